@@ -1,0 +1,1 @@
+"""The Django app of a site: models, lifecycle, REST and peer API, admin, sealed storage."""

@@ -1,0 +1,1 @@
+"""Compute on state that nobody can read."""

@@ -1,0 +1,1 @@
+"""The Django project of a site, in either role."""

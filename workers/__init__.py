@@ -1,0 +1,1 @@
+"""What runs in the background at a site: the two roles, their link and the sweep."""
