@@ -45,3 +45,9 @@ class Header(Struct, frozen=True, forbid_unknown_fields=True):
 
     def to_bytes(self) -> bytes:
         return msgspec.json.encode(self)
+
+
+def computation_id(owner: str, salt: str) -> UUID:
+    """An id is bound to its owner, so creating one cannot probe for somebody else's."""
+    text = f"partialgc computation {VERSION}\n{owner}\n{salt}"
+    return UUID(bytes=hashlib.sha256(text.encode()).digest()[:16])
