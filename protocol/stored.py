@@ -1,0 +1,113 @@
+"""What a role stores for good: keys, closings and saved labels. Each starts with a format byte."""
+
+from typing import Self
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from protocol import rows
+from protocol.bits import Bits
+from protocol.errors import Failed
+from protocol.kernel import Row, Rows
+from protocol.primitives import BLOCK, DIGEST, KAPPA, derive_each
+
+FORMAT = b"\1"
+
+_LABELS_PREFIX = FORMAT.ljust(BLOCK, b"\0")
+"""A whole block, so that the labels after it are aligned."""
+
+
+class _Record(Struct, frozen=True, array_like=True):
+    """Stored as a MessagePack array: the class's tag, then its fields in order."""
+
+    def to_bytes(self) -> bytes:
+        return FORMAT + msgspec.msgpack.encode(self)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            if data[:1] == FORMAT:
+                return msgspec.msgpack.decode(data[1:], type=cls)
+        except (msgspec.DecodeError, UnicodeError):
+            pass
+        raise Failed(f"the stored {cls.__struct_config__.tag} cannot be read by this release")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+
+class GeneratorKeys(_Record, frozen=True, tag="generator keys"):
+    """Keys and seeds take 32 bytes each, end to end."""
+
+    eval_keys: bytes
+    check_keys: bytes
+    gamma: bytes
+    seeds: bytes
+    """Of each of the cloud's 128 pairs, the one that a bit of Γ chose."""
+
+    def fits(self, lanes: int) -> bool:
+        sizes = len(self.eval_keys), len(self.check_keys), len(self.gamma), len(self.seeds)
+        return sizes == (DIGEST * lanes, DIGEST * lanes, BLOCK, DIGEST * KAPPA)
+
+    def ratcheted(self) -> Self:
+        return replace(
+            self, eval_keys=_ratchet(self.eval_keys), check_keys=_ratchet(self.check_keys)
+        )
+
+
+class CloudKeys(_Record, frozen=True, tag="cloud keys"):
+    split: bytes
+    """A byte for each circuit: 1 to check it, 0 to evaluate it."""
+    keys: bytes
+    seeds: tuple[bytes, bytes]
+
+    @property
+    def checked(self) -> Bits:
+        return np.frombuffer(self.split, np.uint8)
+
+    def fits(self, lanes: int) -> bool:
+        sizes = len(self.split), len(self.keys), *map(len, self.seeds)
+        return sizes == (lanes, DIGEST * lanes, DIGEST * KAPPA, DIGEST * KAPPA)
+
+    def ratcheted(self) -> Self:
+        return replace(self, keys=_ratchet(self.keys))
+
+
+class GeneratorClosing(_Record, frozen=True, tag="generator closing"):
+    decoding: bytes
+    output_width: int
+    cover: bytes
+    """The pad, MAC key and tag pad of the generator's own output."""
+
+
+class CloudClosing(_Record, frozen=True, tag="cloud closing"):
+    split: bytes
+    colours: bytes
+    evaluator_width: int
+    generator_width: int
+    second_pad: bytes
+
+
+def _ratchet(keys: bytes) -> bytes:
+    return derive_each(keys, "ratchet")
+
+
+def labels_size(width: int, lanes: int) -> int:
+    return len(_LABELS_PREFIX) + (1 + width) * lanes * BLOCK
+
+
+def pack_labels(offsets: Row, wires: Rows, slots: list[int]) -> bytes:
+    """The offsets, then the rows in `slots`, copied only once."""
+    memory, size = rows.raw(wires), offsets.nbytes
+    labels = [memory[slot * size : (slot + 1) * size] for slot in slots]
+    return b"".join([_LABELS_PREFIX, offsets.tobytes(), *labels])
+
+
+def unpack_labels(name: str, data: bytes, width: int, lanes: int) -> tuple[Row, Rows]:
+    """A variable's offsets and labels, as views of `data`."""
+    if data[:BLOCK] != _LABELS_PREFIX or len(data) != labels_size(width, lanes):
+        raise Failed(f"the saved labels of {name!r} cannot be read by this release")
+    saved = np.frombuffer(data, np.uint64, offset=BLOCK).reshape(1 + width, lanes, 2)
+    return saved[0], saved[1:]

@@ -1,0 +1,108 @@
+"""Small applications, made without the language, and the same sessions in the clear."""
+
+from protocol import bits
+from protocol.builder import ONE, ZERO, Builder
+from protocol.manifest import FORMAT, Field, Manifest, Program, Stage, Variable, width
+from protocol.types import UInt
+from tests.protocol.harness import Computation
+
+MEMBERS = 7
+CALLER = MEMBERS.bit_length()
+
+
+def program(name, circuit, public=0, x=0, own=0, y=0, own_output=0, loads=(), saves=()):
+    def fields(kind, count):
+        return (Field(f"{name}_{kind}", UInt(count)),) if count else ()
+
+    stage = Stage(
+        circuit.digest,
+        len(circuit.gates),
+        circuit.ands,
+        circuit.slots,
+        public_inputs=fields("public", public),
+        evaluator_inputs=fields("x", x),
+        generator_inputs=fields("own", own),
+        loads=tuple(loads),
+        evaluator_outputs=fields("y", y),
+        generator_outputs=fields("own_output", own_output),
+        saves=tuple(saves),
+    )
+    return Program(name, False, (stage,)), circuit
+
+
+def computation(lanes, state, *programs):
+    manifest = Manifest(FORMAT, "test", MEMBERS, tuple(state), (), tuple(it for it, _ in programs))
+    manifest.validate()
+    return Computation(manifest, {it.name: circuit for it, circuit in programs}, lanes)
+
+
+def _add(builder, a, b):
+    carry, total = ZERO, []
+    for left, right in zip(a, b, strict=True):
+        total.append(builder.xor(builder.xor(left, right), carry))
+        both = builder.and_(builder.xor(left, carry), builder.xor(right, carry))
+        carry = builder.xor(carry, both)
+    return total
+
+
+def tally(lanes, size=4):
+    """`add` adds both parties' inputs to the total, and tells both; `put` only saves."""
+    builder = Builder(CALLER + 3 * size)
+    x, own, total = (builder.inputs[CALLER + k * size :][:size] for k in range(3))
+    total = _add(builder, _add(builder, total, x), own)
+    sizes = {"x": size, "own": size, "y": size, "own_output": size}
+    add = program("add", builder.build(total * 3), **sizes, loads=["total"], saves=["total"])
+    builder = Builder(CALLER + size)
+    put = program("put", builder.build(builder.inputs[CALLER:]), x=size, saves=["total"])
+    return computation(lanes, [Variable("total", UInt(size))], add, put)
+
+
+def random_computation(random, lanes, widths=(0, 1, 7, 8, 33), gates=120):
+    state = []
+    for name in "abc":
+        size = random.choice([1, 5, 16])
+        initial = random.choice([b"", bits.pack(bits.from_int(random.getrandbits(size), size))])
+        state.append(Variable(name, UInt(size), initial))
+    programs = [_random_program(random, f"p{k}", state, widths, gates) for k in range(3)]
+    return computation(lanes, state, *programs)
+
+
+def _random_program(random, name, state, widths, gates):
+    public, x, own, y, own_output = (random.choice(widths) for _ in range(5))
+    loads, saves = (random.sample(state, random.randint(0, len(state))) for _ in range(2))
+    builder = Builder(CALLER + public + x + own + width(loads))
+    wires = [ZERO, ONE, *builder.inputs]
+    for _ in range(gates):
+        gate = random.choice([builder.xor, builder.xor, builder.and_])
+        wire = gate(random.choice(wires), random.choice(wires))
+        wires.append(random.choice([wire, builder.not_(wire)]))
+    circuit = builder.build(random.choices(wires, k=y + own_output + width(saves)))
+    names = ([variable.name for variable in chosen] for chosen in (loads, saves))
+    return program(name, circuit, public, x, own, y, own_output, *names)
+
+
+class Clear:
+    """The oracle: a computation's state and sessions with nothing garbled."""
+
+    def __init__(self, garbled):
+        self.manifest, self.circuits = garbled.manifest, garbled.circuits
+        self.state = {variable.name: variable.initial_bits for variable in self.manifest.state}
+
+    def run(self, name, x=0, own=0, public=0, member=1):
+        stage = self.manifest.program(name).stages[0]
+        inputs = [
+            bits.from_int(member, CALLER),
+            bits.from_int(public, width(stage.public_inputs)),
+            bits.from_int(x, width(stage.evaluator_inputs)),
+            bits.from_int(own, width(stage.generator_inputs)),
+            *(self.state[variable] for variable in stage.loads),
+        ]
+        rest = self.circuits[name].evaluate(bits.join(inputs))
+        outputs = []
+        for size in width(stage.evaluator_outputs), width(stage.generator_outputs):
+            outputs.append(bits.to_int(rest[:size]))
+            rest = rest[size:]
+        for variable in stage.saves:
+            size = len(self.state[variable])
+            self.state[variable], rest = rest[:size], rest[size:]
+        return tuple(outputs)
