@@ -2,7 +2,9 @@
 
 import hashlib
 import ipaddress
+import json
 import os
+import re
 import secrets
 import tempfile
 from datetime import UTC, datetime
@@ -50,6 +52,11 @@ class Pairing(msgspec.Struct, frozen=True):
         url = urlsplit(self.url)
         if not url.hostname or url.scheme not in ("http", "https"):
             raise ValueError("the site's URL must start with https://")
+        if url.path or url.query or url.fragment or "@" in url.netloc or url.port == 0:
+            raise ValueError("the site's URL is a scheme, a host and perhaps a port, and no more")
+        for host in (url.hostname, *self.link_hosts):
+            if not _is_host(host):
+                raise ValueError(f"{host!r} is not a host name or an IP address")
         if url.scheme == "http" and not _is_loopback(url.hostname):
             raise ValueError("plain HTTP is for loopback only")
         if self.role == "cloud" and not self.link_hosts:
@@ -87,6 +94,15 @@ def create(folder: Path, role: Role, url: str, link_hosts: tuple[str, ...] = ())
     return pairing
 
 
+def move(folder: Path, url: str, link_hosts: tuple[str, ...]) -> Pairing:
+    """Give a site new addresses. Its keys, and so its fingerprint, stay."""
+    before = read_pairing(folder / OWN_PAIRING)
+    pairing = msgspec.structs.replace(before, url=url.rstrip("/"), link_hosts=link_hosts)
+    _check(pairing, "the site")
+    write_json(folder / OWN_PAIRING, pairing)
+    return pairing
+
+
 def pair(folder: Path, peer: Pairing) -> None:
     if peer.role == read_pairing(folder / OWN_PAIRING).role:
         raise Misconfigured(f"both sites are a {peer.role}; a generator pairs with a cloud")
@@ -94,11 +110,16 @@ def pair(folder: Path, peer: Pairing) -> None:
 
 
 def read_pairing(path: Path) -> Pairing:
+    return parse_pairing(read(path), str(path))
+
+
+def parse_pairing(data: bytes, what: str) -> Pairing:
+    """The file passes through people's editors and shells, so any Unicode encoding will do."""
     try:
-        pairing = msgspec.json.decode(read(path), type=Pairing)
-    except msgspec.DecodeError as error:
-        raise Misconfigured(f"{path} is not a pairing file: {error}") from None
-    _check(pairing, str(path))
+        pairing = msgspec.json.decode(data.decode(json.detect_encoding(data)), type=Pairing)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise Misconfigured(f"{what} is not a pairing file: {error}") from None
+    _check(pairing, what)
     return pairing
 
 
@@ -153,6 +174,14 @@ def _check(pairing: Pairing, what: str) -> None:
         pairing.validate()
     except ValueError as error:
         raise Misconfigured(f"{what} is unsound: {error}") from None
+
+
+def _is_host(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return re.fullmatch(r"[A-Za-z0-9._-]{1,253}", host) is not None
+    return True
 
 
 def _is_loopback(host: str) -> bool:

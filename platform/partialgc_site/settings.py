@@ -2,22 +2,57 @@
 
 import secrets
 from pathlib import Path
+from urllib.parse import quote, urlsplit
 
 import environ
 
+from computations import keys
+
 env = environ.Env()
 
-DATA = Path(env.str("PARTIALGC_DATA", "data")).resolve()
-KEYS = Path(env.str("PARTIALGC_KEYS", str(DATA / "keys")))
+DATA = Path(env.str("PARTIALGC_DATA", "") or "data").resolve()
+KEYS = Path(env.str("PARTIALGC_KEYS", "") or DATA / "keys").resolve()
 
 # A site with no keys yet can still run `check` and `init`, under a secret that dies with it.
-_secret_file = KEYS / "secret_key"
+_own = keys.read_pairing(KEYS / keys.OWN_PAIRING) if (KEYS / keys.OWN_PAIRING).exists() else None
 SECRET_KEY = (
-    _secret_file.read_text().strip() if _secret_file.exists() else secrets.token_urlsafe(50)
+    keys.read(KEYS / keys.SECRET_KEY).decode().strip() if _own else secrets.token_urlsafe(50)
 )
 
 DEBUG = False
-ALLOWED_HOSTS = env.list("PARTIALGC_ALLOWED_HOSTS", default=["127.0.0.1", "localhost", "[::1]"])
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]"]
+ALLOWED_HOSTS += [host.strip() for host in env.list("PARTIALGC_ALLOWED_HOSTS", default=[])]
+if _own:
+    _host = urlsplit(_own.url).hostname or ""
+    ALLOWED_HOSTS.append(f"[{_host}]" if ":" in _host else _host)
+    CSRF_TRUSTED_ORIGINS = [_own.url]
+
+# A pairing file may give a plain HTTP address on loopback only. Any other site stands behind a
+# proxy that ends TLS and sets this header itself.
+if _own is None or urlsplit(_own.url).scheme == "https":
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz)$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+
+# Cookies know no ports, so two sites on one host would overwrite each other's. The path keeps
+# them from the API, which takes only tokens.
+SESSION_COOKIE_NAME = f"partialgc_{_own.role if _own else 'site'}_session"
+CSRF_COOKIE_NAME = f"partialgc_{_own.role if _own else 'site'}_csrf"
+SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = "/admin/"
+SESSION_COOKIE_AGE = 12 * 3600
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+_VALIDATION = "django.contrib.auth.password_validation"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"{_VALIDATION}.MinimumLengthValidator", "OPTIONS": {"min_length": 12}},
+    {"NAME": f"{_VALIDATION}.UserAttributeSimilarityValidator"},
+    {"NAME": f"{_VALIDATION}.CommonPasswordValidator"},
+    {"NAME": f"{_VALIDATION}.NumericPasswordValidator"},
+]
+
+WSGI_APPLICATION = "partialgc_site.wsgi.application"
 ROOT_URLCONF = "partialgc_site.urls"
 APPEND_SLASH = False
 USE_I18N = False
@@ -84,7 +119,9 @@ STORAGES = {
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
-CELERY_BROKER_URL = env.str("PARTIALGC_BROKER_URL", f"redis+socket://{DATA / 'redis.sock'}")
+CELERY_BROKER_URL = (
+    env.str("PARTIALGC_BROKER_URL", "") or f"redis+socket://{quote(bytes(DATA / 'redis.sock'))}"
+)
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5}
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True

@@ -1,0 +1,33 @@
+import os
+import socket
+import sys
+from argparse import ArgumentParser
+from typing import Any
+
+from django.utils.module_loading import import_string
+
+from computations.management.base import SiteCommand, check_ready, count
+
+
+class Command(SiteCommand):
+    help = "Run a Celery worker, which garbles or evaluates."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--slots", type=count, default=2, help="sessions at a time (default: %(default)s)"
+        )
+
+    def handle(self, slots: int, **_: Any) -> None:
+        check_ready()
+        # Remote control stays on: without it, a worker may never come back from a Redis outage.
+        worker = import_string("partialgc_site.celery.app").Worker(
+            hostname=f"{os.getpid()}@{socket.gethostname()}",
+            pool_cls="prefork",
+            concurrency=slots,
+            without_gossip=True,
+            without_mingle=True,
+            loglevel="WARNING",
+            quiet=True,
+        )
+        worker.start()
+        sys.exit(worker.exitcode)

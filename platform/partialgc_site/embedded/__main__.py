@@ -1,0 +1,61 @@
+"""The supervisor's loop: answer the parent's requests on standard input, and tend the children."""
+
+import json
+import os
+import select
+import signal
+import socket
+import sys
+import traceback
+from typing import Any
+
+from partialgc_site.embedded.site import EmbeddedSite
+from partialgc_site.manage import one_line
+from protocol.errors import Error
+
+_TICK_SECONDS = 0.2
+_VERBS = ("prepare", "serve", "settle", "pids", "token", "admin")
+
+
+def main() -> None:
+    os.umask(0o077)
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: sys.exit())
+    channel = socket.socket(fileno=os.dup(0))
+    channel.setblocking(True)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    site = EmbeddedSite(channel)
+    try:
+        _attend(site, channel)
+    except ConnectionError:
+        pass  # The parent has gone.
+    finally:
+        site.stop()
+    os._exit(0)  # Python takes longer to unload Django than the whole site takes to stop.
+
+
+def _attend(site: EmbeddedSite, channel: socket.socket) -> None:
+    unread = b""
+    while not site.is_orphaned:
+        if select.select([channel], [], [], _TICK_SECONDS)[0]:
+            if not (data := channel.recv(1 << 16)):
+                return
+            *lines, unread = (unread + data).split(b"\n")
+            for line in lines:
+                channel.sendall(json.dumps(_answer(site, json.loads(line))).encode() + b"\n")
+        site.children.tend()
+
+
+def _answer(site: EmbeddedSite, request: dict[str, Any]) -> dict[str, object]:
+    verbs = {verb: getattr(site, verb) for verb in _VERBS}
+    try:
+        result = verbs[request["verb"]](**request["arguments"])
+    except Exception as error:
+        if not isinstance(error, Error):
+            traceback.print_exc()
+        return {"number": request["number"], "error": one_line(error)}
+    return {"number": request["number"], "result": result}
+
+
+if __name__ == "__main__":
+    main()
