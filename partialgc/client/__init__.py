@@ -1,0 +1,8 @@
+"""The evaluator's side: a client of both sites, its computations and its tickets."""
+
+from partialgc.client.computation import Computation
+from partialgc.client.connection import Client
+from partialgc.client.steps import Steps
+from partialgc.client.tickets import Ticket
+
+__all__ = ["Client", "Computation", "Steps", "Ticket"]

@@ -1,0 +1,56 @@
+"""Every wait has an end."""
+
+import math
+import time
+from numbers import Real
+
+from partialgc.errors import InvalidValue
+
+DEFAULT_SECONDS = 300.0
+REQUEST_SECONDS = 30.0
+SUBMIT_SECONDS = 13.0
+CANCEL_SECONDS = 10.0
+_LONG_POLL_SECONDS = 20
+_GRACE_SECONDS = 2.0
+
+
+def check_timeout(timeout: object) -> None:
+    if timeout is None:
+        return
+    if (
+        isinstance(timeout, bool)
+        or not isinstance(timeout, Real)
+        or not 0 <= float(timeout) < math.inf
+    ):
+        raise InvalidValue("timeout must be a number of seconds, from 0 up")
+
+
+class Deadline:
+    def __init__(self, seconds: float | None = None) -> None:
+        check_timeout(seconds)
+        self.seconds = DEFAULT_SECONDS if seconds is None else float(seconds)
+        self._end = time.monotonic() + self.seconds
+        self._pause = 0.02
+
+    @property
+    def left(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return self.left == 0
+
+    @property
+    def wait(self) -> int:
+        """What to ask a site to hold a request for."""
+        return int(min(self.left, _LONG_POLL_SECONDS))
+
+    @property
+    def patience(self) -> float:
+        """What to allow one request, so that even one made at the end can be answered."""
+        return min(self.left + _GRACE_SECONDS, REQUEST_SECONDS)
+
+    def pause(self) -> None:
+        """Back off, since a busy site answers a long poll at once and a dead one not at all."""
+        time.sleep(min(self._pause, self.left))
+        self._pause = min(2 * self._pause, 0.5)

@@ -1,0 +1,151 @@
+"""One session as its evaluator sees it: two halves to place, two ends to learn, one output."""
+
+import secrets
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from partialgc.client.deadline import Deadline
+from partialgc.client.opened import Opened
+from partialgc.client.plan import Plan
+from partialgc.client.records import OPEN, SessionRecord
+from partialgc.client.transport import Site, Traffic
+from partialgc.errors import BadOutput, Error, Refused, Untrusted
+from protocol import bits, evaluator
+from protocol.manifest import width
+
+UNKNOWN = "unknown"
+"""The site gave no usable answer."""
+ABSENT = "absent"
+"""The site has no such session, and refuses to take it."""
+
+
+@dataclass(frozen=True)
+class Ends:
+    """What each site last said of a session. Neither one's word alone says that it is dead."""
+
+    generator: str
+    cloud: str
+    reason: str = ""
+
+    @property
+    def committed(self) -> bool:
+        return "succeeded" in self._both and self._both <= OPEN | {"succeeded", UNKNOWN}
+
+    @property
+    def uncommitted(self) -> bool:
+        return not self._both & (OPEN | {"succeeded", UNKNOWN})
+
+    @property
+    def retryable(self) -> bool:
+        """The generator's half may still have been waiting, until this client cancelled it."""
+        return self.cloud == "failed" and self.generator in ("failed", "cancelled")
+
+    @property
+    def status(self) -> str:
+        gravest_first = ("aborted", "rejected", "failed", "expired")
+        return next((status for status in gravest_first if status in self._both), "cancelled")
+
+    @property
+    def _both(self) -> set[str]:
+        return {self.generator, self.cloud}
+
+    def __str__(self) -> str:
+        words = {UNKNOWN: "does not answer", ABSENT: "does not have it"}
+        generator, cloud = (words.get(end, f"says {end}") for end in (self.generator, self.cloud))
+        return f"the generator {generator} and the cloud {cloud}"
+
+
+class Session:
+    """The try at a stage that `plan` is at."""
+
+    def __init__(self, opened: Opened, plan: Plan, traffic: Traffic) -> None:
+        self.plan = plan
+        self._opened = opened
+        self._traffic = traffic
+        self._header = plan.header()
+        stage = opened.manifest.program(plan.program).stages[plan.stage]
+        self._input_width = width(stage.evaluator_inputs)
+        self._output_width = width(stage.evaluator_outputs)
+
+    @cached_property
+    def _submission(self) -> evaluator.Submission:
+        x = bits.unpack(self.plan.inputs[0].private, self._input_width)
+        return evaluator.submit_with(self.plan.randomness(), x, self._output_width)
+
+    def put(self, site: Site, deadline: Deadline) -> SessionRecord:
+        halves = self._submission
+        half = halves.cloud_half if site is self._opened.sites.cloud else halves.generator_half
+        return self._call("PUT", site, deadline, body={"header": self._header, "half": half})
+
+    def look(self, site: Site, deadline: Deadline, wait: bool = True) -> SessionRecord | None:
+        """None if the site shows no such session."""
+        try:
+            return self._call("GET", site, deadline, query={"wait": deadline.wait if wait else 0})
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+            return None
+
+    def cancel(self, site: Site, deadline: Deadline) -> SessionRecord | None:
+        """Cancel if it still can be. None if the site has no such session and will take none."""
+        try:
+            return self._call("DELETE", site, deadline)
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+        # The half may be on its way, or a copy of the ticket may send it later. Noise takes its id.
+        size = evaluator.half_size(
+            "cloud" if site is self._opened.sites.cloud else "generator", self._input_width
+        )
+        noise = {"header": self._header, "half": secrets.token_bytes(size)}
+        try:
+            self._call("PUT", site, deadline, body=noise)
+        except Refused as refusal:
+            if refusal.status in (401, 404):
+                raise  # nothing of the computation shows, so the first 404 meant nothing either
+            if self.look(site, deadline, wait=False) is None:
+                return None
+        return self._call("DELETE", site, deadline)
+
+    def withdraw(self, deadline: Deadline) -> Ends:
+        """Cancel at both sites, the generator first, and wait for a commit under way."""
+        records: dict[Site, SessionRecord | None] = {}
+        for site in self._opened.sites:
+            with suppress(Error):
+                records[site] = self.cancel(site, deadline)
+        for site, record in list(records.items()):
+            with suppress(Error):
+                while record is not None and record.is_open and not deadline.passed:
+                    deadline.pause()
+                    record = records[site] = self.cancel(site, deadline)
+        ends = {site: record.status if record else ABSENT for site, record in records.items()}
+        generator, cloud = (ends.get(site, UNKNOWN) for site in self._opened.sites)
+        return Ends(generator, cloud)
+
+    def open_output(self, record: SessionRecord, deadline: Deadline) -> bytes:
+        """The packed output of the cloud's record, once the split proof and the MAC verify."""
+        if self._opened.needs_split_proof:
+            self._opened.verify_split(self._opened.read_both(deadline.patience, self._traffic))
+        if record.output is None:
+            raise BadOutput("the cloud says that the session succeeded, but gives no output")
+        widths = self._input_width, self._output_width
+        return bits.pack(evaluator.open_output(self._submission.secret, *widths, record.output))
+
+    def _call(self, method: str, site: Site, deadline: Deadline, **options: Any) -> SessionRecord:
+        path = f"{self._opened.path}/sessions/{self._header.session}"
+        record = site.call(
+            method, path, SessionRecord, seconds=deadline.patience, traffic=self._traffic, **options
+        )
+        if record.id != self._header.session:
+            raise Untrusted(f"{site.name} answered about another session")
+        return record
+
+
+def ends_of(generator: SessionRecord | None, cloud: SessionRecord) -> Ends:
+    """The reason is that of the site which saw the end for itself."""
+    ends = Ends(generator.status if generator else ABSENT, cloud.status)
+    records = [record for record in (cloud, generator) if record and record.status == ends.status]
+    reasons = dict.fromkeys(record.reason for record in records if record.reason)
+    return Ends(ends.generator, ends.cloud, "; ".join(reasons))
