@@ -1,0 +1,61 @@
+# Every target first installs what it needs into .venv, and builds the kernel in place.
+# Pass pytest's options in ARGS: make test ARGS="-k lease -x"
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest
+# A cluster of its own, with room for every thread of several sites.
+ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
+
+RUNTIME := $(VENV)/.runtime
+DEV := $(VENV)/.dev
+INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/kernel/c/*)
+
+.PHONY: help install demo test test-slow test-postgres test-slow-postgres lint format
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
+
+install: $(RUNTIME) ## Install the commands into .venv/bin
+
+demo: $(RUNTIME) ## Run the attendance list on two local sites
+	@$(BIN)/partialgc demo
+
+test: $(DEV) ## Run the tests
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(DEV) ## Run the long tests: crashes, packaging, deployment
+	$(PYTEST) -m slow $(ARGS)
+
+test-postgres: $(DEV) ## Run the tests on PostgreSQL and stand-alone Redis
+	$(ON_POSTGRES) $(PYTEST) -m "not slow" $(ARGS)
+
+test-slow-postgres: $(DEV) ## Run the long tests there too
+	$(ON_POSTGRES) $(PYTEST) -m slow --ignore tests/packaging $(ARGS)
+
+lint: $(DEV) ## Check style, types and the layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(DEV) ## Mend what ruff can
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+# pip is the last thing that a new environment gets, so a half-made one is made again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("PartialGC needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(RUNTIME): $(INSTALL_INPUTS) | $(BIN)/pip
+	@echo "Installing into $(VENV); the first time takes a minute."
+	$(PIP) --editable .
+	@touch $@
+
+$(DEV): $(INSTALL_INPUTS) | $(BIN)/pip
+	@echo "Installing into $(VENV), with the development tools."
+	$(PIP) --editable ".[dev]"
+	@touch $(RUNTIME) $@
