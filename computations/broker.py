@@ -38,6 +38,13 @@ class Broker:
         except (KombuError, redis.RedisError, OSError):
             log.warning("the broker is down; the sweep will enqueue %s again", task)
 
+    def backlog(self) -> int:
+        """How many tasks no worker has taken yet."""
+        try:
+            return int(self.redis.llen("celery"))
+        except redis.RedisError:
+            return 0
+
     def notify(self, topic: str) -> None:
         key = f"partialgc:news:{topic}"
         with suppress(redis.RedisError):

@@ -175,6 +175,7 @@ class Session(Sealed):
     uuid = models.UUIDField()
     member = models.ForeignKey(Member, models.CASCADE, related_name="sessions")
     program = models.CharField(max_length=200)
+    run = models.UUIDField()
     encoded_header = models.BinaryField()
     fingerprint = models.CharField(max_length=64)
     half = models.BinaryField()
@@ -186,7 +187,7 @@ class Session(Sealed):
     link_host = models.CharField(max_length=255, blank=True)
     link_port = models.PositiveIntegerField(null=True)
     retry_at = models.DateTimeField(null=True)
-    """While set, the session waits aside and `reason` says for what."""
+    """While set, the session waits aside at the cloud, and `reason` says for what."""
     owed = models.BooleanField(default=False)
     """The cloud has yet to tell the generator of this end, or the generator awaits its output."""
 

@@ -1,0 +1,84 @@
+"""Every error as an RFC 9457 problem document."""
+
+import logging
+from collections.abc import Iterator
+from http import HTTPStatus
+from typing import Any
+
+from django.db import OperationalError
+from django.http import HttpRequest, JsonResponse
+from rest_framework import exceptions
+
+from computations.keys import Misconfigured
+from computations.refusals import Refusal
+from protocol.errors import Error, InvalidBundle, InvalidValue
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+_CODES = {
+    400: "invalid",
+    401: "unauthenticated",
+    403: "forbidden",
+    404: "not-found",
+    429: "too-many",
+}
+
+
+def problem(status: int, detail: str, code: str = "") -> JsonResponse:
+    title = HTTPStatus(status).phrase
+    code = code or _CODES.get(status, title.lower().replace(" ", "-"))
+    body = {"type": f"urn:partialgc:{code}", "title": title, "status": status, "detail": detail}
+    return JsonResponse(body, status=status, content_type=MEDIA_TYPE)
+
+
+def of(error: Error) -> JsonResponse:
+    if isinstance(error, Refusal):
+        return problem(error.status, str(error), error.code)
+    if isinstance(error, InvalidValue | InvalidBundle):
+        return problem(400, str(error))
+    log.error("%s", error)
+    if isinstance(error, Misconfigured):
+        return problem(503, "the site has no keys or is not paired; its log has the cause")
+    return problem(503, str(error))
+
+
+def handle(error: Exception, context: object) -> JsonResponse | None:
+    """DRF's exception handler. Anything else is a bug, which `server_error` answers."""
+    if isinstance(error, Error):
+        return of(error)
+    if isinstance(error, OperationalError):
+        log.error("the database failed: %s", error)
+        return problem(503, "the site's database is unavailable or full")
+    if not isinstance(error, exceptions.APIException):
+        return None
+    response = problem(error.status_code, "; ".join(_sentences(error.detail)))
+    if error.status_code == HTTPStatus.UNAUTHORIZED:
+        response["WWW-Authenticate"] = "Bearer"
+    if wait := getattr(error, "wait", None):
+        response["Retry-After"] = str(wait)
+    return response
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> JsonResponse:
+    return problem(400, "the request is malformed, or names a host that is not this site's")
+
+
+def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
+    return problem(404, "there is no such route")
+
+
+def server_error(request: HttpRequest) -> JsonResponse:
+    return problem(500, "the site hit an error; its log has the cause")
+
+
+def _sentences(detail: Any, path: str = "") -> Iterator[str]:
+    if isinstance(detail, dict):
+        for name, inner in detail.items():
+            below = path if name == "non_field_errors" else f"{path}.{name}".lstrip(".")
+            yield from _sentences(inner, below)
+    elif isinstance(detail, list):
+        for inner in detail:
+            yield from _sentences(inner, path)
+    else:
+        yield f"{path}: {detail}" if path else str(detail)

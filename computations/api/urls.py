@@ -1,0 +1,23 @@
+from django.urls import include, path, re_path
+
+from computations.api import computations, generator, sessions, site
+
+below_a_computation = [
+    path("members", computations.MemberList.as_view()),
+    re_path(r"^members/(?P<name>[^/\x00]{1,150})\Z", computations.MemberDetail.as_view()),
+    path("runs/<uuid:run>", computations.RunDetail.as_view()),
+    path("sessions", sessions.SessionList.as_view()),
+    path("sessions/<uuid:session>", sessions.SessionDetail.as_view()),
+    path("sessions/<uuid:session>/output", sessions.SessionOutput.as_view()),
+    path("generator-inputs", generator.InputList.as_view()),
+    path("generator-inputs/<uuid:inputs>", generator.InputDetail.as_view()),
+    path("generator-outputs", generator.OutputList.as_view()),
+]
+
+urlpatterns = [
+    path("site", site.SiteView.as_view()),
+    re_path(r"^applications/(?P<digest>[0-9a-f]{64})\Z", site.ApplicationView.as_view()),
+    path("computations", computations.ComputationList.as_view()),
+    path("computations/<uuid:computation>", computations.ComputationDetail.as_view()),
+    path("computations/<uuid:computation>/", include(below_a_computation)),
+]

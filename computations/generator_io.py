@@ -1,0 +1,120 @@
+"""The generator's own inputs and outputs."""
+
+import hmac
+from collections.abc import Mapping
+from uuid import UUID
+
+import msgspec
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils.crypto import salted_hmac
+
+from computations import sessions
+from computations.conf import site
+from computations.locks import locked
+from computations.models import Computation, GeneratorInput, GeneratorOutput, Session
+from computations.refusals import Conflict, NotFound, Refusal, TooMany
+from protocol import bits, generator
+from protocol.bits import Bits
+from protocol.errors import Failed
+
+
+def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bool) -> bool:
+    """Whether the request is new. A standing value replaces the last one of its name."""
+    # Keyed, since an input may be easy to guess.
+    request = msgspec.json.encode([uuid, queued, values], order="sorted")
+    fingerprint = salted_hmac("generator input", request, algorithm="sha256").hexdigest()
+    with locked(id_) as computation:
+        if known := computation.inputs.filter(uuid=uuid).first():
+            if not hmac.compare_digest(known.fingerprint, fingerprint):
+                raise Conflict("this id already names other inputs")
+            return False
+        sessions.require_alive(computation)
+        _check_values(computation, values)
+        if queued:
+            _check_room(computation, len(values))
+        else:
+            _erase(computation.inputs.filter(live=True, queued=False, name__in=values))
+        for name, value in values.items():
+            row = GeneratorInput(computation=computation, uuid=uuid, name=name, queued=queued)
+            row.fingerprint = fingerprint
+            row.seal("value", value)
+            row.save()
+        sessions.wake(computation)
+    return True
+
+
+def withdraw_inputs(id_: UUID, uuid: UUID) -> None:
+    with locked(id_) as computation:
+        rows = computation.inputs.filter(uuid=uuid)
+        if not rows.exists():
+            raise NotFound("there are no such inputs")
+        if rows.filter(held_by__isnull=False).exists():
+            raise Conflict("a session is using these inputs")
+        _erase(rows)
+
+
+def missing_input(session: Session) -> str | None:
+    fields = session.stage.generator_inputs
+    return next((field.name for field in fields if not _next(session, field.name)), None)
+
+
+def take_inputs(session: Session) -> Bits:
+    """The generator's input for an attempt. Queued values are used up only if it commits."""
+    parts = []
+    for field in session.stage.generator_inputs:
+        row = _next(session, field.name)
+        if row is None:
+            raise Failed(f"the generator's input {field.name!r} was withdrawn")
+        parts.append(bits.unpack(row.unseal("value"), field.type.width))
+        if row.queued:
+            row.held_by = session
+            row.save(update_fields=["held_by"])
+    return bits.join(parts)
+
+
+def use_up_inputs(session: Session) -> None:
+    if session.stage.generator_inputs:
+        _erase(session.held_inputs.all())
+
+
+def store_output(session: Session, padded: bytes) -> None:
+    """Raises `BadOutput` unless the MAC verifies. Needs the lock."""
+    value = generator.open_output(session.unseal("closing"), padded)
+    computation = session.computation
+    row = GeneratorOutput(computation=computation, session=session, version=session.version or 0)
+    row.seal("value", bits.pack(value))
+    row.save()
+    session.owed = False
+    session.save(update_fields=["owed"])
+    transaction.on_commit(lambda: site().broker.notify(outputs_topic(computation)))
+
+
+def outputs_topic(computation: Computation) -> str:
+    return f"outputs:{computation.pk}"
+
+
+def _next(session: Session, name: str) -> GeneratorInput | None:
+    live = session.computation.inputs.filter(live=True, name=name)
+    return live.order_by("-queued", "pk").first()
+
+
+def _erase(rows: QuerySet[GeneratorInput]) -> None:
+    rows.update(live=False, value=b"", held_by=None)
+
+
+def _check_values(computation: Computation, values: Mapping[str, bytes]) -> None:
+    types = computation.manifest.generator_inputs
+    for name, value in values.items():
+        if name not in types:
+            known = ", ".join(types) or "none"
+            raise Refusal(f"there is no generator input {name!r}; the application has: {known}")
+        size = bits.packed_size(types[name].width)
+        if len(value) != size:
+            raise Refusal(f"{name!r} is a {types[name]} and takes {size} bytes, not {len(value)}")
+
+
+def _check_room(computation: Computation, more: int) -> None:
+    limit = site().limits.max_queued_inputs
+    if computation.inputs.filter(live=True, queued=True).count() + more > limit:
+        raise TooMany(f"a computation may have at most {limit:,} inputs queued")

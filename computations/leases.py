@@ -1,0 +1,80 @@
+"""A computation's lease: the lock by which a site has one attempt at a time, on any worker."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from uuid import UUID, uuid4
+
+from django.db import DatabaseError, connection
+from django.db.models import Q, QuerySet
+
+from computations.conf import site
+from computations.models import Computation
+from protocol.errors import Failed
+
+log = logging.getLogger(__name__)
+
+
+def free() -> Q:
+    return Q(lease_until=None) | Q(lease_until__lte=site().now())
+
+
+class Lease:
+    def __init__(self, computation: UUID) -> None:
+        self.computation = computation
+        self.holder = uuid4()
+        self.inherited = False
+        """The last holder never gave the lease back."""
+        self._site = site()
+        self._term = timedelta(seconds=self._site.limits.lease_seconds)
+        self._until = self._site.now() + self._term
+        self._held = False
+
+    def take(self) -> bool:
+        row = Computation.objects.filter(pk=self.computation)
+        mine = {"lease_holder": self.holder, "lease_until": self._until}
+        self._held = bool(row.filter(lease_holder=None).update(**mine))
+        if not self._held:
+            self._held = self.inherited = bool(row.filter(free()).update(**mine))
+        return self._held
+
+    def check(self) -> None:
+        """A stalled worker stops here, a margin before anyone else can take its lease."""
+        if self._site.now() > self._until - self._term / 6:
+            raise Failed(f"the {self._site.role}'s worker lost its lease")
+
+    def release(self) -> None:
+        if self._held:
+            self._row().update(lease_holder=None, lease_until=None)
+            self._held = False
+
+    def abandon(self) -> None:
+        """Let the lease run out, so that its next holder finds it inherited."""
+        self._held = False
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """Renew the lease in the background, and release it at the end."""
+        done = threading.Event()
+        threading.Thread(target=self._renew_until, args=[done], daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+            self.release()
+
+    def _row(self) -> QuerySet[Computation]:
+        return Computation.objects.filter(pk=self.computation, lease_holder=self.holder)
+
+    def _renew_until(self, done: threading.Event) -> None:
+        while not done.wait(self._term.total_seconds() / 6):
+            until = self._site.now() + self._term
+            try:
+                if self._row().update(lease_until=until):
+                    self._until = until
+            except DatabaseError as error:
+                log.warning("cannot renew a lease: %s", type(error).__name__)
+            finally:
+                connection.close()

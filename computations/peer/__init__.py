@@ -1,0 +1,1 @@
+"""The peer API: signed, idempotent calls between the two sites."""

@@ -1,0 +1,80 @@
+"""Answering the other site: `POST /peer/v1/<verb>`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.csrf import csrf_exempt
+
+from computations import lifecycle, sessions
+from computations.api import parsers, problems
+from computations.conf import site
+from computations.locks import locked
+from computations.models import Computation
+from computations.peer import generator, signatures
+from computations.peer.messages import About, Commit, Discard, Empty, Output, Ready, Start
+from computations.refusals import Forbidden, NotFound, Refusal
+from protocol.errors import Error
+
+Verb = tuple[type[msgspec.Struct], Callable[[Any], msgspec.Struct]]
+
+
+def _abort(message: About) -> Empty:
+    if Computation.objects.filter(pk=message.computation).exists():
+        lifecycle.abort_as_told(message.computation)
+    return Empty()
+
+
+def _wake(message: About) -> Empty:
+    if Computation.objects.filter(pk=message.computation).exists():
+        with locked(message.computation) as computation:
+            sessions.wake(computation)
+    return Empty()
+
+
+_BOTH: dict[str, Verb] = {"ping": (Empty, lambda empty: empty), "abort": (About, _abort)}
+VERBS: dict[str, dict[str, Verb]] = {
+    "cloud": {**_BOTH, "wake": (About, _wake)},
+    "generator": {
+        **_BOTH,
+        "ready": (Ready, generator.ready),
+        "start": (Start, generator.start),
+        "commit": (Commit, generator.commit),
+        "discard": (Discard, generator.discard),
+        "output": (Output, generator.output),
+    },
+}
+
+
+@csrf_exempt
+def view(request: HttpRequest, verb: str) -> HttpResponse:
+    try:
+        content = msgspec.json.encode(_answer(verb, _authentic_body(request, verb)))
+    except Error as error:
+        return problems.of(error)
+    text = signatures.reply_text(request.headers[signatures.SIGNATURE], 200, content)
+    headers = {signatures.SIGNATURE: signatures.sign(text)}
+    return HttpResponse(content, content_type="application/json", headers=headers)
+
+
+def _authentic_body(request: HttpRequest, verb: str) -> bytes:
+    time = request.headers.get(signatures.TIME, "")
+    if request.method != "POST" or not signatures.is_recent(time):
+        raise Forbidden("the peer API takes signed POSTs, from a clock within five minutes of ours")
+    body = parsers.read_body(request, site().limits.max_request_bytes)
+    text = signatures.request_text(site().own.fingerprint, verb, time, body)
+    if not signatures.is_peers(request.headers.get(signatures.SIGNATURE, ""), text):
+        raise Forbidden("the request does not bear the paired site's signature")
+    return body
+
+
+def _answer(verb: str, body: bytes) -> msgspec.Struct:
+    if verb not in VERBS[site().role]:
+        raise NotFound(f"a {site().role} takes no such call")
+    kind, handler = VERBS[site().role][verb]
+    try:
+        message = msgspec.json.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        raise Refusal(f"the {verb} call is malformed") from None
+    return handler(message)

@@ -1,0 +1,81 @@
+"""Taking this site's half of a submission. What is refused here is never stored."""
+
+import hashlib
+import hmac
+
+from computations import sessions
+from computations.conf import site
+from computations.locks import locked
+from computations.models import Computation, Member, Session
+from computations.refusals import Conflict, Forbidden, NotFound, Refusal, TooMany
+from computations.statuses import Status
+from protocol import bits, evaluator
+from protocol.header import VERSION, Header
+from protocol.manifest import Stage, width
+
+
+def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
+    """The session, and whether it is new. A stored half is never overwritten."""
+    encoded = header.to_bytes()
+    fingerprint = hashlib.sha256(hashlib.sha256(encoded).digest() + half).hexdigest()
+    with locked(member.computation_id) as computation:
+        _check_caller(computation, member, header)
+        if known := computation.sessions.filter(uuid=header.session).first():
+            if not hmac.compare_digest(known.fingerprint, fingerprint):
+                raise Conflict("this id already names another submission")
+            return known, False
+        sessions.require_alive(computation)
+        _check_lengths(_stage(computation, member, header), header, half)
+        _check_room(computation, member)
+        session = Session(
+            computation=computation,
+            uuid=header.session,
+            member=member,
+            program=header.program,
+            run=header.run,
+            encoded_header=encoded,
+            fingerprint=fingerprint,
+            created_at=site().now(),
+        )
+        session.seal("half", half)
+        session.save()
+        if site().is_cloud:
+            sessions.call_worker(computation)
+    return session, True
+
+
+def _check_caller(computation: Computation, member: Member, header: Header) -> None:
+    if not computation.members.filter(pk=member.pk, removed_at=None).exists():
+        raise NotFound("there is no such computation")
+    if (header.evaluator, header.member) != (member.user.username, member.number):
+        raise Forbidden("the header's evaluator and member number are not this token's")
+
+
+def _stage(computation: Computation, member: Member, header: Header) -> Stage:
+    if header.version != VERSION:
+        raise Refusal(f"this site speaks protocol version {VERSION}, not {header.version}")
+    if (header.computation, header.definition) != (computation.id, computation.definition):
+        raise Refusal("the header's computation or definition is not this one")
+    program = computation.manifest.program(header.program)
+    if program.owner_only and member.user_id != computation.owner_id:
+        raise Forbidden(f"only the computation's owner may run {program.name!r}")
+    if header.stage >= len(program.stages):
+        raise Refusal(f"{program.name!r} has no stage {header.stage}")
+    return program.stages[header.stage]
+
+
+def _check_lengths(stage: Stage, header: Header, half: bytes) -> None:
+    public = bits.packed_size(width(stage.public_inputs))
+    if len(header.public) != public:
+        raise Refusal(f"the public inputs take {public} bytes, not {len(header.public)}")
+    size = evaluator.half_size(site().role, width(stage.evaluator_inputs))
+    if len(half) != size:
+        raise Refusal(f"the {site().role}'s half takes {size} bytes, not {len(half)}")
+
+
+def _check_room(computation: Computation, member: Member) -> None:
+    limit = site().limits.max_waiting_sessions
+    # Counted here, so that the database looks among the waiting and not in the member's past.
+    waiting = computation.sessions.filter(status=Status.WAITING).values_list("member", flat=True)
+    if list(waiting).count(member.pk) >= limit:
+        raise TooMany(f"a member may have at most {limit} sessions waiting")

@@ -1,0 +1,106 @@
+"""The cloud's queue: in order of arrival, while those that cannot start yet wait aside."""
+
+from uuid import UUID
+
+from django.db.models import Q, QuerySet
+
+from computations import lifecycle, runs, sessions
+from computations.conf import site
+from computations.locks import locked, locked_session
+from computations.models import Computation, Session
+from computations.peer import client
+from computations.peer.messages import MAX_BATCH, Answer, Answers, Ready
+from computations.statuses import UNCOMMITTED, Life, Status
+from protocol.errors import Failed
+
+_MAX_RETRY_SECONDS = 10
+
+
+def due_sessions() -> QuerySet[Session]:
+    is_due = Q(retry_at=None) | Q(retry_at__lte=site().now())
+    return Session.objects.filter(is_due, status=Status.WAITING)
+
+
+def choose(id_: UUID) -> Session | None:
+    """The oldest session that can start, as far as is known."""
+    if not due_sessions().filter(computation=id_).exists():
+        return None
+    computation = Computation.objects.get(pk=id_)
+    waiting = computation.sessions.filter(status=Status.WAITING).order_by("pk")
+    if computation.status != Life.ACTIVE:
+        set_all_aside(id_, f"the computation is {computation.status} at the cloud")
+        return None
+    if run := runs.current(computation):
+        set_all_aside(id_, runs.IN_THE_WAY, ~Q(run=run))
+        waiting = waiting.filter(run=run)
+    oldest = waiting.first()
+    session = _first_ready(waiting) if oldest and oldest.retry_at else oldest
+    return session if session and _is_sound(session) else None
+
+
+def heed(session: Session, answer: Answer) -> None:
+    """Act on the generator's word about a session that holds nothing here."""
+    if answer.status == Status.ABORTED:
+        lifecycle.abort_as_told(session.computation_id)
+        end(session, Status.ABORTED, lifecycle.told_reason(), tell_peer=False)
+    elif answer.status in UNCOMMITTED:
+        end(session, answer.status, answer.reason, tell_peer=False)
+    elif answer.status == Status.SUCCEEDED:
+        end(session, Status.FAILED, "the generator claims a commit that the cloud never asked for")
+    else:
+        with locked_session(session) as current:
+            if current.status == Status.RUNNING and not current.spent:
+                sessions.move(current, Status.WAITING)
+            if current.status == Status.WAITING:
+                _set_aside(current, answer.reason or "the generator is ending an earlier attempt")
+
+
+def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
+    with locked_session(session) as current:
+        if current.status != Status.PREPARED and sessions.can_move(current, status):
+            sessions.end(current, status, reason, tell_peer=tell_peer)
+
+
+def set_all_aside(id_: UUID, reason: str, *which: Q) -> None:
+    due = due_sessions().filter(*which, computation=id_)
+    if due.exists():
+        with locked(id_):
+            for session in due:
+                _set_aside(session, reason)
+
+
+def _first_ready(waiting: QuerySet[Session]) -> Session | None:
+    """Ask after all who wait aside, so that none is overtaken once it can start."""
+    candidates = list(waiting)
+    for start in range(0, len(candidates), MAX_BATCH):
+        batch = candidates[start : start + MAX_BATCH]
+        question = Ready(batch[0].computation_id, [session.uuid for session in batch])
+        answers = client.call("ready", question, Answers).sessions
+        for session in batch:
+            answer = answers.get(session.uuid, Answer(Status.WAITING, "the generator is silent"))
+            if answer.is_ready:
+                return session
+            is_due = session.retry_at is None or session.retry_at <= site().now()
+            if is_due or answer != Answer(Status.WAITING, session.reason):
+                heed(session, answer)
+    return None
+
+
+def _is_sound(session: Session) -> bool:
+    try:
+        session.unseal("half")
+        fault = runs.fault(session)
+    except Failed as error:
+        end(session, Status.FAILED, str(error))
+        return False
+    if fault:
+        end(session, Status.REJECTED, fault)
+    return not fault
+
+
+def _set_aside(session: Session, reason: str) -> None:
+    """The longer it has waited, the less often the generator is asked."""
+    age = (site().now() - session.created_at).total_seconds()
+    session.reason = reason
+    session.retry_at = site().after(min(max(age / 10, 0.5), _MAX_RETRY_SECONDS))
+    session.save(update_fields=["reason", "retry_at"])

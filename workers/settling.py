@@ -1,0 +1,104 @@
+"""The cloud's unfinished business with the generator: commits, ends, outputs and aborts.
+
+It is the same after an attempt as after a crash, and every step can be repeated.
+"""
+
+from django.db.models import Q
+
+from computations import lifecycle, quarantine, sessions, state
+from computations.leases import Lease
+from computations.locks import locked_session
+from computations.models import Session
+from computations.peer import client
+from computations.peer.messages import Answer, Commit, Discard, Empty, Output, as_reason
+from computations.statuses import UNCOMMITTED, Status
+from protocol import cloud
+from protocol.errors import Aborted, Error, Failed, Rejected
+from workers import queue
+
+UNSETTLED = (Q(status__in=(Status.RUNNING, Status.PREPARED)), Q(owed=True))
+
+
+class Stuck(Error):
+    """A prepared attempt cannot be finished yet, so nothing else may start."""
+
+
+def settle(lease: Lease) -> None:
+    held, owed = (Session.objects.filter(kind, computation=lease.computation) for kind in UNSETTLED)
+    for session in held:
+        if session.status == Status.PREPARED:
+            _commit(lease, session)
+        else:
+            _recover(session)
+    client.tell_abort(lease.computation)
+    for session in sorted(owed, key=lambda session: session.pk):
+        _tell(session)
+
+
+def _recover(session: Session) -> None:
+    """The lease is ours, so whoever ran this is gone."""
+    with locked_session(session) as session:
+        if session.status == Status.RUNNING and session.spent:
+            sessions.end(session, Status.FAILED, "the cloud's worker stopped")
+        elif session.status == Status.RUNNING:
+            sessions.move(session, Status.WAITING)
+
+
+def _commit(lease: Lease, session: Session) -> None:
+    try:
+        closing = session.unseal("closing")
+        state.check_held(session)
+        request = Commit(lease.computation, session.uuid, session.attempt or session.uuid)
+        answer = client.call("commit", request, Answer)
+        lease.check()
+        if answer.status == Status.SUCCEEDED:
+            _finish(session, cloud.finish(closing, answer.decoding))
+        else:
+            _give_up(session, answer)
+    except Aborted as error:
+        quarantine.store_abort(lease, str(error))
+    except (Failed, Rejected) as error:
+        # The generator may have committed, so the attempt stays until the cause is mended.
+        raise Stuck(f"an earlier session cannot commit: {error}") from None
+
+
+def _finish(session: Session, outputs: cloud.Outputs) -> None:
+    with locked_session(session) as session:
+        if session.status != Status.PREPARED:
+            return
+        session.closing, session.owed = b"", bool(outputs.generator)
+        session.seal("output", outputs.evaluator)
+        if outputs.generator:
+            session.seal("generator_output", outputs.generator)
+        ends_run = session.computation.run_id is not None
+        state.commit(session)
+        if ends_run and session.computation.run_id is None:
+            sessions.wake(session.computation)
+
+
+def _give_up(session: Session, answer: Answer) -> None:
+    if answer.status not in UNCOMMITTED:
+        raise Failed("the generator neither commits it nor discards it")
+    if answer.status == Status.ABORTED:
+        lifecycle.abort_as_told(session.computation_id)
+    with locked_session(session) as session:
+        if session.status == Status.PREPARED:
+            sessions.end(session, answer.status, answer.reason, tell_peer=False)
+
+
+def _tell(session: Session) -> None:
+    ids = session.computation_id, session.uuid
+    told = Session.objects.filter(pk=session.pk, status=session.status)
+    if session.status == Status.SUCCEEDED:
+        try:
+            padded = session.unseal("generator_output")
+        except Failed:
+            return  # it stays owed until the row is restored, and holds nothing else up
+        client.call("output", Output(*ids, padded), Empty)
+        told.update(owed=False, generator_output=b"")
+        return
+    discard = Discard(*ids, Status(session.status), as_reason(session.reason))
+    answer = client.call("discard", discard, Answer)
+    told.update(owed=False)
+    if session.status == Status.FAILED and answer.status in UNCOMMITTED:
+        queue.heed(session, answer)
