@@ -22,24 +22,12 @@ MAX_LANES = 1024
 _T = TypeVar("_T", bound=np.generic)
 
 
-def source(name: str, array: NDArray[_T], dtype: type[_T], *shape: int | None) -> NDArray[_T]:
-    """`array`, contiguous, if it has this type and shape. None stands for any size."""
-    if not isinstance(array, np.ndarray) or array.dtype != dtype:
-        raise ValueError(f"{name} must be an array of {np.dtype(dtype)}")
-    if array.ndim != len(shape) or any(
-        wanted is not None and size != wanted
-        for size, wanted in zip(array.shape, shape, strict=True)
-    ):
-        expected = ", ".join("any" if size is None else str(size) for size in shape)
-        raise ValueError(f"{name} must have the shape ({expected}), not {array.shape}")
+def source(name: str, array: NDArray[_T], dtype: type[_T], *shape: int) -> NDArray[_T]:
+    """`array`, contiguous, if it has this type and shape."""
+    if array.shape != shape or array.dtype != dtype:
+        wanted, found = f"{np.dtype(dtype)} {shape}", f"{array.dtype} {array.shape}"
+        raise ValueError(f"{name} must be {wanted}, not {found}")
     return np.ascontiguousarray(array)
-
-
-def source_rows(name: str, rows: Rows, count: int | None = None, lanes: int | None = None) -> Rows:
-    rows = source(name, rows, np.uint64, count, lanes, 2)
-    if not 1 <= rows.shape[1] <= MAX_LANES:
-        raise ValueError(f"{name} must have 1 to {MAX_LANES} lanes, not {rows.shape[1]}")
-    return rows
 
 
 def source_row(name: str, row: Row, lanes: int) -> Row:
@@ -47,14 +35,25 @@ def source_row(name: str, row: Row, lanes: int) -> Row:
     return source(name, row, np.uint64, lanes, 2).copy()
 
 
-def target_rows(name: str, rows: Rows, lanes: int | None = None) -> tuple[int, int]:
-    """The numbers of rows and of lanes, if `rows` can be written in place."""
-    count, lanes, _ = source_rows(name, rows, None, lanes).shape
-    if not (rows.flags.c_contiguous and rows.flags.writeable):
+def measure(name: str, rows: Rows) -> tuple[int, int]:
+    """The numbers of rows and of lanes."""
+    shape = rows.shape
+    if len(shape) != 3 or shape[2] != 2 or not 1 <= shape[1] <= MAX_LANES:
+        raise ValueError(f"{name} must have the shape (n, 1 to {MAX_LANES}, 2), not {shape}")
+    if rows.dtype != np.uint64:
+        raise ValueError(f"{name} must be uint64, not {rows.dtype}")
+    return shape[0], shape[1]
+
+
+def measure_target(name: str, rows: Rows) -> tuple[int, int]:
+    """As `measure`, for rows that are written in place."""
+    flags = rows.flags
+    if not (flags.c_contiguous and flags.writeable):
         raise ValueError(f"{name} must be contiguous and writable")
-    return count, lanes
+    return measure(name, rows)
 
 
 def require_apart(name: str, target: Rows, *others: NDArray[np.generic]) -> None:
-    if any(np.may_share_memory(target, other) for other in others):
-        raise ValueError(f"{name} overlaps another argument")
+    for other in others:
+        if np.may_share_memory(target, other):
+            raise ValueError(f"{name} overlaps another argument")

@@ -11,11 +11,11 @@ from protocol.kernel.arrays import (
     Matrix,
     Row,
     Rows,
+    measure,
+    measure_target,
     require_apart,
     source,
     source_row,
-    source_rows,
-    target_rows,
 )
 
 LABEL_BITS = 128
@@ -59,9 +59,10 @@ class Kernel:
         Table row k takes the tweak `counter + k`. The caller sets the constants' slots:
         `wires[0]` to zero and `wires[1]` to the offsets.
         """
-        _, lanes = target_rows("wires", wires)
-        count, _ = target_rows("tables", tables, lanes)
-        gates = source("gates", gates, np.uint32, None, 3)
+        _, lanes = measure_target("wires", wires)
+        count, _ = measure_target("tables", tables)
+        source("tables", tables, np.uint64, count, lanes, 2)
+        gates = source("gates", gates, np.uint32, len(gates), 3)
         offsets = source_row("offsets", offsets, lanes)
         require_apart("wires", wires, gates, tables)
         require_apart("tables", tables, gates)
@@ -71,9 +72,9 @@ class Kernel:
         self, gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows
     ) -> bool:
         """Evaluate in all lanes; say if `tables` is right in those whose offset has colour 1."""
-        _, lanes = target_rows("wires", wires)
-        tables = source_rows("tables", tables, None, lanes)
-        gates = source("gates", gates, np.uint32, None, 3)
+        _, lanes = measure_target("wires", wires)
+        tables = source("tables", tables, np.uint64, len(tables), lanes, 2)
+        gates = source("gates", gates, np.uint32, len(gates), 3)
         offsets = source_row("offsets", offsets, lanes)
         require_apart("wires", wires, gates, tables)
         counter = _counter(counter, len(tables))
@@ -81,55 +82,56 @@ class Kernel:
 
     def hash_rows(self, rows: Rows, base: bytes, counter: int) -> Rows:
         """out[j, i] = H(rows[j, i], tweak counter + j)."""
-        rows = source_rows("rows", rows)
+        measure("rows", rows)
+        rows = np.ascontiguousarray(rows)
         out = np.empty(rows.shape, np.uint64)
         self.backend.hash_rows(out, rows, _base(base), _counter(counter, len(rows)))
         return out
 
     def xor_lane_streams(self, rows: Rows, keys: Row, start: int) -> None:
         """rows[j, i] ^= block start + j of AES-CTR under keys[i], with a zero IV."""
-        count, lanes = target_rows("rows", rows)
+        count, lanes = measure_target("rows", rows)
         self.backend.xor_lane_streams(rows, source_row("keys", keys, lanes), _counter(start, count))
 
     def xor_row_streams(self, rows: Rows, keys: Row) -> None:
         """rows[j, i] ^= block i of AES-CTR under keys[j], with a zero IV."""
-        count, _ = target_rows("rows", rows)
+        count, _ = measure_target("rows", rows)
         self.backend.xor_row_streams(rows, source_row("keys", keys, count))
 
     def xor_selected(self, rows: Rows, bits: Bits, row: Row) -> None:
         """rows[j] ^= bits[j] * row."""
-        count, lanes = target_rows("rows", rows)
+        count, lanes = measure_target("rows", rows)
         bits = source("bits", bits, np.uint8, count)
         require_apart("rows", rows, bits)
         self.backend.xor_selected(rows, bits, source_row("row", row, lanes))
 
     def select_rows(self, pairs: Rows, bits: Bits) -> Rows:
         """out[j] = pairs[2j + bits[j]]."""
-        bits = source("bits", bits, np.uint8, None)
-        pairs = source_rows("pairs", pairs, 2 * len(bits))
-        out = np.empty((len(bits), *pairs.shape[1:]), np.uint64)
+        bits = source("bits", bits, np.uint8, len(bits))
+        _, lanes = measure("pairs", pairs)
+        pairs = source("pairs", pairs, np.uint64, 2 * len(bits), lanes, 2)
+        out = np.empty((len(bits), lanes, 2), np.uint64)
         self.backend.select_rows(out, pairs, bits)
         return out
 
     def xor_coloured(self, rows: Rows, by: Rows, tables: Rows) -> None:
         """rows[j, i] ^= colour(by[j, i]) * tables[j, i]."""
-        count, lanes = target_rows("rows", rows)
-        by = source_rows("by", by, count, lanes)
-        tables = source_rows("tables", tables, count, lanes)
+        count, lanes = measure_target("rows", rows)
+        by = source("by", by, np.uint64, count, lanes, 2)
+        tables = source("tables", tables, np.uint64, count, lanes, 2)
         require_apart("rows", rows, by, tables)
         self.backend.xor_coloured(rows, by, tables)
 
     def agree(self, a: Rows, b: Rows, offsets: Row) -> bool:
         """Whether `a` and `b` are equal in every lane whose offset has colour 1."""
-        a = source_rows("a", a)
-        count, lanes, _ = a.shape
-        b = source_rows("b", b, count, lanes)
+        count, lanes = measure("a", a)
+        a, b = np.ascontiguousarray(a), source("b", b, np.uint64, count, lanes, 2)
         return self.backend.agree(a, b, source_row("offsets", offsets, lanes))
 
     def xor_product(self, out: Rows, matrix: Matrix, rows: Rows) -> None:
         """out ^= matrix * rows over GF(2). The matrix must be public: it drives memory access."""
-        count, lanes = target_rows("out", out)
-        rows = source_rows("rows", rows, None, lanes)
+        count, lanes = measure_target("out", out)
+        rows = source("rows", rows, np.uint64, len(rows), lanes, 2)
         matrix = source("matrix", matrix, np.uint8, count, packed_size(len(rows)))
         require_apart("out", out, matrix, rows)
         self.backend.xor_product(out, matrix, rows)

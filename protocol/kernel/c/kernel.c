@@ -3,7 +3,7 @@
 
 #include "backend.h"
 
-/* Starting a thread costs about as much as working on this many labels. */
+/* Less work than this does not pay for starting a thread. */
 #ifndef LABELS_PER_THREAD
 #define LABELS_PER_THREAD 65536
 #endif
@@ -112,15 +112,13 @@ static bool overlap(buffer a, buffer b) {
 static const char *check_gates(const call *call) {
     const gate *gates = call->argument[2].data;
     size_t count = call->argument[2].size / sizeof(gate), ands = 0;
-    uint32_t highest = 0;
+    /* A slot past the last makes a difference negative. This has no branch to mispredict. */
+    int64_t last = (int64_t)rows_in(call, 0) - 1, signs = 0;
     for (size_t g = 0; g < count; g++) {
-        uint32_t slot = gates[g].out & ~AND_FLAG;
-        slot = gates[g].a > slot ? gates[g].a : slot;
-        slot = gates[g].b > slot ? gates[g].b : slot;
-        highest = slot > highest ? slot : highest;
-        ands += gates[g].out >= AND_FLAG;
+        signs |= (last - gates[g].a) | (last - gates[g].b) | (last - (gates[g].out & ~AND_FLAG));
+        ands += gates[g].out / AND_FLAG;
     }
-    if (count && highest >= rows_in(call, 0)) return "a gate names a slot that is out of range";
+    if (signs < 0) return "a gate names a slot that is out of range";
     if (rows_in(call, 1) != 2 * ands) return "tables must have two rows for each AND";
     return NULL;
 }
