@@ -48,7 +48,10 @@ class Broker:
     def notify(self, topic: str) -> None:
         key = f"partialgc:news:{topic}"
         with suppress(redis.RedisError):
-            self.redis.pipeline(transaction=False).rpush(key, "").expire(key, 10).execute()
+            pipeline = self.redis.pipeline(transaction=False)
+            pipeline.rpush(key, "")
+            pipeline.expire(key, 10)
+            pipeline.execute()
 
     def await_news(self, topic: str, seconds: float) -> None:
         """Return when `topic` is notified, or sooner. The caller looks in the database."""
@@ -63,6 +66,8 @@ class Broker:
         key = f"partialgc:count:{name}"
         try:
             pipeline = self.redis.pipeline(transaction=False)
-            return int(pipeline.incr(key).expire(key, seconds).execute()[0])
+            pipeline.incr(key)
+            pipeline.expire(key, seconds)
+            return int(pipeline.execute()[0])
         except redis.RedisError:
             return 0

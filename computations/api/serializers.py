@@ -182,8 +182,8 @@ class GeneratorOutputSerializer(Serializer):
     stage = s.IntegerField(source="session.header.stage")
     run = s.UUIDField(source="session.run")
     version = s.IntegerField()
-    value = s.SerializerMethodField()
+    value = s.SerializerMethodField("get_bits")
     created_at = s.DateTimeField()
 
-    def get_value(self, output: GeneratorOutput) -> str:
+    def get_bits(self, output: GeneratorOutput) -> str:
         return base64.b64encode(output.unseal("value")).decode()
