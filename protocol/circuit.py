@@ -2,6 +2,7 @@
 
 import hashlib
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,15 +77,19 @@ class Circuit:
         if (self.outputs > highest).any():
             raise InvalidBundle("a circuit's output is a slot that is never set")
 
+    def rows(self) -> Iterator[tuple[int, int, int]]:
+        """The gates as Python numbers, converted a batch at a time."""
+        for start in range(0, len(self.gates), _BATCH):
+            yield from zip(*self.gates[start : start + _BATCH].T.tolist(), strict=True)
+
     def evaluate(self, inputs: Bits) -> Bits:
         """Run in the clear. This is the oracle for everything garbled."""
         wires = [0, 1, *inputs.tolist()] + [0] * (self.slots - CONSTANTS - self.inputs)
-        for start in range(0, len(self.gates), _BATCH):
-            for a, b, out in zip(*self.gates[start : start + _BATCH].T.tolist(), strict=True):
-                if out >= AND:
-                    wires[out - AND] = wires[a] & wires[b]
-                else:
-                    wires[out] = wires[a] ^ wires[b]
+        for a, b, out in self.rows():
+            if out >= AND:
+                wires[out - AND] = wires[a] & wires[b]
+            else:
+                wires[out] = wires[a] ^ wires[b]
         return np.array([wires[slot] for slot in self.outputs.tolist()], np.uint8)
 
 

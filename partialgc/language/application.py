@@ -1,0 +1,241 @@
+"""An application: state, and the programs that members may run on it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+from partialgc import bristol
+from partialgc.language.compiler import Compiled, compile_program
+from partialgc.language.cost import Cost, cost_of
+from partialgc.language.imported import BristolCircuit, by_position
+from partialgc.language.run import Run, State, Traced, checked_name
+from partialgc.language.trace import CompileError, mistake, tracing
+from partialgc.language.values import checked_type
+from partialgc.opening import opened
+from partialgc.simulator import Simulation
+from protocol import bits
+from protocol.bundle import Bundle
+from protocol.errors import InvalidValue
+from protocol.manifest import FORMAT, MAX_MEMBERS, Manifest, Program, Variable
+from protocol.parameters import DEFAULT_CIRCUITS, Parameters
+from protocol.types import Type, UInt
+
+Body = TypeVar("Body", bound=Callable[[Run], None])
+
+
+@dataclass(frozen=True)
+class _Source:
+    body: Callable[[Run], object]
+    owner_only: bool
+
+
+class Application:
+    """`max_members` bounds a computation's members, and so sets the width of `run.caller`."""
+
+    def __init__(self, name: str, max_members: int = MAX_MEMBERS) -> None:
+        if not isinstance(name, str) or not 0 < len(name) <= 200 or not name.isprintable():
+            raise mistake("an application's name must be 1 to 200 printable characters")
+        if type(max_members) is not int or not 1 <= max_members <= MAX_MEMBERS:
+            raise mistake(f"max_members must be a whole number from 1 to {MAX_MEMBERS:,}")
+        self._name = name
+        self._max_members = max_members
+        self._variables: dict[str, State] = {}
+        self._initial: dict[str, bytes] = {}
+        self._imported: set[str] = set()
+        self._sources: dict[str, _Source] = {}
+        self._bundle: Bundle | None = None
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def variables(self) -> Mapping[str, State]:
+        return MappingProxyType(self._variables)
+
+    @property
+    def hash(self) -> str:
+        """Names the compiled application. The same source gives the same hash anywhere."""
+        return self.compile().manifest.digest
+
+    def __repr__(self) -> str:
+        return f"<Application {self._name!r}>"
+
+    def state(self, name: str, type: Type, initial: Any = None) -> State:
+        """Declare a variable. It starts as all zeros unless `initial` is given."""
+        variable = State(checked_name("variable", name), checked_type(type))
+        if name in self._imported:
+            variable = self._variables[name]
+            if variable.type != type:
+                raise mistake(f"the imported circuit has {name!r} as {variable.type}, not {type}")
+        elif name in self._variables:
+            raise mistake(f"the variable name {name!r} is used twice; give each its own")
+        try:
+            start = bits.zeros(0) if initial is None else type.encode(initial, "the initial value")
+        except InvalidValue as error:
+            raise mistake(str(error)) from None
+        self._change()
+        self._variables[name] = variable
+        if initial is not None:
+            self._initial[name] = bits.pack(start) if start.any() else b""
+        return variable
+
+    def program(
+        self, name: str | None = None, *, owner_only: bool = False
+    ) -> Callable[[Body], Body]:
+        """Decorate a function of a `Run`. It is called when the application is compiled."""
+        if callable(name):
+            raise mistake("write @app.program(), with the parentheses")
+
+        def register(body: Body) -> Body:
+            key = checked_name("program", getattr(body, "__name__", None) if name is None else name)
+            if key in self._sources:
+                raise mistake(f"the program name {key!r} is used twice; give each its own")
+            self._change()
+            self._sources[key] = _Source(body, bool(owner_only))
+            return body
+
+        return register
+
+    def compile(self) -> Bundle:
+        """The circuits and their manifest, kept until the application changes."""
+        if self._bundle is None:
+            self._bundle = self._compile()
+        return self._bundle
+
+    def simulate(self) -> Simulation:
+        """A new computation that runs the same circuits in the clear, seen by its owner."""
+        return Simulation.start(self.compile())
+
+    def cost(
+        self, program: str, circuits: int = DEFAULT_CIRCUITS, semi_honest: bool = False
+    ) -> Cost:
+        """What one run of `program` costs in a computation created with the same arguments."""
+        parameters = Parameters(1 if semi_honest else circuits)
+        return cost_of(self.compile().manifest, program, parameters)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the compiled application, which holds no Python."""
+        data = self.compile().to_bytes()
+        with opened(path, "wb") as file:
+            file.write(data)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Application":
+        """Read what `save` wrote. It can be used like its source, but not changed."""
+        with opened(path, "rb") as file:
+            bundle = Bundle.from_bytes(file.read())
+        bundle.validate()
+        manifest = bundle.manifest
+        app = cls("loaded", manifest.max_members)
+        app._name = manifest.name
+        app._variables = {v.name: State(v.name, v.type) for v in manifest.state}
+        app._bundle = bundle
+        return app
+
+    @classmethod
+    def from_bristol(
+        cls,
+        path: str | PathLike[str],
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        bit_order: str = "lsb",
+        name: str = "bristol",
+    ) -> "Application":
+        """An application whose program `run` is a circuit in either Bristol format.
+
+        Each entry is `"evaluator"` (the default), `"generator"` or `"state:NAME"`.
+        """
+        circuit, app = BristolCircuit(path, bit_order), cls(name)
+        sources = app._wire_up("inputs", circuit.input_widths, inputs)
+        targets = app._wire_up("outputs", circuit.output_widths, outputs)
+        saved = [target for target in targets.values() if isinstance(target, State)]
+        if len(set(saved)) < len(saved):
+            raise mistake("two outputs go to one variable; give each its own")
+
+        @app.program()
+        def run(run: Run) -> None:
+            take = {"evaluator": run.evaluator_input, "generator": run.generator_input}
+            give = {"evaluator": run.evaluator_output, "generator": run.generator_output}
+            values = [
+                run.load(source)
+                if isinstance(source, State)
+                else take[source](f"in{k}", UInt(circuit.input_widths[k]))
+                for k, source in sources.items()
+            ]
+            results = [circuit(*values)] if len(targets) == 1 else circuit(*values)
+            for (k, target), result in zip(targets.items(), results, strict=True):
+                if isinstance(target, State):
+                    run.save(target, result)
+                else:
+                    give[target](f"out{k}", result)
+
+        return app
+
+    def to_bristol(
+        self, program: str, path: str | PathLike[str], stage: int | None = None
+    ) -> tuple[list[str], list[str]]:
+        """Write a program in Bristol Fashion. Returns what its inputs and outputs are, in order."""
+        bundle = self.compile()
+        stages = bundle.manifest.program(program).stages
+        if (stage is None and len(stages) > 1) or (stage or 0) not in range(len(stages)):
+            raise InvalidValue(f"give {program} a stage= from 0 to {len(stages) - 1}")
+        return bristol.write(path, bundle, stages[stage or 0])
+
+    def _wire_up(
+        self, kind: str, widths: Sequence[int], entries: Sequence[str] | None
+    ) -> dict[int, str | State]:
+        if isinstance(entries, str):
+            raise mistake(f"{kind} must be a list, as in [{entries!r}]")
+        entries = ["evaluator"] * len(widths) if entries is None else entries
+        ends: dict[int, str | State] = {}
+        for k, entry in by_position(kind, widths, entries).items():
+            if entry in ("evaluator", "generator"):
+                ends[k] = entry
+            elif isinstance(entry, str) and entry.startswith("state:"):
+                name = entry.removeprefix("state:")
+                ends[k] = self.state(name, UInt(widths[k]))
+                self._imported.add(name)
+            else:
+                raise mistake(f'{entry!r} is not "evaluator", "generator" or "state:NAME"')
+        return ends
+
+    def _change(self) -> None:
+        if self._bundle and not self._sources:
+            raise mistake("a loaded application cannot change; change its source and compile that")
+        self._bundle = None
+
+    def _compile(self) -> Bundle:
+        if not self._sources:
+            raise mistake(f"{self._name} has no program; add one with @app.program()")
+        generator_inputs: dict[str, Type] = {}
+        compiled = {name: self._compile_program(name, generator_inputs) for name in self._sources}
+        manifest = Manifest(
+            format=FORMAT,
+            name=self._name,
+            max_members=self._max_members,
+            state=tuple(
+                Variable(name, variable.type, self._initial.get(name, b""))
+                for name, variable in self._variables.items()
+            ),
+            carries=tuple(carry for program in compiled.values() for carry in program.carries),
+            programs=tuple(
+                Program(name, self._sources[name].owner_only, tuple(program.stages))
+                for name, program in compiled.items()
+            ),
+        )
+        manifest.validate()
+        circuits = {k: v for program in compiled.values() for k, v in program.circuits.items()}
+        return Bundle.of(manifest, circuits)
+
+    def _compile_program(self, name: str, generator_inputs: dict[str, Type]) -> Compiled:
+        traced, body = Traced(self._max_members.bit_length()), self._sources[name].body
+        with tracing(traced.builder):
+            returned = body(Run(traced, self._variables, generator_inputs))
+        if returned is not None:
+            code = getattr(body, "__code__", None)
+            place = f"{code.co_filename}:{code.co_firstlineno}: " if code else ""
+            raise CompileError(f"{place}{name} returns a value; use run.evaluator_output()")
+        return compile_program(name, traced)

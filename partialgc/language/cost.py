@@ -1,0 +1,72 @@
+"""What one run of a program costs, worked out without running it."""
+
+from dataclasses import dataclass
+
+from protocol.cost import link_bytes, stored_bytes
+from protocol.manifest import Manifest, width
+from protocol.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Totals over a run's stages. The gates are the program's own, without the engine's MAC."""
+
+    stages: int
+    and_gates: int
+    xor_gates: int
+    input_bits: int
+    output_bits: int
+    state_bits: int
+    """Of the variables that the program loads or saves."""
+    carried_bits: int
+    """Saved at one checkpoint or another, for later stages."""
+    circuits: int
+    link_bytes: int
+    """Between the servers, both ways, once the computation is set up and its state is saved."""
+    stored_bytes: int
+    """At each site, for the state bits and the carried bits."""
+    security_bits: float
+
+    @property
+    def cheating_bound(self) -> float:
+        """The most that a cheating generator's chance can be, over a computation's whole life."""
+        return float(2**-self.security_bits)
+
+    def __str__(self) -> str:
+        bound = f"2^-{self.security_bits:.1f}" if self.security_bits else "none (semi-honest)"
+        rows = {
+            "stages": f"{self.stages:,}",
+            "AND gates": f"{self.and_gates:,}",
+            "XOR gates": f"{self.xor_gates:,}",
+            "input bits": f"{self.input_bits:,}",
+            "output bits": f"{self.output_bits:,}",
+            "state bits": f"{self.state_bits:,}",
+            "carried bits": f"{self.carried_bits:,}",
+            "circuits": f"{self.circuits:,}",
+            "bytes between the servers": f"{self.link_bytes:,}",
+            "bytes stored at each site": f"{self.stored_bytes:,}",
+            "bound on cheating": bound,
+        }
+        return "\n".join(f"{label:<26}{value:>18}" for label, value in rows.items())
+
+
+def cost_of(manifest: Manifest, program: str, parameters: Parameters) -> Cost:
+    stages, circuits = manifest.program(program).stages, parameters.circuits
+    touched = {name for stage in stages for name in stage.loads + stage.saves}
+    carried = touched.intersection(variable.name for variable in manifest.carries)
+    return Cost(
+        stages=len(stages),
+        and_gates=sum(stage.ands for stage in stages),
+        xor_gates=sum(stage.gates - stage.ands for stage in stages),
+        input_bits=sum(
+            width(stage.public_inputs + stage.evaluator_inputs + stage.generator_inputs)
+            for stage in stages
+        ),
+        output_bits=sum(width(s.evaluator_outputs + s.generator_outputs) for s in stages),
+        state_bits=manifest.state_width(touched - carried),
+        carried_bits=manifest.state_width(carried),
+        circuits=circuits,
+        link_bytes=sum(link_bytes(manifest, stage, circuits) for stage in stages),
+        stored_bytes=sum(stored_bytes(manifest.state_width([name]), circuits) for name in touched),
+        security_bits=parameters.security_bits,
+    )

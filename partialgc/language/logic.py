@@ -1,0 +1,194 @@
+"""Arithmetic on lists of wires, lowest bit first. Operands are equally wide unless said.
+
+ANDs are what a session pays for, so adding, comparing and choosing take one per bit.
+"""
+
+from collections.abc import Callable, Sequence
+
+from protocol.builder import ONE, ZERO, Builder
+
+Wires = list[int]
+
+
+def or_(gates: Builder, a: int, b: int) -> int:
+    if ONE in (a, b):
+        return ONE
+    return gates.xor(gates.xor(a, b), gates.and_(a, b)) if a and b else a or b
+
+
+def all_(gates: Builder, wires: Sequence[int]) -> int:
+    """A balanced tree, so that tests of one value against many constants share their halves."""
+    if len(wires) <= 1:
+        return wires[0] if wires else ONE
+    half = len(wires) // 2
+    return gates.and_(all_(gates, wires[:half]), all_(gates, wires[half:]))
+
+
+def invert(gates: Builder, a: Wires) -> Wires:
+    return [gates.not_(wire) for wire in a]
+
+
+def is_zero(gates: Builder, a: Wires) -> int:
+    return all_(gates, invert(gates, a))
+
+
+def equal(gates: Builder, a: Wires, b: Wires) -> int:
+    return is_zero(gates, list(map(gates.xor, a, b)))
+
+
+def mux(gates: Builder, condition: int, a: Wires, b: Wires) -> Wires:
+    """`a` if `condition`, else `b`."""
+    if condition in (ZERO, ONE):
+        return list(a if condition else b)
+    xor, and_, otherwise = gates.xor, gates.and_, gates.not_(condition)
+    return [
+        xor(y, and_(condition, xor(x, y))) if x else and_(otherwise, y)
+        for x, y in zip(a, b, strict=True)
+    ]
+
+
+def swap(gates: Builder, condition: int, a: Wires, b: Wires) -> tuple[Wires, Wires]:
+    changes = [gates.and_(condition, gates.xor(x, y)) for x, y in zip(a, b, strict=True)]
+    return list(map(gates.xor, a, changes)), list(map(gates.xor, b, changes))
+
+
+def add(gates: Builder, a: Wires, b: Wires, carry: int = ZERO) -> Wires:
+    xor, and_ = gates.xor, gates.and_
+    total = []
+    for x, y in zip(a, b, strict=True):
+        if x and y:
+            partial = xor(x, carry)
+            total.append(xor(partial, y))
+            carry = xor(carry, and_(partial, xor(y, carry)))
+        else:
+            total.append(xor(x or y, carry))
+            carry = and_(x or y, carry)
+    return total
+
+
+def subtract(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, int]:
+    """`a - b`, and whether `a < b`."""
+    xor, and_ = gates.xor, gates.and_
+    difference, borrow = [], ZERO
+    for x, y in zip(a, b, strict=True):
+        differs = xor(x, y)
+        difference.append(xor(differs, borrow))
+        borrow = xor(borrow, and_(differs, xor(y, borrow)))
+    return difference, borrow
+
+
+def less(gates: Builder, a: Wires, b: Wires) -> int:
+    return subtract(gates, a, b)[1]
+
+
+def negate_if(gates: Builder, condition: int, a: Wires) -> Wires:
+    return add(gates, [gates.xor(wire, condition) for wire in a], [ZERO] * len(a), condition)
+
+
+def multiply(gates: Builder, a: Wires, b: Wires) -> Wires:
+    """The low half of the product, which is the same for signed and unsigned numbers."""
+    # A row for each bit of the sparser operand; the fixed order lets a * b and b * a merge.
+    a, b = sorted((a, b), key=lambda wires: (wires.count(ZERO), wires))
+    product = [ZERO] * len(a)
+    for k, bit in enumerate(b):
+        if bit:
+            row = [gates.and_(wire, bit) for wire in a[: len(a) - k]]
+            product[k:] = add(gates, product[k:], row)
+    return product
+
+
+def divide(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
+    """Unsigned long division. By zero it gives all ones and `a`, with no gate spent on that."""
+    width = len(a)
+    below = [ONE] * (width + 1)  # below[k]: b < 2**k
+    for k in reversed(range(width)):
+        below[k] = gates.and_(below[k + 1], gates.not_(b[k]))
+    # A divisor that is surely not zero bounds the remainder.
+    kept = below.index(ONE) if ONE in b else width
+
+    quotient: Wires = []
+    rest: Wires = []
+    for wire in reversed(a):
+        rest = [wire, *rest]
+        difference, borrow = subtract(gates, rest, b[: len(rest)])
+        quotient.append(gates.and_(gates.not_(borrow), below[len(rest)]))
+        rest = mux(gates, quotient[-1], difference, rest)[:kept]
+    return quotient[::-1], rest + [ZERO] * (width - kept)
+
+
+def divide_signed(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
+    """Rounds down, as Python does. By zero it gives all ones and `a`."""
+    size = negate_if(gates, b[-1], b)
+    quotient, rest = divide(gates, negate_if(gates, a[-1], a), size)
+    exact, signs_differ = is_zero(gates, rest), gates.xor(a[-1], b[-1])
+
+    negative = gates.and_(signs_differ, gates.not_(is_zero(gates, b)))
+    flipped = [gates.xor(wire, negative) for wire in quotient]
+    quotient = add(gates, flipped, [ZERO] * len(a), gates.and_(negative, exact))
+
+    rounded = gates.and_(signs_differ, gates.not_(exact))
+    rest = mux(gates, rounded, subtract(gates, size, rest)[0], rest)
+    return quotient, negate_if(gates, b[-1], rest)
+
+
+def shift_down(gates: Builder, a: Wires, amount: Wires, fill: int) -> Wires:
+    """Drop the `amount` lowest bits and move `fill` in at the top. `amount` has any width."""
+    width, steps = len(a), (len(a) - 1).bit_length()
+    for k, bit in enumerate(amount[:steps]):
+        a = mux(gates, bit, a[1 << k :] + [fill] * (1 << k), a)
+    return mux(gates, is_zero(gates, amount[steps:]), a, [fill] * width)
+
+
+def pick(gates: Builder, rows: Sequence[Wires], index: Wires) -> Wires:
+    """Row number `index`, or zeros if there is none. Depth first, to keep few wires alive."""
+    zeros = [ZERO] * len(rows[0])
+    depth = min(len(index), (len(rows) - 1).bit_length())
+
+    def tree(first: int, level: int) -> Wires:
+        if first >= len(rows):
+            return zeros
+        if level < 0:
+            return rows[first]
+        low = tree(first, level - 1)
+        return mux(gates, index[level], tree(first + (1 << level), level - 1), low)
+
+    return mux(gates, is_zero(gates, index[depth:]), tree(0, depth - 1), zeros)
+
+
+def one_hot(gates: Builder, index: Wires, count: int) -> Wires:
+    """For each number below `count` that `index` can reach, whether `index` is that number."""
+    depth = (count - 1).bit_length()
+    hits = [is_zero(gates, index[depth:])]
+    for bit in index[:depth]:
+        ones = [gates.and_(hit, bit) for hit in hits]
+        hits = [*map(gates.xor, hits, ones), *ones]
+    return hits[:count]
+
+
+def count_ones(gates: Builder, wires: Wires) -> Wires:
+    """Adds each column of equal weight three bits at a time: under one AND per bit in all."""
+    count, column = [], list(wires)
+    while column:
+        carries = []
+        while len(column) > 1:
+            a, b = column.pop(), column.pop()
+            low, high = add(gates, [a, ZERO], [b, ZERO], column.pop() if column else ZERO)
+            column.append(low)
+            carries.append(high)
+        count.append(column[0])
+        column = carries
+    return count
+
+
+def sorting_network(count: int, exchange: Callable[[int, int], None]) -> None:
+    """Batcher's merge exchange, for any `count`. `exchange(i, j)` puts the lesser item at `i`."""
+    top = 1 << (count - 1).bit_length() >> 1
+    stride = top
+    while stride:
+        span, phase, distance = top, 0, stride
+        while distance:
+            for i in range(count - distance):
+                if i & stride == phase:
+                    exchange(i, i + distance)
+            span, phase, distance = span >> 1, stride, span - stride
+        stride >>= 1

@@ -1,0 +1,115 @@
+"""Where a bit, byte, item, field or slice lies among a value's wires."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from partialgc.language import logic
+from partialgc.language.logic import Wires
+from partialgc.language.trace import current, mistake
+from partialgc.language.values import (
+    BIT,
+    BYTE,
+    Value,
+    describe,
+    is_number,
+    is_whole,
+    split,
+    wires_of,
+)
+from protocol.builder import ZERO
+from protocol.types import Array, Bytes, Int, Record, Text, Type, UInt
+
+Changes = dict[int, int]
+"""New wires by their positions."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """The wires at `positions`; with an `index`, only the item among them that it picks."""
+
+    type: Type
+    positions: range | list[int]
+    index: Wires | None = None
+
+    def reach(self, whole: Wires) -> Wires:
+        """Every wire that the part depends on."""
+        return [whole[position] for position in self.positions]
+
+    def read(self, whole: Wires) -> Wires:
+        if self.index is None:
+            return self.reach(whole)
+        return logic.pick(current(), split(whole, len(whole) // self.type.width), self.index)
+
+    def write(self, whole: Wires, changes: Changes) -> Changes:
+        """What `changes` to the part do to the whole."""
+        if self.index is None:
+            return {self.positions[offset]: wire for offset, wire in changes.items()}
+        gates, width, new = current(), self.type.width, list(changes.values())
+        result: Changes = {}
+        for row, hit in enumerate(logic.one_hot(gates, self.index, len(whole) // width)):
+            places = [row * width + offset for offset in changes]
+            wires = logic.mux(gates, hit, new, [whole[place] for place in places])
+            result.update(zip(places, wires, strict=True))
+        return result
+
+
+def length(type_: Type) -> int:
+    if isinstance(type_, Record):
+        return len(type_.fields)
+    return type_.width // item_type(type_).width
+
+
+def item_type(type_: Type) -> Type:
+    if isinstance(type_, Array):
+        return type_.item
+    return BYTE if isinstance(type_, Bytes | Text) else BIT
+
+
+def sequence_type(like: Type, count: int) -> Type:
+    """The type of `count` items taken from a `like`."""
+    if isinstance(like, Array):
+        return Array(like.item, count)
+    return Bytes(count) if isinstance(like, Bytes | Text) else UInt(count)
+
+
+def locate(type_: Type, key: Any) -> Part:
+    if isinstance(type_, Record):
+        return _field(type_, key)
+    item, count = item_type(type_), length(type_)
+    if isinstance(key, Value) and is_number(key.type):
+        return Part(item, range(type_.width), _index(key, count))
+    if isinstance(key, slice):
+        return _slice(type_, key)
+    if not is_whole(key):
+        raise mistake(f"an index must be a number or a slice, not {describe(key)}")
+    if not -count <= key < count:
+        raise mistake(f"the index {key} is out of range for {type_}")
+    start = int(key) % count * item.width
+    return Part(item, range(start, start + item.width))
+
+
+def _field(record: Record, key: Any) -> Part:
+    start = 0
+    for name, field in record.fields.items():
+        if isinstance(key, str) and name == key:
+            return Part(field, range(start, start + field.width))
+        start += field.width
+    raise mistake(f"{record} has no field {key!r}")
+
+
+def _slice(type_: Type, key: slice) -> Part:
+    if key.step == 0 or not all(n is None or is_whole(n) for n in (key.start, key.stop, key.step)):
+        raise mistake("a slice's bounds must be plain whole numbers; index or shift by a secret")
+    items, width = range(length(type_))[key], item_type(type_).width
+    if not items:
+        raise mistake(f"this slice of {type_} is empty")
+    positions = [item * width + offset for item in items for offset in range(width)]
+    return Part(sequence_type(type_, len(items)), positions)
+
+
+def _index(key: Value, count: int) -> Wires:
+    wires = wires_of(key)
+    if isinstance(key.type, Int):
+        # Lift the sign above every item's number, so that a negative index is out of range.
+        return [*wires[:-1], *[ZERO] * count.bit_length(), wires[-1]]
+    return wires

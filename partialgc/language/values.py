@@ -1,0 +1,203 @@
+"""Typed wires, and the rules by which secrets and plain Python values take on a type."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from partialgc.language.logic import Wires
+from partialgc.language.trace import current, mistake
+from protocol.builder import ZERO
+from protocol.errors import InvalidValue
+from protocol.types import Array, Bit, Bytes, Int, Integer, Record, Text, Type, UInt
+
+BIT = Bit()
+BYTE = UInt(8)
+
+Span = tuple[int, int]
+
+
+class Value:
+    """A type and its wires, in the program that made them.
+
+    A choice between plain numbers has a `_span`, its least and greatest value. Like those numbers,
+    it takes the type of whatever it meets; `type` is then merely the smallest that holds it.
+    """
+
+    __slots__ = ("_builder", "_span", "_wires", "type")
+
+    def __init__(self, type: Type, wires: Wires, span: Span | None = None) -> None:
+        self.type = type
+        self._wires = wires
+        self._span = span
+        self._builder = current()
+
+
+class Fit(Enum):
+    """How far a secret may change to take on a type. A plain value must always fit as it is."""
+
+    EXACT = auto()
+    WIDEN = auto()
+    CAST = auto()
+
+
+def wires_of(value: Value) -> Wires:
+    if value._builder is not current():
+        raise mistake(
+            "this value comes from another program; pass it through the state,"
+            " with run.save() there and run.load() here"
+        )
+    return value._wires
+
+
+def is_number(type_: Type) -> bool:
+    return isinstance(type_, Bit | Integer)
+
+
+def is_whole(value: object) -> bool:
+    return isinstance(value, Integral | np.bool_)
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range | np.ndarray)
+
+
+def checked_type(candidate: object) -> Type:
+    if not isinstance(candidate, Type):
+        raise mistake(f"expected a type such as UInt(8) or Bit(), not {candidate!r}")
+    return candidate
+
+
+def span_of(values: Sequence[Any]) -> Span | None:
+    """The least and greatest of `values`, if all are numbers that have no type yet."""
+    ends: list[int] = []
+    for value in values:
+        if isinstance(value, Value) and value._span:
+            ends += value._span
+        elif is_whole(value):
+            ends.append(int(value))
+        else:
+            return None
+    return min(ends), max(ends)
+
+
+def common_type(values: Sequence[Any]) -> Type:
+    """The type in which `values` meet: that of the widest secret, else the smallest that fits."""
+    types = [value.type for value in values if isinstance(value, Value) and not value._span]
+    if not types:
+        return _plain_type(values)
+    integers = [type_ for type_ in types if isinstance(type_, Integer)]
+    for other in integers:
+        if other.signed != integers[0].signed:
+            raise mistake(
+                f"{integers[0]} and {other} do not mix; cast one of them,"
+                f" as in x.cast(Int({max(integers[0].n, other.n) + 1}))"
+            )
+    return max(integers or types, key=lambda type_: type_.width)
+
+
+def _plain_type(values: Sequence[Any]) -> Type:
+    first = values[0]
+    if all(isinstance(value, bool | np.bool_) for value in values):
+        return BIT
+    if span := span_of(values):
+        if span[0] < 0:
+            return Int(max((~span[0]).bit_length(), max(span[1], 0).bit_length()) + 1)
+        return UInt(span[1].bit_length() or 1)
+    if all(isinstance(value, str) for value in values):
+        texts = (unicodedata.normalize("NFC", value) for value in values)
+        return Text(max(len(text.encode(errors="replace")) for text in texts) or 1)
+    if isinstance(first, bytes | bytearray) and first:
+        return Bytes(len(first))
+    if all(map(is_list, values)) and len(first):
+        return Array(common_type([item for value in values for item in value]), len(first))
+    if all(isinstance(value, Mapping) and value.keys() == first.keys() for value in values):
+        return Record(**{name: common_type([value[name] for value in values]) for name in first})
+    found = " and ".join(dict.fromkeys(describe(value) for value in values))
+    raise mistake(f"cannot tell a type for {found}; give one with cast(value, type)")
+
+
+def describe(value: object) -> str:
+    return str(value.type) if isinstance(value, Value) else f"a Python {type(value).__name__}"
+
+
+def convert(value: Any, type_: Type, fit: Fit, where: str = "the value") -> Wires:
+    """The wires of `value` as a `type_`, in a new list. An error calls it `where`."""
+    if isinstance(value, Value):
+        return _convert_secret(value, type_, fit, where)
+    if is_list(value) and isinstance(type_, Array | Bytes):
+        if len(value) != type_.n:
+            raise mistake(f"{where} has {len(value)} items; {type_} takes exactly {type_.n}")
+        item = type_.item if isinstance(type_, Array) else BYTE
+        parts = [convert(part, item, fit, f"{where}[{k}]") for k, part in enumerate(value)]
+    elif isinstance(value, Mapping) and isinstance(type_, Record):
+        if value.keys() != type_.fields.keys():
+            raise mistake(f"{where} must have exactly the fields of {type_}")
+        parts = [convert(value[k], part, fit, f"{where}.{k}") for k, part in type_.fields.items()]
+    else:
+        return _constant(value, type_, where)
+    return [wire for part in parts for wire in part]
+
+
+def _constant(value: Any, type_: Type, where: str) -> Wires:
+    if is_whole(value) and is_number(type_):
+        _check_fits(int(value), type_)
+        value = int(value)
+    try:
+        # The wires ZERO and ONE are the bits 0 and 1.
+        wires: Wires = type_.encode(value, where).tolist()
+    except InvalidValue as error:
+        raise mistake(str(error)) from None
+    return wires
+
+
+def _check_fits(number: int, type_: Type) -> None:
+    if not (type_.holds(number) if isinstance(type_, Integer) else number in (0, 1)):
+        signed = number < 0 or isinstance(type_, Int)
+        wider = max(number.bit_length(), type_.width) + signed
+        shown = number if number.bit_length() <= 256 else f"of {number.bit_length()} bits"
+        raise mistake(
+            f"the constant {shown} does not fit {type_}; use a type that holds it,"
+            f" as in x.cast({'Int' if signed else 'UInt'}({wider}))"
+        )
+
+
+def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
+    source, wires = value.type, wires_of(value)
+    if source is type_ or source == type_:
+        return list(wires)
+    if is_number(source) and is_number(type_) and (value._span or fit is not Fit.EXACT):
+        for end in value._span or ():
+            _check_fits(end, type_)
+        return _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
+    if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
+        raise mistake(f"{where} is a {source}, which may be too long for {type_}")
+    if isinstance(source, Text) and isinstance(type_, Text) and fit is not Fit.EXACT:
+        return _resize(wires, type_.width, ZERO)
+    if fit is not Fit.CAST:
+        raise mistake(f"{where} must be {type_}, not {source}; convert it with .cast({type_})")
+    if isinstance(source, Array) and isinstance(type_, Array) and source.n == type_.n:
+        return convert([Value(source.item, row) for row in split(wires, source.n)], type_, fit)
+    if source.width != type_.width:
+        raise mistake(
+            f"cannot cast {source} to {type_}: one has {source.width} bits and the other"
+            f" {type_.width}; slice or concat it first"
+        )
+    return list(wires)
+
+
+def _resize(wires: Wires, width: int, fill: int) -> Wires:
+    return wires[:width] + [fill] * (width - len(wires))
+
+
+def unify(values: Sequence[Any]) -> tuple[Type, list[Wires]]:
+    type_ = common_type(values)
+    return type_, [convert(value, type_, Fit.WIDEN, "an operand") for value in values]
+
+
+def split(wires: Wires, count: int) -> list[Wires]:
+    size = len(wires) // count
+    return [wires[start : start + size] for start in range(0, len(wires), size)]
