@@ -1,14 +1,13 @@
 """A member's view of one computation."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 from urllib.parse import quote
 from uuid import UUID, uuid4
 
 from partialgc.client.deadline import CANCEL_SECONDS, Deadline, check_timeout
-from partialgc.client.opened import Opened
+from partialgc.client.opened import Opened, delete_at_both
 from partialgc.client.plan import Inputs, Plan
 from partialgc.client.progress import Progress, check_progress
 from partialgc.client.records import MemberRecord, RunRecord, SessionRecord
@@ -93,7 +92,7 @@ class Computation:
         return number
 
     def remove(self, name: str) -> None:
-        self._delete_at_both(self._member_path(name))
+        delete_at_both(self._opened.sites, self._member_path(name))
 
     def members(self) -> dict[str, int]:
         """Names and numbers, of those whom both sites list alike: only they can run a program."""
@@ -106,7 +105,7 @@ class Computation:
 
     def delete(self) -> None:
         """Delete the computation and its state at both sites, for good."""
-        self._delete_at_both(self._opened.path)
+        delete_at_both(self._opened.sites, self._opened.path)
 
     def sessions(
         self, *, status: str | None = None, program: str | None = None, limit: int | None = None
@@ -159,8 +158,10 @@ class Computation:
 
     def cancel_run(self) -> bool:
         """End the open run, if it is this member's or this is the owner. False if there is none."""
-        runs = {record.run.id for record in self._opened.read_both() if record.run}
-        for run in runs:
+        runs = {(it.run.id, it.run.member) for it in self._opened.read_both() if it.run}
+        for run, member in runs:
+            if member != self.member and self._opened.user != self.owner:
+                raise Refused(f"the open run is member {member}'s, and not yours to cancel", 403)
             self._opened.end_run(run, Deadline(CANCEL_SECONDS))
         return bool(runs)
 
@@ -222,10 +223,14 @@ class Computation:
                 "resume() finishes it, and cancel_run() drops it"
             )
 
+    def _run_to_resume(self) -> RunRecord:
+        if (run := self._own_run()) is None:
+            raise Error("you have no open run to resume: it has finished, ended or expired")
+        return run
+
     def _settled_run(self) -> RunRecord:
         """This member's open run, once no session of it is in flight and both sites agree."""
-        if (first := self._own_run()) is None:
-            raise Error("you have no open run to resume: it has finished, ended or expired")
+        first = self._run_to_resume()
         deadline, path = Deadline(CANCEL_SECONDS), f"{self._opened.path}/sessions"
         while True:
             in_flight = False
@@ -252,26 +257,6 @@ class Computation:
         ):
             raise InvalidValue("a member's name is their user name at both sites")
         return f"{self._opened.path}/members/{quote(name, safe='')}"
-
-    def _delete_at_both(self, path: str) -> None:
-        """One site may have done it already, on an earlier call that the other missed."""
-        generator, cloud = self._opened.sites
-        missing = None
-        try:
-            generator.request("DELETE", path)
-        except Refused as refusal:
-            if refusal.status != 404:
-                raise
-            missing = refusal
-        except Error:
-            with suppress(Error):
-                cloud.request("DELETE", path)
-            raise
-        try:
-            cloud.request("DELETE", path)
-        except Refused as refusal:
-            if refusal.status != 404 or missing:
-                raise
 
 
 def _place(run: RunRecord) -> tuple[object, ...]:

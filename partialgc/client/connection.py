@@ -129,6 +129,11 @@ class Client:
         _ = self.user
         return list(self._sites.cloud.items("computations", ComputationRecord, status=status))
 
+    def delete(self, id: str | UUID) -> None:
+        """Delete a computation, even one that `open` refuses or that only one site still has."""
+        id, _ = checks.parse_id(id), self.user
+        checks.delete_at_both(self._sites, f"computations/{id}")
+
     def load_ticket(self, path: StrPath) -> Ticket:
         plan = Plan.load(path)
         if plan.evaluator != self.user:

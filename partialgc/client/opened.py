@@ -6,7 +6,7 @@ from uuid import UUID
 from partialgc.client.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.records import Both, ComputationRecord
 from partialgc.client.transport import Site, Traffic
-from partialgc.errors import InvalidValue, Refused, Untrusted
+from partialgc.errors import Error, InvalidValue, Refused, Untrusted
 from protocol import evaluator
 from protocol.header import Definition
 from protocol.manifest import Manifest
@@ -70,6 +70,20 @@ class Opened:
                 if refusal.code != "conflict" or deadline.passed:  # a stage is committing
                     raise
             deadline.pause()
+
+
+def delete_at_both(sites: Both[Site], path: str) -> None:
+    """Each site is asked whatever the other says. One may have done it on an earlier call."""
+    errors = []
+    for site in sites:
+        try:
+            site.request("DELETE", path)
+        except Error as error:
+            errors.append(error)
+    missing = [error for error in errors if isinstance(error, Refused) and error.status == 404]
+    for failure in errors:
+        if failure not in missing or len(missing) == len(sites):
+            raise failure
 
 
 def parse_id(id: object, what: str = "a computation's id") -> UUID:

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
+from unicodedata import category
 from uuid import UUID
 
 from msgspec import Meta, Struct
@@ -32,7 +33,12 @@ MAX_TEXT = 1000
 
 def printable(text: str) -> str:
     """`text` on one line, with all that could steer a terminal spelled out as an escape."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(c if _harmless(c) else c.encode("unicode_escape").decode() for c in text)
+
+
+def _harmless(character: str) -> bool:
+    """Many scripts need the two joiners, and spaces other than ASCII's."""
+    return character.isprintable() or character in "\u200c\u200d" or category(character) == "Zs"
 
 
 class Both(NamedTuple, Generic[T]):

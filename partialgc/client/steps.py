@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 from partialgc.client.deadline import CANCEL_SECONDS, Deadline, check_timeout
+from partialgc.client.progress import Progress, check_progress
 from partialgc.client.tickets import Ticket
 from partialgc.errors import Error
 from protocol.manifest import Program
@@ -31,15 +32,18 @@ class Steps:
     def done(self) -> bool:
         return self._cancelled or self.stage == len(self._program.stages)
 
-    def next(self, /, *, timeout: float | None = None, **inputs: Any) -> dict[str, Any]:
+    def next(
+        self, /, *, timeout: float | None = None, progress: Progress = False, **inputs: Any
+    ) -> dict[str, Any]:
         """Run the next stage on its own inputs, and give its outputs."""
         check_timeout(timeout)
+        check_progress(progress)
         if self.done:
             how = "was cancelled" if self._cancelled else "has no stage left"
             raise Error(f"this run of {self._program.name} {how}")
         stages = range(self.stage, self.stage + 1)
         self._ticket = self._computation._ticket(self._program, stages, inputs, self._run)
-        return self._ticket._run(timeout, progress=False)
+        return self._ticket._run(timeout, progress)
 
     def cancel(self) -> None:
         """End the run, which then leaves the state as it was. Does nothing once it is done."""

@@ -37,6 +37,8 @@ class Ticket:
         self._cancelled = plan.cancelled
         self._stages = opened.manifest.program(plan.program).stages
         self._traffic = Traffic()
+        self._resumable = False
+        """Whether it was halted between stages, and can go on from there."""
         self._placed: Plan | None = None
         """The plan whose halves this object last placed, if it placed any."""
 
@@ -167,9 +169,10 @@ class Ticket:
             with suppress(Error):
                 if record := session.look(self._opened.sites.cloud, deadline):
                     self._plan = plan.advanced(session.open_output(record, deadline))
+            self._resumable = not last
             return (True, counted) if last else (False, self._left_open(plan.stage + 1))
         if ends.uncommitted and plan.stage > 0:
-            self._plan = plan.reseeded()
+            self._plan, self._resumable = plan.reseeded(), True
             return False, self._left_open(plan.stage)
         self._cancelled = True
         if ends.uncommitted:

@@ -1,0 +1,3 @@
+from partialgc.cli import main
+
+main()

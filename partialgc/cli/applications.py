@@ -1,0 +1,162 @@
+"""Finding the application that a command names, and `partialgc compile`."""
+
+import inspect
+import json
+import re
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import click
+
+from partialgc import Application, apps
+from partialgc.cli import output
+from partialgc.cli.options import chosen, json_option
+from partialgc.errors import Error, InvalidValue
+from protocol.manifest import Field, Manifest
+
+SUFFIX = ".pgc"
+
+
+@click.command("compile")
+@click.argument("app")
+@click.option("-o", "--output", "target", metavar="FILE", help="[default: APP's name, with .pgc]")
+@json_option
+def compile_(app: str, target: str | None) -> None:
+    """Compile an application, and show its programs.
+
+    APP is a Python file (tally.py, or tally.py:name if it has several applications), or a
+    ready-made application with its size (apps.attendance:20).
+    """
+    application = load(app)
+    source = Path(re.sub(r"^apps\.(\w+)(:.*)?$|:\w+$", r"\1", app))
+    path = Path(target or source.with_suffix(SUFFIX).name)
+    if path.suffix == ".py":
+        raise InvalidValue(f"{path} is the name of a Python file; end it in {SUFFIX}")
+    application.save(path)
+    manifest = application.compile().manifest
+    summary = {"name": manifest.name, "hash": manifest.digest, "file": str(path)}
+    if output.wants_json():
+        output.print_json({**summary, "programs": programs(manifest)})
+        return
+    output.facts(summary)
+    output.say()
+    show_programs(manifest)
+
+
+def programs(manifest: Manifest) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": program.name,
+            "owner_only": program.owner_only,
+            "stages": len(program.stages),
+            "and_gates": sum(stage.ands for stage in program.stages),
+            **{
+                kind: _types(field for stage in program.stages for field in getattr(stage, kind))
+                for kind in _KINDS
+            },
+        }
+        for program in manifest.programs
+    ]
+
+
+_KINDS = {
+    "evaluator_inputs": "inputs",
+    "public_inputs": "public inputs",
+    "evaluator_outputs": "outputs",
+    "generator_inputs": "generator's inputs",
+    "generator_outputs": "generator's outputs",
+}
+
+
+def show_programs(manifest: Manifest) -> None:
+    described = programs(manifest)
+    kinds = [kind for kind in _KINDS if any(program[kind] for program in described)]
+    output.table(
+        ["program", "for", "stages", "ANDs", *(_KINDS[kind] for kind in kinds)],
+        (
+            [it["name"], "owner" if it["owner_only"] else "members", it["stages"]]
+            + [f"{it['and_gates']:,}"]
+            + [", ".join(f"{name}: {type_}" for name, type_ in it[kind].items()) for kind in kinds]
+            for it in described
+        ),
+    )
+
+
+def _types(fields: Iterable[Field]) -> dict[str, str]:
+    return {field.name: str(field.type) for field in fields}
+
+
+def expected() -> str | None:
+    """The hash that --expect names."""
+    expect: str | None = chosen("expect")
+    if expect is None or re.fullmatch(r"[0-9a-fA-F]{64}", expect):
+        return expect and expect.lower()
+    return load(expect).hash
+
+
+def load(source: str) -> Application:
+    """The application, compiled."""
+    with output.working(f"Compiling {source}"):
+        if python := re.fullmatch(r"(.+\.py)(?::(\w+))?", source, re.DOTALL):
+            return _from_python(Path(python[1]), python[2])
+        ready = re.fullmatch(r"apps\.(\w+)(?::(.*))?", source)
+        if ready and not source.endswith(SUFFIX):
+            return _ready_made(ready[1], ready[2] or "")
+        return Application.load(source)
+
+
+def _from_python(path: Path, name: str | None) -> Application:
+    if not path.is_file():
+        raise Error(f"there is no file {path}")
+    sys.path.insert(0, str(path.parent.resolve()))  # as `python FILE` would, for its own modules
+    try:
+        with redirect_stdout(sys.stderr):
+            application = _pick(runpy.run_path(str(path), run_name=path.stem), path, name)
+            application.compile()
+    except Error:
+        raise
+    except (Exception, SystemExit) as error:  # the user's own code, so anything may go wrong
+        raise Error(f"{_place(error, path)}: {type(error).__name__}: {error}") from None
+    return application
+
+
+def _pick(namespace: dict[str, Any], path: Path, name: str | None) -> Application:
+    found = {key: value for key, value in namespace.items() if isinstance(value, Application)}
+    if name in found:
+        return found[name]
+    if not found:
+        raise Error(f"{path} has no Application at its top level")
+    if name is None and len(set(map(id, found.values()))) == 1:
+        return next(iter(found.values()))
+    raise Error(f"name one of the applications in {path}, as in {path}:NAME: {', '.join(found)}")
+
+
+def _place(error: BaseException, path: Path) -> str:
+    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    return f"{path}:{lines[-1]}" if lines else str(path)
+
+
+def _ready_made(name: str, text: str) -> Application:
+    makers: dict[str, Callable[..., Application]] = {
+        key: value for key in apps.__all__ if callable(value := getattr(apps, key))
+    }
+    if name not in makers:
+        raise InvalidValue(f"there is no apps.{name}; there are: {', '.join(makers)}")
+    signature = inspect.signature(makers[name])
+    parts = [part.rpartition("=") for part in text.split(",") if part]
+    try:
+        bound = signature.bind(
+            *(json.loads(value) for key, _, value in parts if not key),
+            **{key: json.loads(value) for key, _, value in parts if key},
+        )
+    except (TypeError, ValueError):
+        needed = [p.name.upper() for p in signature.parameters.values() if p.default is p.empty]
+        raise InvalidValue(f"write it as apps.{name}:{','.join(needed)}") from None
+    application = makers[name](*bound.args, **bound.kwargs)
+    application.compile()
+    return application

@@ -1,0 +1,21 @@
+"""`partialgc demo`. Each demo is a command in a module of its own."""
+
+import click
+
+from partialgc.cli.options import LazyGroup
+
+DEMOS = {"attendance": "demos.attendance:attendance"}
+DEFAULT = "attendance"
+
+
+@click.group(cls=LazyGroup, lazy=DEMOS, invoke_without_command=True, subcommand_metavar="[NAME]")
+@click.pass_context
+def demo(context: click.Context) -> None:
+    """Watch an application run on two real sites.
+
+    NAME is attendance unless it is given.
+    """
+    if context.invoked_subcommand is None:
+        command = demo.get_command(context, DEFAULT)
+        assert command is not None
+        context.invoke(command)

@@ -1,0 +1,139 @@
+"""The paper's attendance list, told as it runs."""
+
+import base64
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from partialgc import apps
+from partialgc.cli import output
+from partialgc.cli.output import say
+from partialgc.client import Computation
+from partialgc.errors import Error
+from partialgc.local import LocalSite, LocalSites, local_sites
+from protocol import kernel
+
+# The sites know the accounts. What each account signs in as is the secret.
+GUESTS = {"guest-1": "Ada Lovelace", "guest-2": "Alan Turing", "guest-3": "Rózsa Péter"}
+BEFORE_RESTART = 2
+SESSION_SECONDS = 600
+
+
+@click.command()
+@click.option(
+    "--keep", type=click.Path(path_type=Path), help="Keep the sites' data in this folder."
+)
+def attendance(keep: Path | None) -> None:
+    """Three guests sign a list that neither server can read."""
+    if keep is not None:
+        _story(keep)
+        return
+    with tempfile.TemporaryDirectory(prefix="partialgc-demo-") as folder:
+        _story(Path(folder))
+
+
+def _story(folder: Path) -> None:
+    app, accounts = apps.attendance(len(GUESTS)), list(GUESTS)
+    _heading("Two sites start, each with its own database, Redis, keys and workers.")
+    with _sites(folder) as sites:
+        _tell_kernel()
+        _heading("The host creates an attendance list, invites three guests and starts it.")
+        host = sites.client("host").create(app)
+        for account in accounts:
+            host.invite(sites.client(account).user)
+        say(f"  computation {host.id}: {output.security(host.circuits)} of security")
+        _session("host", host, "start", count=len(GUESTS))
+        _heading("Two guests sign in. Each sends one half of a name to each site.")
+        for account in accounts[:BEFORE_RESTART]:
+            _sign_in(account, sites.client(account).open(host.id, expect=app))
+        _heading("Both sites stop, and start again from their disks.")
+    with _sites(folder) as sites:
+        host = sites.client("host").open(host.id, expect=app)
+        say(f"  the state is at version {host.version}, as it was left")
+        _heading("The third guest signs in.")
+        for account in accounts[BEFORE_RESTART:]:
+            _sign_in(account, sites.client(account).open(host.id, expect=app))
+        _heading("The host fetches the report, and checks its MAC.")
+        report = _session("host", host, "report")
+        if report != {"count": len(GUESTS), "names": list(GUESTS.values())}:
+            raise Error("the report does not hold the three names")
+    _heading("In place of the names, each site holds sealed wire labels.")
+    for site in (sites.generator, sites.cloud):
+        _show_holdings(site)
+    _heading("Done. Both sites are stopped.")
+
+
+@contextmanager
+def _sites(folder: Path) -> Iterator[LocalSites]:
+    with ExitStack() as running:
+        with output.working("Starting two sites"):
+            sites = running.enter_context(local_sites(folder))
+        for site in (sites.generator, sites.cloud):
+            processes = sum(map(len, site.pids().values()))
+            say(f"  {site.role:9}  {site.url}  ({processes} processes)")
+        yield sites
+
+
+def _heading(text: str) -> None:
+    say()
+    click.secho(text, bold=True)
+
+
+def _tell_kernel() -> None:
+    """The sites run this process's code under its kernel settings, so their choice is the same."""
+    if kernel.NATIVE:
+        say(f"  both use the native kernel ({kernel.NAME})")
+    else:
+        say("  both use the NumPy kernel, which is much slower than the native one;")
+        say("  that is built on installation, where a C compiler is found")
+
+
+def _sign_in(account: str, computation: Computation) -> None:
+    if not _session(account, computation, "sign_in", name=GUESTS[account])["accepted"]:
+        raise Error(f"the list did not accept {account}")
+
+
+def _session(account: str, computation: Computation, program: str, **inputs: Any) -> dict[str, Any]:
+    arguments = ", ".join(f"{name}={output.literal(value)}" for name, value in inputs.items())
+    with output.working(f"{account} runs {program}"):
+        start = time.perf_counter()
+        ticket = computation.submit(program, **inputs)
+        outputs = ticket.result(SESSION_SECONDS)
+        seconds = time.perf_counter() - start
+    record = ticket.sessions().cloud[-1]
+    say(f"  {account}: {program}({arguments}) -> {output.literal(outputs)}")
+    say(
+        f"      {seconds * 1000:,.0f} ms; the evaluator sent {ticket.bytes_sent:,} bytes "
+        f"and received {ticket.bytes_received:,}; "
+        f"{output.size(record.bytes_sent + record.bytes_received)} between the sites"
+    )
+    return outputs
+
+
+def _show_holdings(site: LocalSite) -> None:
+    contents = {}
+    for path in site.folder.rglob("*"):
+        with suppress(IsADirectoryError):
+            contents[path.relative_to(site.folder)] = path.read_bytes()
+    labels = {path: data for path, data in contents.items() if "labels" in path.parts}
+    if not labels:
+        raise Error(f"the {site.role}'s folder holds no labels")
+    sample = max(labels.values(), key=len)
+    total = output.size(sum(map(len, labels.values())))
+    say(f"  {site.role}: {len(labels)} files of labels, {total}. From the middle of the largest:")
+    say(f"      {sample[len(sample) // 2 :][:32].hex(' ', 16)}")
+    for path, data in contents.items():
+        if any(form in data for name in GUESTS.values() for form in _forms(name.encode())):
+            raise Error(f"the {site.role}'s file {path} holds a guest's name")
+    say(f"      none of its {len(contents)} files holds a name, as UTF-8, hex or base64")
+
+
+def _forms(name: bytes) -> list[bytes]:
+    """Base64 has three spellings, by where in a group of three bytes the name starts."""
+    in_base64 = [base64.b64encode(name[k:][: (len(name) - k) // 3 * 3]) for k in range(3)]
+    return [name, name.hex().encode(), name.hex().upper().encode(), *in_base64]

@@ -1,0 +1,78 @@
+"""Options that many commands share. They may stand before the command's name or after it."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class LazyGroup(click.Group):
+    """`lazy` maps each command's name to its "module:function" below `partialgc.cli`."""
+
+    def __init__(self, *arguments: Any, lazy: Mapping[str, str], **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._lazy = lazy
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._lazy)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._lazy:
+            return None
+        module, _, function = self._lazy[cmd_name].partition(":")
+        command: click.Command = getattr(import_module(f"partialgc.cli.{module}"), function)
+        return command
+
+
+def chosen(name: str) -> Any:
+    """The value of a shared option, or None."""
+    return click.get_current_context().meta.get(f"partialgc.{name}")
+
+
+def _remember(context: click.Context, parameter: click.Parameter, value: object) -> None:
+    if value is not None and value is not False:
+        context.meta[f"partialgc.{parameter.name}"] = value
+
+
+def _shared(*names: str, **settings: Any) -> Callable[[F], F]:
+    return click.option(*names, expose_value=False, callback=_remember, **settings)
+
+
+def json_option(command: F) -> F:
+    return _shared("--json", is_flag=True, help="Print JSON, for scripts.")(command)
+
+
+def connection_options(command: F) -> F:
+    command = _shared("--profiles", metavar="FILE", help="The file of profiles.")(command)
+    return _shared("-p", "--profile", metavar="NAME", help="The profile to act as.")(command)
+
+
+def site_options(command: F) -> F:
+    """For every command that talks to the sites."""
+    return connection_options(json_option(command))
+
+
+def trust_options(command: F) -> F:
+    """For every command that entrusts an input to a computation."""
+    weak = "Accept fewer than 40 bits of security, or semi-honest mode."
+    command = _shared("--allow-weak", is_flag=True, help=weak)(command)
+    return expect_option(command)
+
+
+def expect_option(command: F) -> F:
+    text = "Refuse a computation of any other application: its hash, or its file."
+    return _shared("--expect", metavar="APP", help=text)(command)
+
+
+def input_options(command: F) -> F:
+    text = "A JSON object of inputs, or - for standard input. It keeps secrets out of the history."
+    command = _shared("-i", "--inputs", metavar="FILE", help=text)(command)
+    return click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")(command)
+
+
+def timeout_option(command: F) -> F:
+    text = "Seconds to wait in all.  [default: 300 for each stage]"
+    return click.option("--timeout", type=float, metavar="SECONDS", help=text)(command)

@@ -1,0 +1,149 @@
+"""Running programs, at once or by ticket."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+from partialgc.cli import applications, output, profiles, values
+from partialgc.cli.computations import look_at
+from partialgc.cli.options import chosen, input_options, site_options, timeout_option, trust_options
+from partialgc.client import Computation, Ticket
+from partialgc.client.deadline import check_timeout
+from partialgc.errors import Error, Interrupted, SessionError
+
+
+@click.command()
+@click.argument("id")
+@click.argument("program")
+@input_options
+@timeout_option
+@trust_options
+@site_options
+def run(id: str, program: str, assignments: Sequence[str], timeout: float | None) -> None:
+    """Run a program, and print its verified outputs."""
+    check_timeout(timeout)
+    computation = _entrust(id)
+    inputs = _inputs(computation, program, assignments)
+    _finish(computation._whole(program, inputs, wait=True), timeout)
+
+
+@click.command()
+@click.argument("id")
+@input_options
+@timeout_option
+@trust_options
+@site_options
+def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
+    """Finish your open run, without its ticket."""
+    check_timeout(timeout)
+    computation = _entrust(id)
+    inputs = _inputs(computation, computation._run_to_resume().program, assignments)
+    _finish(computation._rest(inputs), timeout)
+
+
+@click.command()
+@click.argument("id")
+@click.argument("program")
+@input_options
+@click.option("-t", "--ticket", "target", metavar="FILE", help="[default: a new file, here]")
+@trust_options
+@site_options
+def submit(id: str, program: str, assignments: Sequence[str], target: str | None) -> None:
+    """Submit a program, and print the name of its ticket's file."""
+    computation = _entrust(id)
+    ticket = computation._whole(program, _inputs(computation, program, assignments), wait=False)
+    path = Path(target) if target else _default_path(ticket)
+    if os.path.lexists(path):
+        raise Error(f"{path} exists, and may be the only key to a result; choose another name")
+    # Saved first, so that no session can count without a ticket for it.
+    ticket.save(path)
+    try:
+        ticket._submit()
+    except SessionError as error:
+        ticket.save(path)
+        raise Error(f"{error}; `partialgc result {path}` asks again") from None
+    except Error:
+        path.unlink()
+        raise
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"interrupted; give {path} to `result` or to `cancel`") from None
+    output.report({"ticket": str(path), "run": ticket.run}, str(path))
+
+
+@click.command()
+@click.argument("path", metavar="TICKET")
+@timeout_option
+@site_options
+def result(path: str, timeout: float | None) -> None:
+    """Wait for a ticket's result. A time-out cancels nothing."""
+    ticket = profiles.client().load_ticket(path)
+    with _waiting(ticket):
+        outputs = ticket.result(timeout)
+    output.values(outputs)
+
+
+@click.command()
+@click.argument("path", metavar="TICKET")
+@site_options
+def cancel(path: str) -> None:
+    """Cancel a ticket's submission, unless it has counted."""
+    if not profiles.client().load_ticket(path).cancel():
+        raise Error(
+            "it is too late: the session has counted, and `partialgc result` has its output"
+        )
+    output.report({"cancelled": True}, "Cancelled. It did not count, and never will.")
+
+
+@click.command("cancel-run")
+@click.argument("id")
+@site_options
+def cancel_run(id: str) -> None:
+    """End a run that is part-way through its stages."""
+    ended = look_at(id).cancel_run()
+    output.report({"cancelled": ended}, "The run is cancelled." if ended else "No run is open.")
+
+
+def _entrust(id: str) -> Computation:
+    expect, allow_weak = applications.expected(), bool(chosen("allow_weak"))
+    return profiles.client().open(id, expect=expect, allow_weak=allow_weak)
+
+
+def _inputs(computation: Computation, program: str, assignments: Sequence[str]) -> dict[str, Any]:
+    stages = computation._opened.manifest.program(program).stages
+    return values.read(assignments, values.input_types(stages))
+
+
+def _finish(ticket: Ticket, timeout: float | None) -> None:
+    with _keeping_ticket(ticket), _waiting(ticket):
+        outputs = ticket._run(timeout, progress=None)
+    output.values(outputs)
+
+
+def _waiting(ticket: Ticket) -> AbstractContextManager[None]:
+    """A staged run draws its own bar."""
+    staged = len(ticket._stages) > 1
+    return nullcontext() if staged else output.working(f"Running {ticket.program}")
+
+
+@contextmanager
+def _keeping_ticket(ticket: Ticket) -> Iterator[None]:
+    """A ticket that may still lead to a result outlives the process."""
+    try:
+        yield
+    except (SessionError, Interrupted) as error:
+        if error.counted is not False or ticket._resumable:
+            path = _default_path(ticket)
+            try:
+                ticket.save(path)
+                error.args = (f"{error}; `partialgc result {path}` takes it from here",)
+            except Error as failure:
+                error.args = (f"{error}; {failure}",)
+        raise
+
+
+def _default_path(ticket: Ticket) -> Path:
+    return Path(f"{ticket.run[:13]}.ticket")
