@@ -24,7 +24,7 @@ static size_t any_size(size_t bits) { return below((size_t)1 << below(bits + 1))
 
 static void require(bool holds, const call *call, const char *what) {
     if (holds) return;
-    fprintf(stderr, "call %" PRIu64 ", %s on %s: %s\n", calls, call->operation, call->backend, what);
+    fprintf(stderr, "#%" PRIu64 " %s on %s: %s\n", calls, call->operation, call->backend, what);
     abort();
 }
 

@@ -11,6 +11,8 @@ _kernel = backends.from_environment()
 
 NAME = _kernel.name
 NATIVE = NAME != backends.REFERENCE
+THREADS = _kernel.threads
+"""The most that a call uses. Each needs about 2 MiB of tables in the call to pay its way."""
 
 garble = _kernel.garble
 evaluate = _kernel.evaluate

@@ -28,7 +28,9 @@ def available() -> list[str]:
 
 def load(name: str, threads: int = 1) -> Kernel:
     """`name` is one of `available()`. The reference always runs on one thread."""
-    return Kernel(name, reference if name == REFERENCE else Native(name, threads, _native.run))
+    if name == REFERENCE:
+        return Kernel(name, reference)
+    return Kernel(name, Native(name, threads, _native.run), threads)
 
 
 def from_environment() -> Kernel:

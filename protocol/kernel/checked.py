@@ -50,6 +50,7 @@ class Kernel:
 
     name: str
     backend: Backend
+    threads: int = 1
 
     def garble(
         self, gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows

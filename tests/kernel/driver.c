@@ -43,7 +43,8 @@ static void serve(const call *call) {
     } answer = {"", agreed, refusal ? 0 : kernel_targets(call->operation)};
     if (refusal) snprintf(answer.refusal, sizeof answer.refusal, "%s", refusal);
     reply(&answer, sizeof answer);
-    for (size_t k = 0; k < answer.targets; k++) reply(call->argument[k].data, call->argument[k].size);
+    for (size_t k = 0; k < answer.targets; k++)
+        reply(call->argument[k].data, call->argument[k].size);
     fflush(stdout);
 }
 

@@ -78,7 +78,8 @@ def test_a_wrong_table_is_caught_in_check_lanes_alone(kernel, rng, lanes):
 
 
 def test_a_wrong_table_is_caught_in_any_thread(native, load, rng):
-    kernel, gates = load(native.name, 4), np.repeat(ONE_AND, 256, axis=0)
+    kernel, gates = load(native.name, 4), np.repeat(ONE_AND, 1024, axis=0)
+    gates[:-1, 2] -= AND  # XORs, to make enough work for four threads
     offsets, wires, _, tables = garbled(kernel, rng, gates, 1024)
     assert kernel.evaluate(gates, wires, offsets, BASE, 7, tables)
     for lane in (0, 300, 600, 1023):

@@ -37,7 +37,7 @@ def test_alignment_changes_nothing(native, operation, rng):
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_threads_change_nothing(native, load, operation, rng):
-    given = arguments(rng, operation, 400, 509)  # enough work for three threads
+    given = arguments(rng, operation, 1550, 509)  # enough work for three threads
     expected = outcome(native, operation, given)
     for threads, skew in ((2, 0), (64, 48)):
         same = outcome(load(native.name, threads), operation, given, skew) == expected

@@ -5,7 +5,7 @@
 
 /* Less work than this does not pay for starting a thread. */
 #ifndef LABELS_PER_THREAD
-#define LABELS_PER_THREAD 65536
+#define LABELS_PER_THREAD 262144
 #endif
 
 enum { LINE_LANES = 4 }; /* labels in a cache line */

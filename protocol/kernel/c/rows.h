@@ -83,8 +83,8 @@ static TARGET void agree(job *job) {
     const label *a = job->argument[0].data, *b = job->argument[1].data;
     const label *offsets = job->argument[2].data;
     size_t lanes = job->lanes, first = job->first, last = job->last;
-    vector differs = {0};
+    vector differ = {0};
     for (size_t j = 0; j < job->rows; j++)
-        ACROSS_ROW(j, differs |= colour(load(offsets + i, n)) & (load(a + at, n) ^ load(b + at, n)));
-    job->difference = any_bits(differs);
+        ACROSS_ROW(j, differ |= colour(load(offsets + i, n)) & (load(a + at, n) ^ load(b + at, n)));
+    job->difference = any_bits(differ);
 }

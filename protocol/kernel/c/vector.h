@@ -3,7 +3,11 @@
 typedef uint64_t vector __attribute__((vector_size(16 * WIDTH)));
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#if defined(__clang__)
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#else
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
 
 /* These touch only the first n labels, 1 <= n <= WIDTH. The rest load as zero. */
 INLINE vector load(const label *from, size_t n);
