@@ -39,12 +39,12 @@ class Ends:
 
     @property
     def retryable(self) -> bool:
-        """The generator's half may still have been waiting, until this client cancelled it."""
-        return self.cloud == "failed" and self.generator in ("failed", "cancelled")
+        """A cancellation at one site breaks the link, and so is a failure at the other."""
+        return self._both == {"failed"}
 
     @property
     def status(self) -> str:
-        gravest_first = ("aborted", "rejected", "failed", "expired")
+        gravest_first = ("aborted", "rejected", "cancelled", "expired", "failed")
         return next((status for status in gravest_first if status in self._both), "cancelled")
 
     @property

@@ -222,7 +222,9 @@ class Ticket:
             return f"at the cloud, the session is {_standing(record)}"
         if record.status == "succeeded":
             return session.open_output(record, deadline)
-        other = session.cancel(generator, deadline)
+        # The cloud tells the generator of a failure. Cancelling there would rule out a retry.
+        other = session.look(generator, deadline) if record.status == "failed" else None
+        other = other or session.cancel(generator, deadline)
         if other is not None and other.is_open:
             return f"the session ended at the cloud, but at the generator it is {_standing(other)}"
         return ends_of(other, record)

@@ -47,7 +47,7 @@ def _story(folder: Path) -> None:
         for account in accounts:
             host.invite(sites.client(account).user)
         say(f"  computation {host.id}: {output.security(host.circuits)} of security")
-        _session("host", host, "start", count=len(GUESTS))
+        _session("host", host, "start", count=0)
         _heading("Two guests sign in. Each sends one half of a name to each site.")
         for account in accounts[:BEFORE_RESTART]:
             _sign_in(account, sites.client(account).open(host.id, expect=app))
