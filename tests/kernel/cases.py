@@ -5,9 +5,10 @@ import numpy as np
 from protocol.bits import packed_size
 from protocol.circuit import AND
 from protocol.kernel import backends
+from protocol.kernel.checked import Backend
 
 REFERENCE = backends.load(backends.REFERENCE)
-OPERATIONS = [name for name in vars(type(REFERENCE)) if not name.startswith("_")]
+OPERATIONS = [name for name in vars(Backend) if not name.startswith("_")]
 SLOTS = 12
 
 
