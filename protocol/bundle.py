@@ -30,6 +30,7 @@ class Bundle:
     @classmethod
     def of(cls, manifest: Manifest, circuits: Mapping[str, Circuit]) -> "Bundle":
         """`circuits` are keyed by their digests."""
+        _check_text(manifest.to_bytes())
         _check_size(manifest)
         deflated = {key: zlib.compress(circuits[key].to_bytes(), 1) for key in _digests(manifest)}
         return cls(manifest, deflated)
@@ -41,8 +42,7 @@ class Bundle:
             raise InvalidBundle("this is not a PartialGC bundle of format 1")
         sections = _sections(data)
         text = next(sections, b"")
-        if len(text) > MAX_MANIFEST_BYTES:
-            raise InvalidBundle(f"a manifest may take at most {MAX_MANIFEST_BYTES:,} bytes")
+        _check_text(text)
         manifest = Manifest.from_bytes(text)
         _check_size(manifest)
         try:
@@ -88,6 +88,11 @@ def _check_shape(manifest: Manifest, stage: Stage, shape: tuple[int, ...]) -> No
     wires = manifest.input_width(stage), manifest.output_width(stage)
     if shape != (*wires, stage.gates, stage.ands, stage.slots):
         raise InvalidBundle("a circuit's sizes are not those that the manifest gives")
+
+
+def _check_text(manifest: bytes) -> None:
+    if len(manifest) > MAX_MANIFEST_BYTES:
+        raise InvalidBundle(f"a manifest may take at most {MAX_MANIFEST_BYTES:,} bytes")
 
 
 def _check_size(manifest: Manifest) -> None:

@@ -92,7 +92,9 @@ class Secret(Value):
         return Secret(*operators.power(self, exponent))
 
     def __rpow__(self, base: Any) -> NoReturn:
-        raise mistake("an exponent must be a plain whole number; for 2 ** x, use 1 << x")
+        raise mistake(
+            "an exponent must be a plain whole number; for 2 ** x, shift: cast(1, type) << x"
+        )
 
     def __neg__(self) -> "Secret":
         return Secret(*operators.arithmetic("-", 0, self))
@@ -112,7 +114,7 @@ class Secret(Value):
         return Secret(*operators.equal(self, other))
 
     def __ne__(self, other: Any) -> "Secret":  # type: ignore[override]
-        return ~(self == other)
+        return ~Secret(*operators.equal(self, other))
 
     def __lt__(self, other: Any) -> "Secret":
         return Secret(*operators.less(self, other))
@@ -121,10 +123,10 @@ class Secret(Value):
         return Secret(*operators.less(other, self))
 
     def __le__(self, other: Any) -> "Secret":
-        return ~(self > other)
+        return ~Secret(*operators.less(other, self))
 
     def __ge__(self, other: Any) -> "Secret":
-        return ~(self < other)
+        return ~Secret(*operators.less(self, other))
 
     # Bits, bytes, items and fields
 
