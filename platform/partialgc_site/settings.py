@@ -26,6 +26,7 @@ if _own:
     _host = urlsplit(_own.url).hostname or ""
     ALLOWED_HOSTS.append(f"[{_host}]" if ":" in _host else _host)
     CSRF_TRUSTED_ORIGINS = [_own.url]
+CORS_ORIGINS = env.list("PARTIALGC_CORS_ORIGINS", default=[])
 
 # A pairing file may give a plain HTTP address on loopback only. Any other site stands behind a
 # proxy that ends TLS and sets this header itself.
@@ -73,6 +74,7 @@ INSTALLED_APPS = [
 
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "computations.api.cors.CorsMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
