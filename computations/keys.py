@@ -50,6 +50,8 @@ class Pairing(msgspec.Struct, frozen=True):
 
     def validate(self) -> None:
         url = urlsplit(self.url)
+        if not re.fullmatch(r"[!-~]+", self.url):  # urlsplit passes over line breaks.
+            raise ValueError("the site's URL must be ASCII, without spaces")
         if not url.hostname or url.scheme not in ("http", "https"):
             raise ValueError("the site's URL must start with https://")
         if url.path or url.query or url.fragment or "@" in url.netloc or url.port == 0:

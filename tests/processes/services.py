@@ -2,17 +2,27 @@
 
 import os
 import secrets
+import shutil
 import socket
 import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from urllib.parse import quote
 
 import pytest
 import redis
 
 from partialgc.local import machine
+
+
+def need(program):
+    """The program's path. Without it the test is skipped, or under CI fails."""
+    if path := shutil.which(program):
+        return path
+    give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+    return give_up(f"{program} is not installed")
 
 
 def free_port():
@@ -51,16 +61,32 @@ class Services(ExitStack):
         return self._sites[folder]
 
     def database(self):
-        """A new database in pg_virtualenv's cluster, which goes when that ends."""
         import psycopg
 
-        if not {"PGVERSION", "PGPORT", "PGUSER", "PGPASSWORD"} <= os.environ.keys():
-            pytest.fail("PostgreSQL tests need a cluster of their own: run `make test-postgres`")
         name = f"site_{secrets.token_hex(6)}"
-        with psycopg.connect(autocommit=True, connect_timeout=10) as connection:
+        with psycopg.connect(f"{self._cluster}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING 'UTF8'")
-        login = ":".join(quote(os.environ[part], safe="") for part in ("PGUSER", "PGPASSWORD"))
-        return f"postgres://{login}@{machine.LOOPBACK}:{os.environ['PGPORT']}/{name}"
+        return f"{self._cluster}/{name}"
+
+    @cached_property
+    def _cluster(self):
+        """The URL of the pg_virtualenv around the tests, or else of one that starts here."""
+        names = ("PGUSER", "PGPASSWORD", "PGPORT", "PGVERSION")
+        found = {name: os.environ.get(name) for name in names}
+        if os.environ.get("PARTIALGC_TEST_DATABASE") != "postgres" or not all(found.values()):
+            shell = f"echo cluster ${' $'.join(names)}; read line || true"
+            cluster = subprocess.Popen(
+                [need("pg_virtualenv"), "-t", "-o", "max_connections=400", "sh", "-c", shell],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={name: text for name, text in os.environ.items() if not name.startswith("PG")},
+                text=True,
+            )
+            self.callback(cluster.communicate, timeout=60)
+            line = next(line for line in cluster.stdout if line.startswith("cluster "))
+            found = dict(zip(names, line.split()[1:], strict=True))
+        login = ":".join(quote(found[name], safe="") for name in ("PGUSER", "PGPASSWORD"))
+        return f"postgres://{login}@{machine.LOOPBACK}:{found['PGPORT']}"
 
     def broker(self):
         port, password = free_port(), secrets.token_hex(16)

@@ -1,0 +1,133 @@
+import json
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from computations import keys
+from partialgc import Error
+from tests.processes.support import describe, site_command, tally
+
+ROOT = Path(__file__).parents[2]
+
+
+def refusal(outcome):
+    status, _, errors = outcome
+    assert status == 1
+    assert len(errors.splitlines()) == 1, errors
+    return errors
+
+
+@pytest.fixture(scope="module")
+def generator(tmp_path_factory):
+    data = tmp_path_factory.mktemp("generator") / "data"
+    status, output, errors = site_command(data, "init", "generator", "--url", "https://g.example")
+    assert (status, errors) == (0, "")
+    assert keys.read_pairing(data / "keys" / keys.OWN_PAIRING).fingerprint in output
+    return data
+
+
+def new_cloud(folder):
+    pairing = keys.create(folder, "cloud", "https://c.example", ("c.example",))
+    return pairing, folder / keys.OWN_PAIRING
+
+
+def test_init_makes_private_keys_and_keeps_them_when_run_again(generator):
+    before = {file: file.read_bytes() for file in (generator / "keys").iterdir()}
+    assert {stat.S_IMODE(file.stat().st_mode) for file in before} == {0o600}
+    assert site_command(generator, "init", "generator", "--url", "https://h.example")[0] == 0
+    assert [file.name for file in before if file.read_bytes() != before[file]] == ["pairing.json"]
+    assert "generator's keys" in refusal(site_command(generator, "init", "cloud", "--url", "x"))
+
+
+def test_a_production_site_passes_djangos_deployment_checks(generator):
+    status, output, _ = site_command(generator, "check", "--deploy", "--fail-level", "WARNING")
+    assert (status, output) == (0, "System check identified no issues (0 silenced).\n")
+
+
+def test_pair_checks_the_fingerprint_and_changes_peers_only_when_told(generator, tmp_path):
+    (first, file), (second, other_file) = new_cloud(tmp_path / "a"), new_cloud(tmp_path / "b")
+    stored = generator / "keys" / keys.PEER_PAIRING
+    assert "fingerprint" in refusal(
+        site_command(generator, "pair", file, "--fingerprint", second.fingerprint)
+    )
+    assert "partialgc-site pair" in refusal(site_command(generator, "worker"))
+    _, output, _ = site_command(
+        generator, "pair", "-", "--fingerprint", first.fingerprint.upper(), stdin=file.read_bytes()
+    )
+    assert first.fingerprint in output
+    assert "--replace" in refusal(site_command(generator, "pair", other_file))
+    assert keys.read_pairing(stored) == first
+    assert site_command(generator, "pair", other_file, "--replace")[0] == 0
+    assert keys.read_pairing(stored) == second
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_pairing_file_survives_a_windows_editor(tmp_path, encoding):
+    pairing, file = new_cloud(tmp_path)
+    file.write_bytes(file.read_text().replace("\n", "\r\n").encode(encoding))
+    assert keys.read_pairing(file) == pairing
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"url": "http://c.example"},
+        {"url": "c.example"},
+        {"url": "https://c.example/path"},
+        {"url": "https://user@c.example"},
+        {"url": "https://c.example:port"},
+        {"url": "https://c.\nexample"},
+        {"link_hosts": []},
+        {"link_hosts": ["c.example:7400"]},
+        {"certificate": "none"},
+        {"format": 2},
+    ],
+)
+def test_an_unsound_pairing_file_is_refused(tmp_path, change):
+    _, file = new_cloud(tmp_path)
+    file.write_text(json.dumps({**json.loads(file.read_text()), **change}))
+    with pytest.raises(Error, match=r"pairing\.json is"):
+        keys.read_pairing(file)
+
+
+def test_a_site_without_keys_refuses_to_serve(tmp_path):
+    assert "partialgc-site init" in refusal(site_command(tmp_path, "web"))
+
+
+def test_a_token_is_issued_listed_without_its_secret_and_revoked(sites):
+    token = sites.cloud.manage("token", "issue", "night-shift", "--operator").strip()
+    assert describe(sites.cloud, token).json()["operator"]
+    prefix, _, secret = token.rpartition("_")
+    listing = sites.cloud.manage("token", "list", "night-shift")
+    assert prefix in listing
+    assert secret not in listing
+    sites.cloud.manage("token", "revoke", prefix)
+    assert describe(sites.cloud, token).status_code == 401
+    with pytest.raises(Error, match="no such token") as raised:
+        sites.generator.manage("token", "revoke", token)
+    assert secret not in str(raised.value)
+
+
+@pytest.mark.slow
+def test_a_computation_goes_on_after_the_old_sealing_key_is_retired(start_sites, tmp_path):
+    with start_sites(tmp_path) as sites:
+        computation = sites.client("host").create(tally)
+        computation.run("add", amount=1)
+        for site in (sites.generator, sites.cloud):
+            old = keys.read_key_ring(site.folder / "keys").keys
+            assert "dropped" in site.manage("rotate_key", "--retire")
+            assert not set(old) & set(keys.read_key_ring(site.folder / "keys").keys)
+        assert computation.run("add", amount=2) == {"total": 3}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["manage.py", "check", "--deploy", "--fail-level", "WARNING"], ["-m", "platform"]],
+)
+def test_djangos_and_pythons_own_commands_work_in_the_checkout(arguments):
+    done = subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert done.stdout
