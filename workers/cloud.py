@@ -32,7 +32,7 @@ def serve(id_: UUID) -> None:
             settling.settle(lease)
             if session := queue.choose(id_):
                 _attempt(lease, session)
-                settling.settle(lease)
+            settling.settle(lease)
         except (client.PeerUnavailable, settling.Stuck) as error:
             log.warning("%s", error, extra={"computation": id_})
             queue.set_all_aside(id_, str(error))

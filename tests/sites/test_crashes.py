@@ -1,6 +1,5 @@
 """Either site stops at every durable step, and every peer call is lost or doubled."""
 
-import itertools
 import random
 from contextlib import suppress
 
@@ -29,6 +28,7 @@ class Account:
             has_bonus = shared.row(world.generator).inputs.filter(live=True).exists()
         if not has_bonus:
             shared.give(queued=True, bonus=self.version + 1)
+            world.drain()
         submission = shared.prepare("add_bonus")
         faults()
         for site in world.sites:
@@ -73,53 +73,44 @@ class Account:
                 }
 
 
-class CrashAt:
-    def __init__(self, site, moment):
-        self.site, self.left, self.fired = site, moment, None
-
-    def arm(self):
-        self.site.on_step = self._step
-
-    def _step(self, name, moment):
-        self.left -= 1
-        if self.left == -1:
-            self.fired = f"{moment} {name}"
-            self.site.crash()
+def moments(site, account):
+    """Each (step, "before" or "after", how many such came earlier) of a session at `site`."""
+    seen = []
+    assert account.session(lambda: setattr(site, "on_step", lambda *step: seen.append(step)))
+    return [(*step, seen[:index].count(step)) for index, step in enumerate(seen)]
 
 
-def crash_everywhere(site, account):
-    """For each moment at which `site` crashed, whether the session counted."""
-    outcomes = []
-    for moment in itertools.count():
-        crash = CrashAt(site, moment)
-        counted = account.session(crash.arm)
-        if not crash.fired:
-            assert counted
-            account.close()
-            return outcomes
-        outcomes.append((crash.fired, counted))
+def counts_despite_a_crash(site, account, moment):
+    seen, lives = [], site.life
+
+    def on_step(*step):
+        seen.append(step)
+        if (*step, seen.count(step) - 1) == moment:
+            site.crash()
+
+    counted = account.session(lambda: setattr(site, "on_step", on_step))
+    assert site.life == lives + 1, f"the site never came to {moment}"
+    return counted
 
 
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_a_session_counts_once_or_not_at_all_wherever_a_site_stops(world, ledger, role):
-    outcomes = crash_everywhere(getattr(world, role), Account(ledger, total=100))
-    assert {counted for _, counted in outcomes} == {True, False}
-    for step in ("commit", "save a blob", "delete a blob", "write a row"):
-        assert {f"before {step}", f"after {step}"} <= {name for name, _ in outcomes}
+    site, account = getattr(world, role), Account(ledger, total=100)
+    assert account.session(lambda: None)
+    everywhere = moments(site, account)
+    assert {"commit", "write a row", "save a blob", "delete a blob"} < {m[0] for m in everywhere}
+    assert {counts_despite_a_crash(site, account, m) for m in everywhere} == {True, False}
+    account.close()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_the_set_up_survives_a_stop_anywhere(world, role):
-    host = Person(world, "host")
-    for moment in itertools.count():
-        crash = CrashAt(getattr(world, role), moment)
+    site, host = getattr(world, role), Person(world, "host")
+    for moment in moments(site, Account(host.create(programs.ledger()))):
         account = Account(host.create(programs.ledger()))
-        account.session(crash.arm)
+        counts_despite_a_crash(site, account, moment)
         assert account.session(lambda: None)
-        if not crash.fired:
-            break
-    assert moment > 15
 
 
 def lose_request(deliver):
@@ -139,7 +130,7 @@ def double(deliver):
 @pytest.mark.parametrize("fault", [lose_request, lose_reply, double])
 def test_a_session_still_counts_once_when_any_peer_call_goes_wrong(world, ledger, fault):
     account, spoiled = Account(ledger, total=100), []
-    for verb in ("wake", "start", "commit", "output"):
+    for verb in ("start", "commit", "output"):
 
         def on_call(called, deliver, verb=verb):
             if called != verb or verb in spoiled:
@@ -148,9 +139,26 @@ def test_a_session_still_counts_once_when_any_peer_call_goes_wrong(world, ledger
             return fault(deliver)
 
         account.session(lambda on_call=on_call: setattr(world, "on_call", on_call))
-    assert spoiled == ["wake", "start", "commit", "output"]
-    assert account.version >= 4
+    assert spoiled == ["start", "commit", "output"]
+    assert account.version >= 3
     account.close()
+
+
+@pytest.mark.parametrize("fault", [lose_request, lose_reply, double])
+@pytest.mark.parametrize("verb", ["wake", "ready", "discard"])
+def test_sessions_that_wait_aside_end_rightly_when_a_call_goes_wrong(world, ledger, verb, fault):
+    kept, dropped = ledger.submit("add_bonus"), ledger.submit("add_bonus")
+    world.drain()
+    faults = [fault]
+    world.on_call = lambda called, deliver: (
+        faults.pop()(deliver) if faults and called == verb else deliver()
+    )
+    ok(dropped.by.ask(world.cloud, "DELETE", dropped.path))
+    ledger.give(bonus=5)
+    world.settle()
+    assert not faults
+    assert kept.output() == {"total": 105}
+    assert dropped.statuses == ("cancelled", "cancelled")
 
 
 def chaos(world, rng, budget):
@@ -158,8 +166,7 @@ def chaos(world, rng, budget):
     late = []
 
     def strikes(chance):
-        if budget and rng.random() < chance:
-            return budget.pop()
+        return bool(budget) and rng.random() < chance and budget.pop()
 
     def on_call(verb, deliver):
         if late and rng.random() < 0.5:

@@ -239,15 +239,16 @@ class World:
     def forget_tasks(self, site):
         self._queue = deque(entry for entry in self._queue if entry[0] is not site)
 
-    def drain(self):
+    def drain(self, tolerate=()):
         """Run what is enqueued, and what that enqueues. No time passes."""
         while self._queue or self._threads:
             if self._queue:
                 self._run(*self._queue.popleft())
             while self._threads:
                 self._threads.pop().join()
-        if self._errors:
-            raise self._errors.pop()
+        while self._errors:
+            if not isinstance(error := self._errors.pop(), tolerate):
+                raise error
 
     def tick(self, seconds=LIMITS.sweep_seconds):
         """Let time pass, and both sites sweep."""

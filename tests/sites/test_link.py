@@ -1,0 +1,134 @@
+"""The workers' link, and the signatures on the peer API."""
+
+import socket
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from uuid import uuid4
+
+import msgspec
+import pytest
+
+from computations import keys
+from computations.peer import client
+from computations.peer.messages import Empty
+from protocol import generator
+from tests.sites.cheats import as_cloud
+from workers import link
+
+ATTEMPT = uuid4()
+
+
+@pytest.fixture
+def meet(world):
+    """Has the cloud listen while each of `callers` is given its port. What each side got."""
+
+    def meet(*callers):
+        with (
+            world.cloud.bound(),
+            closing(link.Listener()) as listener,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            calls = [pool.submit(caller, listener.port) for caller in callers]
+            try:
+                accepted = listener.accept(ATTEMPT)
+                accepted.close()
+            except link.LinkDown as error:
+                accepted = error
+        return accepted, [call.exception() or call.result() for call in calls]
+
+    return meet
+
+
+def dialler(world, attempt=ATTEMPT, host="127.0.0.1"):
+    def dial(port):
+        with world.generator.bound(), closing(link.dial(host, port, attempt)) as dialled:
+            return dialled._connection.version()
+
+    return dial
+
+
+def replace_identity(site, tmp_path):
+    keys.create(tmp_path / "other", site.role, site.url, ("127.0.0.1",))
+    (tmp_path / "other" / keys.LINK_IDENTITY).replace(site.folder / "keys" / keys.LINK_IDENTITY)
+
+
+@pytest.mark.parametrize("role", ["generator", "cloud"])
+def test_either_end_refuses_a_certificate_that_is_not_pinned(world, meet, tmp_path, role):
+    replace_identity(getattr(world, role), tmp_path)
+    accepted, (dialled,) = meet(dialler(world))
+    assert isinstance(accepted, link.LinkDown)
+    assert isinstance(dialled, link.LinkDown)
+
+
+def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet):
+    def noise(port):
+        with socket.create_connection(("127.0.0.1", port), 5) as plain:
+            plain.sendall(b"GET / HTTP/1.1\r\n\r\n")
+
+    def without_a_certificate(port):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        with context.wrap_socket(socket.create_connection(("127.0.0.1", port), 5)) as secured:
+            secured.sendall(ATTEMPT.bytes)
+            return secured.recv(4)
+
+    world.cloud.conf.limits = replace(world.cloud.conf.limits, dial_seconds=30)
+    accepted, results = meet(noise, without_a_certificate, dialler(world, uuid4()), dialler(world))
+    assert isinstance(accepted, link.Link)
+    assert isinstance(results[1], OSError)
+    assert isinstance(results[2], link.LinkDown)
+    assert results[3] == "TLSv1.3"
+
+
+def test_the_generator_dials_only_its_allow_list(world, meet):
+    _, (dialled,) = meet(dialler(world, host="localhost"))
+    assert "allow-list" in str(dialled)
+
+
+def test_a_generator_that_hangs_fails_the_session(world, ledger, monkeypatch):
+    world.cloud.conf.limits = replace(world.cloud.conf.limits, link_seconds=1)
+
+    def hang(job, stream, *rest):
+        stream.read_into(memoryview(bytearray(1 << 20)))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(generator, "run", hang)
+        submission = ledger.submit("add", amount=1)
+        world.settle()
+    assert submission.at(world.cloud)["reason"] == "the generator fell silent on the link"
+    assert ledger.run("add", amount=1) == {"total": 101}
+
+
+def test_a_generator_that_never_dials_leaves_the_submission_unspent(world, ledger, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(world.generator.conf.broker, "enqueue", lambda *lost: None)
+        submission = ledger.submit("add", amount=1)
+        world.drain()
+    assert "has dialled" in submission.at(world.cloud)["reason"]
+    world.settle()
+    assert submission.output() == {"total": 101}
+
+
+def test_a_reply_must_be_signed_for_this_very_request(world):
+    replies = []
+    world.on_call = lambda verb, deliver: replies.append(deliver()) or replies[0]
+    assert as_cloud(world, "ping", Empty(), Empty) == Empty()
+    world.tick(1)
+    with pytest.raises(client.PeerUnavailable, match="signature"):
+        as_cloud(world, "ping", Empty(), Empty)
+
+
+@pytest.mark.parametrize("flaw", ["another key", "another recipient", "an old clock"])
+def test_a_request_must_be_the_peers_for_this_site_and_recent(world, flaw):
+    conf = world.cloud.conf
+    if flaw == "another key":
+        conf.signing_key = world.generator.conf.signing_key
+    elif flaw == "another recipient":
+        conf.peer = msgspec.structs.replace(conf.peer, certificate=conf.own.certificate)
+    else:
+        earlier = conf.after(-301)
+        conf.now = lambda: earlier
+    with pytest.raises(client.PeerUnavailable, match="403"):
+        as_cloud(world, "ping", Empty(), Empty)
