@@ -13,7 +13,7 @@ RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/kernel/c/*)
 
-.PHONY: help install demo test test-slow test-postgres test-slow-postgres lint format
+.PHONY: help install demo test test-slow test-postgres test-slow-postgres mutations lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -34,6 +34,9 @@ test-postgres: $(DEV) ## Run the tests on PostgreSQL and stand-alone Redis
 
 test-slow-postgres: $(DEV) ## Run the long tests there too
 	$(ON_POSTGRES) $(PYTEST) -m slow --ignore tests/packaging $(ARGS)
+
+mutations: $(DEV) ## Take out each security check, and see its test fail
+	$(BIN)/python -m tests.mutations $(ARGS)
 
 lint: $(DEV) ## Check style, types and the layers
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from protocol import cloud, cost, evaluator, generator, kernel, layout
-from protocol.attempt import PHASES
+from protocol.attempt import PHASES, Saved
 from protocol.circuit import AND, Circuit
 from protocol.errors import Failed
 from protocol.framing import Kind
@@ -279,7 +279,9 @@ def test_the_generator_refuses_a_saved_offset_of_colour_0_before_it_spends(tally
 
 
 @pytest.mark.parametrize("role", ["generator", "cloud"])
-@pytest.mark.parametrize("damage", ["format", "cut", "empty", "role", "size", "labels"])
+@pytest.mark.parametrize(
+    "damage", ["format", "cut", "empty", "role", "size", "labels", "cut labels"]
+)
 def test_storage_that_cannot_be_read_fails_and_never_aborts(tally, role, damage):
     session = tally.session("add")
     job, other = session.jobs[role], "cloud" if role == "generator" else "generator"
@@ -290,7 +292,8 @@ def test_storage_that_cannot_be_read_fails_and_never_aborts(tally, role, damage)
         "empty": {"keys": b""},
         "role": {"keys": session.jobs[other].keys},
         "size": {"keys": getattr(deal_keys(programs.tally(3)), role).keys},
-        "labels": {"saved": {"total": type(saved)(saved.version, flipped(saved.data, 0, 1))}},
+        "labels": {"saved": {"total": Saved(saved.version, flipped(saved.data, 0, 1))}},
+        "cut labels": {"saved": {"total": Saved(saved.version, saved.data[:-16])}},
     }
     assert session.change(role, **changes[damage]).attempt().ends == (Failed, Failed)
     assert tally.run("add") == (START, START)
