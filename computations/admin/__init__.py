@@ -1,0 +1,25 @@
+"""What a site's operators see and do. It shows metadata only, and edits no row of the protocol's.
+
+`base` holds the guards that every page shares, and `actions` the confirmed changes.
+"""
+
+from django.contrib.admin.models import LogEntry
+from django.contrib.auth.models import Group, User
+
+from computations import models
+from computations.admin import computations, sessions, storage, tokens, users
+from computations.admin.site import OperatorSite
+
+admin_site = OperatorSite()
+
+# The menu keeps this order.
+admin_site.register(models.Computation, computations.ComputationAdmin)
+admin_site.register(models.Session, sessions.SessionAdmin)
+admin_site.register(models.Member, computations.MemberAdmin)
+admin_site.register(models.Application, storage.ApplicationAdmin)
+admin_site.register(models.CircuitSplit, storage.CircuitSplitAdmin)
+admin_site.register(models.SavedLabels, storage.SavedLabelsAdmin)
+admin_site.register(models.Token, tokens.TokenAdmin)
+admin_site.register(User, users.UserAdmin)
+admin_site.register(Group, users.GroupAdmin)
+admin_site.register(LogEntry, users.LogAdmin)
