@@ -39,7 +39,7 @@ def sites(services, tmp_path_factory):
         yield running
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def start_sites(services):
     """`with start_sites(path, **options) as sites`: `local_sites` on the chosen database.
 
