@@ -34,7 +34,7 @@ class Supervisor:
             self._log_start = output.tell()
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "partialgc_site.embedded", role],
-                stdin=far_end,
+                stdin=far_end.fileno(),
                 stdout=output,
                 stderr=output,
                 cwd=log.parent,

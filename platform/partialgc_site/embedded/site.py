@@ -20,6 +20,7 @@ from celery.signals import worker_ready
 from django.core.management import call_command
 from django.db import connection, connections
 from django.db.migrations.executor import MigrationExecutor
+from redis import RedisError
 
 from computations import keys
 from partialgc_site.embedded.children import Children
@@ -175,9 +176,8 @@ class EmbeddedSite:
         if self._redis:
             self._await(Path(self._redis["socket"]).exists)
         try:
-            with site().broker.redis.client() as client:
-                client.ping()
-        except Exception as error:
+            site().broker.redis.ping()
+        except RedisError as error:
             raise Failed(f"cannot reach the broker: {error}") from None
         finally:
             site().broker.redis.connection_pool.disconnect()

@@ -1,0 +1,135 @@
+# Both sites on one machine, paired for you. A trial only: whoever runs both can read the state.
+
+x-image: &image
+  image: partialgc-trial
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-postgres: &postgres
+  image: postgres:15-bookworm
+  environment:
+    POSTGRES_USER: partialgc
+    # No password: each database is on its own site's internal network alone.
+    POSTGRES_HOST_AUTH_METHOD: trust
+  healthcheck:
+    test: [CMD, pg_isready, --host, 127.0.0.1, --username, partialgc]
+    interval: 2s
+    retries: 30
+
+x-redis: &redis
+  image: redis:7-bookworm
+  command: [redis-server, --save, "", --appendonly, "no"]
+
+x-generator: &generator
+  <<: *image
+  environment:
+    DATABASE_URL: postgres://partialgc@generator-postgres:5432/partialgc
+    PARTIALGC_BROKER_URL: redis://generator-redis:6379/0
+    PARTIALGC_PEER_CA: /exchange/cloud.crt
+  volumes:
+    - generator-data:/data
+    - generator-keys:/keys
+    - generator-certificates:/certificates
+    - exchange:/exchange
+  networks: [between, generator]
+  depends_on:
+    generator-pair: {condition: service_completed_successfully}
+    generator-redis: {condition: service_started}
+
+x-cloud: &cloud
+  <<: *image
+  environment:
+    DATABASE_URL: postgres://partialgc@cloud-postgres:5432/partialgc
+    PARTIALGC_BROKER_URL: redis://cloud-redis:6379/0
+    PARTIALGC_PEER_CA: /exchange/generator.crt
+    PARTIALGC_LINK_BIND: 0.0.0.0
+  volumes:
+    - cloud-data:/data
+    - cloud-keys:/keys
+    - cloud-certificates:/certificates
+    - exchange:/exchange
+  networks: [between, cloud]
+  depends_on:
+    cloud-pair: {condition: service_completed_successfully}
+    cloud-redis: {condition: service_started}
+
+services:
+  generator-prepare:
+    <<: *generator
+    build: {context: .., dockerfile: docker/Dockerfile, target: trial}
+    entrypoint: [sh, /opt/partialgc/trial.sh]
+    command: [prepare, generator, --url, "https://generator:8441"]
+    depends_on:
+      generator-postgres: {condition: service_healthy}
+  generator-pair:
+    <<: *generator
+    entrypoint: [sh, /opt/partialgc/trial.sh]
+    command: [pair-with, cloud]
+    depends_on: &both-prepared
+      generator-prepare: {condition: service_completed_successfully}
+      cloud-prepare: {condition: service_completed_successfully}
+  generator-web: {<<: *generator, command: [web, --bind, "0.0.0.0:8000"]}
+  generator-worker: {<<: *generator, command: [worker]}
+  generator-sweep: {<<: *generator, command: [sweep]}
+  generator-redis: {<<: *redis, networks: [generator]}
+  generator-postgres:
+    <<: *postgres
+    volumes: ["generator-postgres:/var/lib/postgresql/data"]
+    networks: [generator]
+  generator:
+    image: caddy:2
+    environment:
+      PARTIALGC_ADDRESS: generator:8441 localhost:8441
+      PARTIALGC_TLS: /certificates/site.crt /certificates/site.key
+      PARTIALGC_UPSTREAM: generator-web:8000
+    ports: ["127.0.0.1:8441:8441"]
+    volumes: ["./Caddyfile:/etc/caddy/Caddyfile:ro", "generator-certificates:/certificates:ro"]
+    networks: [between]
+    depends_on: [generator-web]
+
+  cloud-prepare:
+    <<: *cloud
+    entrypoint: [sh, /opt/partialgc/trial.sh]
+    command: [prepare, cloud, --url, "https://cloud:8442", --link-host, cloud-worker]
+    depends_on:
+      cloud-postgres: {condition: service_healthy}
+  cloud-pair:
+    <<: *cloud
+    entrypoint: [sh, /opt/partialgc/trial.sh]
+    command: [pair-with, generator]
+    depends_on: *both-prepared
+  cloud-web: {<<: *cloud, command: [web, --bind, "0.0.0.0:8000"]}
+  cloud-worker: {<<: *cloud, command: [worker]}
+  cloud-sweep: {<<: *cloud, command: [sweep]}
+  cloud-redis: {<<: *redis, networks: [cloud]}
+  cloud-postgres:
+    <<: *postgres
+    volumes: ["cloud-postgres:/var/lib/postgresql/data"]
+    networks: [cloud]
+  cloud:
+    image: caddy:2
+    environment:
+      PARTIALGC_ADDRESS: cloud:8442 localhost:8442
+      PARTIALGC_TLS: /certificates/site.crt /certificates/site.key
+      PARTIALGC_UPSTREAM: cloud-web:8000
+    ports: ["127.0.0.1:8442:8442"]
+    volumes: ["./Caddyfile:/etc/caddy/Caddyfile:ro", "cloud-certificates:/certificates:ro"]
+    networks: [between]
+    depends_on: [cloud-web]
+
+networks:
+  between: {}
+  cloud: {internal: true}
+  generator: {internal: true}
+
+volumes:
+  exchange: {}
+  generator-certificates: {}
+  generator-data: {}
+  generator-keys: {}
+  generator-postgres: {}
+  cloud-certificates: {}
+  cloud-data: {}
+  cloud-keys: {}
+  cloud-postgres: {}
