@@ -46,6 +46,10 @@ class SessionError(Error):
         self.ticket = ticket
         self.counted = counted
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A ticket holds connections, so it stays behind when the error leaves its process."""
+        return type(self), self.args, {**vars(self), "ticket": None}
+
 
 class SessionEnded(SessionError):
     """Both sites say that the session ended without commit. `status` says how."""

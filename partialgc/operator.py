@@ -96,9 +96,13 @@ class GeneratorSide:
                     counted=True,
                 )
             deadline.pause()
-        return [self._decode(record) for record in self._site.items(path, OutputRecord)]
+        records = self._site.items(path, OutputRecord, page_size=100)  # each may be large
+        return [self._decode(record) for record in records]
 
     def _put(self, values: Mapping[str, Any], queued: bool) -> None:
+        if not values:
+            known = ", ".join(self._manifest.generator_inputs) or "none"
+            raise InvalidValue(f"no input is given; the generator's inputs are: {known}")
         encoded = encode_generator_inputs(self._manifest, values)
         body = {"queued": queued, "values": {name: bits.pack(it) for name, it in encoded.items()}}
         self._site.request("PUT", f"{self._path}/generator-inputs/{uuid4()}", body=body)

@@ -51,8 +51,12 @@ def partialgc() -> None:
 
 def main() -> NoReturn:
     _prepare_process()
+    execute(sys.argv[1:])
+
+
+def execute(arguments: list[str]) -> NoReturn:
     try:
-        sys.exit(partialgc.main(prog_name="partialgc", standalone_mode=False))
+        sys.exit(partialgc.main(arguments, prog_name="partialgc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(error.exit_code)
@@ -62,7 +66,7 @@ def main() -> NoReturn:
         _fail(str(error.__cause__ or "") or "interrupted", 130)
     except KeyboardInterrupt:
         _fail("interrupted", 130)
-    except Error as error:
+    except (Error, OSError) as error:
         _fail(str(error), 1)
 
 

@@ -105,7 +105,7 @@ def _show_profile() -> None:
 @click.option("--limit", type=click.IntRange(1), default=50, show_default=True, help="How many.")
 @site_options
 def sessions(id: str, status: str | None, program: str | None, limit: int) -> None:
-    """List a computation's sessions, newest first."""
+    """List a computation's latest sessions."""
     records = look_at(id).sessions(status=status, program=program, limit=limit)
     if output.wants_json():
         output.print_json([output.as_dict(record, "output") for record in records])

@@ -1,7 +1,7 @@
 """A member's view of one computation."""
 
+from collections import deque
 from collections.abc import Mapping
-from itertools import islice
 from typing import Any
 from urllib.parse import quote
 from uuid import UUID, uuid4
@@ -110,11 +110,14 @@ class Computation:
     def sessions(
         self, *, status: str | None = None, program: str | None = None, limit: int | None = None
     ) -> list[SessionRecord]:
-        """The cloud's records, newest first: a member's own, or all for the owner."""
+        """The cloud's records, oldest first: a member's own, or all for the owner.
+
+        `limit` keeps only that many of the newest.
+        """
         if limit is not None and (type(limit) is not int or limit < 0):
             raise InvalidValue("limit must be a whole number from 0 up")
         path, cloud = f"{self._opened.path}/sessions", self._opened.sites.cloud
-        return list(islice(cloud.items(path, SessionRecord, status=status, program=program), limit))
+        return list(deque(cloud.items(path, SessionRecord, status=status, program=program), limit))
 
     def run(
         self,
@@ -136,7 +139,8 @@ class Computation:
     def submit(self, program: str, /, **inputs: Any) -> Ticket:
         """Hand the first stage to the sites, and return at once."""
         ticket = self._whole(program, inputs, wait=False)
-        ticket._submit()
+        with ticket._halting():
+            ticket._submit()
         return ticket
 
     def begin(self, program: str, /) -> Steps:

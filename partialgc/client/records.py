@@ -12,6 +12,7 @@ from protocol.manifest import Count, Digest
 T = TypeVar("T")
 
 Natural = Annotated[int, Meta(ge=0, le=(1 << 63) - 1)]
+Moment = Annotated[datetime, Meta(tz=True)]
 Phase = Annotated[str, Meta(pattern=r"\A[\w .-]{1,64}\Z")]
 Life = Literal["active", "paused", "closed", "aborted"]
 Status = Literal[
@@ -84,7 +85,7 @@ class RunRecord(Answer):
     program: str
     stage: Count
     member: Count
-    expires_at: datetime
+    expires_at: Moment
 
 
 class ComputationRecord(Answer):
@@ -100,7 +101,7 @@ class ComputationRecord(Answer):
     split_proof: bytes
     member: Count | None
     run: RunRecord | None
-    created_at: datetime
+    created_at: Moment
 
 
 class MemberRecord(Answer):
@@ -123,9 +124,9 @@ class SessionRecord(Answer):
     timings: dict[Phase, float]
     bytes_sent: Natural
     bytes_received: Natural
-    created_at: datetime
-    started_at: datetime | None
-    ended_at: datetime | None
+    created_at: Moment
+    started_at: Moment | None
+    ended_at: Moment | None
     output: bytes | None = None
 
     @property
@@ -137,7 +138,7 @@ class InputRecord(Answer):
     id: UUID
     name: str
     queued: bool
-    created_at: datetime
+    created_at: Moment
 
 
 class OutputRecord(Answer):

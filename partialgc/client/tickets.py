@@ -1,6 +1,7 @@
 """A ticket takes a submission through its stages and tries, to a verified result or a known end."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from msgspec.structs import replace
@@ -67,7 +68,7 @@ class Ticket:
         """Each site's records of this run's sessions, oldest first."""
         path = f"{self._opened.path}/sessions"
         found = (site.items(path, SessionRecord, run=self.run) for site in self._opened.sites)
-        return Both(*(sorted(each, key=lambda it: it.created_at.timestamp()) for each in found))
+        return Both(*(sorted(each, key=lambda it: it.created_at) for each in found))
 
     def save(self, path: StrPath) -> None:
         """Write a file of mode 0600. It holds the input and opens the output, but no token."""
@@ -109,9 +110,9 @@ class Ticket:
                 return True
         return False
 
-    def _submit(self) -> None:
+    def _submit(self, seconds: float = SUBMIT_SECONDS) -> None:
         """Place the first halves, or raise and leave nothing that could commit."""
-        session, deadline = self._session(self._plan), Deadline(SUBMIT_SECONDS)
+        session, deadline = self._session(self._plan), Deadline(seconds)
         generator, cloud = self._opened.sites
         site = generator
         try:
@@ -134,22 +135,27 @@ class Ticket:
 
     def _run(self, timeout: float | None, progress: Progress) -> dict[str, Any]:
         """Submit and wait, for a caller who holds no ticket: nothing may be left in flight."""
-        submitted = False
+        with self._halting():
+            self._submit(SUBMIT_SECONDS if timeout is None else min(timeout, SUBMIT_SECONDS))
+            try:
+                return self.result(timeout, progress=progress)
+            except (SessionEnded, BadOutput):
+                raise
+            except Error as error:
+                counted, outcome = self._halt()
+                kind = Timeout if isinstance(error, Timeout) else SessionError
+                raise kind(f"{error}; {outcome}", self, counted) from None
+
+    @contextmanager
+    def _halting(self) -> Iterator[None]:
+        """Halts on Ctrl-C, and on any exception that is not this package's own."""
         try:
-            self._submit()
-            submitted = True
-            return self.result(timeout, progress=progress)
+            yield
+        except Error:
+            raise
         except KeyboardInterrupt:
             counted, outcome = self._halt()
             raise Interrupted(f"interrupted; {outcome}", self, counted) from None
-        except (SessionEnded, BadOutput):
-            raise
-        except Error as error:
-            if not submitted:
-                raise
-            counted, outcome = self._halt()
-            kind = Timeout if isinstance(error, Timeout) else SessionError
-            raise kind(f"{error}; {outcome}", self, counted) from None
         except BaseException:
             self._halt()
             raise
@@ -254,9 +260,10 @@ class Ticket:
         reason = f": {ends.reason}" if ends.reason else ""
         if not ends.uncommitted:
             raise SessionError(f"the sites disagree on the session: {ends}{reason}", self)
-        if ends.retryable and plan.may_retry and not self._cancelled:
+        # A cancelled ticket goes on too, since a copy may have; it looks, and places nothing.
+        if ends.retryable and plan.may_retry:
             return plan.retried()
-        status = "cancelled" if self._cancelled and ends.retryable else ends.status
+        status = ends.status
         how = {"failed": "failed", "expired": "expired"}.get(status, f"was {status}")
         times = f" {plan.retries + 1} times" if status == "failed" and plan.retries else ""
         message = f"the session {how}{times} and did not count{reason}"

@@ -23,7 +23,9 @@ from protocol.manifest import Manifest
 T = TypeVar("T")
 
 CONNECT_SECONDS = 5.0
+PAGE_SIZE = 500
 MAX_ANSWER_BYTES = 16 << 20
+MAX_PAGE_BYTES = 128 << 20
 MAX_LIST_BYTES = 512 << 20
 
 
@@ -48,15 +50,7 @@ class Site:
         self.name = f"the {role} at {self.url}"
         if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):
             raise InvalidValue(f"the {role}'s token is malformed; a token looks like pgc_…")
-        self._http = httpx.Client(
-            base_url=f"{self.url}/api/v1/",
-            # An encoded body could inflate past any limit.
-            headers={"Authorization": f"Bearer {token.strip()}", "Accept-Encoding": "identity"},
-            verify=_tls(self.url, ca_file),
-            trust_env=not _is_loopback(self.url.host),
-            follow_redirects=False,
-            limits=httpx.Limits(max_connections=None, max_keepalive_connections=32),
-        )
+        self._http = _connect(self.url, token.strip(), ca_file)
 
     def close(self) -> None:
         self._http.close()
@@ -86,15 +80,14 @@ class Site:
     def call(self, method: str, path: str, answer: type[T], **options: Any) -> T:
         return self._parse(self.request(method, path, **options), answer)
 
-    def pages(self, path: str, item: type[T], **filters: object) -> Iterator[Page[T]]:
-        query = {name: str(value) for name, value in filters.items() if value is not None}
+    def items(self, path: str, item: type[T], **filters: object) -> Iterator[T]:
+        query = {"page_size": str(PAGE_SIZE)}
+        query |= {name: str(value) for name, value in filters.items() if value is not None}
         deadline, traffic, seen = Deadline(), Traffic(), set()
         while True:
-            data = self.request(
-                "GET", path, query=query, traffic=traffic, limit=MAX_LIST_BYTES // 4
-            )
+            data = self.request("GET", path, query=query, traffic=traffic, limit=MAX_PAGE_BYTES)
             page = self._parse(data, Page[item])  # type: ignore[valid-type]
-            yield page
+            yield from page.results
             if page.next is None:
                 return
             if page.next in seen or deadline.passed or traffic.received > MAX_LIST_BYTES:
@@ -107,10 +100,6 @@ class Site:
                 raise Untrusted(
                     f"{self.name} sent a malformed link to a list's next page"
                 ) from None
-
-    def items(self, path: str, item: type[T], **filters: object) -> Iterator[T]:
-        for page in self.pages(path, item, page_size=200, **filters):
-            yield from page.results
 
     def request(
         self,
@@ -197,6 +186,22 @@ class Site:
         if not problem.type:
             return Refused(f"{self.name} does not answer as a PartialGC site: {detail}", status)
         return Refused(f"the {self.role} refused: {detail}", status, code)
+
+
+def _connect(url: httpx.URL, token: str, ca_file: StrPath | None) -> httpx.Client:
+    try:
+        return httpx.Client(
+            base_url=f"{url}/api/v1/",
+            # An encoded body could inflate past any limit.
+            headers={"Authorization": f"Bearer {token}", "Accept-Encoding": "identity"},
+            verify=_tls(url, ca_file),
+            trust_env=not _is_loopback(url.host),
+            follow_redirects=False,
+            limits=httpx.Limits(max_connections=None, max_keepalive_connections=32),
+        )
+    except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
+        settings = "the environment's proxy or certificate settings"
+        raise InvalidValue(f"cannot use {settings}: {_cause(error)}") from None
 
 
 def _check_url(role: str, text: object) -> httpx.URL:

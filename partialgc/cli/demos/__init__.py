@@ -4,7 +4,10 @@ import click
 
 from partialgc.cli.options import LazyGroup
 
-DEMOS = {"attendance": "demos.attendance:attendance"}
+DEMOS = {
+    "attendance": "demos.attendance:attendance",
+    "friend-finder": "demos.friend_finder:friend_finder",
+}
 DEFAULT = "attendance"
 
 
