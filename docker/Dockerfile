@@ -5,8 +5,11 @@ FROM python:3.11-bookworm AS build
 RUN python -m venv /opt/partialgc
 WORKDIR /source
 COPY . .
+# One more requirement, such as a storage backend.
+ARG ALSO_INSTALL=""
 # The kernel is optional to pip, but an image without it would be slow and not say why.
 RUN /opt/partialgc/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgres]" \
+        ${ALSO_INSTALL:+"$ALSO_INSTALL"} \
     && /opt/partialgc/bin/python -P -c "import protocol.kernel._native"
 
 FROM python:3.11-slim-bookworm AS runtime
