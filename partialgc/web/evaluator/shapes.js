@@ -1,0 +1,111 @@
+// Parsers for JSON that nobody trusts. Each gives a checked copy, or throws Malformed.
+
+import { fromBase64 } from "./bits.js";
+
+/** @template T @typedef {(value: unknown) => T} Shape */
+
+export class Malformed extends Error {}
+
+/** @param {unknown} condition @param {string} problem @returns {asserts condition} */
+export function demand(condition, problem) {
+  if (!condition) throw new Malformed(problem);
+}
+
+/** @param {unknown} value @returns {value is Record<string, unknown>} */
+export const isObject = (value) => Object.prototype.toString.call(value) === "[object Object]";
+
+/** @param {RegExp} pattern @param {string} what @returns {Shape<string>} */
+export const matching = (pattern, what) => (value) => {
+  demand(typeof value === "string" && pattern.test(value), `expected ${what}`);
+  return value;
+};
+
+/** @param {number} least @param {number} most @returns {Shape<number>} */
+export const whole = (least, most) => (value) => {
+  const fits = typeof value === "number" && Number.isInteger(value);
+  demand(fits && least <= value && value <= most, `expected a number from ${least} to ${most}`);
+  return value;
+};
+
+/** @template {string} T @param {T[]} choices @returns {Shape<T>} */
+export const oneOf =
+  (...choices) =>
+  (value) => {
+    const found = choices.find((choice) => choice === value);
+    demand(found !== undefined, `expected one of ${choices.join(", ")}`);
+    return found;
+  };
+
+/** @template T @param {Shape<T>} shape @returns {Shape<T | null>} */
+export const nullable = (shape) => (value) => (value == null ? null : shape(value));
+
+/** @template T @param {Shape<T>} shape @returns {Shape<T[]>} */
+export const list =
+  (shape, least = 0) =>
+  (value) => {
+    demand(Array.isArray(value) && value.length >= least, `expected a list of ${least} or more`);
+    return value.map((item) => shape(item));
+  };
+
+/**
+ * Keeps the given fields alone, in the given order.
+ * @template {Record<string, Shape<unknown>>} F @param {F} fields
+ * @returns {Shape<{ [K in keyof F]: ReturnType<F[K]> }>}
+ */
+export const object = (fields) => (value) => {
+  demand(isObject(value), "expected an object");
+  /** @type {any} */
+  const copy = {};
+  for (const [name, shape] of Object.entries(fields)) {
+    try {
+      copy[name] = shape(value[name]);
+    } catch (error) {
+      throw error instanceof Malformed ? new Malformed(`${name}: ${error.message}`) : error;
+    }
+  }
+  return copy;
+};
+
+/** @type {Shape<boolean>} */
+export const flag = (value) => {
+  demand(typeof value === "boolean", "expected true or false");
+  return value;
+};
+
+/** @type {Shape<string>} */
+export const string = (value) => {
+  demand(typeof value === "string", "expected a string");
+  return value;
+};
+
+// All that could steer a terminal, but for the two joiners, which many scripts need.
+const UNPRINTABLE = /(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+
+/** @type {Shape<string>} */
+export const printable = (value) =>
+  string(value)
+    .slice(0, 1000)
+    .replace(UNPRINTABLE, (c) => `\\u{${c.codePointAt(0)?.toString(16)}}`);
+
+/** @param {unknown} value */
+export function base64(value) {
+  const text = string(value);
+  demand(text.length % 4 === 0 && /^[A-Za-z0-9+/]*={0,2}$/.test(text), "expected base64");
+  return fromBase64(text);
+}
+
+export const count = whole(0, 2 ** 31 - 1);
+export const natural = whole(0, Number.MAX_SAFE_INTEGER);
+export const hash = matching(/^[0-9a-f]{64}$/, "a hash");
+export const uuid = matching(/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/, "a UUID");
+
+/** @template T @param {string} text @param {Shape<T>} shape */
+export function parse(text, shape) {
+  let value;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    throw new Malformed("expected JSON");
+  }
+  return shape(value);
+}

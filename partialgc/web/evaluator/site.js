@@ -1,0 +1,191 @@
+// HTTP to one site. A token goes to that site alone, and no answer is taken on trust.
+
+/** @import { Bytes } from "./bits.js" */
+/** @import { Role, SiteAccess } from "./index.js" */
+import { fromUtf8, join, utf8 } from "./bits.js";
+import { Deadline, REQUEST_MS } from "./deadline.js";
+import { InvalidValue, Refused, Unreachable, Untrusted } from "./errors.js";
+import { parseManifest } from "./manifest.js";
+import { VERSION, hexHash } from "./primitives.js";
+import * as records from "./records.js";
+import * as is from "./shapes.js";
+
+const MAX_ANSWER_BYTES = 16 << 20;
+const MAX_PAGES = 100;
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+
+/** @typedef {{ sent: number, received: number }} Traffic bytes of request and answer bodies */
+/** @typedef {{ body?: object, query?: string, ms?: number, traffic?: Traffic }} Options */
+
+/** Every request that it makes can be repeated. */
+export class Site {
+  #token;
+
+  /** @param {Role} role @param {SiteAccess | undefined} access */
+  constructor(role, access) {
+    this.role = role;
+    this.url = checkUrl(role, access?.url);
+    this.name = `the ${role} at ${this.url}`;
+    this.#token = typeof access?.token === "string" ? access.token.trim() : "";
+    if (!/^[!-~]{1,500}$/.test(this.#token)) {
+      throw new InvalidValue(`the ${role}'s token is malformed; a token looks like pgc_…`);
+    }
+  }
+
+  /** Who the site says that it is, once its role, protocol and token are found right. */
+  async describe() {
+    const { role, protocol, user, ...keys } = await this.call("GET", "site", records.site);
+    if (role !== this.role) {
+      throw new Untrusted(`${this.url} was given as the ${this.role}, but it is a ${role}`);
+    }
+    if (protocol !== VERSION) {
+      throw new Untrusted(`${this.name} speaks protocol ${protocol}, and this release ${VERSION}`);
+    }
+    if (user === null) throw new Refused(`${this.name} does not accept this token`, role, 401);
+    return { user, ...keys };
+  }
+
+  /** @param {string} application */
+  async manifest(application) {
+    const data = await this.request("GET", `applications/${application}`);
+    if ((await hexHash(data)) !== application) {
+      throw new Untrusted(`${this.name} sent a manifest that is not the application's`);
+    }
+    return this.#parsed("manifest", () => parseManifest(data));
+  }
+
+  /**
+   * @template T @param {string} method @param {string} path @param {is.Shape<T>} shape
+   * @param {Options} [options]
+   */
+  async call(method, path, shape, options) {
+    const data = await this.request(method, path, options);
+    return this.#parsed("answer", () => is.parse(fromUtf8(data), shape));
+  }
+
+  /** @template T @param {string} path @param {is.Shape<T>} item */
+  async items(path, item, filters = {}) {
+    const shape = is.object({ results: is.list(item), next: is.nullable(is.string) });
+    const [pages, deadline] = [/** @type {T[][]} */ ([]), new Deadline()];
+    let query = String(new URLSearchParams({ page_size: "1000", ...filters }));
+    while (pages.length < MAX_PAGES && !deadline.passed) {
+      const { results, next } = await this.call("GET", path, shape, { query });
+      pages.push(results);
+      if (next === null) return pages.flat();
+      // Only the link's query is used, so it cannot lead the token anywhere else.
+      query = String(new URLSearchParams(next.split("?")[1]));
+    }
+    throw new Untrusted(`${this.name} sent a list that does not end`);
+  }
+
+  /** @param {string} method @param {string} path @param {Options} [options] */
+  async request(method, path, { body, query, ms = REQUEST_MS, traffic } = {}) {
+    const url = `${this.url}/api/v1/${path}${query ? `?${query}` : ""}`;
+    const content = body && utf8(JSON.stringify(body));
+    const signal = AbortSignal.timeout(ms);
+    const send = () => this.#send(url, { method, body: content, signal });
+    let answer;
+    try {
+      // The site may have closed a kept connection just as it was reused.
+      answer = await send().catch((e) => (e instanceof TypeError ? send() : Promise.reject(e)));
+    } catch (error) {
+      if (error instanceof Untrusted) throw error;
+      const late = `${this.name} did not answer in ${Math.round(ms / 1000)} s`;
+      const down = `cannot reach ${this.name}: ${networkCause(error)}`;
+      throw new Unreachable(signal.aborted ? late : down, this.role);
+    }
+    if (traffic) {
+      traffic.sent += content?.length ?? 0;
+      traffic.received += answer.data.length;
+    }
+    if (answer.status < 200 || answer.status >= 300) throw this.#problem(answer);
+    return answer.data;
+  }
+
+  /** @param {string} url @param {RequestInit} request */
+  async #send(url, request) {
+    const response = await fetch(url, {
+      ...request,
+      headers: {
+        Authorization: `Bearer ${this.#token}`,
+        ...(request.body && { "Content-Type": "application/json" }),
+      },
+      credentials: "omit",
+      redirect: "manual",
+      referrerPolicy: "no-referrer",
+    });
+    const reader = response.body?.getReader();
+    const chunks = [];
+    for (let size = 0; reader;) {
+      const { done, value } = await reader.read();
+      if (done) break;
+      if ((size += value.length) > MAX_ANSWER_BYTES) {
+        await reader.cancel();
+        throw new Untrusted(`${this.name} sent an answer of more than ${MAX_ANSWER_BYTES} bytes`);
+      }
+      chunks.push(value);
+    }
+    // A browser hides a redirect's status.
+    return {
+      status: response.type === "opaqueredirect" ? 302 : response.status,
+      data: join(chunks),
+    };
+  }
+
+  /** @template T @param {string} what @param {() => T} parse */
+  #parsed(what, parse) {
+    try {
+      return parse();
+    } catch (error) {
+      if (!(error instanceof is.Malformed)) throw error;
+      throw new Untrusted(`${this.name} sent a malformed ${what}: ${error.message}`);
+    }
+  }
+
+  /** @param {{ status: number, data: Bytes }} answer */
+  #problem({ status, data }) {
+    let problem;
+    try {
+      problem = is.parse(fromUtf8(data), records.problem);
+    } catch {
+      // A proxy's own page, perhaps. The status still tells enough.
+    }
+    const detail = problem?.detail || problem?.title || `HTTP status ${status}`;
+    if (status >= 500 || status === 408 || status === 429) {
+      return new Unreachable(`${this.name} cannot serve now: ${detail}`, this.role);
+    }
+    let message = `the ${this.role} refused: ${detail}`;
+    if (status < 400) message = `${this.name} answers with a redirect; give its final URL`;
+    else if (status === 401) message = `${this.name} does not accept this token: ${detail}`;
+    else if (!problem) message = `${this.name} does not answer as a PartialGC site: ${detail}`;
+    return new Refused(message, this.role, status, problem?.type.replace("urn:partialgc:", ""));
+  }
+}
+
+/** Node says why a request failed. A browser keeps that from the page. @param {any} error */
+function networkCause(error) {
+  const cause = error?.cause?.code ?? error?.cause?.message;
+  if (cause) return is.printable(String(cause));
+  return "it is down, this device is offline, or the site does not allow this page's origin";
+}
+
+/** The text is never repeated: a token given in its place must stay out of the error.
+ * @param {Role} role @param {unknown} text */
+function checkUrl(role, text) {
+  let url;
+  try {
+    url = new URL(String(text));
+  } catch {
+    // Refused below.
+  }
+  if (!url || !/^https?:$/.test(url.protocol) || url.href !== url.origin + url.pathname) {
+    throw new InvalidValue(`the ${role}'s URL must look like https://${role}.example.org`);
+  }
+  if (url.protocol === "http:" && !LOOPBACK.test(url.hostname)) {
+    throw new InvalidValue(`the ${role}'s URL must use https; plain HTTP is for loopback only`);
+  }
+  if (url.origin === globalThis.location?.origin) {
+    throw new InvalidValue(`this page comes from the ${role}, which could so read the input`);
+  }
+  return url.href.replace(/\/+$/, "");
+}
