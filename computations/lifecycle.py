@@ -60,8 +60,12 @@ def close(id_: UUID) -> None:
         sessions.cancel_all(computation.sessions.all(), "the computation was closed")
 
 
-def abort(id_: UUID, reason: str, *, tell_peer: bool) -> None:
-    """Final. The first reason stays, and nothing that is under way can commit."""
+def abort(id_: UUID, cause: str, *, tell_peer: bool) -> None:
+    """Final: nothing that is under way can commit.
+
+    Which check failed can depend on the split, so `cause` goes to this site's log alone.
+    """
+    reason = f"the {site().role} caught the {site().peer.role} cheating" if tell_peer else cause
     with locked(id_) as computation:
         if computation.status in (Life.ABORTED, Life.DELETED):
             return
@@ -72,7 +76,7 @@ def abort(id_: UUID, reason: str, *, tell_peer: bool) -> None:
             sessions.end(session, Status.ABORTED, reason, tell_peer=False)
         if tell_peer:
             sessions.call_worker(computation)
-    log.error("aborted: %s", reason, extra={"computation": id_})
+    log.error("aborted: %s", cause, extra={"computation": id_})
 
 
 def abort_as_told(id_: UUID) -> None:

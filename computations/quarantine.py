@@ -21,11 +21,11 @@ from protocol.errors import Failed
 log = logging.getLogger(__name__)
 
 
-def store_abort(lease: Lease, reason: str) -> None:
+def store_abort(lease: Lease, cause: str) -> None:
     """Returns only once the abort is in the database."""
     while True:
         try:
-            lifecycle.abort(lease.computation, reason, tell_peer=True)
+            lifecycle.abort(lease.computation, cause, tell_peer=True)
         except Exception as error:
             lease.abandon()
             _mark(lease.computation)

@@ -145,9 +145,7 @@ def _obstacle(session: Session) -> str:
 
 
 def _standing(session: Session) -> Answer:
-    # Which check failed is for this site's operator alone.
-    reason = "" if session.status == Status.ABORTED else session.reason
-    return Answer(Status(session.status), as_reason(reason))
+    return Answer(Status(session.status), as_reason(session.reason))
 
 
 @contextmanager

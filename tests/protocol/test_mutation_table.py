@@ -2,7 +2,7 @@
 
 import re
 
-from tests.mutations import MUTATIONS, ROOT
+from tests.mutations.run import MUTATIONS, ROOT
 
 
 def test_each_mutation_names_one_place_in_the_code_and_leaves_valid_python():

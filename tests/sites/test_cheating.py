@@ -12,7 +12,7 @@ from computations.models import Computation, SavedLabels, Session
 from computations.peer.client import PeerUnavailable
 from computations.peer.messages import Answer, Commit, Discard, Empty, Output, Start
 from computations.refusals import Ended
-from computations.statuses import Status
+from computations.statuses import Life, Status
 from protocol import cloud
 from tests.sites import cheats, programs
 from tests.sites.cheats import as_cloud, flipped, never_committing, with_fields
@@ -79,8 +79,11 @@ def test_an_aborted_computation_stays_dead_through_every_route(world, ledger, mo
 def test_the_peer_hears_of_an_abort_and_nothing_about_it(world, ledger, monkeypatch):
     cheats.spoil_tables(monkeypatch)
     world.calls.clear()
-    ledger.submit("add", amount=1)
+    submission = ledger.submit("add", amount=1)
     world.settle()
+    # An evaluator may be the generator's friend, so it is told no more.
+    assert submission.at(world.cloud)["reason"] == "the cloud caught the generator cheating"
+    assert (submission.at(world.cloud)["phase"], submission.at(world.cloud)["timings"]) == ("", {})
     assert [verb for verb, *_ in world.calls] == ["start", "abort"]
     assert world.calls[-1][1] == f'{{"computation":"{ledger.id}"}}'.encode()
 
@@ -180,6 +183,22 @@ def test_a_commit_is_answered_alike_every_time_and_cannot_be_taken_back(world, l
     assert ledger.versions == (2, 1)
     world.settle()
     assert submission.output() == {"total": 101}
+
+
+def test_a_commit_needs_a_current_base_version(world, ledger):
+    _, commit = pending(ledger, amount=1)
+    with world.generator.bound():
+        Computation.objects.update(version=2)
+    assert as_cloud(world, "commit", commit).status == "failed"
+
+
+@pytest.mark.parametrize("end", [Life.CLOSED, Life.ABORTED])
+def test_a_commit_needs_a_living_computation(world, ledger, end):
+    _, commit = pending(ledger, amount=1)
+    with world.generator.bound():
+        Computation.objects.update(status=end)
+    assert as_cloud(world, "commit", commit).status == "failed"
+    assert ledger.versions == (1, 1)
 
 
 def test_a_cloud_cannot_fork_the_state_with_two_pending_attempts(world, ledger):
