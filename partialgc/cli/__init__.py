@@ -29,6 +29,7 @@ COMMANDS = {
     "resume": "runs:resume",
     "cancel-run": "runs:cancel_run",
     "operator": "operator:operator",
+    "bench": "bench:bench",
 }
 
 # The library's errors name its own ways out.

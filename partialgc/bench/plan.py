@@ -1,0 +1,57 @@
+"""The sizes that a run uses."""
+
+from dataclasses import dataclass, replace
+
+SEMI_HONEST = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The defaults are the full run. A size of zero leaves its section out."""
+
+    repeat: int = 5
+    heavy_repeat: int = 3
+    """For sessions that take many seconds."""
+    circuits: int = 128
+    """Where the targets are set."""
+    paper_circuits: int = 256
+    """Where the paper measures its friend finder and its saved wires."""
+    all_circuits: tuple[int, ...] = (SEMI_HONEST, 16, 64, 128, 256)
+    matrix: int = 8
+    semi_honest_matrix: int = 16
+    edit_length: int = 128
+    millionaire_bits: int = 8192
+    rows: tuple[int, ...] = (64, 128, 256)
+    cells: tuple[int, ...] = (64, 256, 2048)
+    target_cells: int = 256
+    state_bits: tuple[int, ...] = (6144, 12288, 24576)
+    """Those of the keyed database's tables."""
+    lcs_lengths: tuple[int, ...] = (128, 256, 512)
+    most_recomputed: int = 256
+    chain: int = 50
+    scaled_bits: int = 4096
+    sessions: int = 1000
+    left_out: tuple[str, ...] = ()
+
+    def repeated(self, repeat: int | None) -> "Plan":
+        return replace(self, repeat=repeat, heavy_repeat=repeat) if repeat else self
+
+
+FULL = Plan()
+QUICK = Plan(
+    repeat=3,
+    heavy_repeat=1,
+    all_circuits=(SEMI_HONEST, 128),
+    semi_honest_matrix=0,
+    rows=(64, 256),
+    cells=(256,),
+    state_bits=(6144,),
+    lcs_lengths=(32,),
+    chain=10,
+    scaled_bits=1024,
+    sessions=0,
+    left_out=(
+        "The programs at S = 16, 64 and 256, keyed_db(128), and maps of 64 and 2,048 cells.",
+        "LCS at the paper's lengths, and the larger states and circuits.",
+    ),
+)

@@ -1,0 +1,69 @@
+"""Results as charts."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from statistics import median
+
+from partialgc.bench import svg, tables
+from partialgc.bench.results import Case, Results
+
+_POINTS = 40
+
+
+def plots(results: Results) -> Iterator[tuple[str, str]]:
+    """A file's name and its text, for each section that ran and has a chart."""
+    if cases := results.of("programs"):
+        title = "The paper's programs: ms a session"
+        series = _series(cases, lambda case: (case.name, case.circuits))
+        yield "programs.svg", svg.lines(title, "circuits (1 is semi-honest)", series)
+    if cases := results.of("floors"):
+        title = f"Where a session's time goes, in per cent, at S={cases[0].circuits}"
+        yield "phases.svg", svg.bars(title, {case.name: _shares(case) for case in cases})
+    if cases := results.of("friend-finder"):
+        series = _series(cases, lambda case: (f"{_kind(case)}, S={case.circuits}", _size(case)))
+        yield "friend-finder.svg", svg.lines("The friend finder: ms a session", "cells", series)
+    if cases := [case for case in results.of("reuse") if case.name.startswith("state")]:
+        title = f"Saving and loading: ms a session, at S={cases[0].circuits}"
+        yield "reuse.svg", svg.lines(title, "bits of state", _series(cases, _by_size), log=False)
+    if cases := results.of("lcs"):
+        title = f"One more bit of LCS by three strategies: ms, at S={cases[0].circuits}"
+        yield "lcs.svg", svg.lines(title, "bits in each string", _series(cases, _by_size))
+    for case in results.of("sessions"):
+        yield "sessions.svg", _ageing(case)
+
+
+def _series(
+    cases: list[Case], place: Callable[[Case], tuple[str, int]]
+) -> dict[str, list[svg.Point]]:
+    series = defaultdict(list)
+    for case in tables.in_order(cases):
+        name, x = place(case)
+        series[name].append((float(x), 1000 * case.seconds.median))
+    return series
+
+
+def _shares(case: Case) -> dict[str, float]:
+    phases = tables.phases(case)
+    return {name: 100 * seconds / sum(phases.values()) for name, seconds in phases.items()}
+
+
+def _ageing(case: Case) -> str:
+    times = case.seconds.samples
+    step = max(1, len(times) // _POINTS)
+    starts = range(0, len(times) - step + 1, step)
+    points = [(k + 2 + (step - 1) / 2, 1000 * median(times[k : k + step])) for k in starts]
+    title = f"One computation as it ages: ms a session, at S={case.circuits}"
+    return svg.lines(title, "session", {f"median of {step}": points}, log=False)
+
+
+def _by_size(case: Case) -> tuple[str, int]:
+    return _kind(case), _size(case)
+
+
+def _kind(case: Case) -> str:
+    return case.name.partition(")")[2].lstrip("., ")
+
+
+def _size(case: Case) -> int:
+    return int(re.split(r"[()]", case.name)[1])

@@ -1,0 +1,228 @@
+"""Results as tables of text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from partialgc.bench import paper
+from partialgc.bench.plan import SEMI_HONEST
+from partialgc.bench.results import Case, Results
+
+PHASES = {
+    "cut_and_choose": "cut and choose",
+    "evaluator_input": "evaluator's input",
+    "generator_input_check": "input check",
+    "partial_input": "partial input",
+    "circuit_execution": "execution",
+    "circuit_output": "output",
+    "partial_output": "save",
+}
+REST = "the rest"
+
+_TIME = ["program", "S", "ANDs", "median ms", "least-most", "first ms"]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+    def markdown(self) -> str:
+        lines = [self.headings, ["---"] * len(self.headings), *self.rows]
+        grid = "\n".join("| " + " | ".join(line) + " |" for line in lines)
+        return "\n\n".join(filter(None, [f"## {self.title}", grid, self.note])) + "\n"
+
+
+def tables(results: Results) -> list[Table]:
+    return [table for table in _all(results) if table.rows]
+
+
+def figure(value: float | None) -> str:
+    """Three significant digits, or a whole number, and never an exponent."""
+    if value is None:
+        return ""
+    if abs(value) >= 99.95:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if abs(value) >= 1e-4 else "0"
+
+
+def phases(case: Case) -> dict[str, float]:
+    """Seconds by the cloud's clock, and what is left of the evaluator's wait."""
+    known = {label: case.phases["cloud"].get(name, 0) for name, label in PHASES.items()}
+    return {**known, REST: max(0, case.seconds.median - sum(known.values()))}
+
+
+def in_order(cases: list[Case]) -> list[Case]:
+    """By name, with numbers as numbers, then by circuits."""
+
+    def key(case: Case) -> tuple[str, int]:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(9), case.name), case.circuits
+
+    return sorted(cases, key=key)
+
+
+def _all(results: Results) -> Iterator[Table]:
+    yield _setting(results)
+    yield from _timed(results)
+    yield _per_bit(results)
+    latest = in_order(list({(case.name, case.circuits): case for case in results.cases}.values()))
+    yield Table(
+        "Phases, in ms at the cloud",
+        ["program", "S", *PHASES.values(), REST],
+        [[*_name(case), *map(_ms, phases(case).values())] for case in latest],
+        "The rest is HTTP, queues, the handshake, reading and storing state, and the commit.",
+    )
+    yield _resources(latest)
+    yield _floors(results)
+    yield Table(
+        "Rates on one core, in millions a second",
+        ["of", "median", "least", "most"],
+        [
+            [name, *(figure(rate / 1e6) for rate in (it.median, it.least, it.most))]
+            for name, it in results.rates.items()
+        ],
+    )
+    yield Table("Left out", [""], [[line] for line in results.left_out])
+    yield _targets(results)
+
+
+def _setting(results: Results) -> Table:
+    it = results.hardware
+    facts = {
+        "command": results.command,
+        "processor": f"{it['processor']}, {it['cores']} cores for both sites and the evaluator",
+        "load at the start": f"{results.load_at_start:.2f}",
+        "kernel": f"{it['kernel']}, up to {it['kernel_threads']} thread(s)",
+        "aes_128": results.aes_circuit,
+        "answers checked": f"{results.answers_checked:,}, in {results.seconds:,.0f} s",
+    }
+    return Table("This run", ["", ""], [list(pair) for pair in facts.items()])
+
+
+def _timed(results: Results) -> Iterator[Table]:
+    def of(*sections: str) -> list[Case]:
+        return in_order([case for section in sections for case in results.of(section)])
+
+    yield Table(
+        "The paper's programs",
+        [*_TIME, "paper ANDs", "paper s: phone / server / tuned"],
+        [
+            [
+                *_time(case),
+                figure(paper.ANDS.get(case.name)),
+                " / ".join(map(figure, paper.SECONDS.get((case.name, case.circuits), ()))),
+            ]
+            for case in of("programs")
+        ],
+        f"A computation's first session includes its set-up. {paper.HARDWARE}",
+    )
+    yield Table(
+        "The friend finder",
+        [*_TIME, "paper s, about"],
+        [
+            [*_time(case), figure(paper.MAP_SECONDS.get((case.name, case.circuits)))]
+            for case in of("friend-finder")
+        ],
+        "The paper's times come from other hardware, and its move takes three sessions.",
+    )
+    yield Table(
+        "One more bit of LCS: three strategies, all on this engine",
+        [*_TIME, "paper ANDs"],
+        [[*_time(case), figure(paper.ANDS.get(case.name))] for case in of("lcs")],
+        "Recomputing is the strategy of the paper's CMTB-Full. Carrying the state out and in, "
+        "under AES and a MAC in the circuit, is that of its CMTB-Inc. Neither is CMTB itself.",
+    )
+    others = of("reuse", "scaling", "sessions", "semi-honest", "memory")
+    yield Table("State, size and age", _TIME, [_time(case) for case in others])
+
+
+def _per_bit(results: Results) -> Table:
+    costs, cases = results.seconds_per_bit, results.of("reuse")
+    return Table(
+        "Microseconds for each bit of state",
+        ["S", "bits", *costs],
+        [
+            [
+                str(cases[0].circuits),
+                f"{bits:,}",
+                *(figure(1e6 * it[bits]) for it in costs.values()),
+            ]
+            for bits in costs.get("save", ())
+        ],
+        "What the bits add to a session, divided by their number.",
+    )
+
+
+def _resources(cases: list[Case]) -> Table:
+    evaluator = ["evaluator B", "paper B", "evaluator CPU ms"]
+    return Table(
+        "Bytes, CPU time and peak memory",
+        ["program", "S", "link MB", *evaluator, "generator MB", "cloud MB"],
+        [
+            [
+                *_name(case),
+                figure(case.link_bytes / 1e6),
+                figure(case.evaluator_bytes),
+                figure(paper.EVALUATOR_BYTES.get((case.name, case.circuits))),
+                _ms(case.evaluator_cpu_seconds),
+                *(figure(it / 1e6) if it else "unknown" for it in case.worker_peak_bytes.values()),
+            ]
+            for case in cases
+        ],
+        "A worker's peak is reset for each case, but includes the earlier circuits that it keeps.",
+    )
+
+
+def _floors(results: Results) -> Table:
+    return Table(
+        "The floor: a bare TLS 1.3 link carrying the tables",
+        ["program", "S", "median ms", "tables MB", "floor ms", "least-most", "GB/s", "buffer KiB"],
+        [
+            [
+                *_name(case),
+                _ms(case.seconds.median),
+                figure(floor.bytes / 1e6),
+                _ms(floor.seconds.median),
+                f"{_ms(floor.seconds.least)}-{_ms(floor.seconds.most)}",
+                figure(floor.bytes / floor.seconds.median / 1e9),
+                figure(floor.buffer_bytes / 1024),
+            ]
+            for case in results.cases
+            if (floor := case.floor)
+        ],
+        f"{results.tls_cipher}, measured after each session. The move's tables are AES-128's.",
+    )
+
+
+def _targets(results: Results) -> Table:
+    verdicts = {True: "met", False: "NOT MET", None: "not measured"}
+    return Table(
+        "Targets",
+        ["what", "measured", "limit", "", "from"],
+        [
+            [
+                it.what,
+                figure(it.measured),
+                f"{it.bound} {figure(it.limit)} {it.unit}",
+                verdicts[it.met],
+                it.detail,
+            ]
+            for it in results.targets
+        ],
+    )
+
+
+def _name(case: Case) -> list[str]:
+    return [case.name, "semi-honest" if case.circuits == SEMI_HONEST else str(case.circuits)]
+
+
+def _time(case: Case) -> list[str]:
+    spread = f"{_ms(case.seconds.least)}-{_ms(case.seconds.most)}"
+    ours = [figure(case.ands), _ms(case.seconds.median), spread, _ms(case.first_seconds)]
+    return [*_name(case), *ours]
+
+
+def _ms(seconds: float | None) -> str:
+    return "" if seconds is None else figure(round(1000 * seconds, 1))

@@ -1,0 +1,106 @@
+"""`partialgc bench`."""
+
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+import msgspec
+from rich import progress
+from rich.console import Console
+
+from partialgc.bench import plan
+from partialgc.bench.run import AES_FILE, Progress, run
+from partialgc.bench.sections import SECTIONS
+from partialgc.bench.tables import tables
+from partialgc.cli import output
+from partialgc.cli.options import json_option
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="Fewer and smaller cases, in about a minute.")
+@click.option(
+    "--only",
+    type=click.Choice(list(SECTIONS)),
+    multiple=True,
+    metavar="NAME",
+    help=f"Run this section alone; give it again for more. One of: {', '.join(SECTIONS)}.",
+)
+@click.option(
+    "--repeat",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help="Timed sessions for each case.  [default: 5, or 3 with --quick; fewer for the largest]",
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="bench-results",
+    show_default=True,
+    help="The folder for the JSON, the tables and the plots. The sites run on its disk.",
+)
+@click.option(
+    "--circuits",
+    type=click.Path(file_okay=False, path_type=Path),
+    envvar="PARTIALGC_PUBLIC_CIRCUITS",
+    show_envvar=True,
+    help=f"A folder with the published {AES_FILE}. Without one, our own AES circuit is used.",
+)
+@json_option
+def bench(
+    quick: bool, only: tuple[str, ...], repeat: int | None, out: Path, circuits: Path | None
+) -> None:
+    """Measure the paper's programs and the speed targets.
+
+    It starts two local sites, and checks every answer against plain Python. A wrong answer is an
+    error, and a missed target is not. Use a machine that is otherwise idle.
+    """
+    sizes = (plan.QUICK if quick else plan.FULL).repeated(repeat)
+    command = shlex.join(["partialgc", *sys.argv[1:]])
+    with _showing_progress() as show:
+        results = run(sizes, out, only=only, circuits=circuits, command=command, progress=show)
+    if output.wants_json():
+        output.print_json(msgspec.to_builtins(results))
+    else:
+        for table in tables(results):
+            output.say(table.title)
+            output.table(table.headings, table.rows)
+            if table.note:
+                output.say(table.note)
+            output.say()
+    output.note(f"The JSON, the tables and the plots are in {out}")
+
+
+@contextmanager
+def _showing_progress() -> Iterator[Progress]:
+    """A bar on a terminal, and elsewhere a line for each case."""
+    if not sys.stderr.isatty():
+        yield _print_each_case()
+        return
+    # Drawn between sessions only: a thread that drew it would count as the evaluator's CPU time.
+    with progress.Progress(
+        progress.BarColumn(20),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        auto_refresh=False,
+        transient=True,
+    ) as bar:
+        task = bar.add_task("")
+        yield lambda done, total, text: bar.update(
+            task, completed=done, total=total, description=text, refresh=True
+        )
+
+
+def _print_each_case() -> Progress:
+    last = ""
+
+    def show(done: int, total: int, text: str) -> None:
+        nonlocal last
+        line = f"[{done + 1}/{total}] {text.partition(', session ')[0]}"
+        if line != last:
+            output.note(last := line)
+
+    return show

@@ -1,0 +1,95 @@
+import json
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+from click.testing import CliRunner
+
+from partialgc import Error, apps
+from partialgc.bench import plan, workloads
+from partialgc.bench.results import WrongAnswer
+from partialgc.bench.run import run
+from partialgc.bench.sections import SECTIONS
+from partialgc.cli import partialgc
+
+TINY = plan.Plan(
+    repeat=2,
+    heavy_repeat=1,
+    circuits=5,
+    paper_circuits=6,
+    all_circuits=(1, 5),
+    matrix=2,
+    semi_honest_matrix=2,
+    edit_length=4,
+    millionaire_bits=64,
+    rows=(4,),
+    cells=(4,),
+    target_cells=4,
+    state_bits=(128,),
+    lcs_lengths=(2,),
+    most_recomputed=2,
+    chain=1,
+    scaled_bits=64,
+    sessions=12,
+)
+
+
+@pytest.mark.slow
+def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "QUICK", TINY)
+    monkeypatch.delenv("PARTIALGC_PUBLIC_CIRCUITS", raising=False)
+    done = CliRunner().invoke(
+        partialgc, ["bench", "--quick", "--out", str(tmp_path)], catch_exceptions=False
+    )
+    results = json.loads((tmp_path / "results.json").read_text())
+
+    assert (done.exit_code, results["complete"], results["left_out"]) == (0, True, [])
+    assert results["sections"] == list(SECTIONS)
+    assert results["aes_circuit"].startswith("our own")
+    assert len(results["targets"]) == 17
+    for target in results["targets"]:
+        assert target["what"] in done.stdout
+        assert target["met"] is not None or target["detail"].startswith("unknown")
+
+    cases = {(case["name"], case["circuits"]): case for case in results["cases"]}
+    case, cost = cases["matrix_mult(2)", 5], apps.matrix_mult(2).cost("multiply", 5)
+    assert case["sections"] == ["floors", "programs"]
+    assert case["floor"]["bytes"] == 32 * 5 * cost.and_gates
+    assert len(case["seconds"]["samples"]) == len(case["floor"]["seconds"]["samples"]) == 2
+    assert 0 <= case["link_bytes"] - cost.link_bytes < 100  # the link's own greeting
+    assert case["evaluator_bytes"] > case["evaluator_value_bytes"] == 32
+    assert [len(phases) for phases in case["phases"].values()] == [7, 7]
+    assert cases["state(64).load", 6]["first_seconds"] is None
+
+    plots = sorted(tmp_path.glob("*.svg"))
+    assert len([ElementTree.parse(path) for path in plots]) == 6
+    assert {path.name for path in set(tmp_path.iterdir()) - set(plots)} == {
+        "results.json",
+        "tables.md",
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("field", "party"), [("outputs", "evaluator"), ("generator_outputs", "generator")]
+)
+def test_a_wrong_answer_stops_the_bench(tmp_path, monkeypatch, field, party):
+    honest = workloads.matrix_mult(2)
+
+    def steps(random):
+        for (step,) in honest.steps(random):
+            yield [replace(step, **{field: {"product": [[0, 0], [0, 0]]}})]
+
+    monkeypatch.setattr(workloads, "matrix_mult", lambda n: replace(honest, steps=steps))
+    with pytest.raises(WrongAnswer, match=rf"matrix_mult\(2\): the {party}'s output"):
+        run(TINY, tmp_path, only=["memory"])
+    assert not (tmp_path / "results.json").exists()
+
+
+def test_folders_that_will_not_do_are_refused_before_any_site_starts(tmp_path):
+    with pytest.raises(Error, match="has no fashion/aes_128"):
+        run(TINY, tmp_path / "out", circuits=tmp_path)
+    (tmp_path / "file").touch()
+    with pytest.raises(Error, match="cannot write to"):
+        run(TINY, tmp_path / "file" / "out")
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
