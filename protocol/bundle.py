@@ -1,6 +1,7 @@
 """A compiled application as one file: the manifest, then each distinct circuit, deflated."""
 
 import hashlib
+import io
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,7 @@ MAX_WIRES = 1 << 25
 """Inputs and outputs, in all of a bundle's circuits together."""
 
 _LENGTH = struct.Struct("<I")
+_PIECE = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def inflate(manifest: Manifest, stage: Stage, deflated: bytes) -> Circuit:
     """The validated circuit of `stage`. It takes no more memory than the manifest declares."""
     try:
         size = encoded_size(stage.gates, manifest.output_width(stage))
-        data = zlib.decompressobj().decompress(deflated, size + 1)
+        data = _decompress(deflated, size + 1)
     except zlib.error:
         raise InvalidBundle("a circuit does not inflate") from None
     if hashlib.sha256(data).hexdigest() != stage.circuit:
@@ -78,6 +80,16 @@ def inflate(manifest: Manifest, stage: Stage, deflated: bytes) -> Circuit:
     circuit = Circuit.from_bytes(data)
     _check_shape(manifest, stage, _shape(circuit))
     return circuit
+
+
+def _decompress(deflated: bytes, most: int) -> bytes:
+    """In pieces, since zlib's one call would hold the result twice."""
+    inflater, result = zlib.decompressobj(), io.BytesIO()
+    for start in range(0, len(deflated), _PIECE):
+        result.write(inflater.decompress(deflated[start : start + _PIECE], most - result.tell()))
+        if inflater.eof or result.tell() == most:
+            break
+    return result.getvalue()
 
 
 def _shape(circuit: Circuit) -> tuple[int, ...]:

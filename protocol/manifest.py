@@ -142,9 +142,11 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
         for variable in self.variables.values():
             if len(variable.initial) not in (0, bits.packed_size(variable.type.width)):
                 raise InvalidBundle(f"the initial value of {variable.name!r} has the wrong length")
+        state = {variable.name for variable in self.state}
+        carries = self.variables.keys() - state
         for program in self.programs:
             self._validate_names(program)
-            self._validate_stages(program)
+            self._validate_stages(program, state, carries)
 
     def _validate_names(self, program: Program) -> None:
         stages = program.stages
@@ -156,9 +158,7 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
             if field.type != self.generator_inputs[field.name]:
                 raise InvalidBundle(f"the generator input {field.name!r} has two types")
 
-    def _validate_stages(self, program: Program) -> None:
-        state = {variable.name for variable in self.state}
-        carries = self.variables.keys() - state
+    def _validate_stages(self, program: Program, state: set[str], carries: set[str]) -> None:
         carried: set[str] = set()
         for stage in program.stages:
             _distinct("load", stage.loads)
