@@ -16,7 +16,7 @@ export interface OpenOptions {
 }
 
 export interface WaitOptions {
-  /** For the whole call. Without it, each stage has five minutes. */
+  /** For all stages together. Without it, each stage has five minutes. */
   timeoutMs?: number;
   /** Called with the stages that are done and the stages in all. */
   onProgress?: (done: number, total: number) => void;

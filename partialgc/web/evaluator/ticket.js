@@ -43,11 +43,11 @@ export class Ticket {
     this.#plan = plan;
   }
 
-  /** Place the first halves, or throw and leave nothing that could commit unsaid.
+  /** Place the first halves. If they could commit despite an error, that error says so.
    * @param {Opened} opened @param {Plan} plan */
-  static async submit(opened, plan) {
+  static async submit(opened, plan, timeoutMs = SUBMIT_MS) {
     const ticket = new Ticket(opened, plan);
-    await ticket.#submit();
+    await ticket.#submit(new Deadline(Math.min(timeoutMs, SUBMIT_MS)));
     return ticket;
   }
 
@@ -55,7 +55,7 @@ export class Ticket {
    * @param {Opened} opened @param {Plan} plan @param {WaitOptions} options */
   static async run(opened, plan, options) {
     checkWaitOptions(options);
-    const ticket = await Ticket.submit(opened, plan);
+    const ticket = await Ticket.submit(opened, plan, options.timeoutMs);
     try {
       return await ticket.result(options);
     } catch (error) {
@@ -112,8 +112,9 @@ export class Ticket {
     return true;
   }
 
-  async #submit() {
-    const [session, deadline] = [await this.#draw(), new Deadline(SUBMIT_MS)];
+  /** @param {Deadline} deadline */
+  async #submit(deadline) {
+    const session = await this.#draw();
     const [generator, cloud] = this.#opened.sites;
     try {
       await session.put(generator, deadline);
