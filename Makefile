@@ -11,9 +11,10 @@ ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connecti
 
 RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
+BROWSER_TOOLS := tests/browser/node_modules/.installed
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/kernel/c/*)
 
-.PHONY: help install demo test test-slow test-postgres test-slow-postgres mutations lint format
+.PHONY: help install demo test test-slow test-postgres test-slow-postgres test-browser mutations lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -35,6 +36,10 @@ test-postgres: $(DEV) ## Run the tests on PostgreSQL and stand-alone Redis
 test-slow-postgres: $(DEV) ## Run the long tests there too
 	$(ON_POSTGRES) $(PYTEST) -m slow --ignore tests/packaging $(ARGS)
 
+test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in Node and Chromium
+	npm --prefix tests/browser run --silent check
+	$(PYTEST) tests/browser $(ARGS)
+
 mutations: $(DEV) ## Take out each security check, and see its test fail
 	$(BIN)/python -m tests.mutations $(ARGS)
 
@@ -47,6 +52,11 @@ lint: $(DEV) ## Check style, types and the layers
 format: $(DEV) ## Mend what ruff can
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+$(BROWSER_TOOLS): $(DEV) tests/browser/package-lock.json
+	$(PIP) --editable ".[browser]"
+	npm --prefix tests/browser ci
+	@touch $@
 
 # pip is the last thing that a new environment gets, so a half-made one is made again.
 $(BIN)/pip:
