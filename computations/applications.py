@@ -1,6 +1,7 @@
 """Uploaded applications. A site only ever runs their validated circuits, never anyone's Python."""
 
 import threading
+from typing import IO
 
 from django.contrib.auth.models import User
 from django.db import transaction
@@ -21,10 +22,17 @@ _cache_lock = threading.Lock()
 _validation_lock = threading.Lock()
 
 
-def upload(user: User, digest: str, data: bytes) -> tuple[Application, bool]:
+def upload(user: User, digest: str, file: IO[bytes]) -> tuple[Application, bool]:
     """The application, and whether it is new to `user`."""
-    bundle = _validated(digest, data)
-    application = Application.objects.filter(pk=digest).first() or _store(bundle, data)
+    # One at a time: a small bundle may inflate to the largest circuit allowed.
+    if not _validation_lock.acquire(timeout=site().limits.max_wait_seconds):
+        raise TooMany("the site is busy with other uploads; try again shortly")
+    try:
+        data = file.read()
+        bundle = _validated(digest, data)
+        application = Application.objects.filter(pk=digest).first() or _store(bundle, data)
+    finally:
+        _validation_lock.release()
     is_new = not application.uploaders.contains(user)
     application.uploaders.add(user)
     return application, is_new
@@ -64,16 +72,10 @@ def _load(application: str, stage: Stage) -> Circuit:
 
 
 def _validated(digest: str, data: bytes) -> Bundle:
-    # One at a time: a small bundle may inflate to the largest circuit allowed.
-    if not _validation_lock.acquire(timeout=site().limits.max_wait_seconds):
-        raise TooMany("the site is busy with other uploads; try again shortly")
-    try:
-        bundle = Bundle.from_bytes(data)
-        if bundle.manifest.digest != digest:
-            raise Refusal(f"the bundle's hash is {bundle.manifest.digest}, not the one in the URL")
-        bundle.validate()
-    finally:
-        _validation_lock.release()
+    bundle = Bundle.from_bytes(data)
+    if bundle.manifest.digest != digest:
+        raise Refusal(f"the bundle's hash is {bundle.manifest.digest}, not the one in the URL")
+    bundle.validate()
     return bundle
 
 

@@ -37,7 +37,8 @@ class Attempt:
         except Error as error:
             self._end(Status.FAILED, str(error))
         except Exception as error:
-            log.exception("an attempt crashed", extra={"session": self.session.uuid})
+            ids = {"computation": self.session.computation_id, "session": self.session.uuid}
+            log.exception("an attempt crashed", extra=ids)
             self._end(Status.FAILED, f"the {site().role} hit an error ({type(error).__name__})")
         finally:
             self._link.close()

@@ -30,7 +30,8 @@ def garble(pk: int, attempt: UUID) -> None:
             # Nothing changes until the link is up, so a stale request does no harm.
             stream = link.dial(session.link_host, session.link_port or 0, attempt)
         except link.LinkDown as error:
-            log.warning("%s", error, extra={"session": session.uuid})
+            ids = {"computation": session.computation_id, "session": session.uuid}
+            log.warning("%s", error, extra=ids)
             return
         current = Attempt(lease, session, attempt, stream)
         current.run(lambda: _play(lease, attempt, current))

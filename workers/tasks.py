@@ -2,10 +2,13 @@
 
 from uuid import UUID
 
-from celery import shared_task
+from celery import shared_task, signals
 
 from computations import broker
+from computations.monitoring import health
 from workers import cloud, generator
+
+signals.heartbeat_sent.connect(health.note_worker)
 
 
 @shared_task(name=broker.SERVE)

@@ -10,24 +10,36 @@ from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from rest_framework.generics import GenericAPIView
+from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.pagination import CursorPagination
+from rest_framework.permissions import AllowAny
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
+from computations.api import parsers
+from computations.api.serializers import PageSerializer
 from computations.conf import site
 from computations.models import Computation, Member
 from computations.refusals import Forbidden, NotFound
 from computations.statuses import Life
+
+MAX_PAGE = 1000
 
 
 class Pages(CursorPagination):
     """Oldest first. A cursor keeps its place while rows come and go."""
 
     ordering = "pk"
-    page_size = 100
-    page_size_query_param = "page_size"
-    max_page_size = 1000
+
+    def get_page_size(self, request: Request) -> int | None:
+        asked: int = _validated(PageSerializer(data=request.query_params.dict()))["page_size"]
+        return min(asked, MAX_PAGE)
+
+    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
+        link = {"type": ["string", "null"], "format": "uri"}
+        properties = {"next": link, "previous": dict(link), "results": schema}
+        return {"type": "object", "required": list(properties), "properties": properties}
 
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> Any:
         try:
@@ -36,7 +48,16 @@ class Pages(CursorPagination):
             raise NotFound("the cursor is not one that this site gave") from None
 
 
+class OneFormat(BaseContentNegotiation):
+    """Each route has one format, whatever the caller says that it accepts."""
+
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
 class View(GenericAPIView[Any]):
+    http_method_names = ["get", "head", "put", "delete"]
+    content_negotiation_class = OneFormat
     pagination_class: type[CursorPagination] = Pages
 
     @property
@@ -45,7 +66,7 @@ class View(GenericAPIView[Any]):
         return self.request.user
 
     def valid_body(self, serializer: type[Serializer[Any]]) -> dict[str, Any]:
-        return _validated(serializer(data=self.request.data))
+        return _validated(serializer(data=parsers.read_json(self.request._request)))
 
     def valid_query(self, serializer: type[Serializer[Any]]) -> dict[str, Any]:
         return _validated(serializer(data=self.request.query_params.dict()))
@@ -56,6 +77,14 @@ class View(GenericAPIView[Any]):
 
     def stored(self, row: object, is_new: bool) -> Response:
         return Response(self.get_serializer(row).data, status=201 if is_new else 200)
+
+
+class PublicView(View):
+    """For anyone, and no part of the schema."""
+
+    authentication_classes = []
+    permission_classes = [AllowAny]
+    schema = None
 
 
 class ComputationView(View):

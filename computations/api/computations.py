@@ -4,14 +4,16 @@ from uuid import UUID
 
 from django.contrib.auth.models import User
 from django.db.models import F, OuterRef, QuerySet
+from rest_framework.pagination import Cursor
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from computations import applications, lifecycle, members, sessions
 from computations.api import serializers
 from computations.api.base import ComputationView, Pages, View
+from computations.api.schema import operation
 from computations.models import Computation, Member
-from computations.refusals import NotFound, Refusal
+from computations.refusals import Forbidden, NotFound, Refusal
 from computations.statuses import Life
 from protocol.header import computation_id
 
@@ -31,12 +33,28 @@ def _visible_to(user: User) -> QuerySet[Computation]:
 class ComputationPages(Pages):
     ordering = "created_at"
 
+    def decode_cursor(self, request: Request) -> Cursor | None:
+        cursor = super().decode_cursor(request)
+        if cursor and cursor.position and not str(cursor.position).endswith("+00:00"):
+            raise ValueError("not a time in UTC")
+        return cursor
+
 
 class ComputationList(View):
     serializer_class = serializers.ComputationSerializer
     pagination_class = ComputationPages
 
+    @operation(
+        "listComputations",
+        serializer_class(many=True),
+        query=serializers.ComputationFilterSerializer,
+        refusals={404: "The cursor is not one that this site gave."},
+    )
     def get(self, request: Request) -> Response:
+        """List computations.
+
+        Those that the caller is a member of, or all for an operator. Oldest first.
+        """
         wanted = self.valid_query(serializers.ComputationFilterSerializer)
         return self.page(_visible_to(self.user).filter(**wanted))
 
@@ -47,10 +65,32 @@ class ComputationDetail(ComputationView):
     def needs_computation(self) -> bool:
         return self.request.method != "PUT"
 
+    @operation("getComputation", serializer_class)
     def get(self, request: Request, computation: UUID) -> Response:
+        """Get a computation.
+
+        For members and operators. Ask both sites, and demand the same `application`, `circuits`,
+        `owner` and `member`.
+        """
         return self.stored(self._described(computation), is_new=False)
 
+    @operation(
+        "putComputation",
+        serializer_class,
+        body=serializers.NewComputationSerializer,
+        refusals={
+            404: "The caller has no such application.",
+            409: "The id names another definition, or a computation that was deleted.",
+            413: "The state, an input or the live wires are past this site's limits.",
+        },
+    )
     def put(self, request: Request, computation: UUID) -> Response:
+        """Create a computation.
+
+        For any user, who becomes its owner and member 1. The id must be the first 16 bytes of the
+        SHA-256 of three lines: `partialgc computation 1`, the caller's name, and the salt, with no
+        newline at the end.
+        """
         body = self.valid_body(serializers.NewComputationSerializer)
         if computation != computation_id(self.user.username, body["salt"]):
             raise Refusal("the id is not the one that your name and this salt give")
@@ -58,7 +98,12 @@ class ComputationDetail(ComputationView):
         _, is_new = lifecycle.create(computation, self.user, application, body["circuits"])
         return self.stored(self._described(computation), is_new)
 
+    @operation("deleteComputation", refusals={403: "The caller is not the owner."})
     def delete(self, request: Request, computation: UUID) -> Response:
+        """Delete a computation.
+
+        For its owner. Its state, sessions and outputs go for good, and its id is never used again.
+        """
         self.require_owner()
         lifecycle.delete(computation)
         return Response(status=204)
@@ -73,27 +118,68 @@ class ComputationDetail(ComputationView):
 class MemberList(ComputationView):
     serializer_class = serializers.MemberSerializer
 
+    @operation("listMembers", serializer_class(many=True))
     def get(self, request: Request, computation: UUID) -> Response:
+        """List members.
+
+        For members and operators.
+        """
         return self.page(self.computation.members.filter(removed_at=None).select_related("user"))
 
 
 class MemberDetail(ComputationView):
     serializer_class = serializers.MemberSerializer
 
+    @operation(
+        "putMember",
+        serializer_class,
+        body=serializers.NewMemberSerializer,
+        refusals={
+            400: "The request is malformed, or the site has no such user.",
+            403: "The caller is not the owner.",
+            409: "The number is not free, or the computation is full or has ended.",
+        },
+    )
     def put(self, request: Request, computation: UUID, name: str) -> Response:
+        """Add a member.
+
+        For the owner. Send `{}` to the generator, and the number in its answer to the cloud. A
+        member who was removed comes back with the old number.
+        """
         self.require_owner()
         number = self.valid_body(serializers.NewMemberSerializer).get("number")
         return self.stored(*members.add(computation, name, number))
 
+    @operation(
+        "removeMember", refusals={403: "The caller is not the owner.", 409: "That is the owner."}
+    )
     def delete(self, request: Request, computation: UUID, name: str) -> Response:
+        """Remove a member.
+
+        For the owner. The member's open sessions are cancelled, and nobody else ever gets the
+        number.
+        """
         self.require_owner()
         members.remove(computation, name)
         return Response(status=204)
 
 
 class RunDetail(ComputationView):
+    @operation(
+        "cancelRun",
+        refusals={
+            403: "The caller is neither the run's member nor the owner.",
+            409: "One of its stages is committing. Try again shortly.",
+        },
+    )
     def delete(self, request: Request, computation: UUID, run: UUID) -> Response:
-        sessions.cancel_run(
-            computation, run, None if self.is_owner else self.require_member().number
-        )
+        """Cancel a run.
+
+        For its member and the owner. Ends a run that is part-way through its stages, and leaves the
+        state as it was before the run.
+        """
+        number = None if self.is_owner else self.require_member().number
+        if self.computation.run_id == run and number not in (None, self.computation.run_member):
+            raise Forbidden("only the run's member and the computation's owner may do this")
+        sessions.cancel_run(computation, run, number)
         return Response(status=204)

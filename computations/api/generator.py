@@ -9,8 +9,11 @@ from rest_framework.response import Response
 from computations import generator_io
 from computations.api import serializers
 from computations.api.base import ComputationView, Pages, long_poll
+from computations.api.schema import operation
 from computations.conf import site
 from computations.refusals import Forbidden, NotFound
+
+_OPERATORS = {403: "The caller is not an operator."}
 
 
 class OperatorView(ComputationView):
@@ -25,20 +28,41 @@ class OperatorView(ComputationView):
 class InputList(OperatorView):
     serializer_class = serializers.InputSerializer
 
+    @operation("listGeneratorInputs", serializer_class(many=True), refusals=_OPERATORS)
     def get(self, request: Request, computation: UUID) -> Response:
+        """List the generator's inputs.
+
+        Those not yet used, replaced or withdrawn. Their values are never shown.
+        """
         return self.page(self.computation.inputs.filter(live=True).defer("value"))
 
 
 class InputDetail(OperatorView):
     serializer_class = serializers.StoredInputsSerializer
 
+    @operation(
+        "putGeneratorInputs",
+        serializer_class,
+        body=serializers.NewInputsSerializer,
+        refusals={**_OPERATORS, 409: "The id names other inputs, or the computation has ended."},
+    )
     def put(self, request: Request, computation: UUID, inputs: UUID) -> Response:
+        """Give the generator's inputs.
+
+        A session takes the oldest queued value of each name, or else the standing one. With
+        neither, it waits.
+        """
         body = self.valid_body(serializers.NewInputsSerializer)
         values, queued = body["values"], body["queued"]
         is_new = generator_io.put_inputs(computation, inputs, values, queued=queued)
         return self.stored({"id": inputs, "queued": queued, "names": list(values)}, is_new)
 
+    @operation("withdrawGeneratorInputs", refusals={**_OPERATORS, 409: "A session is using them."})
     def delete(self, request: Request, computation: UUID, inputs: UUID) -> Response:
+        """Withdraw the generator's inputs.
+
+        Erases every value that was given under this id.
+        """
         generator_io.withdraw_inputs(computation, inputs)
         return Response(status=204)
 
@@ -46,12 +70,29 @@ class InputDetail(OperatorView):
 class OutputPages(Pages):
     ordering = "version"
 
+    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
+        page = super().get_paginated_response_schema(schema)
+        meaning = "Committed sessions whose output the cloud has yet to deliver."
+        page["properties"]["awaited"] = {"type": "integer", "description": meaning}
+        page["required"].append("awaited")
+        return page
+
 
 class OutputList(OperatorView):
     serializer_class = serializers.GeneratorOutputSerializer
     pagination_class = OutputPages
 
+    @operation(
+        "listGeneratorOutputs",
+        serializer_class(many=True),
+        query=serializers.WaitSerializer,
+        refusals=_OPERATORS,
+    )
     def get(self, request: Request, computation: UUID) -> Response:
+        """List the generator's outputs.
+
+        Oldest first. `?wait=` waits for `awaited` to be 0.
+        """
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
         # Sessions that commit during the wait are not waited for, or it might never end.
         owed = self.computation.sessions.filter(owed=True, version__lte=self.computation.version)

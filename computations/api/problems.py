@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from http import HTTPStatus
 from typing import Any
 
-from django.db import OperationalError
+from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, JsonResponse
 from rest_framework import exceptions
 
@@ -16,6 +16,9 @@ from protocol.errors import Error, InvalidBundle, InvalidValue
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+MAX_DETAIL = 1000
+"""A detail may quote the request, or list an application's names."""
+
 _CODES = {
     400: "invalid",
     401: "unauthenticated",
@@ -28,6 +31,8 @@ _CODES = {
 def problem(status: int, detail: str, code: str = "") -> JsonResponse:
     title = HTTPStatus(status).phrase
     code = code or _CODES.get(status, title.lower().replace(" ", "-"))
+    if len(detail) > MAX_DETAIL:
+        detail = detail[: MAX_DETAIL - 1] + "…"
     body = {"type": f"urn:partialgc:{code}", "title": title, "status": status, "detail": detail}
     return JsonResponse(body, status=status, content_type=MEDIA_TYPE)
 
@@ -47,7 +52,7 @@ def handle(error: Exception, context: object) -> JsonResponse | None:
     """DRF's exception handler. Anything else is a bug, which `server_error` answers."""
     if isinstance(error, Error):
         return of(error)
-    if isinstance(error, OperationalError):
+    if isinstance(error, OperationalError | InterfaceError):
         log.error("the database failed: %s", error)
         return problem(503, "the site's database is unavailable or full")
     if not isinstance(error, exceptions.APIException):

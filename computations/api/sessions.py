@@ -10,6 +10,8 @@ from rest_framework.response import Response
 from computations import sessions, submissions
 from computations.api import serializers
 from computations.api.base import ComputationView, long_poll
+from computations.api.fields import Serializer
+from computations.api.schema import operation
 from computations.conf import site
 from computations.models import Session
 from computations.refusals import Conflict, Forbidden, NotFound, Refusal
@@ -18,7 +20,7 @@ from protocol.header import Header
 
 
 class SessionView(ComputationView):
-    serializer_class: type[serializers.Serializer] = serializers.SessionSerializer
+    serializer_class: type[Serializer] = serializers.SessionSerializer
 
     def visible(self) -> QuerySet[Session]:
         everyones = self.computation.sessions.all()
@@ -39,7 +41,16 @@ class SessionView(ComputationView):
 
 
 class SessionList(SessionView):
+    @operation(
+        "listSessions",
+        serializers.SessionSerializer(many=True),
+        query=serializers.SessionFilterSerializer,
+    )
     def get(self, request: Request, computation: UUID) -> Response:
+        """List sessions.
+
+        A member's own, or everyone's for the owner and operators. In order of arrival.
+        """
         wanted = self.valid_query(serializers.SessionFilterSerializer)
         return self.page(self.visible().filter(**wanted).defer(*Session.SEALED))
 
@@ -48,7 +59,12 @@ class SessionDetail(SessionView):
     def get_serializer_context(self) -> dict[str, Any]:
         return {"reader": self.member and self.member.pk}
 
+    @operation("getSession", serializers.SessionSerializer, query=serializers.WaitSerializer)
     def get(self, request: Request, computation: UUID, session: UUID) -> Response:
+        """Get a session, or wait for its end.
+
+        For its evaluator, the owner and operators. Only its evaluator sees `output`.
+        """
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
         found = self.find(session)
 
@@ -61,7 +77,21 @@ class SessionDetail(SessionView):
             long_poll(found.topic, seconds, has_ended)
         return self.stored(found, is_new=False)
 
+    @operation(
+        "putSession",
+        serializers.SessionSerializer,
+        body=serializers.SubmissionSerializer,
+        refusals={
+            400: "The header or the half does not fit the program.",
+            403: "The caller is not the member in the header, or may not run the program.",
+            409: "The id names another submission, or the computation has ended.",
+        },
+    )
     def put(self, request: Request, computation: UUID, session: UUID) -> Response:
+        """Submit this site's half.
+
+        For members. Send the generator's half first, then the cloud's, which starts the session.
+        """
         member = self.require_member()
         body = self.valid_body(serializers.SubmissionSerializer)
         header = Header(**body["header"])
@@ -69,7 +99,17 @@ class SessionDetail(SessionView):
             raise Refusal("the header's session id is not the one in the URL")
         return self.stored(*submissions.submit(member, header, body["half"]))
 
+    @operation(
+        "cancelSession",
+        serializers.SessionSerializer,
+        refusals={403: "The caller is not the session's evaluator."},
+    )
     def delete(self, request: Request, computation: UUID, session: UUID) -> Response:
+        """Cancel a session.
+
+        For its evaluator. It may be too late, so read `status` in the answer. Submit anew only when
+        both sites say that the session has ended without commit.
+        """
         cancelled = sessions.cancel(self.find_own(session), "its evaluator cancelled it")
         return self.stored(cancelled, is_new=False)
 
@@ -77,7 +117,19 @@ class SessionDetail(SessionView):
 class SessionOutput(SessionView):
     serializer_class = serializers.OutputSerializer
 
+    @operation(
+        "getOutput",
+        serializer_class,
+        refusals={
+            403: "The caller is not the session's evaluator.",
+            409: "The session has not succeeded.",
+        },
+    )
     def get(self, request: Request, computation: UUID, session: UUID) -> Response:
+        """Get a session's output.
+
+        For its evaluator, at the cloud. Remove the pads and verify the MAC before you use it.
+        """
         found = self.find_own(session)
         if not site().is_cloud:
             raise NotFound("an evaluator's output is at the cloud")

@@ -2,8 +2,10 @@
 
 from functools import cache
 from importlib import metadata
+from tempfile import SpooledTemporaryFile
 
 from django.http import HttpResponse
+from drf_spectacular.types import OpenApiTypes
 from rest_framework.permissions import AllowAny
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -11,7 +13,10 @@ from rest_framework.response import Response
 from computations import applications, conf
 from computations.api import parsers, serializers
 from computations.api.base import View
+from computations.api.schema import MANIFEST, operation
 from protocol import header, kernel
+
+_UPLOAD_MEMORY = 1 << 20
 
 
 @cache
@@ -23,7 +28,13 @@ class SiteView(View):
     permission_classes = [AllowAny]
     serializer_class = serializers.SiteSerializer
 
+    @operation("getSite", serializer_class, refusals={401: "A token was given, and is wrong."})
     def get(self, request: Request) -> Response:
+        """Describe this site.
+
+        Needs no token. Ask both sites, and demand two roles, one user, and that each one's `peer`
+        be the other's `fingerprint`.
+        """
         site = conf.site()
         facts = {
             "role": site.role,
@@ -41,10 +52,34 @@ class SiteView(View):
 class ApplicationView(View):
     serializer_class = serializers.ApplicationSerializer
 
+    @operation("getManifest", MANIFEST, refusals={404: "The caller has no such application."})
     def get(self, request: Request, digest: str) -> HttpResponse:
+        """Get an application's manifest.
+
+        For those who uploaded it, the members of its computations, and operators. Check that the
+        SHA-256 of these very bytes is the hash.
+        """
         manifest = applications.visible_to(self.user, digest).manifest
         return HttpResponse(manifest, content_type="application/json")
 
+    @operation(
+        "putApplication",
+        serializer_class,
+        body={"application/octet-stream": OpenApiTypes.BINARY},
+        refusals={
+            400: "The bundle is malformed, past a limit of its format, or has another hash.",
+            404: "The hash is malformed.",
+        },
+    )
     def put(self, request: Request, digest: str) -> Response:
-        bundle = parsers.read_body(request._request, conf.site().limits.max_bundle_bytes)
-        return self.stored(*applications.upload(self.user, digest, bundle))
+        """Upload an application.
+
+        For any user. The body is a bundle, as `partialgc compile` writes it. The site validates
+        every circuit in it.
+        """
+        # Uploads wait for their turn on the disk.
+        with SpooledTemporaryFile(_UPLOAD_MEMORY) as bundle:
+            for piece in parsers.pieces(request._request, conf.site().limits.max_bundle_bytes):
+                bundle.write(piece)
+            bundle.seek(0)
+            return self.stored(*applications.upload(self.user, digest, bundle))

@@ -1,6 +1,6 @@
 from django.urls import include, path, re_path
 
-from computations.api import computations, generator, sessions, site
+from computations.api import computations, docs, generator, sessions, site
 
 below_a_computation = [
     path("members", computations.MemberList.as_view()),
@@ -15,6 +15,8 @@ below_a_computation = [
 ]
 
 urlpatterns = [
+    path("schema/", docs.SchemaView.as_view(), name="schema"),
+    path("docs/", docs.DocsView.as_view()),
     path("site", site.SiteView.as_view()),
     re_path(r"^applications/(?P<digest>[0-9a-f]{64})\Z", site.ApplicationView.as_view()),
     path("computations", computations.ComputationList.as_view()),

@@ -2,11 +2,13 @@
 
 import secrets
 from pathlib import Path
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 import environ
 
 from computations import keys
+from computations.monitoring import logs
+from partialgc_site import environment
 
 env = environ.Env()
 
@@ -70,6 +72,8 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "rest_framework",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
 ]
 
 MIDDLEWARE = [
@@ -98,10 +102,7 @@ TEMPLATES = [
     }
 ]
 
-if env.str("DATABASE_URL", ""):
-    _database = env.db_url("DATABASE_URL")
-else:
-    _database = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(DATA / "site.sqlite3")}
+_database = environment.database(DATA)
 if _database["ENGINE"].endswith("sqlite3"):
     # IMMEDIATE makes every transaction the writer, which is SQLite's SELECT FOR UPDATE.
     _database["OPTIONS"] = {
@@ -109,21 +110,21 @@ if _database["ENGINE"].endswith("sqlite3"):
         "transaction_mode": "IMMEDIATE",
         "timeout": 20,
     }
+else:
+    _database["OPTIONS"] = {"connect_timeout": 10, **_database.get("OPTIONS", {})}
 DATABASES = {"default": {**_database, "CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
 
 STORAGES = {
     "default": {
-        "BACKEND": env.str("PARTIALGC_STORAGE", "computations.blobs.DurableStorage"),
-        "OPTIONS": env.json("PARTIALGC_STORAGE_OPTIONS", {"location": str(DATA / "blobs")}),
+        "BACKEND": env.str("PARTIALGC_STORAGE", "") or "computations.blobs.DurableStorage",
+        "OPTIONS": environment.storage_options(DATA),
     },
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
-CELERY_BROKER_URL = (
-    env.str("PARTIALGC_BROKER_URL", "") or f"redis+socket://{quote(bytes(DATA / 'redis.sock'))}"
-)
+CELERY_BROKER_URL = environment.broker_url(DATA)
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5}
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
@@ -135,20 +136,33 @@ REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["computations.api.access.BearerAuthentication"],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_THROTTLE_CLASSES": ["computations.api.access.RequestRate"],
-    "DEFAULT_PARSER_CLASSES": ["computations.api.parsers.BoundedJSONParser"],
+    "DEFAULT_PARSER_CLASSES": [],  # Views read their bodies through computations.api.parsers.
+    "DEFAULT_SCHEMA_CLASS": "computations.api.schema.AutoSchema",
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "EXCEPTION_HANDLER": "computations.api.problems.handle",
     "URL_FORMAT_OVERRIDE": None,
 }
 
+SPECTACULAR_SETTINGS = {
+    "TITLE": "PartialGC",
+    "OAS_VERSION": "3.1.0",
+    "POSTPROCESSING_HOOKS": [
+        "drf_spectacular.hooks.postprocess_schema_enum_id_removal",
+        "computations.api.schema.finish",
+    ],
+    "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
+}
+
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {
-        name: {"level": env.str("PARTIALGC_LOG_LEVEL", "INFO")}
-        for name in ("computations", "workers")
+    "formatters": {"json": {"()": logs.JSONFormatter}},
+    "handlers": {
+        "stderr": {"class": "logging.StreamHandler", "formatter": "json", "filters": [logs.is_news]}
     },
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {name: {"level": environment.log_level()} for name in ("computations", "workers")},
 }

@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.servers.basehttp import get_internal_wsgi_application
 from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
 
 from computations.conf import site
 from computations.management.base import SiteCommand, check_ready, count
@@ -32,7 +33,16 @@ class Command(SiteCommand):
             # Its default path is one for all of a user's instances, and signals do all we need.
             control_socket_disable=True,
             loglevel="warning",
+            logger_class=_Logger,
         ).run()
+
+
+class _Logger(Logger):  # type: ignore[misc]
+    def setup(self, cfg: object) -> None:
+        """Gunicorn's records go where all others do, in the same format."""
+        super().setup(cfg)
+        self.error_log.handlers.clear()
+        self.error_log.propagate = True
 
 
 class _Gunicorn(BaseApplication):  # type: ignore[misc]
