@@ -11,10 +11,12 @@ ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connecti
 
 RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
+FUZZER := $(VENV)/.fuzzer
+FUZZ_SECONDS ?= 18
 BROWSER_TOOLS := tests/browser/node_modules/.installed
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/kernel/c/*)
 
-.PHONY: help install demo test test-slow test-postgres test-slow-postgres test-browser mutations lint format
+.PHONY: help install demo test test-slow test-postgres test-slow-postgres test-browser mutations fuzz lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -41,7 +43,13 @@ test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in No
 	$(PYTEST) tests/browser $(ARGS)
 
 mutations: $(DEV) ## Take out each security check, and see its test fail
-	$(BIN)/python -m tests.mutations $(ARGS)
+	$(BIN)/python -m tests.mutations.run $(ARGS)
+
+fuzz: $(FUZZER) ## Fuzz the kernel and each parser for FUZZ_SECONDS
+	fuzz/kernel.sh $(FUZZ_SECONDS)
+	for target in bundle link submission bristol; do \
+		$(BIN)/python -m fuzz.run $$target -max_total_time=$(FUZZ_SECONDS) -verbosity=0 || exit; \
+	done
 
 lint: $(DEV) ## Check style, types and the layers
 	$(BIN)/ruff check .
@@ -72,3 +80,7 @@ $(DEV): $(INSTALL_INPUTS) | $(BIN)/pip
 	@echo "Installing into $(VENV), with the development tools."
 	$(PIP) --editable ".[dev]"
 	@touch $(RUNTIME) $@
+
+$(FUZZER): $(DEV)
+	$(PIP) --editable ".[fuzz]"
+	@touch $@
