@@ -1,5 +1,6 @@
 """What the site's commands share."""
 
+import ssl
 from argparse import ArgumentTypeError
 from functools import cache
 
@@ -31,6 +32,7 @@ def count(text: str) -> int:
 
 
 def check_database() -> None:
+    _ = site().own  # With no keys, the likely cause is a wrong PARTIALGC_DATA or no `init` yet.
     executor = MigrationExecutor(connection)
     if executor.migration_plan(executor.loader.graph.leaf_nodes()):
         raise Misconfigured("the database is not up to date; run `partialgc-site migrate`")
@@ -41,5 +43,14 @@ def check_ready() -> None:
     """Refuse now what would otherwise fail every request. Leaves no connection for a fork."""
     here = site()
     _ = here.own, here.peer, here.signing_key, here.sealer
+    if here.peer_ca:
+        _check_authority(here.peer_ca)
     check_database()
     connections.close_all()
+
+
+def _check_authority(file: str) -> None:
+    try:
+        ssl.create_default_context(cafile=file)
+    except OSError as error:
+        raise Misconfigured(f"cannot use PARTIALGC_PEER_CA, {file}: {error.strerror}") from None

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 OPERATOR = "site-operator"
 
+_NEVER_SHARED = ("DATABASE_URL", "PARTIALGC_BROKER_URL", "PARTIALGC_DATA", "PARTIALGC_KEYS")
+
 
 class LocalSites:
     """What `local_sites` gives. Its clients and operators are closed with it."""
@@ -90,6 +92,9 @@ def local_sites(
         if type(count) is not int or count < 1:
             raise InvalidValue(f"{name} must be a whole number from 1 up, not {count!r}")
     extras = {"generator": _checked(generator_environment), "cloud": _checked(cloud_environment)}
+    for name in _NEVER_SHARED:
+        if (value := extras["cloud"].get(name)) and value == extras["generator"].get(name):
+            raise InvalidValue(f"the two sites must not share a {name}")
     with ExitStack() as closing:
         try:
             folder = Path(path).expanduser().resolve()

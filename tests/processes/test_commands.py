@@ -93,6 +93,16 @@ def test_an_unsound_pairing_file_is_refused(tmp_path, change):
         keys.read_pairing(file)
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["DATABASE_URL", "PARTIALGC_BROKER_URL", "PARTIALGC_LOG_LEVEL", "PARTIALGC_STORAGE_OPTIONS"],
+)
+def test_a_malformed_setting_is_named_and_its_value_is_not(tmp_path, name):
+    said = refusal(site_command(tmp_path, "check", **{name: "user:hunter2"}))
+    assert name in said
+    assert "hunter2" not in said
+
+
 def test_a_site_without_keys_refuses_to_serve(tmp_path):
     assert "partialgc-site init" in refusal(site_command(tmp_path, "web"))
 

@@ -159,12 +159,14 @@ def test_a_site_that_cannot_start_says_why_and_leaves_nothing(tmp_path, setting,
 def test_an_unusable_folder_or_option_is_refused(tmp_path):
     (tmp_path / "file").touch()
     (tmp_path / "users.json").write_text("{")
+    one = {"DATABASE_URL": f"sqlite:///{tmp_path}/one"}
     for path, options, cause in [
         (tmp_path / "file", {}, "cannot start local sites"),
         (tmp_path, {}, "users.json is damaged"),
         (None, {}, "path of a folder"),
         (tmp_path, {"workers": 0}, "workers must be"),
         (tmp_path, {"cloud_environment": {"PARTIALGC_RUN_SECONDS": 5}}, "str to str"),
+        (tmp_path, {"cloud_environment": one, "generator_environment": one}, "must not share"),
     ]:
         with pytest.raises(Error, match=cause), local_sites(path, **options):
             pass
