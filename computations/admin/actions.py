@@ -44,7 +44,6 @@ class ActionAdmin(GuardedAdmin):
     """Offers each of `confirmed` as a button on a row's page, and in the list's menu."""
 
     confirmed: tuple[Action, ...] = ()
-    change_form_template = "admin/partialgc/detail.html"
 
     def describe(self, row: Any) -> str:
         """How the confirmation and the log name a row."""
@@ -85,9 +84,9 @@ class ActionAdmin(GuardedAdmin):
             for each in self._permitted(request)
         }
 
-    def response_action(self, request: HttpRequest, queryset: QuerySet[Any]) -> HttpResponse | None:
+    def response_action(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         self._check_ids(request.POST.getlist(ACTION_CHECKBOX_NAME))
-        return super().response_action(request, queryset)
+        return super().response_action(request, *args, **kwargs)
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any

@@ -6,7 +6,7 @@ from typing import Any
 from django.contrib import admin
 from django.contrib.admin.utils import get_fields_from_path
 from django.contrib.admin.views.main import SEARCH_VAR
-from django.core.exceptions import ValidationError
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import models
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
@@ -25,7 +25,7 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     """The only fields that a URL may filter by, and only by their exact value."""
 
     list_per_page = 50
-    show_full_result_count = False
+    change_form_template = "admin/partialgc/detail.html"
     show_facets = admin.ShowFacets.NEVER
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
@@ -67,6 +67,12 @@ class ReadOnlyAdmin(GuardedAdmin):
             hidden += [f"{path}__{name}" for name in _hidden_columns(related)]
         rows = super().get_queryset(request).defer(*hidden)
         return rows.select_related(*self.joins) if self.joins else rows
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        # Django's "save as new" asks only for the permission to add, which tokens have.
+        if request.method not in ("GET", "HEAD"):
+            raise PermissionDenied
+        return super().changeform_view(request, *args, **kwargs)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

@@ -6,7 +6,7 @@ from django.contrib import admin
 from django.db.models import Count, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
-from django.utils.html import format_html, format_html_join
+from django.utils.html import format_html_join
 
 from computations import lifecycle, members, runs
 from computations.admin import display
@@ -109,10 +109,11 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         rows: QuerySet[Any] = super().get_queryset(request)
-        return rows.annotate(
+        rows = rows.annotate(
             members_now=_total(Member.objects.filter(removed_at=None), Count("pk")),
             label_bytes=_total(SavedLabels.objects.all(), Sum("size")),
         )
+        return rows
 
     def get_fieldsets(self, request: HttpRequest, obj: Computation | None = None) -> Any:
         now = ["life", "version", "session_counts", "saved"]
@@ -149,9 +150,9 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="run under way")
     def open_run(self, row: Computation) -> str:
-        return format_html(
-            "Member {} has the stage numbered {} of {} to run by {} UTC. Other sessions wait.",
-            *(row.run_member, row.run_stage, row.run_program, display.moment(row.run_until)),
+        return (
+            f"Member {row.run_member} is part-way through {row.run_program}. Other sessions wait "
+            f"until that ends, or expires at {row.run_until:%Y-%m-%d %H:%M:%S} UTC."
         )
 
     @admin.display(description="generator's values")

@@ -1,6 +1,7 @@
 """How values are written. Markup comes only from `format_html` and templates, which escape."""
 
 from collections.abc import Callable
+from datetime import datetime
 from operator import attrgetter
 from typing import Any
 from uuid import UUID
@@ -29,8 +30,10 @@ def column(path: str, title: str, write: Callable[[Any], str]) -> Any:
     return show
 
 
-def moment(value: Any) -> str:
-    return format_html('<time class="unbroken">{}</time>', f"{value:%Y-%m-%d %H:%M:%S}")
+def moment(value: datetime) -> str:
+    return format_html(
+        '<span class="unbroken">{}</span> {}', value.date().isoformat(), f"{value:%H:%M:%S}"
+    )
 
 
 def size(count: int) -> str:

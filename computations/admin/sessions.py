@@ -70,8 +70,8 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     joins = ("member", "member__user")
     ordering = ("-pk",)
     list_display = (
-        *("short_id", "of", "evaluator", "program", "outcome"),
-        *("strip", "traffic", "arrived"),
+        *("short_id", "of", "evaluator", "program", "state"),
+        *("course", "traffic", "arrived"),
     )
     list_filter = ("status",)
     lookups = ("status", "computation", "member")
@@ -80,7 +80,7 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     fieldsets = (
         (None, {"fields": ("state", "why", "of", "evaluator", "program", "made")}),
         ("Work at this site", {"fields": ("waterfall", "sent", "received")}),
-        ("Times (UTC)", {"fields": ("arrived", "started", "ended")}),
+        ("Times", {"fields": ("arrived", "started", "ended")}),
         ("Ids", {"fields": ("uuid", "run")}),
     )
 
@@ -90,17 +90,12 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     state = column("status", "status", display.badge)
     sent = column("bytes_sent", "sent to the other site", "{:,} bytes".format)
     received = column("bytes_received", "received from it", "{:,} bytes".format)
-    arrived = column("created_at", "arrived", display.moment)
-    started = column("started_at", "started", display.moment)
-    ended = column("ended_at", "ended", display.moment)
+    arrived = column("created_at", "arrived (UTC)", display.moment)
+    started = column("started_at", "started (UTC)", display.moment)
+    ended = column("ended_at", "ended (UTC)", display.moment)
 
     def describe(self, row: Session) -> str:
         return f"{row.program} by {row.member.user}, {row.uuid}"
-
-    @admin.display(description="status", ordering="status")
-    def outcome(self, row: Session) -> str:
-        reason = Truncator(row.reason).chars(80)
-        return format_html('{}<div class="reason">{}</div>', display.badge(row.status), reason)
 
     @admin.display(description="reason")
     def why(self, row: Session) -> str:
@@ -116,17 +111,18 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
         total = row.bytes_sent + row.bytes_received
         return display.size(total) if total else "-"
 
-    @admin.display(description="phases")
-    def strip(self, row: Session) -> str:
-        return _drawn("strip", row)
+    @admin.display(description="phases, reason")
+    def course(self, row: Session) -> str:
+        reason = Truncator(row.reason).chars(80)
+        return format_html('{}<div class="reason">{}</div>', _drawn("strip", row), reason)
 
     @admin.display(description="phases")
     def waterfall(self, row: Session) -> str:
-        return _drawn("waterfall", row)
+        return _drawn("waterfall", row) or "-"
 
 
 def _drawn(template: str, session: Session) -> str:
     if not session.timings:
-        return "-"
+        return ""
     total = display.duration(sum(session.timings.values()))
     return display.fragment(template, bars=bars(session.timings), total=total)

@@ -12,7 +12,6 @@ from computations.keys import Misconfigured
 
 # Both reach rows by a model's or a field's name in the URL, and no page here needs them.
 _UNUSED_ROUTES = ("autocomplete", "view_on_site")
-_SECTIONS = {"auth": "People", "admin": "Log"}
 
 
 class OperatorSite(AdminSite):
@@ -32,7 +31,6 @@ class OperatorSite(AdminSite):
         place = list(self._registry).index
         apps = super().get_app_list(request, app_label)
         for app in apps:
-            app["name"] = _SECTIONS.get(app["app_label"], app["name"])
             app["models"].sort(key=lambda entry: place(entry["model"]))
         return sorted(apps, key=lambda app: place(app["models"][0]["model"]))
 
