@@ -25,7 +25,7 @@ from protocol.errors import Error
 
 BUFFERS = (16 << 10, 64 << 10, 256 << 10, 1 << 20)
 
-_TRIAL_BYTES = 24 << 20
+_TRIAL_BYTES = 16 << 20
 _SECONDS = 60
 _IDLE_SECONDS = 3600
 _ORDER = struct.Struct("<QI")

@@ -4,7 +4,8 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -46,18 +47,15 @@ def run(
     def tell(text: str) -> None:
         progress(len(results.sections) - 1, len(names), f"{results.sections[-1]}: {text}")
 
-    data = _data_folder(out)
     progress(0, len(names), "starting the sites")
     # With one slot, every session meets the worker that the one before it warmed.
-    with local_sites(data, slots=1) as sites, open_floor() as floor:
+    with _data_folder(out) as data, local_sites(data, slots=1) as sites, open_floor() as floor:
         bench, results.tls_cipher = Bench(sites, floor, plan, aes_file, results, tell), floor.cipher
         for name in names:
             results.sections.append(name)
             SECTIONS[name](bench)
             results.seconds = time.monotonic() - start
             _write(results, out)
-    # A run that fails leaves the sites' folders, for their logs.
-    shutil.rmtree(data, ignore_errors=True)
     judge_traffic(results)
     results.complete = True
     _write(results, out)
@@ -78,13 +76,23 @@ def _begin(plan: Plan, names: list[str], aes_file: Path | None, command: str) ->
     )
 
 
-def _data_folder(out: Path) -> Path:
-    """Beside the results, since the temporary folder may be in memory, where a sync is free."""
+@contextmanager
+def _data_folder(out: Path) -> Iterator[Path]:
+    """Beside the results, since the temporary folder may be in memory, where a sync is free.
+
+    A run that fails leaves it behind, for the sites' logs.
+    """
     try:
         out.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix="sites-", dir=out))
+        folder = Path(tempfile.mkdtemp(prefix="sites-", dir=out))
     except OSError as error:
         raise Error(f"cannot write to {out}: {error.strerror}") from None
+    try:
+        yield folder
+    except KeyboardInterrupt:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _write(results: Results, out: Path) -> None:

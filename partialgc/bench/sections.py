@@ -128,7 +128,8 @@ def strategies(bench: Bench) -> None:
             bench.case(lcs.recomputed(length), plan.circuits, plan.heavy_repeat)
         else:
             bench.results.left_out.append(
-                f"Recomputing lcs({length}): its {length**2:,} cells would take minutes to compile."
+                f"Recomputing lcs({length}), which would take minutes to compile and run. "
+                "The paper leaves it out too."
             )
 
 

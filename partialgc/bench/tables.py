@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 
 from partialgc.bench import paper
 from partialgc.bench.plan import SEMI_HONEST
@@ -45,7 +46,7 @@ def figure(value: float | None) -> str:
         return ""
     if abs(value) >= 99.95:
         return f"{value:,.0f}"
-    return f"{value:.3g}" if abs(value) >= 1e-4 else "0"
+    return format(Decimal(f"{value:.3g}"), "f")
 
 
 def phases(case: Case) -> dict[str, float]:
@@ -198,6 +199,7 @@ def _floors(results: Results) -> Table:
 
 def _targets(results: Results) -> Table:
     verdicts = {True: "met", False: "NOT MET", None: "not measured"}
+    busy = results.load_at_start > int(results.hardware["cores"] or 1)
     return Table(
         "Targets",
         ["what", "measured", "limit", "", "from"],
@@ -211,6 +213,7 @@ def _targets(results: Results) -> Table:
             ]
             for it in results.targets
         ],
+        "The machine was busy, which slows the baselines too: trust no ratio here." if busy else "",
     )
 
 

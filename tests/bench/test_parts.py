@@ -36,8 +36,8 @@ def test_ageing_is_told_apart_from_noise():
 
 
 def test_figures_have_three_digits_and_no_exponent():
-    values = None, 0, 0.012345, 1.8, 99.99, 1234567
-    assert [figure(it) for it in values] == ["", "0", "0.0123", "1.8", "100", "1,234,567"]
+    values = None, 0, 0.000012345, 1.8, 99.99, 1234567
+    assert [figure(it) for it in values] == ["", "0", "0.0000123", "1.8", "100", "1,234,567"]
 
 
 def test_the_floor_carries_whole_and_broken_buffers_over_tls_1_3():

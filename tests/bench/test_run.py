@@ -35,6 +35,7 @@ TINY = plan.Plan(
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "QUICK", TINY)
     monkeypatch.delenv("PARTIALGC_PUBLIC_CIRCUITS", raising=False)
@@ -93,3 +94,16 @@ def test_folders_that_will_not_do_are_refused_before_any_site_starts(tmp_path):
     with pytest.raises(Error, match="cannot write to"):
         run(TINY, tmp_path / "file" / "out")
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+@pytest.mark.slow
+def test_an_interrupted_bench_keeps_its_finished_sections_and_no_sites(tmp_path):
+    def interrupt(done, total, text):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(TINY, tmp_path, only=["kernel", "memory"], progress=interrupt)
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert (results["complete"], results["sections"]) == (False, ["memory"])
+    assert not list(tmp_path.glob("sites-*"))
