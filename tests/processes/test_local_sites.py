@@ -85,7 +85,9 @@ def test_sites_start_again_as_they_were_in_any_folder_and_environment(
     for module in ("protocol", "workers", "computations"):
         (tmp_path / f"{module}.py").write_text("raise SystemExit('the wrong module')")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / ("deep" * 30)))
+    deep = tmp_path / ("deep" * 30)
+    deep.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
     for name, value in {
         "DATABASE_URL": f"sqlite:///{tmp_path}/merged",
         "PARTIALGC_DATA": f"{tmp_path}/merged",
