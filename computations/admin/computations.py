@@ -108,12 +108,11 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     created = column("created_at", "created (UTC)", display.moment)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        rows: QuerySet[Any] = super().get_queryset(request)
-        rows = rows.annotate(
+        rows = super().get_queryset(request)
+        return rows.annotate(  # type: ignore[no-any-return]
             members_now=_total(Member.objects.filter(removed_at=None), Count("pk")),
             label_bytes=_total(SavedLabels.objects.all(), Sum("size")),
         )
-        return rows
 
     def get_fieldsets(self, request: HttpRequest, obj: Computation | None = None) -> Any:
         now = ["life", "version", "session_counts", "saved"]

@@ -136,7 +136,7 @@ def test_no_route_revives_an_aborted_computation(world, ledger, role):
 
     page = admin.open("computation", ledger.id)
     assert list(page.buttons) == ["delete"]
-    assert "a table did not verify" in page.text
+    assert f"Status: aborted Reason: {ledger.row(site).reason} Version" in page.text
     assert "Left 1 computation unchanged" in admin.confirm(asked).text
     for action in ("pause", "resume", "close"):
         admin.force("computation", ledger.id, action)
