@@ -28,7 +28,7 @@ class CorsMiddleware:
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         if not request.path_info.startswith(PREFIX):
             return self._get_response(request)
-        origin = request.META.get("HTTP_ORIGIN")
+        origin = request.META.get("HTTP_ORIGIN", "")
         is_allowed = origin in self._origins
         if request.method != "OPTIONS" or "HTTP_ACCESS_CONTROL_REQUEST_METHOD" not in request.META:
             response = self._get_response(request)
