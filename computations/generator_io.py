@@ -85,8 +85,9 @@ def store_output(session: Session, padded: bytes) -> None:
     row = GeneratorOutput(computation=computation, session=session, version=session.version or 0)
     row.seal("value", bits.pack(value))
     row.save()
-    session.owed = False
-    session.save(update_fields=["owed"])
+    # The cloud delivers only after its own commit, so it needs the decoding bits no more.
+    session.owed, session.closing = False, b""
+    session.save(update_fields=["owed", "closing"])
     transaction.on_commit(lambda: site().broker.notify(outputs_topic(computation)))
 
 

@@ -50,9 +50,12 @@ class Lease:
             self._row().update(lease_holder=None, lease_until=None)
             self._held = False
 
-    def abandon(self) -> None:
-        """Let the lease run out, so that its next holder finds it inherited."""
-        self._held = False
+    @contextmanager
+    def forfeit_on_error(self) -> Iterator[None]:
+        """If the block is cut short, the lease runs out and its next holder finds it inherited."""
+        held, self._held = self._held, False
+        yield
+        self._held = held
 
     @contextmanager
     def kept(self) -> Iterator[None]:

@@ -60,12 +60,9 @@ def close(id_: UUID) -> None:
         sessions.cancel_all(computation.sessions.all(), "the computation was closed")
 
 
-def abort(id_: UUID, cause: str, *, tell_peer: bool) -> None:
-    """Final: nothing that is under way can commit.
-
-    Which check failed can depend on the split, so `cause` goes to this site's log alone.
-    """
-    reason = f"the {site().role} caught the {site().peer.role} cheating" if tell_peer else cause
+def abort(id_: UUID, *, tell_peer: bool) -> None:
+    """Final: nothing that is under way can commit. `tell_peer` is False if the peer told us."""
+    reason = abort_reason(caught_here=tell_peer)
     with locked(id_) as computation:
         if computation.status in (Life.ABORTED, Life.DELETED):
             return
@@ -76,14 +73,13 @@ def abort(id_: UUID, cause: str, *, tell_peer: bool) -> None:
             sessions.end(session, Status.ABORTED, reason, tell_peer=False)
         if tell_peer:
             sessions.call_worker(computation)
-    log.error("aborted: %s", cause, extra={"computation": id_})
+    log.error("aborted: %s", reason, extra={"computation": id_})
 
 
-def abort_as_told(id_: UUID) -> None:
-    abort(id_, told_reason(), tell_peer=False)
-
-
-def told_reason() -> str:
+def abort_reason(*, caught_here: bool) -> str:
+    """Which check failed can depend on the split, so only the site's own log names it."""
+    if caught_here:
+        return f"the {site().role} caught the {site().peer.role} cheating"
     return f"the {site().peer.role} reports that a check failed"
 
 
@@ -123,9 +119,9 @@ def _check_size(manifest: Manifest, parameters: Parameters) -> None:
         inputs = stage.public_inputs + stage.evaluator_inputs
         if max(width(inputs), width(stage.generator_inputs), width(stage.generator_outputs)) > most:
             raise TooLarge(f"a party's input or output passes this site's limit of {most:,} bits")
-    rows = max(cost.rows_held(manifest, stage) for stage in manifest.stages)
-    if rows * circuits > limits.max_live_labels:
+    labels = max(cost.labels_held(manifest, stage, circuits) for stage in manifest.stages)
+    if labels > limits.max_live_labels:
         raise TooLarge(
-            f"{rows:,} live wires in {circuits} circuits pass this site's limit of "
+            f"the live wires, in {circuits} circuits, pass this site's limit of "
             f"{limits.max_live_labels:,} labels in memory"
         )

@@ -213,6 +213,7 @@ class Session(Sealed):
         indexes = [
             models.Index(fields=["computation", "status"], name="session_of_computation"),
             models.Index(fields=["computation", "version"], name="session_version"),
+            models.Index(fields=["computation", "run"], name="session_run"),
             models.Index(fields=["status"], name="session_status"),
             models.Index(fields=["computation"], condition=Q(owed=True), name="session_owed"),
         ]

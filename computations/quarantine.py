@@ -1,8 +1,8 @@
 """Storing an abort, whatever it takes.
 
-A server that caught its peer and then forgot would let the peer probe again. So if the database
-refuses the abort, the worker leaves marks in the blob store and in Redis, and keeps trying. Whoever
-inherits its lease looks for those marks first.
+A server that caught its peer and then forgot would let the peer probe again. The database may
+be down or slow, so the worker first leaves marks in Redis and the blob store, and then keeps
+trying. Whoever inherits its lease looks for those marks before anything else.
 """
 
 import logging
@@ -23,17 +23,15 @@ log = logging.getLogger(__name__)
 
 def store_abort(lease: Lease, cause: str) -> None:
     """Returns only once the abort is in the database."""
-    while True:
-        try:
-            lifecycle.abort(lease.computation, cause, tell_peer=True)
-        except Exception as error:
-            lease.abandon()
-            _mark(lease.computation)
-            log.critical("cannot store an abort (%s); trying again", type(error).__name__)
+    id_ = lease.computation
+    log.error("a check failed, so the computation must end: %s", cause, extra={"computation": id_})
+    with lease.forfeit_on_error():
+        while not _try_to_store(id_):
             connection.close()
             time.sleep(1)
-        else:
-            return
+    blobs.delete([_name(id_)])
+    with suppress(RedisError):
+        site().broker.redis.delete(_name(id_))
 
 
 def take_lease(computation: UUID) -> Lease | None:
@@ -44,8 +42,18 @@ def take_lease(computation: UUID) -> Lease | None:
     # If the marks cannot be read this raises, and the lease runs out and is inherited again.
     name = _name(computation)
     if lease.inherited and (site().storage.exists(name) or site().broker.redis.exists(name)):
-        store_abort(lease, "a check failed while the database was unwritable")
+        store_abort(lease, "an earlier worker left a mark")
     return lease
+
+
+def _try_to_store(computation: UUID) -> bool:
+    _mark(computation)
+    try:
+        lifecycle.abort(computation, tell_peer=True)
+    except Exception as error:
+        log.critical("cannot store an abort (%s); trying again", type(error).__name__)
+        return False
+    return True
 
 
 def _mark(computation: UUID) -> None:

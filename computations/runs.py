@@ -8,6 +8,7 @@ from uuid import UUID
 from computations import blobs
 from computations.conf import site
 from computations.models import Computation, Session
+from computations.statuses import ALIVE
 
 IN_THE_WAY = "another run is part-way through its stages"
 
@@ -44,6 +45,9 @@ def advance(session: Session) -> None:
     computation.run_program, computation.run_stage = header.program, header.stage + 1
     computation.run_until = site().after(site().limits.run_seconds)
     computation.save()
+    # A prepared cloud commits whatever has happened meanwhile, but then no next stage can come.
+    if session.member.removed_at or computation.status not in ALIVE:
+        close(computation)
 
 
 def close(computation: Computation) -> None:

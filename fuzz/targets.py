@@ -46,7 +46,7 @@ def _manifest(data):
     with suppress(InvalidBundle):
         manifest = Manifest.from_bytes(data)
         for stage in manifest.stages:
-            cost.rows_held(manifest, stage)
+            cost.labels_held(manifest, stage, 128)
 
 
 def _reshaped_manifest(data):

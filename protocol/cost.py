@@ -4,9 +4,8 @@ from protocol import stored
 from protocol.framing import FRAME, Kind
 from protocol.layout import Layout
 from protocol.manifest import Manifest, Stage
-from protocol.parameters import DEFAULT_CIRCUITS
 from protocol.phases import circuit_output, evaluator_input
-from protocol.primitives import BLOCK, DIGEST
+from protocol.primitives import BLOCK, DIGEST, KAPPA
 from protocol.side import HELLO
 
 _MAC_ROWS = 2048
@@ -42,8 +41,11 @@ def stored_bytes(width: int, circuits: int) -> int:
     return stored.labels_size(width, circuits)
 
 
-def rows_held(manifest: Manifest, stage: Stage) -> int:
-    """About how many rows, of 16 bytes for each circuit, an attempt holds in memory at once."""
-    layout = Layout(manifest, stage, DEFAULT_CIRCUITS)
+def labels_held(manifest: Manifest, stage: Stage, circuits: int) -> int:
+    """About how much memory an attempt holds at once, in labels of 16 bytes."""
+    layout = Layout(manifest, stage, circuits)
     state = manifest.state_width(stage.loads) + manifest.state_width(stage.saves)
-    return stage.slots + layout.generator_wires + layout.encoded + state + _MAC_ROWS
+    rows = stage.slots + layout.generator_wires + layout.encoded + 2 * state + _MAC_ROWS
+    # R, the folds' matrices and the extension, with their temporaries, do not shrink with S.
+    r = layout.x_width * layout.extra_bits // KAPPA
+    return rows * circuits + 3 * (r + 2 * layout.generator_wires + 4 * layout.choices)

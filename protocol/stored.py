@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from protocol import rows
 from protocol.bits import Bits
@@ -98,11 +99,9 @@ def labels_size(width: int, lanes: int) -> int:
     return len(_LABELS_PREFIX) + (1 + width) * lanes * BLOCK
 
 
-def pack_labels(offsets: Row, wires: Rows, slots: list[int]) -> bytes:
-    """The offsets, then the rows in `slots`, copied only once."""
-    memory, size = rows.raw(wires), offsets.nbytes
-    labels = [memory[slot * size : (slot + 1) * size] for slot in slots]
-    return b"".join([_LABELS_PREFIX, offsets.tobytes(), *labels])
+def pack_labels(offsets: Row, wires: Rows, slots: NDArray[np.uint32]) -> bytes:
+    """The offsets, then the rows in `slots`."""
+    return b"".join([_LABELS_PREFIX, offsets.tobytes(), rows.raw(wires.take(slots, axis=0))])
 
 
 def unpack_labels(name: str, data: bytes, width: int, lanes: int) -> tuple[Row, Rows]:

@@ -3,10 +3,12 @@
 import errno
 import hmac
 import secrets
+import selectors
 import socket
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from uuid import UUID
@@ -15,7 +17,7 @@ from computations import keys
 from computations.conf import site
 from protocol.errors import Failed
 
-_HANDSHAKE_SECONDS = 3
+_MAX_CALLERS = 256
 _WELCOME = b"PGC\x01"
 
 
@@ -28,7 +30,7 @@ class Link:
 
     def __init__(self, connection: ssl.SSLSocket, seconds: float) -> None:
         self.sent = self.received = 0
-        self.seconds = seconds
+        self._seconds = seconds
         self._connection = connection
 
     def write(self, data: memoryview, /) -> None:
@@ -48,9 +50,9 @@ class Link:
 
     def _transfer(self, step: Callable[[memoryview], int], data: memoryview) -> int:
         size = data.nbytes
-        rest, deadline = data.cast("B") if size else data, time.monotonic() + self.seconds
+        rest, deadline = data.cast("B") if size else data, time.monotonic() + self._seconds
         try:
-            self._connection.settimeout(self.seconds)
+            self._connection.settimeout(self._seconds)
             while rest.nbytes:
                 count = step(rest)
                 if count == 0:
@@ -72,50 +74,83 @@ class Listener:
         self.host = site().link_host or site().own.link_hosts[0]
         self._socket = _listen(site().link_bind or self.host)
         self.port: int = self._socket.getsockname()[1]
+        self._socket.setblocking(False)
+        self._callers: list[ssl.SSLSocket] = []
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._socket, selectors.EVENT_READ)
 
     def accept(self, attempt: UUID) -> Link:
-        """Strangers, and the generator's stale attempts, are dropped and do no harm."""
+        """Handshakes go on side by side, so silent strangers keep nobody out."""
         deadline = time.monotonic() + site().limits.dial_seconds
         while (left := deadline - time.monotonic()) > 0:
-            self._socket.settimeout(left)
-            try:
-                return _secure(self._socket.accept()[0], attempt, server=True)
-            except (OSError, LinkDown):
-                continue
+            for key, _ in self._selector.select(left):
+                caller = key.fileobj
+                if isinstance(caller, ssl.SSLSocket):
+                    if link := self._hear(caller, attempt):
+                        return link
+                else:
+                    self._admit()
         raise LinkDown("no worker of the generator has dialled the cloud")
 
     def close(self) -> None:
-        self._socket.close()
+        self._selector.close()
+        for each in (self._socket, *self._callers):
+            each.close()
+
+    def _admit(self) -> None:
+        with suppress(OSError), self._socket.accept()[0] as plain:
+            plain.setblocking(False)
+            caller = _context(server=True).wrap_socket(plain, True, do_handshake_on_connect=False)
+            self._callers.append(caller)
+            self._selector.register(caller, selectors.EVENT_READ)
+        if len(self._callers) > _MAX_CALLERS:
+            self._forget(self._callers[0]).close()
+
+    def _hear(self, caller: ssl.SSLSocket, attempt: UUID) -> Link | None:
+        """Strangers, and the generator's stale attempts, are dropped and do no harm."""
+        if caller not in self._callers:
+            return None
+        try:
+            caller.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            caller.do_handshake()
+        except ssl.SSLWantReadError:
+            return None
+        except OSError:
+            self._forget(caller).close()
+            return None
+        with suppress(LinkDown):
+            return _open(self._forget(caller), attempt, server=True)
+        return None
+
+    def _forget(self, caller: ssl.SSLSocket) -> ssl.SSLSocket:
+        self._callers.remove(caller)
+        self._selector.unregister(caller)
+        return caller
 
 
 def dial(host: str, port: int, attempt: UUID) -> Link:
     if host not in site().peer.link_hosts:
         raise LinkDown("that host is not on the generator's allow-list")
     try:
-        connection = socket.create_connection((host, port), site().limits.dial_seconds)
-        return _secure(connection, attempt, server=False)
+        with socket.create_connection((host, port), site().limits.dial_seconds) as plain:
+            plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # The cloud may still be loading its state.
+            plain.settimeout(site().limits.link_seconds)
+            return _open(_context(server=False).wrap_socket(plain), attempt, server=False)
     except OSError as error:
         raise LinkDown(f"cannot dial the cloud: {error.strerror or 'timed out'}") from None
 
 
-def _secure(plain: socket.socket, attempt: UUID, *, server: bool) -> Link:
-    pinned = site().peer.certificate
-    context = _context(site().keys_folder / keys.LINK_IDENTITY, pinned, server)
-    with plain:
-        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # The cloud may still be loading its state when the generator dials.
-        seconds = _HANDSHAKE_SECONDS if server else site().limits.link_seconds
-        plain.settimeout(seconds)
-        connection = context.wrap_socket(plain, server_side=server)
-    link = Link(connection, seconds)
+def _open(connection: ssl.SSLSocket, attempt: UUID, *, server: bool) -> Link:
+    link = Link(connection, site().limits.link_seconds)
     try:
-        if connection.getpeercert(binary_form=True) != ssl.PEM_cert_to_DER_cert(pinned):
+        pinned = ssl.PEM_cert_to_DER_cert(site().peer.certificate)
+        if connection.getpeercert(binary_form=True) != pinned:
             raise LinkDown("the peer's certificate is not the pinned one")
         _greet(link, attempt, server=server)
     except LinkDown:
         link.close()
         raise
-    link.seconds = site().limits.link_seconds
     return link
 
 
@@ -129,8 +164,12 @@ def _greet(link: Link, attempt: UUID, *, server: bool) -> None:
         link.expect(_WELCOME)
 
 
+def _context(*, server: bool) -> ssl.SSLContext:
+    return _context_of(site().keys_folder / keys.LINK_IDENTITY, site().peer.certificate, server)
+
+
 @cache
-def _context(identity: Path, pinned: str, server: bool) -> ssl.SSLContext:
+def _context_of(identity: Path, pinned: str, server: bool) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if server else ssl.PROTOCOL_TLS_CLIENT)
     context.minimum_version = ssl.TLSVersion.TLSv1_3
     context.check_hostname = False

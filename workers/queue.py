@@ -30,7 +30,8 @@ def choose(id_: UUID) -> Session | None:
     if computation.status != Life.ACTIVE:
         set_all_aside(id_, f"the computation is {computation.status} at the cloud")
         return None
-    if run := runs.current(computation):
+    # An expired run stands until the sweep has ended it.
+    if run := computation.run_id:
         set_all_aside(id_, runs.IN_THE_WAY, ~Q(run=run))
         waiting = waiting.filter(run=run)
     oldest = waiting.first()
@@ -41,8 +42,8 @@ def choose(id_: UUID) -> Session | None:
 def heed(session: Session, answer: Answer) -> None:
     """Act on the generator's word about a session that holds nothing here."""
     if answer.status == Status.ABORTED:
-        lifecycle.abort_as_told(session.computation_id)
-        end(session, Status.ABORTED, lifecycle.told_reason(), tell_peer=False)
+        lifecycle.abort(session.computation_id, tell_peer=False)
+        end(session, Status.ABORTED, lifecycle.abort_reason(caught_here=False), tell_peer=False)
     elif answer.status in UNCOMMITTED:
         end(session, answer.status, answer.reason, tell_peer=False)
     elif answer.status == Status.SUCCEEDED:
@@ -71,7 +72,7 @@ def set_all_aside(id_: UUID, reason: str, *which: Q) -> None:
 
 def _first_ready(waiting: QuerySet[Session]) -> Session | None:
     """Ask after all who wait aside, so that none is overtaken once it can start."""
-    candidates = list(waiting)
+    candidates = list(waiting.only("computation", "uuid", "retry_at", "reason"))
     for start in range(0, len(candidates), MAX_BATCH):
         batch = candidates[start : start + MAX_BATCH]
         question = Ready(batch[0].computation_id, [session.uuid for session in batch])
@@ -79,7 +80,7 @@ def _first_ready(waiting: QuerySet[Session]) -> Session | None:
         for session in batch:
             answer = answers.get(session.uuid, Answer(Status.WAITING, "the generator is silent"))
             if answer.is_ready:
-                return session
+                return waiting.filter(pk=session.pk).first()
             is_due = session.retry_at is None or session.retry_at <= site().now()
             if is_due or answer != Answer(Status.WAITING, session.reason):
                 heed(session, answer)

@@ -3,6 +3,8 @@
 It is the same after an attempt as after a crash, and every step can be repeated.
 """
 
+import logging
+
 from django.db.models import Q
 
 from computations import lifecycle, quarantine, sessions, state
@@ -15,6 +17,8 @@ from computations.statuses import UNCOMMITTED, Status
 from protocol import cloud
 from protocol.errors import Aborted, Error, Failed, Rejected
 from workers import queue
+
+log = logging.getLogger(__name__)
 
 UNSETTLED = (Q(status__in=(Status.RUNNING, Status.PREPARED)), Q(owed=True))
 
@@ -70,9 +74,9 @@ def _finish(session: Session, outputs: cloud.Outputs) -> None:
         session.seal("output", outputs.evaluator)
         if outputs.generator:
             session.seal("generator_output", outputs.generator)
-        ends_run = session.computation.run_id is not None
+        was_in_run = session.computation.run_id is not None
         state.commit(session)
-        if ends_run and session.computation.run_id is None:
+        if was_in_run and session.computation.run_id is None:
             sessions.wake(session.computation)
 
 
@@ -80,7 +84,7 @@ def _give_up(session: Session, answer: Answer) -> None:
     if answer.status not in UNCOMMITTED:
         raise Failed("the generator neither commits it nor discards it")
     if answer.status == Status.ABORTED:
-        lifecycle.abort_as_told(session.computation_id)
+        lifecycle.abort(session.computation_id, tell_peer=False)
     with locked_session(session) as session:
         if session.status == Status.PREPARED:
             sessions.end(session, answer.status, answer.reason, tell_peer=False)
@@ -91,10 +95,11 @@ def _tell(session: Session) -> None:
     told = Session.objects.filter(pk=session.pk, status=session.status)
     if session.status == Status.SUCCEEDED:
         try:
-            padded = session.unseal("generator_output")
-        except Failed:
-            return  # it stays owed until the row is restored, and holds nothing else up
-        client.call("output", Output(*ids, padded), Empty)
+            client.call("output", Output(*ids, session.unseal("generator_output")), Empty)
+        except (Failed, client.PeerRefuses) as error:
+            # It stays owed until either site's row is mended, and holds nothing else up.
+            log.warning("%s", error, extra={"computation": ids[0], "session": ids[1]})
+            return
         told.update(owed=False, generator_output=b"")
         return
     discard = Discard(*ids, Status(session.status), as_reason(session.reason))

@@ -84,9 +84,17 @@ def _expire_runs() -> None:
         with locked(id_) as computation:
             # A stage that is held may yet commit, and the next would need what the run carries.
             is_held = computation.sessions.filter(status=Status.PREPARED).exists()
-            if runs.current(computation) is None and not is_held:
+            if computation.run_id and runs.current(computation) is None and not is_held:
+                _cancel_queued_runs(computation)
                 runs.close(computation)
                 sessions.wake(computation)
+
+
+def _cancel_queued_runs(computation: Computation) -> None:
+    """Or one member could queue run after run, abandon each, and keep the others out for days."""
+    staged = [program.name for program in computation.manifest.programs if len(program.stages) > 1]
+    theirs = computation.sessions.filter(member__number=computation.run_member or 0)
+    sessions.cancel_all(theirs.filter(program__in=staged), "its member let a run expire")
 
 
 def _fail_abandoned() -> None:

@@ -1,5 +1,6 @@
 """The generator's answers to the cloud. It decides everything from its own database."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from uuid import UUID
@@ -10,7 +11,6 @@ from computations import broker, generator_io, lifecycle, runs, sessions, state
 from computations.conf import site
 from computations.models import Computation, Session
 from computations.peer.messages import (
-    AboutSession,
     Answer,
     Answers,
     Commit,
@@ -26,20 +26,25 @@ from computations.statuses import ALIVE, UNCOMMITTED, Life, Status
 from protocol import generator
 from protocol.errors import BadOutput, Failed
 
+log = logging.getLogger(__name__)
+
 
 def ready(message: Ready) -> Answers:
-    """All at one moment, so that the cloud can keep the order of arrival."""
+    """Up to the first that is ready, all at one moment, so that the cloud can keep their order."""
+    answers = {}
     with _locked(message.computation) as computation:
-        rows = computation.sessions.filter(uuid__in=message.sessions) if computation else []
-        known = {session.uuid: session for session in rows}
-        return Answers({id_: _readiness(computation, known.get(id_)) for id_ in message.sessions})
+        for id_ in message.sessions:
+            answers[id_] = _readiness(computation, _find(computation, id_))
+            if answers[id_].is_ready:
+                break
+    return Answers(answers)
 
 
 def start(message: Start) -> Answer:
     if message.host not in site().peer.link_hosts:
         raise Forbidden("that host is not on the generator's allow-list")
     with _locked(message.computation) as computation:
-        session = _find(computation, message)
+        session = _find(computation, message.session)
         answer = _readiness(computation, session)
         if session and answer.is_ready:
             session.attempt = message.attempt
@@ -53,7 +58,7 @@ def start(message: Start) -> Answer:
 def commit(message: Commit) -> Answer:
     """The commit point. The decoding bits leave only after the transaction is durable."""
     with _locked(message.computation) as computation:
-        session = _find(computation, message)
+        session = _find(computation, message.session)
         if session is None or session.attempt != message.attempt:
             return Answer(Status.FAILED, "the generator holds no such attempt")
         if session.status == Status.PENDING:
@@ -70,7 +75,7 @@ def discard(message: Discard) -> Answer:
     if message.status not in UNCOMMITTED - {Status.ABORTED}:
         raise Refusal("a session cannot be discarded with that status")
     with _locked(message.computation) as computation:
-        session = _find(computation, message)
+        session = _find(computation, message.session)
         if session is None:
             return Answer(message.status, message.reason)
         if sessions.can_move(session, message.status):
@@ -80,13 +85,13 @@ def discard(message: Discard) -> Answer:
 
 def output(message: Output) -> Empty:
     with _locked(message.computation) as computation:
-        session = _find(computation, message)
+        session = _find(computation, message.session)
         if session and session.owed and session.computation.status != Life.ABORTED:
             try:
                 generator_io.store_output(session, message.padded)
-            except BadOutput:
-                reason = "the MAC on the generator's output does not verify"
-                lifecycle.abort(message.computation, reason, tell_peer=True)
+            except BadOutput as error:
+                log.error("%s", error, extra={"computation": message.computation})
+                lifecycle.abort(message.computation, tell_peer=True)
     return Empty()
 
 
@@ -154,5 +159,5 @@ def _locked(id_: UUID) -> Iterator[Computation | None]:
         yield Computation.objects.select_for_update().filter(pk=id_).first()
 
 
-def _find(computation: Computation | None, message: AboutSession) -> Session | None:
-    return computation.sessions.filter(uuid=message.session).first() if computation else None
+def _find(computation: Computation | None, uuid: UUID) -> Session | None:
+    return computation.sessions.filter(uuid=uuid).first() if computation else None

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from computations.statuses import Status
 
-MAX_BATCH = 1000
+MAX_BATCH = 200
 MAX_REASON = 500
 
 Reason = Annotated[str, Meta(max_length=MAX_REASON, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]

@@ -22,7 +22,7 @@ Verb = tuple[type[msgspec.Struct], Callable[[Any], msgspec.Struct]]
 
 def _abort(message: About) -> Empty:
     if Computation.objects.filter(pk=message.computation).exists():
-        lifecycle.abort_as_told(message.computation)
+        lifecycle.abort(message.computation, tell_peer=False)
     return Empty()
 
 

@@ -111,7 +111,8 @@ if _database["ENGINE"].endswith("sqlite3"):
         "timeout": 20,
     }
 else:
-    _database["OPTIONS"] = {"connect_timeout": 10, **_database.get("OPTIONS", {})}
+    _waits = {"connect_timeout": 10, "options": "-c lock_timeout=20s"}
+    _database["OPTIONS"] = _waits | _database.get("OPTIONS", {})
 DATABASES = {"default": {**_database, "CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
 
 STORAGES = {

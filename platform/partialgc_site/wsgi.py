@@ -14,4 +14,8 @@ def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iter
     media_type, _, parameters = environ.get("CONTENT_TYPE", "").partition(";")
     if "charset" in parameters.lower() or "*" in parameters:
         environ["CONTENT_TYPE"] = media_type
-    return _django(environ, start_response)
+    response = _django(environ, start_response)
+    if environ["REQUEST_METHOD"] == "HEAD":  # gunicorn would drop the body too, with a warning.
+        response.close()
+        return []
+    return response

@@ -30,6 +30,6 @@ def cloud(
 def _labels(side: Side, garbling: Garbling) -> dict[str, bytes]:
     slots = side.job.circuit.outputs
     return {
-        name: stored.pack_labels(garbling.offsets, garbling.wires, slots[place].tolist())
+        name: stored.pack_labels(garbling.offsets, garbling.wires, slots[place])
         for name, place in side.layout.saves.items()
     }

@@ -40,10 +40,10 @@ ABORTS = [
         cheating("a_cloud_that_cannot_store_an_abort_never_serves_again"),
     ),
     Mutation(
-        "computations/lifecycle.py",
-        "if tell_peer else cause",
-        cheating("the_peer_hears_of_an_abort_and_nothing_about_it"),
-        "if False else cause",
+        "computations/quarantine.py",
+        "    _mark(computation)\n",
+        cheating("a_cloud_that_cannot_store_an_abort_never_serves_again"),
+        "",
     ),
     Mutation(
         "computations/lifecycle.py",
@@ -54,7 +54,7 @@ ABORTS = [
     Mutation("computations/submissions.py", "sessions.require_alive(computation)", DEAD),
     Mutation(
         ANSWERS,
-        "lifecycle.abort(message.computation, reason, tell_peer=True)",
+        "lifecycle.abort(message.computation, tell_peer=True)",
         cheating("a_changed_or_replayed_generator_output_is_never_accepted"),
     ),
 ]

@@ -228,7 +228,7 @@ def test_the_costs_are_the_bytes_really_sent_and_stored(lanes):
         unsaved = manifest.state_width(set(session.stage.loads) - computation.cloud.saved.keys())
         sent = session.generator.bytes_written + session.cloud.bytes_written
         assert cost.link_bytes(manifest, session.stage, lanes) == sent + 16 * lanes * unsaved
-        assert cost.rows_held(manifest, session.stage) > session.stage.slots
+        assert cost.labels_held(manifest, session.stage, 16) > 16 * session.stage.slots
     assert computation.cloud.saved
     for store in computation.generator, computation.cloud:
         for name, saved in store.saved.items():

@@ -3,7 +3,6 @@
 import contextlib
 from dataclasses import replace
 
-import httpx
 import msgspec
 
 from computations.peer import client
@@ -60,7 +59,7 @@ def never_committing(world):
 
     def on_call(verb, deliver):
         if verb == "commit":
-            raise httpx.ConnectError("withheld")
+            raise ConnectionError("withheld")
         return deliver()
 
     honest, world.on_call = world.on_call, on_call

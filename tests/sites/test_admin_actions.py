@@ -131,7 +131,7 @@ def test_no_route_revives_an_aborted_computation(world, ledger, role):
     admin.press("computation", ledger.id, "pause")
     asked = admin.get(admin.open("computation", ledger.id).buttons["resume"])
     with site.bound():
-        lifecycle.abort(ledger.id, "a table did not verify", tell_peer=True)
+        lifecycle.abort(ledger.id, tell_peer=True)
     world.settle()
 
     page = admin.open("computation", ledger.id)
@@ -166,7 +166,7 @@ def test_an_action_that_loses_a_race_is_refused_under_the_lock_and_not_logged(
         lambda request, action, rows: run(request, replace(action, applies=Q()), rows),
     )
     with world.cloud.bound():
-        lifecycle.abort(ledger.id, "a table did not verify", tell_peer=False)
+        lifecycle.abort(ledger.id, tell_peer=False)
     admin, kind = Admin(world.cloud), model._meta.model_name
     assert refusal in admin.force(kind, admin.pk(kind), name).text
     assert ledger.row(world.cloud).status == "aborted"

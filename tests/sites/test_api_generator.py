@@ -2,7 +2,6 @@
 
 from uuid import uuid4
 
-import httpx
 import pytest
 
 from tests.sites.answers import every_page, refused
@@ -85,7 +84,7 @@ def test_outputs_are_paged_oldest_first(world, fresh):
 def test_an_output_that_the_cloud_still_owes_is_counted_and_can_be_waited_for(world, fresh, ask):
     def lose_outputs(verb, deliver):
         if verb == "output":
-            raise httpx.ReadError("lost")
+            raise ConnectionError("lost")
         return deliver()
 
     fresh.give(bonus=2)

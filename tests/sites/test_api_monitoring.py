@@ -5,7 +5,6 @@ import logging
 import threading
 from datetime import timedelta
 
-import httpx
 import pytest
 from django.db import OperationalError, connection
 from prometheus_client.parser import text_string_to_metric_families
@@ -75,7 +74,7 @@ def test_a_site_is_not_ready_without_its_database(world, redis_server):
 
 
 def test_a_lost_peer_is_logged_once_and_so_is_its_return(world, redis_server, logged):
-    sound, world.on_call = world.on_call, raises(httpx.ConnectError("refused"))
+    sound, world.on_call = world.on_call, raises(ConnectionError("refused"))
     assert [down(world), down(world)] == [["peer"], ["peer"]]
     world.on_call = sound
     assert down(world) == []

@@ -1,5 +1,7 @@
 """`site`, and what all routes share."""
 
+from uuid import uuid4
+
 import pytest
 from django.db import OperationalError
 
@@ -35,8 +37,8 @@ def test_an_unknown_route_is_a_problem_document(world, path):
 
 
 @pytest.mark.parametrize("method", ["POST", "PUT", "PATCH", "DELETE", "OPTIONS"])
-def test_a_wrong_method_is_told_the_right_ones(world, method):
-    answer = world.cloud.request(method, "site")
+def test_a_wrong_method_is_told_the_right_ones_before_anything_else(world, method):
+    answer = world.cloud.request(method, f"computations/{uuid4()}/generator-outputs")
     refused(answer, 405)
     assert answer["Allow"] == "GET, HEAD"
 

@@ -102,8 +102,13 @@ def test_the_abort_is_stored_before_the_link_is_touched_again(world, ledger, mon
     assert at_close == ["aborted", "aborted"]
 
 
-def test_a_cloud_that_cannot_store_an_abort_never_serves_again(world, ledger, monkeypatch):
+@pytest.mark.parametrize("database", ["refuses", "hangs"])
+def test_a_cloud_that_cannot_store_an_abort_never_serves_again(
+    world, ledger, monkeypatch, database
+):
     def unwritable(*arguments, **options):
+        if database == "hangs":
+            world.cloud.crash()
         raise OperationalError("database or disk is full")
 
     with monkeypatch.context() as patch:

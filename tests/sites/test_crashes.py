@@ -3,7 +3,6 @@
 import random
 from contextlib import suppress
 
-import httpx
 import pytest
 
 from tests.sites import programs
@@ -114,12 +113,12 @@ def test_the_set_up_survives_a_stop_anywhere(world, role):
 
 
 def lose_request(deliver):
-    raise httpx.ConnectError("lost")
+    raise ConnectionError("lost")
 
 
 def lose_reply(deliver):
     deliver()
-    raise httpx.ReadError("lost")
+    raise ConnectionError("lost")
 
 
 def double(deliver):
@@ -170,7 +169,7 @@ def chaos(world, rng, budget):
 
     def on_call(verb, deliver):
         if late and rng.random() < 0.5:
-            with suppress(httpx.ReadError):
+            with suppress(ConnectionError):
                 late.pop()()
         if not strikes(0.3):
             return deliver()

@@ -132,6 +132,27 @@ def test_a_damaged_held_attempt_never_commits_at_one_site_only(world, ledger, si
         assert submission.statuses == ("failed", "failed")
 
 
+def test_an_output_that_the_generator_cannot_open_holds_nothing_else_up(world, ledger):
+    ledger.give(bonus=1)
+    submission, sound = ledger.submit("add_bonus"), []
+
+    def damage_first(verb, deliver):
+        if verb == "output" and not sound:
+            sound.append(submission.row(world.generator))
+            with world.generator.bound():
+                Session.objects.filter(pk=sound[0].pk).update(closing=b"damaged")
+        return deliver()
+
+    world.on_call = damage_first
+    later = ledger.submit("add", amount=1)
+    world.drain()
+    assert (later.output(), ledger.generator_outputs()) == ({"total": 102}, [])
+    with world.generator.bound():
+        sound[0].save()
+    world.settle()
+    assert ledger.generator_outputs() == [{"total": 101}]
+
+
 def test_a_full_disk_fails_the_session_and_loses_nothing(ledger, site):
     before, saves = site.blobs(), itertools.count()
 

@@ -2,8 +2,9 @@
 
 import socket
 import ssl
+import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from uuid import uuid4
 
@@ -13,6 +14,7 @@ import pytest
 from computations import keys
 from computations.peer import client
 from computations.peer.messages import Empty
+from computations.peer.transport import post
 from protocol import generator
 from tests.sites.cheats import as_cloud
 from workers import link
@@ -74,8 +76,15 @@ def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet)
             secured.sendall(ATTEMPT.bytes)
             return secured.recv(4)
 
-    world.cloud.conf.limits = replace(world.cloud.conf.limits, dial_seconds=30)
-    accepted, results = meet(noise, without_a_certificate, dialler(world, uuid4()), dialler(world))
+    def silent(port):
+        for start in [b"", b"\x16\x03\x01"] * 10:
+            idle.enter_context(socket.create_connection(("127.0.0.1", port), 5)).sendall(start)
+
+    world.cloud.conf.limits = replace(world.cloud.conf.limits, dial_seconds=20)
+    with ExitStack() as idle:
+        accepted, (_, *results) = meet(
+            silent, noise, without_a_certificate, dialler(world, uuid4()), dialler(world)
+        )
     assert isinstance(accepted, link.Link)
     assert isinstance(results[1], OSError)
     assert isinstance(results[2], link.LinkDown)
@@ -109,6 +118,22 @@ def test_a_generator_that_never_dials_leaves_the_submission_unspent(world, ledge
     assert "has dialled" in submission.at(world.cloud)["reason"]
     world.settle()
     assert submission.output() == {"total": 101}
+
+
+def test_a_peer_that_drips_its_headers_times_out(world):
+    def drip(server):
+        with server.accept()[0] as connection, suppress(OSError):
+            connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nX: ")
+            for _ in range(200):
+                connection.sendall(b"x")
+                time.sleep(0.05)
+            connection.sendall(b"\r\n\r\n")
+
+    world.cloud.conf.limits = replace(world.cloud.conf.limits, peer_seconds=1)
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
+        pool.submit(drip, server)
+        with world.cloud.bound(), pytest.raises(ConnectionError, match="Timeout"):
+            post(f"http://127.0.0.1:{server.getsockname()[1]}/", {}, b"")
 
 
 def test_a_reply_must_be_signed_for_this_very_request(world):

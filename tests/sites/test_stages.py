@@ -5,6 +5,7 @@ from uuid import uuid4
 import pytest
 
 from computations import runs
+from tests.sites.cheats import never_committing
 from tests.sites.people import ok
 
 INPUTS = [{"first": 1}, {"second": 2}, {}]
@@ -75,6 +76,25 @@ def test_others_wait_while_either_site_holds_the_run_open(world, ledger, run, ro
     other = ledger.submit("report")
     world.tick()
     assert other.statuses == ("waiting", "waiting")
+
+
+def test_a_member_who_abandons_run_after_run_holds_the_others_up_once(world, ledger, run):
+    queued = [Run(ledger).stage(0) for _ in range(3)]
+    other = ledger.submit("add", by=ledger.invite("guest"), amount=1)
+    world.tick(3601)
+    assert other.output() == {"total": 101}
+    assert {submission.statuses for submission in queued} == {("cancelled", "cancelled")}
+
+
+def test_a_member_removed_during_a_commit_leaves_no_run_behind(world, ledger):
+    guest = ledger.invite("guest")
+    with never_committing(world):
+        Run(ledger).stage(0, by=guest)
+        ok(ledger.owner.ask(world.cloud, "DELETE", f"{ledger.path}/members/guest"))
+    world.settle()
+    ok(ledger.owner.ask(world.generator, "DELETE", f"{ledger.path}/members/guest"))
+    assert ledger.versions == (2, 2)
+    assert ledger.run("report")["total"] == 100
 
 
 def test_another_member_cannot_cancel_a_run(world, ledger, run):

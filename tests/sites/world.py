@@ -22,7 +22,6 @@ from pathlib import Path
 
 import django
 import environ
-import httpx
 
 import partialgc_site  # noqa: F401 - names the settings module
 
@@ -42,7 +41,7 @@ from django.utils import timezone
 
 from computations import blobs, broker, conf, keys, tokens
 from computations.models import Computation, Session
-from computations.peer import client as peer_client
+from computations.peer import transport
 from computations.statuses import OPEN
 from workers import sweep, tasks
 
@@ -71,6 +70,9 @@ class Memory(dict):
 
     set = dict.__setitem__
     exists = dict.__contains__
+
+    def delete(self, key):
+        self.pop(key, None)
 
 
 class Broker:
@@ -225,7 +227,7 @@ class World:
         for site, peer in zip(self.sites, reversed(pairings), strict=True):
             keys.pair(site.folder / "keys", peer)
         monkeypatch.setattr(conf, "_current", lambda: _here.site.conf)
-        monkeypatch.setattr(peer_client, "post", self._post)
+        monkeypatch.setattr(transport, "post", self._post)
 
     def dispatch(self, site, task, ids):
         """The generator's worker runs beside the cloud's. Other tasks wait for `drain`."""
@@ -300,7 +302,7 @@ class World:
             try:
                 response = callee.request("POST", f"/peer/v1/{verb}", body, headers=headers)
             except Crash:
-                raise httpx.ReadError("the peer crashed") from None
+                raise ConnectionError("the peer crashed") from None
             self.calls.append((verb, body, response.content))
             return response.status_code, response.get("PartialGC-Signature", ""), response.content
 
