@@ -16,7 +16,7 @@ FUZZ_SECONDS ?= 18
 BROWSER_TOOLS := tests/browser/node_modules/.installed
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/kernel/c/*)
 
-.PHONY: help install demo test test-slow test-postgres test-slow-postgres test-browser mutations fuzz lint format
+.PHONY: help install demo test test-slow test-postgres test-slow-postgres test-browser test-arm mutations fuzz lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -41,6 +41,9 @@ test-slow-postgres: $(DEV) ## Run the long tests there too
 test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in Node and Chromium
 	npm --prefix tests/browser run --silent check
 	$(PYTEST) tests/browser $(ARGS)
+
+test-arm: $(DEV) ## Test the ARMv8 kernel under emulation
+	PYTHON=$(BIN)/python tests/kernel/arm.sh
 
 mutations: $(DEV) ## Take out each security check, and see its test fail
 	$(BIN)/python -m tests.mutations.run $(ARGS)
