@@ -4,11 +4,12 @@ import threading
 import time
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
+from rest_framework.exceptions import MethodNotAllowed
 from rest_framework.generics import GenericAPIView
 from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.pagination import CursorPagination
@@ -60,6 +61,12 @@ class View(GenericAPIView[Any]):
     content_negotiation_class = OneFormat
     pagination_class: type[CursorPagination] = Pages
 
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        # A route's methods are public, so this answer is the same for every caller.
+        if request.method not in self.allowed_methods:
+            raise MethodNotAllowed(str(request.method))
+        super().initial(request, *args, **kwargs)
+
     @property
     def user(self) -> User:
         assert isinstance(self.request.user, User)
@@ -71,7 +78,9 @@ class View(GenericAPIView[Any]):
     def valid_query(self, serializer: type[Serializer[Any]]) -> dict[str, Any]:
         return _validated(serializer(data=self.request.query_params.dict()))
 
-    def page(self, rows: QuerySet[Any]) -> Response:
+    def page(self, rows: QuerySet[Any], newest_first: bool = False) -> Response:
+        if newest_first:
+            cast(Pages, self.paginator).ordering = "-pk"
         page = self.paginate_queryset(rows)
         return self.get_paginated_response(self.get_serializer(page, many=True).data)
 
