@@ -1,3 +1,4 @@
+import logging
 import os
 import socket
 import sys
@@ -19,6 +20,7 @@ class Command(SiteCommand):
 
     def handle(self, slots: int, **_: Any) -> None:
         check_ready()
+        logging.captureWarnings(True)
         # Remote control stays on: without it, a worker may never come back from a Redis outage.
         worker = import_string("partialgc_site.celery.app").Worker(
             hostname=f"{os.getpid()}@{socket.gethostname()}",
