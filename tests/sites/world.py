@@ -22,6 +22,7 @@ from pathlib import Path
 
 import django
 import environ
+import psycopg
 
 import partialgc_site  # noqa: F401 - names the settings module
 
@@ -212,7 +213,7 @@ class World:
     """`on_call(verb, deliver)` stands for the network between the sites' peer APIs."""
 
     def __init__(self, folder, databases, monkeypatch):
-        self.now = timezone.now()
+        self.now, self._databases = timezone.now(), databases
         self.on_call = lambda verb, deliver: deliver()
         self.calls = []
         self._queue, self._threads, self._errors = deque(), [], []
@@ -273,6 +274,7 @@ class World:
             thread.join()
         for site in self.sites:
             site.close()
+            self._databases.drop(site.database)
 
     def _is_busy(self):
         for site in self.sites:
@@ -328,12 +330,14 @@ class Databases:
             database = self._settings(folder)
             shutil.copy(self._template["NAME"], database["NAME"])
             return database
-        import psycopg
-
         name = f"world_{os.urandom(6).hex()}"
-        with psycopg.connect(autocommit=True, connect_timeout=10) as connection:
-            connection.execute(f"CREATE DATABASE {name} TEMPLATE {self._template['NAME']}")
+        _administer(f"CREATE DATABASE {name} TEMPLATE {self._template['NAME']}")
         return {**self._template, "NAME": name}
+
+    def drop(self, database):
+        """Or the cluster takes minutes to shut down, syncing hundreds of them."""
+        if self._postgres:
+            _administer(f"DROP DATABASE {database['NAME']} WITH (FORCE)")
 
     def _settings(self, folder):
         database = copy.deepcopy(settings.DATABASES["default"])
@@ -341,6 +345,11 @@ class Databases:
             url = environ.Env.db_url_config(self._services.database())
             return {**database, "OPTIONS": {}, **url}
         return {**database, "NAME": str(Path(folder, "site.sqlite3"))}
+
+
+def _administer(statement):
+    with psycopg.connect(autocommit=True, connect_timeout=10) as connection:
+        connection.execute(statement)
 
 
 def _connection(database):
