@@ -143,6 +143,7 @@ class SessionFilterSerializer(Serializer):
     status = s.ChoiceField(Status.values, required=False)
     program = Text(required=False)
     run = Id(required=False)
+    order = s.ChoiceField(["oldest", "newest"], default="oldest", help_text="Which come first.")
 
 
 class WaitSerializer(Serializer):

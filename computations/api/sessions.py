@@ -49,10 +49,12 @@ class SessionList(SessionView):
     def get(self, request: Request, computation: UUID) -> Response:
         """List sessions.
 
-        A member's own, or everyone's for the owner and operators. In order of arrival.
+        A member's own, or everyone's for the owner and operators. In order of arrival, or the
+        reverse.
         """
         wanted = self.valid_query(serializers.SessionFilterSerializer)
-        return self.page(self.visible().filter(**wanted).defer(*Session.SEALED))
+        newest_first = wanted.pop("order") == "newest"
+        return self.page(self.visible().filter(**wanted).defer(*Session.SEALED), newest_first)
 
 
 class SessionDetail(SessionView):

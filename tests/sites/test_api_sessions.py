@@ -115,6 +115,9 @@ def test_the_list_is_paged_in_order_of_arrival_and_filtered(world, fresh):
         "program=add": [[done], [third]],
         f"run={second.header.run}": [[second]],
         "program=report&status=succeeded": [[]],
+        "order=newest": [[third], [second], [done]],
+        "order=newest&program=add": [[third], [done]],
+        "order=oldest": [[done], [second], [third]],
     }.items():
         pages = every_page(fresh.owner, world.cloud, f"{fresh.path}/sessions?page_size=1&{query}")
         ids = [[str(submission.header.session) for submission in page] for page in wanted]
