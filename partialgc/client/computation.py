@@ -1,6 +1,5 @@
 """A member's view of one computation."""
 
-from collections import deque
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
@@ -117,7 +116,10 @@ class Computation:
         if limit is not None and (type(limit) is not int or limit < 0):
             raise InvalidValue("limit must be a whole number from 0 up")
         path, cloud = f"{self._opened.path}/sessions", self._opened.sites.cloud
-        return list(deque(cloud.items(path, SessionRecord, status=status, program=program), limit))
+        found = cloud.items(
+            path, SessionRecord, limit, order="newest", status=status, program=program
+        )
+        return list(found)[::-1]
 
     def run(
         self,

@@ -147,7 +147,7 @@ class Client:
         stages = len(opened.manifest.program(plan.program).stages)
         if not len(plan.outputs) <= plan.stage <= stages - len(plan.inputs):
             raise InvalidValue(f"the ticket {path} does not fit its program's stages")
-        return Ticket(opened, plan)
+        return Ticket(opened, plan, copied=True)
 
     def _opened(
         self, records: Both[ComputationRecord], definition: Definition, manifest: Manifest

@@ -72,6 +72,7 @@ class SiteRecord(Answer):
     role: Literal["generator", "cloud"]
     version: str
     protocol: int
+    kernel: str
     fingerprint: str
     peer: str | None
     user: str | None

@@ -1,8 +1,7 @@
 """One session as its evaluator sees it: two halves to place, two ends to learn, one output."""
 
 import secrets
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,31 +10,44 @@ from partialgc.client.opened import Opened
 from partialgc.client.plan import Plan
 from partialgc.client.records import OPEN, SessionRecord
 from partialgc.client.transport import Site, Traffic
-from partialgc.errors import BadOutput, Error, Refused, Untrusted
+from partialgc.errors import BadOutput, Error, Refused, Unreachable, Untrusted
 from protocol import bits, evaluator
 from protocol.manifest import width
 
 UNKNOWN = "unknown"
-"""The site gave no usable answer."""
+"""The site is down, overloaded or silent."""
+EVASIVE = "evasive"
+"""The site answers, but not with the session."""
 ABSENT = "absent"
 """The site has no such session, and refuses to take it."""
+
+Word = SessionRecord | str
+"""A site's record, or one of the three above."""
 
 
 @dataclass(frozen=True)
 class Ends:
-    """What each site last said of a session. Neither one's word alone says that it is dead."""
+    """What each site last said of a session. Either may lie, so neither's word alone settles it."""
 
     generator: str
     cloud: str
     reason: str = ""
+    output: bytes | None = field(default=None, repr=False)
+    """Packed, and only if its MAC verified."""
+    flaw: str = ""
+    """Why the cloud's output does not verify."""
 
     @property
     def committed(self) -> bool:
-        return "succeeded" in self._both and self._both <= OPEN | {"succeeded", UNKNOWN}
+        return self.output is not None or self._both == {"succeeded"}
 
     @property
     def uncommitted(self) -> bool:
-        return not self._both & (OPEN | {"succeeded", UNKNOWN})
+        return not self._both & (OPEN | {"succeeded", UNKNOWN, EVASIVE})
+
+    @property
+    def worth_waiting(self) -> bool:
+        return self.output is None and not self.flaw and bool(self._both & (OPEN | {UNKNOWN}))
 
     @property
     def retryable(self) -> bool:
@@ -52,9 +64,10 @@ class Ends:
         return {self.generator, self.cloud}
 
     def __str__(self) -> str:
-        words = {UNKNOWN: "does not answer", ABSENT: "does not have it"}
+        words = {UNKNOWN: "does not answer", EVASIVE: "will not say", ABSENT: "does not have it"}
         generator, cloud = (words.get(end, f"says {end}") for end in (self.generator, self.cloud))
-        return f"the generator {generator} and the cloud {cloud}"
+        flaw = f", but {self.flaw}" if self.flaw else ""
+        return f"the generator {generator} and the cloud {cloud}{flaw}"
 
 
 class Session:
@@ -109,20 +122,38 @@ class Session:
                 return None
         return self._call("DELETE", site, deadline)
 
-    def withdraw(self, deadline: Deadline) -> Ends:
-        """Cancel at both sites, the generator first, and wait for a commit under way."""
-        records: dict[Site, SessionRecord | None] = {}
-        for site in self._opened.sites:
-            with suppress(Error):
-                records[site] = self.cancel(site, deadline)
-        for site, record in list(records.items()):
-            with suppress(Error):
-                while record is not None and record.is_open and not deadline.passed:
-                    deadline.pause()
-                    record = records[site] = self.cancel(site, deadline)
-        ends = {site: record.status if record else ABSENT for site, record in records.items()}
-        generator, cloud = (ends.get(site, UNKNOWN) for site in self._opened.sites)
-        return Ends(generator, cloud)
+    def withdraw(self, deadline: Deadline, declined: bool = False) -> Ends:
+        """Cancel at both sites, the generator first, and wait for a commit under way.
+
+        `declined` is for a half whose only sending the cloud did not take. That stands as the
+        cloud's word, unless it promptly gives another.
+        """
+        sites = self._opened.sites
+        generator = self._cancelled_at(sites.generator, deadline)
+        cloud = self._cancelled_at(sites.cloud, Deadline(0) if declined else deadline)
+        if declined and isinstance(cloud, str):
+            cloud = ABSENT
+        while (_is_open(generator) or _is_open(cloud)) and not deadline.passed:
+            deadline.pause()
+            if _is_open(generator):
+                generator = self._cancelled_at(sites.generator, deadline)
+            if _is_open(cloud):
+                cloud = self._cancelled_at(sites.cloud, deadline)
+        ends = ends_of(generator, cloud)
+        if isinstance(cloud, SessionRecord) and cloud.status == "succeeded":
+            try:
+                return replace(ends, output=self.open_output(cloud, deadline))
+            except BadOutput as flaw:
+                return replace(ends, flaw=str(flaw))
+            except Error:
+                pass  # the split proof cannot be had now, so the sites' word is all there is
+        return ends
+
+    def _cancelled_at(self, site: Site, deadline: Deadline) -> Word:
+        try:
+            return self.cancel(site, deadline) or ABSENT
+        except Error as error:
+            return UNKNOWN if isinstance(error, Unreachable) else EVASIVE
 
     def open_output(self, record: SessionRecord, deadline: Deadline) -> bytes:
         """The packed output of the cloud's record, once the split proof and the MAC verify."""
@@ -143,9 +174,17 @@ class Session:
         return record
 
 
-def ends_of(generator: SessionRecord | None, cloud: SessionRecord) -> Ends:
+def ends_of(generator: Word, cloud: Word) -> Ends:
     """The reason is that of the site which saw the end for itself."""
-    ends = Ends(generator.status if generator else ABSENT, cloud.status)
-    records = [record for record in (cloud, generator) if record and record.status == ends.status]
-    reasons = dict.fromkeys(record.reason for record in records if record.reason)
-    return Ends(ends.generator, ends.cloud, "; ".join(reasons))
+    ends = Ends(_status(generator), _status(cloud))
+    records = [word for word in (cloud, generator) if isinstance(word, SessionRecord)]
+    reasons = dict.fromkeys(it.reason for it in records if it.status == ends.status and it.reason)
+    return replace(ends, reason="; ".join(reasons))
+
+
+def _status(word: Word) -> str:
+    return word if isinstance(word, str) else word.status
+
+
+def _is_open(word: Word) -> bool:
+    return _status(word) in OPEN

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
-from msgspec.structs import replace
+from msgspec import structs
 
 from partialgc.client.deadline import CANCEL_SECONDS, SUBMIT_SECONDS, Deadline
 from partialgc.client.files import StrPath
@@ -12,8 +13,8 @@ from partialgc.client.opened import Opened
 from partialgc.client.plan import Plan
 from partialgc.client.progress import Progress, reporting
 from partialgc.client.records import Both, SessionRecord
-from partialgc.client.session import Ends, Session, ends_of
-from partialgc.client.transport import NotTaken, Traffic
+from partialgc.client.session import ABSENT, Ends, Session, ends_of
+from partialgc.client.transport import Traffic, not_taken
 from partialgc.errors import (
     BadOutput,
     Error,
@@ -29,12 +30,18 @@ from protocol import bits
 from protocol.manifest import decode_fields, width
 
 
+class BadSessionOutput(BadOutput, SessionError):
+    """A `BadOutput` with `counted` and `ticket`."""
+
+
 class Ticket:
     """A claim on one result. `Computation.submit` and `Client.load_ticket` make them."""
 
-    def __init__(self, opened: Opened, plan: Plan) -> None:
+    def __init__(self, opened: Opened, plan: Plan, copied: bool = False) -> None:
         self._opened = opened
         self._plan = plan
+        self._copied = copied
+        """Whether it was saved or loaded. A copy may be any number of stages and tries ahead."""
         self._cancelled = plan.cancelled
         self._stages = opened.manifest.program(plan.program).stages
         self._traffic = Traffic()
@@ -72,7 +79,8 @@ class Ticket:
 
     def save(self, path: StrPath) -> None:
         """Write a file of mode 0600. It holds the input and opens the output, but no token."""
-        replace(self._plan, cancelled=self._cancelled).save(path)
+        self._copied = True
+        structs.replace(self._plan, cancelled=self._cancelled).save(path)
 
     def result(self, timeout: float | None = None, *, progress: Progress = None) -> dict[str, Any]:
         """Wait for the verified outputs, submitting any further stages. A time-out cancels nothing.
@@ -93,44 +101,42 @@ class Ticket:
 
     def cancel(self, timeout: float = CANCEL_SECONDS) -> bool:
         """True if it will never count, by this ticket or a copy; False if it has counted."""
-        deadline, plan = Deadline(timeout), self._plan
-        self._cancelled = True
-        # A copy may be any number of stages and tries ahead, so follow the path that it would take.
+        deadline = Deadline(timeout)
+        self._cancelled = True  # first, so that no other thread places a try beyond `plan`
+        plan = self._plan
         while not plan.finished:
-            ends = self._session(plan).withdraw(deadline)
-            if ends.committed:
-                plan = plan.advanced(b"")
-            elif not ends.uncommitted:
-                raise SessionError(f"it is not known whether the session counts: {ends}", self)
-            elif ends.retryable and plan.may_retry:
-                plan = plan.retried()
-            else:
+            ends = self._withdraw_later_tries(
+                plan, self._session(plan).withdraw(deadline), deadline
+            )
+            if ends.uncommitted:
                 if plan.stage > 0:
                     self._opened.end_run(plan.run, deadline)
                 return True
+            if not ends.committed:
+                raise self._error(f"it is not known whether the session counts: {ends}", ends)
+            plan = plan.advanced(b"")
         return False
 
     def _submit(self, seconds: float = SUBMIT_SECONDS) -> None:
-        """Place the first halves, or raise and leave nothing that could commit."""
+        """Place the first halves. Only after a `SessionError` could they count."""
         session, deadline = self._session(self._plan), Deadline(seconds)
         generator, cloud = self._opened.sites
-        site = generator
         try:
             session.put(generator, deadline)
-            site = cloud
-            session.put(cloud, deadline)
         except Error as error:
-            unseen = isinstance(error, NotTaken | Refused)
-            if site is cloud and not unseen:
-                counted, outcome = self._halt()
-                if counted is False:
-                    raise
-                raise SessionError(f"{error}; {outcome}", self, counted) from None
-            # The cloud has no half and will get none, so all that is left is to tidy up.
-            if site is cloud or not unseen:
+            # The cloud's half never leaves this process, so all that is left is to tidy up.
+            if not not_taken(error):
                 with suppress(Error):
                     session.cancel(generator, Deadline(0))
             raise
+        try:
+            session.put(cloud, deadline)
+        except Error as error:
+            ends = session.withdraw(Deadline(CANCEL_SECONDS), declined=not_taken(error))
+            counted, outcome = self._halt(ends)
+            if ends.uncommitted:
+                raise
+            raise self._error(f"{error}; {outcome}", ends, counted) from None
         self._placed = self._plan
 
     def _run(self, timeout: float | None, progress: Progress) -> dict[str, Any]:
@@ -139,12 +145,13 @@ class Ticket:
             self._submit(SUBMIT_SECONDS if timeout is None else min(timeout, SUBMIT_SECONDS))
             try:
                 return self.result(timeout, progress=progress)
-            except (SessionEnded, BadOutput):
+            except SessionEnded:
                 raise
             except Error as error:
-                counted, outcome = self._halt()
-                kind = Timeout if isinstance(error, Timeout) else SessionError
-                raise kind(f"{error}; {outcome}", self, counted) from None
+                ends = self._withdraw()
+                counted, outcome = self._halt(ends)
+                kind = type(error) if isinstance(error, SessionError) else SessionError
+                raise self._error(f"{error}; {outcome}", ends, counted, kind) from None
 
     @contextmanager
     def _halting(self) -> Iterator[None]:
@@ -154,29 +161,43 @@ class Ticket:
         except Error:
             raise
         except KeyboardInterrupt:
-            counted, outcome = self._halt()
+            counted, outcome = self._halt(self._withdraw())
             raise Interrupted(f"interrupted; {outcome}", self, counted) from None
         except BaseException:
-            self._halt()
+            self._halt(self._withdraw())
             raise
 
-    def _halt(self) -> tuple[bool | None, str]:
-        """Cancel the session in flight, of a ticket that has no copy. Stages that are done stay.
+    def _withdraw(self) -> Ends:
+        """Cancel the session in flight. Gives the last one's ends if there is none."""
+        if self._plan.finished:
+            return Ends("succeeded", "succeeded")
+        return self._session(self._plan).withdraw(Deadline(CANCEL_SECONDS))
+
+    def _withdraw_later_tries(self, plan: Plan, ends: Ends, deadline: Deadline) -> Ends:
+        """From the ends of `plan`'s try, those of its whole stage.
+
+        A copy may have gone on from any dead try, since a site may have told it "failed".
+        """
+        while ends.uncommitted and self._copied and plan.may_retry:
+            plan = plan.retried()
+            ends = self._session(plan).withdraw(deadline)
+        return ends
+
+    def _halt(self, ends: Ends) -> tuple[bool | None, str]:
+        """Stop a ticket that has no copy, at the session that was withdrawn. Stages done stay.
 
         Gives whether the ticket's last session counted, and the same in words.
         """
-        plan, deadline = self._plan, Deadline(CANCEL_SECONDS)
-        counted = "the session counted, and the error's ticket has its result"
-        if plan.finished:
-            return True, counted
-        session, last = self._session(plan), len(plan.inputs) == 1
-        ends = session.withdraw(deadline)
+        plan = self._plan
+        last = len(plan.inputs) <= 1
         if ends.committed:
-            with suppress(Error):
-                if record := session.look(self._opened.sites.cloud, deadline):
-                    self._plan = plan.advanced(session.open_output(record, deadline))
+            if ends.output is not None:
+                self._plan = plan.advanced(ends.output)
             self._resumable = not last
-            return (True, counted) if last else (False, self._left_open(plan.stage + 1))
+            if not last:
+                return False, self._left_open(plan.stage + 1)
+            result = f"but {ends.flaw}" if ends.flaw else "and the error's ticket has its result"
+            return True, f"the session counted, {result}"
         if ends.uncommitted and plan.stage > 0:
             self._plan, self._resumable = plan.reseeded(), True
             return False, self._left_open(plan.stage)
@@ -186,6 +207,15 @@ class Ticket:
         if last:
             return None, f"it is not known whether the session counted: {ends}"
         return False, f"the run did not count, and may still be open: {ends}"
+
+    def _error(
+        self,
+        message: str,
+        ends: Ends,
+        counted: bool | None = None,
+        kind: type[SessionError] = SessionError,
+    ) -> SessionError:
+        return (BadSessionOutput if ends.flaw else kind)(message, self, counted)
 
     def _left_open(self, done: int) -> str:
         return (
@@ -201,13 +231,20 @@ class Ticket:
                 outcome = self._poll(session, deadline)
             except Unreachable as error:
                 outcome = str(error)
+            except Error as error:
+                # One site's refusal or bad answer tells nothing of whether the session counts.
+                kind = BadSessionOutput if isinstance(error, BadOutput) else SessionError
+                raise kind(str(error), self) from None
+            if isinstance(outcome, Ends):
+                if outcome.retryable and session.plan.may_retry and not self._cancelled:
+                    self._plan = session.plan.retried()
+                    session = self._session(self._plan)
+                    outcome = "the session failed, and is to be submitted again"
+                else:
+                    outcome = self._conclude(session.plan, outcome, deadline)
             if isinstance(outcome, bytes):
                 self._plan = session.plan.advanced(outcome)
                 return
-            if isinstance(outcome, Ends):
-                self._plan = self._after(session.plan, outcome)
-                session = self._session(self._plan)
-                outcome = "the session failed, and is to be submitted again"
             if deadline.passed:
                 why = self._diagnose(session, outcome)
                 raise Timeout(f"no result after {deadline.seconds:g} s: {why}", self)
@@ -220,7 +257,8 @@ class Ticket:
         ahead = self._placed is not None and self._placed != session.plan
         record = None if ahead else session.look(cloud, deadline)
         if record is None:
-            self._place(session, deadline)
+            if ends := self._place(session, deadline):
+                return ends
             record = session.look(cloud, deadline)
         if record is None:
             raise Untrusted(f"{cloud.name} does not show the session that it was given")
@@ -233,39 +271,36 @@ class Ticket:
         other = other or session.cancel(generator, deadline)
         if other is not None and other.is_open:
             return f"the session ended at the cloud, but at the generator it is {_standing(other)}"
-        return ends_of(other, record)
+        return ends_of(other or ABSENT, record)
 
-    def _place(self, session: Session, deadline: Deadline) -> None:
-        """Place the halves, or end the session at the cloud if they are not to go out."""
+    def _place(self, session: Session, deadline: Deadline) -> Ends | None:
+        """Place the halves. If they are not to go out, or are refused, withdraw the session."""
         generator, cloud = self._opened.sites
-        site = generator
         try:
             if not self._cancelled and session.put(generator, deadline).status != "cancelled":
-                site = cloud
                 session.put(cloud, deadline)
-            else:
-                session.cancel(cloud, deadline)
+                self._placed = session.plan
+                return None
         except Refused as refusal:
-            # The id is taken if a copy of this ticket was cancelled. Otherwise the refusal stands.
-            if refusal.status != 409 or session.look(site, deadline, wait=False) is None:
-                if site is cloud:
-                    with suppress(Error):
-                        session.cancel(generator, deadline)
-                raise
-            session.cancel(cloud, deadline)
-        self._placed = session.plan
+            if refusal.code != "conflict":  # which is a copy's cancellation, that took the id
+                return replace(session.withdraw(deadline), reason=str(refusal))
+        return session.withdraw(deadline)
 
-    def _after(self, plan: Plan, ends: Ends) -> Plan:
-        """The next try, if there is to be one: only after both sites say that this one is dead."""
-        reason = f": {ends.reason}" if ends.reason else ""
-        if not ends.uncommitted:
-            raise SessionError(f"the sites disagree on the session: {ends}{reason}", self)
-        # A cancelled ticket goes on too, since a copy may have; it looks, and places nothing.
-        if ends.retryable and plan.may_retry:
-            return plan.retried()
-        status = ends.status
+    def _conclude(self, plan: Plan, ends: Ends, deadline: Deadline) -> bytes | str:
+        """After a try that is not to be repeated: the stage's output, or what is waited for."""
+        final = self._withdraw_later_tries(plan, ends, deadline)
+        if final.output is not None:
+            return final.output
+        if final.worth_waiting:
+            return str(final)
+        if not final.uncommitted:
+            reason = f": {final.reason}" if final.reason else ""
+            raise self._error(f"the sites disagree or give no result: {final}{reason}", final)
+        self._cancelled = True  # or a site could get a retry by changing its word to "failed"
+        status = "cancelled" if ends.retryable and plan.may_retry else ends.status
         how = {"failed": "failed", "expired": "expired"}.get(status, f"was {status}")
         times = f" {plan.retries + 1} times" if status == "failed" and plan.retries else ""
+        reason = f": {ends.reason}" if ends.reason else ""
         message = f"the session {how}{times} and did not count{reason}"
         if plan.stage > 0 and status == "failed":
             message += f"; {self._left_open(plan.stage)}"

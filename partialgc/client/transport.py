@@ -4,15 +4,18 @@ import hashlib
 import ipaddress
 import re
 import ssl
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
+from urllib.parse import urlencode
 
+import httpcore
 import httpx
 import msgspec
 
+from partialgc.client import network
 from partialgc.client.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.files import StrPath
 from partialgc.client.records import Page, Problem, SiteRecord, printable
@@ -22,7 +25,6 @@ from protocol.manifest import Manifest
 
 T = TypeVar("T")
 
-CONNECT_SECONDS = 5.0
 PAGE_SIZE = 500
 MAX_ANSWER_BYTES = 16 << 20
 MAX_PAGE_BYTES = 128 << 20
@@ -30,7 +32,16 @@ MAX_LIST_BYTES = 512 << 20
 
 
 class NotTaken(Unreachable):
-    """The site cannot have acted on the request: there was no connection, or it was too busy."""
+    """There was no connection, or the site answered the only sending with "too busy"."""
+
+
+class ResendRefused(Refused):
+    """The request went out twice, and the site may have acted on the first."""
+
+
+def not_taken(error: Error) -> bool:
+    """Whether a site that is honest cannot have acted on the request."""
+    return isinstance(error, NotTaken | Refused) and not isinstance(error, ResendRefused)
 
 
 @dataclass
@@ -50,10 +61,19 @@ class Site:
         self.name = f"the {role} at {self.url}"
         if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):
             raise InvalidValue(f"the {role}'s token is malformed; a token looks like pgc_…")
-        self._http = _connect(self.url, token.strip(), ca_file)
+        self._pool = _connect(self.url, ca_file)
+        self._closed = False
+        self._root = self.url.raw_path.rstrip(b"/") + b"/api/v1/"
+        self._headers = [
+            (b"Host", self.url.netloc),
+            (b"User-Agent", b"partialgc"),
+            (b"Authorization", f"Bearer {token.strip()}".encode()),
+            (b"Accept-Encoding", b"identity"),  # an encoded body could inflate past any limit
+        ]
 
     def close(self) -> None:
-        self._http.close()
+        self._closed = True
+        self._pool.close()
 
     def describe(self) -> SiteRecord:
         """Who the site says that it is, once its role, protocol and token are found right."""
@@ -80,15 +100,19 @@ class Site:
     def call(self, method: str, path: str, answer: type[T], **options: Any) -> T:
         return self._parse(self.request(method, path, **options), answer)
 
-    def items(self, path: str, item: type[T], **filters: object) -> Iterator[T]:
-        query = {"page_size": str(PAGE_SIZE)}
+    def items(
+        self, path: str, item: type[T], at_most: int | None = None, **filters: object
+    ) -> Iterator[T]:
+        query = {"page_size": str(min(at_most or PAGE_SIZE, PAGE_SIZE))}
         query |= {name: str(value) for name, value in filters.items() if value is not None}
         deadline, traffic, seen = Deadline(), Traffic(), set()
         while True:
             data = self.request("GET", path, query=query, traffic=traffic, limit=MAX_PAGE_BYTES)
             page = self._parse(data, Page[item])  # type: ignore[valid-type]
-            yield from page.results
-            if page.next is None:
+            yield from page.results[:at_most]
+            if at_most is not None:
+                at_most = max(0, at_most - len(page.results))
+            if page.next is None or at_most == 0:
                 return
             if page.next in seen or deadline.passed or traffic.received > MAX_LIST_BYTES:
                 raise Untrusted(f"{self.name} sent a list that does not end")
@@ -112,56 +136,69 @@ class Site:
         traffic: Traffic | None = None,
         limit: int = MAX_ANSWER_BYTES,
     ) -> bytes:
-        """The answer's body. A `body` of bytes goes as it is, and any other as JSON."""
-        if self._http.is_closed:
+        """The answer's body, within `seconds` in all. `path` must be quoted.
+
+        A `body` of bytes goes as it is, and any other as JSON.
+        """
+        if self._closed:
             raise Error("this client is closed")
-        content, headers = b"", {}
+        content, headers = None, self._headers
         if isinstance(body, bytes):
-            content, headers = body, {"Content-Type": "application/octet-stream"}
+            content, headers = body, [*headers, (b"Content-Type", b"application/octet-stream")]
         elif body is not None:
-            content, headers = msgspec.json.encode(body), {"Content-Type": "application/json"}
-        timeout = httpx.Timeout(seconds, connect=min(seconds, CONNECT_SECONDS))
-        request = self._http.build_request(
-            method, path, content=content, headers=headers, params=query, timeout=timeout
-        )
-        status, data = self._exchange(request, seconds, limit)
+            content = msgspec.json.encode(body)
+            headers = [*headers, (b"Content-Type", b"application/json")]
+        target = self._root + (f"{path}?{urlencode(query)}" if query else path).encode()
+        send = partial(self._send, method, target, headers, content, limit)
+        status, data, resent = self._exchange(send, seconds)
         if traffic is not None:
-            traffic.sent += len(content)
+            traffic.sent += len(content or b"")
             traffic.received += len(data)
         if not 200 <= status < 300:
-            raise self._problem(status, data)
+            raise self._problem(status, data, resent)
         return data
 
-    def _exchange(self, request: httpx.Request, seconds: float, limit: int) -> tuple[int, bytes]:
-        end, first = time.monotonic() + seconds, True
+    def _exchange(
+        self, send: Callable[[], tuple[int, bytes]], seconds: float
+    ) -> tuple[int, bytes, bool]:
+        """The status, the body, and whether the request went out twice."""
+        resent = False
         try:
-            try:
-                return self._send(request, end, limit)
-            except (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError):
+            with network.within(seconds):
                 # The site may have closed a kept connection just as it was reused.
-                first = False
-                return self._send(request, end, limit)
-        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
-            kind = NotTaken if first else Unreachable
+                with suppress(
+                    httpcore.ReadError, httpcore.WriteError, httpcore.RemoteProtocolError
+                ):
+                    return *send(), resent
+                resent = True
+                return *send(), resent
+        except (httpcore.ConnectError, httpcore.ConnectTimeout) as error:
+            kind = Unreachable if resent else NotTaken
             raise kind(f"cannot reach {self.name}: {_cause(error)}") from None
-        except httpx.TimeoutException:
+        except httpcore.TimeoutException:
             raise Unreachable(f"{self.name} did not answer in {seconds:.0f} s") from None
-        except httpx.HTTPError as error:
+        except (httpcore.NetworkError, httpcore.ProtocolError, httpcore.ProxyError) as error:
             raise Unreachable(f"the connection to {self.name} broke: {_cause(error)}") from None
 
-    def _send(self, request: httpx.Request, end: float, limit: int) -> tuple[int, bytes]:
-        response = self._http.send(request, stream=True)
-        try:
+    def _send(
+        self,
+        method: str,
+        target: bytes,
+        headers: list[tuple[bytes, bytes]],
+        content: bytes | None,
+        limit: int,
+    ) -> tuple[int, bytes]:
+        site = self.url
+        url = httpcore.URL(
+            scheme=site.raw_scheme, host=site.raw_host, port=site.port, target=target
+        )
+        with self._pool.stream(method, url, headers=headers, content=content) as response:
             data = bytearray()
-            for chunk in response.iter_raw():
+            for chunk in response.iter_stream():
                 data += chunk
                 if len(data) > limit:
                     raise Untrusted(f"{self.name} sent an answer of more than {limit:,} bytes")
-                if time.monotonic() > end:
-                    raise httpx.ReadTimeout("the answer trickles")
-            return response.status_code, bytes(data)
-        finally:
-            response.close()
+            return response.status, bytes(data)
 
     def _parse(self, data: bytes, answer: type[T]) -> T:
         try:
@@ -169,36 +206,30 @@ class Site:
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise Untrusted(f"{self.name} sent a malformed answer: {_cause(error)}") from None
 
-    def _problem(self, status: int, data: bytes) -> Error:
+    def _problem(self, status: int, data: bytes, resent: bool) -> Error:
+        busy, refused = (Unreachable, ResendRefused) if resent else (NotTaken, Refused)
         problem = Problem()
         with suppress(Untrusted):
             problem = self._parse(data, Problem)
         detail = problem.detail or problem.title or f"HTTP status {status}"
         code = problem.type.removeprefix("urn:partialgc:")
         if 300 <= status < 400:
-            return Refused(f"{self.name} answers with a redirect; give its final URL", status)
+            return refused(f"{self.name} answers with a redirect; give its final URL", status)
         if status == 429:
-            return NotTaken(f"{self.name} takes no more for now: {detail}")
+            return busy(f"{self.name} takes no more for now: {detail}")
         if status >= 500 or status == 408:
             return Unreachable(f"{self.name} cannot serve now: {detail}")
         if status == 401:
-            return Refused(f"{self.name} does not accept this token: {detail}", status, code)
+            return refused(f"{self.name} does not accept this token: {detail}", status, code)
         if not problem.type:
-            return Refused(f"{self.name} does not answer as a PartialGC site: {detail}", status)
-        return Refused(f"the {self.role} refused: {detail}", status, code)
+            return refused(f"{self.name} does not answer as a PartialGC site: {detail}", status)
+        return refused(f"the {self.role} refused: {detail}", status, code)
 
 
-def _connect(url: httpx.URL, token: str, ca_file: StrPath | None) -> httpx.Client:
+def _connect(url: httpx.URL, ca_file: StrPath | None) -> httpcore.ConnectionPool:
     try:
-        return httpx.Client(
-            base_url=f"{url}/api/v1/",
-            # An encoded body could inflate past any limit.
-            headers={"Authorization": f"Bearer {token}", "Accept-Encoding": "identity"},
-            verify=_tls(url, ca_file),
-            trust_env=not _is_loopback(url.host),
-            follow_redirects=False,
-            limits=httpx.Limits(max_connections=None, max_keepalive_connections=32),
-        )
+        proxy = None if _is_loopback(url.host) else network.proxy_for(url)
+        return network.pool(_tls(url, ca_file), proxy)
     except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
         settings = "the environment's proxy or certificate settings"
         raise InvalidValue(f"cannot use {settings}: {_cause(error)}") from None
@@ -225,11 +256,11 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _tls(url: httpx.URL, ca_file: StrPath | None) -> ssl.SSLContext | bool:
+def _tls(url: httpx.URL, ca_file: StrPath | None) -> ssl.SSLContext:
     if url.scheme == "http":
         return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused; loading the usual roots is slow
     if ca_file is None:
-        return True
+        return httpx.create_ssl_context(trust_env=not _is_loopback(url.host))
     try:
         return ssl.create_default_context(cafile=ca_file)
     except (OSError, TypeError, ValueError) as error:

@@ -41,3 +41,8 @@ def relayed(sites, computation):
             yield SimpleNamespace(
                 generator=generator, cloud=cloud, connect=connect, client=client, tally=opened
             )
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.ticket"

@@ -3,13 +3,16 @@
 import json
 import socket
 import threading
+import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-from partialgc import Application, Run, UInt
+import pytest
+
+from partialgc import Application, Run, SessionEnded, UInt
 
 CIRCUITS = 8
 
@@ -66,6 +69,19 @@ def labels_missing(site):
         mend()
 
 
+def failed_ticket(sites, computation, path):
+    """A ticket for adding 5 to a total of 1, saved at any `path`, whose first try has failed."""
+    computation.run("add", amount=1)
+    with labels_missing(sites.cloud):
+        ticket = computation.submit("add", amount=5)
+        if path:
+            ticket.save(path)
+        # Sessions run in order, so this one's end comes after the ticket's.
+        with pytest.raises(SessionEnded):
+            computation.run("report")
+    return ticket
+
+
 @dataclass
 class Exchange:
     method: str
@@ -86,7 +102,10 @@ class HangUp(Exception):
 
 
 class Relay(ThreadingHTTPServer):
-    """`meddle(exchange, forward)` gives the status, the body, and optionally headers."""
+    """`meddle(exchange, forward)` gives the status, the body, and optionally headers.
+
+    With a status of None, the body is all that is sent, and drips a byte at a time.
+    """
 
     def __init__(self, site_url, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -158,6 +177,11 @@ class _Handler(BaseHTTPRequestHandler):
             exchange, lambda: self.server.forward(exchange)
         )
         self.server.answered_bytes += len(answer)
+        if status is None:
+            for byte in answer:
+                self.wfile.write(bytes([byte]))
+                time.sleep(0.1)
+            raise HangUp
         self.send_response(status)
         for name, value in [("Content-Length", len(answer)), *headers]:
             self.send_header(name, value)

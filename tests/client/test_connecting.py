@@ -4,12 +4,14 @@ import datetime
 import ipaddress
 import ssl
 
+import httpx
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from partialgc import Client, Error, InvalidValue, Refused, Unreachable, Untrusted
+from partialgc.client import network
 from tests.client.support import Relay
 
 
@@ -99,6 +101,18 @@ def test_the_environments_proxy_is_not_used_for_loopback(sites, monkeypatch):
         with Client(sites.generator_url, generator_token, sites.cloud_url, cloud_token) as client:
             assert client.user == "host"
         assert proxy.connections == []
+
+
+def test_the_environments_proxy_is_used_for_other_hosts_unless_they_are_exempt(sites, monkeypatch):
+    with Relay(sites.cloud_url) as proxy:
+        monkeypatch.setenv("https_proxy", proxy.url)
+        monkeypatch.setenv("no_proxy", "exempt.invalid")
+        assert network.proxy_for(httpx.URL("https://cloud.exempt.invalid:8443")) is None
+        with (
+            Client("https://one.invalid", "pgc_one", "https://two.invalid", "pgc_two") as client,
+            pytest.raises(Unreachable, match="501"),  # the relay has no CONNECT
+        ):
+            client.computations()
 
 
 def test_a_proxy_setting_that_cannot_work_is_named(monkeypatch):

@@ -173,3 +173,12 @@ def test_a_list_that_loops_is_an_error(relayed):
     relayed.cloud.rewrite(lambda it: True, lambda page: page | {"next": "?page_size=1"})
     with pytest.raises(Untrusted, match="does not end"):
         relayed.tally.sessions()
+
+
+def test_a_limit_fetches_only_the_newest_sessions(relayed, monkeypatch):
+    runs = [relayed.tally.submit("add_with_bonus", amount=1).run for _ in range(6)]
+    monkeypatch.setattr(transport, "PAGE_SIZE", 2)
+    for limit, pages in [(0, 1), (1, 1), (2, 1), (3, 2), (9, 3), (None, 3)]:
+        relayed.cloud.seen.clear()
+        found = [str(session.run) for session in relayed.tally.sessions(limit=limit)]
+        assert (found, len(relayed.cloud.seen)) == (runs[::-1][:limit][::-1], pages)

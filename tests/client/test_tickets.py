@@ -18,28 +18,11 @@ from partialgc import (
 )
 from partialgc.client.plan import MAX_TRIES
 from partialgc.client.session import Session
-from tests.client.support import CIRCUITS, HangUp, labels_missing, tally
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "a.ticket"
+from tests.client.support import CIRCUITS, HangUp, failed_ticket, labels_missing, tally
 
 
 def statuses(computation):
     return [session.status for session in computation.sessions()]
-
-
-def failed_ticket(sites, computation, path):
-    """Saves a ticket for adding 5 to a total of 1, whose first try has failed."""
-    computation.run("add", amount=1)
-    with labels_missing(sites.cloud):
-        ticket = computation.submit("add", amount=5)
-        ticket.save(path)
-        # Sessions run in order, so this one's end comes after the ticket's.
-        with pytest.raises(SessionEnded):
-            computation.run("report")
-    return ticket
 
 
 def test_a_saved_ticket_is_private_versioned_and_holds_no_way_in(sites, computation, path):
