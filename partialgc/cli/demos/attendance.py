@@ -13,10 +13,10 @@ import click
 from partialgc import apps
 from partialgc.cli import output
 from partialgc.cli.output import say
-from partialgc.client import Computation
+from partialgc.client import Client, Computation
 from partialgc.errors import Error
 from partialgc.local import LocalSite, LocalSites, local_sites
-from protocol import kernel
+from protocol.kernel.backends import REFERENCE
 
 # The sites know the accounts. What each account signs in as is the secret.
 GUESTS = {"guest-1": "Ada Lovelace", "guest-2": "Alan Turing", "guest-3": "Rózsa Péter"}
@@ -41,7 +41,7 @@ def _story(folder: Path) -> None:
     app, accounts = apps.attendance(len(GUESTS)), list(GUESTS)
     _heading("Two sites start, each with its own database, Redis, keys and workers.")
     with _sites(folder) as sites:
-        _tell_kernel()
+        _tell_kernels(sites.client("host"))
         _heading("The host creates an attendance list, invites three guests and starts it.")
         host = sites.client("host").create(app)
         for account in accounts:
@@ -84,13 +84,21 @@ def _heading(text: str) -> None:
     click.secho(text, bold=True)
 
 
-def _tell_kernel() -> None:
-    """The sites run this process's code under its kernel settings, so their choice is the same."""
-    if kernel.NATIVE:
-        say(f"  both use the native kernel ({kernel.NAME})")
+def _tell_kernels(client: Client) -> None:
+    generator, cloud = (site.describe().kernel for site in client._sites)
+    if generator == cloud:
+        say(f"  both use {_kernel(cloud)}")
     else:
-        say("  both use the NumPy kernel, which is much slower than the native one;")
+        say(f"  the generator uses {_kernel(generator)}")
+        say(f"  the cloud uses {_kernel(cloud)}")
+    if REFERENCE in (generator, cloud):
         say("  that is built on installation, where a C compiler is found")
+
+
+def _kernel(name: str) -> str:
+    if name == REFERENCE:
+        return "the NumPy kernel, which is much slower than the native one;"
+    return f"the native kernel ({name})"
 
 
 def _sign_in(account: str, computation: Computation) -> None:
