@@ -183,6 +183,63 @@ counting("a session that committed unheard is reported as counted", 1, async (su
   assert.deepEqual([error.counted, await error.ticket.result()], [true, { total: sum }]);
 });
 
+const refusal = () =>
+  Response.json({ type: "urn:partialgc:invalid", title: "", detail: "no" }, { status: 400 });
+
+/** The cloud commits the session whose half `call` holds. */
+async function commit(call) {
+  while ((await (await call.send()).json()).status !== "succeeded");
+}
+
+counting("a refused resend and a generator's word do not undo a commit", 1, async (sum) => {
+  let puts = 0;
+  intercept(async (call) => {
+    if (isPut(call, "cloud") && !puts++) lose(await commit(call));
+    if (call.role === "cloud") return refusal();
+    if (call.method === "DELETE") return changed(await call.send(), () => ({ status: "failed" }));
+  });
+  const error = await failure(tally.run("add", { amount: 1 }));
+  assert.equal(error.counted, null);
+  await assert.rejects(error.ticket.result(), { counted: null, ticket: error.ticket });
+  mend();
+  assert.deepEqual(await error.ticket.result(), { total: sum });
+});
+
+counting("a later stage that is committed and refused gives its result", 6, async (sum) => {
+  intercept(async (call) => {
+    if (isPut(call, "cloud") && call.body.header.stage) return refusal(await commit(call));
+  });
+  const ticket = await tally.submit("staged", { first: 2, second: 3 });
+  assert.deepEqual(await ticket.result(), { square: 4, total: sum });
+});
+
+for (const [liar, name] of Object.entries({ generator: "Timeout", cloud: "BadOutput" })) {
+  counting(`the ${liar}'s word alone does not make a session count`, 0, async () => {
+    intercept(async (call) => {
+      if (call.method !== "DELETE") return;
+      const answer = await call.send();
+      return call.role === liar ? changed(answer, () => ({ status: "succeeded" })) : lose();
+    });
+    const error = await failure(tally.run("wait", {}, { timeoutMs: 100 }));
+    assert.deepEqual([error.name, error.counted], [name, null]);
+    await assert.rejects(error.ticket.cancel(), { counted: null });
+  });
+}
+
+counting(
+  "a session said not to count does not go again if a site changes its word",
+  0,
+  async () => {
+    const ends = { generator: "failed", cloud: "cancelled" };
+    const calls = spoil(1, ends);
+    const ticket = await tally.submit("wait");
+    await assert.rejects(ticket.result(), { counted: false });
+    ends.cloud = "failed";
+    await assert.rejects(ticket.result({ timeoutMs: 500 }), { counted: false });
+    assert.equal(sessionsIn(calls), 1);
+  },
+);
+
 test("a time-out of run() cancels, and cancel() ends a wait", async () => {
   const late = { name: "Timeout", counted: false, message: /cancelled and did not count/ };
   await assert.rejects(tally.run("wait", {}, { timeoutMs: 300 }), late);

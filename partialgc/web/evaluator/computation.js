@@ -4,7 +4,7 @@
 /** @import { Opened } from "./opened.js" */
 /** @import { Plan } from "./ticket.js" */
 import { CANCEL_MS, Deadline } from "./deadline.js";
-import { PartialGCError, Refused, RunOpen, SessionError, Untrusted } from "./errors.js";
+import { PartialGCError, Refused, RunOpen, Untrusted } from "./errors.js";
 import { encodeInputs, findProgram, inputNames } from "./manifest.js";
 import { atBoth, securityBits } from "./opened.js";
 import * as records from "./records.js";
@@ -215,7 +215,8 @@ class Steps {
     try {
       return await Ticket.run(this.#opened, this.#plan, options);
     } catch (error) {
-      this.#isUnsettled = error instanceof SessionError && error.counted !== false;
+      this.#isUnsettled =
+        error instanceof PartialGCError && "counted" in error && error.counted !== false;
       throw error;
     }
   }

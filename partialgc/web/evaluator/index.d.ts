@@ -165,7 +165,11 @@ export class InvalidValue extends PartialGCError {}
 export class Untrusted extends PartialGCError {}
 
 /** An output's MAC, or the split proof, does not verify: a server is at fault. */
-export class BadOutput extends PartialGCError {}
+export class BadOutput extends PartialGCError {
+  /** These two are as in `SessionError`, and there if it is about a session. */
+  readonly ticket?: Ticket;
+  readonly counted?: boolean | null;
+}
 
 /** This member has a run that is part-way through its stages. Resume it or cancel it. */
 export class RunOpen extends PartialGCError {}

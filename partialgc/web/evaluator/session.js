@@ -15,9 +15,9 @@ import { RANDOMNESS, submitWith } from "./submission.js";
 import { width } from "./types.js";
 
 /** The site gave no usable answer. */
-export const UNKNOWN = "unknown";
+const UNKNOWN = "unknown";
 /** The site has no such session, and refuses to take it. */
-export const ABSENT = "absent";
+const ABSENT = "absent";
 
 /** For tidying up: a site's failure gives undefined, and a bug still throws. @param {unknown} error */
 export function tolerate(error) {
@@ -25,8 +25,13 @@ export function tolerate(error) {
   return undefined;
 }
 
-/** What each site last said of a session. Neither one's word alone says that it is dead. */
+/** What each site last said of a session. Either may lie, so neither's word alone settles it. */
 export class Ends {
+  /** Whether the cloud's output came, and its MAC verified. */
+  verified = false;
+  /** Why the cloud's output does not verify. */
+  flaw = "";
+
   /** @param {(SessionRecord | null | undefined)[]} both null for absent, undefined for unknown */
   constructor(both) {
     /** @type {string[]} */
@@ -36,7 +41,7 @@ export class Ends {
   }
 
   get committed() {
-    return this.both.includes("succeeded") && !this.both.some(isDead);
+    return this.verified || this.both.every((end) => end === "succeeded");
   }
 
   get uncommitted() {
@@ -57,7 +62,7 @@ export class Ends {
     /** @type {Record<string, string>} */
     const words = { [UNKNOWN]: "does not answer", [ABSENT]: "does not have it" };
     const [generator, cloud] = this.both.map((end) => words[end] ?? `says ${end}`);
-    return `the generator ${generator} and the cloud ${cloud}`;
+    return `the generator ${generator} and the cloud ${cloud}${this.flaw && `, but ${this.flaw}`}`;
   }
 }
 
@@ -157,7 +162,14 @@ export class Session {
         answers[k] = await this.cancel(site, deadline).catch(tolerate);
       }
     }
-    return new Ends(answers);
+    const [ends, cloud] = [new Ends(answers), answers[1]];
+    try {
+      if (cloud?.status === "succeeded") ends.verified = !!(await this.openOutput(cloud, deadline));
+    } catch (error) {
+      if (error instanceof BadOutput) ends.flaw = error.message;
+      else tolerate(error);
+    }
+    return ends;
   }
 
   /**

@@ -8,7 +8,7 @@ import { CANCEL_MS, Deadline, SUBMIT_MS } from "./deadline.js";
 import * as errors from "./errors.js";
 import { checkWaitOptions } from "./options.js";
 import { isOpen } from "./records.js";
-import { ABSENT, Ends, Session, UNKNOWN, tolerate } from "./session.js";
+import { Ends, Session, tolerate } from "./session.js";
 import { decodeFields } from "./types.js";
 
 const MAX_TRIES = 3;
@@ -59,7 +59,7 @@ export class Ticket {
     try {
       return await ticket.result(options);
     } catch (error) {
-      if (error instanceof errors.SessionEnded || error instanceof errors.BadOutput) throw error;
+      if (error instanceof errors.SessionEnded) throw error;
       const ends = await ticket.#session?.withdraw(new Deadline(CANCEL_MS));
       throw ends && error instanceof errors.PartialGCError ? ticket.#halted(error, ends) : error;
     }
@@ -106,7 +106,7 @@ export class Ticket {
     if (ends?.committed && stage === plan.program.stages.length - 1) return false;
     if (ends && !ends.committed && !ends.uncommitted) {
       const message = `it is not known whether the session counts: ${ends}`;
-      throw new errors.SessionError(message, this, null);
+      throw this.#error(message, null, undefined, ends);
     }
     if (stage > 0 || ends?.committed) await this.#opened.endRun(plan.run, deadline);
     return true;
@@ -128,9 +128,8 @@ export class Ticket {
     try {
       await session.put(cloud, deadline);
     } catch (error) {
-      // fetch does not tell a request that was lost from an answer that was.
+      // Even a refusal may answer a second sending, since a browser repeats requests unasked.
       const ends = await session.withdraw(new Deadline(CANCEL_MS));
-      if (error instanceof errors.Refused && ends.both[1] === UNKNOWN) ends.both[1] = ABSENT;
       const isSettled = ends.uncommitted || !(error instanceof errors.PartialGCError);
       throw isSettled ? error : this.#halted(error, ends);
     }
@@ -157,7 +156,9 @@ export class Ticket {
       this.#turn = step.catch(() => {});
       const delay = await step.catch((error) => {
         if (error instanceof errors.Unreachable) return error;
-        throw error;
+        // One site's refusal or bad answer tells nothing of whether the session counts.
+        const isBare = error instanceof errors.PartialGCError && !("ticket" in error);
+        throw isBare ? this.#error(error.message, null, error) : error;
       });
       if (this.#plan.stage > stage) return;
       if (deadline.passed) throw await this.#timeout(deadline, delay);
@@ -198,7 +199,11 @@ export class Ticket {
       try {
         if (!session.withdrawn) await session.put(site, deadline);
       } catch (error) {
-        if (!session.withdrawn) throw error; // else cancel() may have taken the id meanwhile
+        if (session.withdrawn) break; // cancel() may have taken the id meanwhile
+        if (!(error instanceof errors.Refused)) throw error;
+        const ends = await session.withdraw(deadline);
+        ends.reason = error.message;
+        if (!ends.committed) this.#allowRetry(session, ends);
       }
     }
     session.placed = true;
@@ -223,16 +228,18 @@ export class Ticket {
   #allowRetry(session, ends) {
     const reason = ends.reason && `: ${ends.reason}`;
     if (!ends.uncommitted) {
-      throw new errors.SessionError(
+      throw this.#error(
         `the sites disagree on the session: ${ends}${reason}`,
-        this,
         null,
+        undefined,
+        ends,
       );
     }
     if (ends.retryable && this.#tries < MAX_TRIES && !session.withdrawn) {
       this.#session = undefined;
       return;
     }
+    this.#cancelled = true; // or a site could get a retry by changing its word to "failed"
     const status = session.withdrawn && ends.retryable ? "cancelled" : ends.status;
     const how = status === "failed" || status === "expired" ? status : `was ${status}`;
     const times = status === "failed" && this.#tries > 1 ? ` ${this.#tries} times` : "";
@@ -245,16 +252,27 @@ export class Ticket {
    * @param {Error} error @param {Ends} ends */
   #halted(error, ends) {
     const [counted, outcome] = this.#outcome(ends);
+    return this.#error(`${error.message}; ${outcome}`, counted, error, ends);
+  }
+
+  /** An error that carries this ticket. A time-out or a bad output keeps its kind.
+   * @param {string} message @param {boolean | null} counted @param {Error} [error]
+   * @param {Ends} [ends] */
+  #error(message, counted, error, ends) {
+    if (ends?.flaw || error instanceof errors.BadOutput) {
+      return Object.assign(new errors.BadOutput(message), { ticket: this, counted });
+    }
     const kind = error instanceof errors.Timeout ? errors.Timeout : errors.SessionError;
     const cause = error instanceof errors.SessionError ? error.cause : error;
-    return new kind(`${error.message}; ${outcome}`, this, counted, cause);
+    return new kind(message, this, counted, cause);
   }
 
   /** @param {Ends} ends @returns {[boolean | null, string]} */
   #outcome(ends) {
     const isLast = this.#plan.inputs.length === 1;
     if (ends.committed && isLast) {
-      return [true, "the session counted, and the error's ticket has its result"];
+      const result = ends.flaw ? `but ${ends.flaw}` : "and the error's ticket has its result";
+      return [true, `the session counted, ${result}`];
     }
     if (ends.committed) return [false, this.#leftOpen(1)];
     if (ends.uncommitted && this.#plan.stage) return [false, this.#leftOpen(0)];
