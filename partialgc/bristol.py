@@ -12,6 +12,7 @@ from protocol.bundle import MAX_GATES, Bundle
 from protocol.circuit import AND, CONSTANTS, Circuit
 from protocol.errors import InvalidBundle
 from protocol.manifest import Stage
+from protocol.schedule import tightened
 
 MAX_BITS = 1 << 22
 """Of a file's inputs, and of its outputs. A few bytes of header could otherwise claim gigabytes."""
@@ -65,7 +66,8 @@ class _Reader:
         last = range(self._wire_count - sum(outputs), self._wire_count)
         if unset := [wire for wire in last if wire not in self._wires]:
             raise InvalidBundle(f"the file ends without setting the output wire {unset[0]}")
-        return Netlist(inputs, outputs, self._builder.build([self._wires[wire] for wire in last]))
+        circuit = self._builder.build([self._wires[wire] for wire in last])
+        return Netlist(inputs, outputs, tightened(circuit))
 
     def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
         for self.line, text in enumerate(lines, 1):

@@ -2,14 +2,16 @@
 
 from itertools import accumulate, pairwise
 
-from protocol import encoding, mac
+from protocol import encoding, kernel, mac
 from protocol.circuit import CONSTANTS
 from protocol.manifest import Manifest, Stage, width
 from protocol.parameters import Parameters
 from protocol.primitives import BLOCK, KAPPA
 
-CHUNK_BYTES = 1 << 18
+CHUNK_BYTES = 1 << 19
 """Rows cross the link in pieces of this size, which stay in the cache."""
+THREAD_BYTES = 1 << 22
+"""With several kernel threads, a piece has this much for each, or starting it would not pay."""
 
 
 class Layout:
@@ -17,7 +19,8 @@ class Layout:
         self.parameters = Parameters(circuits)
         self.lanes = circuits
         self.row_bytes = BLOCK * circuits
-        self.chunk_rows = 2 * max(1, CHUNK_BYTES // (2 * self.row_bytes))
+        chunk = CHUNK_BYTES if kernel.THREADS == 1 else kernel.THREADS * THREAD_BYTES
+        self.chunk_rows = 2 * max(1, chunk // (2 * self.row_bytes))
 
         self.public_width = width(stage.public_inputs)
         self.x_width = width(stage.evaluator_inputs)
