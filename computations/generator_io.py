@@ -2,6 +2,7 @@
 
 import hmac
 from collections.abc import Mapping
+from functools import partial
 from uuid import UUID
 
 import msgspec
@@ -9,7 +10,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.crypto import salted_hmac
 
-from computations import sessions
+from computations import quick, sessions
 from computations.conf import site
 from computations.locks import locked
 from computations.models import Computation, GeneratorInput, GeneratorOutput, Session
@@ -17,6 +18,8 @@ from computations.refusals import Conflict, NotFound, Refusal, TooMany
 from protocol import bits, generator
 from protocol.bits import Bits
 from protocol.errors import Failed
+
+_ERASED: dict[str, object] = {"live": False, "value": b"", "held_by": None}
 
 
 def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bool) -> bool:
@@ -69,13 +72,13 @@ def take_inputs(session: Session) -> Bits:
         parts.append(bits.unpack(row.unseal("value"), field.type.width))
         if row.queued:
             row.held_by = session
-            row.save(update_fields=["held_by"])
+            quick.save(row, "held_by")
     return bits.join(parts)
 
 
 def use_up_inputs(session: Session) -> None:
     if session.stage.generator_inputs:
-        _erase(session.held_inputs.all())
+        quick.update(GeneratorInput, _ERASED, held_by=session.pk)
 
 
 def store_output(session: Session, padded: bytes) -> None:
@@ -87,7 +90,7 @@ def store_output(session: Session, padded: bytes) -> None:
     row.save()
     # The cloud delivers only after its own commit, so it needs the decoding bits no more.
     session.owed, session.closing = False, b""
-    session.save(update_fields=["owed", "closing"])
+    quick.save(session, "owed", "closing")
     transaction.on_commit(lambda: site().broker.notify(outputs_topic(computation)))
 
 
@@ -96,12 +99,12 @@ def outputs_topic(computation: Computation) -> str:
 
 
 def _next(session: Session, name: str) -> GeneratorInput | None:
-    live = session.computation.inputs.filter(live=True, name=name)
-    return live.order_by("-queued", "pk").first()
+    live = partial(quick.oldest, GeneratorInput, computation=session.computation_id, live=True)
+    return live(name=name, queued=True) or live(name=name, queued=False)
 
 
 def _erase(rows: QuerySet[GeneratorInput]) -> None:
-    rows.update(live=False, value=b"", held_by=None)
+    rows.update(**_ERASED)
 
 
 def _check_values(computation: Computation, values: Mapping[str, bytes]) -> None:

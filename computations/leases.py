@@ -8,8 +8,9 @@ from datetime import timedelta
 from uuid import UUID, uuid4
 
 from django.db import DatabaseError, connection
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 
+from computations import quick
 from computations.conf import site
 from computations.models import Computation
 from protocol.errors import Failed
@@ -33,10 +34,10 @@ class Lease:
         self._held = False
 
     def take(self) -> bool:
-        row = Computation.objects.filter(pk=self.computation)
-        mine = {"lease_holder": self.holder, "lease_until": self._until}
-        self._held = bool(row.filter(lease_holder=None).update(**mine))
+        mine: dict[str, object] = {"lease_holder": self.holder, "lease_until": self._until}
+        self._held = bool(quick.update(Computation, mine, pk=self.computation, lease_holder=None))
         if not self._held:
+            row = Computation.objects.filter(pk=self.computation)
             self._held = self.inherited = bool(row.filter(free()).update(**mine))
         return self._held
 
@@ -47,7 +48,7 @@ class Lease:
 
     def release(self) -> None:
         if self._held:
-            self._row().update(lease_holder=None, lease_until=None)
+            self._change(lease_holder=None, lease_until=None)
             self._held = False
 
     @contextmanager
@@ -68,14 +69,17 @@ class Lease:
             done.set()
             self.release()
 
-    def _row(self) -> QuerySet[Computation]:
-        return Computation.objects.filter(pk=self.computation, lease_holder=self.holder)
+    def _change(self, **changes: object) -> bool:
+        """Unless the lease has passed to another."""
+        return bool(
+            quick.update(Computation, changes, pk=self.computation, lease_holder=self.holder)
+        )
 
     def _renew_until(self, done: threading.Event) -> None:
         while not done.wait(self._term.total_seconds() / 6):
             until = self._site.now() + self._term
             try:
-                if self._row().update(lease_until=until):
+                if self._change(lease_until=until):
                     self._until = until
             except DatabaseError as error:
                 log.warning("cannot renew a lease: %s", type(error).__name__)

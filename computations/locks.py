@@ -6,22 +6,30 @@ from uuid import UUID
 
 from django.db import transaction
 
+from computations import quick
 from computations.models import Computation, Session
 from computations.refusals import NotFound
 
 
 @contextmanager
-def locked(computation: UUID) -> Iterator[Computation]:
+def locked_if_known(id_: UUID) -> Iterator[Computation | None]:
     with transaction.atomic():
-        yield Computation.objects.select_for_update().get(pk=computation)
+        yield quick.for_update(Computation, id_)
+
+
+@contextmanager
+def locked(id_: UUID) -> Iterator[Computation]:
+    with locked_if_known(id_) as computation:
+        if computation is None:
+            raise NotFound("there is no such computation")
+        yield computation
 
 
 @contextmanager
 def locked_session(session: Session) -> Iterator[Session]:
     """The session as it is now. Its `computation` is the locked one."""
     with locked(session.computation_id) as computation:
-        try:
-            current = computation.sessions.get(pk=session.pk)
-        except Session.DoesNotExist:
-            raise NotFound("the computation was deleted") from None
+        current = computation.session(pk=session.pk)
+        if current is None:
+            raise NotFound("the computation was deleted")
         yield current

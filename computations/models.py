@@ -10,6 +10,7 @@ from django.contrib.auth.models import User
 from django.db import models
 from django.db.models import Q
 
+from computations import quick
 from computations.conf import site
 from computations.sealing import Damaged
 from computations.statuses import OPEN, Life, Status
@@ -120,6 +121,13 @@ class Computation(models.Model):
     @property
     def is_leased(self) -> bool:
         return self.lease_until is not None and self.lease_until > site().now()
+
+    def session(self, **where: object) -> "Session | None":
+        """One of its sessions, whose `computation` is this very object."""
+        found = quick.one(Session, computation=self.pk, **where)
+        if found:
+            found.computation = self
+        return found
 
     def define(self) -> None:
         self.definition = Definition(self.application_id, self.circuits, self.owner.username).digest
@@ -277,7 +285,8 @@ class GeneratorInput(Sealed):
 
     SEALED = {"value": "stored input"}
 
-    computation = models.ForeignKey(Computation, models.CASCADE, related_name="inputs")
+    # With an index of its own, SQLite would take that one and read every input there ever was.
+    computation = models.ForeignKey(Computation, models.CASCADE, "inputs", db_index=False)
     uuid = models.UUIDField()
     name = models.CharField(max_length=200)
     queued = models.BooleanField()

@@ -6,7 +6,7 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import QuerySet
 
-from computations import blobs, broker, runs
+from computations import blobs, broker, quick, runs
 from computations.conf import site
 from computations.locks import locked, locked_session
 from computations.models import Computation, Session
@@ -37,7 +37,7 @@ def move(session: Session, status: Status, reason: str = "") -> None:
     if not session.is_open:
         session.ended_at, session.half, session.next_keys = site().now(), b"", b""
         transaction.on_commit(lambda: _announce(session))
-    session.save()
+    quick.save(session)
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:

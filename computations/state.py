@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from computations import applications, blobs, runs, sessions
+from computations import applications, blobs, quick, runs, sessions
 from computations.conf import site
 from computations.models import CircuitSplit, Computation, SavedLabels, Session
 from computations.sealing import Damaged
@@ -79,25 +79,33 @@ def commit(session: Session) -> None:
     computation = session.computation
     computation.version += 1
     computation.split_proof = bytes(computation.split_proof) or session.split_proof
-    computation.save(update_fields=["version", "split_proof"])
+    quick.save(computation, "version", "split_proof")
     split = CircuitSplit(computation=computation, version=computation.version)
     split.seal("keys", session.unseal("next_keys"))
-    split.save()
+    if computation.version == 1:
+        split.save()
+    else:
+        quick.save(split)
     _replace_labels(session)
     runs.advance(session)
     sessions.move(session, Status.SUCCEEDED)
 
 
 def _replace_labels(session: Session) -> None:
-    if saves := session.stage.saves:
-        old = session.computation.labels.filter(held_by=None, variable__in=saves)
-        blobs.delete_on_commit(old.values_list("blob", flat=True))
-        old.delete()
-        session.held_labels.update(held_by=None)
+    if saves := set(session.stage.saves):
+        old = _saved(session.computation, saves)
+        blobs.delete_on_commit(row.blob for row in old)
+        SavedLabels.objects.filter(pk__in=[row.pk for row in old]).delete()
+        quick.update(SavedLabels, {"held_by": None}, held_by=session.pk)
+
+
+def _saved(computation: Computation, names: set[str]) -> list[SavedLabels]:
+    rows = quick.rows(SavedLabels, computation=computation.pk, held_by=None) if names else []
+    return [row for row in rows if row.variable in names]
 
 
 def _load_labels(computation: Computation, names: set[str]) -> dict[str, Saved]:
-    rows = [row for row in computation.labels.filter(held_by=None) if row.variable in names]
+    rows = _saved(computation, names)
     saved = {row.variable: Saved(row.version, read_labels(row)) for row in rows}
     # State that was never saved has its initial value, but a carry has none.
     if any(c.name in names and c.name not in saved for c in computation.manifest.carries):
@@ -106,7 +114,7 @@ def _load_labels(computation: Computation, names: set[str]) -> dict[str, Saved]:
 
 
 def _load_keys(computation: Computation) -> bytes:
-    split = CircuitSplit.objects.filter(computation=computation).first()
+    split = quick.one(CircuitSplit, pk=computation.pk)
     if (split.version if split else 0) != computation.version:
         raise Damaged(f"the {site().role}'s circuit keys are missing, or of another version")
     return split.unseal("keys") if split else b""

@@ -3,7 +3,7 @@
 import hashlib
 import hmac
 
-from computations import sessions
+from computations import quick, sessions
 from computations.conf import site
 from computations.locks import locked
 from computations.models import Computation, Member, Session
@@ -19,8 +19,8 @@ def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
     encoded = header.to_bytes()
     fingerprint = hashlib.sha256(hashlib.sha256(encoded).digest() + half).hexdigest()
     with locked(member.computation_id) as computation:
-        _check_caller(computation, member, header)
-        if known := computation.sessions.filter(uuid=header.session).first():
+        _check_caller(member, header)
+        if known := computation.session(uuid=header.session):
             if not hmac.compare_digest(known.fingerprint, fingerprint):
                 raise Conflict("this id already names another submission")
             return known, False
@@ -44,8 +44,8 @@ def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
     return session, True
 
 
-def _check_caller(computation: Computation, member: Member, header: Header) -> None:
-    if not computation.members.filter(pk=member.pk, removed_at=None).exists():
+def _check_caller(member: Member, header: Header) -> None:
+    if not quick.column(Member, "pk", pk=member.pk, removed_at=None):
         raise NotFound("there is no such computation")
     if (header.evaluator, header.member) != (member.user.username, member.number):
         raise Forbidden("the header's evaluator and member number are not this token's")
@@ -76,6 +76,6 @@ def _check_lengths(stage: Stage, header: Header, half: bytes) -> None:
 def _check_room(computation: Computation, member: Member) -> None:
     limit = site().limits.max_waiting_sessions
     # Counted here, so that the database looks among the waiting and not in the member's past.
-    waiting = computation.sessions.filter(status=Status.WAITING).values_list("member", flat=True)
-    if list(waiting).count(member.pk) >= limit:
+    waiting = quick.column(Session, "member", computation=computation.pk, status=Status.WAITING)
+    if waiting.count(member.pk) >= limit:
         raise TooMany(f"a member may have at most {limit} sessions waiting")

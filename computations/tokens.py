@@ -7,6 +7,7 @@ import secrets
 
 from django.contrib.auth.models import User
 
+from computations import quick
 from computations.conf import site
 from computations.models import Token
 
@@ -29,12 +30,10 @@ def holder(text: str) -> User | None:
     shape = _SHAPE.fullmatch(text)
     if shape is None:
         return None
-    try:
-        token = Token.objects.select_related("user").get(prefix=shape[1])
-    except Token.DoesNotExist:
+    token = quick.one(Token, prefix=shape[1], revoked_at=None)
+    if token is None or not hmac.compare_digest(token.digest, _digest(text)):
         return None
-    genuine = hmac.compare_digest(token.digest, _digest(text))
-    return token.user if genuine and token.revoked_at is None and token.user.is_active else None
+    return quick.one(User, pk=token.user_id, is_active=True)
 
 
 def _digest(text: str) -> str:

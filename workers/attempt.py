@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
-from computations import blobs, quarantine, runs, sessions, state
+from computations import blobs, quarantine, quick, runs, sessions, state
 from computations.conf import site
 from computations.leases import Lease
 from computations.locks import locked_session
@@ -62,7 +62,7 @@ class Attempt:
             if session.spent:
                 raise Failed("the submission has already served an attempt")
             session.spent = True
-            session.save(update_fields=["spent"])
+            quick.save(session, "spent")
 
     def hold(self, tentative: Tentative) -> None:
         labels = state.write_held_labels(self.session, tentative.labels)

@@ -8,7 +8,7 @@ from computations import broker, quarantine, runs, sessions, state
 from computations.conf import site
 from computations.leases import Lease
 from computations.locks import locked_session
-from computations.models import Computation, Session
+from computations.models import Session
 from computations.peer import client
 from computations.peer.messages import Answer, Start
 from computations.refusals import NotFound
@@ -38,7 +38,7 @@ def serve(id_: UUID) -> None:
             queue.set_all_aside(id_, str(error))
             return
     # Work that came meanwhile found the lease taken.
-    if queue.due_sessions().filter(computation=id_).exists():
+    if queue.has_due(id_):
         site().broker.enqueue(broker.SERVE, id_)
 
 
@@ -65,10 +65,10 @@ def _attempt(lease: Lease, session: Session) -> None:
 
 def _begin(lease: Lease, session: Session, attempt: UUID) -> Session:
     with locked_session(session) as session:
-        computation: Computation = session.computation
+        computation = session.computation
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise LinkDown("the cloud could not start the attempt")
-        if session.spent or computation.sessions.filter(status=Status.PREPARED).exists():
+        if session.spent or computation.session(status=Status.PREPARED):
             raise Failed("the cloud cannot start a second attempt")
         if fault := runs.fault(session):
             raise Failed(fault)

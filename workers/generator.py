@@ -3,7 +3,7 @@
 import logging
 from uuid import UUID
 
-from computations import generator_io, quarantine, runs, sessions, state
+from computations import generator_io, quarantine, quick, runs, sessions, state
 from computations.conf import site
 from computations.leases import Lease
 from computations.locks import locked_session
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def garble(pk: int, attempt: UUID) -> None:
-    session = Session.objects.filter(pk=pk, attempt=attempt, status=Status.WAITING).first()
+    session = quick.one(Session, pk=pk, attempt=attempt, status=Status.WAITING)
     lease = session and quarantine.take_lease(session.computation_id)
     if not session or not lease:
         return
@@ -60,7 +60,8 @@ def _begin(lease: Lease, session: Session, attempt: UUID) -> tuple[Session, Bits
             raise Failed("the attempt is no longer wanted")
         if fault := runs.fault(session):
             raise Failed(fault)
-        for other in computation.sessions.filter(status__in=(Status.RUNNING, Status.PENDING)):
+        earlier = (Status.RUNNING, Status.PENDING)
+        for other in quick.rows(Session, computation=computation.pk, status=earlier):
             sessions.end(other, Status.FAILED, "the generator discarded it for a later attempt")
         session.started_at = site().now()
         sessions.move(session, Status.RUNNING)

@@ -1,10 +1,11 @@
 """The cloud's queue: in order of arrival, while those that cannot start yet wait aside."""
 
+from datetime import datetime
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 
-from computations import lifecycle, runs, sessions
+from computations import lifecycle, quick, runs, sessions
 from computations.conf import site
 from computations.locks import locked, locked_session
 from computations.models import Computation, Session
@@ -21,22 +22,31 @@ def due_sessions() -> QuerySet[Session]:
     return Session.objects.filter(is_due, status=Status.WAITING)
 
 
+def has_due(id_: UUID) -> bool:
+    times = quick.column(Session, "retry_at", computation=id_, status=Status.WAITING)
+    return any(map(_is_due, times))
+
+
 def choose(id_: UUID) -> Session | None:
     """The oldest session that can start, as far as is known."""
-    if not due_sessions().filter(computation=id_).exists():
+    computation = quick.one(Computation, pk=id_)
+    if computation is None or not has_due(id_):
         return None
-    computation = Computation.objects.get(pk=id_)
-    waiting = computation.sessions.filter(status=Status.WAITING).order_by("pk")
     if computation.status != Life.ACTIVE:
         set_all_aside(id_, f"the computation is {computation.status} at the cloud")
         return None
+    waiting: dict[str, object] = {"computation": id_, "status": Status.WAITING}
     # An expired run stands until the sweep has ended it.
     if run := computation.run_id:
         set_all_aside(id_, runs.IN_THE_WAY, ~Q(run=run))
-        waiting = waiting.filter(run=run)
-    oldest = waiting.first()
-    session = _first_ready(waiting) if oldest and oldest.retry_at else oldest
-    return session if session and _is_sound(session) else None
+        waiting["run"] = run
+    session = quick.oldest(Session, **waiting)
+    if session and session.retry_at:
+        session = _first_ready(Session.objects.filter(**waiting).order_by("pk"))
+    if session is None:
+        return None
+    session.computation = computation
+    return session if _is_sound(session) else None
 
 
 def heed(session: Session, answer: Answer) -> None:
@@ -81,10 +91,13 @@ def _first_ready(waiting: QuerySet[Session]) -> Session | None:
             answer = answers.get(session.uuid, Answer(Status.WAITING, "the generator is silent"))
             if answer.is_ready:
                 return waiting.filter(pk=session.pk).first()
-            is_due = session.retry_at is None or session.retry_at <= site().now()
-            if is_due or answer != Answer(Status.WAITING, session.reason):
+            if _is_due(session.retry_at) or answer != Answer(Status.WAITING, session.reason):
                 heed(session, answer)
     return None
+
+
+def _is_due(retry_at: datetime | None) -> bool:
+    return retry_at is None or retry_at <= site().now()
 
 
 def _is_sound(session: Session) -> bool:

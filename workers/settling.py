@@ -5,12 +5,10 @@ It is the same after an attempt as after a crash, and every step can be repeated
 
 import logging
 
-from django.db.models import Q
-
-from computations import lifecycle, quarantine, sessions, state
+from computations import lifecycle, quarantine, quick, sessions, state
 from computations.leases import Lease
 from computations.locks import locked_session
-from computations.models import Session
+from computations.models import Computation, Session
 from computations.peer import client
 from computations.peer.messages import Answer, Commit, Discard, Empty, Output, as_reason
 from computations.statuses import UNCOMMITTED, Status
@@ -20,7 +18,7 @@ from workers import queue
 
 log = logging.getLogger(__name__)
 
-UNSETTLED = (Q(status__in=(Status.RUNNING, Status.PREPARED)), Q(owed=True))
+HELD = (Status.RUNNING, Status.PREPARED)
 
 
 class Stuck(Error):
@@ -28,14 +26,13 @@ class Stuck(Error):
 
 
 def settle(lease: Lease) -> None:
-    held, owed = (Session.objects.filter(kind, computation=lease.computation) for kind in UNSETTLED)
-    for session in held:
+    for session in quick.rows(Session, computation=lease.computation, status=HELD):
         if session.status == Status.PREPARED:
             _commit(lease, session)
         else:
             _recover(session)
     client.tell_abort(lease.computation)
-    for session in sorted(owed, key=lambda session: session.pk):
+    for session in quick.rows(Session, computation=lease.computation, owed=True):
         _tell(session)
 
 
@@ -51,6 +48,7 @@ def _recover(session: Session) -> None:
 def _commit(lease: Lease, session: Session) -> None:
     try:
         closing = session.unseal("closing")
+        session.computation = quick.one(Computation, pk=lease.computation) or session.computation
         state.check_held(session)
         request = Commit(lease.computation, session.uuid, session.attempt or session.uuid)
         answer = client.call("commit", request, Answer)
@@ -92,7 +90,6 @@ def _give_up(session: Session, answer: Answer) -> None:
 
 def _tell(session: Session) -> None:
     ids = session.computation_id, session.uuid
-    told = Session.objects.filter(pk=session.pk, status=session.status)
     if session.status == Status.SUCCEEDED:
         try:
             client.call("output", Output(*ids, session.unseal("generator_output")), Empty)
@@ -100,10 +97,10 @@ def _tell(session: Session) -> None:
             # It stays owed until either site's row is mended, and holds nothing else up.
             log.warning("%s", error, extra={"computation": ids[0], "session": ids[1]})
             return
-        told.update(owed=False, generator_output=b"")
+        quick.update(Session, {"owed": False, "generator_output": b""}, pk=session.pk)
         return
     discard = Discard(*ids, Status(session.status), as_reason(session.reason))
     answer = client.call("discard", discard, Answer)
-    told.update(owed=False)
+    quick.update(Session, {"owed": False}, pk=session.pk, status=session.status)
     if session.status == Status.FAILED and answer.status in UNCOMMITTED:
         queue.heed(session, answer)

@@ -62,7 +62,8 @@ def delete_orphans() -> None:
 def _neglected() -> set[UUID]:
     ids = set(Computation.objects.filter(abort_untold=True).values_list("pk", flat=True))
     if site().is_cloud:
-        for rows in (queue.due_sessions(), *map(Session.objects.filter, settling.UNSETTLED)):
+        held = Session.objects.filter(status__in=settling.HELD)
+        for rows in (queue.due_sessions(), held, Session.objects.filter(owed=True)):
             ids.update(rows.values_list("computation", flat=True))
     return set(Computation.objects.filter(leases.free(), pk__in=ids).values_list("pk", flat=True))
 

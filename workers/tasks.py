@@ -3,12 +3,15 @@
 from uuid import UUID
 
 from celery import shared_task, signals
+from django.db import close_old_connections
 
 from computations import broker
 from computations.monitoring import health
 from workers import cloud, generator
 
 signals.heartbeat_sent.connect(health.note_worker)
+# As around a request: keep the connection, unless it is old or broken.
+signals.task_prerun.connect(lambda **_: close_old_connections(), weak=False)
 
 
 @shared_task(name=broker.SERVE)

@@ -18,6 +18,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
+from computations import quick
 from computations.api import parsers
 from computations.api.serializers import PageSerializer
 from computations.conf import site
@@ -109,19 +110,18 @@ class ComputationView(View):
 
     @cached_property
     def member(self) -> Member | None:
-        members = self.user.memberships.select_related("computation")
-        try:
-            return members.get(computation=self.kwargs["computation"], removed_at=None)
-        except Member.DoesNotExist:
-            return None
+        id_ = self.kwargs["computation"]
+        member = quick.one(Member, computation=id_, user=self.user.pk, removed_at=None)
+        if member:
+            member.user = self.user
+        return member
 
     @cached_property
     def computation(self) -> Computation:
-        if self.member:
-            return self.member.computation
-        living = Computation.objects.exclude(status=Life.DELETED)
-        if self.user.is_staff and (found := living.filter(pk=self.kwargs["computation"]).first()):
-            return found
+        if self.member or self.user.is_staff:
+            found = quick.one(Computation, pk=self.kwargs["computation"])
+            if found and found.status != Life.DELETED:
+                return found
         raise NotFound("there is no such computation, or you are not a member of it")
 
     @property

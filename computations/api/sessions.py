@@ -3,7 +3,6 @@
 from typing import Any
 from uuid import UUID
 
-from django.db.models import QuerySet
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -22,16 +21,15 @@ from protocol.header import Header
 class SessionView(ComputationView):
     serializer_class: type[Serializer] = serializers.SessionSerializer
 
-    def visible(self) -> QuerySet[Session]:
-        everyones = self.computation.sessions.all()
-        oversees = self.is_owner or self.user.is_staff
-        return everyones if oversees else everyones.filter(member=self.member)
+    def visible(self) -> dict[str, int]:
+        """The condition on the sessions that the caller may see."""
+        return {} if self.is_owner or self.user.is_staff else {"member": self.require_member().pk}
 
     def find(self, uuid: UUID) -> Session:
-        try:
-            return self.visible().get(uuid=uuid)
-        except Session.DoesNotExist:
-            raise NotFound("there is no such session") from None
+        session = self.computation.session(uuid=uuid, **self.visible())
+        if session is None:
+            raise NotFound("there is no such session")
+        return session
 
     def find_own(self, uuid: UUID) -> Session:
         session = self.find(uuid)
@@ -54,7 +52,8 @@ class SessionList(SessionView):
         """
         wanted = self.valid_query(serializers.SessionFilterSerializer)
         newest_first = wanted.pop("order") == "newest"
-        return self.page(self.visible().filter(**wanted).defer(*Session.SEALED), newest_first)
+        rows = self.computation.sessions.filter(**self.visible(), **wanted)
+        return self.page(rows.defer(*Session.SEALED), newest_first)
 
 
 class SessionDetail(SessionView):

@@ -6,6 +6,7 @@ from uuid import UUID
 
 import msgspec
 
+from computations import quick
 from computations.conf import site
 from computations.models import Computation
 from computations.peer import signatures, transport
@@ -44,9 +45,8 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
 
 def tell_abort(computation: UUID) -> bool:
     """Tell the peer of an abort that it has not heard of, if there is one, and nothing of why."""
-    untold = Computation.objects.filter(pk=computation, abort_untold=True)
-    if not untold.exists():
+    if not quick.column(Computation, "pk", pk=computation, abort_untold=True):
         return False
     call("abort", About(computation), Empty)
-    untold.update(abort_untold=False)
+    quick.update(Computation, {"abort_untold": False}, pk=computation)
     return True

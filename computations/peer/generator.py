@@ -1,14 +1,13 @@
 """The generator's answers to the cloud. It decides everything from its own database."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from uuid import UUID
 
 from django.db import transaction
 
-from computations import broker, generator_io, lifecycle, runs, sessions, state
+from computations import broker, generator_io, lifecycle, quick, runs, sessions, state
 from computations.conf import site
+from computations.locks import locked_if_known
 from computations.models import Computation, Session
 from computations.peer.messages import (
     Answer,
@@ -32,7 +31,7 @@ log = logging.getLogger(__name__)
 def ready(message: Ready) -> Answers:
     """Up to the first that is ready, all at one moment, so that the cloud can keep their order."""
     answers = {}
-    with _locked(message.computation) as computation:
+    with locked_if_known(message.computation) as computation:
         for id_ in message.sessions:
             answers[id_] = _readiness(computation, _find(computation, id_))
             if answers[id_].is_ready:
@@ -43,13 +42,13 @@ def ready(message: Ready) -> Answers:
 def start(message: Start) -> Answer:
     if message.host not in site().peer.link_hosts:
         raise Forbidden("that host is not on the generator's allow-list")
-    with _locked(message.computation) as computation:
+    with locked_if_known(message.computation) as computation:
         session = _find(computation, message.session)
         answer = _readiness(computation, session)
         if session and answer.is_ready:
             session.attempt = message.attempt
             session.link_host, session.link_port = message.host, message.port
-            session.save(update_fields=["attempt", "link_host", "link_port"])
+            quick.save(session, "attempt", "link_host", "link_port")
             ids = session.pk, message.attempt
             transaction.on_commit(lambda: site().broker.enqueue(broker.GARBLE, *ids))
     return answer
@@ -57,7 +56,7 @@ def start(message: Start) -> Answer:
 
 def commit(message: Commit) -> Answer:
     """The commit point. The decoding bits leave only after the transaction is durable."""
-    with _locked(message.computation) as computation:
+    with locked_if_known(message.computation) as computation:
         session = _find(computation, message.session)
         if session is None or session.attempt != message.attempt:
             return Answer(Status.FAILED, "the generator holds no such attempt")
@@ -74,7 +73,7 @@ def discard(message: Discard) -> Answer:
     """The cloud's session ended without commit, or its link broke."""
     if message.status not in UNCOMMITTED - {Status.ABORTED}:
         raise Refusal("a session cannot be discarded with that status")
-    with _locked(message.computation) as computation:
+    with locked_if_known(message.computation) as computation:
         session = _find(computation, message.session)
         if session is None:
             return Answer(message.status, message.reason)
@@ -84,7 +83,7 @@ def discard(message: Discard) -> Answer:
 
 
 def output(message: Output) -> Empty:
-    with _locked(message.computation) as computation:
+    with locked_if_known(message.computation) as computation:
         session = _find(computation, message.session)
         if session and session.owed and session.computation.status != Life.ABORTED:
             try:
@@ -114,7 +113,8 @@ def _commit_or_fail(session: Session) -> None:
 
 def _forget_last_closing(computation: Computation) -> None:
     """A cloud that has run a later attempt has committed the last one, and never asks again."""
-    computation.sessions.filter(version=computation.version, owed=False).update(closing=b"")
+    last = {"computation": computation.pk, "version": computation.version}
+    quick.update(Session, {"closing": b""}, **last, owed=False)
 
 
 def _readiness(computation: Computation | None, session: Session | None) -> Answer:
@@ -153,11 +153,5 @@ def _standing(session: Session) -> Answer:
     return Answer(Status(session.status), as_reason(session.reason))
 
 
-@contextmanager
-def _locked(id_: UUID) -> Iterator[Computation | None]:
-    with transaction.atomic():
-        yield Computation.objects.select_for_update().filter(pk=id_).first()
-
-
 def _find(computation: Computation | None, uuid: UUID) -> Session | None:
-    return computation.sessions.filter(uuid=uuid).first() if computation else None
+    return computation.session(uuid=uuid) if computation else None

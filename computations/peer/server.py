@@ -10,7 +10,7 @@ from django.views.decorators.csrf import csrf_exempt
 from computations import lifecycle, sessions
 from computations.api import parsers, problems
 from computations.conf import site
-from computations.locks import locked
+from computations.locks import locked_if_known
 from computations.models import Computation
 from computations.peer import generator, signatures
 from computations.peer.messages import About, Commit, Discard, Empty, Output, Ready, Start
@@ -27,8 +27,8 @@ def _abort(message: About) -> Empty:
 
 
 def _wake(message: About) -> Empty:
-    if Computation.objects.filter(pk=message.computation).exists():
-        with locked(message.computation) as computation:
+    with locked_if_known(message.computation) as computation:
+        if computation:
             sessions.wake(computation)
     return Empty()
 

@@ -77,7 +77,7 @@ ONE_ATTEMPT = [
         "workers/generator.py",
         "(Status.RUNNING, Status.PENDING)",
         cheating("a_cloud_cannot_fork_the_state_with_two_pending_attempts"),
-        "()",
+        "(Status.RUNNING,)",
     ),
     Mutation(
         SETTLING,
