@@ -5,7 +5,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST := $(BIN)/python -m pytest
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+# The tests that the choice of database can affect.
+AT_SITES := $(addprefix tests/,cli client end_to_end processes rest sites)
 # A cluster of its own, with room for every thread of several sites.
 ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
 
@@ -32,11 +34,11 @@ test: $(DEV) ## Run the tests
 test-slow: $(DEV) ## Run the long tests: crashes, packaging, deployment
 	$(PYTEST) -m slow $(ARGS)
 
-test-postgres: $(DEV) ## Run the tests on PostgreSQL and stand-alone Redis
-	$(ON_POSTGRES) $(PYTEST) -m "not slow" $(ARGS)
+test-postgres: $(DEV) ## Run the sites' tests on PostgreSQL and stand-alone Redis
+	$(ON_POSTGRES) $(PYTEST) -m "not slow" $(AT_SITES) $(ARGS)
 
 test-slow-postgres: $(DEV) ## Run the long tests there too
-	$(ON_POSTGRES) $(PYTEST) -m slow --ignore tests/packaging $(ARGS)
+	$(ON_POSTGRES) $(PYTEST) -m slow $(AT_SITES) $(ARGS)
 
 test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in Node and Chromium
 	npm --prefix tests/browser run --silent check

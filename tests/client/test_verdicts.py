@@ -172,7 +172,7 @@ def test_a_verified_output_counts_whatever_the_generator_says(relayed):
 def test_a_bad_output_leaves_nothing_in_flight(relayed, computation):
     says(relayed.cloud, "succeeded", lambda it: it.is_session("GET"))
     with pytest.raises(BadOutput) as caught:
-        relayed.tally.run("add_with_bonus", amount=1)
+        relayed.tally.run("add_with_bonus", amount=1, timeout=2)
     assert caught.value.counted is False
     assert [it.status for it in computation.sessions()] == ["cancelled"]
 

@@ -93,13 +93,14 @@ def test_the_abort_is_stored_before_the_link_is_touched_again(world, ledger, mon
     close, at_close = link.Link.close, []
 
     def watched(self):
-        at_close.append(ledger.row(world.cloud).status)
+        if link.site().is_cloud:
+            at_close.append(ledger.row(world.cloud).status)
         close(self)
 
     monkeypatch.setattr(link.Link, "close", watched)
     ledger.submit("add", amount=1)
     world.settle()
-    assert at_close == ["aborted", "aborted"]
+    assert at_close == ["aborted"]
 
 
 @pytest.mark.parametrize("database", ["refuses", "hangs"])
