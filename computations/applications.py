@@ -66,7 +66,7 @@ def _load(application: str, stage: Stage) -> Circuit:
     what = f"the {site().role}'s bundle of application {application}"
     data = blobs.read(Application.objects.values_list("blob", flat=True).get(pk=application), what)
     try:
-        return Bundle.from_bytes(data).circuit(stage)
+        return Bundle.from_bytes(bytes(data)).circuit(stage)
     except (InvalidBundle, KeyError):
         raise Damaged(f"{what} is damaged") from None
 

@@ -2,12 +2,13 @@
 
 import logging
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
 from django.core.files import File
-from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage
 from django.db import transaction
 
@@ -15,11 +16,14 @@ from computations import keys
 from computations.conf import site
 from computations.sealing import Damaged
 from protocol.errors import Failed
+from protocol.rows import buffer
 
 log = logging.getLogger(__name__)
 
 LABELS = "labels"
 BUNDLES = "bundles"
+
+_CHUNK_BYTES = 1 << 18
 
 
 class DurableStorage(FileSystemStorage):
@@ -39,23 +43,39 @@ class DurableStorage(FileSystemStorage):
         return name
 
 
+class _Content(File):  # type: ignore[type-arg]
+    """`ContentFile`, but only copied for a backend that does not take it in chunks."""
+
+    def __init__(self, data: bytes | memoryview) -> None:
+        self._data, self.name, self.size = data, None, len(data)
+
+    @cached_property
+    def file(self) -> BytesIO:  # type: ignore[override]
+        return BytesIO(self._data)
+
+    def chunks(self, chunk_size: int | None = None) -> Iterator[Any]:
+        for start in range(0, self.size, _CHUNK_BYTES):
+            yield bytes(self._data[start : start + _CHUNK_BYTES])
+
+
 def new_name(folder: str) -> str:
     return f"{folder}/{secrets.token_hex(16)}"
 
 
-def write(name: str, data: bytes) -> None:
+def write(name: str, data: bytes | memoryview) -> None:
     try:
-        site().storage.save(name, ContentFile(data))
+        site().storage.save(name, _Content(data))
     except Exception as error:  # each storage backend has errors of its own
         delete([name])
         raise Failed(f"the {site().role} cannot write to its storage: {_cause(error)}") from error
 
 
-def read(name: str, what: str) -> bytes:
+def read(name: str, what: str) -> memoryview:
     """`what` names the blob in an error."""
     try:
         with site().storage.open(name) as file:
-            return bytes(file.read())
+            data = buffer(file.size)
+            return data[: file.readinto(data)]
     except FileNotFoundError:
         raise Damaged(f"{what} is missing") from None
     except Exception as error:

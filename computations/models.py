@@ -34,11 +34,11 @@ class Sealed(models.Model):
         """Names this row and version."""
 
     def seal(self, field: str, data: bytes) -> None:
-        setattr(self, field, site().sealer.seal(data, f"{field} of {self.binding}"))
+        setattr(self, field, bytes(site().sealer.seal(data, f"{field} of {self.binding}")))
 
     def unseal(self, field: str) -> bytes:
         what = f"the {site().role}'s {self.SEALED[field]}"
-        return site().sealer.unseal(getattr(self, field), f"{field} of {self.binding}", what)
+        return bytes(site().sealer.unseal(getattr(self, field), f"{field} of {self.binding}", what))
 
 
 class Token(models.Model):

@@ -12,10 +12,12 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from computations import keys
 from protocol.errors import Failed
+from protocol.rows import buffer
 
 _FORMAT = b"\x01"
 _NONCE_START = 9
 _NONCE_END = 21
+_TAG = 16
 
 
 class Damaged(Failed):
@@ -27,12 +29,15 @@ class Sealer:
         self._folder = folder
         self._loaded: tuple[object, dict[bytes, AESGCM]] = (None, {})
 
-    def seal(self, data: bytes, binding: str) -> bytes:
+    def seal(self, data: bytes | memoryview, binding: str) -> memoryview:
         prefix, cipher = next(reversed(self._ciphers().items()))
         nonce = secrets.token_bytes(_NONCE_END - _NONCE_START)
-        return prefix + nonce + cipher.encrypt(nonce, data, prefix + binding.encode())
+        sealed = buffer(_NONCE_END + len(data) + _TAG)
+        sealed[:_NONCE_END] = prefix + nonce
+        cipher.encrypt_into(nonce, data, prefix + binding.encode(), sealed[_NONCE_END:])
+        return sealed
 
-    def unseal(self, sealed: bytes | memoryview, binding: str, what: str) -> bytes:
+    def unseal(self, sealed: bytes | memoryview, binding: str, what: str) -> memoryview:
         """`what` names the data in an error."""
         view = memoryview(sealed)
         prefix, nonce = bytes(view[:_NONCE_START]), bytes(view[_NONCE_START:_NONCE_END])
@@ -40,12 +45,11 @@ class Sealer:
         if cipher is None:
             raise Damaged(f"{what} is damaged, or sealed under a key that this site lacks")
         try:
-            return cipher.decrypt(nonce, view[_NONCE_END:], prefix + binding.encode())
+            data = buffer(len(view) - _NONCE_END - _TAG)
+            cipher.decrypt_into(nonce, view[_NONCE_END:], prefix + binding.encode(), data)
         except (InvalidTag, ValueError):
             raise Damaged(f"{what} is damaged, or belongs to another row or version") from None
-
-    def is_current(self, sealed: bytes | memoryview) -> bool:
-        return bytes(sealed[:_NONCE_START]) == next(reversed(self._ciphers()))
+        return data
 
     def _ciphers(self) -> dict[bytes, AESGCM]:
         """Read the ring again when it is replaced, so that a rotation needs no restart."""

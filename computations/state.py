@@ -27,12 +27,12 @@ def load_job(session: Session) -> Job:
     )
 
 
-def read_labels(row: SavedLabels) -> bytes:
+def read_labels(row: SavedLabels) -> memoryview:
     what = f"the {site().role}'s blob {row.blob} of the variable {row.variable!r}"
     return site().sealer.unseal(blobs.read(row.blob, what), row.binding, what)
 
 
-def write_labels(row: SavedLabels, data: bytes) -> None:
+def write_labels(row: SavedLabels, data: memoryview) -> None:
     """Give `row` a new blob. The caller saves the row."""
     row.blob = blobs.new_name(blobs.LABELS)
     sealed = site().sealer.seal(data, row.binding)
@@ -40,7 +40,7 @@ def write_labels(row: SavedLabels, data: bytes) -> None:
     blobs.write(row.blob, sealed)
 
 
-def write_held_labels(session: Session, labels: Mapping[str, bytes]) -> list[SavedLabels]:
+def write_held_labels(session: Session, labels: Mapping[str, memoryview]) -> list[SavedLabels]:
     """Blobs go first and outside the lock; they are orphans until `hold` gives them rows."""
     computation = session.computation
     rows: list[SavedLabels] = []

@@ -28,7 +28,7 @@ class Saved:
     """One variable's labels and offsets, and the state version that saved them."""
 
     version: int
-    data: bytes = field(repr=False)
+    data: memoryview = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Tentative:
     """The circuit keys, already ratcheted, with the split and the OT seeds."""
     proof: bytes
     """Public: the generator's hash(u, v) or the cloud's (u, v). Empty unless the set-up made it."""
-    labels: Mapping[str, bytes]
+    labels: Mapping[str, memoryview]
     """`Saved.data` for each of the stage's saves."""
     closing: bytes
     """What the commit needs: decoding bits, pads and MAC key, or colours and the second pad."""

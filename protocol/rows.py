@@ -21,6 +21,11 @@ def empty(count: int, lanes: int) -> Rows:
     return _aligned(np.empty(2 * count * lanes + _CACHE_LINE // 8, np.uint64), count, lanes)
 
 
+def buffer(size: int) -> memoryview:
+    """Uninitialised bytes. NumPy asks for huge pages, which fill several times as fast."""
+    return np.empty(size, np.uint8).data
+
+
 def _aligned(words: Rows, count: int, lanes: int) -> Rows:
     """NumPy aligns to 16 bytes only, and then every wide load would straddle two cache lines."""
     start = -words.ctypes.data % _CACHE_LINE // 8

@@ -99,12 +99,18 @@ def labels_size(width: int, lanes: int) -> int:
     return len(_LABELS_PREFIX) + (1 + width) * lanes * BLOCK
 
 
-def pack_labels(offsets: Row, wires: Rows, slots: NDArray[np.uint32]) -> bytes:
+def pack_labels(offsets: Row, wires: Rows, slots: NDArray[np.uint32]) -> memoryview:
     """The offsets, then the rows in `slots`."""
-    return b"".join([_LABELS_PREFIX, offsets.tobytes(), rows.raw(wires.take(slots, axis=0))])
+    data = rows.buffer(labels_size(len(slots), len(offsets)))
+    data[:BLOCK] = _LABELS_PREFIX
+    saved = np.frombuffer(data, np.uint64, offset=BLOCK).reshape(-1, *offsets.shape)
+    saved[0] = offsets
+    # The slots are validated, and any other mode would copy through a buffer.
+    wires.take(slots, axis=0, out=saved[1:], mode="clip")
+    return data
 
 
-def unpack_labels(name: str, data: bytes, width: int, lanes: int) -> tuple[Row, Rows]:
+def unpack_labels(name: str, data: memoryview, width: int, lanes: int) -> tuple[Row, Rows]:
     """A variable's offsets and labels, as views of `data`."""
     if data[:BLOCK] != _LABELS_PREFIX or len(data) != labels_size(width, lanes):
         raise Failed(f"the saved labels of {name!r} cannot be read by this release")

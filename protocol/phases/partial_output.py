@@ -27,7 +27,7 @@ def cloud(
     side.ledger.hold(prepared)
 
 
-def _labels(side: Side, garbling: Garbling) -> dict[str, bytes]:
+def _labels(side: Side, garbling: Garbling) -> dict[str, memoryview]:
     slots = side.job.circuit.outputs
     return {
         name: stored.pack_labels(garbling.offsets, garbling.wires, slots[place])

@@ -4,6 +4,7 @@ import errno
 import itertools
 
 import pytest
+from django.core.files.storage import InMemoryStorage
 from django.db import OperationalError
 
 from computations import applications, blobs, keys, rotation
@@ -11,7 +12,7 @@ from computations.models import CircuitSplit, GeneratorInput, Session
 from computations.sealing import Damaged
 from tests.sites import programs
 from tests.sites.cheats import never_committing
-from tests.sites.people import ok
+from tests.sites.people import Person, ok
 from workers import sweep
 
 
@@ -238,6 +239,16 @@ def test_many_sessions_leave_no_more_label_storage_than_one(world, ledger, count
     assert stored() == after_one
     with world.generator.bound():
         assert Session.objects.exclude(closing=b"").count() == 1
+
+
+def test_blobs_go_through_whatever_storage_the_site_is_given(world):
+    for site in world.sites:
+        site.conf.storage = InMemoryStorage()
+    ledger = Person(world, "host").create(programs.ledger())
+    applications._circuits.clear()
+    assert [ledger.run("add", amount=2)["total"] for _ in range(2)] == [2, 4]
+    for site in world.sites:
+        assert (site.blobs(), len(site.conf.storage.listdir(blobs.LABELS)[1])) == ([], 2)
 
 
 def test_the_sweep_deletes_only_old_blobs_that_no_row_names(world, ledger, site):
