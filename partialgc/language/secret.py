@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from partialgc.language import operators, parts
 from partialgc.language.logic import Wires
@@ -58,6 +58,13 @@ class Secret(Value):
 
     def __repr__(self) -> str:
         return f"<secret {self.type}>"
+
+    if not TYPE_CHECKING:  # or a type checker would take any attribute
+
+        def __getattr__(self, name: str) -> NoReturn:
+            if name != "type" and isinstance(self.type, Record) and name in self.type.fields:
+                raise mistake(f"a record's fields are read as a dict's are: x[{name!r}]")
+            raise AttributeError(f"a secret has no attribute {name!r}")
 
     # Arithmetic
 

@@ -44,6 +44,7 @@ MISTAKES = [
     ("row[0] = signed", r"cast\(UInt\(8\)\)"),
     ("x[0] = 1", "concat"),
     ("record['b']", "no field 'b'"),
+    ("record.a", r"x\['a'\]"),
     ("old = record['a']; record['a'] = [1, 2]; old[0] = 3", r"\.copy\(\)"),
     ("pgc.concat(x, 1)", "width"),
     ("pgc.concat(x, row)", "joins"),
