@@ -16,7 +16,6 @@ from redis import RedisError
 from computations import blobs, lifecycle
 from computations.conf import site
 from computations.leases import Lease
-from protocol.errors import Failed
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +59,7 @@ def _mark(computation: UUID) -> None:
     name = _name(computation)
     with suppress(RedisError):
         site().broker.redis.set(name, 1)
-    with suppress(Failed, OSError):
+    with suppress(Exception):  # each storage backend has errors of its own
         if not site().storage.exists(name):
             blobs.write(name, b"")
 

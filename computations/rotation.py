@@ -1,8 +1,11 @@
 """Rotating the sealing key, while the site runs."""
 
+import fcntl
 import secrets
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from uuid import UUID
 
 from computations import blobs, keys, quarantine, state
@@ -23,14 +26,25 @@ def rotate(*, retire: bool = False) -> int:
     anything could not be sealed again.
     """
     folder, key = site().keys_folder, secrets.token_bytes(32)
-    old = keys.read_key_ring(folder).keys
-    keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, (*old, key)))
-    ids = Computation.objects.exclude(status=Life.DELETED).values_list("pk", flat=True)
-    count = sum(_reseal(id_) for id_ in list(ids))
-    if retire:
-        newer = tuple(each for each in keys.read_key_ring(folder).keys if each not in old)
-        keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, newer))
+    with _alone(folder):
+        old = keys.read_key_ring(folder).keys
+        keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, (*old, key)))
+        ids = Computation.objects.exclude(status=Life.DELETED).values_list("pk", flat=True)
+        count = sum(_reseal(id_) for id_ in list(ids))
+        if retire:
+            keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, (key,)))
     return count
+
+
+@contextmanager
+def _alone(folder: Path) -> Iterator[None]:
+    """Two rotations at once could each drop the other's key."""
+    with (folder / "rotation.lock").open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Error("another rotation is under way") from None
+        yield
 
 
 def _reseal(id_: UUID) -> int:

@@ -12,6 +12,7 @@ from computations.api.base import ComputationView, Pages, long_poll
 from computations.api.schema import operation
 from computations.conf import site
 from computations.refusals import Forbidden, NotFound
+from computations.statuses import Life
 
 _OPERATORS = {403: "The caller is not an operator."}
 
@@ -96,6 +97,8 @@ class OutputList(OperatorView):
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
         # Sessions that commit during the wait are not waited for, or it might never end.
         owed = self.computation.sessions.filter(owed=True, version__lte=self.computation.version)
+        if self.computation.status == Life.ABORTED:
+            owed = owed.none()  # they will never be taken
         if owed.exists():
             topic = generator_io.outputs_topic(self.computation)
             long_poll(topic, seconds, lambda: not owed.exists())

@@ -8,6 +8,7 @@ import time
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
+from urllib.parse import urlsplit
 
 import httpcore
 
@@ -15,6 +16,7 @@ from computations.conf import site
 from computations.peer import signatures
 
 _SPARE_BYTES = 4 << 20
+_WRITE_BYTES = 16 << 10
 _BROKEN = (httpcore.NetworkError, httpcore.ProtocolError)
 _deadline: ContextVar[float] = ContextVar("deadline")
 
@@ -37,6 +39,7 @@ def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str,
     most = site().limits.max_live_labels // 6 + _SPARE_BYTES
     pool = _pool(site().peer_ca, url.startswith("https:"))
     fields = [*headers.items(), ("Content-Type", "application/json")]
+    fields.append(("Host", urlsplit(url).netloc))  # httpcore would drop an IPv6 host's brackets
     with pool.stream("POST", url, headers=fields, content=body) as reply:
         content = bytearray()
         for chunk in reply.iter_stream():
@@ -76,7 +79,8 @@ class _Stream(httpcore.NetworkStream):
         return self._inner.read(max_bytes, _left())
 
     def write(self, buffer: bytes, timeout: float | None = None) -> None:
-        self._inner.write(buffer, _left())
+        for start in range(0, len(buffer), _WRITE_BYTES):
+            self._inner.write(buffer[start : start + _WRITE_BYTES], _left())
 
     def start_tls(
         self, ssl_context: ssl.SSLContext, server_hostname: str | None = None, timeout: Any = None

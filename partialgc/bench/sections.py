@@ -60,6 +60,8 @@ def programs(bench: Bench) -> None:
         workloads.matrix_mult(plan.matrix),
         workloads.edit_distance(plan.edit_length),
         workloads.millionaires(plan.millionaire_bits),
+        lcs.saved(plan.lcs_lengths[0]),
+        workloads.friend_finder(plan.target_cells, "move"),
         workloads.aes_128(bench.aes_file),
     ):
         for circuits in plan.all_circuits:

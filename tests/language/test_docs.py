@@ -31,8 +31,9 @@ def test_a_page_s_examples_hold_in_the_clear(name):
     run_page(name, with_sites=False)
 
 
-def test_the_tutorial_holds_at_two_sites():
-    run_page("tutorial.md", with_sites=True)
+@pytest.mark.parametrize("name", ["tutorial.md", "../README.md"])
+def test_a_page_s_examples_hold_at_two_sites(name):
+    run_page(name, with_sites=True)
 
 
 @pytest.mark.parametrize(

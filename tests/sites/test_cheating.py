@@ -125,6 +125,17 @@ def test_a_cloud_that_cannot_store_an_abort_never_serves_again(
     assert not probe.row(world.cloud).spent
 
 
+def test_an_abort_is_stored_though_the_blob_store_is_down(world, ledger, monkeypatch):
+    def down(name):
+        raise RuntimeError("an error of the backend's own")
+
+    cheats.spoil_tables(monkeypatch)
+    monkeypatch.setattr(world.cloud.conf.storage, "exists", down)
+    ledger.submit("add", amount=1)
+    world.drain()
+    assert ledger.statuses == ("aborted", "aborted")
+
+
 def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch):
     cheats.alter_calls(monkeypatch, "commit", reply=with_fields(decoding=flipped))
     submission = ledger.submit("add", amount=1)
@@ -300,6 +311,8 @@ def test_a_changed_or_replayed_generator_output_is_never_accepted(world, ledger,
     cheats.alter_calls(monkeypatch, "output", request=with_fields(padded=lambda _: sent[0].padded))
     ledger.run("add_bonus")
     assert ledger.generator_outputs() == [{"total": 101}]
+    page = ledger.operator.ask(world.generator, "GET", f"{ledger.path}/generator-outputs")
+    assert ok(page)["awaited"] == 0
     assert ledger.statuses == ("aborted", "aborted")
 
 

@@ -10,6 +10,7 @@ from django.db import OperationalError
 from computations import applications, blobs, keys, rotation
 from computations.models import CircuitSplit, GeneratorInput, Session
 from computations.sealing import Damaged
+from protocol.errors import Error
 from tests.sites import programs
 from tests.sites.cheats import never_committing
 from tests.sites.people import Person, ok
@@ -203,6 +204,13 @@ def test_everything_opens_after_the_sealing_key_is_rotated(world, ledger, site, 
     world.settle()
     assert [s.output()["total"] for s in (done, held, waiting)] == [105, 106, 111]
     assert ledger.generator_outputs() == [{"total": 105}, {"total": 111}]
+
+
+def test_a_second_rotation_is_refused_while_one_runs(ledger, site, monkeypatch):
+    monkeypatch.setattr(rotation, "_reseal", lambda id_: rotation.rotate(retire=True))
+    with site.bound(), pytest.raises(Error, match="another rotation"):
+        rotation.rotate()
+    assert ledger.run("add", amount=1) == {"total": 101}
 
 
 def test_a_rotation_that_meets_damage_keeps_the_old_key(ledger, site):

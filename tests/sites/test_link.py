@@ -136,6 +136,23 @@ def test_a_peer_that_drips_its_headers_times_out(world):
             post(f"http://127.0.0.1:{server.getsockname()[1]}/", {}, b"")
 
 
+def test_a_peer_at_an_ipv6_address_is_named_in_brackets(world):
+    def answer(server):
+        with server.accept()[0] as connection:
+            request = connection.recv(4096)
+            connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
+            return request.decode()
+
+    try:
+        server = socket.create_server(("::1", 0), family=socket.AF_INET6)
+    except OSError:
+        pytest.skip("this machine has no IPv6 loopback")
+    with server, ThreadPoolExecutor(1) as pool, world.cloud.bound():
+        request, host = pool.submit(answer, server), f"[::1]:{server.getsockname()[1]}"
+        assert post(f"http://{host}/", {}, b"")[0] == 200
+        assert f"Host: {host}\r\n" in request.result()
+
+
 def test_a_reply_must_be_signed_for_this_very_request(world):
     replies = []
     world.on_call = lambda verb, deliver: replies.append(deliver()) or replies[0]
