@@ -5,7 +5,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
 _WIDTH, _TOP, _RIGHT = 720, 44, 530
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a3d9a", "#999")
+_COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#6a3d9a",
+    "#999",
+    "#222",
+)
 _ROW = 22
 
 Point = tuple[float, float]
