@@ -34,7 +34,10 @@ class Link:
         self._connection = connection
 
     def write(self, data: memoryview, /) -> None:
+        # TLS writes each 16 KiB record alone. Corked, they leave in fewer and fuller segments.
+        self._cork(True)
         self.sent += self._transfer(self._connection.send, data)
+        self._cork(False)
 
     def read_into(self, buffer: memoryview, /) -> None:
         self.received += self._transfer(self._connection.recv_into, buffer)
@@ -47,6 +50,11 @@ class Link:
 
     def close(self) -> None:
         self._connection.close()
+
+    def _cork(self, on: bool) -> None:
+        if hasattr(socket, "TCP_CORK"):
+            with suppress(OSError):  # a broken link shows in the next transfer
+                self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
 
     def _transfer(self, step: Callable[[memoryview], int], data: memoryview) -> int:
         size = data.nbytes

@@ -1,7 +1,7 @@
 """Times a workload's sessions on two real sites, and checks every answer."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -125,6 +125,16 @@ class Bench:
         )
         self.results.cases.append(case)
         return case
+
+    def times(self, workload: Workload, circuits: int) -> Generator[float, None, None]:
+        """A new computation's sessions, each run when its time is asked for."""
+        computation = self._client.create(workload.application(), circuits)
+        generator = self._operator.open(computation.id)
+        for steps in workload.steps(Random(0)):
+            for step in steps:
+                sample = self._session(workload.name, computation, generator, step)
+                if step.program == workload.program:
+                    yield sample.seconds
 
     def _session(
         self, name: str, computation: Computation, generator: GeneratorSide, step: Step

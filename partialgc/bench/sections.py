@@ -1,6 +1,7 @@
 """The parts of a run. Each measures its cases, and judges the targets that rest on them."""
 
 from collections.abc import Callable
+from itertools import count
 from statistics import median, quantiles
 
 from partialgc.bench import lcs, rates, workloads
@@ -103,16 +104,22 @@ def sessions(bench: Bench) -> None:
         _leave_out(bench, Target("the 1,000th session against the 10th", None, "at most", 1, "x"))
         return
     move = workloads.friend_finder(bench.plan.cells[0], "move")
-    case = bench.measure(move, bench.plan.circuits, last + _NEIGHBOURS)
-    bench.results.targets.append(ageing(case.seconds.samples, last))
+    # The host's speed drifts, so a young computation's sessions take turns with the old one's.
+    young = bench.times(move, bench.plan.circuits)
+    next(young)
+    numbers, early = count(2), []
+
+    def beside() -> None:
+        if next(numbers) >= last - _NEIGHBOURS:
+            early.append(next(young))
+
+    case = bench.measure(move, bench.plan.circuits, last - 1 + _NEIGHBOURS, beside)
+    young.close()
+    bench.results.targets.append(ageing(early, case.seconds.samples[-len(early) :], last))
 
 
-def ageing(warm: list[float], last: int) -> Target:
-    """Equal times would miss a bare comparison every other run, so the limit is a quartile.
-
-    `warm` starts with session 2.
-    """
-    early, late = (warm[n - 2 - _NEIGHBOURS : n - 1 + _NEIGHBOURS] for n in (10, last))
+def ageing(early: list[float], late: list[float], last: int) -> Target:
+    """Equal times would miss a bare comparison every other run, so the limit is a quartile."""
     detail = (
         f"medians of {len(late)}: {_ms(median(late))} against {_ms(median(early))}; "
         "the limit is the early ones' upper quartile"

@@ -28,9 +28,9 @@ def test_a_target_is_met_up_to_its_limit(measured, bound, met):
 
 
 def test_ageing_is_told_apart_from_noise():
-    noisy = [1 + k % 5 / 100 for k in range(1007)]
-    assert ageing(noisy, 1000).met
-    slower = ageing([time + k / 10_000 for k, time in enumerate(noisy)], 1000)
+    noisy = [1 + k % 5 / 100 for k in range(17)]
+    assert ageing(noisy, noisy[::-1], 1000).met
+    slower = ageing(noisy, [time + 0.1 for time in noisy], 1000)
     assert slower.met is False
     assert slower.measured == pytest.approx(1.1, abs=0.01)
 
