@@ -1,24 +1,36 @@
 # Every target first installs what it needs into .venv, and builds the kernel in place.
 # Pass pytest's options in ARGS: make test ARGS="-k lease -x"
 
+# The tests start hundreds of processes, and each would compile the project anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+RUN_TESTS := -m pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := $(BIN)/python $(RUN_TESTS)
 # The tests that the choice of database can affect.
-AT_SITES := $(addprefix tests/,cli client end_to_end processes rest sites)
+AT_SITES := $(addprefix tests/,computations end_to_end partialgc/cli partialgc/client partialgc/local platform workers)
+# Those that lean most on the libraries and on the database.
+CORE := $(addprefix tests/,computations/api computations/peer computations/rules computations/site end_to_end partialgc/client protocol/crypto protocol/evaluator workers)
+# CI has time for these on one database only, and takes PostgreSQL.
+UNDER_LOAD := tests/end_to_end/test_load.py
+UNDER_FAULTS := tests/computations/site tests/workers $(UNDER_LOAD)
 # A cluster of its own, with room for every thread of several sites.
 ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
+
+LOWEST := $(VENV)/lowest
+LOWEST_PIP := $(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check -c $(LOWEST)/constraints.txt
 
 RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
 FUZZER := $(VENV)/.fuzzer
-FUZZ_SECONDS ?= 18
-BROWSER_TOOLS := tests/browser/node_modules/.installed
-INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/kernel/c/*)
+FUZZ_SECONDS ?= 8
+BROWSER_TOOLS := tests/partialgc/web/node_modules/.installed
+INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/partialgc_protocol/kernel/c/*)
 
-.PHONY: help install demo test test-slow test-postgres test-slow-postgres test-browser test-arm mutations fuzz lint format
+.PHONY: help install demo test test-lowest test-lowest-core test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations fuzz lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -31,21 +43,32 @@ demo: $(RUNTIME) ## Run the attendance list on two local sites
 test: $(DEV) ## Run the tests
 	$(PYTEST) -m "not slow" $(ARGS)
 
+test-lowest: $(LOWEST)/.installed ## Run the tests on the lowest versions declared, and PostgreSQL
+	$(ON_POSTGRES) $(LOWEST)/bin/python $(RUN_TESTS) -m "not slow" $(ARGS)
+
+test-lowest-core: $(LOWEST)/.installed ## Run the part of test-lowest that CI has time for
+	$(ON_POSTGRES) $(LOWEST)/bin/python $(RUN_TESTS) -m "not slow" $(CORE) $(ARGS)
+
 test-slow: $(DEV) ## Run the long tests: crashes, packaging, deployment
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) -m "slow and not longest" --ignore $(UNDER_LOAD) $(ARGS)
+
+test-longest: $(DEV) test-lowest ## Run what CI has no time for, before a release or a large change
+	$(PYTEST) -m longest --ignore $(UNDER_LOAD) $(ARGS)
+	$(PYTEST) $(UNDER_LOAD) $(ARGS)
+	$(ON_POSTGRES) $(PYTEST) -m slow $(AT_SITES) $(ARGS)
 
 test-postgres: $(DEV) ## Run the sites' tests on PostgreSQL and stand-alone Redis
 	$(ON_POSTGRES) $(PYTEST) -m "not slow" $(AT_SITES) $(ARGS)
 
-test-slow-postgres: $(DEV) ## Run the long tests there too
-	$(ON_POSTGRES) $(PYTEST) -m slow $(AT_SITES) $(ARGS)
+test-slow-postgres: $(DEV) ## Run the crashes, kills and damage there too
+	$(ON_POSTGRES) $(PYTEST) -m "slow and not longest" $(UNDER_FAULTS) $(ARGS)
 
 test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in Node and Chromium
-	npm --prefix tests/browser run --silent check
-	$(PYTEST) tests/browser $(ARGS)
+	npm --prefix tests/partialgc/web run --silent check
+	$(PYTEST) tests/partialgc/web $(ARGS)
 
 test-arm: $(DEV) ## Test the ARMv8 kernel under emulation
-	PYTHON=$(BIN)/python tests/kernel/arm.sh
+	PYTHON=$(BIN)/python tests/protocol/kernel/arm.sh
 
 mutations: $(DEV) ## Take out each security check, and see its test fail
 	$(BIN)/python -m tests.mutations.run $(ARGS)
@@ -66,9 +89,9 @@ format: $(DEV) ## Mend what ruff can
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-$(BROWSER_TOOLS): $(DEV) tests/browser/package-lock.json
+$(BROWSER_TOOLS): $(DEV) tests/partialgc/web/package-lock.json
 	$(PIP) --editable ".[browser]"
-	npm --prefix tests/browser ci
+	npm --prefix tests/partialgc/web ci
 	@touch $@
 
 # pip is the last thing that a new environment gets, so a half-made one is made again.
@@ -85,6 +108,13 @@ $(DEV): $(INSTALL_INPUTS) | $(BIN)/pip
 	@echo "Installing into $(VENV), with the development tools."
 	$(PIP) --editable ".[dev]"
 	@touch $(RUNTIME) $@
+
+$(LOWEST)/.installed: $(INSTALL_INPUTS) .ci/lowest.py | $(BIN)/pip
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python .ci/lowest.py >$(LOWEST)/constraints.txt
+	$(LOWEST_PIP) setuptools
+	$(LOWEST_PIP) --no-build-isolation --editable ".[test]"
+	@touch $@
 
 $(FUZZER): $(DEV)
 	$(PIP) --editable ".[fuzz]"

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    sys.path.append(str(Path(__file__).resolve().parent / "platform"))
+    root = Path(__file__).resolve().parent
+    sys.path += [str(root / "platform"), str(root / "protocol")]
     from partialgc_site.manage import main
 
     main()

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
-SOURCES = Path("protocol/kernel/c")
+SOURCES = Path("protocol/partialgc_protocol/kernel/c")
 
 setup(
     ext_modules=[
         # Each backend names its own instruction set, so one binary runs on every CPU of its kind.
         Extension(
-            "protocol.kernel._native",
+            "partialgc_protocol.kernel._native",
             sources=sorted(path.as_posix() for path in SOURCES.glob("*.c")),
             depends=sorted(path.as_posix() for path in SOURCES.glob("*.h")),
             define_macros=[("Py_LIMITED_API", "0x030B0000")],

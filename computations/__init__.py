@@ -1,1 +1,1 @@
-"""The Django app of a site: models, lifecycle, REST and peer API, admin, sealed storage."""
+"""The Django app of a site: models, rules, REST and peer API, admin, sealed storage."""

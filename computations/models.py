@@ -1,4 +1,4 @@
-"""What a site stores. The rules for changing it are in the modules beside this one."""
+"""What a site stores. The rules for changing it are in `rules`."""
 
 import hashlib
 from abc import abstractmethod
@@ -9,14 +9,16 @@ import msgspec
 from django.contrib.auth.models import User
 from django.db import models
 from django.db.models import Q
+from django.utils import timezone
 
-from computations import quick
-from computations.conf import site
-from computations.sealing import Damaged
-from computations.statuses import OPEN, Life, Status
-from protocol.header import Definition, Header
-from protocol.manifest import Manifest, Stage
-from protocol.parameters import Parameters
+from computations.rules.statuses import OPEN, Life, Status, Step
+from computations.site import prebuilt_sql
+from computations.site.sealing import Damaged
+from computations.site.settings import site
+from partialgc_protocol.circuits.manifest import Manifest, Stage
+from partialgc_protocol.engine import Engine, engine_for
+from partialgc_protocol.evaluator.header import Definition, Header
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 
 
 class Sealed(models.Model):
@@ -33,12 +35,15 @@ class Sealed(models.Model):
     def binding(self) -> str:
         """Names this row and version."""
 
-    def seal(self, field: str, data: bytes) -> None:
+    def seal(self, field: str, data: bytes | memoryview) -> None:
         setattr(self, field, bytes(site().sealer.seal(data, f"{field} of {self.binding}")))
 
     def unseal(self, field: str) -> bytes:
-        what = f"the {site().role}'s {self.SEALED[field]}"
+        what = f"the {site().role}'s {self._called(field)}"
         return bytes(site().sealer.unseal(getattr(self, field), f"{field} of {self.binding}", what))
+
+    def _called(self, field: str) -> str:
+        return self.SEALED[field]
 
 
 class Token(models.Model):
@@ -46,6 +51,7 @@ class Token(models.Model):
     prefix = models.CharField(max_length=16, unique=True)
     digest = models.CharField(max_length=64)
     note = models.CharField(max_length=200, blank=True)
+    metrics_only = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
     revoked_at = models.DateTimeField(null=True, blank=True)
 
@@ -58,9 +64,12 @@ class Application(models.Model):
     name = models.CharField(max_length=200)
     manifest = models.BinaryField()
     blob = models.CharField(max_length=200)
+    """Empty once the bundle is pruned, if a deleted computation still names the application."""
     size = models.BigIntegerField()
     uploaders = models.ManyToManyField(User, related_name="applications")
     created_at = models.DateTimeField(auto_now_add=True)
+    used_at = models.DateTimeField(default=timezone.now)
+    """When it was last uploaded, or let go by a computation."""
 
     def __str__(self) -> str:
         return f"{self.name} ({self.hash[:12]})"
@@ -77,7 +86,9 @@ def manifest_of(application: str) -> Manifest:
 
 class Computation(models.Model):
     id = models.UUIDField(primary_key=True)
+    label = models.CharField(max_length=200, blank=True)
     application = models.ForeignKey(Application, models.PROTECT, related_name="computations")
+    engine_name = models.CharField(max_length=32, default=CUT_AND_CHOOSE)
     circuits = models.PositiveSmallIntegerField()
     owner = models.ForeignKey(User, models.PROTECT, related_name="+")
     definition = models.CharField(max_length=64)
@@ -85,6 +96,14 @@ class Computation(models.Model):
     reason = models.TextField(blank=True)
     abort_untold = models.BooleanField(default=False)
     version = models.BigIntegerField(default=0)
+    lost_attempts = models.BigIntegerField(default=0)
+    """An attempt counts from when it spends its submission, until it commits or ends unexposed."""
+    last_time = models.BigIntegerField(default=0)
+    """The latest that a program was given, in Unix seconds."""
+    # Kept up to date, so that nothing has to go through the members or the rows.
+    member_count = models.BigIntegerField(default=1)
+    row_count = models.BigIntegerField(default=0)
+    row_bytes = models.BigIntegerField(default=0)
     split_proof = models.BinaryField(default=b"")
     created_at = models.DateTimeField(auto_now_add=True)
 
@@ -115,22 +134,140 @@ class Computation(models.Model):
         return manifest_of(self.application_id)
 
     @property
-    def parameters(self) -> Parameters:
-        return Parameters(self.circuits)
+    def engine(self) -> Engine:
+        return engine_for(self.engine_name, self.circuits)
 
     @property
     def is_leased(self) -> bool:
         return self.lease_until is not None and self.lease_until > site().now()
 
+    @property
+    def has_diverged(self) -> bool:
+        """An operator's own pause has no reason."""
+        return self.status == Life.PAUSED and bool(self.reason)
+
+    def application_under(self, definition: str) -> str | None:
+        """The hash of the application, past or present, that it had with this definition."""
+        if definition == self.definition:
+            return self.application_id
+        past = self.upgrades.filter(status=Step.DONE, source_definition=definition)
+        return past.values_list("source", flat=True).first()
+
     def session(self, **where: object) -> "Session | None":
         """One of its sessions, whose `computation` is this very object."""
-        found = quick.one(Session, computation=self.pk, **where)
+        found = prebuilt_sql.one(Session, computation=self.pk, **where)
         if found:
             found.computation = self
         return found
 
     def define(self) -> None:
-        self.definition = Definition(self.application_id, self.circuits, self.owner.username).digest
+        facts = self.application_id, self.circuits, self.owner.username, self.engine_name
+        self.definition = Definition(*facts).digest
+
+
+class Alarm(models.Model):
+    """This site caught its peer cheating. It outlives the computation, and stops set-ups."""
+
+    computation = models.OneToOneField(
+        Computation, models.PROTECT, primary_key=True, related_name="+"
+    )
+    raised_at = models.DateTimeField()
+    cleared_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"alarm in computation {self.computation_id}"
+
+
+class Restore(models.Model):
+    """This site, or its peer, was put back to a backup. Ours stops set-ups, as an alarm does."""
+
+    id = models.UUIDField(primary_key=True)
+    is_ours = models.BooleanField()
+    at = models.DateTimeField()
+    untold = models.BooleanField(default=False)
+    cleared_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"restore of {self.at:%Y-%m-%d %H:%M} UTC"
+
+
+class Upgrade(models.Model):
+    """The owner's proposal of another application, and how far it has come at this site."""
+
+    computation = models.ForeignKey(Computation, models.CASCADE, related_name="upgrades")
+    uuid = models.UUIDField()
+    source = models.ForeignKey(Application, models.PROTECT, related_name="+")
+    source_definition = models.CharField(max_length=64)
+    application = models.ForeignKey(Application, models.PROTECT, related_name="+")
+    drop = models.JSONField(default=list)
+    status = models.CharField(max_length=16, choices=Step, default=Step.PROPOSED)
+    reason = models.TextField(blank=True)
+    approved_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    version = models.BigIntegerField(null=True)
+    """Of the state, when it was done."""
+    created_at = models.DateTimeField()
+    ended_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["computation", "uuid"], name="upgrade_once")]
+        indexes = [models.Index(fields=["status"], name="upgrade_status")]
+
+    def __str__(self) -> str:
+        return f"upgrade {self.uuid}"
+
+
+class Invitation(models.Model):
+    """While it is open, it reserves the numbers `first` to `last` for guests."""
+
+    computation = models.ForeignKey(Computation, models.CASCADE, related_name="invitations")
+    uuid = models.UUIDField()
+    digest = models.CharField(max_length=64)
+    """SHA-256 of this site's secret."""
+    first = models.PositiveIntegerField()
+    last = models.PositiveIntegerField()
+    joined = models.PositiveIntegerField(default=0)
+    taken_below = models.PositiveIntegerField(default=0)
+    """Its numbers below this are members', so a search for free ones starts here."""
+    created_at = models.DateTimeField()
+    expires_at = models.DateTimeField()
+    revoked_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["computation", "uuid"], name="invitation_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"invitation {self.uuid}"
+
+    @property
+    def uses(self) -> int:
+        return self.last - self.first + 1
+
+    @property
+    def status(self) -> str:
+        if self.revoked_at:
+            return "revoked"
+        if self.joined >= self.uses:
+            return "used-up"
+        return "open" if self.expires_at > site().now() else "expired"
+
+
+class Claim(models.Model):
+    """A guest's hold on a number. Its token's first use makes it a member."""
+
+    invitation = models.ForeignKey(Invitation, models.CASCADE, related_name="claims")
+    number = models.PositiveIntegerField()
+    name = models.CharField(max_length=200)
+    prefix = models.CharField(max_length=16, unique=True)
+    digest = models.CharField(max_length=64)
+    created_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["invitation", "number"], name="claim_once")]
+
+    def __str__(self) -> str:
+        return f"claim on number {self.number}"
 
 
 class Member(models.Model):
@@ -140,6 +277,8 @@ class Member(models.Model):
     user = models.ForeignKey(User, models.PROTECT, related_name="memberships")
     number = models.PositiveIntegerField()
     removed_at = models.DateTimeField(null=True, blank=True)
+    guest_name = models.CharField(max_length=200, blank=True)
+    """What a guest calls itself. Empty for a member with an account."""
 
     class Meta:
         constraints = [
@@ -192,6 +331,8 @@ class Session(Sealed):
     reason = models.TextField(blank=True)
     spent = models.BooleanField(default=False)
     attempt = models.UUIDField(null=True)
+    turn = models.PositiveIntegerField(default=0, db_default=0)
+    """Its place among the sessions that share its attempt."""
     link_host = models.CharField(max_length=255, blank=True)
     link_port = models.PositiveIntegerField(null=True)
     retry_at = models.DateTimeField(null=True)
@@ -201,6 +342,8 @@ class Session(Sealed):
 
     version = models.BigIntegerField(null=True)
     """The state version that the session makes, or would."""
+    time = models.BigIntegerField(null=True)
+    """What the program was given as `run.now`, if it asked."""
     next_keys = models.BinaryField(default=b"")
     split_proof = models.BinaryField(default=b"")
     closing = models.BinaryField(default=b"")
@@ -219,11 +362,17 @@ class Session(Sealed):
         constraints = [models.UniqueConstraint(fields=["computation", "uuid"], name="session_once")]
         # No query on a session's path may read a computation's past.
         indexes = [
-            models.Index(fields=["computation", "status"], name="session_of_computation"),
+            models.Index(fields=["computation", "status", "id"], name="session_queue"),
+            models.Index(
+                fields=["attempt"], condition=Q(attempt__isnull=False), name="session_attempt"
+            ),
             models.Index(fields=["computation", "version"], name="session_version"),
             models.Index(fields=["computation", "run"], name="session_run"),
             models.Index(fields=["status"], name="session_status"),
             models.Index(fields=["computation"], condition=Q(owed=True), name="session_owed"),
+            models.Index(
+                fields=["ended_at"], condition=Q(ended_at__isnull=False), name="session_ended"
+            ),
         ]
 
     def __str__(self) -> str:
@@ -239,16 +388,46 @@ class Session(Sealed):
         return msgspec.json.decode(self.encoded_header, type=Header)
 
     @property
+    def application(self) -> str:
+        """The hash of the one that it was made for."""
+        computation = self.computation
+        return computation.application_under(self.header.definition) or computation.application_id
+
+    @property
     def stage(self) -> Stage:
-        return self.computation.manifest.program(self.header.program).stages[self.header.stage]
+        return manifest_of(self.application).program(self.header.program).stages[self.header.stage]
 
     @property
     def is_open(self) -> bool:
         return self.status in OPEN
 
-    @property
-    def topic(self) -> str:
-        return f"session:{self.pk}"
+
+class PrunedSession(models.Model):
+    """All that stays of a session that retention has deleted: its id, which never counts again."""
+
+    computation = models.ForeignKey(Computation, models.CASCADE, "pruned", db_index=False)
+    uuid = models.UUIDField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["computation", "uuid"], name="pruned_once")]
+
+    def __str__(self) -> str:
+        return str(self.uuid)
+
+
+class Blob(models.Model):
+    """One piece of a blob, at a site that keeps everything in its database."""
+
+    name = models.CharField(max_length=200)
+    piece = models.PositiveIntegerField()
+    data = models.BinaryField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["name", "piece"], name="piece_once")]
+
+    def __str__(self) -> str:
+        return f"piece {self.piece} of {self.name}"
 
 
 class SavedLabels(models.Model):
@@ -275,6 +454,40 @@ class SavedLabels(models.Model):
     @property
     def binding(self) -> str:
         return f"labels {self.computation_id} {self.version} {self.blob} {self.variable}"
+
+
+class SavedRow(Sealed):
+    """One row of a table. While `held_by` is set it is part of an attempt, not state."""
+
+    SEALED = {"labels": "row"}
+
+    computation = models.ForeignKey(Computation, models.CASCADE, "rows", db_index=False)
+    table = models.CharField(max_length=200)
+    key = models.CharField(max_length=64)
+    """SHA-256 of the table's name and the row's key."""
+    version = models.BigIntegerField()
+    held_by = models.ForeignKey(Session, models.CASCADE, "held_rows", null=True, db_index=False)
+    size = models.BigIntegerField()
+    labels = models.BinaryField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["computation", "key", "version"], name="row_once")
+        ]
+        indexes = [
+            models.Index(fields=["held_by"], condition=Q(held_by__isnull=False), name="row_held")
+        ]
+
+    def __str__(self) -> str:
+        return f"a row of {self.table} at version {self.version}"
+
+    @property
+    def binding(self) -> str:
+        return f"row {self.computation_id} {self.version} {self.key}"
+
+    def _called(self, field: str) -> str:
+        """Enough for an operator to find it among millions."""
+        return f"{self.SEALED[field]} {self.key} of {self.table!r}"
 
 
 class GeneratorInput(Sealed):

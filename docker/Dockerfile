@@ -10,7 +10,13 @@ ARG ALSO_INSTALL=""
 # The kernel is optional to pip, but an image without it would be slow and not say why.
 RUN /opt/partialgc/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgres]" \
         ${ALSO_INSTALL:+"$ALSO_INSTALL"} \
-    && /opt/partialgc/bin/python -P -c "import protocol.kernel._native"
+    && /opt/partialgc/bin/python -P -c "import partialgc_protocol.kernel._native"
+# Better to fail here than to replace a working image by one that cannot reach its blobs.
+ARG PARTIALGC_STORAGE=""
+RUN case "$PARTIALGC_STORAGE" in storages.*) \
+        /opt/partialgc/bin/python -P -c "import ${PARTIALGC_STORAGE%.*}" \
+        || { echo "PARTIALGC_STORAGE needs its package: set ALSO_INSTALL in .env" >&2; exit 1; } \
+    esac
 
 FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --uid 10001 --user-group --home-dir /data --shell /usr/sbin/nologin partialgc \

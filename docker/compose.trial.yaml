@@ -20,6 +20,33 @@ x-postgres: &postgres
 x-redis: &redis
   image: redis:7-bookworm
   command: [redis-server, --save, "", --appendonly, "no"]
+  healthcheck:
+    test: [CMD, redis-cli, ping]
+    interval: 2s
+    retries: 30
+
+x-pace: &pace {interval: 30s, timeout: 20s, start_period: 1m}
+
+x-web: &web
+  command: [web, --bind, "0.0.0.0:8000"]
+  healthcheck:
+    <<: *pace
+    test:
+      - CMD
+      - python
+      - -c
+      - >-
+        import http.client as h, sys; c = h.HTTPConnection(*sys.argv[1:]);
+        c.request("GET", "/healthz"); sys.exit(c.getresponse().status != 200)
+      - 127.0.0.1:8000
+
+x-worker: &worker
+  command: [worker]
+  healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, worker]}
+
+x-sweep: &sweep
+  command: [sweep]
+  healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, sweep]}
 
 x-generator: &generator
   <<: *image
@@ -35,7 +62,7 @@ x-generator: &generator
   networks: [between, generator]
   depends_on:
     generator-pair: {condition: service_completed_successfully}
-    generator-redis: {condition: service_started}
+    generator-redis: {condition: service_healthy}
 
 x-cloud: &cloud
   <<: *image
@@ -52,7 +79,7 @@ x-cloud: &cloud
   networks: [between, cloud]
   depends_on:
     cloud-pair: {condition: service_completed_successfully}
-    cloud-redis: {condition: service_started}
+    cloud-redis: {condition: service_healthy}
 
 services:
   generator-prepare:
@@ -69,9 +96,9 @@ services:
     depends_on: &both-prepared
       generator-prepare: {condition: service_completed_successfully}
       cloud-prepare: {condition: service_completed_successfully}
-  generator-web: {<<: *generator, command: [web, --bind, "0.0.0.0:8000"]}
-  generator-worker: {<<: *generator, command: [worker]}
-  generator-sweep: {<<: *generator, command: [sweep]}
+  generator-web: {<<: [*generator, *web]}
+  generator-worker: {<<: [*generator, *worker]}
+  generator-sweep: {<<: [*generator, *sweep]}
   generator-redis: {<<: *redis, networks: [generator]}
   generator-postgres:
     <<: *postgres
@@ -87,6 +114,7 @@ services:
     volumes: ["./Caddyfile:/etc/caddy/Caddyfile:ro", "generator-certificates:/certificates:ro"]
     networks: [between]
     depends_on: [generator-web]
+    healthcheck: {<<: *pace, test: [CMD, nc, -z, 127.0.0.1, "8441"]}
 
   cloud-prepare:
     <<: *cloud
@@ -99,9 +127,9 @@ services:
     entrypoint: [sh, /opt/partialgc/trial.sh]
     command: [pair-with, generator]
     depends_on: *both-prepared
-  cloud-web: {<<: *cloud, command: [web, --bind, "0.0.0.0:8000"]}
-  cloud-worker: {<<: *cloud, command: [worker]}
-  cloud-sweep: {<<: *cloud, command: [sweep]}
+  cloud-web: {<<: [*cloud, *web]}
+  cloud-worker: {<<: [*cloud, *worker]}
+  cloud-sweep: {<<: [*cloud, *sweep]}
   cloud-redis: {<<: *redis, networks: [cloud]}
   cloud-postgres:
     <<: *postgres
@@ -117,6 +145,7 @@ services:
     volumes: ["./Caddyfile:/etc/caddy/Caddyfile:ro", "cloud-certificates:/certificates:ro"]
     networks: [between]
     depends_on: [cloud-web]
+    healthcheck: {<<: *pace, test: [CMD, nc, -z, 127.0.0.1, "8442"]}
 
 networks:
   between: {}

@@ -6,7 +6,6 @@ x-site: &site
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  tmpfs: [/tmp]
   # Any further PARTIALGC_ setting in .env reaches the site too.
   env_file: [.env]
   environment:
@@ -15,6 +14,8 @@ x-site: &site
   volumes:
     - data:/data
     - keys:/keys
+    # Uploads wait here, so it is a disk and not memory.
+    - temporary:/tmp
     - ./trust:/trust:ro
   networks: [outside, inside]
 
@@ -25,10 +26,19 @@ x-serving: &serving
     migrate: {condition: service_completed_successfully}
     redis: {condition: service_healthy}
 
+x-pace: &pace {interval: 30s, timeout: 20s, start_period: 1m}
+
 services:
+  # It runs once, so its exit status is its health check.
   migrate:
     <<: *site
-    build: {context: .., dockerfile: docker/Dockerfile, target: site}
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+      target: site
+      args:
+        ALSO_INSTALL: ${ALSO_INSTALL:-}
+        PARTIALGC_STORAGE: ${PARTIALGC_STORAGE:-}
     command: [migrate, --no-input]
     depends_on:
       postgres: {condition: service_healthy}
@@ -36,15 +46,28 @@ services:
   web:
     <<: *serving
     command: [web, --bind, "0.0.0.0:8000", --processes, "${WEB_PROCESSES:-2}"]
+    # Not /readyz: a site is not ill because its peer is down.
+    healthcheck:
+      <<: *pace
+      test:
+        - CMD
+        - python
+        - -c
+        - >-
+          import http.client as h, sys; c = h.HTTPConnection(*sys.argv[1:]);
+          c.request("GET", "/healthz"); sys.exit(c.getresponse().status != 200)
+        - 127.0.0.1:8000
 
   worker:
     <<: *serving
     command: [worker, --slots, "${WORKER_SLOTS:-4}"]
     stop_grace_period: 1m
+    healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, worker]}
 
   sweep:
     <<: *serving
     command: [sweep]
+    healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, sweep]}
 
   postgres:
     image: postgres:15-bookworm
@@ -83,6 +106,7 @@ services:
       - ./certificates:/certificates:ro
       - caddy:/data
     networks: [outside]
+    healthcheck: {<<: *pace, test: [CMD, nc, -z, 127.0.0.1, "443"]}
 
 networks:
   outside: {}
@@ -93,3 +117,4 @@ volumes:
   data: {}
   keys: {}
   postgres: {}
+  temporary: {}

@@ -13,7 +13,7 @@ FOLDER = Path(__file__).parents[1] / "build" / "fuzz"
 def main(name, *options):
     os.environ["PARTIALGC_DATA"] = str(FOLDER / "no-site")
     os.environ["DJANGO_SETTINGS_MODULE"] = "partialgc_site.settings"
-    with atheris.instrument_imports(include=["protocol", "partialgc", "computations"]):
+    with atheris.instrument_imports(include=["partialgc_protocol", "partialgc", "computations"]):
         django.setup()
         from fuzz.targets import TARGETS
 

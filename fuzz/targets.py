@@ -4,7 +4,9 @@ Random bytes never get past a hash or a length, so the first byte picks how the 
 """
 
 import copy
+import dataclasses
 import functools
+import itertools
 import json
 import random
 import struct
@@ -19,22 +21,40 @@ from msgspec.structs import replace
 from rest_framework.exceptions import ValidationError
 
 from computations.api import parsers, problems, serializers
-from partialgc import Array, Bit, Record, Text, bristol
-from protocol import bits, cloud, cost, evaluator, generator, primitives
-from protocol.bundle import Bundle
-from protocol.circuit import Circuit
-from protocol.errors import Aborted, BadOutput, Error, Failed, InvalidBundle, Rejected
-from protocol.header import Header
-from protocol.manifest import Manifest, Variable
+from partialgc import Array, Bit, Record, Text
+from partialgc.bristol import reader
+from partialgc_protocol import evaluator
+from partialgc_protocol.circuits import row_keys
+from partialgc_protocol.circuits.bundle import Bundle
+from partialgc_protocol.circuits.gates import Circuit
+from partialgc_protocol.circuits.manifest import Manifest, Variable, width
+from partialgc_protocol.crypto import bits, primitives
+from partialgc_protocol.engine import Saved, engine_for
+from partialgc_protocol.errors import (
+    Aborted,
+    BadOutput,
+    Error,
+    Failed,
+    InvalidBundle,
+    InvalidValue,
+    Rejected,
+)
+from partialgc_protocol.evaluator.header import Header
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from tests.protocol import harness, programs
 
 _EDIT = struct.Struct("<BBH4s")
 _X, _OWN = 3, 2
+_SETTINGS = (3, AUTHENTICATED)
+"""One for each engine."""
+_LATER, _CLOUD, _RAW, _SECOND_ENGINE, _STORED, _TIMED = (1 << bit for bit in range(6))
+"""The bits of the link target's first byte."""
 _ODD = (None, True, -1, 0, 1.5, 1 << 24, 1 << 31, 1 << 64, "", "\0", "\ud800", "x" * 201, [], {})
 
 
 def bundle(data):
-    _pick(data, _whole_bundle, _manifest, _circuit, _reshaped_manifest)
+    circuits = _on(_circuit, 1, AUTHENTICATED)
+    _pick(data, _whole_bundle, _manifest, _reshaped_manifest, *circuits, _reshaped_tables)
 
 
 def _whole_bundle(data):
@@ -45,12 +65,33 @@ def _whole_bundle(data):
 def _manifest(data):
     with suppress(InvalidBundle):
         manifest = Manifest.from_bytes(data)
-        for stage in manifest.stages:
-            cost.labels_held(manifest, stage, 128)
+        for engine in engine_for(CUT_AND_CHOOSE, 128), engine_for(AUTHENTICATED, 1):
+            engine.labels_saved(manifest)
+            for stage in manifest.stages:
+                engine.labels_held(manifest, stage)
+                engine.link_bytes(manifest, stage)
+        for program in manifest.programs:
+            _find_rows(manifest, program)
+
+
+def _find_rows(manifest, program):
+    """Whatever keys a sound manifest gives, a site can look up and the admin can show."""
+    text = int.from_bytes(b"abcdefgh", "little")
+    public = {k: bits.from_int(text, width(s.public_inputs)) for k, s in enumerate(program.stages)}
+    try:
+        keys = row_keys.keys_of(manifest, program, manifest.max_members, public)
+    except InvalidValue:
+        return
+    for row in program.rows:
+        assert manifest.table(row.table).is_key(keys[row.name])
 
 
 def _reshaped_manifest(data):
-    _manifest(_reshaped(_manifests()[-1], data))
+    _manifest(_reshaped(_manifests()[1], data))
+
+
+def _reshaped_tables(data):
+    _manifest(_reshaped(_manifests()[2], data))
 
 
 def _reshaped(text, edits):
@@ -71,24 +112,25 @@ def _places(node):
             yield from _places(node[key])
 
 
-def _circuit(data):
+def _circuit(setting, data):
     try:
         circuit = Circuit.from_bytes(data)
     except InvalidBundle:
         return
-    width = circuit.inputs - programs.CALLER
-    if 0 <= width <= 64:
-        program = programs.program("run", circuit, x=width, y=len(circuit.outputs))
-        garbled, x = programs.computation(1, [], program), sum(data) % (1 << width)
+    size = circuit.inputs - programs.CALLER
+    if 0 <= size <= 64:
+        program = programs.program("run", circuit, x=size, y=len(circuit.outputs))
+        garbled, x = programs.computation(setting, [], program), sum(data) % (1 << size)
         assert garbled.run("run", x=x) == programs.Clear(garbled).run("run", x=x)
 
 
 @functools.cache
 def _manifests():
-    """A plain one, and one with a nested type."""
+    """A plain one, one with a nested type, and one with every optional key."""
     tally = programs.tally(1).manifest
     nested = Variable("nested", Array(Record(on=Bit(), name=Text(1)), 2), b"abc")
-    return tally.to_bytes(), replace(tally, state=(*tally.state, nested)).to_bytes()
+    manifests = tally, replace(tally, state=(*tally.state, nested)), programs.with_tables()
+    return [manifest.to_bytes() for manifest in manifests]
 
 
 def _bundle_seeds():
@@ -97,8 +139,9 @@ def _bundle_seeds():
     return [
         b"\0" + whole.to_bytes(),
         *(b"\1" + text for text in _manifests()),
-        b"\3",
-        *(b"\2" + each.to_bytes() for each in tally.circuits.values()),
+        b"\2",
+        *(bytes([5, place, value]) for place in range(0, 100, 3) for value in (2, 5, 8)),
+        *(use + each.to_bytes() for use in (b"\3", b"\4") for each in tally.circuits.values()),
     ]
 
 
@@ -117,8 +160,12 @@ class _Replay:
         self.held = tentative
 
     def write(self, data): ...
+    def post(self, data): ...
+    def drain(self): ...
     def enter(self, phase): ...
+    def drop(self, session, error): ...
     def spend(self): ...
+    def expose(self): ...
 
 
 def _seeded(role=None):
@@ -132,12 +179,12 @@ def _seeded(role=None):
 
 
 @functools.cache
-def _recorded(version):
-    """An honest attempt: with the set-up at version 0, and with partial gates at version 1."""
-    tally = programs.tally(3)
+def _recorded(setting, version, is_timed=False):
+    """An honest attempt: with the set-up at version 0, and with saved wires at version 1."""
+    tally = programs.lottery(setting) if is_timed else programs.tally(setting)
     with _seeded():
         if version:
-            tally.run("put", x=0)
+            tally.run("draw" if is_timed else "put", x=0)
     with _seeded():
         return tally.session("add", x=_X, own=_OWN).attempt()
 
@@ -167,27 +214,63 @@ def _edited(messages, edits):
 def link(data):
     """Returns whether the role got to the end."""
     mode, rest = data[0] if data else 0, data[1:]
-    session, role = _recorded(mode & 1), "cloud" if mode & 2 else "generator"
-    other = session.generator if role == "cloud" else session.cloud
-    frames = [harness.frame(kind, body) for kind, body in other.sent.items()]
-    replay = _Replay(frames[0] + rest if mode & 4 else b"".join(_edited(frames, rest)))
+    session = _recorded(_SETTINGS[bool(mode & _SECOND_ENGINE)], mode & _LATER, mode & _TIMED)
+    role, other = ("cloud", session.generator) if mode & _CLOUD else ("generator", session.cloud)
+    job, frames = session.jobs[role], [harness.frame(*each) for each in other.sent.items()]
+    if mode & _RAW:
+        frames[1:] = [rest]
+    elif mode & _STORED:
+        job = _with_edited_records(job, rest)
+    else:
+        frames = _edited(frames, rest)
+    ended = _replay(session, role, job, b"".join(frames))
+    assert ended or rest or mode & _RAW, "the honest recording no longer replays"
+    return ended
+
+
+def _with_edited_records(job, edits):
+    """A site would notice this damage first, but a record of another release can get through."""
+    keys, *records = map(bytes, _edited([job.keys, *(it.data for it in job.saved.values())], edits))
+    saved = {
+        name: Saved(it.version, memoryview(record))
+        for (name, it), record in zip(job.saved.items(), records, strict=True)
+    }
+    return dataclasses.replace(job, keys=keys, saved=saved)
+
+
+def _replay(session, role, job, received):
+    engine, replay = session.engine, _Replay(received)
     with _seeded(role), suppress(Rejected, Failed, Aborted, BadOutput):
         if role == "generator":
-            generator.run(session.jobs[role], replay, replay, session.own)
+            engine.run_generator([job], replay, replay, [session.own])
         else:
-            cloud.run(session.jobs[role], replay, replay)
-            outputs = cloud.finish(replay.held.closing, session.decoding)
+            engine.run_cloud([job], replay, replay)
+            outputs = engine.finish(replay.held.closing, session.decoding)
             assert session.open(outputs.evaluator) == _X + _OWN
     return replay.held is not None
 
 
 def _link_seeds():
-    flips = [_EDIT.pack(which, 7, 9, b"\1\0\0\0") for which in range(12)]
-    return [bytes([mode]) + edit for mode in range(4) for edit in (b"", *flips)] + [b"\4", b"\6"]
+    """A flip in each frame and record, though not again after the second engine's set-up."""
+    seeds = []
+    for engine, role in itertools.product((0, _SECOND_ENGINE), (0, _CLOUD)):
+        seeds.append(bytes([engine | role | _RAW]))
+        later = (_LATER, 13), (_LATER | _STORED, 2), (_LATER | _TIMED, 3)
+        for mode, flips in (0, 4 if engine else 12), *later:
+            edits = [b"", *map(_flip, range(flips))]
+            seeds += [bytes([engine | role | mode]) + edit for edit in edits]
+    return seeds
+
+
+def _flip(which):
+    return _EDIT.pack(which, 7, 9, b"\1\0\0\0")
 
 
 def submission(data):
-    _pick(data, _body, _halves, _output, _reshaped_body)
+    on_each_engine = (
+        each for use in (_halves, _output, _decoding) for each in _on(use, *_SETTINGS)
+    )
+    _pick(data, _body, _reshaped_body, *on_each_engine)
 
 
 def _body(data):
@@ -207,13 +290,13 @@ def _reshaped_body(data):
 
 
 def _sound_body():
-    job = _recorded(1).jobs["cloud"]
+    job = _recorded(_SETTINGS[0], 1).jobs["cloud"]
     body = {"header": json.loads(job.header.to_bytes()), "half": b64encode(job.half).decode()}
     return json.dumps(body).encode()
 
 
-def _halves(data):
-    session = _recorded(1).computation.session("add", x=_X, own=_OWN)
+def _halves(setting, data):
+    session = _recorded(setting, 1).computation.session("add", x=_X, own=_OWN)
     roles = list(session.jobs)
     halves = _edited([session.jobs[role].half for role in roles], data)
     for role, half in zip(roles, halves, strict=True):
@@ -221,26 +304,34 @@ def _halves(data):
     assert Aborted not in session.attempt().ends
 
 
-def _output(data):
-    session = _recorded(1)
-    padded = cloud.finish(session.cloud.tentative.closing, session.decoding).evaluator
+def _output(setting, data):
+    session = _recorded(setting, 1)
+    padded = session.engine.finish(session.cloud.tentative.closing, session.decoding).evaluator
     (changed,) = _edited([padded], data)
     with suppress(BadOutput):
         output = evaluator.open_output(session.submission.secret, 4, 4, bytes(changed))
         assert bits.to_int(output) == _X + _OWN
 
 
+def _decoding(setting, data):
+    session = _recorded(setting, 1)
+    (changed,) = _edited([session.decoding], data)
+    with suppress(Rejected, Aborted, BadOutput):
+        outputs = session.engine.finish(session.cloud.tentative.closing, bytes(changed))
+        assert session.open(outputs.evaluator) == _X + _OWN
+
+
 def _submission_seeds():
-    edit = _EDIT.pack(1, 7, 9, b"\1\0\0\0")
-    return [b"\0" + _sound_body(), b"\1", b"\1" + edit, b"\2", b"\2" + edit, b"\3"]
+    edited = [bytes([use]) + edit for use in range(2, 8) for edit in (b"", _flip(1))]
+    return [b"\0" + _sound_body(), b"\1", *edited]
 
 
 def bristol_file(data):
     # The real limit would have the fuzzer spend its time on millions of inputs.
-    with tempfile.NamedTemporaryFile() as file, mock.patch.object(bristol, "MAX_BITS", 1 << 12):
+    with tempfile.NamedTemporaryFile() as file, mock.patch.object(reader, "MAX_BITS", 1 << 12):
         Path(file.name).write_bytes(data)
         try:
-            netlist = bristol.read(file.name)
+            netlist = reader.read(file.name)
         except InvalidBundle:
             return
     circuit = Circuit.from_bytes(netlist.circuit.to_bytes())
@@ -253,7 +344,16 @@ def _bristol_seeds():
         "1 1 5 8 INV\n1 1 6 9 EQW\n2 1 4 7 10 AND\n"
     )
     older = "2 4\n1 1 1\n\n2 1 0 1 2 AND\n1 1 2 3 INV\n"
-    return [fashion.encode(), older.encode(), older.replace("\n", "\r\n").encode("utf-16")]
+    dialect = (
+        "# one input\n6 9 // gates, wires\n3 2\n3 1 0 1 2 3 OR\n2 1 0 3 4 NAND # a comment\n"
+        "2 1 1 4 5 XNOR\n2 1 5 2 6 NIM\n1 1 6 7 COPY\n4 1 0 4 5 7 8 xor\n"
+    )
+    texts = [text.encode() for text in (fashion, older, dialect)]
+    return [*texts, older.replace("\n", "\r\n").encode("utf-16")]
+
+
+def _on(use, *settings):
+    return [functools.partial(use, setting) for setting in settings]
 
 
 def _pick(data, *uses):

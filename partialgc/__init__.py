@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from partialgc import apps
 from partialgc.errors import (
     BadOutput,
+    Declined,
     Error,
     Interrupted,
     InvalidValue,
@@ -16,27 +17,41 @@ from partialgc.errors import (
     Timeout,
     Unreachable,
     Untrusted,
+    Upgraded,
 )
 from partialgc.language import (
     Application,
     BristolCircuit,
     CompileError,
+    ProgramWarning,
     Run,
     Secret,
+    aes128,
+    argmax,
+    argmin,
     cast,
     concat,
+    dot,
+    exp,
+    hmac_sha256,
+    log,
     maximum,
     minimum,
     popcount,
+    pow,
     select,
+    sha256,
+    sigmoid,
     sort,
+    sqrt,
     sum,
+    wrapping,
 )
 from partialgc.local import local_sites
-from protocol.types import Array, Bit, Bytes, Int, Record, Text, UInt
+from partialgc_protocol.circuits.types import Array, Bit, Bytes, Fixed, Int, Record, Text, UInt
 
 if TYPE_CHECKING:
-    from partialgc.client import Client, Computation, Steps, Ticket
+    from partialgc.client import Client, Computation, Guest, Steps, Ticket, connect, join
     from partialgc.operator import Operator
 
     __version__: str
@@ -44,7 +59,7 @@ else:
 
     def __getattr__(name: str) -> object:
         """The HTTP library takes as long to import as all the rest, so it is loaded on use."""
-        if name in ("Client", "Computation", "Steps", "Ticket"):
+        if name in ("Client", "Computation", "Guest", "Steps", "Ticket", "connect", "join"):
             return getattr(import_module("partialgc.client"), name)
         if name == "Operator":
             return import_module("partialgc.operator").Operator
@@ -63,11 +78,15 @@ __all__ = [
     "Client",
     "CompileError",
     "Computation",
+    "Declined",
     "Error",
+    "Fixed",
+    "Guest",
     "Int",
     "Interrupted",
     "InvalidValue",
     "Operator",
+    "ProgramWarning",
     "Record",
     "Refused",
     "Run",
@@ -82,14 +101,29 @@ __all__ = [
     "UInt",
     "Unreachable",
     "Untrusted",
+    "Upgraded",
+    "aes128",
     "apps",
+    "argmax",
+    "argmin",
     "cast",
     "concat",
+    "connect",
+    "dot",
+    "exp",
+    "hmac_sha256",
+    "join",
     "local_sites",
+    "log",
     "maximum",
     "minimum",
     "popcount",
+    "pow",
     "select",
+    "sha256",
+    "sigmoid",
     "sort",
+    "sqrt",
     "sum",
+    "wrapping",
 ]

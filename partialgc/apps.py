@@ -1,8 +1,18 @@
 """The paper's programs, written in the public language and meant to be read."""
 
-from partialgc.language import Application, Run, Secret, cast, maximum, popcount, select, sum
-from protocol.errors import InvalidValue
-from protocol.types import Array, Bit, Bytes, Text, UInt
+from partialgc.language import (
+    Application,
+    Run,
+    Secret,
+    cast,
+    maximum,
+    popcount,
+    select,
+    sum,
+    wrapping,
+)
+from partialgc_protocol.circuits.types import Array, Bit, Bytes, Text, UInt
+from partialgc_protocol.errors import InvalidValue
 
 __all__ = [
     "attendance",
@@ -137,7 +147,8 @@ def matrix_mult(n: int) -> Application:
     @app.program()
     def multiply(run: Run) -> None:
         a, b = list(run.evaluator_input("a", matrix)), list(run.generator_input("b", matrix))
-        product = [[sum(row[k] * b[k][j] for k in range(n)) for j in range(n)] for row in a]
+        with wrapping():
+            product = [[sum(row[k] * b[k][j] for k in range(n)) for j in range(n)] for row in a]
         run.evaluator_output("product", product)
         run.generator_output("product", product)
 
@@ -168,7 +179,8 @@ def edit_distance(length: int) -> Application:
                 level = (x == y) | side[1] | row[j][1]
                 row[j], side = across(level, *side), across(level, *row[j])
         rises, falls = zip(*row, strict=True)
-        run.evaluator_output("distance", length + popcount(rises) - popcount(falls))
+        with wrapping():  # the sum may wrap, and the difference then wraps back
+            run.evaluator_output("distance", length + popcount(rises) - popcount(falls))
 
     return app
 
@@ -203,9 +215,10 @@ def lcs(length: int) -> Application:
 
     @app.program()
     def append(run: Run) -> None:
-        a = run.load(string_a) << 1 | run.evaluator_input("a", Bit())
-        b = run.load(string_b) << 1 | run.generator_input("b", Bit())
-        full, known = run.load(filled)[-1], run.load(filled) << 1 | 1
+        with wrapping():  # the oldest bits drop out
+            a = run.load(string_a) << 1 | run.evaluator_input("a", Bit())
+            b = run.load(string_b) << 1 | run.generator_input("b", Bit())
+            full, known = run.load(filled)[-1], run.load(filled) << 1 | 1
         matches = [known[k] & (a[0] == b[k]) for k in range(length)]
         matches += [known[k] & (b[0] == a[k]) for k in range(1, length)]
         grown = [select(m, n + 1, 0) for m, n in zip(matches, run.load(streaks), strict=True)]

@@ -1,18 +1,38 @@
 """The errors that users see. All are `Error`s, but for `Interrupted`, which is a Ctrl-C."""
 
-from typing import TYPE_CHECKING
+from os import PathLike
+from typing import Any, Protocol
 
-from protocol.errors import BadOutput as BadOutput
-from protocol.errors import Error as Error
-from protocol.errors import InvalidBundle as InvalidBundle
-from protocol.errors import InvalidValue as InvalidValue
+from partialgc_protocol.errors import BadOutput as BadOutput
+from partialgc_protocol.errors import Error as Error
+from partialgc_protocol.errors import InvalidBundle as InvalidBundle
+from partialgc_protocol.errors import InvalidValue as InvalidValue
 
-if TYPE_CHECKING:
-    from partialgc.client.tickets import Ticket
+
+class AnyTicket(Protocol):
+    """`partialgc.Ticket` as errors hold it. Tickets raise errors, so it is not imported here."""
+
+    @property
+    def program(self) -> str: ...
+    @property
+    def run(self) -> str: ...
+    @property
+    def bytes_sent(self) -> int: ...
+    @property
+    def bytes_received(self) -> int: ...
+    @property
+    def place(self) -> int | None: ...
+    def sessions(self) -> Any: ...
+    def save(self, path: str | PathLike[str]) -> None: ...
+    def result(self, timeout: float | None = ..., *, progress: Any = ...) -> dict[str, Any]: ...
+    def cancel(self, timeout: float = ...) -> bool: ...
 
 
 class Unreachable(Error):
     """A site is down, overloaded or silent. The same call may work later."""
+
+    retry_after: float = 0
+    """The seconds for which the site asked to be left alone, if it did."""
 
 
 class Refused(Error):
@@ -24,12 +44,44 @@ class Refused(Error):
         self.code = code
 
 
+class Upgraded(Refused):
+    """The computation runs another application than the one that this object was opened with."""
+
+    def __init__(self, message: str, status: int = 409, code: str = "upgraded") -> None:
+        super().__init__(message, status, code)
+
+    @classmethod
+    def to(cls, application: str) -> "Upgraded":
+        return cls(
+            f"the computation was upgraded to application {application} since it was opened; "
+            "if you trust that one, open it again"
+        )
+
+
 class Untrusted(Error):
     """What the sites said fails a check: it is malformed, inconsistent or unexpected."""
 
 
+class Declined(Error):
+    """A `run.require` of the program was not met, so the run changed nothing.
+
+    To the sites it succeeded, and only its caller knows better.
+    """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.message = message
+
+
 class RunOpen(Error):
     """This member has a run that is part-way through its stages. Resume it or cancel it."""
+
+    @classmethod
+    def of(cls, program: str, stages_done: int) -> "RunOpen":
+        return cls(
+            f"your run of {program} is still open, with {stages_done} of its stages done; "
+            "resume() finishes it, and cancel_run() drops it"
+        )
 
 
 class SessionError(Error):
@@ -40,7 +92,7 @@ class SessionError(Error):
     """
 
     def __init__(
-        self, message: str, ticket: "Ticket | None" = None, counted: bool | None = None
+        self, message: str, ticket: AnyTicket | None = None, counted: bool | None = None
     ) -> None:
         super().__init__(message)
         self.ticket = ticket
@@ -54,7 +106,7 @@ class SessionError(Error):
 class SessionEnded(SessionError):
     """Both sites say that the session ended without commit. `status` says how."""
 
-    def __init__(self, message: str, ticket: "Ticket | None" = None, status: str = "") -> None:
+    def __init__(self, message: str, ticket: AnyTicket | None = None, status: str = "") -> None:
         super().__init__(message, ticket, False)
         self.status = status
 
@@ -69,7 +121,7 @@ class Interrupted(KeyboardInterrupt):
     It is no `Exception`, so that code which handles errors does not swallow it.
     """
 
-    def __init__(self, message: str, ticket: "Ticket", counted: bool | None) -> None:
+    def __init__(self, message: str, ticket: AnyTicket, counted: bool | None) -> None:
         super().__init__(message)
         self.ticket = ticket
         self.counted = counted

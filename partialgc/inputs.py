@@ -1,12 +1,13 @@
 """Checks and encodes a caller's inputs, alike for the client and the simulator."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from protocol.bits import Bits
-from protocol.errors import InvalidValue
-from protocol.manifest import Manifest, Stage, encode_fields
+from partialgc_protocol.circuits.manifest import Manifest, Stage, encode_fields
+from partialgc_protocol.circuits.types import Type
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.errors import InvalidValue
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,11 +19,11 @@ class StageInputs:
 def encode_inputs(stages: Sequence[Stage], values: Mapping[str, Any]) -> list[StageInputs]:
     """Each stage's share of `values`, which must be exactly the inputs that `stages` take."""
     for field in (field for stage in stages for field in stage.generator_inputs):
-        if field.name in values and field.name not in _names(stages):
+        if field.name in values and field.name not in input_types(stages):
             raise InvalidValue(
                 f"{field.name!r} is the generator's input; its operator gives it with set_input()"
             )
-    _refuse_unknown("input", values, _names(stages))
+    _refuse_unknown("input", values, input_types(stages))
     return [
         StageInputs(
             encode_fields(stage.public_inputs, values),
@@ -39,8 +40,9 @@ def encode_generator_inputs(manifest: Manifest, values: Mapping[str, Any]) -> di
     return {name: types[name].encode(value, name) for name, value in values.items()}
 
 
-def _names(stages: Sequence[Stage]) -> list[str]:
-    return [f.name for stage in stages for f in stage.public_inputs + stage.evaluator_inputs]
+def input_types(stages: Iterable[Stage]) -> dict[str, Type]:
+    """The caller's, by name."""
+    return {f.name: f.type for it in stages for f in it.public_inputs + it.evaluator_inputs}
 
 
 def _refuse_unknown(kind: str, given: Collection[str], known: Collection[str]) -> None:
@@ -48,3 +50,16 @@ def _refuse_unknown(kind: str, given: Collection[str], known: Collection[str]) -
         if name not in known:
             expected = f"expected: {', '.join(known)}" if known else "none is expected"
             raise InvalidValue(f"unknown {kind} {name!r}; {expected}")
+
+
+def without_inputs_of(stages: Sequence[Stage], values: Mapping[str, Any]) -> dict[str, Any]:
+    names = input_types(stages)
+    return {name: value for name, value in values.items() if name not in names}
+
+
+def checked_drop(drop: Iterable[str]) -> tuple[str, ...]:
+    """The names that an upgrade drops, in the sites' order. One name may stand for itself."""
+    names = list(drop) if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
+    if not all(isinstance(name, str) for name in names):
+        raise InvalidValue("drop takes the names of variables and tables")
+    return tuple(sorted(set(map(str, names))))

@@ -12,7 +12,12 @@ from pathlib import Path
 import pytest
 
 from partialgc.local import local_sites
-from tests.processes.services import Services
+from tests.support.services import Services
+
+pytest_plugins = ["tests.support.databases", "tests.support.fixtures"]
+
+# Django has read it by now, and no process that a test starts may take the tests' settings.
+os.environ["DJANGO_SETTINGS_MODULE"] = "partialgc_site.settings"
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""One attempt at a session, at either site: the ledger and stream that a role is given."""
+"""One attempt at a group of sessions: the ledger and stream that either role is given."""
 
 import logging
 import time
@@ -6,38 +6,58 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
-from computations import blobs, quarantine, quick, runs, sessions, state
-from computations.conf import site
-from computations.leases import Lease
-from computations.locks import locked_session
-from computations.models import Session
-from computations.refusals import NotFound
-from computations.statuses import Status
-from protocol.attempt import Tentative
-from protocol.errors import Aborted, Error, Failed, Rejected
+from computations.models import Computation, Session
+from computations.rules import (
+    admission,
+    alarms,
+    computations,
+    groups,
+    quarantine,
+    runs,
+    sessions,
+    state,
+)
+from computations.rules.groups import Group, locked_group
+from computations.rules.leases import Lease
+from computations.rules.refusals import NotFound
+from computations.rules.statuses import Status
+from computations.site import blobs, prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.engine import Tentative
+from partialgc_protocol.errors import Aborted, Error, Failed, OutOfStep, Rejected
+from partialgc_protocol.greeting import MAX_SKEW
+from workers import queue
 from workers.link import Link
 
 log = logging.getLogger(__name__)
 
 
 class Attempt:
-    def __init__(self, lease: Lease, session: Session, id_: UUID, link: Link) -> None:
-        self._lease, self.session, self._id, self._link = lease, session, id_, link
+    def __init__(self, lease: Lease, group: Group, id_: UUID, link: Link) -> None:
+        self._lease, self.group, self._id, self._link = lease, group, id_, link
+        self._dropped: dict[UUID, Error | None] = {}
+        """They are stored with the attempt's next write."""
         self._phase, self._since = "", 0.0
         self._timings: dict[str, float] = {}
+        self._is_excused = False
+        """It counts as lost, but the peer has so far had nothing to gain by breaking off."""
 
     def run(self, role: Callable[[], None]) -> None:
         """Run the role, store how it ended, and only then close the link."""
         try:
             role()
+            self._link.finish()
         except Aborted as error:
             quarantine.store_abort(self._lease, str(error))
         except Rejected as error:
             self._end(Status.REJECTED, str(error))
+        except OutOfStep as error:
+            computations.diverge(self._lease.computation)
+            self._end(Status.FAILED, str(error))
         except Error as error:
             self._end(Status.FAILED, str(error))
         except Exception as error:
-            ids = {"computation": self.session.computation_id, "session": self.session.uuid}
+            ids = {"computation": self._lease.computation, "session": self.group[0].uuid}
             log.exception("an attempt crashed", extra=ids)
             self._end(Status.FAILED, f"the {site().role} hit an error ({type(error).__name__})")
         finally:
@@ -47,6 +67,13 @@ class Attempt:
         self._lease.check()
         self._link.write(data)
 
+    def post(self, data: memoryview, /) -> None:
+        self._lease.check()
+        self._link.post(data)
+
+    def drain(self) -> None:
+        self._link.drain()
+
     def read_into(self, buffer: memoryview, /) -> None:
         self._link.read_into(buffer)
         self._lease.check()
@@ -54,25 +81,41 @@ class Attempt:
     def enter(self, phase: str) -> None:
         now = time.perf_counter()
         if self._phase:
-            self._timings[self._phase] = round(now - self._since, 6)
+            earlier = self._timings.get(self._phase, 0)
+            self._timings[self._phase] = round(earlier + now - self._since, 6)
         self._phase, self._since = phase, now
 
-    def spend(self) -> None:
-        with self._current() as session:
-            if session.spent:
-                raise Failed("the submission has already served an attempt")
-            session.spent = True
-            quick.save(session, "spent")
+    def drop(self, session: UUID, error: Error | None) -> None:
+        self._dropped[session] = error
 
-    def hold(self, tentative: Tentative) -> None:
-        labels = state.write_held_labels(self.session, tentative.labels)
+    def spend(self) -> None:
+        with self._current() as group:
+            for session in group:
+                if session.spent:
+                    raise Failed("the submission has already served an attempt")
+                _check_prompt(session)
+            groups.change(group, spent=True)
+            # Now, so that no crash can leave it out.
+            _count_lost(group[0].computation, 1)
+        self._is_excused = True
+
+    def expose(self) -> None:
+        self._is_excused = False
+
+    def hold(self, *tentatives: Tentative) -> None:
+        self.expose()
+        labels = state.write_held_labels(self._kept(self.group), tentatives)
         try:
-            with self._current() as session:
-                if fault := runs.fault(session):
-                    raise Failed(fault)
-                self._record(session)
-                session.phase = ""
-                state.hold(session, tentative, labels)
+            with self._current() as group:
+                for session in group:
+                    if fault := runs.fault(session):
+                        raise Failed(fault)
+                    self._record(session, len(group))
+                    session.phase = ""
+                # An attempt that began beside the one that was caught.
+                if reason := alarms.obstacle(group[0].computation):
+                    raise Failed(reason)
+                state.hold(group, tentatives, labels)
                 if not site().is_cloud:
                     # The pending attempt is its own lock, and the cloud's next call must find
                     # the lease free.
@@ -82,30 +125,80 @@ class Attempt:
             raise
 
     @contextmanager
-    def _current(self) -> Iterator[Session]:
-        """The locked session, provided that this attempt is still the one that may go on."""
-        with locked_session(self.session) as session:
-            if session.computation.lease_holder != self._lease.holder:
+    def _current(self) -> Iterator[list[Session]]:
+        """The locked sessions that go on, provided that this attempt is still the one that may."""
+        with locked_group(self.group) as group:
+            if group[0].computation.lease_holder != self._lease.holder:
                 raise Failed(f"the {site().role}'s worker lost its lease")
-            if (session.status, session.attempt) != (Status.RUNNING, self._id):
-                raise Failed(f"the session is {session.status} at the {site().role}")
-            yield session
+            self._store_drops(group)
+            kept = self._kept(group)
+            for session in kept:
+                if (session.status, session.attempt) != (Status.RUNNING, self._id):
+                    raise Failed(_why_stopped(session, kept))
+            yield kept
+        self.group = kept
+
+    def _kept(self, group: Group) -> list[Session]:
+        return [session for session in group if session.uuid not in self._dropped]
+
+    def _store_drops(self, group: Group) -> None:
+        for session in group:
+            if session.uuid not in self._dropped or not self._is_ours(session):
+                continue
+            if error := self._dropped[session.uuid]:
+                self._end_one(session, admission.end_by(error), str(error), len(group))
+            elif session.status == Status.RUNNING:
+                admission.put_back(session)
+                if site().is_cloud and session.is_open:
+                    queue.set_aside([session], queue.LEFT_OUT)
 
     def _end(self, status: Status, reason: str) -> None:
         try:
-            with locked_session(self.session) as session:
-                # What is held stays held: the cloud may be committing it.
-                is_held = session.status in (Status.PENDING, Status.PREPARED)
-                if session.attempt == self._id and not is_held:
-                    self._record(session)
-                    if sessions.can_move(session, status):
-                        sessions.end(session, status, reason)
+            with locked_group(self.group) as group:
+                if self._is_excused:
+                    _count_lost(group[0].computation, -1)
+                self._store_drops(group)
+                for session in filter(self._is_ours, self._kept(group)):
+                    self._end_one(session, status, reason, len(group))
                 if not site().is_cloud:
                     self._lease.release()
         except NotFound:
             pass
 
-    def _record(self, session: Session) -> None:
+    def _is_ours(self, session: Session) -> bool:
+        # What is held stays held: the cloud may be committing it.
+        is_held = session.status in (Status.PENDING, Status.PREPARED)
+        return session.attempt == self._id and not is_held
+
+    def _end_one(self, session: Session, status: Status, reason: str, among: int) -> None:
+        if sessions.can_move(session, status):
+            self._record(session, among)
+            sessions.end(session, status, reason)
+
+    def _record(self, session: Session, among: int) -> None:
+        """Each has the whole attempt's timings, and an equal share of its bytes."""
         self.enter(self._phase)
         session.phase, session.timings = self._phase, self._timings
-        session.bytes_sent, session.bytes_received = self._link.sent, self._link.received
+        session.bytes_sent = self._link.sent // among
+        session.bytes_received = self._link.received // among
+
+
+def _why_stopped(session: Session, group: Group) -> str:
+    which = "the session" if len(group) == 1 else "a session of its group"
+    return f"{which} is {session.status} at the {site().role}"
+
+
+def _check_prompt(session: Session) -> None:
+    """The peer's share of the input is fixed only now.
+
+    If it could stall until here, a client on its side could choose an input after a deadline, and
+    have the program see a time before it.
+    """
+    is_late = session.started_at is not None and session.started_at < site().after(-MAX_SKEW)
+    if is_late and session.stage.now:
+        raise Failed(f"the inputs came over {MAX_SKEW} seconds after the program's time was set")
+
+
+def _count_lost(computation: Computation, change: int) -> None:
+    computation.lost_attempts += change
+    prebuilt_sql.save(computation, "lost_attempts")

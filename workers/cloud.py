@@ -4,34 +4,36 @@ import logging
 from contextlib import closing, suppress
 from uuid import UUID, uuid4
 
-from computations import broker, quarantine, runs, sessions, state
-from computations.conf import site
-from computations.leases import Lease
-from computations.locks import locked_session
 from computations.models import Session
 from computations.peer import client
-from computations.peer.messages import Answer, Start
-from computations.refusals import NotFound
-from computations.statuses import Life, Status
-from protocol import cloud
-from protocol.errors import Failed
+from computations.peer.messages import Answer, Standing, Start
+from computations.rules import admission, alarms, groups, quarantine, runs, state
+from computations.rules.groups import Group, locked_group
+from computations.rules.leases import Lease
+from computations.rules.refusals import NotFound
+from computations.rules.statuses import Life, Status
+from computations.site import broker
+from computations.site.settings import site
+from partialgc_protocol.errors import Error, Failed, Rejected
 from workers import queue, settling
 from workers.attempt import Attempt
 from workers.link import LinkDown, Listener
 
 log = logging.getLogger(__name__)
 
+_NO_SECOND = "the cloud cannot start a second attempt"
+
 
 def serve(id_: UUID) -> None:
-    """One session at most, so that a busy computation takes turns with the others."""
+    """One attempt at most, so that a busy computation takes turns with the others."""
     lease = quarantine.take_lease(id_)
     if lease is None:
         return
     with lease.kept(), suppress(NotFound):
         try:
             settling.settle(lease)
-            if session := queue.choose(id_):
-                _attempt(lease, session)
+            if group := queue.choose(id_):
+                _attempt(lease, group)
             settling.settle(lease)
         except (client.PeerUnavailable, settling.Stuck) as error:
             log.warning("%s", error, extra={"computation": id_})
@@ -42,36 +44,60 @@ def serve(id_: UUID) -> None:
         site().broker.enqueue(broker.SERVE, id_)
 
 
-def _attempt(lease: Lease, session: Session) -> None:
-    id_ = uuid4()
+def _attempt(lease: Lease, group: Group) -> None:
+    if reason := alarms.obstacle(group[0].computation):
+        queue.set_all_aside(lease.computation, reason)
+        return
+    id_, (first, *company) = uuid4(), (session.uuid for session in group)
     try:
         with closing(Listener()) as listener:
-            start = Start(lease.computation, session.uuid, id_, listener.host, listener.port)
+            listener.offer(id_)
+            start = Start(lease.computation, first, id_, listener.host, listener.port, company)
             answer = client.call("start", start, Answer)
             if not answer.is_ready:
-                queue.heed(session, answer)
+                queue.heed(group[0], answer)
                 return
-            session = _begin(lease, session, id_)
-            job = state.load_job(session)
+            group = [group[0], *queue.those_ready(group[1:], answer.company)]
+            group = _begin(lease, group, id_)
+            jobs = state.load_jobs(group, _drop)
+            group = list(jobs)
             link = listener.accept(id_)
     except LinkDown as error:
-        queue.heed(session, Answer(Status.WAITING, str(error)))
-    except Failed as error:
-        queue.end(session, Status.FAILED, str(error))
+        queue.heed_all({session: Standing(Status.WAITING, str(error)) for session in group})
+    except (Rejected, Failed) as error:
+        with locked_group(group) as current:
+            # The others have ended already, each for its own reason.
+            for session in [it for it in current if it.is_open]:
+                _drop(session, error)
     else:
-        attempt = Attempt(lease, session, id_, link)
-        attempt.run(lambda: cloud.run(job, attempt, attempt))
+        attempt, engine = Attempt(lease, group, id_, link), group[0].computation.engine
+        attempt.run(lambda: engine.run_cloud(list(jobs.values()), attempt, attempt))
 
 
-def _begin(lease: Lease, session: Session, attempt: UUID) -> Session:
-    with locked_session(session) as session:
-        computation = session.computation
+def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:
+    with locked_group(group) as group:
+        computation = group[0].computation
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise LinkDown("the cloud could not start the attempt")
-        if session.spent or computation.session(status=Status.PREPARED):
-            raise Failed("the cloud cannot start a second attempt")
-        if fault := runs.fault(session):
-            raise Failed(fault)
-        session.attempt, session.started_at = attempt, site().now()
-        sessions.move(session, Status.RUNNING)
-    return session
+        if computation.session(status=Status.PREPARED):
+            raise Failed(_NO_SECOND)
+        group = list(admission.sift(group, _check_unchanged, _drop))
+        changes = {"attempt": attempt, "started_at": site().now()}
+        groups.change(group, status=Status.RUNNING, reason="", retry_at=None, **changes)
+    return group
+
+
+def _check_unchanged(session: Session) -> None:
+    if session.spent:
+        raise Failed(_NO_SECOND)
+    if fault := runs.fault(session):
+        raise Failed(fault)
+    if session.status != Status.WAITING:
+        raise Failed(f"a session that is {session.status} cannot become running")
+
+
+def _drop(session: Session, error: Error | None) -> None:
+    if error:
+        queue.end(session, admission.end_by(error), str(error))
+    else:
+        queue.heed(session, Standing(Status.WAITING, queue.LEFT_OUT))

@@ -1,19 +1,20 @@
 """The generator's worker. It acts only when the cloud asks, and never waits for a cloud's slot."""
 
 import logging
+from functools import partial
 from uuid import UUID
 
-from computations import generator_io, quarantine, quick, runs, sessions, state
-from computations.conf import site
-from computations.leases import Lease
-from computations.locks import locked_session
 from computations.models import Session
 from computations.peer import client
 from computations.peer.messages import About, Empty
-from computations.statuses import Life, Status
-from protocol import generator
-from protocol.bits import Bits
-from protocol.errors import Failed
+from computations.rules import admission, generator_io, groups, quarantine, runs, sessions, state
+from computations.rules.groups import locked_group
+from computations.rules.leases import Lease
+from computations.rules.statuses import Life, Status
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.errors import Error, Failed
 from workers import link
 from workers.attempt import Attempt
 
@@ -21,19 +22,22 @@ log = logging.getLogger(__name__)
 
 
 def garble(pk: int, attempt: UUID) -> None:
-    session = quick.one(Session, pk=pk, attempt=attempt, status=Status.WAITING)
-    lease = session and quarantine.take_lease(session.computation_id)
-    if not session or not lease:
+    """`pk` is the session that `start` named. The others go on even if it was cancelled since."""
+    called = prebuilt_sql.rows(Session, attempt=attempt)
+    id_ = next((session.computation_id for session in called if session.pk == pk), None)
+    group = [it for it in called if it.computation_id == id_ and it.status == Status.WAITING]
+    lease = quarantine.take_lease(id_) if id_ and group else None
+    if not lease:
         return
+    group.sort(key=lambda session: session.turn)
     with lease.kept():
         try:
             # Nothing changes until the link is up, so a stale request does no harm.
-            stream = link.dial(session.link_host, session.link_port or 0, attempt)
+            stream = link.dial(group[0].link_host, group[0].link_port or 0, attempt)
         except link.LinkDown as error:
-            ids = {"computation": session.computation_id, "session": session.uuid}
-            log.warning("%s", error, extra=ids)
+            log.warning("%s", error, extra={"computation": id_, "session": group[0].uuid})
             return
-        current = Attempt(lease, session, attempt, stream)
+        current = Attempt(lease, group, attempt, stream)
         current.run(lambda: _play(lease, attempt, current))
 
 
@@ -47,22 +51,36 @@ def tell_cloud(id_: UUID) -> None:
 
 
 def _play(lease: Lease, id_: UUID, attempt: Attempt) -> None:
-    attempt.session, own_input = _begin(lease, attempt.session, id_)
-    generator.run(state.load_job(attempt.session), attempt, attempt, own_input)
+    def drop(session: Session, error: Error | None) -> None:
+        attempt.drop(session.uuid, error)
+
+    own_inputs = _begin(lease, attempt, id_, drop)
+    jobs = state.load_jobs(list(own_inputs), drop)
+    engine = attempt.group[0].computation.engine
+    engine.run_generator(list(jobs.values()), attempt, attempt, [own_inputs[it] for it in jobs])
 
 
-def _begin(lease: Lease, session: Session, attempt: UUID) -> tuple[Session, Bits]:
-    with locked_session(session) as session:
-        computation = session.computation
+def _begin(lease: Lease, attempt: Attempt, id_: UUID, drop: admission.Drop) -> dict[Session, Bits]:
+    """The sessions that run, and the generator's input to each. `start` is not relied on."""
+    with locked_group(attempt.group) as attempt.group:
+        computation = attempt.group[0].computation
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise Failed("the generator can no longer start the attempt")
-        if (session.status, session.attempt, session.spent) != (Status.WAITING, attempt, False):
-            raise Failed("the attempt is no longer wanted")
-        if fault := runs.fault(session):
-            raise Failed(fault)
+        able = list(admission.sift(attempt.group, partial(_check_wanted, id_), drop))
         earlier = (Status.RUNNING, Status.PENDING)
-        for other in quick.rows(Session, computation=computation.pk, status=earlier):
+        for other in prebuilt_sql.rows(Session, computation=computation.pk, status=earlier):
             sessions.end(other, Status.FAILED, "the generator discarded it for a later attempt")
-        session.started_at = site().now()
-        sessions.move(session, Status.RUNNING)
-        return session, generator_io.take_inputs(session)
+        group = admission.front(able)
+        for left in able[len(group) :]:
+            drop(left, None)
+        own_inputs = admission.sift(group, admission.by_stage(generator_io.take_inputs), drop)
+        changes = {"status": Status.RUNNING, "reason": "", "started_at": site().now()}
+        groups.change(list(own_inputs), **changes)
+        return own_inputs
+
+
+def _check_wanted(attempt: UUID, session: Session) -> None:
+    if (session.status, session.attempt, session.spent) != (Status.WAITING, attempt, False):
+        raise Failed("the attempt is no longer wanted")
+    if fault := runs.fault(session):
+        raise Failed(fault)

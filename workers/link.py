@@ -1,95 +1,83 @@
-"""The workers' link: mutual TLS 1.3 with pinned certificates. The generator dials the cloud."""
+"""How two workers meet for an attempt: on a link that they have kept, or the generator dials.
+
+The cloud offers the attempt on each link that it has kept, as it calls `start`. So the generator's
+worker knows without waiting which link is alive and leads to the right process. On either kind of
+link the generator names the attempt, and the cloud welcomes it.
+"""
 
 import errno
 import hmac
+import os
 import secrets
 import selectors
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from uuid import UUID
+from weakref import WeakSet
 
-from computations import keys
-from computations.conf import site
-from protocol.errors import Failed
+from computations.monitoring import link as findings
+from computations.site import dialling
+from computations.site.settings import site
+from workers import kept, tls
+from workers.kept import Kept
+from workers.stream import NOT_NOW
+from workers.stream import Link as Link
+from workers.stream import LinkDown as LinkDown
 
 _MAX_CALLERS = 256
+_MAX_UNREAD_OFFERS = 4096
+_PORT_SECONDS = 1.0
+"""How long to wait for a port. Each is held only until its link is made."""
+
 _WELCOME = b"PGC\x01"
+_OFFER = b"PGC?"
+"""An attempt's id follows."""
+_NO_OFFER = _OFFER + bytes(16)
 
 
-class LinkDown(Failed):
-    """The link could not be made, or broke."""
+class PortsInUse(LinkDown):
+    """Other workers are listening on all of them, or other programs."""
 
 
-class Link:
-    """A `Stream` that counts its bytes. Each call has a deadline, so a drip cannot hold it."""
-
-    def __init__(self, connection: ssl.SSLSocket, seconds: float) -> None:
-        self.sent = self.received = 0
-        self._seconds = seconds
-        self._connection = connection
-
-    def write(self, data: memoryview, /) -> None:
-        # TLS writes each 16 KiB record alone. Corked, they leave in fewer and fuller segments.
-        self._cork(True)
-        self.sent += self._transfer(self._connection.send, data)
-        self._cork(False)
-
-    def read_into(self, buffer: memoryview, /) -> None:
-        self.received += self._transfer(self._connection.recv_into, buffer)
-
-    def expect(self, wanted: bytes) -> None:
-        found = bytearray(len(wanted))
-        self.read_into(memoryview(found))
-        if not hmac.compare_digest(found, wanted):
-            raise LinkDown("the link leads to another attempt")
-
-    def close(self) -> None:
-        self._connection.close()
-
-    def _cork(self, on: bool) -> None:
-        if hasattr(socket, "TCP_CORK"):
-            with suppress(OSError):  # a broken link shows in the next transfer
-                self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
-
-    def _transfer(self, step: Callable[[memoryview], int], data: memoryview) -> int:
-        size = data.nbytes
-        rest, deadline = data.cast("B") if size else data, time.monotonic() + self._seconds
-        try:
-            self._connection.settimeout(self._seconds)
-            while rest.nbytes:
-                count = step(rest)
-                if count == 0:
-                    raise ConnectionResetError
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-                rest = rest[count:]
-        except TimeoutError:
-            raise LinkDown(f"the {site().peer.role} fell silent on the link") from None
-        except OSError:
-            raise LinkDown("the link between the sites broke") from None
-        return size
+class Unreachable(LinkDown):
+    """A dial got no answer at all. One that only comes too late is refused instead."""
 
 
 class Listener:
-    """The cloud's end, on a port of its range, for one attempt."""
+    """The cloud's end for one attempt: a port of its range, and the links that it has kept."""
 
-    def __init__(self) -> None:
-        self.host = site().link_host or site().own.link_hosts[0]
-        self._socket = _listen(site().link_bind or self.host)
+    def __init__(self, first_port: int | None = None) -> None:
+        self.host = own_host()
+        self._socket = _listen(site().link_bind or self.host, first_port)
         self.port: int = self._socket.getsockname()[1]
         self._socket.setblocking(False)
         self._callers: list[ssl.SSLSocket] = []
-        self._selector = selectors.DefaultSelector()
+        self._offered: dict[ssl.SSLSocket, Kept] = {}
+        self._selector = selectors.PollSelector()
         self._selector.register(self._socket, selectors.EVENT_READ)
+        _listeners.add(self)
+
+    def offer(self, attempt: UUID) -> None:
+        """Do this before the generator is asked to start, so that the offer is there first."""
+        findings.note_busy(self.host)
+        for each in kept.take(self.host):
+            if _tell(each.connection, _OFFER + attempt.bytes):
+                self._offered[each.connection] = each
+                self._selector.register(each.connection, selectors.EVENT_READ)
 
     def accept(self, attempt: UUID) -> Link:
+        if link := self.wait_for(attempt, site().limits.dial_seconds):
+            return link
+        # The generator's workers may only be busy. A probe can tell.
+        findings.suspect(self.host, self.port)
+        raise LinkDown("no worker of the generator has dialled the cloud")
+
+    def wait_for(self, attempt: UUID, seconds: float) -> Link | None:
         """Handshakes go on side by side, so silent strangers keep nobody out."""
-        deadline = time.monotonic() + site().limits.dial_seconds
+        deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             for key, _ in self._selector.select(left):
                 caller = key.fileobj
@@ -98,104 +86,202 @@ class Listener:
                         return link
                 else:
                     self._admit()
-        raise LinkDown("no worker of the generator has dialled the cloud")
+        return None
 
     def close(self) -> None:
-        self._selector.close()
-        for each in (self._socket, *self._callers):
+        """With the offer withdrawn, a worker that comes late does not wait for a welcome."""
+        offered, self._offered = self._offered, {}
+        self.hang_up()
+        kept.put([each for each in offered.values() if _tell(each.connection, _NO_OFFER)])
+
+    def hang_up(self) -> None:
+        """Close every socket, and send nothing."""
+        _listeners.discard(self)
+        for each in (self._socket, *self._callers, *self._offered):
             each.close()
 
     def _admit(self) -> None:
         with suppress(OSError), self._socket.accept()[0] as plain:
             plain.setblocking(False)
-            caller = _context(server=True).wrap_socket(plain, True, do_handshake_on_connect=False)
+            caller = tls.wrap(plain, server=True)
             self._callers.append(caller)
             self._selector.register(caller, selectors.EVENT_READ)
         if len(self._callers) > _MAX_CALLERS:
             self._forget(self._callers[0]).close()
 
     def _hear(self, caller: ssl.SSLSocket, attempt: UUID) -> Link | None:
-        """Strangers, and the generator's stale attempts, are dropped and do no harm."""
-        if caller not in self._callers:
+        """Strangers, dead links and the generator's stale attempts are dropped and do no harm."""
+        if caller not in self._offered and caller not in self._callers:
             return None
         try:
-            caller.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            caller.do_handshake()
-        except ssl.SSLWantReadError:
+            tls.shake_hands(caller)
+            named = caller.recv(len(attempt.bytes))
+        except NOT_NOW:
             return None
         except OSError:
             self._forget(caller).close()
             return None
-        with suppress(LinkDown):
-            return _open(self._forget(caller), attempt, server=True)
-        return None
+        link = _link(self._forget(caller), self.host, site().limits.link_seconds)
+        link.received = len(named)
+        try:
+            _check(named, attempt.bytes)
+            link.write(memoryview(_WELCOME))
+        except LinkDown:
+            link.close()
+            return None
+        return link
 
     def _forget(self, caller: ssl.SSLSocket) -> ssl.SSLSocket:
-        self._callers.remove(caller)
+        if not self._offered.pop(caller, None):
+            self._callers.remove(caller)
         self._selector.unregister(caller)
         return caller
 
 
+_listeners: WeakSet[Listener] = WeakSet()
+
+
+def _hang_up_inherited() -> None:
+    """A worker may fork while its probe listens, and the child would hold that port for good."""
+    for listener in list(_listeners):
+        listener.hang_up()
+
+
+os.register_at_fork(after_in_child=_hang_up_inherited)
+
+
+def own_host() -> str:
+    return site().link_host or site().own.link_hosts[0]
+
+
 def dial(host: str, port: int, attempt: UUID) -> Link:
+    limits = site().limits
+    if connection := _find_offer(host, attempt):
+        with suppress(LinkDown):
+            return _greet(_link(connection, host, limits.link_seconds), attempt)
+    try:
+        # The cloud may still be loading its state, so its answer may take longer.
+        return dial_anew(host, port, attempt, limits.dial_seconds, limits.link_seconds)
+    except Unreachable:
+        findings.note(host, findings.Cause.BLOCKED)
+        raise
+
+
+def dial_anew(
+    host: str, port: int, attempt: UUID, connect_seconds: float, answer_seconds: float
+) -> Link:
     if host not in site().peer.link_hosts:
         raise LinkDown("that host is not on the generator's allow-list")
     try:
-        with socket.create_connection((host, port), site().limits.dial_seconds) as plain:
-            plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            # The cloud may still be loading its state.
-            plain.settimeout(site().limits.link_seconds)
-            return _open(_context(server=False).wrap_socket(plain), attempt, server=False)
+        plain = dialling.connect(host, port, connect_seconds)
     except OSError as error:
-        raise LinkDown(f"cannot dial the cloud: {error.strerror or 'timed out'}") from None
-
-
-def _open(connection: ssl.SSLSocket, attempt: UUID, *, server: bool) -> Link:
-    link = Link(connection, site().limits.link_seconds)
+        kind = LinkDown if isinstance(error, ConnectionError) else Unreachable
+        raise kind(_cannot_dial(error)) from None
     try:
-        pinned = ssl.PEM_cert_to_DER_cert(site().peer.certificate)
-        if connection.getpeercert(binary_form=True) != pinned:
-            raise LinkDown("the peer's certificate is not the pinned one")
-        _greet(link, attempt, server=server)
+        with plain:
+            plain.settimeout(answer_seconds)
+            connection = _secure(plain)
+    except OSError as error:
+        raise LinkDown(_cannot_dial(error)) from None
+    return _greet(_link(connection, host, answer_seconds), attempt)
+
+
+def _secure(plain: socket.socket) -> ssl.SSLSocket:
+    connection = tls.wrap(plain, server=False)
+    try:
+        tls.shake_hands(connection)
+    except OSError:
+        connection.close()
+        raise
+    return connection
+
+
+def _cannot_dial(error: OSError) -> str:
+    return f"cannot dial the cloud: {error.strerror or 'timed out'}"
+
+
+def _greet(link: Link, attempt: UUID) -> Link:
+    """Only the welcome shows that the cloud still waits, and that it took our certificate."""
+    try:
+        link.write(memoryview(attempt.bytes))
+        link.read_into(memoryview(answer := bytearray(len(_WELCOME))))
+        _check(bytes(answer), _WELCOME)
     except LinkDown:
         link.close()
         raise
     return link
 
 
-def _greet(link: Link, attempt: UUID, *, server: bool) -> None:
-    """In TLS 1.3 a client learns that it was refused only when it first reads."""
-    if server:
-        link.expect(attempt.bytes)
-        link.write(memoryview(_WELCOME))
-    else:
-        link.write(memoryview(attempt.bytes))
-        link.expect(_WELCOME)
+def _check(found: bytes, wanted: bytes) -> None:
+    if not hmac.compare_digest(found, wanted):
+        raise LinkDown("the link leads to another attempt")
 
 
-def _context(*, server: bool) -> ssl.SSLContext:
-    return _context_of(site().keys_folder / keys.LINK_IDENTITY, site().peer.certificate, server)
+def _link(connection: ssl.SSLSocket, host: str, seconds: float) -> Link:
+    def keep(connection: ssl.SSLSocket) -> None:
+        kept.put([Kept(connection, host)])
+
+    return Link(connection, seconds, keep if tls.both_keep(connection) else None)
 
 
-@cache
-def _context_of(identity: Path, pinned: str, server: bool) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if server else ssl.PROTOCOL_TLS_CLIENT)
-    context.minimum_version = ssl.TLSVersion.TLSv1_3
-    context.check_hostname = False
-    context.verify_mode = ssl.CERT_REQUIRED
-    context.load_verify_locations(cadata=pinned)
-    context.load_cert_chain(identity)
-    if server:
-        context.num_tickets = 0
-    return context
+def _tell(connection: ssl.SSLSocket, offer: bytes) -> bool:
+    """A link that cannot take it at once is closed."""
+    with suppress(OSError):
+        if connection.send(offer) == len(offer):
+            return True
+    connection.close()
+    return False
 
 
-def _listen(host: str) -> socket.socket:
-    ports = list(site().link_ports)
+def _find_offer(host: str, attempt: UUID) -> ssl.SSLSocket | None:
+    """The kept link on which this attempt is on offer. Those that turn out dead are closed."""
+    found, others = None, []
+    for each in kept.take(host):
+        offer = _last_offer(each.connection)
+        if offer is None:
+            each.connection.close()
+        elif not found and offer == _OFFER + attempt.bytes:
+            found = each.connection
+        else:
+            others.append(each)
+    kept.put(others)
+    return found
+
+
+def _last_offer(connection: ssl.SSLSocket) -> bytes | None:
+    """None if the link has ended, or holds anything but offers. Each is one TLS record."""
+    last = _NO_OFFER
+    for _ in range(_MAX_UNREAD_OFFERS):
+        try:
+            last = connection.recv(len(_NO_OFFER) + 1)
+        except NOT_NOW:
+            return last
+        except OSError:
+            break
+        if len(last) != len(_NO_OFFER) or not last.startswith(_OFFER):
+            break
+    return None
+
+
+def _listen(host: str, first_port: int | None) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    for port in secrets.SystemRandom().sample(ports, len(ports)):
+    for port in _ports_to_try(first_port):
         try:
             return socket.create_server((host, port), family=family)
         except OSError as error:
             if error.errno != errno.EADDRINUSE:
-                raise LinkDown(f"the cloud cannot listen for the link: {error.strerror}") from None
-    raise LinkDown("all of the cloud's link ports are in use")
+                cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "bad host"
+                raise LinkDown(f"the cloud cannot listen for the link: {cause}") from None
+    raise PortsInUse("all of the cloud's link ports are in use")
+
+
+def _ports_to_try(first: int | None) -> Iterator[int]:
+    ports = site().link_ports
+    start = ports.index(first) if first and first in ports else secrets.randbelow(len(ports))
+    deadline = time.monotonic() + min(_PORT_SECONDS, site().limits.dial_seconds)
+    while True:
+        yield from ports[start:]
+        yield from ports[:start]
+        if time.monotonic() > deadline:
+            return
+        time.sleep(0.005)

@@ -1,20 +1,27 @@
 """The cloud's queue: in order of arrival, while those that cannot start yet wait aside."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from itertools import takewhile
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 
-from computations import lifecycle, quick, runs, sessions
-from computations.conf import site
-from computations.locks import locked, locked_session
 from computations.models import Computation, Session
 from computations.peer import client
-from computations.peer.messages import MAX_BATCH, Answer, Answers, Ready
-from computations.statuses import UNCOMMITTED, Life, Status
-from protocol.errors import Failed
+from computations.peer.messages import MAX_BATCH, Answers, Ready, Standing
+from computations.rules import admission, computations, groups, runs, sessions
+from computations.rules.groups import Group
+from computations.rules.locks import locked, locked_session
+from computations.rules.statuses import UNCOMMITTED, Life, Status
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.errors import Failed
+
+LEFT_OUT = "it was left out of a group, and waits for the next"
 
 _MAX_RETRY_SECONDS = 10
+_ASIDE_AT_ONCE = 1000
 
 
 def due_sessions() -> QuerySet[Session]:
@@ -23,37 +30,54 @@ def due_sessions() -> QuerySet[Session]:
 
 
 def has_due(id_: UUID) -> bool:
-    times = quick.column(Session, "retry_at", computation=id_, status=Status.WAITING)
-    return any(map(_is_due, times))
+    return _has_due(prebuilt_sql.oldest(Session, computation=id_, status=Status.WAITING))
 
 
-def choose(id_: UUID) -> Session | None:
-    """The oldest session that can start, as far as is known."""
-    computation = quick.one(Computation, pk=id_)
-    if computation is None or not has_due(id_):
-        return None
+def choose(id_: UUID) -> list[Session]:
+    """The oldest session that can start, as far as is known, and those that can go with it."""
+    waiting: dict[str, object] = {"computation": id_, "status": Status.WAITING}
+    session = prebuilt_sql.oldest(Session, **waiting)
+    computation = prebuilt_sql.one(Computation, pk=id_) if _has_due(session) else None
+    if computation is None:
+        return []
     if computation.status != Life.ACTIVE:
         set_all_aside(id_, f"the computation is {computation.status} at the cloud")
-        return None
-    waiting: dict[str, object] = {"computation": id_, "status": Status.WAITING}
+        return []
     # An expired run stands until the sweep has ended it.
     if run := computation.run_id:
         set_all_aside(id_, runs.IN_THE_WAY, ~Q(run=run))
         waiting["run"] = run
-    session = quick.oldest(Session, **waiting)
+        session = prebuilt_sql.oldest(Session, **waiting)
     if session and session.retry_at:
         session = _first_ready(Session.objects.filter(**waiting).order_by("pk"))
     if session is None:
-        return None
+        return []
     session.computation = computation
-    return session if _is_sound(session) else None
+    return admission.front([session, *_behind(session, waiting)]) if _is_sound(session) else []
 
 
-def heed(session: Session, answer: Answer) -> None:
+def those_ready(asked: Group, answers: Mapping[UUID, Standing]) -> list[Session]:
+    """Heeds the word on the others. One with no answer stays as it is."""
+    answered = {it: answers[it.uuid] for it in asked if it.uuid in answers}
+    heed_all({it: word for it, word in answered.items() if _is_news(it, word)})
+    return [session for session, word in answered.items() if word.is_ready]
+
+
+def heed_all(answers: Mapping[Session, Standing]) -> None:
+    """In one transaction."""
+    if answers:
+        with locked(next(iter(answers)).computation_id):
+            for session, answer in answers.items():
+                heed(session, answer)
+
+
+def heed(session: Session, answer: Standing) -> None:
     """Act on the generator's word about a session that holds nothing here."""
+    if answer.diverged:
+        computations.diverge(session.computation_id)
     if answer.status == Status.ABORTED:
-        lifecycle.abort(session.computation_id, tell_peer=False)
-        end(session, Status.ABORTED, lifecycle.abort_reason(caught_here=False), tell_peer=False)
+        computations.abort(session.computation_id, tell_peer=False)
+        end(session, Status.ABORTED, computations.abort_reason(caught_here=False), tell_peer=False)
     elif answer.status in UNCOMMITTED:
         end(session, answer.status, answer.reason, tell_peer=False)
     elif answer.status == Status.SUCCEEDED:
@@ -61,9 +85,9 @@ def heed(session: Session, answer: Answer) -> None:
     else:
         with locked_session(session) as current:
             if current.status == Status.RUNNING and not current.spent:
-                sessions.move(current, Status.WAITING)
+                admission.put_back(current)
             if current.status == Status.WAITING:
-                _set_aside(current, answer.reason or "the generator is ending an earlier attempt")
+                set_aside([current], answer.reason or "the generator is ending an earlier attempt")
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
@@ -76,28 +100,68 @@ def set_all_aside(id_: UUID, reason: str, *which: Q) -> None:
     due = due_sessions().filter(*which, computation=id_)
     if due.exists():
         with locked(id_):
-            for session in due:
-                _set_aside(session, reason)
+            set_aside(due.only("created_at"), reason)
+
+
+def set_aside(waiting: Iterable[Session], reason: str) -> None:
+    """The longer one has waited, the less often the generator is asked. Needs the lock."""
+    now, by_delay = site().now(), dict[float, list[Session]]()
+    for session in waiting:
+        delay = round((now - session.created_at).total_seconds() / 10, 1)
+        by_delay.setdefault(min(max(delay, 0.5), _MAX_RETRY_SECONDS), []).append(session)
+    for delay, alike in by_delay.items():
+        for start in range(0, len(alike), _ASIDE_AT_ONCE):
+            some = alike[start : start + _ASIDE_AT_ONCE]
+            groups.change(some, reason=reason, retry_at=site().after(delay))
+
+
+def _has_due(oldest: Session | None) -> bool:
+    if oldest is None or _is_due(oldest.retry_at):
+        return oldest is not None
+    waiting = {"computation": oldest.computation_id, "status": Status.WAITING}
+    times = None, prebuilt_sql.AtMost(site().now())
+    return any(prebuilt_sql.exists(Session, **waiting, retry_at=it) for it in times)
+
+
+def _behind(first: Session, waiting: dict[str, object]) -> list[Session]:
+    """As many as could go with it. One that is damaged comes first next time, and fails then."""
+    if not (room := admission.most(first.computation) - 1):
+        return []
+    later = Session.objects.filter(**waiting, pk__gt=first.pk).order_by("pk")[:room]
+    return list(takewhile(_opens, groups.within(first.computation, later)))
 
 
 def _first_ready(waiting: QuerySet[Session]) -> Session | None:
     """Ask after all who wait aside, so that none is overtaken once it can start."""
-    candidates = list(waiting.only("computation", "uuid", "retry_at", "reason"))
-    for start in range(0, len(candidates), MAX_BATCH):
-        batch = candidates[start : start + MAX_BATCH]
+    candidates, last = waiting.only("computation", "uuid", "retry_at", "reason"), 0
+    while batch := list(candidates.filter(pk__gt=last)[:MAX_BATCH]):
         question = Ready(batch[0].computation_id, [session.uuid for session in batch])
         answers = client.call("ready", question, Answers).sessions
-        for session in batch:
-            answer = answers.get(session.uuid, Answer(Status.WAITING, "the generator is silent"))
-            if answer.is_ready:
-                return waiting.filter(pk=session.pk).first()
-            if _is_due(session.retry_at) or answer != Answer(Status.WAITING, session.reason):
-                heed(session, answer)
+        silent = Standing(Status.WAITING, "the generator is silent")
+        words = [(session, answers.get(session.uuid, silent)) for session in batch]
+        unready = list(takewhile(lambda it: not it[1].is_ready, words))
+        heed_all({session: word for session, word in unready if _is_news(session, word)})
+        if len(unready) < len(batch):
+            return waiting.filter(pk=batch[len(unready)].pk).first()
+        last = batch[-1].pk
     return None
+
+
+def _is_news(session: Session, word: Standing) -> bool:
+    """That it cannot start, unless it already waits aside for that."""
+    is_known = word == Standing(Status.WAITING, session.reason) and not _is_due(session.retry_at)
+    return not word.is_ready and not is_known
 
 
 def _is_due(retry_at: datetime | None) -> bool:
     return retry_at is None or retry_at <= site().now()
+
+
+def _opens(session: Session) -> bool:
+    try:
+        return bool(session.unseal("half"))
+    except Failed:
+        return False
 
 
 def _is_sound(session: Session) -> bool:
@@ -110,11 +174,3 @@ def _is_sound(session: Session) -> bool:
     if fault:
         end(session, Status.REJECTED, fault)
     return not fault
-
-
-def _set_aside(session: Session, reason: str) -> None:
-    """The longer it has waited, the less often the generator is asked."""
-    age = (site().now() - session.created_at).total_seconds()
-    session.reason = reason
-    session.retry_at = site().after(min(max(age / 10, 0.5), _MAX_RETRY_SECONDS))
-    session.save(update_fields=["reason", "retry_at"])

@@ -1,20 +1,33 @@
-"""The cloud's unfinished business with the generator: commits, ends, outputs and aborts.
+"""The cloud's unfinished business with the generator: commits, ends, outputs, aborts, upgrades.
 
 It is the same after an attempt as after a crash, and every step can be repeated.
 """
 
 import logging
+from collections.abc import Mapping
+from uuid import UUID
 
-from computations import lifecycle, quarantine, quick, sessions, state
-from computations.leases import Lease
-from computations.locks import locked_session
 from computations.models import Computation, Session
 from computations.peer import client
-from computations.peer.messages import Answer, Commit, Discard, Empty, Output, as_reason
-from computations.statuses import UNCOMMITTED, Status
-from protocol import cloud
-from protocol.errors import Aborted, Error, Failed, Rejected
-from workers import queue
+from computations.peer.messages import (
+    Answer,
+    Commit,
+    Discard,
+    Empty,
+    End,
+    Output,
+    Standing,
+    as_reason,
+)
+from computations.rules import admission, computations, groups, quarantine, sessions, state
+from computations.rules.groups import Group, locked_group
+from computations.rules.leases import Lease
+from computations.rules.statuses import UNCOMMITTED, Status
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.engine import Outputs
+from partialgc_protocol.errors import Aborted, Error, Failed, Rejected
+from workers import queue, upgrading
 
 log = logging.getLogger(__name__)
 
@@ -26,37 +39,45 @@ class Stuck(Error):
 
 
 def settle(lease: Lease) -> None:
-    for session in quick.rows(Session, computation=lease.computation, status=HELD):
-        if session.status == Status.PREPARED:
-            _commit(lease, session)
-        else:
-            _recover(session)
+    held = prebuilt_sql.rows(Session, computation=lease.computation, status=HELD)
+    if prepared := [session for session in held if session.status == Status.PREPARED]:
+        _commit(lease, sorted(prepared, key=lambda session: session.turn))
+    if running := [session for session in held if session not in prepared]:
+        _recover(running)
     client.tell_abort(lease.computation)
-    for session in quick.rows(Session, computation=lease.computation, owed=True):
-        _tell(session)
+    for group in _owed(lease):
+        if group[0].status == Status.SUCCEEDED:
+            _deliver(group)
+        else:
+            _discard(group)
+    upgrading.settle(lease)
 
 
-def _recover(session: Session) -> None:
-    """The lease is ours, so whoever ran this is gone."""
-    with locked_session(session) as session:
-        if session.status == Status.RUNNING and session.spent:
-            sessions.end(session, Status.FAILED, "the cloud's worker stopped")
-        elif session.status == Status.RUNNING:
-            sessions.move(session, Status.WAITING)
+def _recover(group: Group) -> None:
+    """The lease is ours, so whoever ran these is gone."""
+    with locked_group(group) as group:
+        for session in group:
+            if session.status == Status.RUNNING and session.spent:
+                sessions.end(session, Status.FAILED, "the cloud's worker stopped")
+            elif session.status == Status.RUNNING:
+                admission.put_back(session)
 
 
-def _commit(lease: Lease, session: Session) -> None:
+def _commit(lease: Lease, group: Group) -> None:
+    first = group[0]
     try:
-        closing = session.unseal("closing")
-        session.computation = quick.one(Computation, pk=lease.computation) or session.computation
-        state.check_held(session)
-        request = Commit(lease.computation, session.uuid, session.attempt or session.uuid)
+        closings = [session.unseal("closing") for session in group]
+        computation = prebuilt_sql.one(Computation, pk=lease.computation) or first.computation
+        groups.check_whole(groups.within(computation, group))
+        state.check_held(group[-1])
+        request = Commit(lease.computation, first.uuid, first.attempt or first.uuid)
         answer = client.call("commit", request, Answer)
         lease.check()
         if answer.status == Status.SUCCEEDED:
-            _finish(session, cloud.finish(closing, answer.decoding))
+            decodings = [answer.decoding, *(_decoding(it, answer.company) for it in group[1:])]
+            _finish(group, list(map(computation.engine.finish, closings, decodings)))
         else:
-            _give_up(session, answer)
+            _give_up(group, answer)
     except Aborted as error:
         quarantine.store_abort(lease, str(error))
     except (Failed, Rejected) as error:
@@ -64,43 +85,80 @@ def _commit(lease: Lease, session: Session) -> None:
         raise Stuck(f"an earlier session cannot commit: {error}") from None
 
 
-def _finish(session: Session, outputs: cloud.Outputs) -> None:
-    with locked_session(session) as session:
-        if session.status != Status.PREPARED:
+def _decoding(session: Session, company: Mapping[UUID, Standing]) -> bytes:
+    word = company.get(session.uuid)
+    if word is None or word.status != Status.SUCCEEDED:
+        raise Failed("the generator claims to have committed only part of a group")
+    return word.decoding
+
+
+def _finish(group: Group, outputs: list[Outputs]) -> None:
+    with locked_group(group) as group:
+        if any(session.status != Status.PREPARED for session in group):
             return
-        session.closing, session.owed = b"", bool(outputs.generator)
-        session.seal("output", outputs.evaluator)
-        if outputs.generator:
-            session.seal("generator_output", outputs.generator)
-        was_in_run = session.computation.run_id is not None
-        state.commit(session)
-        if was_in_run and session.computation.run_id is None:
-            sessions.wake(session.computation)
+        for session, its in zip(group, outputs, strict=True):
+            session.closing, session.owed = b"", bool(its.generator)
+            session.seal("output", its.evaluator)
+            if its.generator:
+                session.seal("generator_output", its.generator)
+        computation = group[0].computation
+        was_in_run = computation.run_id is not None
+        state.commit(group)
+        if was_in_run and computation.run_id is None:
+            sessions.wake(computation)
 
 
-def _give_up(session: Session, answer: Answer) -> None:
+def _give_up(group: Group, answer: Answer) -> None:
+    """The word on the first holds for all. The generator is told of the others, to be sure."""
     if answer.status not in UNCOMMITTED:
         raise Failed("the generator neither commits it nor discards it")
     if answer.status == Status.ABORTED:
-        lifecycle.abort(session.computation_id, tell_peer=False)
-    with locked_session(session) as session:
-        if session.status == Status.PREPARED:
-            sessions.end(session, answer.status, answer.reason, tell_peer=False)
+        computations.abort(group[0].computation_id, tell_peer=False)
+    with locked_group(group) as group:
+        for session in group:
+            if session.status == Status.PREPARED:
+                sessions.end(session, answer.status, answer.reason, tell_peer=session != group[0])
 
 
-def _tell(session: Session) -> None:
-    ids = session.computation_id, session.uuid
-    if session.status == Status.SUCCEEDED:
-        try:
-            client.call("output", Output(*ids, session.unseal("generator_output")), Empty)
-        except (Failed, client.PeerRefuses) as error:
+def _owed(lease: Lease) -> list[list[Session]]:
+    """Those of one attempt go in one call. A peer that knows no groups never has two in one."""
+    calls: dict[object, list[Session]] = {}
+    for session in prebuilt_sql.rows(Session, computation=lease.computation, owed=True):
+        key = session.attempt or session.pk, session.status == Status.SUCCEEDED
+        calls.setdefault(key, []).append(session)
+    return list(calls.values())
+
+
+def _deliver(group: Group) -> None:
+    """The generator's outputs: together if that works, or else one by one."""
+    ids = group[0].computation_id, group[0].uuid
+    try:
+        padded = {session.uuid: session.unseal("generator_output") for session in group}
+        if len(group) > 1 and sum(map(len, padded.values())) > site().limits.max_request_bytes // 2:
+            raise Failed("a group's outputs are too large for one call")
+        client.call("output", Output(*ids, padded.pop(ids[1]), padded), Empty)
+    except (Failed, client.PeerRefuses) as error:
+        if len(group) > 1:
+            for session in group:
+                _deliver([session])
+        else:
             # It stays owed until either site's row is mended, and holds nothing else up.
             log.warning("%s", error, extra={"computation": ids[0], "session": ids[1]})
-            return
-        quick.update(Session, {"owed": False, "generator_output": b""}, pk=session.pk)
         return
-    discard = Discard(*ids, Status(session.status), as_reason(session.reason))
+    groups.change(group, owed=False, generator_output=b"")
+
+
+def _discard(group: Group) -> None:
+    first, has_diverged = group[0], group[0].computation.has_diverged
+    ends = {it.uuid: End(Status(it.status), as_reason(it.reason)) for it in group}
+    end = ends.pop(first.uuid)
+    discard = Discard(first.computation_id, first.uuid, end.status, end.reason, has_diverged, ends)
     answer = client.call("discard", discard, Answer)
-    quick.update(Session, {"owed": False}, pk=session.pk, status=session.status)
-    if session.status == Status.FAILED and answer.status in UNCOMMITTED:
-        queue.heed(session, answer)
+    if answer.diverged:
+        computations.diverge(first.computation_id)
+    for status in {session.status for session in group}:
+        alike = tuple(session.pk for session in group if session.status == status)
+        prebuilt_sql.update(Session, {"owed": False}, pk=alike, status=status)
+    words = {**answer.company, first.uuid: answer}
+    failed = [it for it in group if it.status == Status.FAILED and it.uuid in words]
+    queue.heed_all({it: words[it.uuid] for it in failed if words[it.uuid].status in UNCOMMITTED})

@@ -1,24 +1,29 @@
-"""The periodic sweep: enqueues what was lost, expires what is stale, deletes orphaned blobs."""
+"""The periodic sweep: enqueues what was lost, expires what is stale, prunes, deletes orphans."""
 
 import itertools
 import logging
 import time
 from contextlib import suppress
+from datetime import datetime
 from uuid import UUID
 
 from django.db import close_old_connections
 
-from computations import blobs, broker, leases, runs, sessions
-from computations.conf import site
-from computations.locks import locked, locked_session
-from computations.models import Application, Computation, SavedLabels, Session
-from computations.refusals import NotFound
-from computations.statuses import Status
-from workers import queue, settling
+from computations.models import Application, Computation, SavedLabels, Session, Upgrade
+from computations.monitoring import heartbeats
+from computations.peer import client
+from computations.rules import groups, leases, retention, runs, sessions
+from computations.rules.locks import locked, locked_session
+from computations.rules.refusals import NotFound
+from computations.rules.statuses import Status
+from computations.site import blobs, broker
+from computations.site.settings import site
+from workers import queue, settling, upgrading
 
 log = logging.getLogger(__name__)
 
 _ROUNDS_PER_ORPHAN_SEARCH = 300
+_ROUNDS_PER_PRUNING = 15
 _MAX_BACKLOG = 1000
 
 
@@ -26,6 +31,11 @@ def run_forever() -> None:
     for round_ in itertools.count(1):
         try:
             sweep()
+            heartbeats.note_round()
+            if round_ % _ROUNDS_PER_PRUNING == 1:
+                prune()
+                with suppress(client.PeerUnavailable):
+                    client.tell_restores()
             if round_ % _ROUNDS_PER_ORPHAN_SEARCH == 0:
                 delete_orphans()
         except Exception:
@@ -45,39 +55,48 @@ def sweep() -> None:
             site().broker.enqueue(broker.SERVE if site().is_cloud else broker.TELL_CLOUD, id_)
 
 
+def prune() -> None:
+    """For one round's time at most, so that a large backlog holds nothing else up."""
+    deadline = time.monotonic() + site().limits.sweep_seconds
+    while retention.prune_sessions() == retention.BATCH and time.monotonic() < deadline:
+        pass
+    retention.prune_bundles()
+
+
 def delete_orphans() -> None:
     """A blob gets its row a moment after it is written, so only old ones are orphans."""
-    storage, cutoff = site().storage, site().after(-site().limits.orphan_seconds)
+    cutoff = site().after(-site().limits.orphan_seconds)
     for folder, rows in ((blobs.LABELS, SavedLabels.objects), (blobs.BUNDLES, Application.objects)):
-        try:
-            found = {f"{folder}/{name}" for name in storage.listdir(folder)[1]}
-        except FileNotFoundError:
-            continue
-        for name in found.difference(rows.values_list("blob", flat=True)):
-            with suppress(FileNotFoundError):
-                if storage.get_modified_time(name) < cutoff:
-                    blobs.delete([name])
+        unnamed = blobs.names_in(folder).difference(rows.values_list("blob", flat=True))
+        blobs.delete(name for name in unnamed if blobs.is_older(name, cutoff))
 
 
 def _neglected() -> set[UUID]:
     ids = set(Computation.objects.filter(abort_untold=True).values_list("pk", flat=True))
     if site().is_cloud:
         held = Session.objects.filter(status__in=settling.HELD)
-        for rows in (queue.due_sessions(), held, Session.objects.filter(owed=True)):
+        upgrades = Upgrade.objects.filter(status__in=upgrading.DUE)
+        for rows in (queue.due_sessions(), held, Session.objects.filter(owed=True), upgrades):
             ids.update(rows.values_list("computation", flat=True))
     return set(Computation.objects.filter(leases.free(), pk__in=ids).values_list("pk", flat=True))
 
 
 def _expire_sessions() -> None:
     seconds = site().limits.session_seconds
-    expirable = (Status.WAITING, Status.PENDING)
-    for stale in Session.objects.filter(
-        status__in=expirable, created_at__lt=site().after(-seconds)
-    ):
+    expirable, cutoff = (Status.WAITING, Status.PENDING), site().after(-seconds)
+    for stale in Session.objects.filter(status__in=expirable, created_at__lt=cutoff):
         with suppress(NotFound), locked_session(stale) as session:
             if session.status in expirable:
-                cause = f": {session.reason}" if session.reason else ""
-                sessions.end(session, Status.EXPIRED, f"it waited {seconds:,} seconds{cause}")
+                for each in _expiring_with(session, cutoff):
+                    cause = f": {each.reason}" if each.reason else ""
+                    sessions.end(each, Status.EXPIRED, f"it waited {seconds:,} seconds{cause}")
+
+
+def _expiring_with(session: Session, cutoff: datetime) -> list[Session]:
+    """A pending group expires as a whole, or one client could time its end to fail the rest."""
+    if session.status != Status.PENDING:
+        return [session]
+    return groups.separable(it for it in groups.of(session) if it.created_at < cutoff)
 
 
 def _expire_runs() -> None:

@@ -5,11 +5,12 @@ from uuid import UUID
 from celery import shared_task, signals
 from django.db import close_old_connections
 
-from computations import broker
-from computations.monitoring import health
-from workers import cloud, generator
+from computations.monitoring import heartbeats
+from computations.site import broker
+from workers import cloud, generator, probing
 
-signals.heartbeat_sent.connect(health.note_worker)
+signals.heartbeat_sent.connect(heartbeats.beat_for_worker)
+signals.worker_ready.connect(probing.start)
 # As around a request: keep the connection, unless it is old or broken.
 signals.task_prerun.connect(lambda **_: close_old_connections(), weak=False)
 

@@ -18,7 +18,7 @@ from django.urls import URLPattern, path, reverse
 from django.views.decorators.http import require_http_methods
 
 from computations.admin.base import GuardedAdmin, fits
-from protocol.errors import Error
+from partialgc_protocol.errors import Error
 
 MOST_ROWS = 500
 """Each row is a field of the confirming form, and Django takes 1,000."""
@@ -35,9 +35,11 @@ class Action:
     needs: str
     """`applies`, as a sentence."""
     effects: tuple[str, ...]
-    run: Callable[[Any], None]
-    """Raises an `Error` if it is refused."""
+    run: Callable[[Any, Any], object]
+    """Takes the row and the operator. Raises an `Error` if it is refused."""
     final: bool = True
+    in_menu: bool = True
+    """False for what nobody should do without having read the row's page."""
 
 
 class ActionAdmin(GuardedAdmin):
@@ -46,8 +48,8 @@ class ActionAdmin(GuardedAdmin):
     confirmed: tuple[Action, ...] = ()
 
     def describe(self, row: Any) -> str:
-        """How the confirmation and the log name a row."""
-        return str(row)
+        """How the confirmation and the log name a row. It must tell it from all others."""
+        return self.heading(row)
 
     def may(self, request: HttpRequest, verb: str) -> bool:
         permission = f"{self.opts.app_label}.{get_permission_codename(verb, self.opts)}"
@@ -82,6 +84,7 @@ class ActionAdmin(GuardedAdmin):
         return {
             each.name: (self._menu_item(each), each.name, each.name.capitalize())
             for each in self._permitted(request)
+            if each.in_menu
         }
 
     def response_action(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
@@ -93,7 +96,6 @@ class ActionAdmin(GuardedAdmin):
     ) -> HttpResponse:
         if row := context["original"]:
             itself = self.model._default_manager.filter(pk=row.pk)
-            context["subtitle"] = self.describe(row)
             context["buttons"] = [
                 (each, self.url(f"do_{each.name}"))
                 for each in self._permitted(request)
@@ -161,7 +163,7 @@ class ActionAdmin(GuardedAdmin):
             try:
                 with transaction.atomic():
                     self.log(request, row, flag, f"{action.done.capitalize()}.")
-                    action.run(row)
+                    action.run(row, request.user)
                 done += 1
             except Error as error:
                 messages.error(request, f"Could not {action.name} {self.describe(row)}: {error}.")

@@ -1,19 +1,22 @@
 """The guards that every model's pages share."""
 
-import re
 from typing import Any
 
 from django.contrib import admin
 from django.contrib.admin.utils import get_fields_from_path
-from django.contrib.admin.views.main import SEARCH_VAR
+from django.contrib.admin.views.main import SEARCH_VAR, ChangeList
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import models
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.text import capfirst
 
-TOKEN = re.compile(r"(pgc_[0-9a-f]{12})_[0-9a-f]+")
-"""A token's secret part, after its public prefix."""
+from computations.admin import display
+from computations.rules import tokens
+
+COMPUTATION_JOINS = ("computation", "computation__application")
+COMPUTATION_SEARCH = ("computation__label", "computation__application__name", "^computation__id")
+"""What a page needs to name a row's computation, and to find the row by that name."""
 
 _DIGESTS = ("digest", "fingerprint", "password")
 
@@ -26,7 +29,14 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
 
     list_per_page = 50
     change_form_template = "admin/partialgc/detail.html"
+    object_history_template = "admin/partialgc/history.html"
     show_facets = admin.ShowFacets.NEVER
+    show_full_result_count = False
+    """A filtered list would count its whole table too."""
+
+    def heading(self, row: Any) -> str:
+        """What a row's own page calls it, in plain text."""
+        return display.visible(str(row))
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         filters = [each for each in self.list_filter if isinstance(each, type)]
@@ -49,9 +59,29 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> HttpResponse:
         # Whoever finds a leaked token will paste it whole, and the page would repeat it.
-        if pasted := TOKEN.search(request.GET.get(SEARCH_VAR, "")):
+        if pasted := tokens.PASTED.search(request.GET.get(SEARCH_VAR, "")):
             return HttpResponseRedirect(f"{request.path}?{SEARCH_VAR}={pasted[1]}")
         return super().changelist_view(request, {"title": capfirst(self.opts.verbose_name_plural)})
+
+    def get_changelist_instance(self, request: HttpRequest) -> ChangeList:
+        listing = super().get_changelist_instance(request)
+        if not (listing.query or listing.get_filters_params()):
+            # Or Django would offer to "show all" of a list that is whole.
+            listing.full_result_count = listing.result_count
+        return listing
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        if row := context["original"]:
+            context |= {"title": capfirst(self.opts.verbose_name), "subtitle": self.heading(row)}
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def history_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        response = super().history_view(request, *args, **kwargs)
+        if context := getattr(response, "context_data", None):
+            context |= {"title": "History", "subtitle": self.heading(context["object"])}
+        return response
 
 
 class ReadOnlyAdmin(GuardedAdmin):
@@ -61,12 +91,7 @@ class ReadOnlyAdmin(GuardedAdmin):
     """The relations that each row's columns show, and every step on the way to them."""
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        hidden = _hidden_columns(self.model)
-        for path in self.joins:
-            related = get_fields_from_path(self.model, path)[-1].related_model
-            hidden += [f"{path}__{name}" for name in _hidden_columns(related)]
-        rows = super().get_queryset(request).defer(*hidden)
-        return rows.select_related(*self.joins) if self.joins else rows
+        return without_secrets(super().get_queryset(request), self.joins)
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         # Django's "save as new" asks only for the permission to add, which tokens have.
@@ -82,6 +107,15 @@ class ReadOnlyAdmin(GuardedAdmin):
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+
+def without_secrets(rows: QuerySet[Any], joins: tuple[str, ...] = ()) -> QuerySet[Any]:
+    """`rows` with the relations `joins`, and with no sealed column or digest of any of them."""
+    hidden = _hidden_columns(rows.model)
+    for path in joins:
+        related = get_fields_from_path(rows.model, path)[-1].related_model
+        hidden += [f"{path}__{name}" for name in _hidden_columns(related)]
+    return (rows.select_related(*joins) if joins else rows).defer(*hidden)
 
 
 def fits(field: Any, text: str) -> bool:

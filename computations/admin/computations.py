@@ -1,23 +1,24 @@
-"""Computations and their members."""
+"""Computations, with a glimpse of all that belongs to each."""
 
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Count, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import Count, F, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
 from django.utils.html import format_html_join
 
-from computations import lifecycle, members, runs
-from computations.admin import display
+from computations.admin import display, members
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import ReadOnlyAdmin
+from computations.admin.base import ReadOnlyAdmin, without_secrets
 from computations.admin.display import column
-from computations.conf import site
-from computations.models import Computation, Member, SavedLabels
-from computations.statuses import ALIVE, Life, Status
+from computations.models import Computation, SavedLabels
+from computations.rules import computations, runs
+from computations.rules.statuses import ALIVE, UNDER_WAY, Life, Status, Step
+from computations.site.settings import site
 
 _MEMBERS_SHOWN = 20
+_INVITATIONS_SHOWN = 10
 
 PAUSE = Action(
     name="pause",
@@ -29,7 +30,7 @@ PAUSE = Action(
         "No new session starts. One that is under way may still finish.",
         "Members can still submit. Their sessions wait until you resume, or until they expire.",
     ),
-    run=lambda computation: lifecycle.pause(computation.pk),
+    run=lambda computation, _: computations.pause(computation.pk),
     final=False,
 )
 RESUME = Action(
@@ -38,8 +39,11 @@ RESUME = Action(
     permission="change",
     applies=Q(status=Life.PAUSED),
     needs="Only a paused computation can be resumed.",
-    effects=("Waiting sessions run in order of arrival, unless the other site has paused it too.",),
-    run=lambda computation: lifecycle.resume(computation.pk),
+    effects=(
+        "Waiting sessions run in order of arrival, unless the other site has paused it too.",
+        "If the two sites' states still differ, its next session pauses it again.",
+    ),
+    run=lambda computation, _: computations.resume(computation.pk),
     final=False,
 )
 CLOSE = Action(
@@ -52,7 +56,7 @@ CLOSE = Action(
         "It takes no more sessions, and those that are not yet committing are cancelled.",
         "Members can still fetch their outputs. The saved labels stay until you delete it.",
     ),
-    run=lambda computation: lifecycle.close(computation.pk),
+    run=lambda computation, _: computations.close(computation.pk),
 )
 DELETE = Action(
     name="delete",
@@ -61,27 +65,12 @@ DELETE = Action(
     applies=~Q(status=Life.DELETED),
     needs="A computation is deleted only once.",
     effects=(
-        "This site erases its saved labels, circuit keys, members, sessions, inputs and outputs.",
+        "This site erases its saved labels, rows, keys, members, sessions, inputs and outputs.",
         "The state is lost for everyone, and so is any output that nobody has fetched.",
         "The id stays listed, so that it is never used again.",
         "The other site keeps its own part until its operator or the owner deletes that.",
     ),
-    run=lambda computation: lifecycle.delete(computation.pk),
-)
-REMOVE = Action(
-    name="remove",
-    done="removed",
-    permission="delete",
-    applies=Q(removed_at=None, number__gt=1),
-    needs="Only a current member can be removed, and never the owner.",
-    effects=(
-        "This site refuses them the computation, their earlier outputs included.",
-        "Their sessions that are not yet committing are cancelled.",
-        "What they have put into the state stays, and nobody else gets their number.",
-        "The other site still lists them. The owner can invite them again.",
-    ),
-    run=lambda member: members.remove(member.computation_id, member.user.username),
-    final=False,
+    run=lambda computation, _: computations.delete(computation.pk),
 )
 
 
@@ -90,47 +79,83 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     joins = ("application", "owner")
     ordering = ("-created_at",)
     list_display = (
-        *("short_id", "application_name", "owner_name", "life", "security", "version"),
-        *("member_count", "storage", "created"),
+        *("name", "application_name", "owner_name", "life", "security", "version"),
+        *("members_now", "storage", "created"),
     )
     list_filter = ("status",)
     lookups = ("status", "application")
-    search_fields = ("^id", "application__name", "owner__username")
-    search_help_text = "The start of an id, an application's name or an owner's."
+    search_fields = ("label", "^id", "application__name", "owner__username")
+    search_help_text = "A label, an application's or owner's name, or the start of an id."
 
-    short_id = column("id", "id", display.short)
-    application_name = column("application__name", "application", str)
-    owner_name = column("owner__username", "owner", str)
-    life = column("status", "status", display.badge)
-    security = column("circuits", "security", display.security)
-    member_count = column("members_now", "members", str)
-    storage = column("label_bytes", "storage", display.size)
+    application_name = column("application__name", "application", display.text)
+    runs_now = column("application", "application", display.application_link)
+    owner_name = column("owner__username", "owner", display.text)
+    given_label = column("label", "label", lambda label: display.text(label or "-"))
+    why = column("reason", "reason", display.text)
+    security = column("engine", "security", display.security, order="circuits")
+    members_now = column("member_count", "members", "{:,}".format)
+    storage = column("stored_bytes", "storage", display.size)
     created = column("created_at", "created (UTC)", display.moment)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         rows = super().get_queryset(request)
+        own = SavedLabels.objects.filter(computation=OuterRef("pk")).values("computation")
         return rows.annotate(  # type: ignore[no-any-return]
-            members_now=_total(Member.objects.filter(removed_at=None), Count("pk")),
-            label_bytes=_total(SavedLabels.objects.all(), Sum("size")),
+            label_bytes=Coalesce(Subquery(own.annotate(total=Sum("size")).values("total")), 0),
+            stored_bytes=F("label_bytes") + F("row_bytes"),
         )
 
     def get_fieldsets(self, request: HttpRequest, obj: Computation | None = None) -> Any:
         now = ["life", "version", "session_counts", "saved"]
+        if obj and obj.row_count:
+            now.append("saved_rows")
         if obj and obj.reason:
-            now.insert(1, "reason")
+            now.insert(1, "why")
         if obj and runs.current(obj):
             now.append("open_run")
         if not site().is_cloud:
             now.append("generator_values")
-        definition = ["id", "application", "owner", "security", "definition", "created"]
+        definition = ["given_label", "id", "owner", "security", "definition", "created"]
         return [
             (None, {"fields": now}),
-            ("Members", {"fields": ["member_table"]}),
+            ("Application", {"fields": ["runs_now", "past", "proposal"]}),
+            ("Members", {"fields": ["member_table", "invitation_table"]}),
             ("Definition", {"fields": definition}),
         ]
 
+    def heading(self, row: Computation) -> str:
+        return display.title(row)
+
     def describe(self, row: Computation) -> str:
-        return f"{row.application.name} {row.pk}"
+        return display.full_title(row)
+
+    @admin.display(description="name", ordering="label")
+    def name(self, row: Computation) -> str:
+        return display.computation(row)
+
+    @admin.display(description="status", ordering="status")
+    def life(self, row: Computation) -> str:
+        if row.has_diverged:
+            return display.beside(display.badge(row.status), display.badge("diverged"))
+        return display.badge(row.status)
+
+    @admin.display(description="past hashes")
+    def past(self, row: Computation) -> str:
+        done = row.upgrades.filter(status=Step.DONE).order_by("-pk")
+        line = '<div><code class="hash">{}</code> until {}</div>'
+        lines = [
+            (each.source_id, display.link(each, f"the upgrade at version {each.version:,}"))
+            for each in done
+        ]
+        return format_html_join("", line, lines) or "-"
+
+    @admin.display(description="upgrade")
+    def proposal(self, row: Computation) -> str:
+        upgrade = row.upgrades.filter(status__in=UNDER_WAY).first()
+        if upgrade is None:
+            return "none is proposed"
+        link = display.link(upgrade, "See what it changes")
+        return display.beside(display.badge(upgrade.status), link)
 
     @admin.display(description="sessions")
     def session_counts(self, row: Computation) -> str:
@@ -147,11 +172,16 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
         text = f"{display.size(row.label_bytes)} of saved labels"
         return display.list_link("savedlabels", text, computation=row)
 
+    @admin.display(description="rows of tables")
+    def saved_rows(self, row: Computation) -> str:
+        return f"{row.row_count:,} saved, in {display.size(row.row_bytes)}"
+
     @admin.display(description="run under way")
     def open_run(self, row: Computation) -> str:
         return (
-            f"Member {row.run_member} is part-way through {row.run_program}. Other sessions wait "
-            f"until that ends, or expires at {row.run_until:%Y-%m-%d %H:%M:%S} UTC."
+            f"Member {row.run_member} is part-way through {display.visible(row.run_program)}. "
+            "Other sessions wait until that ends, "
+            f"or expires at {row.run_until:%Y-%m-%d %H:%M:%S} UTC."
         )
 
     @admin.display(description="generator's values")
@@ -165,51 +195,28 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     @admin.display(description="members")
     def member_table(self, row: Any) -> str:
         current = row.members.filter(removed_at=None).order_by("number")
+        shown = current.values_list("pk", "number", "user__username", "guest_name")[:_MEMBERS_SHOWN]
         return display.fragment(
             "members",
-            members=current.values("pk", "number", "user__username")[:_MEMBERS_SHOWN],
+            members=[
+                (pk, number, display.person(user, guest)) for pk, number, user, guest in shown
+            ],
             everyone=display.list_link("member", "All members, past and present", computation=row),
-            more=max(row.members_now - _MEMBERS_SHOWN, 0),
+            more=max(row.member_count - _MEMBERS_SHOWN, 0),
         )
 
-
-class PresenceFilter(admin.SimpleListFilter):
-    title = "membership"
-    parameter_name = "membership"
-
-    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
-        return [("current", "Current"), ("removed", "Removed")]
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
-        if self.value() is None:
-            return queryset
-        return queryset.filter(removed_at__isnull=self.value() == "current")
-
-
-class MemberAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (REMOVE,)
-    joins = ("user",)
-    ordering = ("-pk",)
-    list_display = ("name", "of", "number", "removed")
-    list_filter = (PresenceFilter,)
-    lookups = ("computation", "user")
-    search_fields = ("user__username", "^computation__id")
-    search_help_text = "A user's name, or the start of a computation's id."
-    fields = ("user", "of", "number", "removed", "session_count")
-
-    name = column("user__username", "user", str)
-    of = column("computation_id", "computation", display.computation_link)
-    removed = column("removed_at", "removed (UTC)", display.moment)
-
-    def describe(self, row: Member) -> str:
-        return f"{row.user}, member {row.number} of {row.computation_id}"
-
-    @admin.display(description="sessions")
-    def session_count(self, row: Member) -> str:
-        return display.list_link("session", f"{row.sessions.count():,}", member=row.pk)
-
-
-def _total(rows: QuerySet[Any], aggregate: Count | Sum) -> Coalesce:
-    """A subquery for each listed computation: two joins would multiply each other's rows."""
-    own = rows.filter(computation=OuterRef("pk")).values("computation")
-    return Coalesce(Subquery(own.annotate(total=aggregate).values("total")), 0)
+    @admin.display(description="invitations")
+    def invitation_table(self, row: Computation) -> str:
+        latest = without_secrets(row.invitations.order_by("-pk"))[:_INVITATIONS_SHOWN]
+        lines = [
+            (
+                display.link(each, display.short(each.uuid)),
+                display.badge(each.status),
+                members.numbers(each),
+                members.joined(each),
+                display.moment(each.expires_at),
+            )
+            for each in latest
+        ]
+        everything = display.list_link("invitation", "All invitations", computation=row)
+        return display.fragment("invitations", lines=lines, everything=everything) if lines else "-"

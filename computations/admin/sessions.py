@@ -1,26 +1,34 @@
 """Sessions: where their time went, their bytes, and why they ended."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
 
+import msgspec
 from django.contrib import admin
 from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
 from django.utils.text import Truncator
 
-from computations import sessions
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import ReadOnlyAdmin
+from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
 from computations.admin.display import column
-from computations.conf import site
-from computations.models import Session
-from computations.refusals import Conflict
-from computations.statuses import Status
-from protocol.attempt import PHASES
+from computations.models import Application, Session, manifest_of
+from computations.rules import sessions
+from computations.rules.refusals import Conflict
+from computations.rules.statuses import Status
+from computations.site.settings import site
+from partialgc_protocol.errors import Error
 
 
-def _cancel(session: Session) -> None:
+def _cancel(session: Session, operator: object) -> None:
     after = sessions.cancel(session, f"the {site().role}'s operator cancelled it")
+    if after.status in sessions.CANCELLABLE:
+        raise Conflict("it is under way in a group, which commits all or none")
     if after.status != Status.CANCELLED:
         raise Conflict(f"it is already {after.status}")
 
@@ -50,10 +58,10 @@ class Bar:
     width: float
 
 
-def bars(timings: dict[str, float]) -> list[Bar]:
+def bars(timings: dict[str, float], phases: tuple[str, ...]) -> list[Bar]:
     """In the protocol's order, which PostgreSQL does not keep in a JSON object."""
     total, start, found = sum(timings.values()) or 1, 0.0, []
-    for number, phase in enumerate(PHASES, 1):
+    for number, phase in enumerate(phases, 1):
         if phase in timings:
             width = 100 * timings[phase] / total
             found.append(Bar(number, _named(phase), display.duration(timings[phase]), start, width))
@@ -67,26 +75,31 @@ def _named(phase: str) -> str:
 
 class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     confirmed = (CANCEL,)
-    joins = ("member", "member__user")
+    change_list_template = "admin/partialgc/sessions.html"
+    joins = (*COMPUTATION_JOINS, "member", "member__user")
     ordering = ("-pk",)
     list_display = (
-        *("short_id", "of", "evaluator", "program", "state"),
-        *("course", "traffic", "arrived"),
+        *("short_id", "of", "evaluator", "program_name", "state"),
+        *("queued", "course", "traffic", "arrived"),
     )
     list_filter = ("status",)
     lookups = ("status", "computation", "member")
-    search_fields = ("^uuid", "^computation__id", "=program", "=member__user__username")
-    search_help_text = "The start of a session's or computation's id, a program, or an evaluator."
+    search_fields = (
+        *("^uuid", *COMPUTATION_SEARCH),
+        *("=program", "=member__user__username", "member__guest_name"),
+    )
+    search_help_text = "A computation, program or evaluator by name, or the start of an id."
     fieldsets = (
-        (None, {"fields": ("state", "why", "of", "evaluator", "program", "made")}),
+        (None, {"fields": ("state", "why", "of", "evaluator", "program_name", "touched", "made")}),
         ("Work at this site", {"fields": ("waterfall", "sent", "received")}),
-        ("Times", {"fields": ("arrived", "started", "ended")}),
-        ("Ids", {"fields": ("uuid", "run")}),
+        ("Times", {"fields": ("arrived", "queued", "started", "given_time", "ended")}),
+        ("Ids", {"fields": ("uuid", "run", "made_for")}),
     )
 
     short_id = column("uuid", "id", display.short)
-    of = column("computation_id", "computation", display.computation_link)
-    evaluator = column("member__user__username", "evaluator", str)
+    of = column("computation", "computation", display.computation_link)
+    evaluator = column("member", "evaluator", display.member_link, "member__user__username")
+    program_name = column("program", "program", display.text)
     state = column("status", "status", display.badge)
     sent = column("bytes_sent", "sent to the other site", "{:,} bytes".format)
     received = column("bytes_received", "received from it", "{:,} bytes".format)
@@ -94,17 +107,61 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     started = column("started_at", "started (UTC)", display.moment)
     ended = column("ended_at", "ended (UTC)", display.moment)
 
+    def heading(self, row: Session) -> str:
+        return f"{display.brief(row.program)} by {display.member_title(row.member)}"
+
     def describe(self, row: Session) -> str:
-        return f"{row.program} by {row.member.user}, {row.uuid}"
+        return f"{self.heading(row)}, {row.uuid}"
+
+    def changelist_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        response = super().changelist_view(request, *args, **kwargs)
+        context = getattr(response, "context_data", None)
+        if context and "cl" in context:
+            context["legends"] = _legends(context["cl"].result_list)
+        return response
+
+    @admin.display(description="queued")
+    def queued(self, row: Session) -> str:
+        """From its arrival at this site to the start of its last attempt, or else to its end."""
+        is_waiting = row.status == Status.WAITING
+        until = site().now() if is_waiting else row.started_at or row.ended_at
+        if until is None:
+            return "-"
+        time = display.duration(max((until - row.created_at).total_seconds(), 0))
+        return f"{time} so\xa0far" if is_waiting else time
+
+    @admin.display(description="made for application")
+    def made_for(self, row: Session) -> str:
+        try:
+            application = Application.objects.only("name").get(pk=row.application)
+        except msgspec.DecodeError:
+            return "unknown: its header is damaged"
+        is_past = application.pk != row.computation.application_id
+        note = " (the computation has been upgraded since)" if is_past else ""
+        return format_html("{}{}", display.application_link(application), note)
 
     @admin.display(description="reason")
     def why(self, row: Session) -> str:
         place = f" (in the phase “{_named(row.phase)}”)" if row.phase else ""
-        return f"{row.reason}{place}" if row.reason else "-"
+        return display.text(f"{row.reason}{place}") if row.reason else "-"
 
     @admin.display(description="state version made")
     def made(self, row: Session) -> str:
         return str(row.version) if row.status == Status.SUCCEEDED else "-"
+
+    @admin.display(description="rows named")
+    def touched(self, row: Session) -> str:
+        """Without their keys, which are users' data."""
+        try:
+            references = manifest_of(row.application).program(row.program).rows
+        except (Error, msgspec.DecodeError):
+            return "-"
+        counts = Counter(display.visible(each.table) for each in references)
+        return ", ".join(f"{count:,} of {table}" for table, count in counts.items()) or "-"
+
+    @admin.display(description="time given to the program (UTC)")
+    def given_time(self, row: Session) -> str:
+        return "-" if row.time is None else display.moment(datetime.fromtimestamp(row.time, UTC))
 
     @admin.display(description="bytes")
     def traffic(self, row: Session) -> str:
@@ -113,7 +170,7 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="phases, reason")
     def course(self, row: Session) -> str:
-        reason = Truncator(row.reason).chars(80)
+        reason = display.text(Truncator(row.reason).chars(80))
         return format_html('{}<div class="reason">{}</div>', _drawn("strip", row), reason)
 
     @admin.display(description="phases")
@@ -121,8 +178,17 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
         return _drawn("waterfall", row) or "-"
 
 
+def _legends(rows: Iterable[Session]) -> list[tuple[str, list[str]]]:
+    """Each engine that has a bar among `rows`, with its phases in the order of their colours."""
+    phases = {
+        row.computation.engine_name: row.computation.engine.phases for row in rows if row.timings
+    }
+    return [(engine, list(map(_named, phases[engine]))) for engine in sorted(phases)]
+
+
 def _drawn(template: str, session: Session) -> str:
     if not session.timings:
         return ""
     total = display.duration(sum(session.timings.values()))
-    return display.fragment(template, bars=bars(session.timings), total=total)
+    drawn = bars(session.timings, session.computation.engine.phases)
+    return display.fragment(template, bars=drawn, total=total)

@@ -7,8 +7,9 @@ from django.http import HttpRequest
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, URLResolver
 
-from computations.conf import site
-from computations.keys import Misconfigured
+from computations.admin import overview
+from computations.site.keys import Misconfigured
+from computations.site.settings import site
 
 # Both reach rows by a model's or a field's name in the URL, and no page here needs them.
 _UNUSED_ROUTES = ("autocomplete", "view_on_site")
@@ -37,8 +38,17 @@ class OperatorSite(AdminSite):
     def index(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> TemplateResponse:
+        """The page's script asks again with `?checks`, since a dead peer is slow to find out."""
         try:
             peer_url = site().peer.url
         except Misconfigured:
             peer_url = ""
-        return super().index(request, {"own_url": site().own.url, "peer_url": peer_url})
+        cards = overview.cards(request.user, with_checks="checks" in request.GET)
+        facts = {
+            "own_url": site().own.url,
+            "peer_url": peer_url,
+            "urgent": [card for card in cards if card.is_urgent],
+            "calm": [card for card in cards if not card.is_urgent],
+            "is_checked": "checks" in request.GET,
+        }
+        return super().index(request, facts)

@@ -3,22 +3,27 @@
 from django.contrib import admin
 
 from computations.admin import display
-from computations.admin.base import ReadOnlyAdmin
+from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.models import Application, CircuitSplit, SavedLabels, manifest_of
-from protocol.errors import Error
+from partialgc_protocol.circuits.manifest import Program
+from partialgc_protocol.errors import Error
 
 
 class ApplicationAdmin(ReadOnlyAdmin):
     ordering = ("-created_at",)
-    list_display = ("name", "short_hash", "bundle", "uploaded")
+    list_display = ("title", "short_hash", "bundle", "uploaded")
     search_fields = ("name", "^hash")
     search_help_text = "A name, or the start of a hash."
-    fields = ("name", "hash", "bundle", "uploaded", "uses", "contents")
+    fields = ("title", "hash", "bundle", "uploaded", "uses", "contents")
 
+    title = column("name", "name", display.text)
     short_hash = column("hash", "hash", display.short)
-    bundle = column("size", "bundle", display.size)
     uploaded = column("created_at", "uploaded (UTC)", display.moment)
+
+    @admin.display(description="bundle", ordering="size")
+    def bundle(self, row: Application) -> str:
+        return display.size(row.size) if row.blob else display.badge("pruned")
 
     @admin.display(description="computations")
     def uses(self, row: Application) -> str:
@@ -31,43 +36,61 @@ class ApplicationAdmin(ReadOnlyAdmin):
         except Error as error:
             return str(error)
         programs = [
-            (each, f"{sum(stage.ands for stage in each.stages):,}") for each in manifest.programs
+            (each, display.text(each.name), sum(it.ands for it in each.stages), _features(each))
+            for each in manifest.programs
         ]
-        state = [(each.name, f"{each.type.width:,}") for each in manifest.state]
-        return display.fragment("manifest", programs=programs, state=state)
+        state = [(each, display.text(each.name)) for each in manifest.state]
+        tables = [(each, display.text(each.name)) for each in manifest.tables]
+        return display.fragment(
+            "manifest", manifest=manifest, programs=programs, state=state, tables=tables
+        )
+
+
+def _features(program: Program) -> str:
+    tables = dict.fromkeys(display.visible(row.table) for row in program.rows)
+    features = {
+        f"rows of {', '.join(tables)}": tables,
+        "the time": any(stage.now for stage in program.stages),
+        "random bits": any(stage.random_bits for stage in program.stages),
+        "may decline": program.messages,
+    }
+    return "; ".join(text for text, is_used in features.items() if is_used)
 
 
 class CircuitSplitAdmin(ReadOnlyAdmin):
-    joins = ("computation",)
+    joins = COMPUTATION_JOINS
     ordering = ("-computation__created_at",)
-    list_display = ("short_id", "shape", "security", "version")
-    search_fields = ("^computation__id",)
-    search_help_text = "The start of a computation's id."
-    _NOTE = "Which circuits are checked, and their keys, are sealed. No page shows them."
+    list_display = ("name", "shape", "security", "version")
+    search_fields = COMPUTATION_SEARCH
+    search_help_text = "A computation's name, or the start of its id."
+    _NOTE = "The split, the key offset, the keys and the seeds are sealed. No page shows them."
     fieldsets = ((None, {"fields": ("of", "shape", "security", "version"), "description": _NOTE}),)
 
-    short_id = column("computation_id", "computation", display.short)
-    of = column("computation_id", "computation", display.computation_link)
-    security = column("computation__circuits", "security", display.security)
+    name = column("computation", "computation", display.computation)
+    of = column("computation", "computation", display.computation_link)
+    security = column("computation__engine", "security", display.security, "computation__circuits")
+
+    def heading(self, row: CircuitSplit) -> str:
+        return display.title(row.computation)
 
     @admin.display(description="circuits")
     def shape(self, row: CircuitSplit) -> str:
-        """These two counts follow from S, and everyone knows them."""
-        parameters = row.computation.parameters
-        checked = parameters.circuits - parameters.evaluated
-        return f"{parameters.evaluated} evaluated, {checked} checked"
+        """This follows from the definition, and everyone knows it."""
+        return row.computation.engine.shape
 
 
 class SavedLabelsAdmin(ReadOnlyAdmin):
+    joins = COMPUTATION_JOINS
     ordering = ("-pk",)
-    list_display = ("variable", "of", "version", "stored", "committed")
+    list_display = ("name", "of", "version", "stored", "committed")
     lookups = ("computation",)
-    search_fields = ("variable", "^computation__id")
-    search_help_text = "A variable's name, or the start of a computation's id."
-    _NOTE = "The labels are sealed in the blob store. No page shows them."
+    search_fields = ("variable", *COMPUTATION_SEARCH)
+    search_help_text = "A variable's or computation's name, or the start of a computation's id."
+    _NOTE = "The labels are sealed, wherever this site keeps its blobs. No page shows them."
     fieldsets = ((None, {"fields": (*list_display, "blob"), "description": _NOTE}),)
 
-    of = column("computation_id", "computation", display.computation_link)
+    name = column("variable", "variable", display.text)
+    of = column("computation", "computation", display.computation_link)
     stored = column("size", "size", display.size)
 
     @admin.display(description="committed", boolean=True)

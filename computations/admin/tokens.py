@@ -1,10 +1,12 @@
 """Tokens. One response holds a new token's text; everything else knows only its prefix."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.contrib.admin.models import ADDITION
+from django.contrib.admin.views.main import SEARCH_VAR
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
@@ -12,14 +14,14 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.debug import sensitive_variables
 
-from computations import tokens
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import TOKEN, ReadOnlyAdmin
+from computations.admin.base import ReadOnlyAdmin
 from computations.admin.display import column
 from computations.management import accounts
 from computations.models import Token
-from protocol.errors import Error
+from computations.rules import guests, tokens
+from partialgc_protocol.errors import Error
 
 REVOKE = Action(
     name="revoke",
@@ -31,7 +33,7 @@ REVOKE = Action(
         "This site refuses the token from the next request on.",
         "The user's other tokens, memberships and submitted sessions stay as they are.",
     ),
-    run=tokens.revoke,
+    run=lambda token, _: tokens.revoke(token),
 )
 
 
@@ -40,31 +42,76 @@ class IssueForm(forms.Form):
         max_length=150, help_text="A person needs the same name, and a token, at both sites."
     )
     make = forms.BooleanField(label="Make this user if the name is new", required=False)
-    note = forms.CharField(max_length=200, required=False, help_text="What the token is for.")
+    note = forms.CharField(
+        max_length=tokens.LONGEST_NOTE, required=False, help_text="What the token is for."
+    )
+    metrics_only = forms.BooleanField(
+        label="For the metrics only",
+        required=False,
+        help_text="It reads /metrics, and can do nothing else.",
+    )
+
+    def clean_user(self) -> str:
+        name: str = self.cleaned_data["user"]
+        if name.startswith(guests.PREFIX):
+            raise forms.ValidationError("A guest has only the token that it drew for itself.")
+        return name
 
     def clean_note(self) -> str:
         note: str = self.cleaned_data["note"]
         if not note.isprintable():
             raise forms.ValidationError("A note is one line of text.")
-        return TOKEN.sub(r"\1_…", note)
+        return note
+
+
+class HolderFilter(admin.SimpleListFilter):
+    """Each guest has a token, and they would bury the accounts'. A search finds either kind."""
+
+    title = "holder"
+    parameter_name = "holder"
+
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
+        return [("guests", "Guests")]
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        default, *others = super().choices(changelist)
+        yield {**default, "display": "All" if _is_search(self.request) else "Accounts"}
+        yield from others
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Token]) -> QuerySet[Token]:
+        of_guests = Q(user__username__startswith=guests.PREFIX)
+        if self.value():
+            return queryset.filter(of_guests)
+        return queryset if _is_search(request) else queryset.exclude(of_guests)
+
+
+def _is_search(request: HttpRequest) -> bool:
+    return bool(request.GET.get(SEARCH_VAR) or request.GET.get("user__exact"))
 
 
 class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
     confirmed = (REVOKE,)
     joins = ("user",)
     ordering = ("-pk",)
-    list_display = ("__str__", "holder", "state", "note", "issued")
+    list_display = ("__str__", "holder", "state", "scope", "note", "issued")
+    list_filter = (HolderFilter,)
     lookups = ("user",)
     search_fields = ("^prefix", "user__username", "note")
     search_help_text = "A token's prefix, a user's name or a note."
-    fields = ("user", "state", "note", "issued", "revoked")
+    fields = ("holder", "state", "scope", "note", "issued", "revoked")
 
-    holder = column("user__username", "user", str)
+    scope = column("metrics_only", "good for", lambda only: "metrics only" if only else "the API")
     issued = column("created_at", "issued (UTC)", display.moment)
     revoked = column("revoked_at", "revoked (UTC)", display.moment)
 
     def describe(self, row: Token) -> str:
         return f"{row} of {row.user}"
+
+    @admin.display(description="user", ordering="user__username")
+    def holder(self, row: Token) -> str:
+        if guests.is_guest(row.user):
+            return display.list_link("member", "a guest", user=row.user_id)
+        return display.link(row.user, display.text(row.user.username))
 
     @admin.display(description="status", ordering="revoked_at")
     def state(self, row: Token) -> str:
@@ -103,7 +150,7 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @transaction.atomic
     def _issue(
-        self, request: HttpRequest, user: str, note: str, make: bool = False
+        self, request: HttpRequest, user: str, note: str, metrics_only: bool, make: bool = False
     ) -> tuple[str, Token]:
         is_new = not User.objects.filter(username=user).exists()
         if is_new and not make:
@@ -111,7 +158,7 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
         holder = accounts.ensure_user(user)
         if is_new:
             self.log_addition(request, holder, "Made, for a token.")
-        text = tokens.issue(holder, note)
+        text = tokens.issue(holder, note, metrics_only=metrics_only)
         row = self.get_queryset(request).get(prefix=text.split("_")[1])
-        self.log(request, row, ADDITION, "Issued.")
+        self.log(request, row, ADDITION, "Issued, for the metrics." if metrics_only else "Issued.")
         return text, row

@@ -8,7 +8,7 @@ from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.forms import AdminUserCreationForm
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
-from django.db.models import Exists, OuterRef, ProtectedError, Q
+from django.db.models import Exists, OuterRef, ProtectedError, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
@@ -18,16 +18,17 @@ from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import GuardedAdmin, ReadOnlyAdmin
 from computations.admin.display import column
-from computations.models import Computation, Member
-from computations.refusals import Conflict
+from computations.models import Computation, Member, Upgrade
+from computations.rules import guests
+from computations.rules.refusals import Conflict
 
 
-def _deactivate(user: User) -> None:
+def _deactivate(user: User, operator: object) -> None:
     user.is_active = False
     user.save(update_fields=["is_active"])
 
 
-def _delete(user: User) -> None:
+def _delete(user: User, operator: object) -> None:
     try:
         user.delete()
     except ProtectedError:
@@ -57,6 +58,7 @@ DELETE = Action(
         ~Exists(Member.objects.filter(user=OuterRef("pk"))),
         ~Exists(Computation.objects.filter(owner=OuterRef("pk"))),
         ~Exists(LogEntry.objects.filter(user=OuterRef("pk"))),
+        ~Exists(Upgrade.objects.filter(approved_by=OuterRef("pk"))),
         is_staff=False,
     ),
     needs="Members, owners, operators and authors of log entries stay; deactivate them instead.",
@@ -100,6 +102,10 @@ class UserAdmin(ActionAdmin, auth_admin.UserAdmin):  # type: ignore[type-arg]
         ("Permissions", {"fields": ("groups", "user_permissions"), "classes": ("collapse",)}),
         ("Times (UTC)", {"fields": ("date_joined", "last_login")}),
     )
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
+        """Every form and action finds its user here, so none can make more of a guest."""
+        return super().get_queryset(request).exclude(username__startswith=guests.PREFIX)
 
     def get_readonly_fields(self, request: HttpRequest, obj: User | None = None) -> tuple[str, ...]:
         return ("username", "access", "date_joined", "last_login") if obj else ()
@@ -148,7 +154,7 @@ class LogAdmin(ReadOnlyAdmin):
     when = column("action_time", "time (UTC)", display.moment)
     who = column("user__username", "operator", str)
     kind = column("content_type", "kind", lambda content_type: content_type.name)
-    subject = column("object_repr", "subject", str)
+    subject = column("object_repr", "subject", display.text)
 
     @admin.display(description="action")
     def what(self, entry: LogEntry) -> str:

@@ -1,13 +1,15 @@
 """Who is calling, and how often."""
 
-from django.contrib.auth.models import User
+from typing import Any
+
+from django.contrib.auth.models import AnonymousUser, User
 from rest_framework import exceptions
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
-from computations import tokens
-from computations.conf import site
+from computations.rules import guests, tokens
+from computations.site.settings import site
 
 
 class BearerAuthentication(BaseAuthentication):
@@ -15,8 +17,8 @@ class BearerAuthentication(BaseAuthentication):
         header = request.META.get("HTTP_AUTHORIZATION")
         if header is None:
             return None
-        scheme, _, text = header.partition(" ")
-        user = tokens.holder(text.strip()) if scheme.lower() == "bearer" else None
+        token = bearer_token(header)
+        user = tokens.holder(token) or guests.admit(token)
         if user is None:
             raise exceptions.AuthenticationFailed(
                 f"the token is wrong, revoked, or not one of the {site().role} site's"
@@ -25,6 +27,21 @@ class BearerAuthentication(BaseAuthentication):
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"
+
+
+class InvitationAuthentication(BearerAuthentication):
+    """Whoever has an invitation's secret is nobody yet. The view looks the invitation up."""
+
+    def authenticate(self, request: Request) -> Any:
+        header = request.META.get("HTTP_AUTHORIZATION")
+        if header is None:
+            raise exceptions.NotAuthenticated("give the invitation's secret as the bearer token")
+        return AnonymousUser(), bearer_token(header)
+
+
+def bearer_token(header: str) -> str:
+    scheme, _, text = header.partition(" ")
+    return text.strip() if scheme.lower() == "bearer" else ""
 
 
 class RequestRate(BaseThrottle):

@@ -1,8 +1,5 @@
-"""What the views share: paging, validation, long polls, and who may see a computation."""
+"""What the views share: paging, validation, and who may see a computation."""
 
-import threading
-import time
-from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any, cast
 
@@ -18,13 +15,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
-from computations import quick
 from computations.api import parsers
 from computations.api.serializers import PageSerializer
-from computations.conf import site
 from computations.models import Computation, Member
-from computations.refusals import Forbidden, NotFound
-from computations.statuses import Life
+from computations.rules import guests
+from computations.rules.refusals import Forbidden, NotFound, Refusal
+from computations.rules.statuses import Life
+from computations.site import prebuilt_sql
 
 MAX_PAGE = 1000
 
@@ -33,14 +30,18 @@ class Pages(CursorPagination):
     """Oldest first. A cursor keeps its place while rows come and go."""
 
     ordering = "pk"
+    numbers: dict[str, str] = {}
+    """Those that the view adds to every page, and what each means."""
 
     def get_page_size(self, request: Request) -> int | None:
-        asked: int = _validated(PageSerializer(data=request.query_params.dict()))["page_size"]
+        asked: int = _validated(PageSerializer, request.query_params.dict())["page_size"]
         return min(asked, MAX_PAGE)
 
     def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
         link = {"type": ["string", "null"], "format": "uri"}
         properties = {"next": link, "previous": dict(link), "results": schema}
+        for name, meaning in self.numbers.items():
+            properties[name] = {"type": "integer", "description": meaning}
         return {"type": "object", "required": list(properties), "properties": properties}
 
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> Any:
@@ -69,21 +70,32 @@ class View(GenericAPIView[Any]):
         super().initial(request, *args, **kwargs)
 
     @property
+    def default_response_headers(self) -> dict[str, str]:
+        # A page that asked for no-store itself would lose its cached preflights too.
+        return super().default_response_headers | {"Cache-Control": "no-store"}
+
+    @property
     def user(self) -> User:
         assert isinstance(self.request.user, User)
         return self.request.user
 
+    def require_account(self) -> None:
+        if guests.is_guest(self.user):
+            raise Forbidden("a guest may only run the programs of its own computation")
+
     def valid_body(self, serializer: type[Serializer[Any]]) -> dict[str, Any]:
-        return _validated(serializer(data=parsers.read_json(self.request._request)))
+        return _validated(serializer, parsers.read_json(self.request._request))
 
     def valid_query(self, serializer: type[Serializer[Any]]) -> dict[str, Any]:
-        return _validated(serializer(data=self.request.query_params.dict()))
+        return _validated(serializer, self.request.query_params.dict())
 
     def page(self, rows: QuerySet[Any], newest_first: bool = False) -> Response:
         if newest_first:
             cast(Pages, self.paginator).ordering = "-pk"
-        page = self.paginate_queryset(rows)
-        return self.get_paginated_response(self.get_serializer(page, many=True).data)
+        return self.get_paginated_response(self.records(self.paginate_queryset(rows)))
+
+    def records(self, rows: Any) -> Any:
+        return self.get_serializer(rows, many=True).data
 
     def stored(self, row: object, is_new: bool) -> Response:
         return Response(self.get_serializer(row).data, status=201 if is_new else 200)
@@ -111,7 +123,7 @@ class ComputationView(View):
     @cached_property
     def member(self) -> Member | None:
         id_ = self.kwargs["computation"]
-        member = quick.one(Member, computation=id_, user=self.user.pk, removed_at=None)
+        member = prebuilt_sql.one(Member, computation=id_, user=self.user.pk, removed_at=None)
         if member:
             member.user = self.user
         return member
@@ -119,7 +131,7 @@ class ComputationView(View):
     @cached_property
     def computation(self) -> Computation:
         if self.member or self.user.is_staff:
-            found = quick.one(Computation, pk=self.kwargs["computation"])
+            found = prebuilt_sql.one(Computation, pk=self.kwargs["computation"])
             if found and found.status != Life.DELETED:
                 return found
         raise NotFound("there is no such computation, or you are not a member of it")
@@ -137,28 +149,21 @@ class ComputationView(View):
         if not self.is_owner:
             raise Forbidden("only the computation's owner may do this")
 
-
-def _validated(serializer: Serializer[Any]) -> dict[str, Any]:
-    serializer.is_valid(raise_exception=True)
-    return dict(serializer.validated_data)
-
-
-def long_poll(topic: str, seconds: float, is_done: Callable[[], bool]) -> None:
-    """Wait until `is_done`, but never with the last of the process's threads."""
-    limits = site().limits
-    slots = _slots(limits.max_long_polls)
-    if seconds <= 0 or not slots.acquire(blocking=False):
-        return
-    try:
-        deadline = time.monotonic() + min(seconds, limits.max_wait_seconds)
-        while (left := deadline - time.monotonic()) > 0:
-            site().broker.await_news(topic, left)
-            if is_done():
-                return
-    finally:
-        slots.release()
+    def require_owner_or_operator(self) -> None:
+        if not (self.is_owner or self.user.is_staff):
+            raise Forbidden("only the computation's owner and operators may do this")
 
 
 @cache
-def _slots(count: int) -> threading.Semaphore:
-    return threading.Semaphore(count)
+def shared(kind: type[Serializer[Any]]) -> Serializer[Any]:
+    """One for all requests, since DRF takes far longer to make one than to use it.
+
+    `run_validation` and `to_representation` keep nothing in it.
+    """
+    return kind()
+
+
+def _validated(kind: type[Serializer[Any]], data: object) -> dict[str, Any]:
+    if data is None:
+        raise Refusal("the request's body must be a JSON object")
+    return dict(shared(kind).run_validation(data))

@@ -1,21 +1,24 @@
 """`computations`, their `members` and their `runs`."""
 
+from typing import Any
 from uuid import UUID
 
 from django.contrib.auth.models import User
-from django.db.models import F, OuterRef, QuerySet
+from django.db.models import F, OuterRef, Prefetch, QuerySet
 from rest_framework.pagination import Cursor
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from computations import applications, lifecycle, members, sessions
 from computations.api import serializers
 from computations.api.base import ComputationView, Pages, View
 from computations.api.schema import operation
-from computations.models import Computation, Member
-from computations.refusals import Forbidden, NotFound, Refusal
-from computations.statuses import Life
-from protocol.header import computation_id
+from computations.models import Computation, Member, Upgrade
+from computations.rules import applications, computations, members, sessions
+from computations.rules.refusals import Forbidden, NotFound, Refusal
+from computations.rules.statuses import Life, Step
+from partialgc_protocol.evaluator.header import computation_id
+
+_DONE = Upgrade.objects.filter(status=Step.DONE).order_by("pk")
 
 
 def _visible_to(user: User) -> QuerySet[Computation]:
@@ -27,7 +30,7 @@ def _visible_to(user: User) -> QuerySet[Computation]:
         caller=memberships.filter(computation=OuterRef("pk")).values("number"),
         application_name=F("application__name"),
         owner_name=F("owner__username"),
-    )
+    ).prefetch_related(Prefetch("upgrades", _DONE, to_attr="done_upgrades"))
 
 
 class ComputationPages(Pages):
@@ -69,8 +72,8 @@ class ComputationDetail(ComputationView):
     def get(self, request: Request, computation: UUID) -> Response:
         """Get a computation.
 
-        For members and operators. Ask both sites, and demand the same `application`, `circuits`,
-        `owner` and `member`.
+        For members and operators. Ask both sites, and demand the same `application`, `engine`,
+        `circuits`, `owner` and `member`.
         """
         return self.stored(self._described(computation), is_new=False)
 
@@ -79,33 +82,39 @@ class ComputationDetail(ComputationView):
         serializer_class,
         body=serializers.NewComputationSerializer,
         refusals={
+            403: "The caller is a guest, or is past the quota of computations.",
             404: "The caller has no such application.",
             409: "The id names another definition, or a computation that was deleted.",
-            413: "The state, an input or the live wires are past this site's limits.",
+            413: "The state, a row, an input or the live wires are past this site's limits.",
         },
     )
     def put(self, request: Request, computation: UUID) -> Response:
         """Create a computation.
 
-        For any user, who becomes its owner and member 1. The id must be the first 16 bytes of the
-        SHA-256 of three lines: `partialgc computation 1`, the caller's name, and the salt, with no
-        newline at the end.
+        For any user but a guest. The caller becomes its owner and member 1.
+
+        The id must be the first 16 bytes of the SHA-256 of three lines: `partialgc computation 1`,
+        the caller's name, and the salt, with no newline at the end.
         """
+        self.require_account()
         body = self.valid_body(serializers.NewComputationSerializer)
         if computation != computation_id(self.user.username, body["salt"]):
             raise Refusal("the id is not the one that your name and this salt give")
         application = applications.visible_to(self.user, body["application"])
-        _, is_new = lifecycle.create(computation, self.user, application, body["circuits"])
+        _, is_new = computations.create(
+            computation, self.user, application, body["circuits"], body["engine"], body["label"]
+        )
         return self.stored(self._described(computation), is_new)
 
     @operation("deleteComputation", refusals={403: "The caller is not the owner."})
     def delete(self, request: Request, computation: UUID) -> Response:
         """Delete a computation.
 
-        For its owner. Its state, sessions and outputs go for good, and its id is never used again.
+        For its owner. Its state, rows, sessions and outputs go for good, and its id is never used
+        again.
         """
         self.require_owner()
-        lifecycle.delete(computation)
+        computations.delete(computation)
         return Response(status=204)
 
     def _described(self, id_: UUID) -> Computation:
@@ -115,16 +124,38 @@ class ComputationDetail(ComputationView):
             raise NotFound("the computation was deleted") from None
 
 
+class MemberPages(Pages):
+    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
+        page = super().get_paginated_response_schema(schema)
+        meaning = "If asked for: the number that the user has or had, or else the next one."
+        page["properties"]["number_for"] = {"type": "integer", "description": meaning}
+        return page
+
+
 class MemberList(ComputationView):
     serializer_class = serializers.MemberSerializer
+    pagination_class = MemberPages
 
-    @operation("listMembers", serializer_class(many=True))
+    @operation(
+        "listMembers",
+        serializer_class(many=True),
+        query=serializers.MemberQuerySerializer,
+        refusals={
+            400: "The request is malformed, or the site has no such user.",
+            403: "The caller asks for `number_for`, and is not the owner.",
+        },
+    )
     def get(self, request: Request, computation: UUID) -> Response:
         """List members.
 
-        For members and operators.
+        For members and operators. Ask both sites, and demand the same list.
         """
-        return self.page(self.computation.members.filter(removed_at=None).select_related("user"))
+        name = self.valid_query(serializers.MemberQuerySerializer).get("number_for")
+        page = self.page(self.computation.members.filter(removed_at=None).select_related("user"))
+        if name is not None:
+            self.require_owner()  # or any member could find out who has an account
+            page.data["number_for"] = members.number_for(self.computation, name)
+        return page
 
 
 class MemberDetail(ComputationView):
@@ -143,8 +174,8 @@ class MemberDetail(ComputationView):
     def put(self, request: Request, computation: UUID, name: str) -> Response:
         """Add a member.
 
-        For the owner. Send `{}` to the generator, and the number in its answer to the cloud. A
-        member who was removed comes back with the old number.
+        For the owner. Name the same number to the generator and then to the cloud, and accept no
+        other in their answers. A member who was removed comes back with the old number.
         """
         self.require_owner()
         number = self.valid_body(serializers.NewMemberSerializer).get("number")
@@ -156,8 +187,8 @@ class MemberDetail(ComputationView):
     def delete(self, request: Request, computation: UUID, name: str) -> Response:
         """Remove a member.
 
-        For the owner. The member's open sessions are cancelled, and nobody else ever gets the
-        number.
+        For the owner. The member's open sessions are cancelled, but for one that is under way in a
+        group. Nobody else ever gets the number.
         """
         self.require_owner()
         members.remove(computation, name)

@@ -30,6 +30,8 @@ MAC.
 _TAGS = {
     "site": "The site itself, and the compiled applications that it holds.",
     "computations": "Saved state, and who may run programs on it.",
+    "invitations": "An owner's invitations, and how a guest joins by one.",
+    "upgrades": "Another application for a computation, if both operators approve.",
     "sessions": "Executions of a program, each by one evaluator.",
     "generator": "The generator's own inputs and outputs, for its operators. 404 at the cloud.",
 }

@@ -6,13 +6,14 @@ from uuid import UUID
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from computations import generator_io
 from computations.api import serializers
-from computations.api.base import ComputationView, Pages, long_poll
+from computations.api.base import ComputationView, Pages
 from computations.api.schema import operation
-from computations.conf import site
-from computations.refusals import Forbidden, NotFound
-from computations.statuses import Life
+from computations.api.waiting import long_poll
+from computations.rules import generator_io
+from computations.rules.refusals import Forbidden, NotFound
+from computations.rules.statuses import Life
+from computations.site.settings import site
 
 _OPERATORS = {403: "The caller is not an operator."}
 
@@ -70,13 +71,7 @@ class InputDetail(OperatorView):
 
 class OutputPages(Pages):
     ordering = "version"
-
-    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
-        page = super().get_paginated_response_schema(schema)
-        meaning = "Committed sessions whose output the cloud has yet to deliver."
-        page["properties"]["awaited"] = {"type": "integer", "description": meaning}
-        page["required"].append("awaited")
-        return page
+    numbers = {"awaited": "Committed sessions whose output the cloud has yet to deliver."}
 
 
 class OutputList(OperatorView):
@@ -99,10 +94,8 @@ class OutputList(OperatorView):
         owed = self.computation.sessions.filter(owed=True, version__lte=self.computation.version)
         if self.computation.status == Life.ABORTED:
             owed = owed.none()  # they will never be taken
-        if owed.exists():
-            topic = generator_io.outputs_topic(self.computation)
-            long_poll(topic, seconds, lambda: not owed.exists())
-        awaited = owed.count()
+        topic = generator_io.outputs_topic(self.computation)
+        awaited = long_poll(request, topic, seconds, owed.count, lambda count: count == 0)
         response = self.page(self.computation.outputs.select_related("session"))
         response.data["awaited"] = awaited
         return response

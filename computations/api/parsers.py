@@ -8,8 +8,8 @@ from django.http import HttpRequest
 from gunicorn.http.errors import ParseException
 from rest_framework.exceptions import UnsupportedMediaType
 
-from computations.conf import site
-from computations.refusals import Refusal, TooLarge
+from computations.rules.refusals import Refusal, TooLarge
+from computations.site.settings import site
 
 _PIECE_BYTES = 1 << 20
 

@@ -1,23 +1,27 @@
 """Every error as an RFC 9457 problem document."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from http import HTTPStatus
 from typing import Any
 
-from django.db import InterfaceError, OperationalError
+from django.db import InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, JsonResponse
 from rest_framework import exceptions
 
-from computations.keys import Misconfigured
-from computations.refusals import Refusal
-from protocol.errors import Error, InvalidBundle, InvalidValue
+from computations.rules.refusals import Refusal
+from computations.site.keys import Misconfigured
+from partialgc_protocol.errors import Error, InvalidBundle, InvalidValue
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 MAX_DETAIL = 1000
 """A detail may quote the request, or list an application's names."""
+
+# A transaction that was ended for being idle gives an InternalError.
+DATABASE_DOWN = (OperationalError, InterfaceError, InternalError)
 
 _CODES = {
     400: "invalid",
@@ -39,7 +43,10 @@ def problem(status: int, detail: str, code: str = "") -> JsonResponse:
 
 def of(error: Error) -> JsonResponse:
     if isinstance(error, Refusal):
-        return problem(error.status, str(error), error.code)
+        response = problem(error.status, str(error), error.code)
+        if error.retry_seconds:
+            response["Retry-After"] = str(error.retry_seconds)
+        return response
     if isinstance(error, InvalidValue | InvalidBundle):
         return problem(400, str(error))
     log.error("%s", error)
@@ -49,12 +56,9 @@ def of(error: Error) -> JsonResponse:
 
 
 def handle(error: Exception, context: object) -> JsonResponse | None:
-    """DRF's exception handler. Anything else is a bug, which `server_error` answers."""
+    """DRF's exception handler. Anything else goes on to `Unavailability`, or is a bug."""
     if isinstance(error, Error):
         return of(error)
-    if isinstance(error, OperationalError | InterfaceError):
-        log.error("the database failed: %s", error)
-        return problem(503, "the site's database is unavailable or full")
     if not isinstance(error, exceptions.APIException):
         return None
     response = problem(error.status_code, "; ".join(_sentences(error.detail)))
@@ -63,6 +67,11 @@ def handle(error: Exception, context: object) -> JsonResponse | None:
     if wait := getattr(error, "wait", None):
         response["Retry-After"] = str(wait)
     return response
+
+
+def database_down(error: BaseException) -> JsonResponse:
+    log.error("the database failed: %s", error)
+    return problem(503, "the site's database is unavailable or full")
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> JsonResponse:
@@ -74,6 +83,8 @@ def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
 
 
 def server_error(request: HttpRequest) -> JsonResponse:
+    if isinstance(error := sys.exception(), DATABASE_DOWN):  # in a middleware
+        return database_down(error)
     return problem(500, "the site hit an error; its log has the cause")
 
 

@@ -11,7 +11,7 @@ from rest_framework.serializers import ListSerializer
 
 from computations.api import problems
 from computations.api.serializers import PageSerializer, ProblemSerializer
-from protocol.manifest import Manifest
+from partialgc_protocol.circuits.manifest import Manifest
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -25,6 +25,9 @@ _PATH_PARAMETERS = {
     "run": "The run's id.",
     "session": "The session's id: random, and the same at both sites.",
     "inputs": "A random id for these values.",
+    "invitation": "The invitation's id: random, and the same at both sites.",
+    "number": "One of the invitation's numbers, and the same at both sites.",
+    "upgrade": "The upgrade's id: random, and the same at both sites.",
 }
 
 
@@ -45,11 +48,13 @@ def operation(
         causes = {
             400: "The request is malformed.",
             401: "The token is missing, wrong, revoked or the other site's.",
-            429: "The caller has passed one of the site's limits. Try again later.",
-            503: "The site cannot serve now. The request can be repeated.",
+            429: "The caller has passed one of the site's limits. See `Retry-After`.",
+            503: "The site cannot serve now. Repeat the request after `Retry-After` seconds.",
         }
         if "computation" in method.__annotations__:
             causes[404] = "There is no such thing, or the caller may not know of it."
+        if "session" in method.__annotations__:
+            causes[410] = "The session has ended, and its record is pruned. It may have counted."
         if body:
             causes[413] = "The request is past one of the site's limits."
         if body and not isinstance(body, dict):
@@ -92,6 +97,15 @@ class BearerScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-c
 
     def get_security_definition(self, auto_schema: openapi.AutoSchema) -> dict[str, str]:
         description = "A token, `pgc_…`, from this site's operator. It works at this site only."
+        return {"type": "http", "scheme": "bearer", "description": description}
+
+
+class InvitationScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+    target_class = "computations.api.access.InvitationAuthentication"
+    name = "invitation"
+
+    def get_security_definition(self, auto_schema: openapi.AutoSchema) -> dict[str, str]:
+        description = "This site's secret from an invitation, in 64 hex digits."
         return {"type": "http", "scheme": "bearer", "description": description}
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers as s
 
-from computations import runs
 from computations.api.fields import (
     BYTES,
     Base64,
@@ -20,10 +19,16 @@ from computations.api.fields import (
     Serializer,
     Text,
 )
-from computations.models import Computation, GeneratorOutput, Session
-from computations.statuses import Life, Status
-from protocol.manifest import MAX_MEMBERS
-from protocol.parameters import MAX_CIRCUITS
+from computations.models import Computation, GeneratorOutput
+from computations.rules import runs
+from computations.rules.statuses import Life, Status
+from partialgc_protocol.circuits.manifest import MAX_MEMBERS
+from partialgc_protocol.evaluator.parameters import (
+    CUT_AND_CHOOSE,
+    ENGINES,
+    MAX_CIRCUITS,
+    circuits_for,
+)
 
 LIVES = [life for life in Life.values if life != Life.DELETED]
 
@@ -55,12 +60,23 @@ class ApplicationSerializer(Serializer):
 
 class NewComputationSerializer(Body):
     application = Digest(help_text="The hash of an application that the caller can see.")
+    engine = s.ChoiceField(ENGINES, default=CUT_AND_CHOOSE)
     circuits = Integer(
+        required=False,
         min_value=1,
         max_value=MAX_CIRCUITS,
-        help_text="S: 3 or more, and 128 for 40 bits of security; or 1 for semi-honest mode.",
+        help_text="For cut and choose alone, which needs it. S: 3 or more, and 128 for 40 bits "
+        "of security; or 1 for semi-honest mode.",
     )
     salt = Text(min_length=16, max_length=64, help_text="Random. The id is derived from it.")
+    label = Text(default="", allow_blank=True, help_text="For people. Both sites see it.")  # type: ignore[assignment]
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        circuits = attrs.get("circuits")
+        if circuits is None and attrs["engine"] == CUT_AND_CHOOSE:
+            raise s.ValidationError({"circuits": "This field is required."})
+        is_semi_honest = circuits == 1 and attrs["engine"] == CUT_AND_CHOOSE
+        return attrs | {"circuits": circuits_for(attrs["engine"], circuits, is_semi_honest)}
 
 
 class PageSerializer(Serializer):
@@ -86,37 +102,63 @@ class RunSerializer(Serializer):
 
 class ComputationSerializer(Serializer):
     id = s.UUIDField()
+    label = s.CharField(allow_blank=True)  # type: ignore[assignment]
     application = Digest(source="application_id")
+    past_applications = s.SerializerMethodField(help_text="The hashes before that, oldest first.")
     name = s.CharField(source="application_name", help_text="The application's name.")
-    circuits = s.IntegerField(help_text="S, or 1 in semi-honest mode.")
+    engine = s.ChoiceField(ENGINES, source="engine_name")
+    circuits = s.IntegerField(help_text="S; 1 in semi-honest mode and on the authenticated engine.")
     security_bits = s.FloatField(
-        source="parameters.security_bits",
-        help_text="A cheating generator wins with a probability of at most 2 to the minus this.",
+        source="engine.security_bits",
+        help_text="A cheating server wins with a probability of at most 2 to the minus this.",
     )
     owner = s.CharField(source="owner_name")
-    definition = Digest(help_text="Covers `application`, `circuits` and `owner`.")
+    definition = Digest(help_text="Covers `application`, `engine`, `circuits` and `owner`.")
     status = s.ChoiceField(LIVES)
-    reason = s.CharField(allow_blank=True, help_text="Why it was aborted.")
+    reason = s.CharField(
+        allow_blank=True, help_text="Why it stopped, unless an operator stopped it."
+    )
     version = s.IntegerField(help_text="How many sessions have committed.")
-    split_proof = Base64(help_text="This site's part. Empty at version 0 and in semi-honest mode.")
+    split_proof = Base64(help_text="This site's part. Empty at version 0, and with one circuit.")
     member = s.IntegerField(source="caller", allow_null=True, help_text="The caller's number.")
     run = s.SerializerMethodField()
     created_at = s.DateTimeField()
+
+    @extend_schema_field(s.ListField(child=Digest()))
+    def get_past_applications(self, computation: Any) -> list[str]:
+        past = [upgrade.source_id for upgrade in computation.done_upgrades]
+        # They are read after the row, so the last may be newer than it.
+        return past[:-1] if past[-1:] == [computation.application_id] else past
 
     @extend_schema_field(RunSerializer(allow_null=True))
     def get_run(self, computation: Computation) -> dict[str, Any] | None:
         return RunSerializer(computation).data if runs.current(computation) else None
 
 
+class MemberQuerySerializer(Serializer):
+    number_for = Text(
+        required=False, help_text="For the owner: a user whose number the page is to give."
+    )
+
+
 class NewMemberSerializer(Body):
     number = Integer(
-        min_value=1, max_value=MAX_MEMBERS, required=False, help_text="By default the next one."
+        min_value=1,
+        max_value=MAX_MEMBERS,
+        required=False,
+        help_text="Name it, and the same at both sites. Without it, this site picks the next one.",
     )
 
 
 class MemberSerializer(Serializer):
-    name = s.CharField(source="user.username")
+    name = s.CharField(source="user.username", help_text="A guest's starts with `guest:`.")
+    guest_name = s.CharField(
+        required=False, help_text="Only for a guest: what it calls itself. Any text, not unique."
+    )
     number = s.IntegerField(help_text="What programs see as `run.caller`. The owner's is 1.")
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        return {key: value for key, value in super().to_representation(instance).items() if value}
 
 
 class HeaderSerializer(Body):
@@ -128,7 +170,7 @@ class HeaderSerializer(Body):
     program = Text()
     stage = Integer(min_value=0, max_value=(1 << 31) - 1, help_text="From 0.")
     run = Id(help_text="Random, and shared by the stages of one run.")
-    public = Base64(help_text="The stage's public inputs.")
+    public = Base64(help_text="The stage's public inputs. Text that names a row must be in NFC.")
     session = Id(help_text="The id in the URL.")
     evaluator = Text(help_text="The caller's name.")
     member = Integer(min_value=1, max_value=MAX_MEMBERS, help_text="The caller's number.")
@@ -157,6 +199,7 @@ class WaitSerializer(Serializer):
         return seconds
 
 
+# A session has no attribute for the last two fields. They are null unless the view fills them in.
 class SessionSerializer(Serializer):
     id = s.UUIDField(source="uuid")
     evaluator = s.CharField(source="header.evaluator")
@@ -166,28 +209,34 @@ class SessionSerializer(Serializer):
     status = s.ChoiceField(
         Status.values,
         help_text="`waiting`, `running`, `pending` and `prepared` may yet commit, `succeeded` has,"
-        " and the others never will.",
+        " and the others never will. A run that its program declines has `succeeded` too.",
     )
     reason = s.CharField(allow_blank=True, help_text="What it waits for, or why it ended.")
     phase = s.CharField(allow_blank=True, help_text="Where it stopped, if it did so early.")
     version = s.IntegerField(allow_null=True, help_text="The version of the state that it makes.")
+    time = s.IntegerField(
+        allow_null=True,
+        help_text="What the program was given as `run.now`, in Unix seconds. Null unless its stage"
+        " reads the time, and is committing or has succeeded.",
+    )
     timings = s.DictField(child=s.FloatField(), help_text="Seconds for each phase.")
     bytes_sent = s.IntegerField(help_text="To the other site.")
     bytes_received = s.IntegerField(help_text="From the other site.")
     created_at = s.DateTimeField()
     started_at = s.DateTimeField(allow_null=True)
     ended_at = s.DateTimeField(allow_null=True)
-    output = s.SerializerMethodField(
-        help_text="The padded output and tag: only at the cloud, for the session's evaluator, once"
-        " it has succeeded, and never in a list."
+    place = s.IntegerField(
+        read_only=True,
+        allow_null=True,
+        help_text="While it waits at the cloud: 1, plus the waiting sessions that came before it.",
     )
-
-    @extend_schema_field({**BYTES, "type": ["string", "null"]})
-    def get_output(self, session: Session) -> str | None:
-        """Only for the member that the context names as `reader`."""
-        if session.member_id != self.context.get("reader") or not len(session.output):
-            return None
-        return base64.b64encode(session.unseal("output")).decode()
+    output = Base64(
+        source="shown_output",
+        read_only=True,
+        allow_null=True,
+        help_text="The padded output and tag: only at the cloud, for the session's evaluator, once"
+        " it has succeeded, and never in a list.",
+    )
 
 
 class OutputSerializer(Serializer):
@@ -217,6 +266,7 @@ class InputSerializer(Serializer):
 
 class GeneratorOutputSerializer(Serializer):
     session = s.UUIDField(source="session.uuid")
+    application = Digest(source="session.application", help_text="The one that it ran under.")
     program = s.CharField(source="session.program")
     stage = s.IntegerField(source="session.header.stage")
     run = s.UUIDField(source="session.run")

@@ -1,21 +1,23 @@
 """`sessions`, and their `output`."""
 
+import base64
 from typing import Any
 from uuid import UUID
 
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from computations import sessions, submissions
 from computations.api import serializers
-from computations.api.base import ComputationView, long_poll
+from computations.api.base import ComputationView, shared
 from computations.api.fields import Serializer
 from computations.api.schema import operation
-from computations.conf import site
+from computations.api.waiting import long_poll
 from computations.models import Session
-from computations.refusals import Conflict, Forbidden, NotFound, Refusal
-from computations.statuses import Status
-from protocol.header import Header
+from computations.rules import places, retention, sessions, submissions
+from computations.rules.refusals import Conflict, Forbidden, NotFound, Refusal
+from computations.rules.statuses import Status
+from computations.site.settings import site
+from partialgc_protocol.evaluator.header import Header
 
 
 class SessionView(ComputationView):
@@ -28,6 +30,7 @@ class SessionView(ComputationView):
     def find(self, uuid: UUID) -> Session:
         session = self.computation.session(uuid=uuid, **self.visible())
         if session is None:
+            retention.refuse_pruned(self.computation, uuid)
             raise NotFound("there is no such session")
         return session
 
@@ -39,6 +42,9 @@ class SessionView(ComputationView):
 
 
 class SessionList(SessionView):
+    def records(self, rows: list[Session]) -> list[dict[str, Any]]:
+        return list(map(_record, rows, places.of_each(rows)))
+
     @operation(
         "listSessions",
         serializers.SessionSerializer(many=True),
@@ -57,8 +63,15 @@ class SessionList(SessionView):
 
 
 class SessionDetail(SessionView):
-    def get_serializer_context(self) -> dict[str, Any]:
-        return {"reader": self.member and self.member.pk}
+    def needs_computation(self) -> bool:
+        """A member's submission reads it anyway, under its lock."""
+        return self.request.method != "PUT" or self.member is None
+
+    def stored(self, row: Any, is_new: bool) -> Response:
+        record = _record(row, places.of(row))
+        if self.member and row.member_id == self.member.pk and len(row.output):
+            record["output"] = base64.b64encode(row.unseal("output")).decode()
+        return Response(record, status=201 if is_new else 200)
 
     @operation("getSession", serializers.SessionSerializer, query=serializers.WaitSerializer)
     def get(self, request: Request, computation: UUID, session: UUID) -> Response:
@@ -67,15 +80,10 @@ class SessionDetail(SessionView):
         For its evaluator, the owner and operators. Only its evaluator sees `output`.
         """
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
-        found = self.find(session)
-
-        def has_ended() -> bool:
-            nonlocal found
-            found = self.find(session)
-            return not found.is_open
-
-        if found.is_open:
-            long_poll(found.topic, seconds, has_ended)
+        topic = sessions.topic(computation, session)
+        found = long_poll(
+            request, topic, seconds, lambda: self.find(session), lambda it: not it.is_open
+        )
         return self.stored(found, is_new=False)
 
     @operation(
@@ -83,9 +91,13 @@ class SessionDetail(SessionView):
         serializers.SessionSerializer,
         body=serializers.SubmissionSerializer,
         refusals={
-            400: "The header or the half does not fit the program.",
+            400: "The header or the half does not fit the program, a row's key is not in NFC, or"
+            " two keys name one row that the program saves.",
             403: "The caller is not the member in the header, or may not run the program.",
-            409: "The id names another submission, or the computation has ended.",
+            409: "The id names another submission, or the computation has ended, was upgraded, or"
+            " has diverged.",
+            429: "The member has too many sessions waiting, or the cloud's queue is full. Nothing"
+            " was stored. Send it again after `Retry-After` seconds.",
         },
     )
     def put(self, request: Request, computation: UUID, session: UUID) -> Response:
@@ -137,3 +149,7 @@ class SessionOutput(SessionView):
         if found.status != Status.SUCCEEDED:
             raise Conflict(f"the session is {found.status}, and has no output")
         return self.stored({"output": found.unseal("output")}, is_new=False)
+
+
+def _record(session: Session, place: int | None) -> dict[str, Any]:
+    return shared(serializers.SessionSerializer).to_representation(session) | {"place": place}

@@ -10,11 +10,13 @@ from rest_framework.permissions import AllowAny
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from computations import applications, conf
 from computations.api import parsers, serializers
 from computations.api.base import View
 from computations.api.schema import MANIFEST, operation
-from protocol import header, kernel
+from computations.rules import applications
+from computations.site import settings
+from partialgc_protocol import kernel
+from partialgc_protocol.evaluator import header
 
 _UPLOAD_MEMORY = 1 << 20
 
@@ -35,7 +37,7 @@ class SiteView(View):
         Needs no token. Ask both sites, and demand two roles, one user, and that each one's `peer`
         be the other's `fingerprint`.
         """
-        site = conf.site()
+        site = settings.site()
         facts = {
             "role": site.role,
             "version": release(),
@@ -68,18 +70,20 @@ class ApplicationView(View):
         body={"application/octet-stream": OpenApiTypes.BINARY},
         refusals={
             400: "The bundle is malformed, past a limit of its format, or has another hash.",
+            403: "The caller is a guest, or is past the quota of bundles.",
             404: "The hash is malformed.",
         },
     )
     def put(self, request: Request, digest: str) -> Response:
         """Upload an application.
 
-        For any user. The body is a bundle, as `partialgc compile` writes it. The site validates
-        every circuit in it.
+        For any user but a guest. The body is a bundle, as `partialgc compile` writes it. The site
+        validates every circuit in it.
         """
+        self.require_account()
         # Uploads wait for their turn on the disk.
         with SpooledTemporaryFile(_UPLOAD_MEMORY) as bundle:
-            for piece in parsers.pieces(request._request, conf.site().limits.max_bundle_bytes):
+            for piece in parsers.pieces(request._request, settings.site().limits.max_bundle_bytes):
                 bundle.write(piece)
             bundle.seek(0)
             return self.stored(*applications.upload(self.user, digest, bundle))

@@ -1,10 +1,18 @@
 from django.urls import include, path, re_path
 
-from computations.api import computations, docs, generator, sessions, site
+from computations.api import computations, docs, generator, invitations, sessions, site, upgrades
 
 below_a_computation = [
     path("members", computations.MemberList.as_view()),
     re_path(r"^members/(?P<name>[^/\x00]{1,150})\Z", computations.MemberDetail.as_view()),
+    path("invitations", invitations.InvitationList.as_view()),
+    path("invitations/<uuid:invitation>", invitations.InvitationDetail.as_view()),
+    path("invitations/<uuid:invitation>/places", invitations.PlaceList.as_view()),
+    path("invitations/<uuid:invitation>/places/<int:number>", invitations.PlaceDetail.as_view()),
+    path("upgrades", upgrades.UpgradeList.as_view()),
+    path("upgrades/<uuid:upgrade>", upgrades.UpgradeDetail.as_view()),
+    path("upgrades/<uuid:upgrade>/approval", upgrades.UpgradeApproval.as_view()),
+    path("upgrades/<uuid:upgrade>/order", upgrades.UpgradeOrder.as_view()),
     path("runs/<uuid:run>", computations.RunDetail.as_view()),
     path("sessions", sessions.SessionList.as_view()),
     path("sessions/<uuid:session>", sessions.SessionDetail.as_view()),

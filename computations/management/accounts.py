@@ -1,4 +1,4 @@
-"""Users, as the command line and local sites make them."""
+"""Making users, and the admins of local sites."""
 
 import secrets
 
@@ -6,7 +6,7 @@ from django.contrib.auth.hashers import make_password
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 
-from protocol.errors import InvalidValue
+from partialgc_protocol.errors import InvalidValue
 
 
 def ensure_user(name: str, *, operator: bool = False) -> User:

@@ -1,15 +1,19 @@
 """What the site's commands share."""
 
+import os
 import ssl
 from argparse import ArgumentTypeError
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from django.core.management.base import BaseCommand
 from django.db import connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
-from computations.conf import site
-from computations.keys import Misconfigured
+from computations.rules import moving
+from computations.site.keys import ON_POSTGRES, Misconfigured
+from computations.site.settings import site
 
 
 class SiteCommand(BaseCommand):
@@ -31,11 +35,23 @@ def count(text: str) -> int:
     return int(text)
 
 
+def lacks_migrations() -> bool:
+    executor = MigrationExecutor(connection)
+    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+
+
 def check_database() -> None:
     _ = site().own  # With no keys, the likely cause is a wrong PARTIALGC_DATA or no `init` yet.
-    executor = MigrationExecutor(connection)
-    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+    if lacks_migrations():
         raise Misconfigured("the database is not up to date; run `partialgc-site migrate`")
+    note_database(site().keys_folder)
+
+
+def note_database(keys_folder: Path) -> None:
+    """So that the site never goes back to an SQLite file that it had before."""
+    if connection.vendor == "postgresql":
+        with suppress(OSError):  # The keys may be read-only.
+            (keys_folder / ON_POSTGRES).touch(0o600, exist_ok=False)
 
 
 @cache
@@ -43,14 +59,16 @@ def check_ready() -> None:
     """Refuse now what would otherwise fail every request. Leaves no connection for a fork."""
     here = site()
     _ = here.own, here.peer, here.signing_key, here.sealer
-    if here.peer_ca:
-        _check_authority(here.peer_ca)
+    _check_authority("PARTIALGC_PEER_CA", here.peer_ca)
+    _check_authority("PARTIALGC_BROKER_CA", os.environ.get("PARTIALGC_BROKER_CA", ""))
     check_database()
+    moving.check_place()
     connections.close_all()
 
 
-def _check_authority(file: str) -> None:
+def _check_authority(setting: str, file: str) -> None:
     try:
-        ssl.create_default_context(cafile=file)
+        if file:
+            ssl.create_default_context(cafile=file)
     except OSError as error:
-        raise Misconfigured(f"cannot use PARTIALGC_PEER_CA, {file}: {error.strerror}") from None
+        raise Misconfigured(f"cannot use {setting}, {file}: {error.strerror}") from None

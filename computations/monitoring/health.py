@@ -3,7 +3,6 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -14,37 +13,34 @@ from redis import RedisError
 from rest_framework.request import Request
 
 from computations.api.base import PublicView
-from computations.conf import site
-from computations.models import Computation
+from computations.monitoring import heartbeats, link, stores
+from computations.monitoring.stores import Unready
 from computations.peer import client
 from computations.peer.messages import Empty
-from protocol.errors import Error, Failed
+from computations.site.settings import site
+from partialgc_protocol.errors import Error
 
 log = logging.getLogger(__name__)
 
 FRESH_SECONDS = 2
-WORKER_SECONDS = 8
-"""Four of Celery's heartbeats."""
-
-_WORKER = "partialgc:worker"
+HUNG_SECONDS = 15
+"""A part that has been probed for this long is not ready, whatever was found before."""
 
 
-def note_worker(**_: object) -> None:
-    """Called on a worker's heartbeat, which goes on while all its slots are busy."""
-    with suppress(RedisError):
-        site().broker.redis.set(_WORKER, 1, ex=WORKER_SECONDS)
-
-
-def _find_worker() -> None:
-    if not site().broker.redis.exists(_WORKER):
-        raise Failed(f"no heartbeat in {WORKER_SECONDS} seconds")
+def _check_link() -> None:
+    if cause := link.fault():
+        raise Unready(cause)
 
 
 _PROBES: dict[str, Callable[[], object]] = {
-    "database": lambda: Computation.objects.exists(),
+    "database": stores.check_database,
+    "disk": stores.check_disk,
+    "storage": stores.check_storage,
     "broker": lambda: site().broker.redis.ping(),
-    "worker": _find_worker,
+    "worker": lambda: heartbeats.check("worker"),
+    "sweep": lambda: heartbeats.check("sweep"),
     "peer": lambda: client.call("ping", Empty(), Empty),
+    "link": _check_link,
 }
 
 
@@ -53,30 +49,51 @@ class _Watch:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._found: dict[str, bool] = {}
+        self._found: dict[str, str] = {}
         self._when: datetime | None = None
+        self._probing: tuple[str, datetime] | None = None
 
-    def findings(self) -> dict[str, bool]:
+    def faults(self) -> dict[str, str]:
         if self._lock.acquire(blocking=False):
             try:
-                if not self._when or abs(site().now() - self._when) > timedelta(0, FRESH_SECONDS):
-                    self._found = {name: self._probe(name) for name in _PROBES}
+                if not self._when or _is_older(self._when, FRESH_SECONDS):
+                    self._found = {part: self._probe(part) for part in _PROBES}
                     self._when = site().now()
             finally:
+                self._probing = None
                 self._lock.release()
-        return self._found or dict.fromkeys(_PROBES, False)
+        found = dict(
+            self._found or dict.fromkeys(_PROBES, "it is being checked for the first time")
+        )
+        if (probing := self._probing) and _is_older(probing[1], HUNG_SECONDS):
+            found[probing[0]] = f"its check has hung for over {HUNG_SECONDS} seconds"
+        return found
 
-    def _probe(self, name: str) -> bool:
-        was_up = self._found.get(name, True)
+    def _probe(self, part: str) -> str:
+        before, self._probing = self._found.get(part, ""), (part, site().now())
         try:
-            _PROBES[name]()
+            _PROBES[part]()
         except (Error, DatabaseError, RedisError, OSError) as error:
-            if was_up:
-                log.warning("the %s is not ready: %s", name, error)
-            return False
-        if not was_up:
-            log.info("the %s is ready again", name)
-        return True
+            cause, detail = _told(part, error)
+            if cause != before:
+                log.warning("the %s is not ready: %s", part, detail)
+            return cause
+        if before:
+            log.info("the %s is ready again", part)
+        return ""
+
+
+def _told(part: str, error: Exception) -> tuple[str, object]:
+    """What anyone may read, and what the log gets. A library's error can name paths and hosts."""
+    if isinstance(error, Unready):
+        return str(error), error.__cause__ or error
+    if isinstance(error, client.PeerUnavailable):
+        return str(error), error
+    return f"the {part} cannot be used; the site's log has the cause", error
+
+
+def _is_older(moment: datetime, seconds: int) -> bool:
+    return abs(site().now() - moment) > timedelta(seconds=seconds)
 
 
 @cache
@@ -84,8 +101,9 @@ def _watch(keys_folder: Path) -> _Watch:
     return _Watch()
 
 
-def findings() -> dict[str, bool]:
-    return _watch(site().keys_folder).findings()
+def faults() -> dict[str, str]:
+    """Each part, and why it is not ready, or "" if it is. Anyone may read these."""
+    return _watch(site().keys_folder).faults()
 
 
 class HealthView(PublicView):
@@ -95,6 +113,12 @@ class HealthView(PublicView):
 
 class ReadyView(PublicView):
     def get(self, request: Request) -> JsonResponse:
-        checks = findings()
-        ready = all(checks.values())
-        return JsonResponse({"ready": ready, "checks": checks}, status=200 if ready else 503)
+        found = faults()
+        wrong = {part: cause for part, cause in found.items() if cause}
+        checks = {part: part not in wrong for part in found}
+        answer: dict[str, object] = {"ready": not wrong, "checks": checks}
+        if wrong:
+            answer["faults"] = wrong
+        if "peer" in wrong:
+            answer["peer_fault"] = wrong["peer"]
+        return JsonResponse(answer, status=503 if wrong else 200)

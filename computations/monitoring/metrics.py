@@ -3,32 +3,57 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from django.db.models import Count, Min, QuerySet, Sum
+from django.db.models.functions import Length
 from django.http import HttpResponse
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 from rest_framework.request import Request
 
+from computations.api.access import BearerAuthentication, bearer_token
 from computations.api.base import View
 from computations.api.site import release
-from computations.conf import site
-from computations.models import Application, Computation, SavedLabels, Session
-from computations.monitoring import health
-from computations.refusals import Forbidden
-from computations.statuses import Life, Status
-from protocol import kernel
+from computations.models import (
+    Application,
+    CircuitSplit,
+    Computation,
+    SavedLabels,
+    Session,
+    Upgrade,
+)
+from computations.monitoring import health, stores
+from computations.rules import alarms, computations, restores, tokens
+from computations.rules.refusals import Forbidden
+from computations.rules.statuses import ALIVE, Life, Status, Step
+from computations.site.settings import site
+from partialgc_protocol import kernel
 
 RECENT = 200
 """How many of the latest sessions that succeeded the times and sizes are taken from."""
 
 
+_SCRAPER = object()
+
+
+class _MetricsAuthentication(BearerAuthentication):
+    """Also takes a token that is for the metrics alone."""
+
+    def authenticate(self, request: Request) -> Any:
+        token = bearer_token(request.META.get("HTTP_AUTHORIZATION", ""))
+        if user := tokens.holder(token, metrics_only=True):
+            return user, _SCRAPER
+        return super().authenticate(request)
+
+
 class MetricsView(View):
+    authentication_classes = [_MetricsAuthentication]
     schema = None
 
     def get(self, request: Request) -> HttpResponse:
-        if not self.user.is_staff:
+        if request.auth is not _SCRAPER and not self.user.is_staff:
             raise Forbidden("only the site's operators may read its metrics")
         text = generate_latest(_Site())
         return HttpResponse(text, content_type="text/plain; version=0.0.4; charset=utf-8")
@@ -38,14 +63,32 @@ class _Site(Collector):
     def collect(self) -> Iterator[Metric]:
         about = {"role": site().role, "version": release(), "kernel": kernel.NAME}
         yield InfoMetricFamily("partialgc_site", "What this site is.", about)
-        yield _gauges("ready", "Whether each part answers.", "part", health.findings())
+        ready = {part: not cause for part, cause in health.faults().items()}
+        yield _gauges("ready", "Whether each part is ready.", "part", ready)
+        meaning = "The fullest disk that holds the data folder or the blobs."
+        yield _gauges("disk_bytes", meaning, "kind", stores.disk()._asdict())
+        yield from _awaiting_an_operator()
         yield from _work()
         yield from _recent()
         stored = {
             "labels": SavedLabels.objects.aggregate(n=Sum("size", default=0))["n"],
+            "rows": Computation.objects.aggregate(n=Sum("row_bytes", default=0))["n"],
+            "keys": CircuitSplit.objects.aggregate(n=Sum(Length("keys"), default=0))["n"],
             "bundles": Application.objects.aggregate(n=Sum("size", default=0))["n"],
         }
-        yield _gauges("stored_bytes", "The size of the blobs.", "kind", stored)
+        yield _gauges("stored_bytes", "The size of what is kept for good.", "kind", stored)
+
+
+def _awaiting_an_operator() -> Iterator[Metric]:
+    proposed = Upgrade.objects.filter(status=Step.PROPOSED, computation__status__in=ALIVE)
+    diverged = computations.diverged()
+    for name, meaning, rows in (
+        ("alarms", "Times that this site caught its peer, not yet cleared.", alarms.standing()),
+        ("restores", "Restores of this site from a backup, not yet cleared.", restores.standing()),
+        ("upgrades_awaiting_approval", "Upgrades that no operator here has approved.", proposed),
+        ("diverged_computations", "Computations whose two sites' states differ.", diverged),
+    ):
+        yield GaugeMetricFamily(f"partialgc_{name}", meaning, rows.count())
 
 
 def _work() -> Iterator[Metric]:

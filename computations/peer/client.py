@@ -6,22 +6,29 @@ from uuid import UUID
 
 import msgspec
 
-from computations import quick
-from computations.conf import site
-from computations.models import Computation
+from computations.models import Computation, Restore
 from computations.peer import signatures, transport
-from computations.peer.messages import About, Empty
-from protocol.errors import Error
+from computations.peer.messages import About, Empty, Restored
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.errors import Error
 
 Reply = TypeVar("Reply", bound=msgspec.Struct)
 
 
 class PeerUnavailable(Error):
-    """No sound answer came. The call may or may not have taken effect."""
+    """No sound answer came. The call may or may not have taken effect.
+
+    Its text becomes a waiting session's reason and shows in `/readyz`, so anyone may read it.
+    """
 
 
 class PeerRefuses(PeerUnavailable):
     """The peer is up, but answers this call with an error."""
+
+    def __init__(self, status: int) -> None:
+        super().__init__(f"the {site().peer.role} answers its peer with HTTP status {status}")
+        self.status = status
 
 
 def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
@@ -32,9 +39,10 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
     try:
         status, countersignature, content = transport.post(url, headers, body)
     except ConnectionError as error:
-        raise PeerUnavailable(f"the {peer.role} cannot be reached") from error
+        cause = f": {error}" if isinstance(error, transport.NoReply) else ""
+        raise PeerUnavailable(f"the {peer.role} cannot be reached{cause}") from error
     if status != HTTPStatus.OK:
-        raise PeerRefuses(f"the {peer.role} answers its peer with HTTP status {status}")
+        raise PeerRefuses(status)
     if not signatures.is_peers(countersignature, signatures.reply_text(signature, status, content)):
         raise PeerUnavailable(f"the {peer.role}'s answer does not bear its signature")
     try:
@@ -45,8 +53,16 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
 
 def tell_abort(computation: UUID) -> bool:
     """Tell the peer of an abort that it has not heard of, if there is one, and nothing of why."""
-    if not quick.column(Computation, "pk", pk=computation, abort_untold=True):
+    if not prebuilt_sql.exists(Computation, pk=computation, abort_untold=True):
         return False
     call("abort", About(computation), Empty)
-    quick.update(Computation, {"abort_untold": False}, pk=computation)
+    prebuilt_sql.update(Computation, {"abort_untold": False}, pk=computation)
     return True
+
+
+def tell_restores() -> None:
+    """Tell the peer of this site's restores that it has not heard of."""
+    for restore in Restore.objects.filter(untold=True):
+        age = max(0.0, (site().now() - restore.at).total_seconds())
+        call("restored", Restored(restore.id, age), Empty)
+        Restore.objects.filter(pk=restore.pk).update(untold=False)

@@ -1,13 +1,12 @@
 """The generator's answers to the cloud. It decides everything from its own database."""
 
 import logging
+from collections.abc import Callable, Mapping
 from uuid import UUID
 
 from django.db import transaction
+from msgspec.structs import asdict
 
-from computations import broker, generator_io, lifecycle, quick, runs, sessions, state
-from computations.conf import site
-from computations.locks import locked_if_known
 from computations.models import Computation, Session
 from computations.peer.messages import (
     Answer,
@@ -15,25 +14,43 @@ from computations.peer.messages import (
     Commit,
     Discard,
     Empty,
+    End,
     Output,
     Ready,
+    Standing,
     Start,
     as_reason,
 )
-from computations.refusals import Forbidden, Refusal
-from computations.statuses import ALIVE, UNCOMMITTED, Life, Status
-from protocol import generator
-from protocol.errors import BadOutput, Failed
+from computations.rules import (
+    admission,
+    alarms,
+    computations,
+    generator_io,
+    groups,
+    runs,
+    sessions,
+    state,
+)
+from computations.rules.groups import Group
+from computations.rules.locks import locked_if_known
+from computations.rules.refusals import Forbidden, Refusal
+from computations.rules.statuses import ALIVE, UNCOMMITTED, Life, Status
+from computations.site import broker, prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.errors import BadOutput, Failed
 
 log = logging.getLogger(__name__)
+
+_Obstacle = Callable[[Session], str]
 
 
 def ready(message: Ready) -> Answers:
     """Up to the first that is ready, all at one moment, so that the cloud can keep their order."""
     answers = {}
     with locked_if_known(message.computation) as computation:
+        found, obstacle = groups.find(computation, message.sessions), _obstacles()
         for id_ in message.sessions:
-            answers[id_] = _readiness(computation, _find(computation, id_))
+            answers[id_] = _readiness(computation, found.get(id_), obstacle)
             if answers[id_].is_ready:
                 break
     return Answers(answers)
@@ -42,16 +59,21 @@ def ready(message: Ready) -> Answers:
 def start(message: Start) -> Answer:
     if message.host not in site().peer.link_hosts:
         raise Forbidden("that host is not on the generator's allow-list")
+    company: dict[UUID, Standing] = {}
     with locked_if_known(message.computation) as computation:
-        session = _find(computation, message.session)
-        answer = _readiness(computation, session)
+        found = groups.find(computation, [message.session, *message.company])
+        session, obstacle = found.get(message.session), _obstacles()
+        answer = _readiness(computation, session, obstacle)
         if session and answer.is_ready:
-            session.attempt = message.attempt
-            session.link_host, session.link_port = message.host, message.port
-            quick.save(session, "attempt", "link_host", "link_port")
-            ids = session.pk, message.attempt
-            transaction.on_commit(lambda: site().broker.enqueue(broker.GARBLE, *ids))
-    return answer
+            wanted = [it for it in message.company if it != session.uuid]
+            for id_ in wanted[: admission.most(session.computation) - 1]:
+                company[id_] = _readiness(computation, found.get(id_), obstacle)
+            able = [session, *(found[id_] for id_, it in company.items() if it.is_ready)]
+            group = admission.front(able)
+            for left in able[len(group) :]:
+                del company[left.uuid]
+            _call_worker(group, message)
+    return _with(answer, company)
 
 
 def commit(message: Commit) -> Answer:
@@ -60,77 +82,120 @@ def commit(message: Commit) -> Answer:
         session = _find(computation, message.session)
         if session is None or session.attempt != message.attempt:
             return Answer(Status.FAILED, "the generator holds no such attempt")
+        group = groups.of(session)
         if session.status == Status.PENDING:
-            _commit_or_fail(session)
+            _commit_or_fail(group)
         elif session.is_open:
             sessions.end(session, Status.FAILED, "the cloud asked to commit too early")
-    if session.status == Status.SUCCEEDED and len(session.closing):
-        return Answer(Status.SUCCEEDED, decoding=generator.decoding_bits(session.unseal("closing")))
-    return _standing(session)
+    return _with(_outcome(session), {it.uuid: _outcome(it) for it in group if it is not session})
 
 
 def discard(message: Discard) -> Answer:
-    """The cloud's session ended without commit, or its link broke."""
-    if message.status not in UNCOMMITTED - {Status.ABORTED}:
+    """The cloud's sessions ended without commit, or their link broke."""
+    ends = {**message.company, message.session: End(message.status, message.reason)}
+    if any(end.status not in UNCOMMITTED - {Status.ABORTED} for end in ends.values()):
         raise Refusal("a session cannot be discarded with that status")
     with locked_if_known(message.computation) as computation:
-        session = _find(computation, message.session)
-        if session is None:
-            return Answer(message.status, message.reason)
-        if sessions.can_move(session, message.status):
-            sessions.end(session, message.status, message.reason)
-    return _standing(session)
+        found = groups.find(computation, ends)
+        _discard(found, ends)
+        if found and message.diverged:
+            computations.diverge(message.computation)
+    answers = {id_: Standing(end.status, end.reason) for id_, end in ends.items()}
+    answers |= {id_: _standing(session) for id_, session in found.items()}
+    return _with(answers.pop(message.session), answers)
 
 
 def output(message: Output) -> Empty:
+    outputs = {message.session: message.padded, **message.company}
     with locked_if_known(message.computation) as computation:
-        session = _find(computation, message.session)
-        if session and session.owed and session.computation.status != Life.ABORTED:
-            try:
-                generator_io.store_output(session, message.padded)
-            except BadOutput as error:
-                log.error("%s", error, extra={"computation": message.computation})
-                lifecycle.abort(message.computation, tell_peer=True)
+        found = groups.find(computation, outputs)
+        try:
+            for id_, padded in outputs.items():
+                session = found.get(id_)
+                if session and session.owed and session.computation.status != Life.ABORTED:
+                    generator_io.store_output(session, padded)
+        except BadOutput as error:
+            log.error("%s", error, extra={"computation": message.computation})
+            computations.abort(message.computation, tell_peer=True)
     return Empty()
 
 
-def _commit_or_fail(session: Session) -> None:
+def _call_worker(group: Group, message: Start) -> None:
+    for turn, session in enumerate(group):
+        session.attempt, session.turn = message.attempt, turn
+        session.link_host, session.link_port = message.host, message.port
+        prebuilt_sql.save(session, "attempt", "turn", "link_host", "link_port")
+    ids = group[0].pk, message.attempt
+    transaction.on_commit(lambda: site().broker.enqueue(broker.GARBLE, *ids))
+
+
+def _discard(found: Mapping[UUID, Session], ends: Mapping[UUID, End]) -> None:
+    """A pending group goes whole, whichever part of it the cloud names."""
+    pending = next((it for it in found.values() if it.status == Status.PENDING), None)
+    for id_, session in found.items():
+        if sessions.can_move(session, ends[id_].status):
+            sessions.end(session, ends[id_].status, ends[id_].reason)
+    if pending:
+        rest = prebuilt_sql.rows(Session, computation=pending.computation_id, status=Status.PENDING)
+        for session in rest:
+            sessions.end(session, Status.FAILED, "the cloud discarded part of its group")
+
+
+def _commit_or_fail(group: Group) -> None:
+    computation = group[0].computation
     try:
-        session.unseal("closing")
-        state.check_held(session)
-        if session.computation.status not in ALIVE:
-            raise Failed(f"the computation is {session.computation.status} at the generator")
-        if fault := runs.fault(session):
-            raise Failed(fault)
+        groups.check_whole(group)
+        for session in group:
+            session.unseal("closing")
+            if fault := runs.fault(session):
+                raise Failed(fault)
+        state.check_held(group[-1])
+        if computation.status not in ALIVE:
+            raise Failed(f"the computation is {computation.status} at the generator")
     except Failed as error:
-        sessions.end(session, Status.FAILED, str(error))
+        for session in group:
+            sessions.end(session, Status.FAILED, str(error))
         return
-    _forget_last_closing(session.computation)
-    session.owed = bool(session.stage.generator_outputs)
-    state.commit(session)
-    generator_io.use_up_inputs(session)
+    _forget_last_closings(computation)
+    for session in group:
+        session.owed = bool(session.stage.generator_outputs)
+    state.commit(group)
+    generator_io.use_up_inputs(group)
 
 
-def _forget_last_closing(computation: Computation) -> None:
+def _forget_last_closings(computation: Computation) -> None:
     """A cloud that has run a later attempt has committed the last one, and never asks again."""
-    last = {"computation": computation.pk, "version": computation.version}
-    quick.update(Session, {"closing": b""}, **last, owed=False)
+    last = computation.version
+    for turn in prebuilt_sql.column(Session, "turn", computation=computation.pk, version=last):
+        group = {"computation": computation.pk, "version": tuple(range(last - turn, last + 1))}
+        prebuilt_sql.update(Session, {"closing": b""}, **group, owed=False)
 
 
-def _readiness(computation: Computation | None, session: Session | None) -> Answer:
+def _outcome(session: Session) -> Standing:
+    if session.status == Status.SUCCEEDED and len(session.closing):
+        decoding = session.computation.engine.decoding_bits(session.unseal("closing"))
+        return Standing(Status.SUCCEEDED, decoding=decoding)
+    return _standing(session)
+
+
+def _readiness(
+    computation: Computation | None, session: Session | None, obstacle: _Obstacle
+) -> Standing:
     if computation is None or computation.status == Life.DELETED:
-        return Answer(Status.REJECTED, "the generator has no such computation")
+        return Standing(Status.REJECTED, "the generator has no such computation")
     if session and session.status != Status.WAITING:
         return _standing(session)
     if computation.status not in ALIVE:
         status = Status.ABORTED if computation.status == Life.ABORTED else Status.CANCELLED
-        return Answer(status, f"the computation is {computation.status} at the generator")
+        return Standing(status, f"the computation is {computation.status} at the generator")
+    if computation.has_diverged:
+        return Standing(Status.CANCELLED, computation.reason, diverged=True)
     if session is None:
-        return Answer(Status.WAITING, "the generator lacks its half of the submission")
+        return Standing(Status.WAITING, sessions.LACKS_HALF)
     try:
         session.unseal("half")
-        if reason := _obstacle(session):
-            return Answer(Status.WAITING, as_reason(reason))
+        if reason := obstacle(session):
+            return Standing(Status.WAITING, as_reason(reason))
         if fault := runs.fault(session):
             sessions.end(session, Status.REJECTED, fault)
     except Failed as error:
@@ -138,19 +203,33 @@ def _readiness(computation: Computation | None, session: Session | None) -> Answ
     return _standing(session)
 
 
-def _obstacle(session: Session) -> str:
-    computation = session.computation
-    if computation.status == Life.PAUSED:
-        return "the computation is paused at the generator"
-    if runs.blocks(computation, session.run):
-        return runs.IN_THE_WAY
-    if name := generator_io.missing_input(session):
-        return f"the generator has not given its input {name!r}"
-    return "the generator is busy with an earlier attempt" if computation.is_leased else ""
+def _obstacles() -> _Obstacle:
+    """For one call. The sessions of one stage cost the queries of one."""
+    alarm = admission.by_stage(lambda session: alarms.obstacle(session.computation))
+    missing_input = admission.by_stage(generator_io.missing_input)
+
+    def obstacle(session: Session) -> str:
+        computation = session.computation
+        if computation.status == Life.PAUSED:
+            return "the computation is paused at the generator"
+        if reason := alarm(session):
+            return reason
+        if runs.blocks(computation, session.run):
+            return runs.IN_THE_WAY
+        if name := missing_input(session):
+            return f"the generator has not given its input {name!r}"
+        return "the generator is busy with an earlier attempt" if computation.is_leased else ""
+
+    return obstacle
 
 
-def _standing(session: Session) -> Answer:
-    return Answer(Status(session.status), as_reason(session.reason))
+def _standing(session: Session) -> Standing:
+    has_diverged = session.computation.has_diverged
+    return Standing(Status(session.status), as_reason(session.reason), diverged=has_diverged)
+
+
+def _with(standing: Standing, company: dict[UUID, Standing]) -> Answer:
+    return Answer(**asdict(standing), company=company)
 
 
 def _find(computation: Computation | None, uuid: UUID) -> Session | None:

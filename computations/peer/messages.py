@@ -1,11 +1,17 @@
-"""What the sites say to each other. Every call may be lost, delayed or repeated."""
+"""What the sites say to each other. Every call may be lost, delayed or repeated.
+
+A call names one session, and under `company` the others of its group. A site of a release without
+groups ignores that field, and so answers for none of them.
+"""
 
 from typing import Annotated
 from uuid import UUID
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
-from computations.statuses import Status
+from computations.rules.statuses import Status, Step
+from partialgc_protocol.circuits.manifest import Digest
+from partialgc_protocol.engine import MAX_GROUP
 
 MAX_BATCH = 200
 MAX_REASON = 500
@@ -37,32 +43,73 @@ class Start(AboutSession, frozen=True):
     attempt: UUID
     host: Annotated[str, Meta(max_length=255)]
     port: Annotated[int, Meta(ge=1, le=65_535)]
+    company: Annotated[list[UUID], Meta(max_length=MAX_GROUP)] = field(default_factory=list)
+    """Those that would follow it, in order."""
 
 
 class Commit(AboutSession, frozen=True):
+    """For the session's whole group."""
+
     attempt: UUID
+
+
+class End(Struct, frozen=True):
+    status: Status
+    reason: Reason
 
 
 class Discard(AboutSession, frozen=True):
     status: Status
     reason: Reason
+    diverged: bool = False
+    company: Annotated[dict[UUID, End], Meta(max_length=MAX_GROUP)] = field(default_factory=dict)
 
 
 class Output(AboutSession, frozen=True):
     padded: bytes
+    company: Annotated[dict[UUID, bytes], Meta(max_length=MAX_GROUP)] = field(default_factory=dict)
 
 
-class Answer(Struct, frozen=True):
+class Standing(Struct, frozen=True):
     """Where a session stands at the generator."""
 
     status: Status
     reason: Reason = ""
     decoding: bytes = b""
+    diverged: bool = False
 
     @property
     def is_ready(self) -> bool:
         return self.status == Status.WAITING and not self.reason
 
 
+class Answer(Standing, frozen=True):
+    company: dict[UUID, Standing] = field(default_factory=dict)
+
+
 class Answers(Struct, frozen=True):
-    sessions: dict[UUID, Answer]
+    sessions: dict[UUID, Standing]
+
+
+class DoUpgrade(About, frozen=True):
+    """The terms are the cloud's, so that an owner cannot give the two sites different ones."""
+
+    upgrade: UUID
+    source: Digest
+    application: Digest
+    drop: list[str]
+    version: int
+
+
+class Verdict(Struct, frozen=True):
+    """What became of an upgrade at the generator, for good."""
+
+    status: Step
+    reason: Reason = ""
+
+
+class Restored(Struct, frozen=True):
+    """An age, and not a time, since the sites' clocks agree only roughly."""
+
+    restore: UUID
+    seconds_ago: Annotated[float, Meta(ge=0, le=1e9)]

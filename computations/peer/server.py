@@ -7,22 +7,32 @@ import msgspec
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.csrf import csrf_exempt
 
-from computations import lifecycle, sessions
 from computations.api import parsers, problems
-from computations.conf import site
-from computations.locks import locked_if_known
 from computations.models import Computation
-from computations.peer import generator, signatures
-from computations.peer.messages import About, Commit, Discard, Empty, Output, Ready, Start
-from computations.refusals import Forbidden, NotFound, Refusal
-from protocol.errors import Error
+from computations.peer import generator, probes, signatures, upgrading
+from computations.peer.messages import (
+    About,
+    Commit,
+    Discard,
+    DoUpgrade,
+    Empty,
+    Output,
+    Ready,
+    Restored,
+    Start,
+)
+from computations.rules import computations, restores, sessions
+from computations.rules.locks import locked_if_known
+from computations.rules.refusals import Forbidden, NotFound, Refusal
+from computations.site.settings import site
+from partialgc_protocol.errors import Error
 
 Verb = tuple[type[msgspec.Struct], Callable[[Any], msgspec.Struct]]
 
 
 def _abort(message: About) -> Empty:
     if Computation.objects.filter(pk=message.computation).exists():
-        lifecycle.abort(message.computation, tell_peer=False)
+        computations.abort(message.computation, tell_peer=False)
     return Empty()
 
 
@@ -33,7 +43,16 @@ def _wake(message: About) -> Empty:
     return Empty()
 
 
-_BOTH: dict[str, Verb] = {"ping": (Empty, lambda empty: empty), "abort": (About, _abort)}
+def _restored(message: Restored) -> Empty:
+    restores.heed(message.restore, site().after(-message.seconds_ago))
+    return Empty()
+
+
+_BOTH: dict[str, Verb] = {
+    "ping": (Empty, lambda empty: empty),
+    "abort": (About, _abort),
+    "restored": (Restored, _restored),
+}
 VERBS: dict[str, dict[str, Verb]] = {
     "cloud": {**_BOTH, "wake": (About, _wake)},
     "generator": {
@@ -43,6 +62,8 @@ VERBS: dict[str, dict[str, Verb]] = {
         "commit": (Commit, generator.commit),
         "discard": (Discard, generator.discard),
         "output": (Output, generator.output),
+        "upgrade": (DoUpgrade, upgrading.answer),
+        "probe": (probes.Probe, probes.answer),
     },
 }
 

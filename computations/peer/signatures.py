@@ -10,7 +10,7 @@ from contextlib import suppress
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from computations.conf import site
+from computations.site.settings import site
 
 SIGNATURE = "PartialGC-Signature"
 TIME = "PartialGC-Time"

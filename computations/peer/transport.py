@@ -1,37 +1,40 @@
-"""HTTP to the peer, with one deadline for a whole exchange.
+"""HTTP to the peer, with one deadline for a whole exchange, so that it cannot hold a worker."""
 
-HTTP libraries time each read alone, so a peer could hold a worker by dripping its headers.
-"""
-
+import os
+import socket
 import ssl
-import time
-from contextvars import ContextVar
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 
 import httpcore
 
-from computations.conf import site
 from computations.peer import signatures
+from computations.site import dialling
+from computations.site.settings import site
+from partialgc_http import deadlines
 
 _SPARE_BYTES = 4 << 20
-_WRITE_BYTES = 16 << 10
-_BROKEN = (httpcore.NetworkError, httpcore.ProtocolError)
-_deadline: ContextVar[float] = ContextVar("deadline")
+_KEEP_SECONDS = 60
+_WRONG_NAME = (62, 64)
+"""OpenSSL's codes for a certificate of another host or address. Their texts name ours."""
+
+
+class NoReply(ConnectionError):
+    """Its text is the cause. Evaluators read it, so it holds no address, path or peer's text."""
 
 
 def post(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, bytes]:
-    """The reply's status, signature and body. Raises `ConnectionError` if there is none."""
-    _deadline.set(time.monotonic() + site().limits.peer_seconds)
+    """The reply's status, signature and body. Raises `NoReply` if there is none."""
     try:
-        try:
-            return _exchange(url, headers, body)
-        except (httpcore.RemoteProtocolError, httpcore.ReadError, httpcore.WriteError):
-            # The peer may have closed a kept connection just as it was used.
-            return _exchange(url, headers, body)
-    except (*_BROKEN, httpcore.TimeoutException) as error:
-        raise ConnectionError(type(error).__name__) from error
+        with deadlines.within(site().limits.peer_seconds):
+            try:
+                return _exchange(url, headers, body)
+            except (httpcore.RemoteProtocolError, httpcore.ReadError, httpcore.WriteError):
+                # The peer may have closed a kept connection just as it was used.
+                return _exchange(url, headers, body)
+    except (httpcore.NetworkError, httpcore.ProtocolError, httpcore.TimeoutException) as error:
+        raise NoReply(_cause(error)) from error
 
 
 def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, bytes]:
@@ -40,55 +43,55 @@ def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str,
     pool = _pool(site().peer_ca, url.startswith("https:"))
     fields = [*headers.items(), ("Content-Type", "application/json")]
     fields.append(("Host", urlsplit(url).netloc))  # httpcore would drop an IPv6 host's brackets
-    with pool.stream("POST", url, headers=fields, content=body) as reply:
+    hooks = {"trace": _put_on_wire} if site().wire else {}
+    with pool.stream("POST", url, headers=fields, content=body, extensions=hooks) as reply:
         content = bytearray()
         for chunk in reply.iter_stream():
             content += chunk
             if len(content) > most:
-                raise ConnectionError("the reply is too long")
+                raise NoReply("its reply is too long")
     found = {name.decode().lower(): value for name, value in reply.headers}
     signature = found.get(signatures.SIGNATURE.lower(), b"").decode("latin-1")
     return reply.status, signature, bytes(content)
 
 
+def _put_on_wire(event: str, details: dict[str, Any]) -> None:
+    if event == "connection.connect_tcp.complete":
+        connection = details["return_value"].get_extra_info("socket")
+        try:
+            dialling.put_on_wire(connection, site().limits.peer_seconds)
+        except TimeoutError as error:
+            raise httpcore.ConnectTimeout from error
+        except OSError as error:
+            raise NoReply("the wire between the local sites is down") from error
+
+
 @cache
 def _pool(ca_file: str, secure: bool) -> httpcore.ConnectionPool:
-    tls = ssl.create_default_context(cafile=ca_file or None) if secure else None
-    return httpcore.ConnectionPool(
-        tls, max_connections=None, keepalive_expiry=60, network_backend=_Backend()
-    )
+    try:
+        tls = ssl.create_default_context(cafile=ca_file or None) if secure else None
+    except OSError as error:
+        raise NoReply("the file in PARTIALGC_PEER_CA is unreadable or no certificate") from error
+    return deadlines.pool(tls, keep_seconds=_KEEP_SECONDS)
 
 
-def _left() -> float:
-    left = _deadline.get() - time.monotonic()
-    if left <= 0:
-        raise httpcore.ReadTimeout
-    return left
+# A worker's main process calls the peer too, and its children must not share that connection.
+os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-class _Backend(httpcore.SyncBackend):
-    def connect_tcp(self, host: str, port: int, *_: Any, **__: Any) -> httpcore.NetworkStream:
-        return _Stream(super().connect_tcp(host, port, _left()))
-
-
-class _Stream(httpcore.NetworkStream):
-    def __init__(self, inner: httpcore.NetworkStream) -> None:
-        self._inner = inner
-
-    def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
-        return self._inner.read(max_bytes, _left())
-
-    def write(self, buffer: bytes, timeout: float | None = None) -> None:
-        for start in range(0, len(buffer), _WRITE_BYTES):
-            self._inner.write(buffer[start : start + _WRITE_BYTES], _left())
-
-    def start_tls(
-        self, ssl_context: ssl.SSLContext, server_hostname: str | None = None, timeout: Any = None
-    ) -> httpcore.NetworkStream:
-        return _Stream(self._inner.start_tls(ssl_context, server_hostname, _left()))
-
-    def get_extra_info(self, info: str) -> Any:
-        return self._inner.get_extra_info(info)
-
-    def close(self) -> None:
-        self._inner.close()
+def _cause(error: Exception) -> str:
+    if isinstance(error, httpcore.TimeoutException):
+        return "it does not answer in time"
+    match error.args:  # httpcore wraps the socket's own error
+        case [ssl.SSLCertVerificationError() as failure] if failure.verify_code in _WRONG_NAME:
+            return "its TLS certificate is for another name"
+        case [ssl.SSLCertVerificationError() as failure]:
+            return f"its TLS certificate does not verify ({failure.verify_message})"
+        case [ssl.SSLError() as failure]:
+            reason = getattr(failure, "reason", None) or "connection closed"
+            return f"TLS fails ({reason.lower().replace('_', ' ')})"
+        case [socket.gaierror()]:
+            return "its name does not resolve"
+        case [ConnectionRefusedError()]:
+            return "it refuses the connection"
+    return "the connection fails"

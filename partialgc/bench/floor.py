@@ -21,7 +21,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from protocol.errors import Error
+from partialgc_protocol.errors import Error
 
 BUFFERS = (16 << 10, 64 << 10, 256 << 10, 1 << 20)
 

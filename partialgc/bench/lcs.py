@@ -21,7 +21,7 @@ from partialgc.language import (
     maximum,
     select,
 )
-from protocol.types import Array, Bit, UInt
+from partialgc_protocol.circuits.types import Array, Bit, UInt
 
 _T = TypeVar("_T", int, Secret)
 _KEYS = Array(aes.BLOCK, 2)

@@ -15,7 +15,7 @@ _SECONDS = {
     "edit_distance(128)": ((22, 18, 7.8), (50, 40, 10), (180, 150, 21)),
     "millionaires(8192)": ((7.3, 3.2, 24), (20, 8.5, 30), (70, 38.4, 78)),
 }
-SECONDS = {
+SECONDS: dict[tuple[str, int | str], tuple[float, ...]] = {
     (name, circuits): times
     for name, row in _SECONDS.items()
     for circuits, times in zip(_CIRCUITS, row, strict=True)
@@ -39,7 +39,7 @@ ANDS = {
 }
 """Its gates other than XOR, the output's MAC included."""
 
-EVALUATOR_BYTES = {
+EVALUATOR_BYTES: dict[tuple[str, int | str], float] = {
     ("keyed_db(64)", 256): 3_590_416,
     ("keyed_db(128)", 256): 3_590_416,
     ("keyed_db(256)", 256): 3_590_416,
@@ -48,7 +48,7 @@ EVALUATOR_BYTES = {
     ("millionaires(8192)", 256): 67_071_757,
 }
 
-MAP_SECONDS = {
+MAP_SECONDS: dict[tuple[str, int | str], float] = {
     **{
         (f"friend_finder({cells}).{program}", 256): 90 if program == "move" else 30
         for cells in (64, 256)

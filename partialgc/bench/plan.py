@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 SEMI_HONEST = 1
 
+Setting = int | str
+"""A number of circuits for cut and choose, or the name of the other engine."""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -31,6 +34,15 @@ class Plan:
     chain: int = 50
     scaled_bits: int = 4096
     sessions: int = 1000
+    authenticated_chain: int = 200
+    authenticated_bits: int = 102_400
+    indexed_items: int = 4096
+    table_rows: tuple[int, ...] = (100, 100_000)
+    additions: int = 500
+    adders: int = 20
+    callers: int = 1000
+    turns: int = 101
+    """Sessions of each release, where two are compared."""
     left_out: tuple[str, ...] = ()
 
     def repeated(self, repeat: int | None) -> "Plan":
@@ -50,8 +62,19 @@ QUICK = Plan(
     chain=10,
     scaled_bits=1024,
     sessions=0,
+    authenticated_chain=10,
+    authenticated_bits=10_240,
+    indexed_items=64,
+    table_rows=(),
+    additions=0,
+    callers=0,
+    turns=21,
     left_out=(
         "The programs at S = 16, 64 and 256, keyed_db(128), and maps of 64 and 2,048 cells.",
         "LCS at the paper's lengths, and the larger states and circuits.",
     ),
 )
+
+
+def described(setting: Setting) -> str:
+    return setting if isinstance(setting, str) else f"S={setting}"

@@ -7,13 +7,14 @@ from statistics import median
 
 from partialgc.bench import svg, tables
 from partialgc.bench.results import Case, Results
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 
 _POINTS = 40
 
 
 def plots(results: Results) -> Iterator[tuple[str, str]]:
     """A file's name and its text, for each section that ran and has a chart."""
-    if cases := results.of("programs"):
+    if cases := [case for case in results.of("programs") if case.engine == CUT_AND_CHOOSE]:
         title = "The paper's programs: ms a session"
         series = _series(cases, lambda case: (case.name, case.circuits))
         yield "programs.svg", svg.lines(title, "circuits (1 is semi-honest)", series)

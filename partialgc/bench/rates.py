@@ -9,10 +9,12 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from partialgc.bench.floor import BUFFERS
 from partialgc.bench.results import WrongAnswer
-from protocol import kernel, primitives, rows
-from protocol.bundle import Bundle
-from protocol.circuit import AND, CONSTANTS
-from protocol.layout import Layout
+from partialgc_protocol import kernel, memory
+from partialgc_protocol.circuits.bundle import Bundle
+from partialgc_protocol.circuits.gates import AND, CONSTANTS
+from partialgc_protocol.crypto import primitives
+from partialgc_protocol.cut_and_choose import rows
+from partialgc_protocol.cut_and_choose.layout import Layout
 
 _GCM_BYTES = 64 << 20
 
@@ -44,14 +46,17 @@ def kernel_ands_per_second(bundle: Bundle, circuits: int) -> tuple[float, float]
     known = offsets.copy()
     known[: layout.parameters.evaluated] = 0
     hidden = offsets ^ known
-    garbled, evaluated = rows.empty(circuit.slots, circuits), rows.empty(circuit.slots, circuits)
+    garbled, evaluated = (
+        memory.empty(circuit.slots, circuits),
+        memory.empty(circuit.slots, circuits),
+    )
     garbled.fill(0)
     kernel.xor_lane_streams(garbled[inputs], rows.row_of(os.urandom(layout.row_bytes)), 0)
     evaluated[:] = garbled
     garbled[1], evaluated[1] = offsets, known
     kernel.xor_selected(evaluated[inputs], values, hidden)
 
-    buffer, step = rows.empty(layout.chunk_rows, circuits), layout.chunk_rows // 2
+    buffer, step = memory.empty(layout.chunk_rows, circuits), layout.chunk_rows // 2
     buffer.fill(0)
     cuts = [0, *np.flatnonzero(circuit.gates[:, 2] >= AND)[step::step].tolist(), len(circuit.gates)]
     garbling, checking, verified = 0.0, 0.0, True

@@ -6,21 +6,25 @@ import tempfile
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
 
 from partialgc.bench import machine
+from partialgc.bench.against import Install
 from partialgc.bench.floor import open_floor
 from partialgc.bench.measure import Bench
 from partialgc.bench.plan import Plan
 from partialgc.bench.plots import plots
 from partialgc.bench.results import Results
-from partialgc.bench.sections import SECTIONS, judge_traffic
+from partialgc.bench.sections import SECTIONS
 from partialgc.bench.tables import tables
+from partialgc.bench.targets import judge_traffic
 from partialgc.local import local_sites
-from protocol.errors import Error, InvalidValue
+from partialgc.local.wire import Wire
+from partialgc_protocol.errors import Error, InvalidValue
 
 AES_FILE = "fashion/aes_128.txt"
 
@@ -34,32 +38,50 @@ def run(
     *,
     only: Collection[str] = (),
     circuits: Path | None = None,
+    against: Path | None = None,
+    round_trip: float = 0,
+    bits_per_second: float | None = None,
     command: str = "",
     progress: Progress = lambda done, total, text: None,
 ) -> Results:
-    """`circuits` is the folder of published Bristol circuits, if there is one."""
+    """`circuits` is the folder of published Bristol circuits, and `against` another install."""
+    wire = Wire(round_trip, bits_per_second)
+    if against:
+        Install.at(against)
     aes_file = circuits / AES_FILE if circuits else None
     if aes_file and not aes_file.is_file():
         raise InvalidValue(f"the folder of circuits, {circuits}, has no {AES_FILE}")
     names = [name for name in SECTIONS if name in only or not only]
     results, start = _begin(plan, names, aes_file, command), time.monotonic()
+    results.link = str(wire)
 
     def tell(text: str) -> None:
         progress(len(results.sections) - 1, len(names), f"{results.sections[-1]}: {text}")
 
     progress(0, len(names), "starting the sites")
     # With one slot, every session meets the worker that the one before it warmed.
-    with _data_folder(out) as data, local_sites(data, slots=1) as sites, open_floor() as floor:
-        bench, results.tls_cipher = Bench(sites, floor, plan, aes_file, results, tell), floor.cipher
+    with (
+        _data_folder(out) as data,
+        local_sites(data, slots=1, **asdict(wire)) as sites,
+        open_floor() as floor,
+    ):
+        bench = Bench(sites, floor, plan, aes_file, results, tell, against)
+        results.tls_cipher = floor.cipher
         for name in names:
-            results.sections.append(name)
-            SECTIONS[name](bench)
+            _section(bench, name)
             results.seconds = time.monotonic() - start
             _write(results, out)
     judge_traffic(results)
     results.complete = True
     _write(results, out)
     return results
+
+
+def _section(bench: Bench, name: str) -> None:
+    results, start = bench.results, time.monotonic()
+    results.sections.append(name)
+    SECTIONS[name](bench)
+    results.section_seconds[name] = time.monotonic() - start
 
 
 def _begin(plan: Plan, names: list[str], aes_file: Path | None, command: str) -> Results:

@@ -10,8 +10,9 @@ from typing import Any
 
 from partialgc import apps
 from partialgc.bench import aes
-from partialgc.language import Application, Run
-from protocol.types import Array, UInt
+from partialgc.bench.tally import application as tally_application
+from partialgc.language import Application, Run, wrapping
+from partialgc_protocol.circuits.types import Array, Bytes, UInt
 
 WORD = 64
 """The bits in each word of the state that `saved_words` keeps."""
@@ -44,6 +45,16 @@ class Workload:
 def _shared(build: Callable[[int], Application], size: int) -> Application:
     """So that no application is compiled twice."""
     return build(size)
+
+
+def tally() -> Workload:
+    def steps(random: Random) -> Iterator[list[Step]]:
+        total = 0
+        while True:
+            total += (amount := random.randrange(1, 1000))
+            yield [Step("add", {"amount": amount}, {"total": total})]
+
+    return Workload("tally", "add", lambda: tally_application, steps)
 
 
 def keyed_db(rows: int, program: str = "lookup") -> Workload:
@@ -172,8 +183,9 @@ def _chain(length: int) -> Application:
     @app.program()
     def multiply(run: Run) -> None:
         z, y = run.evaluator_input("x", UInt(32)), run.generator_input("y", UInt(32))
-        for k in range(length):
-            z = z * y ^ k
+        with wrapping():
+            for k in range(length):
+                z = z * y ^ k
         run.evaluator_output("z", z)
 
     return app
@@ -213,5 +225,32 @@ def _words(count: int) -> Application:
     def swap(run: Run) -> None:
         load(run)
         save(run)
+
+    return app
+
+
+def secret_index(count: int) -> Workload:
+    """Each session puts 32 bytes at a secret place in a saved array, and gets what was there."""
+
+    def steps(random: Random) -> Iterator[list[Step]]:
+        items = dict.fromkeys(random.sample(range(count), 2), bytes(32))
+        while True:
+            at, item = random.choice(list(items)), random.randbytes(32)
+            yield [Step("swap", {"at": at, "item": item}, {"item": items[at]})]
+            items[at] = item
+
+    return Workload(f"secret_index({count})", "swap", partial(_shared, _items, count), steps)
+
+
+def _items(count: int) -> Application:
+    app = Application("secret_index")
+    items = app.state("items", Array(Bytes(32), count))
+
+    @app.program()
+    def swap(run: Run) -> None:
+        held, at = run.load(items), run.evaluator_input("at", UInt((count - 1).bit_length()))
+        run.evaluator_output("item", held[at])
+        held[at] = run.evaluator_input("item", Bytes(32))
+        run.save(items, held)
 
     return app

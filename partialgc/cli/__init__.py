@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from partialgc.cli.options import LazyGroup, connection_options, json_option
-from partialgc.errors import Error
+from partialgc.errors import Declined, Error
 
 COMMANDS = {
     "demo": "demos:demo",
@@ -20,6 +20,12 @@ COMMANDS = {
     "sessions": "computations:sessions",
     "members": "computations:members",
     "invite": "computations:invite",
+    "invitation": "guests:invitation",
+    "invitations": "guests:invitations",
+    "revoke": "guests:revoke",
+    "join": "guests:join",
+    "connect": "guests:connect",
+    "credentials": "guests:credentials",
     "remove": "computations:remove",
     "delete": "computations:delete",
     "run": "runs:run",
@@ -28,6 +34,10 @@ COMMANDS = {
     "cancel": "runs:cancel",
     "resume": "runs:resume",
     "cancel-run": "runs:cancel_run",
+    "propose": "upgrades:propose",
+    "proposal": "upgrades:proposal",
+    "withdraw-proposal": "upgrades:withdraw_proposal",
+    "upgrade": "upgrades:upgrade",
     "operator": "operator:operator",
     "bench": "bench:bench",
 }
@@ -36,6 +46,13 @@ COMMANDS = {
 _WAYS_OUT = {
     "allow_weak=True": "--allow-weak",
     "semi_honest=True": "--semi-honest",
+    "name the number yourself": "name the number with --number",
+    "name the first number yourself": "name the first number with --first",
+    "remove them by number": "remove them with --number",
+    "name in drop": "name with --drop",
+    "name it in drop": "name it with --drop",
+    "propose()": "`partialgc propose`",
+    "upgrade()": "`partialgc upgrade`",
     "resume()": "`partialgc resume`",
     "cancel_run()": "`partialgc cancel-run`",
     "set_input()": "`partialgc operator set-input`",
@@ -67,6 +84,8 @@ def execute(arguments: list[str]) -> NoReturn:
         _fail(str(error.__cause__ or "") or "interrupted", 130)
     except KeyboardInterrupt:
         _fail("interrupted", 130)
+    except Declined as error:
+        _end(f"declined: {error.message}", 3)
     except (Error, OSError) as error:
         _fail(str(error), 1)
 
@@ -82,9 +101,13 @@ def _prepare_process() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    from partialgc.client.records import printable
-
     for python, command in _WAYS_OUT.items():
         message = message.replace(python, command)
-    click.echo(f"error: {printable(' '.join(message.splitlines()))}", err=True)
+    _end(f"error: {message}", status)
+
+
+def _end(message: str, status: int) -> NoReturn:
+    from partialgc.client.records import printable
+
+    click.echo(printable(" ".join(message.splitlines())), err=True)
     sys.exit(status)

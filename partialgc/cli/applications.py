@@ -2,22 +2,23 @@
 
 import inspect
 import json
+import linecache
 import re
 import runpy
 import sys
 import traceback
-from collections.abc import Callable, Iterable
-from contextlib import redirect_stdout
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import click
 
-from partialgc import Application, apps
-from partialgc.cli import output
+from partialgc import Application, ProgramWarning, apps
+from partialgc.cli import manifests, output
 from partialgc.cli.options import chosen, json_option
 from partialgc.errors import Error, InvalidValue
-from protocol.manifest import Field, Manifest
 
 SUFFIX = ".pgc"
 
@@ -27,7 +28,7 @@ SUFFIX = ".pgc"
 @click.option("-o", "--output", "target", metavar="FILE", help="[default: APP's name, with .pgc]")
 @json_option
 def compile_(app: str, target: str | None) -> None:
-    """Compile an application, and show its programs.
+    """Compile an application, and show its programs and tables.
 
     APP is a Python file (tally.py, or tally.py:name if it has several applications), or a
     ready-made application with its size (apps.attendance:20).
@@ -41,73 +42,48 @@ def compile_(app: str, target: str | None) -> None:
     manifest = application.compile().manifest
     summary = {"name": manifest.name, "hash": manifest.digest, "file": str(path)}
     if output.wants_json():
-        output.print_json({**summary, "programs": programs(manifest)})
+        output.print_json({**summary, **manifests.described(manifest)})
         return
     output.facts(summary)
     output.say()
-    show_programs(manifest)
-
-
-def programs(manifest: Manifest) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": program.name,
-            "owner_only": program.owner_only,
-            "stages": len(program.stages),
-            "and_gates": sum(stage.ands for stage in program.stages),
-            **{
-                kind: _types(field for stage in program.stages for field in getattr(stage, kind))
-                for kind in _KINDS
-            },
-        }
-        for program in manifest.programs
-    ]
-
-
-_KINDS = {
-    "evaluator_inputs": "inputs",
-    "public_inputs": "public inputs",
-    "evaluator_outputs": "outputs",
-    "generator_inputs": "generator's inputs",
-    "generator_outputs": "generator's outputs",
-}
-
-
-def show_programs(manifest: Manifest) -> None:
-    described = programs(manifest)
-    kinds = [kind for kind in _KINDS if any(program[kind] for program in described)]
-    output.table(
-        ["program", "for", "stages", "ANDs", *(_KINDS[kind] for kind in kinds)],
-        (
-            [it["name"], "owner" if it["owner_only"] else "members", it["stages"]]
-            + [f"{it['and_gates']:,}"]
-            + [", ".join(f"{name}: {type_}" for name, type_ in it[kind].items()) for kind in kinds]
-            for it in described
-        ),
-    )
-
-
-def _types(fields: Iterable[Field]) -> dict[str, str]:
-    return {field.name: str(field.type) for field in fields}
+    manifests.show(manifest)
 
 
 def expected() -> str | None:
     """The hash that --expect names."""
     expect: str | None = chosen("expect")
-    if expect is None or re.fullmatch(r"[0-9a-fA-F]{64}", expect):
-        return expect and expect.lower()
-    return load(expect).hash
+    return None if expect is None else hash_of(expect)
+
+
+def hash_of(source: str) -> str:
+    """`source` is a hash, or anything that `load` takes."""
+    return source.lower() if re.fullmatch(r"[0-9a-fA-F]{64}", source) else load(source).hash
 
 
 def load(source: str) -> Application:
     """The application, compiled."""
-    with output.working(f"Compiling {source}"):
+    with _showing_warnings(), output.working(f"Compiling {source}"):
         if python := re.fullmatch(r"(.+\.py)(?::(\w+))?", source, re.DOTALL):
             return _from_python(Path(python[1]), python[2])
         ready = re.fullmatch(r"apps\.(\w+)(?::(.*))?", source)
         if ready and not source.endswith(SUFFIX):
             return _ready_made(ready[1], ready[2] or "")
         return Application.load(source)
+
+
+@contextmanager
+def _showing_warnings() -> Iterator[None]:
+    """Each one once, with its line of source. Python's filters still choose which are shown."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    finally:
+        distinct = ((it.filename, it.lineno, it.category, str(it.message)) for it in caught)
+        for file, line, category, message in dict.fromkeys(distinct):
+            kind = "" if category is ProgramWarning else f"{category.__name__}: "
+            output.note(f"warning: {file}:{line}: {kind}{' '.join(message.splitlines())}")
+            if source := linecache.getline(file, line).strip():
+                output.note(f"    {source}")
 
 
 def _from_python(path: Path, name: str | None) -> Application:

@@ -17,10 +17,11 @@ from partialgc.bench.sections import SECTIONS
 from partialgc.bench.tables import tables
 from partialgc.cli import output
 from partialgc.cli.options import json_option
+from partialgc.cli.wire import chosen_wire, wire_options
 
 
 @click.command()
-@click.option("--quick", is_flag=True, help="Fewer and smaller cases, in about a minute.")
+@click.option("--quick", is_flag=True, help="Fewer and smaller cases, in a few minutes.")
 @click.option(
     "--only",
     type=click.Choice(list(SECTIONS)),
@@ -48,9 +49,20 @@ from partialgc.cli.options import json_option
     show_envvar=True,
     help=f"A folder with the published {AES_FILE}. Without one, our own AES circuit is used.",
 )
+@click.option(
+    "--against",
+    type=click.Path(exists=True, path_type=Path),
+    help="Another release's checkout or virtual environment, for the section of that name.",
+)
+@wire_options
 @json_option
 def bench(
-    quick: bool, only: tuple[str, ...], repeat: int | None, out: Path, circuits: Path | None
+    quick: bool,
+    only: tuple[str, ...],
+    repeat: int | None,
+    out: Path,
+    circuits: Path | None,
+    against: Path | None,
 ) -> None:
     """Measure the paper's programs and the speed targets.
 
@@ -60,7 +72,16 @@ def bench(
     sizes = (plan.QUICK if quick else plan.FULL).repeated(repeat)
     command = shlex.join(["partialgc", *sys.argv[1:]])
     with _showing_progress() as show:
-        results = run(sizes, out, only=only, circuits=circuits, command=command, progress=show)
+        results = run(
+            sizes,
+            out,
+            only=only,
+            circuits=circuits,
+            against=against,
+            command=command,
+            progress=show,
+            **chosen_wire(),
+        )
     if output.wants_json():
         output.print_json(msgspec.to_builtins(results))
     else:

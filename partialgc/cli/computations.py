@@ -5,34 +5,44 @@ from typing import get_args
 
 import click
 
-from partialgc.cli import applications, output, profiles
-from partialgc.cli.options import site_options
+from partialgc.cli import applications, manifests, output, profiles
+from partialgc.cli.options import chosen_engine, engine_option, site_options
 from partialgc.client import Computation
 from partialgc.client.records import ComputationRecord, Life, SessionRecord, Status
 from partialgc.errors import Error, InvalidValue
 
 
-def look_at(id: str) -> Computation:
+def open_without_input(id: str) -> Computation:
     """For commands that entrust no input, and so need not mind a weak computation."""
     return profiles.client().open(id, allow_weak=True)
 
 
 @click.command()
 @click.argument("app")
+@engine_option
 @click.option("--circuits", type=int, help="How many circuits to garble.  [default: 128]")
 @click.option("--semi-honest", is_flag=True, help="One circuit; trusts the generator not to cheat.")
+@click.option("--label", default="", metavar="TEXT", help="For people. Both sites see it.")
 @site_options
-def create(app: str, circuits: int | None, semi_honest: bool) -> None:
+def create(app: str, circuits: int | None, semi_honest: bool, label: str) -> None:
     """Start a computation, and print its id.
 
     APP is a compiled .pgc file, or anything that `compile` takes.
     """
     client, application = profiles.client(), applications.load(app)
     with output.working("Uploading to both sites"):
-        made = client.create(application, circuits, semi_honest=semi_honest)
-    summary = {"id": made.id, "application": made.application, "circuits": made.circuits}
+        made = client.create(
+            application, circuits, semi_honest=semi_honest, engine=chosen_engine(), label=label
+        )
+    summary = {
+        "id": made.id,
+        "label": made.label,
+        "application": made.application,
+        "engine": made.engine,
+        "circuits": made.circuits,
+    }
     if not output.wants_json():
-        output.note(f"Created {made.name} ({output.security(made.circuits)}).")
+        output.note(f"Created {made.name} ({output.security(made)}).")
     output.report(summary, made.id)
 
 
@@ -41,16 +51,22 @@ def create(app: str, circuits: int | None, semi_honest: bool) -> None:
 @site_options
 def list_(status: str | None) -> None:
     """List your computations."""
-    show_computations(profiles.client().computations(status=status))
+    with output.noting_warnings():
+        show_computations(profiles.client().computations(status=status))
 
 
 def show_computations(records: list[ComputationRecord]) -> None:
     if output.wants_json():
         output.print_json([output.as_dict(record, "split_proof") for record in records])
         return
+    labelled = ["label"] * any(it.label for it in records)
     output.table(
-        ["id", "application", "owner", "circuits", "status", "version"],
-        ([it.id, it.name, it.owner, it.circuits, it.status, it.version] for it in records),
+        ["id", "application", "owner", "engine", "circuits", "status", "version", *labelled],
+        (
+            [it.id, it.name, it.owner, it.engine, it.circuits, it.status, it.version]
+            + [it.label] * len(labelled)
+            for it in records
+        ),
         empty="There are no computations.",
     )
 
@@ -63,30 +79,44 @@ def status(id: str | None) -> None:
     if id is None:
         _show_profile()
         return
-    it = look_at(id)
-    records = it._opened.read_both()
+    it = open_without_input(id)
+    records = it._agreement.read_both()
     run = records.cloud.run or records.generator.run
+    past, pending = it._agreement.past, it._agreement.manifest.upgradable and it.proposal()
     summary = {
         "id": it.id,
+        "label": it.label,
         "name": it.name,
         "application": it.application,
         "owner": it.owner,
         "member": it.member,
         "status": it.status,
-        "reason": "; ".join(dict.fromkeys(record.reason for record in records if record.reason)),
+        "reason": it.reason,
         "version": it.version,
+        "proposed": pending.application if pending else None,
     }
     if output.wants_json():
-        strength = {"circuits": it.circuits, "security_bits": round(it.security_bits, 1)}
-        programs = applications.programs(it._opened.manifest)
-        output.print_json({**summary, **strength, "run": run, "programs": programs})
+        strength = {
+            "engine": it.engine,
+            "circuits": it.circuits,
+            "security_bits": round(it.security_bits, 1),
+        }
+        life = {
+            "run": run,
+            "upgradable": it._agreement.manifest.upgradable,
+            "past_applications": past,
+        }
+        described = manifests.described(it._agreement.manifest)
+        output.print_json({**summary, **strength, **life, **described})
         return
-    summary["security"] = output.security(it.circuits)
+    summary["security"] = output.security(it)
+    summary["upgradable"] = "yes" if it._agreement.manifest.upgradable else ""
+    summary["ran before"] = ", ".join(past)
     if run:
         summary["open run"] = f"member {run.member}'s {run.program}, {run.stage} stages done"
     output.facts({name: value for name, value in summary.items() if value not in ("", None)})
     output.say()
-    applications.show_programs(it._opened.manifest)
+    manifests.show(it._agreement.manifest)
 
 
 def _show_profile() -> None:
@@ -106,7 +136,8 @@ def _show_profile() -> None:
 @site_options
 def sessions(id: str, status: str | None, program: str | None, limit: int) -> None:
     """List a computation's latest sessions."""
-    records = look_at(id).sessions(status=status, program=program, limit=limit)
+    with output.noting_warnings():
+        records = open_without_input(id).sessions(status=status, program=program, limit=limit)
     if output.wants_json():
         output.print_json([output.as_dict(record, "output") for record in records])
         return
@@ -121,7 +152,7 @@ def _session_row(it: SessionRecord) -> list[object]:
         it.evaluator,
         it.program,
         it.stage,
-        it.status,
+        f"{it.status} ({it.place:,} in line)" if it.place else it.status,
         it.version,
         link,
         it.reason,
@@ -133,17 +164,20 @@ def _session_row(it: SessionRecord) -> list[object]:
 @site_options
 def members(id: str) -> None:
     """List a computation's members."""
-    _show_members(look_at(id).members())
+    _show_members(open_without_input(id).members())
 
 
 @click.command()
 @click.argument("id")
 @click.argument("names", nargs=-1, required=True, metavar="NAME...")
+@click.option("--number", type=int, help="The member's number.  [default: the next]")
 @site_options
-def invite(id: str, names: tuple[str, ...]) -> None:
+def invite(id: str, names: tuple[str, ...], number: int | None) -> None:
     """Make users of both sites members of your computation."""
-    computation = look_at(id)
-    _show_members({name: computation.invite(name) for name in names})
+    if number is not None and len(names) > 1:
+        raise click.UsageError("--number is one member's, so give one NAME with it")
+    computation = open_without_input(id)
+    _show_members({name: computation.invite(name, number) for name in names})
 
 
 def _show_members(numbers: dict[str, int]) -> None:
@@ -155,12 +189,16 @@ def _show_members(numbers: dict[str, int]) -> None:
 
 @click.command()
 @click.argument("id")
-@click.argument("name")
+@click.argument("name", required=False)
+@click.option("--number", type=int, help="The member's number, in place of NAME.")
 @site_options
-def remove(id: str, name: str) -> None:
+def remove(id: str, name: str | None, number: int | None) -> None:
     """Remove a member from your computation."""
-    look_at(id).remove(name)
-    output.report({"removed": name}, f"Removed {name}.")
+    who = number if name is None else name
+    if who is None or (name is not None and number is not None):
+        raise click.UsageError("give either NAME or --number")
+    open_without_input(id).remove(who)
+    output.report({"removed": who}, f"Removed {name or f'member {number}'}.")
 
 
 @click.command()

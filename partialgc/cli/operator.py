@@ -1,27 +1,60 @@
-"""The generator's operator: its inputs and outputs."""
+"""An operator's commands: upgrades at either site, and the generator's inputs and outputs."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import click
 
-from partialgc.cli import applications, output, profiles, values
+from partialgc.cli import applications, output, profiles, upgrades, values
 from partialgc.cli.computations import show_computations
-from partialgc.cli.options import expect_option, input_options, site_options
+from partialgc.cli.options import expect_option, input_options, operator_options, site_options
 from partialgc.operator import GeneratorSide
 
 
 @click.group()
-@site_options
+@operator_options
 def operator() -> None:
-    """Give the generator's inputs, and read its outputs."""
+    """Approve upgrades; give the generator's inputs, and read its outputs."""
 
 
 @operator.command("list")
-@site_options
+@operator_options
 def list_() -> None:
-    """List the generator's computations."""
+    """List your site's computations."""
     show_computations(profiles.operator().computations())
+
+
+@operator.command()
+@click.argument("id")
+@operator_options
+def proposal(id: str) -> None:
+    """Show the upgrade that is pending at your site, and its programs."""
+    upgrades.show(profiles.operator().open(id).proposal())
+
+
+@operator.command()
+@click.argument("id")
+@click.argument("app")
+@click.option("--proposal", "read", metavar="ID", help="Only this one, with just what it drops.")
+@operator_options
+def approve(id: str, app: str, read: str | None) -> None:
+    """Agree to the pending upgrade. Its programs could output the whole state, so read them.
+
+    APP is the application that you have read, or its hash.
+    """
+    application = applications.hash_of(app)
+    profiles.operator().open(id).approve(application, proposal=read)
+    output.report({"approved": application}, f"Approved {application}.")
+
+
+@operator.command()
+@click.argument("id")
+@operator_options
+def decline(id: str) -> None:
+    """End the pending upgrade."""
+    found = profiles.operator().open(id).decline()
+    text = "The upgrade is declined." if found else upgrades.NONE_PENDING
+    output.report({"declined": found}, text)
 
 
 @operator.command("set-input")
@@ -31,8 +64,8 @@ def list_() -> None:
 @site_options
 def set_input(id: str, assignments: Sequence[str]) -> None:
     """Set values that serve every session until they are replaced."""
-    side, given = _with_values(id, assignments)
-    side.set_input(**given)
+    generator, given = _with_values(id, assignments)
+    generator.set_input(**given)
     output.report({"set": list(given)}, f"Set {', '.join(given)}.")
 
 
@@ -43,8 +76,8 @@ def set_input(id: str, assignments: Sequence[str]) -> None:
 @site_options
 def queue_input(id: str, assignments: Sequence[str]) -> None:
     """Add values that serve one session each, in order."""
-    side, given = _with_values(id, assignments)
-    side.queue_input(**given)
+    generator, given = _with_values(id, assignments)
+    generator.queue_input(**given)
     output.report({"queued": list(given)}, f"Queued {', '.join(given)}.")
 
 
@@ -94,5 +127,5 @@ def outputs(id: str, timeout: float) -> None:
 
 
 def _with_values(id: str, assignments: Sequence[str]) -> tuple[GeneratorSide, dict[str, Any]]:
-    side = profiles.operator().open(id, expect=applications.expected())
-    return side, values.read(assignments, side._manifest.generator_inputs)
+    generator = profiles.operator().open(id, expect=applications.expected())
+    return generator, values.read(assignments, generator._manifest.generator_inputs)

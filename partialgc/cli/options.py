@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, ENGINES
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -45,6 +47,22 @@ def json_option(command: F) -> F:
     return _shared("--json", is_flag=True, help="Print JSON, for scripts.")(command)
 
 
+def engine_option(command: F) -> F:
+    text = f"How the two sites compute.  [default: {CUT_AND_CHOOSE}]"
+    return _shared("--engine", type=click.Choice(ENGINES), help=text)(command)
+
+
+def chosen_engine() -> str:
+    return str(chosen("engine") or CUT_AND_CHOOSE)
+
+
+def operator_options(command: F) -> F:
+    """For what the operators of both sites do."""
+    text = "Whose operator you are, if your profile has both sites.  [default: generator]"
+    command = _shared("--site", type=click.Choice(["generator", "cloud"]), help=text)(command)
+    return site_options(command)
+
+
 def connection_options(command: F) -> F:
     command = _shared("--profiles", metavar="FILE", help="The file of profiles.")(command)
     return _shared("-p", "--profile", metavar="NAME", help="The profile to act as.")(command)
@@ -67,8 +85,24 @@ def expect_option(command: F) -> F:
     return _shared("--expect", metavar="APP", help=text)(command)
 
 
+def _separator(text: str) -> str:
+    separator = "\t" if text in ("tab", r"\t") else text
+    if len(separator) != 1 or separator in '"\r\n':
+        raise click.BadParameter("it must be one character other than a quote, or the word tab")
+    return separator
+
+
 def input_options(command: F) -> F:
-    text = "A JSON object of inputs, or - for standard input. It keeps secrets out of the history."
+    text = "A CSV file's encoding, such as cp1250.  [default: Unicode, else Windows-1252]"
+    command = _shared("--encoding", metavar="NAME", help=text)(command)
+    text = "What stands between a CSV file's cells.  [default: as the file shows]"
+    command = _shared("--separator", type=_separator, metavar="CHARACTER", help=text)(command)
+    text = "A CSV file's decimal mark.  [default: as the file shows]"
+    command = _shared("--decimal", type=click.Choice(["point", "comma"]), help=text)(command)
+    text = (
+        "A JSON object or a CSV file of inputs, or - for standard input. It keeps secrets out of"
+        " the history. One array or record may also be given as NAME=@FILE."
+    )
     command = _shared("-i", "--inputs", metavar="FILE", help=text)(command)
     return click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")(command)
 

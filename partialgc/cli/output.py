@@ -2,10 +2,11 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import UUID
 
 import click
@@ -16,7 +17,9 @@ from rich.text import Text
 
 from partialgc.cli.options import chosen
 from partialgc.client.records import printable
-from protocol.parameters import Parameters
+
+if TYPE_CHECKING:
+    from partialgc.client import Computation
 
 _UNBOUNDED = 10_000
 
@@ -28,6 +31,15 @@ def say(text: str = "") -> None:
 def note(text: str) -> None:
     """A remark for the person, kept out of a script's pipe."""
     click.echo(printable(text), err=True)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[None]:
+    """The library's warnings as remarks, without Python's file and line."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield
+    for warning in caught:
+        note(f"warning: {warning.message}")
 
 
 def wants_json() -> bool:
@@ -84,11 +96,11 @@ def as_dict(record: msgspec.Struct, *without: str) -> dict[str, Any]:
     return {name: it for name, it in msgspec.structs.asdict(record).items() if name not in without}
 
 
-def security(circuits: int) -> str:
-    parameters = Parameters(circuits)
-    if parameters.semi_honest:
+def security(computation: "Computation") -> str:
+    if not computation.security_bits:
         return "semi-honest"
-    return f"{circuits} circuits, {parameters.security_bits:.1f} bits"
+    shape = f"{computation.circuits} circuits" if computation.circuits > 1 else computation.engine
+    return f"{shape}, {computation.security_bits:.1f} bits"
 
 
 def size(count: float) -> str:
@@ -100,17 +112,17 @@ def size(count: float) -> str:
 
 
 @contextmanager
-def working(what: str) -> Iterator[None]:
-    """A spinner, on a terminal only."""
+def working(what: str) -> Iterator[Callable[[str], None]]:
+    """A spinner, on a terminal only. Yields a way to change its text."""
     if not sys.stderr.isatty():
-        yield
+        yield lambda text: None
         return
     from rich.live import Live
     from rich.spinner import Spinner
 
     spinner = Spinner("dots", Text(printable(what)))
     with Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False):
-        yield
+        yield lambda text: spinner.update(text=Text(printable(text)))
 
 
 def _cell(value: object) -> str:

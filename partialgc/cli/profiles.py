@@ -3,7 +3,8 @@
 import json
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -11,20 +12,23 @@ import msgspec
 
 from partialgc.cli.options import chosen
 from partialgc.client import Client, files
+from partialgc.client.texts import Credentials
 from partialgc.errors import Error, InvalidValue
 from partialgc.operator import Operator
+from partialgc.user_files import write_private
 
 FORMAT = 1
 
 
 class Profile(msgspec.Struct, forbid_unknown_fields=True):
-    """An operator's profile needs no cloud."""
+    """An operator's needs only its own site. A guest's `credentials` stand for the first four."""
 
     generator_url: str = ""
     generator_token: str = ""
     cloud_url: str = ""
     cloud_token: str = ""
     ca_file: str = ""
+    credentials: str = ""
 
     def __repr__(self) -> str:
         return f"<Profile for {self.generator_url}>"
@@ -36,8 +40,60 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
     profiles: dict[str, Profile] = {}
 
 
+class GuestProfile:
+    """One profile that is added to the file. All else in the file stays, its comments too."""
+
+    def __init__(self, name: str, ca_file: Path | None) -> None:
+        self.name, self.path = name, _path()
+        self._added = ""
+        known = _parse(self._text(), self.path).profiles.get(name)
+        if known and not known.credentials:
+            raise self.in_use()
+        self.kept = Credentials.from_text(known.credentials) if known else None
+        self.ca_file = str(ca_file or "") or (known and _ca_file(known, self.path)) or None
+
+    def in_use(self) -> Error:
+        return Error(
+            f"{self.path} has another profile {self.name!r}; name a new one with --profile"
+        )
+
+    def keep(self, mine: Credentials) -> None:
+        with _locked(self.path):
+            text = self._text()
+            if self.kept:
+                text = text.replace(self.kept.to_text(), mine.to_text())
+                self._added = self._added.replace(self.kept.to_text(), mine.to_text())
+            else:
+                text = self._with(text, mine)
+            stored = _parse(text, self.path).profiles.get(self.name)
+            if stored is None or stored.credentials != mine.to_text():
+                raise Error(f"the profile {self.name!r} in {self.path} has changed meanwhile")
+            write_private(self.path, text.encode(), "the profiles")
+        self.kept = mine
+
+    def forget(self) -> None:
+        """Take out what `keep` has added, unless a site has admitted it."""
+        if self._added and self.kept and not self.kept.admitted:
+            with _locked(self.path):
+                text = self._text().replace(self._added, "")
+                write_private(self.path, text.encode(), "the profiles")
+
+    def _with(self, text: str, mine: Credentials) -> str:
+        file = _parse(text, self.path)
+        if self.name in file.profiles:
+            raise self.in_use()
+        if len(file.profiles) == 1 and not file.default:  # the only one is to stay the default
+            text = f"default = {_quoted(next(iter(file.profiles)))}\n{text}"
+        profile = Profile(ca_file=self.ca_file or "", credentials=mine.to_text())
+        self._added = "\n".join([*_section(self.name, profile), ""])
+        return (text or f"format = {FORMAT}").rstrip("\n") + "\n" + self._added
+
+    def _text(self) -> str:
+        return files.read_text(self.path, "the profiles") if os.path.lexists(self.path) else ""
+
+
 def client() -> Client:
-    it = _current("generator_url", "generator_token", "cloud_url", "cloud_token")
+    it = _current(lambda it: _of_site("generator") + _of_site("cloud"))
     made = Client(
         it.generator_url,
         it.generator_token,
@@ -49,47 +105,104 @@ def client() -> Client:
 
 
 def operator() -> Operator:
-    it = _current("generator_url", "generator_token")
-    made = Operator(it.generator_url, it.generator_token, ca_file=it.ca_file or None)
+    def own_site(it: Profile) -> list[str]:
+        is_clouds = it.cloud_url and not (it.generator_url or it.generator_token)
+        return _of_site(chosen("site") or ("cloud" if is_clouds else "generator"))
+
+    it = _current(own_site)
+    url, token = (getattr(it, key) for key in own_site(it))
+    made = Operator(url, token, ca_file=it.ca_file or None)
     return click.get_current_context().with_resource(made)
+
+
+def credentials() -> str:
+    """Empty unless the profile is a guest's."""
+    return _current(lambda it: _of_site("generator")).credentials
 
 
 def write(path: Path, profiles: Mapping[str, Profile]) -> None:
     """The first profile is the default."""
     lines = [f"format = {FORMAT}", f"default = {_quoted(next(iter(profiles)))}"]
     for name, profile in profiles.items():
-        lines += ["", f"[profiles.{_quoted(name)}]"]
-        lines += [f"{k} = {_quoted(v)}" for k, v in msgspec.structs.asdict(profile).items() if v]
-    files.write_private(path, "\n".join([*lines, ""]).encode(), "the profiles")
+        lines += _section(name, profile)
+    write_private(path, "\n".join([*lines, ""]).encode(), "the profiles")
+
+
+def _section(name: str, profile: Profile) -> list[str]:
+    pairs = msgspec.structs.asdict(profile).items()
+    return ["", f"[profiles.{_quoted(name)}]", *(f"{k} = {_quoted(v)}" for k, v in pairs if v)]
 
 
 def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML allows no DEL
 
 
-def _current(*needed: str) -> Profile:
+def _of_site(role: str) -> list[str]:
+    return [f"{role}_url", f"{role}_token"]
+
+
+def _current(needed: Callable[[Profile], list[str]]) -> Profile:
     """One source gives it all, so that a token of one never goes to a URL of the other."""
     variables = {key: f"PARTIALGC_{key.upper()}" for key in Profile.__struct_fields__}
-    found = {key: os.environ.get(variable, "") for key, variable in variables.items()}
+    found = Profile(**{key: os.environ.get(variable, "") for key, variable in variables.items()})
     name = chosen("profile") or os.environ.get("PARTIALGC_PROFILE")
-    if not (name or chosen("profiles")) and any(found[key] for key in needed):
-        if missing := [variables[key] for key in needed if not found[key]]:
-            raise Error(f"the environment's profile lacks {', '.join(missing)}")
-        return Profile(**found)
-    name, profile = _from_file(name)
-    if missing := [key for key in needed if not getattr(profile, key)]:
-        raise Error(f"the profile {name!r} lacks {', '.join(missing)}")
+    is_given = found.credentials or any(getattr(found, key) for key in needed(found))
+    if is_given and not (name or chosen("profiles")):
+        what, profile = "the environment's profile", found
+    else:
+        name, profile = _from_file(name)
+        what, variables = f"the profile {name!r}", {}
+    _unpack_credentials(profile, what)
+    if missing := [variables.get(key, key) for key in needed(profile) if not getattr(profile, key)]:
+        raise Error(f"{what} lacks {', '.join(missing)}")
     return profile
 
 
+def _unpack_credentials(it: Profile, what: str) -> None:
+    if not it.credentials:
+        return
+    if it.generator_url or it.generator_token or it.cloud_url or it.cloud_token:
+        raise InvalidValue(f"{what} has both a guest's credentials and a site's URL or token")
+    guest = Credentials.of_a_member(it.credentials)
+    (it.generator_url, it.cloud_url), (it.generator_token, it.cloud_token) = (
+        guest.urls,
+        guest.tokens,
+    )
+
+
+def _path() -> Path:
+    return Path(_given_path() or Path(click.get_app_dir("partialgc"), "profiles.toml"))
+
+
+def _given_path() -> str | None:
+    return chosen("profiles") or os.environ.get("PARTIALGC_PROFILES")
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Two guests may join at once. Each write replaces the file, so the lock is its folder's."""
+    folder = path.resolve().parent
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
 def _from_file(name: str | None) -> tuple[str, Profile]:
-    given = chosen("profiles") or os.environ.get("PARTIALGC_PROFILES")
-    path = Path(given or Path(click.get_app_dir("partialgc"), "profiles.toml"))
-    if not given and not os.access(path, os.F_OK):
+    path = _path()
+    if not _given_path() and not os.access(path, os.F_OK):
         raise Error(
             f"there is no profile: set PARTIALGC_PROFILES as `partialgc up` says, or write {path}"
         )
-    file = _read(path)
+    file = _parse(files.read_text(path, "the profiles"), path)
     known = ", ".join(file.profiles) or "none"
     name = name or file.default or (known if len(file.profiles) == 1 else "")
     if not name:
@@ -97,14 +210,18 @@ def _from_file(name: str | None) -> tuple[str, Profile]:
     if name not in file.profiles:
         raise Error(f"{path} has no profile {name!r}; it has: {known}")
     profile = file.profiles[name]
-    if profile.ca_file:
-        profile.ca_file = str(path.parent / os.path.expanduser(profile.ca_file))  # noqa: PTH111
+    profile.ca_file = _ca_file(profile, path)
     return name, profile
 
 
-def _read(path: Path) -> _File:
+def _ca_file(profile: Profile, path: Path) -> str:
+    name = os.path.expanduser(profile.ca_file)  # noqa: PTH111
+    return name and str(path.parent / name)
+
+
+def _parse(text: str, path: Path) -> _File:
     try:
-        content = tomllib.loads(files.read_text(path, "the profiles"))
+        content = tomllib.loads(text)
         if content.get("format", FORMAT) != FORMAT:
             raise InvalidValue(f"{path} is not of format {FORMAT}, which this release reads")
         return msgspec.convert(content, _File)

@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from partialgc.cli import applications, output, profiles, values
-from partialgc.cli.computations import look_at
+from partialgc.cli.computations import open_without_input
 from partialgc.cli.options import chosen, input_options, site_options, timeout_option, trust_options
 from partialgc.client import Computation, Ticket
-from partialgc.client.deadline import check_timeout
+from partialgc.client.deadline import Deadline, check_timeout
 from partialgc.errors import Error, Interrupted, SessionError
+from partialgc.inputs import input_types
 
 
 @click.command()
@@ -28,7 +29,7 @@ def run(id: str, program: str, assignments: Sequence[str], timeout: float | None
     check_timeout(timeout)
     computation = _entrust(id)
     inputs = _inputs(computation, program, assignments)
-    _finish(computation._whole(program, inputs, wait=True), timeout)
+    _finish(computation._ticket_to_run(program, inputs, wait=True), timeout)
 
 
 @click.command()
@@ -42,7 +43,7 @@ def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
     check_timeout(timeout)
     computation = _entrust(id)
     inputs = _inputs(computation, computation._run_to_resume().program, assignments)
-    _finish(computation._rest(inputs), timeout)
+    _finish(computation._ticket_to_resume(inputs), timeout)
 
 
 @click.command()
@@ -50,19 +51,25 @@ def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
 @click.argument("program")
 @input_options
 @click.option("-t", "--ticket", "target", metavar="FILE", help="[default: a new file, here]")
+@timeout_option
 @trust_options
 @site_options
-def submit(id: str, program: str, assignments: Sequence[str], target: str | None) -> None:
+def submit(
+    id: str, program: str, assignments: Sequence[str], target: str | None, timeout: float | None
+) -> None:
     """Submit a program, and print the name of its ticket's file."""
+    check_timeout(timeout)
     computation = _entrust(id)
-    ticket = computation._whole(program, _inputs(computation, program, assignments), wait=False)
+    ticket = computation._ticket_to_run(
+        program, _inputs(computation, program, assignments), wait=False
+    )
     path = Path(target) if target else _default_path(ticket)
     if os.path.lexists(path):
         raise Error(f"{path} exists, and may be the only key to a result; choose another name")
     # Saved first, so that no session can count without a ticket for it.
     ticket.save(path)
     try:
-        ticket._submit()
+        ticket._submit(Deadline(timeout))
     except SessionError as error:
         ticket.save(path)
         raise Error(f"{error}; `partialgc result {path}` asks again") from None
@@ -103,7 +110,7 @@ def cancel(path: str) -> None:
 @site_options
 def cancel_run(id: str) -> None:
     """End a run that is part-way through its stages."""
-    ended = look_at(id).cancel_run()
+    ended = open_without_input(id).cancel_run()
     output.report({"cancelled": ended}, "The run is cancelled." if ended else "No run is open.")
 
 
@@ -113,8 +120,8 @@ def _entrust(id: str) -> Computation:
 
 
 def _inputs(computation: Computation, program: str, assignments: Sequence[str]) -> dict[str, Any]:
-    stages = computation._opened.manifest.program(program).stages
-    return values.read(assignments, values.input_types(stages))
+    stages = computation._agreement.manifest.program(program).stages
+    return values.read(assignments, input_types(stages))
 
 
 def _finish(ticket: Ticket, timeout: float | None) -> None:
@@ -123,10 +130,15 @@ def _finish(ticket: Ticket, timeout: float | None) -> None:
     output.values(outputs)
 
 
-def _waiting(ticket: Ticket) -> AbstractContextManager[None]:
-    """A staged run draws its own bar."""
-    staged = len(ticket._stages) > 1
-    return nullcontext() if staged else output.working(f"Running {ticket.program}")
+@contextmanager
+def _waiting(ticket: Ticket) -> Iterator[None]:
+    if len(ticket._stages) > 1:  # it draws its own bar
+        yield
+        return
+    running = f"Running {ticket.program}"
+    with output.working(running) as show:
+        ticket._on_place = lambda it: show(f"Number {it:,} in the queue" if it else running)
+        yield
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """`partialgc up`: two local sites, until Ctrl-C."""
 
 import shlex
+import signal
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -10,10 +11,13 @@ import click
 from partialgc.cli import output, profiles
 from partialgc.cli.options import json_option
 from partialgc.cli.profiles import Profile
+from partialgc.cli.wire import chosen_wire, wire_options
+from partialgc.client import files
 from partialgc.errors import Error, InvalidValue
 from partialgc.local import LocalSites, local_sites
 
 OPERATOR = "operator"
+CLOUD_OPERATOR = "cloud-operator"
 
 
 @click.command()
@@ -28,6 +32,7 @@ OPERATOR = "operator"
     help="A user to make a profile for; repeat it for more.  [default: host, guest]",
 )
 @click.option("--workers", type=click.IntRange(1), default=1, help="Workers at each site.")
+@wire_options
 @json_option
 def up(folder: Path, users: tuple[str, ...], workers: int) -> None:
     """Run a generator and a cloud on this machine.
@@ -37,11 +42,12 @@ def up(folder: Path, users: tuple[str, ...], workers: int) -> None:
     """
     if OPERATOR in users:
         raise InvalidValue(f"the profile {OPERATOR!r} is the generator's; choose another name")
+    _stop_once_on_sigterm()
     with ExitStack() as running:
         with output.working("Starting two sites"):
-            sites = running.enter_context(local_sites(folder, workers=workers))
+            sites = running.enter_context(local_sites(folder, workers=workers, **chosen_wire()))
             path = sites.generator.folder.parent / "profiles.toml"
-            made = _profiles(sites, users)
+            made = _with_guests(_profiles(sites, users), path)
             profiles.write(path, made)
         with suppress(KeyboardInterrupt):
             _announce(sites, path, list(made))
@@ -49,13 +55,37 @@ def up(folder: Path, users: tuple[str, ...], workers: int) -> None:
         output.note("Stopping both sites.")
 
 
+def _stop_once_on_sigterm() -> None:
+    """SIGTERM to a whole group often comes twice, and the second must not cut the stop short."""
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGTERM) is signal.default_int_handler:
+        signal.signal(signal.SIGTERM, stop)
+
+
 def _profiles(sites: LocalSites, users: tuple[str, ...]) -> dict[str, Profile]:
     made = {}
     for name in users:
         generator_token, cloud_token = sites.tokens(name)
         made[name] = Profile(sites.generator_url, generator_token, sites.cloud_url, cloud_token)
-    made[OPERATOR] = Profile(sites.generator_url, sites.operator_tokens()[0])
+    generator_token, cloud_token = sites.operator_tokens()
+    made[OPERATOR] = Profile(sites.generator_url, generator_token)
+    made.setdefault(CLOUD_OPERATOR, Profile(cloud_url=sites.cloud_url, cloud_token=cloud_token))
     return made
+
+
+def _with_guests(made: dict[str, Profile], path: Path) -> dict[str, Profile]:
+    """Guests who joined into the file stay in it: nobody could issue their credentials again."""
+    if not path.exists():
+        return made
+    stored = profiles._parse(files.read_text(path, "the profiles"), path).profiles
+    guests = {name: profile for name, profile in stored.items() if profile.credentials}
+    if both := guests.keys() & made.keys():
+        raise InvalidValue(f"the profile {min(both)!r} in {path} is a guest's; choose another name")
+    return made | guests
 
 
 def _announce(sites: LocalSites, path: Path, names: list[str]) -> None:
@@ -73,6 +103,8 @@ def _announce(sites: LocalSites, path: Path, names: list[str]) -> None:
         return
     rows = ([role, *it.values()] for role, it in described.items())
     output.table(["site", "address", "admin", "login", "password"], rows)
+    if sites.wire.is_slow:
+        output.say(f"Between the sites: {sites.wire}.")
     output.say()
     output.say(f"Profiles: {names[0]} (the default), {', '.join(names[1:])}. In another terminal:")
     output.say()

@@ -1,51 +1,69 @@
-"""Inputs from `name=value` and from JSON, read by their types. No error repeats a value."""
+"""Inputs from `name=value`, JSON and CSV, read by their types. No error repeats a value."""
 
 import json
 import re
-import sys
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
+from partialgc.cli import scalars, spreadsheet
+from partialgc.cli.input_files import InputFile
 from partialgc.cli.options import chosen
-from partialgc.client import files
 from partialgc.errors import InvalidValue
-from protocol.manifest import Stage
-from protocol.types import Array, Bit, Bytes, Integer, Record, Text, Type
+from partialgc_protocol.circuits.types import Array, Bit, Bytes, Fixed, Integer, Record, Text, Type
 
-_INTEGER = re.compile(r"[-+]?(0[xX][0-9a-fA-F]+|[0-9]+)")
-_BITS = {"true": True, "false": False, "1": True, "0": False}
-
-
-def input_types(stages: Iterable[Stage]) -> dict[str, Type]:
-    return {
-        f.name: f.type for stage in stages for f in stage.public_inputs + stage.evaluator_inputs
-    }
+_BARE_FILE = re.compile(r"[^\[{\"].*\.(csv|tsv)(:.+)?", re.IGNORECASE)
 
 
 def read(assignments: Sequence[str], types: Mapping[str, Type]) -> dict[str, Any]:
     """The values of --inputs and of `assignments`. Unknown names are the client's to refuse."""
-    values = _from_file(chosen("inputs")) if chosen("inputs") is not None else {}
+    texts = _split(assignments)
+    nested = {name for name in texts if isinstance(types.get(name), Array | Record)}
+    piped = [name for name in nested if texts[name].partition(":")[0] == "@-"]
+    if len(piped) + (chosen("inputs") == "-") > 1:
+        raise InvalidValue("standard input can be read only once; put the rest in files")
+    values = {}
+    if chosen("inputs") is not None:
+        values = _all_from(InputFile.read(chosen("inputs")), types, given=texts)
+    for name, text in texts.items():
+        if name in values:
+            raise InvalidValue(f"the input {name!r} is given twice")
+        reader = _nested if name in nested else _typed
+        values[name] = reader(text, types.get(name), name)
+    return values
+
+
+def _split(assignments: Sequence[str]) -> dict[str, str]:
+    texts = {}
     for position, assignment in enumerate(assignments, 1):
         name, equals, text = assignment.partition("=")
         if not (name and equals):
             raise InvalidValue(f"input number {position} is not of the form name=value")
-        if name in values:
+        if name in texts:
             raise InvalidValue(f"the input {name!r} is given twice")
-        nested = isinstance(types.get(name), Array | Record)
-        values[name] = _parse_json(text, f"the value of {name}") if nested else text
+        texts[name] = text
+    return texts
+
+
+def _all_from(file: InputFile, types: Mapping[str, Type], given: Iterable[str]) -> dict[str, Any]:
+    if not file.is_json:
+        return spreadsheet.inputs(file, {k: it for k, it in types.items() if k not in given})
+    values = _parse_json(file.text, file.name)
+    if not isinstance(values, dict):
+        raise InvalidValue(f'{file.name} must hold a JSON object, such as {{"amount": 7}}')
     return {name: _typed(value, types.get(name), name) for name, value in values.items()}
 
 
-def _from_file(path: str) -> dict[str, Any]:
-    if path == "-":
-        what = "standard input"
-        text = files.decode_text(sys.stdin.buffer.read(files.MAX_BYTES + 1), what)
-    else:
-        what, text = path, files.read_text(path, "the inputs")
-    values = _parse_json(text, what)
-    if not isinstance(values, dict):
-        raise InvalidValue(f'{what} must hold a JSON object, such as {{"amount": 7}}')
-    return values
+def _nested(text: str, type_: Any, name: str) -> Any:
+    """An array or a record: JSON, or the name of a file."""
+    if not text.startswith("@") and not _BARE_FILE.fullmatch(text):
+        return _typed(_parse_json(text, f"the value of {name}"), type_, name)
+    file, heading = InputFile.with_heading(text.removeprefix("@"))
+    if not file.is_json:
+        return spreadsheet.value(file, type_, name, heading)
+    if heading:
+        raise InvalidValue(f"{file.name} is JSON, and only a CSV file has columns to name")
+    return _typed(_parse_json(file.text, file.name), type_, name)
 
 
 def _parse_json(text: str, what: str) -> Any:
@@ -58,7 +76,11 @@ def _parse_json(text: str, what: str) -> Any:
         return found
 
     try:
-        return json.loads(text, object_pairs_hook=distinct)
+        return json.loads(
+            text,
+            object_pairs_hook=distinct,
+            parse_float=lambda number: scalars.decimal(number, f"a number in {what}"),
+        )
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InvalidValue(f"{what} is not JSON: {error.msg} at {place}") from None
@@ -73,24 +95,11 @@ def _typed(value: Any, type_: Type | None, where: str) -> Any:
     if isinstance(type_, Record) and isinstance(value, dict):
         return {k: _typed(item, type_.fields.get(k), f"{where}.{k}") for k, item in value.items()}
     if isinstance(value, str) and not isinstance(type_, Text):
-        return _from_text(value.strip(), type_, where)
+        return scalars.from_text(value.strip(), type_, where)
     if isinstance(type_, Bytes):
         raise InvalidValue(f"{where} must be a text of {2 * type_.n} hex digits for {type_}")
+    if isinstance(value, Decimal) and isinstance(type_, Integer):
+        return scalars.unrounded(value, type_, where)
+    if isinstance(value, Decimal) and not isinstance(type_, Bit | Fixed):
+        return float(value)  # as the type's error should call it
     return value
-
-
-def _from_text(text: str, type_: Type | None, where: str) -> Any:
-    if isinstance(type_, Integer):
-        if not _INTEGER.fullmatch(text):
-            raise InvalidValue(f"{where} must be a whole number for {type_}, such as 42 or 0x2a")
-        return int(text, 16 if "x" in text.lower() else 10)
-    if isinstance(type_, Bit):
-        if text.lower() not in _BITS:
-            raise InvalidValue(f"{where} must be true or false for {type_}")
-        return _BITS[text.lower()]
-    if isinstance(type_, Bytes):
-        try:
-            return bytes.fromhex(text.lower().removeprefix("0x"))
-        except ValueError:
-            raise InvalidValue(f"{where} must be {2 * type_.n} hex digits for {type_}") from None
-    return text

@@ -1,29 +1,36 @@
 """A member's view of one computation."""
 
-from collections.abc import Mapping
-from typing import Any
-from urllib.parse import quote
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
 from uuid import UUID, uuid4
 
+from partialgc.client.agreement import Agreement, agreed_definition, bundle_of
+from partialgc.client.asking import delete_at_both, read_past_an_upgrade
 from partialgc.client.deadline import CANCEL_SECONDS, Deadline, check_timeout
-from partialgc.client.opened import Opened, delete_at_both
-from partialgc.client.plan import Inputs, Plan
+from partialgc.client.invitations import Invitations
+from partialgc.client.listings import list_sessions
+from partialgc.client.members import Members
 from partialgc.client.progress import Progress, check_progress
-from partialgc.client.records import MemberRecord, RunRecord, SessionRecord
+from partialgc.client.records import InvitationRecord, RunRecord, SessionRecord, gravest
 from partialgc.client.steps import Steps
-from partialgc.client.tickets import Ticket
-from partialgc.errors import Error, InvalidValue, Refused, RunOpen, Timeout, Untrusted
-from partialgc.inputs import encode_inputs
-from protocol import bits
-from protocol.manifest import Program
-from protocol.parameters import Parameters
+from partialgc.client.tickets import Ticket, new_ticket
+from partialgc.client.upgrades import Proposal, Upgrades
+from partialgc.errors import Error, Refused, RunOpen, Timeout, Untrusted
+from partialgc.inputs import without_inputs_of
+from partialgc_protocol.circuits.manifest import Program
+
+if TYPE_CHECKING:
+    from partialgc.language.application import Application
 
 
 class Computation:
     """`Client.create` and `Client.open` make them. Safe to share between threads."""
 
-    def __init__(self, opened: Opened, run_seen: bool = False) -> None:
-        self._opened = opened
+    def __init__(self, agreement: Agreement, run_seen: bool = False) -> None:
+        self._agreement = agreement
+        self._members = Members(agreement)
+        self._invitations = Invitations(agreement)
         self._run_seen = run_seen
         """Whether this member may have a run open. While it is False, run() need not ask."""
 
@@ -32,41 +39,59 @@ class Computation:
 
     @property
     def id(self) -> str:
-        return str(self._opened.id)
+        return str(self._agreement.id)
 
     @property
     def name(self) -> str:
-        return self._opened.manifest.name
+        return self._agreement.manifest.name
+
+    @property
+    def label(self) -> str:
+        """What its owner calls it, or "". It may be any text, so escape it where you show it."""
+        return self._agreement.label
 
     @property
     def application(self) -> str:
-        """The application's hash."""
-        return self._opened.definition.application
+        """The hash of the application that this object runs."""
+        return self._agreement.definition.application
+
+    @property
+    def past_applications(self) -> list[str]:
+        """The hashes that upgrades have replaced, oldest first, if both sites give the same."""
+        agreement = self._agreement
+        records = read_past_an_upgrade(agreement.sites, agreement.read)
+        agreed_definition(agreement.sites, records, agreement.id)
+        return list(records.cloud.past_applications)
 
     @property
     def owner(self) -> str:
-        return self._opened.definition.owner
+        return self._agreement.definition.owner
 
     @property
     def member(self) -> int | None:
         """This user's number, which programs see as `run.caller`. None for a mere operator."""
-        return self._opened.member
+        return self._agreement.member
+
+    @property
+    def engine(self) -> str:
+        """`cut-and-choose` or `authenticated`."""
+        return self._agreement.definition.engine
 
     @property
     def circuits(self) -> int:
-        return self._opened.definition.circuits
+        return self._agreement.definition.circuits
 
     @property
     def security_bits(self) -> float:
-        return Parameters(self.circuits).security_bits
+        return self._agreement.definition.security_bits
 
     @property
     def version(self) -> int:
         """The number of sessions that have committed at both sites."""
-        generator, cloud = self._opened.sites
-        before = self._opened.read(cloud).version
-        middle = self._opened.read(generator).version
-        after = before if before == middle else self._opened.read(cloud).version
+        generator, cloud = self._agreement.sites
+        before = self._agreement.read(cloud).version
+        middle = self._agreement.read(generator).version
+        after = before if before == middle else self._agreement.read(cloud).version
         # The generator commits first, and the cloud follows before the next session starts.
         if not before <= middle <= after + 1:
             raise Untrusted(
@@ -78,48 +103,85 @@ class Computation:
     @property
     def status(self) -> str:
         """`active`, `paused`, `closed` or `aborted`: the later of these if the sites differ."""
-        statuses = [record.status for record in self._opened.read_both()]
-        return max(statuses, key=["active", "paused", "closed", "aborted"].index)
+        return gravest(*(record.status for record in self._agreement.read_both()))
 
-    def invite(self, name: str) -> int:
-        """Make a user of both sites a member, and give their number. It can be repeated."""
-        generator, cloud = self._opened.sites
-        path = self._member_path(name)
-        number = generator.call("PUT", path, MemberRecord, body={}).number
-        if cloud.call("PUT", path, MemberRecord, body={"number": number}).number != number:
-            raise Untrusted(f"the sites disagree on the number of member {name!r}")
-        return number
+    @property
+    def reason(self) -> str:
+        """What the sites say of why it is not active. An operator who stops it gives none."""
+        reasons = (record.reason for record in self._agreement.read_both())
+        return "; ".join(dict.fromkeys(filter(None, reasons)))
 
-    def remove(self, name: str) -> None:
-        delete_at_both(self._opened.sites, self._member_path(name))
+    def invite(self, name: str, number: int | None = None) -> int:
+        """Make a user of both sites a member, and give their number. It can be repeated.
+
+        Without `number` they get their old one or the next, if both sites say the same.
+        """
+        return self._members.invite(name, number)
+
+    def invitation(self, uses: int = 1, seconds: int = 604_800, *, first: int | None = None) -> str:
+        """A secret text with which `uses` guests can `join`, for so many `seconds`.
+
+        Their numbers start at `first`, or else at the next one, if both sites say the same.
+        """
+        return self._invitations.make(uses, seconds, first)
+
+    def invitations(self) -> list[InvitationRecord]:
+        """Oldest first, without their texts."""
+        return self._invitations.listed()
+
+    def revoke(self, invitation: str | UUID | InvitationRecord) -> None:
+        """End an invitation, given by its text, record or id. Those who have joined stay."""
+        self._invitations.revoke(invitation)
+
+    def remove(self, name: str | int) -> None:
+        """Remove a member, given by their name in `members()` or by their number."""
+        self._members.remove(name)
 
     def members(self) -> dict[str, int]:
-        """Names and numbers, of those whom both sites list alike: only they can run a program."""
-        path = f"{self._opened.path}/members"
-        generator, cloud = (
-            {(member.number, member.name) for member in site.items(path, MemberRecord)}
-            for site in self._opened.sites
-        )
-        return {name: number for number, name in sorted(generator & cloud)}
+        """Names and numbers. Raises `Untrusted` unless both sites list the same.
+
+        A guest's name may be any text, so escape it where you show it.
+        """
+        return self._members.listed()
+
+    def propose(self, app: "Application", drop: Iterable[str] = ()) -> Proposal:
+        """Ask both operators to approve `app`. `drop` names the variables and tables that go.
+
+        Repeating it keeps the approvals, and any other proposal replaces it.
+        """
+        return Upgrades(self._agreement).propose(bundle_of(app, "propose"), drop)
+
+    def proposal(self) -> Proposal | None:
+        """The upgrade that is pending at either site."""
+        return Upgrades(self._agreement).pending()
+
+    def withdraw_proposal(self) -> bool:
+        """False if there was none."""
+        self._agreement.require_owner()
+        return Upgrades(self._agreement).withdraw()
+
+    def upgrade(self, *, timeout: float | None = None) -> None:
+        """Carry out the proposal that both operators approved. This object then runs it.
+
+        It can be repeated, wherever it was cut off.
+        """
+        old = self._agreement
+        application = Upgrades(old).carry_out(Deadline(timeout))
+        if application != old.definition.application:
+            self._agreement = old.under(application, (*old.past, old.definition.application))
 
     def delete(self) -> None:
         """Delete the computation and its state at both sites, for good."""
-        delete_at_both(self._opened.sites, self._opened.path)
+        delete_at_both(self._agreement.sites, self._agreement.path)
 
     def sessions(
         self, *, status: str | None = None, program: str | None = None, limit: int | None = None
     ) -> list[SessionRecord]:
         """The cloud's records, oldest first: a member's own, or all for the owner.
 
-        `limit` keeps only that many of the newest.
+        `limit` keeps only that many of the newest. The generator must agree on which counted.
         """
-        if limit is not None and (type(limit) is not int or limit < 0):
-            raise InvalidValue("limit must be a whole number from 0 up")
-        path, cloud = f"{self._opened.path}/sessions", self._opened.sites.cloud
-        found = cloud.items(
-            path, SessionRecord, limit, order="newest", status=status, program=program
-        )
-        return list(found)[::-1]
+        return list_sessions(self._agreement, status, program, limit)
 
     def run(
         self,
@@ -136,20 +198,21 @@ class Computation:
         """
         check_timeout(timeout)
         check_progress(progress)
-        return self._whole(program, inputs, wait=True)._run(timeout, progress)
+        return self._ticket_to_run(program, inputs, wait=True)._run(timeout, progress)
 
-    def submit(self, program: str, /, **inputs: Any) -> Ticket:
-        """Hand the first stage to the sites, and return at once."""
-        ticket = self._whole(program, inputs, wait=False)
+    def submit(self, program: str, /, *, timeout: float | None = None, **inputs: Any) -> Ticket:
+        """Hand the first stage to the sites. It waits only if one is too busy to take it."""
+        deadline = Deadline(timeout)
+        ticket = self._ticket_to_run(program, inputs, wait=False)
         with ticket._halting():
-            ticket._submit()
+            ticket._submit(deadline)
         return ticket
 
     def begin(self, program: str, /) -> Steps:
         """Run a program stage by stage, with `steps.next(**inputs)`."""
-        found = self._opened.manifest.program(program)
+        found = self._agreement.manifest.program(program)
         self._refuse_second_run(found)
-        return Steps(self, found)
+        return Steps(self._agreement, found)
 
     def resume(
         self, /, *, timeout: float | None = None, progress: Progress = None, **inputs: Any
@@ -160,57 +223,49 @@ class Computation:
         """
         check_timeout(timeout)
         check_progress(progress)
-        return self._rest(inputs)._run(timeout, progress)
+        return self._ticket_to_resume(inputs)._run(timeout, progress)
 
     def cancel_run(self) -> bool:
         """End the open run, if it is this member's or this is the owner. False if there is none."""
-        runs = {(it.run.id, it.run.member) for it in self._opened.read_both() if it.run}
-        for run, member in runs:
-            if member != self.member and self._opened.user != self.owner:
-                raise Refused(f"the open run is member {member}'s, and not yours to cancel", 403)
-            self._opened.end_run(run, Deadline(CANCEL_SECONDS))
+        runs = [record.run for record in self._agreement.read_both() if record.run]
+        is_owner = self._agreement.user == self.owner
+        # A run that one site makes up must not keep the real one from ending at the other.
+        ours = dict.fromkeys(run.id for run in runs if is_owner or run.member == self.member)
+        if runs and not ours:
+            message = f"the open run is member {runs[-1].member}'s, and not yours to cancel"
+            raise Refused(message, 403, "forbidden")
+        with ExitStack() as each:  # which goes on after an error
+            for run in ours:
+                each.callback(self._end_run, run)
         return bool(runs)
 
-    def _whole(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Ticket:
-        program = self._opened.manifest.program(name)
-        ticket = self._ticket(program, range(len(program.stages)), inputs, uuid4())
+    def _end_run(self, run: UUID) -> None:
+        self._agreement.end_run(run, Deadline(CANCEL_SECONDS))
+
+    def _ticket_to_run(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Ticket:
+        program = self._agreement.manifest.program(name)
+        ticket = new_ticket(self._agreement, program, range(len(program.stages)), inputs, uuid4())
+        self._run_seen |= len(program.stages) > 1
         if wait:
             self._refuse_second_run(program)
         return ticket
 
-    def _rest(self, inputs: Mapping[str, Any]) -> Ticket:
+    def _ticket_to_resume(self, inputs: Mapping[str, Any]) -> Ticket:
         run = self._settled_run()
-        program = self._opened.manifest.program(run.program)
+        program = self._agreement.manifest.program(run.program)
         if not 0 < run.stage < len(program.stages):
             raise Untrusted(f"the sites say that a run is at a stage which {run.program} lacks")
-        done = program.stages[: run.stage]
-        past = {field.name for s in done for field in s.public_inputs + s.evaluator_inputs}
-        rest = {name: value for name, value in inputs.items() if name not in past}
-        return self._ticket(program, range(run.stage, len(program.stages)), rest, run.id)
-
-    def _ticket(
-        self, program: Program, stages: range, values: Mapping[str, Any], run: UUID
-    ) -> Ticket:
-        opened = self._opened
-        if opened.member is None:
-            raise Refused(f"{opened.user} is not a member of this computation", 403)
-        encoded = encode_inputs([program.stages[index] for index in stages], values)
-        plan = Plan(
-            computation=opened.id,
-            definition=opened.definition.digest,
-            evaluator=opened.user,
-            member=opened.member,
-            program=program.name,
-            run=run,
-            stage=stages.start,
-            inputs=tuple(Inputs(bits.pack(it.public), bits.pack(it.private)) for it in encoded),
-        )
-        self._run_seen |= len(program.stages) > 1
-        return Ticket(opened, plan)
+        rest = without_inputs_of(program.stages[: run.stage], inputs)
+        self._run_seen = True
+        stages = range(run.stage, len(program.stages))
+        return new_ticket(self._agreement, program, stages, rest, run.id)
 
     def _own_run(self) -> RunRecord | None:
-        run = self._opened.read(self._opened.sites.cloud).run
-        return run if run and run.member == self.member else None
+        """The one that either site shows, so that neither can pass an open run off as finished."""
+        records = self._agreement.read_both()
+        self._agreement.require_current(records)
+        runs = (record.run for record in records)
+        return next((run for run in runs if run and run.member == self.member), None)
 
     def _refuse_second_run(self, program: Program) -> None:
         """It would wait for the first, which only its member can end.
@@ -220,14 +275,11 @@ class Computation:
         staged = len(program.stages) > 1
         if not (staged or self._run_seen):
             return
-        driven = set(self._opened.driven_runs)
+        driven = set(self._agreement.driven_runs)
         run = self._own_run()
         self._run_seen = staged or run is not None
-        if run and run.id not in driven | self._opened.driven_runs:
-            raise RunOpen(
-                f"your run of {run.program} is still open, with {run.stage} of its stages done; "
-                "resume() finishes it, and cancel_run() drops it"
-            )
+        if run and run.id not in driven | self._agreement.driven_runs:
+            raise RunOpen.of(run.program, run.stage)
 
     def _run_to_resume(self) -> RunRecord:
         if (run := self._own_run()) is None:
@@ -236,33 +288,31 @@ class Computation:
 
     def _settled_run(self) -> RunRecord:
         """This member's open run, once no session of it is in flight and both sites agree."""
-        first = self._run_to_resume()
-        deadline, path = Deadline(CANCEL_SECONDS), f"{self._opened.path}/sessions"
+        first, deadline = self._run_to_resume(), Deadline(CANCEL_SECONDS)
         while True:
-            in_flight = False
-            for site in self._opened.sites:
-                for session in list(site.items(path, SessionRecord, run=first.id)):
-                    if session.is_open:
-                        in_flight = True
-                        site.request("DELETE", f"{path}/{session.id}")
-            one, other = (record.run for record in self._opened.read_both())
-            if not any(run and run.id == first.id for run in (one, other)):
+            in_flight = self._cancel_sessions(first.id)
+            one, other = (record.run for record in self._agreement.read_both())
+            if not one and not other:
                 raise Error(f"your run of {first.program} has just finished or ended")
             if not in_flight and one and other and _place(one) == _place(other):
+                if (other.id, other.member) != (first.id, self.member):
+                    raise Error("you have no open run to resume: another run is open")
                 return other
-            if deadline.passed:
+            if deadline.passed and in_flight:
                 raise Timeout("the run's last session is still under way; try again", counted=None)
+            if deadline.passed:
+                raise Untrusted("the sites disagree on your open run; cancel_run() drops it")
             deadline.pause()
 
-    def _member_path(self, name: str) -> str:
-        if (
-            not isinstance(name, str)
-            or not name.strip(".")
-            or "/" in name
-            or not name.isprintable()
-        ):
-            raise InvalidValue("a member's name is their user name at both sites")
-        return f"{self._opened.path}/members/{quote(name, safe='')}"
+    def _cancel_sessions(self, run: UUID) -> bool:
+        """Whether any was open."""
+        path, found = f"{self._agreement.path}/sessions", False
+        for site in self._agreement.sites:
+            for session in list(site.items(path, SessionRecord, run=run)):
+                if session.is_open:
+                    found = True
+                    site.request("DELETE", f"{path}/{session.id}")
+        return found
 
 
 def _place(run: RunRecord) -> tuple[object, ...]:

@@ -5,24 +5,33 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Self
 from uuid import UUID
 
-from partialgc.client import opened as checks
+from msgspec.structs import replace
+
+from partialgc.client import ticket_file
+from partialgc.client.agreement import (
+    Agreement,
+    agreed_definition,
+    bundle_of,
+    check_application,
+    check_pairing,
+    check_strength,
+    parse_id,
+)
+from partialgc.client.asking import delete_at_both, read_past_an_upgrade
 from partialgc.client.computation import Computation
-from partialgc.client.files import StrPath
-from partialgc.client.opened import Opened
+from partialgc.client.listings import list_computations
 from partialgc.client.plan import Plan
-from partialgc.client.records import Both, ComputationRecord
+from partialgc.client.records import Both, ComputationRecord, check_text
 from partialgc.client.tickets import Ticket
 from partialgc.client.transport import Site
-from partialgc.errors import Error, InvalidValue, Refused, Untrusted
-from protocol.bundle import Bundle
-from protocol.header import Definition, computation_id
-from protocol.manifest import Manifest
-from protocol.parameters import DEFAULT_CIRCUITS, Parameters
+from partialgc.errors import Error, InvalidValue, Untrusted
+from partialgc.user_files import StrPath
+from partialgc_protocol.circuits.manifest import Manifest
+from partialgc_protocol.evaluator.header import Definition, computation_id
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, circuits_for
 
 if TYPE_CHECKING:
     from partialgc.language.application import Application
-
-UPLOAD_SECONDS = 300
 
 
 class Client:
@@ -67,11 +76,8 @@ class Client:
     def user(self) -> str:
         """The tokens' user. The first call checks that the two sites are each other's peers."""
         if self._user is None:
-            generator, cloud = (site.describe() for site in self._sites)
-            if generator.fingerprint == cloud.fingerprint:
-                raise Untrusted("the generator and the cloud are one and the same site")
-            if (generator.peer, cloud.peer) != (cloud.fingerprint, generator.fingerprint):
-                raise Untrusted("this generator and this cloud are not paired with each other")
+            generator, cloud = records = Both(*(site.describe() for site in self._sites))
+            check_pairing(records)
             if generator.user != cloud.user:
                 raise Untrusted(
                     f"the tokens are of different users: {generator.user} at the generator, "
@@ -81,104 +87,118 @@ class Client:
         return self._user
 
     def create(
-        self, app: "Application", circuits: int | None = None, *, semi_honest: bool = False
+        self,
+        app: "Application",
+        circuits: int | None = None,
+        *,
+        semi_honest: bool = False,
+        engine: str = CUT_AND_CHOOSE,
+        label: str = "",
     ) -> Computation:
-        """Start a computation of `app`, with this user as its owner. `circuits` defaults to 128."""
-        from partialgc.language.application import Application
+        """Start a computation of `app`, with this user as its owner.
 
-        if not isinstance(app, Application):
-            raise InvalidValue(f"create takes an Application, not {type(app).__name__}")
-        circuits = _circuits(circuits, semi_honest)
-        owner, bundle = self.user, app.compile()
+        `circuits`, by default 128, and `semi_honest` are for the engine "cut-and-choose" alone.
+        `label` is for people, and both sites see it.
+        """
+        circuits = circuits_for(engine, circuits, semi_honest)
+        if label != "":
+            check_text(label, "a label")
+        bundle, owner = bundle_of(app, "create"), self.user
         for site in self._sites:
-            _upload(site, bundle)
+            site.upload(bundle)
         salt = secrets.token_hex(16)
         id = computation_id(owner, salt)
-        definition = Definition(bundle.manifest.digest, circuits, owner)
+        definition = Definition(bundle.manifest.digest, circuits, owner, engine)
         path = f"computations/{id}"
-        body = {"application": definition.application, "circuits": circuits, "salt": salt}
+        # A site of the first release knows no `engine` and no `label`.
+        setting = {"circuits": circuits} if engine == CUT_AND_CHOOSE else {"engine": engine}
+        body = {"application": definition.application, "salt": salt, **setting}
+        if label:
+            body["label"] = label
         try:
             records = Both(
                 *(s.call("PUT", path, ComputationRecord, body=body) for s in self._sites)
             )
-            if checks.agreed_definition(self._sites, records, id) != definition:
+            made = agreed_definition(self._sites, records, id), records.cloud.label
+            if made != (definition, label):
                 raise Untrusted("the sites made another computation than the one asked for")
         except Error:
             for site in self._sites:
                 with suppress(Error):
                     site.request("DELETE", path, seconds=2)
             raise
-        return self._opened(records, definition, bundle.manifest)
+        return self._computation(records, definition, bundle.manifest)
 
     def open(
         self, id: str | UUID, *, expect: "Application | str | None" = None, allow_weak: bool = False
     ) -> Computation:
         """A computation that both sites define alike. `expect` pins its application or its hash."""
-        id, _ = checks.parse_id(id), self.user
+        id, _ = parse_id(id), self.user
         path = f"computations/{id}"
-        records = Both(*(site.call("GET", path, ComputationRecord) for site in self._sites))
-        definition = checks.agreed_definition(self._sites, records, id)
-        checks.check_application(definition.application, expect)
+        records = read_past_an_upgrade(
+            self._sites, lambda site: site.call("GET", path, ComputationRecord)
+        )
+        definition = agreed_definition(self._sites, records, id)
+        check_application(definition.application, expect, records.cloud.past_applications)
         if not allow_weak:
-            checks.check_strength(definition.circuits)
+            check_strength(definition)
         manifest = self._sites.cloud.manifest(definition.application)
-        return self._opened(records, definition, manifest)
+        return self._computation(records, definition, manifest)
 
     def computations(self, *, status: str | None = None) -> list[ComputationRecord]:
-        """The cloud's records of this user's computations. Only `open` checks one."""
+        """This user's computations at either site. Only `open` checks that the two agree on one."""
         _ = self.user
-        return list(self._sites.cloud.items("computations", ComputationRecord, status=status))
+        return list_computations(self._sites, status)
 
     def delete(self, id: str | UUID) -> None:
         """Delete a computation, even one that `open` refuses or that only one site still has."""
-        id, _ = checks.parse_id(id), self.user
-        checks.delete_at_both(self._sites, f"computations/{id}")
+        id, _ = parse_id(id), self.user
+        delete_at_both(self._sites, f"computations/{id}")
 
     def load_ticket(self, path: StrPath) -> Ticket:
-        plan = Plan.load(path)
+        plan, history = ticket_file.load(path)
         if plan.evaluator != self.user:
             raise InvalidValue(
                 f"the ticket {path} belongs to {plan.evaluator!r}, not {self.user!r}"
             )
         # The ticket pins the definition, whose strength its maker has accepted.
-        opened = self.open(plan.computation, allow_weak=True)._opened
-        if (opened.definition.digest, opened.member) != (plan.definition, plan.member):
+        agreement = _as_it_was(self.open(plan.computation, allow_weak=True)._agreement, plan)
+        if (agreement.definition.digest, agreement.member) != (plan.definition, plan.member):
             raise Untrusted("the computation is no longer the one that the ticket was made for")
-        stages = len(opened.manifest.program(plan.program).stages)
+        if history.created not in (None, agreement.created):
+            raise Untrusted("the ticket's computation was lost, and made anew under the same id")
+        stages = len(agreement.manifest.program(plan.program).stages)
         if not len(plan.outputs) <= plan.stage <= stages - len(plan.inputs):
             raise InvalidValue(f"the ticket {path} does not fit its program's stages")
-        return Ticket(opened, plan, copied=True)
+        ticket = Ticket(agreement, plan, history)
+        ticket._note_copy(path)
+        return ticket
 
-    def _opened(
+    def _computation(
         self, records: Both[ComputationRecord], definition: Definition, manifest: Manifest
     ) -> Computation:
-        cloud = records.cloud
-        opened = Opened(self._sites, self.user, cloud.id, definition, cloud.member, manifest)
-        # Before the first commit there is no proof. It is then checked before the first output.
-        if opened.needs_split_proof and all(record.version for record in records):
-            opened.verify_split(records)
-        return Computation(opened, run_seen=cloud.run is not None)
-
-
-def _circuits(circuits: int | None, semi_honest: bool) -> int:
-    if not isinstance(semi_honest, bool):
-        raise InvalidValue("semi_honest must be True or False")
-    if circuits is None:
-        return 1 if semi_honest else DEFAULT_CIRCUITS
-    if Parameters(circuits).semi_honest != semi_honest:
-        raise InvalidValue(
-            "semi_honest=True uses one circuit, so leave circuits out"
-            if semi_honest
-            else "circuits must be from 3 up; semi_honest=True asks for semi-honest mode"
+        cloud, created = records.cloud, Both(*(record.created_at for record in records))
+        agreement = Agreement(
+            self._sites,
+            self.user,
+            cloud.id,
+            definition,
+            cloud.member,
+            manifest,
+            created,
+            cloud.label,
+            cloud.past_applications,
         )
-    return circuits
+        # Before the first commit there is no proof. It is then checked before the first output.
+        if agreement.needs_split_proof and all(record.version for record in records):
+            agreement.verify_split(records)
+        return Computation(agreement, run_seen=any(record.run for record in records))
 
 
-def _upload(site: Site, bundle: Bundle) -> None:
-    path = f"applications/{bundle.manifest.digest}"
-    try:
-        site.request("HEAD", path)
-    except Refused as refusal:
-        if refusal.status != 404:
-            raise
-        site.request("PUT", path, body=bundle.to_bytes(), seconds=UPLOAD_SECONDS)
+def _as_it_was(agreement: Agreement, plan: Plan) -> Agreement:
+    """A ticket keeps the application that it was made for, whatever upgrades came since."""
+    if agreement.definition.digest != plan.definition:
+        for count, application in enumerate(agreement.past):
+            if replace(agreement.definition, application=application).digest == plan.definition:
+                return agreement.under(application, agreement.past[:count])
+    return agreement

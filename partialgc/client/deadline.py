@@ -8,8 +8,11 @@ from partialgc.errors import InvalidValue
 
 DEFAULT_SECONDS = 300.0
 REQUEST_SECONDS = 30.0
-SUBMIT_SECONDS = 13.0
+SUBMIT_SECONDS = 120.0
+"""What a site has to answer a half in. It may wait behind a crowd, and is not sent twice."""
 CANCEL_SECONDS = 10.0
+SETTLE_SECONDS = 3.0
+"""How long a change may take from one site to the other, before they are said to disagree."""
 _LONG_POLL_SECONDS = 20
 _GRACE_SECONDS = 2.0
 
@@ -29,7 +32,7 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         check_timeout(seconds)
         self.seconds = DEFAULT_SECONDS if seconds is None else float(seconds)
-        self._end = time.monotonic() + self.seconds
+        self.renew()
         self._pause = 0.02
 
     @property
@@ -48,9 +51,15 @@ class Deadline:
     @property
     def patience(self) -> float:
         """What to allow one request, so that even one made at the end can be answered."""
-        return min(self.left + _GRACE_SECONDS, REQUEST_SECONDS)
+        return self.patience_up_to(REQUEST_SECONDS)
+
+    def patience_up_to(self, seconds: float) -> float:
+        return min(self.left + _GRACE_SECONDS, seconds)
+
+    def renew(self) -> None:
+        self._end = time.monotonic() + self.seconds
 
     def pause(self) -> None:
-        """Back off, since a busy site answers a long poll at once and a dead one not at all."""
+        """Back off, between two requests that wait for the same thing."""
         time.sleep(min(self._pause, self.left))
         self._pause = min(2 * self._pause, 0.5)

@@ -1,13 +1,10 @@
 """The small files that users keep: tickets, profiles and inputs."""
 
 import codecs
-import os
-import tempfile
 from pathlib import Path
 
 from partialgc.errors import Error, InvalidValue
-
-StrPath = str | os.PathLike[str]
+from partialgc.user_files import StrPath, cause_of
 
 MAX_BYTES = 64 << 20
 
@@ -25,7 +22,7 @@ def read_text(path: StrPath, what: str) -> str:
         with Path(path).open("rb") as file:
             return decode_text(file.read(MAX_BYTES + 1), f"{what} {path}")
     except (OSError, TypeError, ValueError) as error:
-        raise Error(f"cannot read {what} {path}: {_cause(error)}") from None
+        raise Error(f"cannot read {what} {path}: {cause_of(error)}") from None
 
 
 def decode_text(data: bytes, what: str) -> str:
@@ -43,36 +40,3 @@ def decode_text(data: bytes, what: str) -> str:
             f"{what} is not UTF-8 or UTF-16 at line {line}; save it as UTF-8"
         ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def write_private(path: StrPath, data: bytes, what: str) -> None:
-    """Write a file of mode 0600, durably, and either whole or not at all."""
-    try:
-        target = Path(path).resolve()
-        if target.exists() and not target.is_file():
-            raise ValueError("it is not a regular file")
-        descriptor, name = tempfile.mkstemp(dir=target.parent, prefix=".partialgc-")
-        try:
-            with os.fdopen(descriptor, "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(descriptor)
-            Path(name).replace(target)
-        finally:
-            Path(name).unlink(missing_ok=True)
-        _sync_folder(target.parent)
-    except (OSError, TypeError, ValueError) as error:
-        raise Error(f"cannot write {what} {path}: {_cause(error)}") from None
-
-
-def _sync_folder(folder: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-def _cause(error: Exception) -> str:
-    return getattr(error, "strerror", None) or str(error)

@@ -1,4 +1,4 @@
-"""What a ticket knows, and its file.
+"""What a ticket knows.
 
 Each try at a stage takes its session id and its randomness from the plan's seed, so a saved file
 already holds the secret of every resubmission. Copies of a ticket resubmit the very same bytes
@@ -10,23 +10,23 @@ import secrets
 from typing import Annotated, Self
 from uuid import UUID
 
-import msgspec
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
 from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
-from partialgc.client import files
-from partialgc.errors import InvalidValue
-from protocol.evaluator import RANDOMNESS
-from protocol.header import VERSION, Header
-from protocol.manifest import Count, Digest, Name
+from partialgc_protocol.circuits.manifest import Count, Digest, Name
+from partialgc_protocol.evaluator import RANDOMNESS
+from partialgc_protocol.evaluator.header import VERSION, Header
 
 FORMAT = 1
 MAX_TRIES = 3
 """Part of the format: every copy of a ticket must agree on which try is the last."""
 
 _SEED = 32
+
+Try = tuple[Count, Count]
+"""A stage, and the number of earlier tries at it. Tries go out in this order."""
 
 
 def _new_seed() -> bytes:
@@ -66,6 +66,10 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
         return not self.inputs
 
     @property
+    def current_try(self) -> Try:
+        return self.stage, self.retries
+
+    @property
     def may_retry(self) -> bool:
         return self.retries + 1 < MAX_TRIES
 
@@ -102,36 +106,6 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
             self, stage=self.stage + 1, inputs=self.inputs[1:], outputs=outputs, retries=0
         )
 
-    def save(self, path: files.StrPath) -> None:
-        text = msgspec.json.format(msgspec.json.encode(_File(FORMAT, self, self._checksum())))
-        files.write_private(path, text + b"\n", "the ticket")
-
-    @staticmethod
-    def load(path: files.StrPath) -> "Plan":
-        text = files.read_text(path, "the ticket")
-        try:
-            if (found := msgspec.json.decode(text, type=_Versioned).format) != FORMAT:
-                raise InvalidValue(f"the ticket {path} has format {found}; this release reads 1")
-            file = msgspec.json.decode(text, type=_File)
-        except (msgspec.DecodeError, RecursionError):
-            raise InvalidValue(f"{path} is not a ticket, or it is damaged") from None
-        # With a damaged seed the sites would not know the session, and it would go out again.
-        if file.checksum != file.ticket._checksum():
-            raise InvalidValue(f"the ticket {path} is damaged: its checksum does not match")
-        return file.ticket
-
-    def _checksum(self) -> str:
-        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()
-
     def _derive(self, purpose: str, size: int) -> bytes:
         label = f"partialgc ticket {FORMAT}\n{purpose}".encode()
         return HKDFExpand(SHA256(), size, label).derive(self.seed)
-
-
-class _Versioned(Struct):
-    format: int
-
-
-class _File(_Versioned):
-    ticket: Plan
-    checksum: str

@@ -1,13 +1,14 @@
 """What the sites answer with. Neither is trusted, so each answer is parsed into one of these."""
 
 from datetime import datetime
-from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
+from typing import Annotated, Generic, Literal, NamedTuple, TypeVar, get_args
 from unicodedata import category
 from uuid import UUID
 
 from msgspec import Meta, Struct
 
-from protocol.manifest import Count, Digest
+from partialgc.errors import InvalidValue
+from partialgc_protocol.circuits.manifest import Count, Digest
 
 T = TypeVar("T")
 
@@ -15,6 +16,7 @@ Natural = Annotated[int, Meta(ge=0, le=(1 << 63) - 1)]
 Moment = Annotated[datetime, Meta(tz=True)]
 Phase = Annotated[str, Meta(pattern=r"\A[\w .-]{1,64}\Z")]
 Life = Literal["active", "paused", "closed", "aborted"]
+EngineName = Literal["cut-and-choose", "authenticated"]
 Status = Literal[
     "waiting",
     "running",
@@ -29,11 +31,30 @@ Status = Literal[
 ]
 OPEN = frozenset({"waiting", "running", "pending", "prepared"})
 
+Step = Literal["proposed", "approved", "ordered", "prepared", "done", "withdrawn", "failed"]
+
 MAX_TEXT = 1000
+MAX_USER_TEXT = 200
+UserText = Annotated[str, Meta(max_length=MAX_USER_TEXT)]
+_USER_TEXTS = ("label", "guest_name")
+
+
+def gravest(*statuses: Life) -> Life:
+    return max(statuses, key=get_args(Life).index)
+
+
+def check_text(text: object, what: str) -> None:
+    """For a label or a guest's name. No database holds a NUL, or half of a surrogate pair."""
+    if not isinstance(text, str) or not 0 < len(text) <= MAX_USER_TEXT:
+        raise InvalidValue(f"{what} is a text of 1 to {MAX_USER_TEXT} characters")
+    if bad := [c for c in text if c == "\0" or category(c) == "Cs"]:
+        raise InvalidValue(f"{what} cannot hold U+{ord(bad[0]):04X}, which is no part of a text")
 
 
 def printable(text: str) -> str:
     """`text` on one line, with all that could steer a terminal spelled out as an escape."""
+    if text.isprintable():
+        return text
     return "".join(c if _harmless(c) else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -48,11 +69,14 @@ class Both(NamedTuple, Generic[T]):
 
 
 class Answer(Struct, kw_only=True):
-    """Its texts are safe to print. Fields that a later release adds are ignored."""
+    """Its texts are safe to print, but for a label and a guest's name, which stay as they are.
+
+    Fields that a later release adds are ignored.
+    """
 
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:
-            if isinstance(value := getattr(self, name), str):
+            if isinstance(value := getattr(self, name), str) and name not in _USER_TEXTS:
                 setattr(self, name, printable(value[:MAX_TEXT]))
 
 
@@ -89,10 +113,13 @@ class RunRecord(Answer):
     expires_at: Moment
 
 
-class ComputationRecord(Answer):
+class ComputationRecord(Answer, kw_only=True):
     id: UUID
+    label: UserText = ""
     application: Digest
+    past_applications: tuple[Digest, ...] = ()
     name: str
+    engine: EngineName = "cut-and-choose"
     circuits: Count
     owner: str
     definition: Digest
@@ -108,6 +135,62 @@ class ComputationRecord(Answer):
 class MemberRecord(Answer):
     name: str
     number: Count
+    guest_name: UserText | None = None
+
+
+class NumberFor(Answer):
+    number_for: Count | None = None
+
+
+class NextNumber(Answer):
+    next_number: Count
+
+
+class InvitationRecord(Answer):
+    """It reserves `uses` numbers, from `first` on. No site has its text."""
+
+    id: UUID
+    first: Count
+    uses: Count
+    joined: Count
+    status: Literal["open", "used-up", "expired", "revoked"]
+    created_at: Moment
+    expires_at: Moment
+
+
+class PlacesRecord(Answer):
+    application: Digest
+    engine: EngineName
+    circuits: Count
+    owner: str
+    free: list[Count]
+    held: list[Count]
+
+
+class ClaimRecord(Answer):
+    number: Count
+    user: str
+
+
+class UpgradeRecord(Answer):
+    id: UUID
+    source: Digest
+    application: Digest
+    drop: tuple[str, ...]
+    status: Step
+    reason: str
+
+    @property
+    def terms(self) -> tuple[str, str, tuple[str, ...]]:
+        return self.source, self.application, self.drop
+
+    @property
+    def has_failed(self) -> bool:
+        return self.status in ("withdrawn", "failed")
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.status != "done" and not self.has_failed
 
 
 class SessionRecord(Answer):
@@ -129,6 +212,8 @@ class SessionRecord(Answer):
     started_at: Moment | None
     ended_at: Moment | None
     output: bytes | None = None
+    place: Natural | None = None
+    """In the cloud's queue, from 1, while it waits there."""
 
     @property
     def is_open(self) -> bool:
@@ -149,3 +234,4 @@ class OutputRecord(Answer):
     run: UUID
     version: Natural
     value: bytes
+    application: Digest | None = None

@@ -5,24 +5,27 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from partialgc.client.deadline import Deadline
-from partialgc.client.opened import Opened
+from partialgc.client.agreement import Agreement
+from partialgc.client.deadline import REQUEST_SECONDS, SUBMIT_SECONDS, Deadline
 from partialgc.client.plan import Plan
 from partialgc.client.records import OPEN, SessionRecord
-from partialgc.client.transport import Site, Traffic
+from partialgc.client.transport import Pruned, Site, Traffic
 from partialgc.errors import BadOutput, Error, Refused, Unreachable, Untrusted
-from protocol import bits, evaluator
-from protocol.manifest import width
+from partialgc_protocol import evaluator
+from partialgc_protocol.circuits.manifest import width
+from partialgc_protocol.crypto import bits
 
 UNKNOWN = "unknown"
 """The site is down, overloaded or silent."""
 EVASIVE = "evasive"
 """The site answers, but not with the session."""
+PRUNED = "pruned"
+"""The site has forgotten how it ended, so it may have counted."""
 ABSENT = "absent"
 """The site has no such session, and refuses to take it."""
 
-Word = SessionRecord | str
-"""A site's record, or one of the three above."""
+SiteWord = SessionRecord | str
+"""A site's record, or one of the words above."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Ends:
     """Packed, and only if its MAC verified."""
     flaw: str = ""
     """Why the cloud's output does not verify."""
+    lost_on_the_way: bool = False
+    """Whether this client withdrew it only because its half did not seem to arrive."""
 
     @property
     def committed(self) -> bool:
@@ -43,7 +48,7 @@ class Ends:
 
     @property
     def uncommitted(self) -> bool:
-        return not self._both & (OPEN | {"succeeded", UNKNOWN, EVASIVE})
+        return not self._both & (OPEN | {"succeeded", UNKNOWN, EVASIVE, PRUNED})
 
     @property
     def worth_waiting(self) -> bool:
@@ -52,6 +57,8 @@ class Ends:
     @property
     def retryable(self) -> bool:
         """A cancellation at one site breaks the link, and so is a failure at the other."""
+        if self.lost_on_the_way:
+            return self._both <= {"failed", "cancelled"}
         return self._both == {"failed"}
 
     @property
@@ -64,7 +71,12 @@ class Ends:
         return {self.generator, self.cloud}
 
     def __str__(self) -> str:
-        words = {UNKNOWN: "does not answer", EVASIVE: "will not say", ABSENT: "does not have it"}
+        words = {
+            UNKNOWN: "does not answer",
+            EVASIVE: "will not say",
+            ABSENT: "does not have it",
+            PRUNED: "has pruned its record",
+        }
         generator, cloud = (words.get(end, f"says {end}") for end in (self.generator, self.cloud))
         flaw = f", but {self.flaw}" if self.flaw else ""
         return f"the generator {generator} and the cloud {cloud}{flaw}"
@@ -73,12 +85,12 @@ class Ends:
 class Session:
     """The try at a stage that `plan` is at."""
 
-    def __init__(self, opened: Opened, plan: Plan, traffic: Traffic) -> None:
+    def __init__(self, agreement: Agreement, plan: Plan, traffic: Traffic) -> None:
         self.plan = plan
-        self._opened = opened
+        self._agreement = agreement
         self._traffic = traffic
         self._header = plan.header()
-        stage = opened.manifest.program(plan.program).stages[plan.stage]
+        stage = agreement.manifest.program(plan.program).stages[plan.stage]
         self._input_width = width(stage.evaluator_inputs)
         self._output_width = width(stage.evaluator_outputs)
 
@@ -89,8 +101,9 @@ class Session:
 
     def put(self, site: Site, deadline: Deadline) -> SessionRecord:
         halves = self._submission
-        half = halves.cloud_half if site is self._opened.sites.cloud else halves.generator_half
-        return self._call("PUT", site, deadline, body={"header": self._header, "half": half})
+        half = halves.cloud_half if site is self._agreement.sites.cloud else halves.generator_half
+        body = {"header": self._header, "half": half}
+        return self._call("PUT", site, deadline, at_most=SUBMIT_SECONDS, body=body)
 
     def look(self, site: Site, deadline: Deadline, wait: bool = True) -> SessionRecord | None:
         """None if the site shows no such session."""
@@ -110,7 +123,7 @@ class Session:
                 raise
         # The half may be on its way, or a copy of the ticket may send it later. Noise takes its id.
         size = evaluator.half_size(
-            "cloud" if site is self._opened.sites.cloud else "generator", self._input_width
+            "cloud" if site is self._agreement.sites.cloud else "generator", self._input_width
         )
         noise = {"header": self._header, "half": secrets.token_bytes(size)}
         try:
@@ -128,7 +141,7 @@ class Session:
         `declined` is for a half whose only sending the cloud did not take. That stands as the
         cloud's word, unless it promptly gives another.
         """
-        sites = self._opened.sites
+        sites = self._agreement.sites
         generator = self._cancelled_at(sites.generator, deadline)
         cloud = self._cancelled_at(sites.cloud, Deadline(0) if declined else deadline)
         if declined and isinstance(cloud, str):
@@ -149,32 +162,42 @@ class Session:
                 pass  # the split proof cannot be had now, so the sites' word is all there is
         return ends
 
-    def _cancelled_at(self, site: Site, deadline: Deadline) -> Word:
+    def _cancelled_at(self, site: Site, deadline: Deadline) -> SiteWord:
         try:
             return self.cancel(site, deadline) or ABSENT
+        except Pruned:
+            return PRUNED
         except Error as error:
             return UNKNOWN if isinstance(error, Unreachable) else EVASIVE
 
     def open_output(self, record: SessionRecord, deadline: Deadline) -> bytes:
         """The packed output of the cloud's record, once the split proof and the MAC verify."""
-        if self._opened.needs_split_proof:
-            self._opened.verify_split(self._opened.read_both(deadline.patience, self._traffic))
+        if self._agreement.needs_split_proof:
+            self._agreement.verify_split(
+                self._agreement.read_both(deadline.patience, self._traffic)
+            )
         if record.output is None:
             raise BadOutput("the cloud says that the session succeeded, but gives no output")
         widths = self._input_width, self._output_width
         return bits.pack(evaluator.open_output(self._submission.secret, *widths, record.output))
 
-    def _call(self, method: str, site: Site, deadline: Deadline, **options: Any) -> SessionRecord:
-        path = f"{self._opened.path}/sessions/{self._header.session}"
-        record = site.call(
-            method, path, SessionRecord, seconds=deadline.patience, traffic=self._traffic, **options
-        )
+    def _call(
+        self,
+        method: str,
+        site: Site,
+        deadline: Deadline,
+        at_most: float = REQUEST_SECONDS,
+        **options: Any,
+    ) -> SessionRecord:
+        path = f"{self._agreement.path}/sessions/{self._header.session}"
+        options |= {"seconds": deadline.patience_up_to(at_most), "until": deadline}
+        record = site.call(method, path, SessionRecord, traffic=self._traffic, **options)
         if record.id != self._header.session:
             raise Untrusted(f"{site.name} answered about another session")
         return record
 
 
-def ends_of(generator: Word, cloud: Word) -> Ends:
+def ends_of(generator: SiteWord, cloud: SiteWord) -> Ends:
     """The reason is that of the site which saw the end for itself."""
     ends = Ends(_status(generator), _status(cloud))
     records = [word for word in (cloud, generator) if isinstance(word, SessionRecord)]
@@ -182,9 +205,9 @@ def ends_of(generator: Word, cloud: Word) -> Ends:
     return replace(ends, reason="; ".join(reasons))
 
 
-def _status(word: Word) -> str:
+def _status(word: SiteWord) -> str:
     return word if isinstance(word, str) else word.status
 
 
-def _is_open(word: Word) -> bool:
+def _is_open(word: SiteWord) -> bool:
     return _status(word) in OPEN

@@ -1,22 +1,27 @@
 """A ticket takes a submission through its stages and tries, to a verified result or a known end."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from msgspec import structs
 
-from partialgc.client.deadline import CANCEL_SECONDS, SUBMIT_SECONDS, Deadline
-from partialgc.client.files import StrPath
-from partialgc.client.opened import Opened
-from partialgc.client.plan import Plan
+from partialgc.client import ticket_file
+from partialgc.client.agreement import Agreement
+from partialgc.client.deadline import CANCEL_SECONDS, REQUEST_SECONDS, Deadline
+from partialgc.client.pacing import Polls
+from partialgc.client.placing import Placer
+from partialgc.client.plan import Inputs, Plan
 from partialgc.client.progress import Progress, reporting
 from partialgc.client.records import Both, SessionRecord
 from partialgc.client.session import ABSENT, Ends, Session, ends_of
+from partialgc.client.ticket_file import History
 from partialgc.client.transport import Traffic, not_taken
 from partialgc.errors import (
     BadOutput,
+    Declined,
     Error,
     Interrupted,
     Refused,
@@ -25,30 +30,47 @@ from partialgc.errors import (
     Timeout,
     Unreachable,
     Untrusted,
+    Upgraded,
 )
-from protocol import bits
-from protocol.manifest import decode_fields, width
+from partialgc.inputs import encode_inputs
+from partialgc.outputs import decode_outputs
+from partialgc.user_files import StrPath
+from partialgc_protocol.circuits.manifest import Program, width
+from partialgc_protocol.crypto import bits
+
+_UPGRADED = "the computation was upgraded"
+"""How the sites and `Upgraded` both begin that reason. A session's record has no code."""
 
 
 class BadSessionOutput(BadOutput, SessionError):
     """A `BadOutput` with `counted` and `ticket`."""
 
 
+class SessionOutdated(SessionEnded, Upgraded):
+    """A session that an upgrade ended, or will never let run. Its `status` is a session's."""
+
+    status: Any
+
+
 class Ticket:
     """A claim on one result. `Computation.submit` and `Client.load_ticket` make them."""
 
-    def __init__(self, opened: Opened, plan: Plan, copied: bool = False) -> None:
-        self._opened = opened
+    def __init__(self, agreement: Agreement, plan: Plan, history: History | None = None) -> None:
+        self._agreement = agreement
         self._plan = plan
-        self._copied = copied
+        self._placer = Placer(agreement, history)
+        self._copied = False
         """Whether it was saved or loaded. A copy may be any number of stages and tries ahead."""
         self._cancelled = plan.cancelled
-        self._stages = opened.manifest.program(plan.program).stages
+        self._stages = agreement.manifest.program(plan.program).stages
         self._traffic = Traffic()
         self._resumable = False
         """Whether it was halted between stages, and can go on from there."""
-        self._placed: Plan | None = None
-        """The plan whose halves this object last placed, if it placed any."""
+        self._may_count = False
+        """Whether a session has gone out that is not known to have ended without commit."""
+        self._latest: Session | None = None
+        self._on_place: Callable[[int | None], object] = lambda place: None
+        """Told of the session's place in the queue, at each poll that finds it open."""
 
     def __repr__(self) -> str:
         return f"<Ticket for {self.program!r}, run {self.run}>"
@@ -71,32 +93,50 @@ class Ticket:
     def bytes_received(self) -> int:
         return self._traffic.received
 
+    @property
+    def place(self) -> int | None:
+        """Its session's place in the cloud's queue, from 1, by the cloud's word. Else None."""
+        if (plan := self._plan).finished:
+            return None
+        record = self._session(plan).look(
+            self._agreement.sites.cloud, Deadline(REQUEST_SECONDS), wait=False
+        )
+        return record.place if record else None
+
     def sessions(self) -> Both[list[SessionRecord]]:
         """Each site's records of this run's sessions, oldest first."""
-        path = f"{self._opened.path}/sessions"
-        found = (site.items(path, SessionRecord, run=self.run) for site in self._opened.sites)
+        path = f"{self._agreement.path}/sessions"
+        found = (site.items(path, SessionRecord, run=self.run) for site in self._agreement.sites)
         return Both(*(sorted(each, key=lambda it: it.created_at) for each in found))
 
     def save(self, path: StrPath) -> None:
         """Write a file of mode 0600. It holds the input and opens the output, but no token."""
         self._copied = True
-        structs.replace(self._plan, cancelled=self._cancelled).save(path)
+        plan = structs.replace(self._plan, cancelled=self._cancelled)
+        ticket_file.save(path, plan, self._placer.history)
+        self._note_copy(path)
 
     def result(self, timeout: float | None = None, *, progress: Progress = None) -> dict[str, Any]:
         """Wait for the verified outputs, submitting any further stages. A time-out cancels nothing.
 
-        `timeout` is for the whole call; without it, each stage has five minutes.
+        `timeout` is for the whole call. Without it, each stage has five minutes, which start anew
+        whenever its session moves up in the queue.
         """
-        deadline = Deadline(timeout)
-        self._opened.driven_runs.add(self._plan.run)
+        return self._result(None if timeout is None else Deadline(timeout), progress)
+
+    def _result(self, deadline: Deadline | None, progress: Progress) -> dict[str, Any]:
+        first = self._plan.stage
+        self._may_count |= not self._cancelled
+        self._agreement.driven_runs.add(self._plan.run)
         try:
             with reporting(progress, self.program, len(self._stages)) as report:
                 report(self._plan.stage, len(self._stages))
                 while not (plan := self._plan).finished:
-                    self._finish_stage(plan, Deadline() if timeout is None else deadline)
+                    in_touch = plan.stage > first and not self._copied
+                    self._finish_stage(plan, deadline, in_touch)
                     report(self._plan.stage, len(self._stages))
         finally:
-            self._opened.driven_runs.discard(self._plan.run)
+            self._agreement.driven_runs.discard(self._plan.run)
         return self._outputs(plan)
 
     def cancel(self, timeout: float = CANCEL_SECONDS) -> bool:
@@ -109,18 +149,22 @@ class Ticket:
                 plan, self._session(plan).withdraw(deadline), deadline
             )
             if ends.uncommitted:
+                self._may_count = False
                 if plan.stage > 0:
-                    self._opened.end_run(plan.run, deadline)
+                    self._agreement.end_run(plan.run, deadline)
                 return True
             if not ends.committed:
                 raise self._error(f"it is not known whether the session counts: {ends}", ends)
             plan = plan.advanced(b"")
         return False
 
-    def _submit(self, seconds: float = SUBMIT_SECONDS) -> None:
+    def _note_copy(self, path: StrPath) -> None:
+        self._copied = True
+        self._placer.files.add(Path(path).resolve())
+
+    def _submit(self, deadline: Deadline) -> None:
         """Place the first halves. Only after a `SessionError` could they count."""
-        session, deadline = self._session(self._plan), Deadline(seconds)
-        generator, cloud = self._opened.sites
+        session, generator = self._session(self._plan), self._agreement.sites.generator
         try:
             session.put(generator, deadline)
         except Error as error:
@@ -129,23 +173,24 @@ class Ticket:
                 with suppress(Error):
                     session.cancel(generator, Deadline(0))
             raise
+        self._may_count = True
         try:
-            session.put(cloud, deadline)
+            self._placer.put_at_cloud(session, deadline)
         except Error as error:
             ends = session.withdraw(Deadline(CANCEL_SECONDS), declined=not_taken(error))
             counted, outcome = self._halt(ends)
             if ends.uncommitted:
                 raise
             raise self._error(f"{error}; {outcome}", ends, counted) from None
-        self._placed = self._plan
 
     def _run(self, timeout: float | None, progress: Progress) -> dict[str, Any]:
         """Submit and wait, for a caller who holds no ticket: nothing may be left in flight."""
+        deadline = Deadline(timeout)
         with self._halting():
-            self._submit(SUBMIT_SECONDS if timeout is None else min(timeout, SUBMIT_SECONDS))
+            self._submit(deadline)
             try:
-                return self.result(timeout, progress=progress)
-            except SessionEnded:
+                return self._result(None if timeout is None else deadline, progress)
+            except (SessionEnded, Declined):
                 raise
             except Error as error:
                 ends = self._withdraw()
@@ -190,6 +235,7 @@ class Ticket:
         """
         plan = self._plan
         last = len(plan.inputs) <= 1
+        self._may_count &= not ends.uncommitted
         if ends.committed:
             if ends.output is not None:
                 self._plan = plan.advanced(ends.output)
@@ -200,6 +246,7 @@ class Ticket:
             return True, f"the session counted, {result}"
         if ends.uncommitted and plan.stage > 0:
             self._plan, self._resumable = plan.reseeded(), True
+            self._placer.reseeded()
             return False, self._left_open(plan.stage)
         self._cancelled = True
         if ends.uncommitted:
@@ -223,22 +270,28 @@ class Ticket:
             "so resume it or cancel it"
         )
 
-    def _finish_stage(self, plan: Plan, deadline: Deadline) -> None:
+    def _finish_stage(self, plan: Plan, given: Deadline | None, in_touch: bool) -> None:
         """Go on until `plan`'s stage has committed, riding out sites that are down."""
-        session = self._session(plan)
+        session, deadline, polls = self._session(plan), given or Deadline(), Polls()
         while True:
+            asked = 0.0
             try:
-                outcome = self._poll(session, deadline)
+                outcome = self._poll(session, deadline, in_touch)
             except Unreachable as error:
-                outcome = str(error)
+                outcome, asked = str(error), error.retry_after
             except Error as error:
                 # One site's refusal or bad answer tells nothing of whether the session counts.
                 kind = BadSessionOutput if isinstance(error, BadOutput) else SessionError
                 raise kind(str(error), self) from None
+            if isinstance(outcome, SessionRecord):
+                if polls.has_advanced_to(outcome.place) and given is None:
+                    deadline.renew()
+                self._on_place(outcome.place)
+                outcome = f"at the cloud, the session is {_standing(outcome)}"
             if isinstance(outcome, Ends):
                 if outcome.retryable and session.plan.may_retry and not self._cancelled:
                     self._plan = session.plan.retried()
-                    session = self._session(self._plan)
+                    session, polls = self._session(self._plan), Polls()
                     outcome = "the session failed, and is to be submitted again"
                 else:
                     outcome = self._conclude(session.plan, outcome, deadline)
@@ -248,22 +301,27 @@ class Ticket:
             if deadline.passed:
                 why = self._diagnose(session, outcome)
                 raise Timeout(f"no result after {deadline.seconds:g} s: {why}", self)
-            deadline.pause()
+            in_touch = False
+            polls.pause(deadline, at_least=asked)
 
-    def _poll(self, session: Session, deadline: Deadline) -> bytes | Ends | str:
-        """The output, or both sites' ends, or else what is being waited for."""
-        generator, cloud = self._opened.sites
-        # A ticket that has placed nothing is a loaded one, whose halves the sites may well have.
-        ahead = self._placed is not None and self._placed != session.plan
-        record = None if ahead else session.look(cloud, deadline)
+    def _poll(
+        self, session: Session, deadline: Deadline, in_touch: bool
+    ) -> bytes | Ends | SessionRecord | str:
+        """The output, both sites' ends, the cloud's open record, or else what is waited for."""
+        generator, cloud = self._agreement.sites
+        may_be_out = self._copied or self._placer.may_have_sent(session.plan)
+        record = session.look(cloud, deadline) if may_be_out else None
         if record is None:
-            if ends := self._place(session, deadline):
+            if self._cancelled:
+                return session.withdraw(deadline)
+            if ends := self._placer.place(session, deadline, in_touch):
                 return ends
             record = session.look(cloud, deadline)
         if record is None:
             raise Untrusted(f"{cloud.name} does not show the session that it was given")
+        self._placer.note_sent(session.plan)
         if record.is_open:
-            return f"at the cloud, the session is {_standing(record)}"
+            return record
         if record.status == "succeeded":
             return session.open_output(record, deadline)
         # The cloud tells the generator of a failure. Cancelling there would rule out a retry.
@@ -272,19 +330,6 @@ class Ticket:
         if other is not None and other.is_open:
             return f"the session ended at the cloud, but at the generator it is {_standing(other)}"
         return ends_of(other or ABSENT, record)
-
-    def _place(self, session: Session, deadline: Deadline) -> Ends | None:
-        """Place the halves. If they are not to go out, or are refused, withdraw the session."""
-        generator, cloud = self._opened.sites
-        try:
-            if not self._cancelled and session.put(generator, deadline).status != "cancelled":
-                session.put(cloud, deadline)
-                self._placed = session.plan
-                return None
-        except Refused as refusal:
-            if refusal.code != "conflict":  # which is a copy's cancellation, that took the id
-                return replace(session.withdraw(deadline), reason=str(refusal))
-        return session.withdraw(deadline)
 
     def _conclude(self, plan: Plan, ends: Ends, deadline: Deadline) -> bytes | str:
         """After a try that is not to be repeated: the stage's output, or what is waited for."""
@@ -297,6 +342,7 @@ class Ticket:
             reason = f": {final.reason}" if final.reason else ""
             raise self._error(f"the sites disagree or give no result: {final}{reason}", final)
         self._cancelled = True  # or a site could get a retry by changing its word to "failed"
+        self._may_count = False
         status = "cancelled" if ends.retryable and plan.may_retry else ends.status
         how = {"failed": "failed", "expired": "expired"}.get(status, f"was {status}")
         times = f" {plan.retries + 1} times" if status == "failed" and plan.retries else ""
@@ -304,19 +350,23 @@ class Ticket:
         message = f"the session {how}{times} and did not count{reason}"
         if plan.stage > 0 and status == "failed":
             message += f"; {self._left_open(plan.stage)}"
+        if status != "aborted" and _UPGRADED in ends.reason:
+            message = f"the session did not count, and never will: {ends.reason}"
+            raise SessionOutdated(message, self, "rejected")
         raise SessionEnded(message, self, status)
 
     def _diagnose(self, session: Session, known: str) -> str:
         """`known`, and whatever else the sites can tell of a session's delay."""
         causes, brief = [known], Deadline(0)
-        generator = self._opened.sites.generator
+        generator = self._agreement.sites.generator
         try:
             record = session.look(generator, brief)
             if record and record.reason and record.reason not in known:
                 causes.append(f"at the generator, it is {_standing(record)}")
-            computation = self._opened.read(generator, brief.patience)
+            computation = self._agreement.read(generator, brief.patience)
             if computation.status != "active":
-                causes.append(f"the computation is {computation.status}")
+                why = f" ({computation.reason})" if computation.reason else ""
+                causes.append(f"the computation is {computation.status}{why}")
             if (run := computation.run) and run.id != session.plan.run:
                 causes.append(f"member {run.member}'s run of {run.program} is open")
         except Error as error:
@@ -324,17 +374,40 @@ class Ticket:
         return "; ".join(dict.fromkeys(causes))
 
     def _session(self, plan: Plan) -> Session:
-        return Session(self._opened, plan, self._traffic)
+        """The latest is kept, since it has worked out its halves."""
+        session = self._latest
+        if session is None or session.plan is not plan:
+            session = self._latest = Session(self._agreement, plan, self._traffic)
+        return session
 
     def _outputs(self, plan: Plan) -> dict[str, Any]:
-        values: dict[str, Any] = {}
-        stages = self._stages[plan.stage - len(plan.outputs) : plan.stage]
-        for stage, packed in zip(stages, plan.outputs, strict=True):
-            fields = stage.evaluator_outputs
-            values |= decode_fields(fields, bits.unpack(packed, width(fields)))
-        return values
+        first = plan.stage - len(plan.outputs)
+        widths = (width(stage.evaluator_outputs) for stage in self._stages[first:])
+        outputs = list(map(bits.unpack, plan.outputs, widths))
+        return decode_outputs(self._agreement.manifest.program(plan.program), first, outputs)
+
+
+def new_ticket(
+    agreement: Agreement, program: Program, stages: range, values: Mapping[str, Any], run: UUID
+) -> Ticket:
+    """A ticket for some stages of a run. Nothing is sent yet."""
+    if agreement.member is None:
+        raise Refused(f"{agreement.user} is not a member of this computation", 403, "forbidden")
+    encoded = encode_inputs([program.stages[index] for index in stages], values)
+    plan = Plan(
+        computation=agreement.id,
+        definition=agreement.definition.digest,
+        evaluator=agreement.user,
+        member=agreement.member,
+        program=program.name,
+        run=run,
+        stage=stages.start,
+        inputs=tuple(Inputs(bits.pack(it.public), bits.pack(it.private)) for it in encoded),
+    )
+    return Ticket(agreement, plan)
 
 
 def _standing(record: SessionRecord) -> str:
-    detail = record.reason or record.phase
+    place = f"number {record.place:,} in the queue" if record.place else ""
+    detail = "; ".join(filter(None, [record.reason or record.phase, place]))
     return f"{record.status} ({detail})" if detail else record.status

@@ -1,47 +1,65 @@
 """HTTP to one site. A token goes to that site alone, and no answer is taken on trust."""
 
+import copy
 import hashlib
-import ipaddress
+import math
 import re
 import ssl
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import urlencode
 
 import httpcore
 import httpx
 import msgspec
 
-from partialgc.client import network
 from partialgc.client.deadline import REQUEST_SECONDS, Deadline
-from partialgc.client.files import StrPath
+from partialgc.client.pacing import asked_wait
+from partialgc.client.proxies import proxy_for
 from partialgc.client.records import Page, Problem, SiteRecord, printable
-from partialgc.errors import Error, InvalidValue, Refused, Unreachable, Untrusted
-from protocol.header import VERSION
-from protocol.manifest import Manifest
+from partialgc.errors import Error, InvalidValue, Refused, Unreachable, Untrusted, Upgraded
+from partialgc.user_files import StrPath
+from partialgc_http import deadlines
+from partialgc_http.loopback import is_loopback
+from partialgc_protocol.circuits.bundle import Bundle
+from partialgc_protocol.circuits.manifest import Manifest
+from partialgc_protocol.evaluator.header import VERSION
 
 T = TypeVar("T")
 
+ANY_ROLE = "site"
+"""For an operator's own site, which says what it is."""
+CONNECT_SECONDS = 5.0
+KEEP_SECONDS = 5.0
+UPLOAD_SECONDS = 300
 PAGE_SIZE = 500
 MAX_ANSWER_BYTES = 16 << 20
 MAX_PAGE_BYTES = 128 << 20
 MAX_LIST_BYTES = 512 << 20
 
 
+_UNKNOWN_TO_SITE = ("there is no such route", "There is no such field")
+
+
 class NotTaken(Unreachable):
-    """There was no connection, or the site answered the only sending with "too busy"."""
+    """There was no connection, or the site answered every sending with "too busy"."""
 
 
 class ResendRefused(Refused):
     """The request went out twice, and the site may have acted on the first."""
 
 
+class Pruned(Refused):
+    """The session ended so long ago that the site has forgotten how. It may have counted."""
+
+
 def not_taken(error: Error) -> bool:
     """Whether a site that is honest cannot have acted on the request."""
-    return isinstance(error, NotTaken | Refused) and not isinstance(error, ResendRefused)
+    return isinstance(error, NotTaken | Refused) and not isinstance(error, ResendRefused | Pruned)
 
 
 @dataclass
@@ -52,6 +70,13 @@ class Traffic:
     received: int = 0
 
 
+class _Reply(NamedTuple):
+    status: int
+    body: bytes
+    retry_after: float
+    """0 unless the site asks for the request to be sent again later."""
+
+
 class Site:
     """Safe to share between threads. Every request that it makes can be repeated."""
 
@@ -59,34 +84,49 @@ class Site:
         self.role = role
         self.url = _check_url(role, url)
         self.name = f"the {role} at {self.url}"
-        if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):
-            raise InvalidValue(f"the {role}'s token is malformed; a token looks like pgc_…")
+        self._headers = [*self._common_headers(), self._authorization(token)]
         self._pool = _connect(self.url, ca_file)
         self._closed = False
         self._root = self.url.raw_path.rstrip(b"/") + b"/api/v1/"
-        self._headers = [
-            (b"Host", self.url.netloc),
-            (b"User-Agent", b"partialgc"),
-            (b"Authorization", f"Bearer {token.strip()}".encode()),
-            (b"Accept-Encoding", b"identity"),  # an encoded body could inflate past any limit
-        ]
+
+    def bearing(self, token: str | None) -> Self:
+        """The same site on the same connections, with another token or none."""
+        other = copy.copy(self)
+        other._headers = self._common_headers() + ([self._authorization(token)] if token else [])
+        return other
 
     def close(self) -> None:
         self._closed = True
         self._pool.close()
 
     def describe(self) -> SiteRecord:
-        """Who the site says that it is, once its role, protocol and token are found right."""
+        """`identify`, and the token is found right too."""
+        site = self.identify()
+        if site.user is None:
+            raise Refused(f"{self.name} does not accept this token", 401)
+        return site
+
+    def identify(self) -> SiteRecord:
+        """Who the site says that it is, once its role and protocol are found right."""
         site = self.call("GET", "site", SiteRecord)
+        if self.role == ANY_ROLE:
+            self.role, self.name = site.role, f"the {site.role} at {self.url}"
         if site.role != self.role:
             raise Untrusted(f"{self.url} was given as the {self.role}, but it is a {site.role}")
         if site.protocol != VERSION:
             raise Untrusted(
                 f"{self.name} speaks protocol {site.protocol}, and this release protocol {VERSION}"
             )
-        if site.user is None:
-            raise Refused(f"{self.name} does not accept this token", 401)
         return site
+
+    def upload(self, bundle: Bundle) -> None:
+        path = f"applications/{bundle.manifest.digest}"
+        try:
+            self.request("HEAD", path)
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+            self.request("PUT", path, body=bundle.to_bytes(), seconds=UPLOAD_SECONDS)
 
     def manifest(self, application: str) -> Manifest:
         text = self.request("GET", f"applications/{application}")
@@ -114,7 +154,8 @@ class Site:
                 at_most = max(0, at_most - len(page.results))
             if page.next is None or at_most == 0:
                 return
-            if page.next in seen or deadline.passed or traffic.received > MAX_LIST_BYTES:
+            is_stuck = page.next in seen or not page.results
+            if is_stuck or deadline.passed or traffic.received > MAX_LIST_BYTES:
                 raise Untrusted(f"{self.name} sent a list that does not end")
             seen.add(page.next)
             # Only the link's query is used, so it cannot lead the token anywhere else.
@@ -133,12 +174,14 @@ class Site:
         body: object = None,
         query: Mapping[str, Any] | None = None,
         seconds: float = REQUEST_SECONDS,
+        until: Deadline | None = None,
         traffic: Traffic | None = None,
         limit: int = MAX_ANSWER_BYTES,
     ) -> bytes:
-        """The answer's body, within `seconds` in all. `path` must be quoted.
+        """The answer's body, within `seconds` of its sending. `path` must be quoted.
 
-        A `body` of bytes goes as it is, and any other as JSON.
+        A `body` of bytes goes as it is, and any other as JSON. A busy site that says when to come
+        back gets the request again, if that is within `until`, or else within `seconds`.
         """
         if self._closed:
             raise Error("this client is closed")
@@ -150,28 +193,45 @@ class Site:
             headers = [*headers, (b"Content-Type", b"application/json")]
         target = self._root + (f"{path}?{urlencode(query)}" if query else path).encode()
         send = partial(self._send, method, target, headers, content, limit)
-        status, data, resent = self._exchange(send, seconds)
-        if traffic is not None:
-            traffic.sent += len(content or b"")
-            traffic.received += len(data)
-        if not 200 <= status < 300:
-            raise self._problem(status, data, resent)
-        return data
+        until, resent = until or Deadline(seconds), False
+        while True:
+            reply, resent = self._exchange(send, seconds, resent)
+            if traffic is not None:
+                traffic.sent += len(content or b"")
+                traffic.received += len(reply.body)
+            if 200 <= reply.status < 300:
+                return reply.body
+            if not 0 < reply.retry_after < until.left:
+                raise self._problem(reply, resent)
+            resent |= reply.status != 429  # a database that fails may still have committed
+            time.sleep(reply.retry_after)
+            seconds = until.patience_up_to(seconds)
+
+    def _common_headers(self) -> list[tuple[bytes, bytes]]:
+        return [
+            (b"Host", self.url.netloc),
+            (b"User-Agent", b"partialgc"),
+            (b"Accept-Encoding", b"identity"),  # an encoded body could inflate past any limit
+        ]
+
+    def _authorization(self, token: object) -> tuple[bytes, bytes]:
+        if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):
+            raise InvalidValue(f"the {self.role}'s token is malformed; a token looks like pgc_…")
+        return b"Authorization", f"Bearer {token.strip()}".encode()
 
     def _exchange(
-        self, send: Callable[[], tuple[int, bytes]], seconds: float
-    ) -> tuple[int, bytes, bool]:
-        """The status, the body, and whether the request went out twice."""
-        resent = False
+        self, send: Callable[[], _Reply], seconds: float, resent: bool
+    ) -> tuple[_Reply, bool]:
+        """The reply, and whether the site may have acted on an earlier sending."""
         try:
-            with network.within(seconds):
+            with deadlines.within(seconds):
                 # The site may have closed a kept connection just as it was reused.
                 with suppress(
                     httpcore.ReadError, httpcore.WriteError, httpcore.RemoteProtocolError
                 ):
-                    return *send(), resent
+                    return send(), resent
                 resent = True
-                return *send(), resent
+                return send(), resent
         except (httpcore.ConnectError, httpcore.ConnectTimeout) as error:
             kind = Unreachable if resent else NotTaken
             raise kind(f"cannot reach {self.name}: {_cause(error)}") from None
@@ -187,7 +247,7 @@ class Site:
         headers: list[tuple[bytes, bytes]],
         content: bytes | None,
         limit: int,
-    ) -> tuple[int, bytes]:
+    ) -> _Reply:
         site = self.url
         url = httpcore.URL(
             scheme=site.raw_scheme, host=site.raw_host, port=site.port, target=target
@@ -198,7 +258,10 @@ class Site:
                 data += chunk
                 if len(data) > limit:
                     raise Untrusted(f"{self.name} sent an answer of more than {limit:,} bytes")
-            return response.status, bytes(data)
+            is_busy = response.status in (429, 503)
+            return _Reply(
+                response.status, bytes(data), asked_wait(response.headers) if is_busy else 0
+            )
 
     def _parse(self, data: bytes, answer: type[T]) -> T:
         try:
@@ -206,30 +269,52 @@ class Site:
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise Untrusted(f"{self.name} sent a malformed answer: {_cause(error)}") from None
 
-    def _problem(self, status: int, data: bytes, resent: bool) -> Error:
-        busy, refused = (Unreachable, ResendRefused) if resent else (NotTaken, Refused)
-        problem = Problem()
+    def _problem(self, reply: _Reply, resent: bool) -> Error:
+        status, problem = reply.status, Problem()
         with suppress(Untrusted):
-            problem = self._parse(data, Problem)
+            problem = self._parse(reply.body, Problem)
         detail = problem.detail or problem.title or f"HTTP status {status}"
-        code = problem.type.removeprefix("urn:partialgc:")
+        if reply.retry_after:
+            detail += f"; try again in {math.ceil(reply.retry_after)} s"
+        if status == 429:
+            busy = (Unreachable if resent else NotTaken)(
+                f"{self.name} takes no more for now: {detail}"
+            )
+        elif status >= 500 or status == 408:
+            busy = Unreachable(f"{self.name} cannot serve now: {detail}")
+        else:
+            return self._refusal(
+                status, problem.type.removeprefix("urn:partialgc:"), detail, resent
+            )
+        busy.retry_after = reply.retry_after
+        return busy
+
+    def _refusal(self, status: int, code: str, detail: str, resent: bool) -> Refused:
+        refused = ResendRefused if resent else Refused
         if 300 <= status < 400:
             return refused(f"{self.name} answers with a redirect; give its final URL", status)
-        if status == 429:
-            return busy(f"{self.name} takes no more for now: {detail}")
-        if status >= 500 or status == 408:
-            return Unreachable(f"{self.name} cannot serve now: {detail}")
         if status == 401:
             return refused(f"{self.name} does not accept this token: {detail}", status, code)
-        if not problem.type:
+        if not code:
             return refused(f"{self.name} does not answer as a PartialGC site: {detail}", status)
+        if code == "upgraded":  # which a site never says of a request that it has taken before
+            return Upgraded(f"the {self.role} refused: {detail}")
+        if code == "pruned":
+            return Pruned(f"{detail}; it may have counted", status, code)
+        if any(words in detail for words in _UNKNOWN_TO_SITE):
+            detail = f"{detail.rstrip('.')}; it may run an older release, which lacks this feature"
         return refused(f"the {self.role} refused: {detail}", status, code)
 
 
 def _connect(url: httpx.URL, ca_file: StrPath | None) -> httpcore.ConnectionPool:
     try:
-        proxy = None if _is_loopback(url.host) else network.proxy_for(url)
-        return network.pool(_tls(url, ca_file), proxy)
+        proxy = None if is_loopback(url.host) else proxy_for(url)
+        return deadlines.pool(
+            _tls(url, ca_file),
+            keep_seconds=KEEP_SECONDS,
+            connect_seconds=CONNECT_SECONDS,
+            proxy=proxy,
+        )
     except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
         settings = "the environment's proxy or certificate settings"
         raise InvalidValue(f"cannot use {settings}: {_cause(error)}") from None
@@ -244,23 +329,16 @@ def _check_url(role: str, text: object) -> httpx.URL:
     # The text is never repeated: a token given in its place must stay out of the error.
     if not sound or url.userinfo or url.query or url.fragment:
         raise InvalidValue(f"the {role}'s URL must look like https://{role}.example.org")
-    if url.scheme == "http" and not _is_loopback(url.host):
+    if url.scheme == "http" and not is_loopback(url.host):
         raise InvalidValue(f"the {role}'s URL must use https; plain HTTP is for loopback only")
     return url
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _tls(url: httpx.URL, ca_file: StrPath | None) -> ssl.SSLContext:
     if url.scheme == "http":
         return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused; loading the usual roots is slow
     if ca_file is None:
-        return httpx.create_ssl_context(trust_env=not _is_loopback(url.host))
+        return httpx.create_ssl_context(trust_env=not is_loopback(url.host))
     try:
         return ssl.create_default_context(cafile=ca_file)
     except (OSError, TypeError, ValueError) as error:

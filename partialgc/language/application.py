@@ -1,5 +1,6 @@
 """An application: state, and the programs that members may run on it."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -7,45 +8,77 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 from partialgc import bristol
+from partialgc.language import foreign, frozen, unsaved
+from partialgc.language.cells import Cells
 from partialgc.language.compiler import Compiled, compile_program
 from partialgc.language.cost import Cost, cost_of
 from partialgc.language.imported import BristolCircuit, by_position
-from partialgc.language.run import Run, State, Traced, checked_name
-from partialgc.language.trace import CompileError, mistake, tracing
+from partialgc.language.run import Run, checked_name
+from partialgc.language.state import State, Table
+from partialgc.language.trace import Line, authors_line, mistake, tracing
+from partialgc.language.traced import Traced
 from partialgc.language.values import checked_type
-from partialgc.opening import opened
 from partialgc.simulator import Simulation
-from protocol import bits
-from protocol.bundle import Bundle
-from protocol.errors import InvalidValue
-from protocol.manifest import FORMAT, MAX_MEMBERS, Manifest, Program, Variable
-from protocol.parameters import DEFAULT_CIRCUITS, Parameters
-from protocol.types import Type, UInt
+from partialgc.simulator.probes import Probes
+from partialgc.user_files import open_user_file
+from partialgc_protocol.circuits import manifest as compiled_form
+from partialgc_protocol.circuits.bundle import Bundle
+from partialgc_protocol.circuits.manifest import (
+    DEFAULT_MEMBERS,
+    FORMAT,
+    MAX_MEMBERS,
+    Manifest,
+    Program,
+    Variable,
+)
+from partialgc_protocol.circuits.types import Bytes, Text, Type, UInt
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.errors import InvalidValue
+from partialgc_protocol.evaluator.parameters import (
+    CUT_AND_CHOOSE,
+    DEFAULT_CIRCUITS,
+    Parameters,
+    circuits_for,
+)
 
 Body = TypeVar("Body", bound=Callable[[Run], None])
+Kept = TypeVar("Kept", State, Table)
 
 
 @dataclass(frozen=True)
 class _Source:
     body: Callable[[Run], object]
     owner_only: bool
+    declaration: frozen.Declaration | None
+
+
+class _Default(int):
+    """A default that can be told from the same number, given."""
+
+
+_NOT_GIVEN = _Default(DEFAULT_CIRCUITS)
 
 
 class Application:
     """`max_members` bounds a computation's members, and so sets the width of `run.caller`."""
 
-    def __init__(self, name: str, max_members: int = MAX_MEMBERS) -> None:
+    def __init__(
+        self, name: str, max_members: int = DEFAULT_MEMBERS, *, upgradable: bool = False
+    ) -> None:
         if not isinstance(name, str) or not 0 < len(name) <= 200 or not name.isprintable():
             raise mistake("an application's name must be 1 to 200 printable characters")
         if type(max_members) is not int or not 1 <= max_members <= MAX_MEMBERS:
             raise mistake(f"max_members must be a whole number from 1 to {MAX_MEMBERS:,}")
         self._name = name
         self._max_members = max_members
-        self._variables: dict[str, State] = {}
+        self._upgradable = bool(upgradable)
+        self._kept: dict[str, State | Table] = {}
         self._initial: dict[str, bytes] = {}
         self._imported: set[str] = set()
         self._sources: dict[str, _Source] = {}
+        self._cells = Cells()
         self._bundle: Bundle | None = None
+        self._probes: Probes = {}
 
     @property
     def name(self) -> str:
@@ -53,7 +86,11 @@ class Application:
 
     @property
     def variables(self) -> Mapping[str, State]:
-        return MappingProxyType(self._variables)
+        return self._all(State)
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        return self._all(Table)
 
     @property
     def hash(self) -> str:
@@ -67,20 +104,19 @@ class Application:
         """Declare a variable. It starts as all zeros unless `initial` is given."""
         variable = State(checked_name("variable", name), checked_type(type))
         if name in self._imported:
-            variable = self._variables[name]
+            variable = self.variables[name]
             if variable.type != type:
                 raise mistake(f"the imported circuit has {name!r} as {variable.type}, not {type}")
-        elif name in self._variables:
-            raise mistake(f"the variable name {name!r} is used twice; give each its own")
-        try:
-            start = bits.zeros(0) if initial is None else type.encode(initial, "the initial value")
-        except InvalidValue as error:
-            raise mistake(str(error)) from None
-        self._change()
-        self._variables[name] = variable
-        if initial is not None:
-            self._initial[name] = bits.pack(start) if start.any() else b""
-        return variable
+        return self._keep(variable, initial)
+
+    def table(self, name: str, type: Type, key: Type | None = None, initial: Any = None) -> Table:
+        """Declare rows of `type`, by default one for each member. Both servers see the keys."""
+        key = UInt(self._max_members.bit_length()) if key is None else checked_type(key)
+        if not isinstance(key, UInt | Bytes | Text):
+            raise mistake(f"a table's key must be a UInt, Bytes or Text, not {key}")
+        if key.width > 8 * compiled_form.MAX_KEY_BYTES:
+            raise mistake(f"a table's key may take at most {compiled_form.MAX_KEY_BYTES:,} bytes")
+        return self._keep(Table(checked_name("table", name), checked_type(type), key), initial)
 
     def program(
         self, name: str | None = None, *, owner_only: bool = False
@@ -91,10 +127,10 @@ class Application:
 
         def register(body: Body) -> Body:
             key = checked_name("program", getattr(body, "__name__", None) if name is None else name)
-            if key in self._sources:
+            if not self._cells.declares_anew("program", key) and key in self._sources:
                 raise mistake(f"the program name {key!r} is used twice; give each its own")
             self._change()
-            self._sources[key] = _Source(body, bool(owner_only))
+            self._sources[key] = _Source(body, bool(owner_only), frozen.Declaration.here())
             return body
 
         return register
@@ -105,33 +141,51 @@ class Application:
             self._bundle = self._compile()
         return self._bundle
 
-    def simulate(self) -> Simulation:
-        """A new computation that runs the same circuits in the clear, seen by its owner."""
-        return Simulation.start(self.compile())
+    def simulate(self, seed: int | str | bytes | None = None) -> Simulation:
+        """A new computation that runs the same circuits in the clear, seen by its owner.
+
+        Two with one `seed` draw the same random values.
+        """
+        return Simulation.start(self.compile(), seed, self._probes)
 
     def cost(
-        self, program: str, circuits: int = DEFAULT_CIRCUITS, semi_honest: bool = False
+        self,
+        program: str,
+        circuits: int = _NOT_GIVEN,
+        semi_honest: bool = False,
+        *,
+        engine: str = CUT_AND_CHOOSE,
     ) -> Cost:
         """What one run of `program` costs in a computation created with the same arguments."""
-        parameters = Parameters(1 if semi_honest else circuits)
-        return cost_of(self.compile().manifest, program, parameters)
+        if engine == CUT_AND_CHOOSE:
+            # More lenient than `create`, as the first release was.
+            circuits = (
+                1 if semi_honest else DEFAULT_CIRCUITS if circuits is _NOT_GIVEN else circuits
+            )
+            circuits = Parameters(circuits).circuits
+        else:
+            circuits = circuits_for(
+                engine, None if circuits is _NOT_GIVEN else circuits, semi_honest
+            )
+        return cost_of(self.compile().manifest, program, engine, circuits)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the compiled application, which holds no Python."""
         data = self.compile().to_bytes()
-        with opened(path, "wb") as file:
+        with open_user_file(path, "wb") as file:
             file.write(data)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Application":
         """Read what `save` wrote. It can be used like its source, but not changed."""
-        with opened(path, "rb") as file:
+        with open_user_file(path, "rb") as file:
             bundle = Bundle.from_bytes(file.read())
         bundle.validate()
         manifest = bundle.manifest
         app = cls("loaded", manifest.max_members)
         app._name = manifest.name
-        app._variables = {v.name: State(v.name, v.type) for v in manifest.state}
+        app._kept = {v.name: State(v.name, v.type) for v in manifest.state}
+        app._kept |= {t.name: Table(t.name, t.type, t.key) for t in manifest.tables}
         app._bundle = bundle
         return app
 
@@ -202,6 +256,25 @@ class Application:
                 raise mistake(f'{entry!r} is not "evaluator", "generator" or "state:NAME"')
         return ends
 
+    def _all(self, kind: type[Kept]) -> Mapping[str, Kept]:
+        return MappingProxyType({k: it for k, it in self._kept.items() if isinstance(it, kind)})
+
+    def _keep(self, kept: Kept, initial: Any) -> Kept:
+        name = kept.name
+        if self._cells.declares_anew("variable", name):
+            self._initial.pop(name, None)
+        elif name in self._kept and self._kept[name] is not kept:
+            raise mistake(f"the variable name {name!r} is used twice; give each its own")
+        try:
+            start = None if initial is None else kept.type.encode(initial, "the initial value")
+        except InvalidValue as error:
+            raise mistake(str(error)) from None
+        self._change()
+        self._kept[name] = kept
+        if start is not None:
+            self._initial[name] = bits.pack(start) if start.any() else b""
+        return kept
+
     def _change(self) -> None:
         if self._bundle and not self._sources:
             raise mistake("a loaded application cannot change; change its source and compile that")
@@ -218,24 +291,38 @@ class Application:
             max_members=self._max_members,
             state=tuple(
                 Variable(name, variable.type, self._initial.get(name, b""))
-                for name, variable in self._variables.items()
+                for name, variable in self.variables.items()
             ),
             carries=tuple(carry for program in compiled.values() for carry in program.carries),
             programs=tuple(
-                Program(name, self._sources[name].owner_only, tuple(program.stages))
+                Program(
+                    name,
+                    self._sources[name].owner_only,
+                    tuple(program.stages),
+                    tuple(program.rows),
+                    tuple(program.messages),
+                )
                 for name, program in compiled.items()
             ),
+            tables=tuple(
+                compiled_form.Table(name, table.type, table.key, self._initial.get(name, b""))
+                for name, table in self.tables.items()
+            ),
+            upgradable=self._upgradable,
         )
         manifest.validate()
+        self._probes = {name: program.probes for name, program in compiled.items()}
         circuits = {k: v for program in compiled.values() for k, v in program.circuits.items()}
         return Bundle.of(manifest, circuits)
 
     def _compile_program(self, name: str, generator_inputs: dict[str, Type]) -> Compiled:
-        traced, body = Traced(self._max_members.bit_length()), self._sources[name].body
-        with tracing(traced.builder):
-            returned = body(Run(traced, self._variables, generator_inputs))
+        traced, source = Traced(self._max_members.bit_length()), self._sources[name]
+        code = getattr(inspect.unwrap(source.body), "__code__", None)
+        line = Line(code.co_filename, code.co_firstlineno) if code else authors_line()
+        watching = frozen.watching(source.body, source.declaration, line)
+        with tracing(traced.builder), foreign.explaining(), watching:
+            returned = source.body(Run(traced, self._kept, generator_inputs))
+            unsaved.check()
         if returned is not None:
-            code = getattr(body, "__code__", None)
-            place = f"{code.co_filename}:{code.co_firstlineno}: " if code else ""
-            raise CompileError(f"{place}{name} returns a value; use run.evaluator_output()")
-        return compile_program(name, traced)
+            raise mistake(f"{name} returns a value; use run.evaluator_output()", line)
+        return compile_program(name, traced, line)

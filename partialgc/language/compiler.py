@@ -1,15 +1,19 @@
 """Turns a traced program into one circuit per stage, and the variables that link them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
+from partialgc.language import debugging, requirements
 from partialgc.language.logic import Wires
-from partialgc.language.run import Traced, TracedStage
-from protocol.circuit import Circuit
-from protocol.manifest import Stage, Variable
-from protocol.slots import Placement
-from protocol.types import UInt
+from partialgc.language.trace import Line, mistake, warn
+from partialgc.language.traced import Place, Traced, TracedStage, join
+from partialgc.simulator.probes import Probe
+from partialgc_protocol.circuits.gates import Circuit
+from partialgc_protocol.circuits.manifest import MAX_REFERENCES, Reference, Stage, Variable
+from partialgc_protocol.circuits.slots import Placement
+from partialgc_protocol.circuits.types import UInt
 
 
 @dataclass
@@ -17,32 +21,61 @@ class Compiled:
     stages: list[Stage] = field(default_factory=list)
     carries: list[Variable] = field(default_factory=list)
     circuits: dict[str, Circuit] = field(default_factory=dict)
+    rows: list[Reference] = field(default_factory=list)
+    messages: list[str] = field(default_factory=list)
+    probes: list[Probe | None] = field(default_factory=list)
 
 
 @dataclass
 class _Plan:
     traced: TracedStage
-    loads: dict[str, Wires] = field(default_factory=dict)
-    saves: dict[str, Wires] = field(default_factory=dict)
+    loads: dict[Place, Wires] = field(default_factory=dict)
+    saves: dict[Place, Wires] = field(default_factory=dict)
 
 
-def compile_program(name: str, traced: Traced) -> Compiled:
+def compile_program(name: str, traced: Traced, line: Line) -> Compiled:
+    """`line` is where the program starts."""
+    requirements.guard_outputs(traced)
+    requirements.guard_saves(traced)
+    if _shows_chance_early(traced):
+        warn(
+            f"{name} shows what it drew at random before its last stage, so a caller can cancel"
+            " and draw again; give that output after the last run.checkpoint()",
+            line,
+        )
     plans = [_Plan(stage) for stage in traced.stages]
     plans[-1].saves = {
         k: wires for k, wires in traced.saves.items() if wires != traced.loads.get(k)
     }
     placements = _place(name, traced, plans)
 
-    compiled = Compiled()
+    rows = _name_rows(name, plans)
+    if len(rows) > MAX_REFERENCES:
+        raise mistake(f"{name} names {len(rows):,} rows; the most is {MAX_REFERENCES:,}", line)
+
+    compiled = Compiled(rows=list(rows.values()), messages=traced.messages)
     for plan, placement in zip(plans, placements, strict=True):
-        stage = plan.traced
-        ports = stage.public_inputs | stage.evaluator_inputs | stage.generator_inputs
-        circuit = placement.circuit(_join([traced.caller, *ports.values(), *plan.loads.values()]))
+        circuit = placement.circuit(join(traced.caller, plan.traced.inputs, *plan.loads.values()))
         compiled.circuits[circuit.digest] = circuit
-        compiled.stages.append(_describe(plan, circuit))
+        compiled.stages.append(_describe(plan, circuit, rows))
     for plan in plans[:-1]:
-        compiled.carries += (Variable(k, UInt(len(wires))) for k, wires in plan.saves.items())
+        compiled.carries += (Variable(str(k), UInt(len(wires))) for k, wires in plan.saves.items())
+    compiled.probes += debugging.probes(traced)
     return compiled
+
+
+def _shows_chance_early(traced: Traced) -> bool:
+    early = traced.stages[:-1]
+    drawn = {wire for stage in early for wire in stage.random}
+    shown = join(*(stage.outputs for stage in early))
+    return bool(drawn) and not drawn.isdisjoint(traced.builder.place(shown).sources)
+
+
+def _name_rows(program: str, plans: list[_Plan]) -> dict[Place, Reference]:
+    """Only those that some stage needs."""
+    places = (place for plan in plans for place in (*plan.loads, *plan.saves))
+    rows = dict.fromkeys(place for place in places if isinstance(place, Reference))
+    return {row: replace(row, name=f"{program}.row.{k}") for k, row in enumerate(rows)}
 
 
 def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
@@ -67,8 +100,10 @@ def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
             for reader in later:
                 plans[reader].loads[name] = wires
 
-        outputs = *stage.evaluator_outputs.values(), *stage.generator_outputs.values()
-        placement = traced.builder.place(_join([*outputs, *plan.saves.values()]), stage.start, stop)
+        placement = traced.builder.place(
+            join(stage.outputs, *plan.saves.values()), stage.start, stop
+        )
+        debugging.check_unused(traced, placement.sources)
         for wire in placement.sources:
             if wire in state:
                 plan.loads[state[wire]] = traced.loads[state[wire]]
@@ -79,7 +114,10 @@ def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
     return placements[::-1]
 
 
-def _describe(plan: _Plan, circuit: Circuit) -> Stage:
+def _describe(plan: _Plan, circuit: Circuit, rows: dict[Place, Reference]) -> Stage:
+    def named(places: dict[Place, Wires]) -> tuple[str, ...]:
+        return tuple(place if isinstance(place, str) else rows[place].name for place in places)
+
     return Stage(
         circuit=circuit.digest,
         gates=len(circuit.gates),
@@ -88,12 +126,10 @@ def _describe(plan: _Plan, circuit: Circuit) -> Stage:
         public_inputs=tuple(plan.traced.public_inputs),
         evaluator_inputs=tuple(plan.traced.evaluator_inputs),
         generator_inputs=tuple(plan.traced.generator_inputs),
-        loads=tuple(plan.loads),
+        loads=named(plan.loads),
         evaluator_outputs=tuple(plan.traced.evaluator_outputs),
         generator_outputs=tuple(plan.traced.generator_outputs),
-        saves=tuple(plan.saves),
+        saves=named(plan.saves),
+        now=bool(plan.traced.now),
+        random_bits=len(plan.traced.random),
     )
-
-
-def _join(parts: Iterable[Wires]) -> Wires:
-    return [wire for part in parts for wire in part]

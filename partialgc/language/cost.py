@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from protocol.cost import link_bytes, stored_bytes
-from protocol.manifest import Manifest, width
-from protocol.parameters import Parameters
+from partialgc_protocol.circuits.manifest import Manifest, width
+from partialgc_protocol.engine import engine_for
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Cost:
     input_bits: int
     output_bits: int
     state_bits: int
-    """Of the variables that the program loads or saves."""
+    """Of the variables and rows that the program loads or saves."""
     carried_bits: int
     """Saved at one checkpoint or another, for later stages."""
     circuits: int
@@ -26,10 +26,14 @@ class Cost:
     stored_bytes: int
     """At each site, for the state bits and the carried bits."""
     security_bits: float
+    engine: str = CUT_AND_CHOOSE
+    rows: int = 0
+    """Of tables. Their bits are among the state bits."""
+    random_bits: int = 0
 
     @property
     def cheating_bound(self) -> float:
-        """The most that a cheating generator's chance can be, over a computation's whole life."""
+        """The most that a cheating server's chance can be, over a computation's whole life."""
         return float(2**-self.security_bits)
 
     def __str__(self) -> str:
@@ -42,6 +46,9 @@ class Cost:
             "output bits": f"{self.output_bits:,}",
             "state bits": f"{self.state_bits:,}",
             "carried bits": f"{self.carried_bits:,}",
+            **({"rows": f"{self.rows:,}"} if self.rows else {}),
+            **({"random bits": f"{self.random_bits:,}"} if self.random_bits else {}),
+            "engine": self.engine,
             "circuits": f"{self.circuits:,}",
             "bytes between the servers": f"{self.link_bytes:,}",
             "bytes stored at each site": f"{self.stored_bytes:,}",
@@ -50,8 +57,9 @@ class Cost:
         return "\n".join(f"{label:<26}{value:>18}" for label, value in rows.items())
 
 
-def cost_of(manifest: Manifest, program: str, parameters: Parameters) -> Cost:
-    stages, circuits = manifest.program(program).stages, parameters.circuits
+def cost_of(manifest: Manifest, program: str, engine_name: str, circuits: int) -> Cost:
+    stages = manifest.program(program).stages
+    engine = engine_for(engine_name, circuits)
     touched = {name for stage in stages for name in stage.loads + stage.saves}
     carried = touched.intersection(variable.name for variable in manifest.carries)
     return Cost(
@@ -66,7 +74,10 @@ def cost_of(manifest: Manifest, program: str, parameters: Parameters) -> Cost:
         state_bits=manifest.state_width(touched - carried),
         carried_bits=manifest.state_width(carried),
         circuits=circuits,
-        link_bytes=sum(link_bytes(manifest, stage, circuits) for stage in stages),
-        stored_bytes=sum(stored_bytes(manifest.state_width([name]), circuits) for name in touched),
-        security_bits=parameters.security_bits,
+        link_bytes=sum(engine.link_bytes(manifest, stage) for stage in stages),
+        stored_bytes=sum(engine.stored_bytes(manifest.state_width([name])) for name in touched),
+        security_bits=engine.security_bits,
+        engine=engine_name,
+        rows=len(manifest.program(program).rows),
+        random_bits=sum(stage.random_bits for stage in stages),
     )

@@ -1,9 +1,11 @@
-"""The functions that stand in for Python's `if`, `min`, `max`, `sum` and `sorted`."""
+"""The functions that stand in for Python's `if` and `sum`, and that cast and join."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import builtins
+from collections.abc import Iterable, Mapping
+from functools import partial, reduce
+from typing import Any, overload
 
-from partialgc.language import logic, operators, parts
+from partialgc.language import fixed, logic, operators, parts, wraps
 from partialgc.language.secret import Secret
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import (
@@ -19,7 +21,8 @@ from partialgc.language.values import (
     span_of,
     unify,
 )
-from protocol.types import Array, Bytes, Record, Text, Type, UInt
+from partialgc_protocol.circuits.builder import ZERO
+from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Record, Text, Type, UInt
 
 
 def cast(value: Any, type: Type) -> Secret:
@@ -40,77 +43,58 @@ def select(condition: Any, a: Any, b: Any) -> Any:
         return {name: select(condition, a[name], b[name]) for name in a}
     type_, (x, y) = unify((a, b))
     wires = logic.mux(current(), operators.condition(condition), x, y)
+    wraps.chosen(type_, x, y, wires)
     return Secret(type_, wires, None if type_ == BIT else span_of((a, b)))
 
 
-def minimum(*values: Any) -> Secret:
-    """The least of several values, or of one array or list of them."""
-    return _extreme("minimum", values, lambda new, best: new < best)
+@overload
+def sum(values: Iterable[Secret], type: Type | None = None) -> Secret: ...
+@overload
+def sum(values: Iterable[Any], type: Any = None, *, start: Any = None) -> Any: ...
+def sum(values: Iterable[Any], type: Any = None, *, start: Any = None) -> Any:
+    """The total, which wraps in `type` or else in the widest item's type. Bits are counted.
+
+    It hides Python's own after `from partialgc import *`, so it takes whatever that takes.
+    """
+    if start is None and not (type is None or _names_a_type(type)):
+        type, start = None, type
+    items = items_of("sum", values, empty=True)
+    if type is None and (is_list(start) or not any(isinstance(it, Secret) for it in items)):
+        return builtins.sum(items, 0 if start is None else start)
+    if start is None or (is_whole(start) and start == 0):
+        return _total(items, type)
+    return _total([start, *items], type)
 
 
-def maximum(*values: Any) -> Secret:
-    """The greatest of several values, or of one array or list of them."""
-    return _extreme("maximum", values, lambda new, best: new > best)
+def _names_a_type(candidate: Any) -> bool:
+    """`UInt` without its size was meant as a type too, and is refused as one."""
+    return isinstance(candidate, Type | builtins.type)
 
 
-def _extreme(
-    name: str, arguments: tuple[Any, ...], beats: Callable[[Secret, Secret], Secret]
-) -> Secret:
-    items = _items(name, arguments[0] if len(arguments) == 1 else arguments)
-    type_, rows = unify(items)
-    best, *others = (Secret(type_, row, span_of(items)) for row in rows)
-    for other in others:
-        best = select(beats(other, best), other, best)
-    return best
-
-
-def sum(values: Iterable[Any], type: Type | None = None) -> Secret:
-    """The total, which wraps in `type` or else in the widest item's type. Bits are counted."""
-    items = _items("sum", values, empty=type is not None)
+def _total(items: list[Any], type_: Type | None) -> Secret:
+    if fixed.among(*items) or isinstance(type_, Fixed):
+        return Secret(*fixed.add_up(items, type_))
     if items and all(isinstance(item, Secret) and item.type == BIT for item in items):
-        return popcount(items) if type is None else popcount(items).cast(type)
-    if type is not None:
-        items = [cast(item, type) for item in (0, *items)]
-    type_, (total, *rows) = operators.operands("sum()", *items)
-    for row in rows:
-        total = logic.add(current(), total, row)
-    return Secret(type_, total)
+        if type_ is None:
+            return popcount(items)
+        wraps.counted(len(items), type_)
+        return popcount(items).cast(type_)
+    if type_ is not None:
+        items = [cast(item, type_) for item in (0, *items)]
+    common, rows = operators.operands("sum()", *items)
+    total = reduce(partial(logic.add, current()), rows)
+    wraps.total(common, rows, total, named=type_ is not None)
+    return Secret(common, total)
 
 
 def popcount(value: Any) -> Secret:
     """How many bits of `value` are set, as the smallest `UInt` that holds its width."""
-    items = [value] if isinstance(value, Secret) else _items("popcount", value)
+    items = [value] if isinstance(value, Secret) else items_of("popcount", value)
     wires = [wire for item in items for wire in convert(item, common_type([item]), Fit.WIDEN)]
-    return Secret(UInt(len(wires).bit_length()), logic.count_ones(current(), wires))
-
-
-def sort(
-    values: Iterable[Any], key: Callable[[Secret], Any] | None = None, reverse: bool = False
-) -> Secret:
-    """An array of `values` in order. Items with equal keys may change places."""
-    type_, rows = unify(_items("sort", values))
-    items = [Secret(type_, list(row)) for row in rows]
-    ranks = _ranks([key(item) for item in items] if key else items)
-    gates = current()
-
-    def exchange(i: int, j: int) -> None:
-        low, high = (j, i) if reverse else (i, j)
-        wrong = logic.less(gates, ranks[high], ranks[low])
-        # Wires that a key shares with its item are swapped by the same gates, which merge.
-        rows[i], rows[j] = logic.swap(gates, wrong, rows[i], rows[j])
-        ranks[i], ranks[j] = logic.swap(gates, wrong, ranks[i], ranks[j])
-
-    logic.sorting_network(len(rows), exchange)
-    return Secret(Array(type_, len(rows)), [wire for row in rows for wire in row])
-
-
-def _ranks(keys: list[Any]) -> list[logic.Wires]:
-    """Tuples order by their first member, then by their second, and so on."""
-    if all(isinstance(key, tuple) for key in keys):
-        columns = [_ranks(list(column)) for column in zip(*keys, strict=True)]
-        return [[wire for rank in row for wire in rank] for row in zip(*columns[::-1], strict=True)]
-    type_, rows = unify(keys)
-    return [operators.rank(type_, row) for row in rows]
+    type_, count = UInt(len(wires).bit_length()), logic.count_ones(current(), wires)
+    if len(wires) > 1:
+        wraps.bounded(type_, count, 0, len(wires) - wires.count(ZERO))
+    return Secret(type_, count)
 
 
 def concat(*values: Any) -> Secret:
@@ -118,7 +102,7 @@ def concat(*values: Any) -> Secret:
     if any(map(is_whole, values)):
         raise mistake("concat() needs each number's width; give one, as in cast(5, UInt(8))")
     first = next((value for value in values if isinstance(value, Secret)), None)
-    like = common_type(_items("concat", values)[:1]) if first is None else first.type
+    like = common_type(items_of("concat", values)[:1]) if first is None else first.type
     wires: logic.Wires = []
     for value in values:
         type_ = value.type if isinstance(value, Secret) else _plain_part(like, value)
@@ -140,7 +124,7 @@ def _joins(like: Type, other: Type) -> bool:
     return type(like) is type(other) and parts.item_type(like) == parts.item_type(other)
 
 
-def _items(name: str, values: Any, empty: bool = False) -> list[Any]:
+def items_of(name: str, values: Any, empty: bool = False) -> list[Any]:
     if not isinstance(values, Iterable) or (
         isinstance(values, Secret) and not isinstance(values.type, Array | Bytes)
     ):

@@ -8,9 +8,9 @@ from partialgc import bristol
 from partialgc.language.secret import Secret
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import Fit, convert
-from protocol.builder import ONE, ZERO
-from protocol.circuit import AND
-from protocol.types import UInt
+from partialgc_protocol.circuits.builder import ONE, ZERO
+from partialgc_protocol.circuits.gates import AND
+from partialgc_protocol.circuits.types import UInt
 
 T = TypeVar("T")
 

@@ -3,11 +3,17 @@
 ANDs are what a session pays for, so adding, comparing and choosing take one per bit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from protocol.builder import ONE, ZERO, Builder
+from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 
 Wires = list[int]
+Term = tuple[int, int, bool]
+"""A wire, the power of two that it counts for, and whether it counts negatively."""
+
+
+def pad(a: Wires, width: int) -> Wires:
+    return a + [ZERO] * (width - len(a))
 
 
 def or_(gates: Builder, a: int, b: int) -> int:
@@ -66,6 +72,35 @@ def add(gates: Builder, a: Wires, b: Wires, carry: int = ZERO) -> Wires:
     return total
 
 
+def add_terms(gates: Builder, terms: Iterable[Term], width: int) -> Wires:
+    """The lowest `width` bits of the sum, for about one AND a term."""
+    columns: list[Wires] = [[] for _ in range(width)]
+
+    def put(wire: int, place: int) -> None:
+        # Three wires of one weight are added at once, to keep few wires alive.
+        while wire and place < width:
+            column = columns[place]
+            if len(column) < 2:
+                column.append(wire)
+                return
+            low, wire = add(gates, [column.pop(), ZERO], [column.pop(), ZERO], wire)
+            column.append(low)
+            place += 1
+
+    offset = 0
+    for wire, place, negative in terms:
+        if negative:  # -x is (not x) - 1
+            wire, offset = gates.not_(wire), offset - (1 << place)
+        if wire == ONE:
+            offset += 1 << place
+        else:
+            put(wire, place)
+    for place in range(width):
+        put(offset >> place & 1, place)
+    first, second = zip(*(pad(column, 2) for column in columns), strict=True)
+    return add(gates, list(first), list(second))
+
+
 def subtract(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, int]:
     """`a - b`, and whether `a < b`."""
     xor, and_ = gates.xor, gates.and_
@@ -114,6 +149,21 @@ def divide(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
         quotient.append(gates.and_(gates.not_(borrow), below[len(rest)]))
         rest = mux(gates, quotient[-1], difference, rest)[:kept]
     return quotient[::-1], rest + [ZERO] * (width - kept)
+
+
+def divide_on(gates: Builder, rest: Wires, digits: Wires, b: Wires) -> tuple[Wires, Wires]:
+    """Goes on with an unsigned long division from a `rest` below `b`. Widths may differ.
+
+    A rest that falls below zero is mended by the next step, which halves the ANDs of `divide`.
+    """
+    rest, fitted = pad(rest, len(b) + 1), ONE
+    quotient: Wires = []
+    for wire in reversed(digits):
+        step = [gates.xor(bit, fitted) for bit in (*b, ZERO)]
+        rest = add(gates, [wire, *rest[:-1]], step, fitted)
+        fitted = gates.not_(rest[-1])
+        quotient.append(fitted)
+    return quotient[::-1], add(gates, rest[:-1], [gates.and_(bit, rest[-1]) for bit in b])
 
 
 def divide_signed(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:

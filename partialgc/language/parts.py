@@ -1,5 +1,6 @@
 """Where a bit, byte, item, field or slice lies among a value's wires."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +17,13 @@ from partialgc.language.values import (
     split,
     wires_of,
 )
-from protocol.builder import ZERO
-from protocol.types import Array, Bytes, Int, Record, Text, Type, UInt
+from partialgc_protocol.circuits.builder import ZERO
+from partialgc_protocol.circuits.types import Array, Bytes, Int, Record, Text, Type, UInt
 
 Changes = dict[int, int]
 """New wires by their positions."""
+Reader = Callable[[Sequence[int]], Wires]
+"""Gives a value's wires at some positions."""
 
 
 @dataclass(frozen=True)
@@ -31,25 +34,21 @@ class Part:
     positions: range | list[int]
     index: Wires | None = None
 
-    def reach(self, whole: Wires) -> Wires:
-        """Every wire that the part depends on."""
-        return [whole[position] for position in self.positions]
-
-    def read(self, whole: Wires) -> Wires:
+    def read(self, whole: Reader) -> Wires:
+        wires = whole(self.positions)
         if self.index is None:
-            return self.reach(whole)
-        return logic.pick(current(), split(whole, len(whole) // self.type.width), self.index)
+            return wires
+        return logic.pick(current(), split(wires, len(wires) // self.type.width), self.index)
 
-    def write(self, whole: Wires, changes: Changes) -> Changes:
+    def write(self, whole: Reader, changes: Changes) -> Changes:
         """What `changes` to the part do to the whole."""
         if self.index is None:
             return {self.positions[offset]: wire for offset, wire in changes.items()}
         gates, width, new = current(), self.type.width, list(changes.values())
         result: Changes = {}
-        for row, hit in enumerate(logic.one_hot(gates, self.index, len(whole) // width)):
+        for row, hit in enumerate(logic.one_hot(gates, self.index, len(self.positions) // width)):
             places = [row * width + offset for offset in changes]
-            wires = logic.mux(gates, hit, new, [whole[place] for place in places])
-            result.update(zip(places, wires, strict=True))
+            result.update(zip(places, logic.mux(gates, hit, new, whole(places)), strict=True))
         return result
 
 

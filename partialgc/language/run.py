@@ -1,63 +1,41 @@
 """What a program is handed: its inputs, its outputs, the state, and the cuts between stages."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from partialgc.language import chance, debugging, operators, requirements, texts, unsaved
 from partialgc.language.logic import Wires
+from partialgc.language.rows import reference_to
 from partialgc.language.secret import Secret
+from partialgc.language.state import Row, State, Table
 from partialgc.language.trace import current, mistake
-from partialgc.language.values import Fit, checked_type, common_type, convert, describe
-from protocol.builder import Builder
-from protocol.manifest import Field
-from protocol.types import Type, UInt
+from partialgc.language.traced import Place, Ports, Traced, TracedStage, join
+from partialgc.language.values import (
+    Fit,
+    checked_type,
+    common_type,
+    convert,
+    describe,
+    is_whole,
+    unify,
+)
+from partialgc_protocol.circuits.manifest import TIME, Field
+from partialgc_protocol.circuits.types import Array, Bytes, Record, Text, Type, UInt
 
 RESERVED_INPUTS = frozenset({"progress", "timeout"})
 """The keywords that `run()` and `submit()` keep for themselves."""
-
-Ports = dict[Field, Wires]
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """A variable that lasts from session to session. `Application.state` makes one."""
-
-    name: str
-    type: Type
-
-
-@dataclass
-class TracedStage:
-    """The stage's gates make the wires from `start` up to the next stage's."""
-
-    start: int
-    public_inputs: Ports = field(default_factory=dict)
-    evaluator_inputs: Ports = field(default_factory=dict)
-    generator_inputs: Ports = field(default_factory=dict)
-    evaluator_outputs: Ports = field(default_factory=dict)
-    generator_outputs: Ports = field(default_factory=dict)
-
-
-class Traced:
-    """All that a program did with its `Run`."""
-
-    def __init__(self, caller_width: int) -> None:
-        self.builder = Builder()
-        self.caller = self.builder.add_inputs(caller_width)
-        self.stages = [TracedStage(0)]
-        self.loads: dict[str, Wires] = {}
-        self.saves: dict[str, Wires] = {}
 
 
 class Run:
     """One run of a program, as the program sees it."""
 
     def __init__(
-        self, traced: Traced, variables: Mapping[str, State], generator_inputs: dict[str, Type]
+        self, traced: Traced, kept: Mapping[str, State | Table], generator_inputs: dict[str, Type]
     ) -> None:
         self._traced = traced
-        self._variables = variables
+        self._kept = kept
         self._generator_inputs = generator_inputs
         self._names: set[tuple[str, str]] = set()
 
@@ -66,6 +44,13 @@ class Run:
         """The number of the member who runs the program. The owner's is 1."""
         caller = self._trace.caller
         return Secret(UInt(len(caller)), list(caller))
+
+    @property
+    def now(self) -> Secret:
+        """Unix seconds when this stage's session runs, by the servers' clocks."""
+        stage = self._stage
+        stage.now = stage.now or self._trace.builder.add_inputs(TIME.width)
+        return Secret(TIME, list(stage.now))
 
     def evaluator_input(self, name: str, type: Type) -> Secret:
         """A value that only the caller knows."""
@@ -93,20 +78,66 @@ class Run:
         """Show `value` to the generator alone."""
         self._output(self._stage.generator_outputs, "generator output", name, value, type)
 
-    def load(self, variable: State) -> Secret:
-        """A copy of the variable's value, as this or an earlier run last saved it."""
-        traced, name = self._trace, self._own(variable).name
-        if name not in traced.saves and name not in traced.loads:
-            traced.loads[name] = traced.builder.add_inputs(variable.type.width)
-        return Secret(variable.type, list(traced.saves.get(name) or traced.loads[name]))
+    def load(self, variable: State | Row) -> Secret:
+        """A copy of the variable's or row's value, as this or an earlier run last saved it."""
+        traced, place = self._trace, self._place(variable)
+        wires = traced.saves.get(place) or traced.stored(place, variable.type.width)
+        value = Secret(variable.type, list(wires))
+        value._loaded = unsaved.Loaded(place, _name_of(place))
+        return value
 
-    def save(self, variable: State, value: Any) -> None:
-        """Make `value` the variable's value, once the whole run has succeeded."""
-        where = f"the value saved to {self._own(variable).name!r}"
-        self._trace.saves[variable.name] = convert(value, variable.type, Fit.EXACT, where)
+    def save(self, variable: State | Row, value: Any) -> None:
+        """Make `value` the variable's or row's value, once the whole run has succeeded."""
+        place = self._place(variable)
+        where = f"the value saved to {_name_of(place)!r}"
+        self._trace.saves[place] = convert(value, variable.type, Fit.EXACT, where)
+        unsaved.saved(place, value._loaded if isinstance(value, Secret) else None)
+
+    def require(self, condition: Any, message: str) -> None:
+        """Unless `condition` holds, save nothing, give zeros, and have the caller declined."""
+        if not isinstance(message, str) or not 0 < len(message) <= 200 or not message.isprintable():
+            raise mistake("a requirement's message must be a text of 1 to 200 printable characters")
+        texts.check(message)
+        requirements.require(self._trace, operators.condition(condition), str(message))
+
+    def random(self, type: Type) -> Secret:
+        """A uniform value that nobody knows."""
+        if _holds_text(checked_type(type)):
+            raise mistake("random bits are no text; draw Bytes, or index an array of texts")
+        return Secret(type, self._draw(type.width))
+
+    def random_below(self, n: Any) -> Secret:
+        """A uniform `UInt` from 0 to `n - 1`, as wide as `n`. A secret 0 gives 0."""
+        if is_whole(n) and n >= 1:
+            type_: Type = UInt(int(n).bit_length())
+        elif isinstance(n, Secret) and isinstance(n.type, UInt):
+            type_ = n.type
+        else:
+            raise mistake("random_below() takes a whole number from 1 up, or a secret UInt")
+        return Secret(type_, chance.below(current(), self._draw, convert(n, type_, Fit.EXACT)))
+
+    def shuffle(self, items: Iterable[Any]) -> Secret:
+        """A new array of `items`, in a uniform order that nobody knows."""
+        is_sequence = not isinstance(items, Secret) or isinstance(items.type, Array | Bytes)
+        if not (is_sequence and isinstance(items, Iterable) and (listed := list(items))):
+            raise mistake(f"shuffle() takes an array or a list with items, not {describe(items)}")
+        unsaved.check_result_is_kept("run.shuffle")
+        type_, rows = unify(listed)
+        return Secret(Array(type_, len(rows)), join(*chance.shuffled(current(), self._draw, rows)))
+
+    @property
+    def debug(self) -> Callable[[str, Any], None]:
+        """`run.debug(name, value)` has a simulation print the value. The circuit stays the same."""
+        lookup = debugging.Lookup(self._trace, sys._getframe(1))
+
+        def debug(name: str, value: Any) -> None:
+            lookup.watch(name, value, sys._getframe(1))
+
+        return debug
 
     def checkpoint(self) -> None:
         """End a stage: what follows runs in the next session."""
+        requirements.guard_outputs(self._trace)
         self._trace.stages.append(TracedStage(self._trace.builder.cut()))
 
     @property
@@ -127,6 +158,11 @@ class Run:
         ports[Field(name, type_)] = wires
         return Secret(type_, list(wires))
 
+    def _draw(self, count: int) -> Wires:
+        wires = self._trace.builder.add_inputs(count)
+        self._stage.random += wires
+        return list(wires)
+
     def _output(self, ports: Ports, kind: str, name: str, value: Any, type_: Type | None) -> None:
         self._claim(kind, name)
         fit = Fit.WIDEN if type_ is None else Fit.EXACT
@@ -138,12 +174,25 @@ class Run:
             raise mistake(f"the {kind} name {name!r} is used twice; give each its own")
         self._names.add((kind, name))
 
-    def _own(self, variable: State) -> State:
-        if not isinstance(variable, State):
+    def _place(self, variable: object) -> Place:
+        if isinstance(variable, Table):
+            raise mistake("a table is loaded and saved by the row; name one: table[run.caller]")
+        if not isinstance(variable, State | Row):
             raise mistake(f"expected a variable from app.state(), not {describe(variable)}")
-        if self._variables.get(variable.name) is not variable:
-            raise mistake(f"{variable.name!r} is another application's variable; use app.state()")
-        return variable
+        kept = variable.table if isinstance(variable, Row) else variable
+        if self._kept.get(kept.name) is not kept:
+            raise mistake(f"{kept.name!r} is another application's variable; use app.state()")
+        return reference_to(variable, self._trace) if isinstance(variable, Row) else kept.name
+
+
+def _name_of(place: Place) -> str:
+    return place if isinstance(place, str) else place.table
+
+
+def _holds_text(type_: Type) -> bool:
+    if isinstance(type_, Record):
+        return any(map(_holds_text, type_.fields.values()))
+    return _holds_text(type_.item) if isinstance(type_, Array) else isinstance(type_, Text)
 
 
 def checked_name(kind: str, name: object) -> str:

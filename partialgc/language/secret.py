@@ -1,21 +1,32 @@
 """The values that a program computes with. Each operation on one adds gates to the circuit."""
 
+import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from partialgc.language import operators, parts
+import numpy as np
+
+from partialgc.language import fixed, foreign, linear, modular, operators, parts, texts
 from partialgc.language.logic import Wires
-from partialgc.language.parts import Changes, Part
-from partialgc.language.trace import mistake
-from partialgc.language.values import Fit, Span, Value, checked_type, convert, wires_of
-from protocol.types import Array, Record, Type
+from partialgc.language.trace import current, mistake
+from partialgc.language.unsaved import Loaded
+from partialgc.language.values import (
+    Fit,
+    Span,
+    Value,
+    check_program,
+    checked_type,
+    convert,
+    wires_of,
+)
+from partialgc.language.views import View
+from partialgc_protocol.circuits.types import Array, Record, Type
 
 _Operator = Callable[["Secret", Any], "Secret"]
 
 
 def _both_ways(
-    operation: Callable[[str, Any, Any], operators.Result], symbol: str
+    operation: Callable[[str, Any, Any], fixed.Result], symbol: str
 ) -> tuple[_Operator, _Operator]:
     return (
         lambda self, other: Secret(*operation(symbol, self, other)),
@@ -23,25 +34,34 @@ def _both_ways(
     )
 
 
-@dataclass
-class _Home:
-    """Where an array or record was read from, and the wires that lay there."""
+def _arithmetic(symbol: str, ufunc: Callable[..., Any]) -> tuple[_Operator, _Operator]:
+    """Beside a NumPy array, on either side, it goes item by item."""
+    forward, reflected = _both_ways(operators.arithmetic, symbol)
+    return lambda a, b: (ufunc if isinstance(b, np.ndarray) else forward)(a, b), reflected
 
-    whole: "Secret"
-    part: Part
-    seen: Wires
+
+def _in_place(operation: _Operator) -> _Operator:
+    """`x += 1` of a loaded `x` is a change that ought to be saved."""
+
+    def change(self: "Secret", other: Any) -> "Secret":
+        result = operation(self, other)
+        if self._loaded and isinstance(result, Secret):
+            result._loaded = self._loaded
+            self._loaded.change()
+        return result
+
+    return change
 
 
 class Secret(Value):
     """A value of `.type` that nobody sees, the program included, unless it is made an output."""
 
-    __slots__ = ("_home",)
-    # NumPy's numbers then leave their operators to ours.
-    __array_ufunc__ = None
+    __slots__ = ("_loaded", "_view")
 
     def __init__(self, type: Type, wires: Wires, span: Span | None = None) -> None:
         super().__init__(type, wires, span)
-        self._home: _Home | None = None
+        self._loaded: Loaded | None = None
+        self._view: View | None = None
 
     def cast(self, type: Type) -> "Secret":
         """Numbers are extended or cut; other types of equal width keep their bits."""
@@ -57,25 +77,41 @@ class Secret(Value):
         return self.copy()
 
     def __repr__(self) -> str:
-        return f"<secret {self.type}>"
+        return texts.as_repr(self.type)
+
+    def __str__(self) -> str:
+        return texts.as_str(self.type)
+
+    def __format__(self, spec: str) -> str:
+        if spec:
+            raise mistake(f"a secret has no value to format; {texts.ADVICE}")
+        return str(self)
 
     if not TYPE_CHECKING:  # or a type checker would take any attribute
 
         def __getattr__(self, name: str) -> NoReturn:
-            if name != "type" and isinstance(self.type, Record) and name in self.type.fields:
-                raise mistake(f"a record's fields are read as a dict's are: x[{name!r}]")
-            raise AttributeError(f"a secret has no attribute {name!r}")
+            if name == "type" or name.startswith("__"):
+                raise AttributeError(name)
+            raise foreign.no_attribute(self.type, name)
 
     # Arithmetic
 
-    __add__, __radd__ = _both_ways(operators.arithmetic, "+")
-    __sub__, __rsub__ = _both_ways(operators.arithmetic, "-")
-    __mul__, __rmul__ = _both_ways(operators.arithmetic, "*")
+    __add__, __radd__ = _arithmetic("+", np.add)
+    __sub__, __rsub__ = _arithmetic("-", np.subtract)
+    __mul__, __rmul__ = _arithmetic("*", np.multiply)
+    __truediv__, __rtruediv__ = _arithmetic("/", np.divide)
     __and__, __rand__ = _both_ways(operators.bitwise, "&")
     __or__, __ror__ = _both_ways(operators.bitwise, "|")
     __xor__, __rxor__ = _both_ways(operators.bitwise, "^")
     __lshift__, __rlshift__ = _both_ways(operators.shift, "<<")
     __rshift__, __rrshift__ = _both_ways(operators.shift, ">>")
+
+    __iadd__, __isub__ = _in_place(operator.add), _in_place(operator.sub)
+    __imul__, __itruediv__ = _in_place(operator.mul), _in_place(operator.truediv)
+    __ifloordiv__, __imod__ = _in_place(operator.floordiv), _in_place(operator.mod)
+    __iand__, __ior__ = _in_place(operator.and_), _in_place(operator.or_)
+    __ixor__, __ipow__ = _in_place(operator.xor), _in_place(operator.pow)
+    __ilshift__, __irshift__ = _in_place(operator.lshift), _in_place(operator.rshift)
 
     def __divmod__(self, other: Any) -> tuple["Secret", "Secret"]:
         return _divide(self, other)
@@ -90,17 +126,28 @@ class Secret(Value):
         return _divide(other, self)[0]
 
     def __mod__(self, other: Any) -> "Secret":
-        return _divide(self, other)[1]
+        return _divide(self, other, rest_only=True)[1]
 
     def __rmod__(self, other: Any) -> "Secret":
         return _divide(other, self)[1]
 
-    def __pow__(self, exponent: int) -> "Secret":
+    def __matmul__(self, other: Any) -> "Secret":
+        return Secret(*linear.product(self, other))
+
+    def __rmatmul__(self, other: Any) -> "Secret":
+        return Secret(*linear.product(other, self))
+
+    def __pow__(self, exponent: Any, modulus: Any = None) -> "Secret":
+        if modulus is not None:
+            return Secret(*modular.power(self, exponent, modulus))
         return Secret(*operators.power(self, exponent))
 
-    def __rpow__(self, base: Any) -> NoReturn:
+    def __rpow__(self, base: Any, modulus: Any = None) -> "Secret":
+        if modulus is not None:
+            return Secret(*modular.power(base, self, modulus))
         raise mistake(
-            "an exponent must be a plain whole number; for 2 ** x, shift: cast(1, type) << x"
+            "an exponent must be a plain whole number; for 2 ** x, shift: cast(1, type) << x;"
+            " for a Fixed, write exp(x * math.log(base))"
         )
 
     def __neg__(self) -> "Secret":
@@ -114,6 +161,40 @@ class Secret(Value):
 
     def __invert__(self) -> "Secret":
         return Secret(*operators.invert(self))
+
+    def __floor__(self) -> "Secret":
+        return Secret(*fixed.whole("floor", self))
+
+    def __ceil__(self) -> "Secret":
+        return Secret(*fixed.whole("ceil", self))
+
+    def __trunc__(self) -> "Secret":
+        return Secret(*fixed.whole("trunc", self))
+
+    def __round__(self, ndigits: int | None = None) -> "Secret":
+        return Secret(*fixed.rounded(self, ndigits))
+
+    # NumPy's functions. Their module builds on this one, so it is imported on use.
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from partialgc.language import numpy_functions
+
+        return numpy_functions.call_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        from partialgc.language import numpy_functions
+
+        return numpy_functions.call_function(function, args, options)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        """Without this, NumPy would take a number for the sequence of its bits."""
+        if dtype is not None and np.dtype(dtype) != object:
+            raise mistake(f"a NumPy array of {dtype} cannot hold a secret; use dtype=object")
+        if isinstance(self.type, Array):
+            return np.stack([item.__array__() for item in self])
+        array = np.empty((), object)
+        array[()] = self
+        return array
 
     # Comparisons
 
@@ -146,56 +227,70 @@ class Secret(Value):
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, key: Any) -> "Secret":
-        whole, part = wires_of(self), parts.locate(self.type, key)
-        item = Secret(part.type, part.read(whole))
+        whole, part = self._viewed(), parts.locate(self.type, key)
         # As with lists: table[i][j] = x changes the table, and a slice is a copy.
         if isinstance(part.type, Array | Record) and not isinstance(key, slice):
-            item._home = _Home(self, part, part.reach(whole))
-        return item
+            return _Item(part.type, whole.item(part))
+        return Secret(part.type, part.read(whole.read))
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if not isinstance(self.type, Array | Record):
             raise mistake(f"a {self.type} cannot be changed in place; build one with concat()")
-        part = parts.locate(self.type, key)
+        whole, part = self._viewed(), parts.locate(self.type, key)
         wires = convert(value, part.type, Fit.EXACT, "the value assigned")
-        self._change(part.write(wires_of(self), dict(enumerate(wires))))
+        whole.change(part.write(whole.read, dict(enumerate(wires))))
 
-    def _change(self, changes: Changes) -> None:
-        if home := self._home:
-            whole = wires_of(home.whole)
-            if home.part.reach(whole) != home.seen:
-                raise mistake(
-                    "the array or record that this was read from has changed since;"
-                    " read it again, or change a .copy() of it"
-                )
-            home.whole._change(home.part.write(whole, changes))
-            home.seen = home.part.reach(whole)
-        for position, wire in changes.items():
-            self._wires[position] = wire
+    def _viewed(self) -> View:
+        check_program(self)
+        self._view = self._view or View(self.type, self._wires, self._loaded)
+        return self._view
 
     # What Python would need the value for
 
     def __bool__(self) -> NoReturn:
         raise mistake(
             "a secret cannot steer Python's if, while, and, or, not, in, max() or sorted();"
-            " use select(condition, a, b), the operators & | ~, or maximum(), minimum() and sort()"
+            " use select(condition, a, b), the operators & | ~, or maximum(), minimum(), argmax()"
+            " and sort()"
         )
 
     def __index__(self) -> NoReturn:
         raise mistake(
             "a secret cannot be a Python number, as range() or a list's index needs; loop to a"
-            " public bound and use select(condition, a, b), or index cast(items, Array(type, n))"
+            " public bound and use select(condition, a, b), or index cast(items, Array(type, n));"
+            " for math.isqrt() use sqrt(), and for bytes() or int.from_bytes() use x.cast(type)"
         )
 
     def __hash__(self) -> NoReturn:
         raise mistake("a secret cannot be a key of a dict or set; use an Array, or select()")
 
-    def __truediv__(self, other: Any) -> NoReturn:
-        raise mistake("there are no fractions; use // or scale the numbers")
+    def __int__(self) -> NoReturn:
+        raise mistake(
+            "a secret cannot be a Python int; use x.cast(Int(n)), or round(x) or math.floor(x)"
+        )
 
-    __rtruediv__ = __truediv__
+    def __float__(self) -> NoReturn:
+        raise mistake(
+            "a secret cannot be a Python float, as float() and math's functions need; use"
+            " x.cast(Fixed(32, 16)), and sqrt(), exp(), log(), sigmoid(), pow() or sum()"
+            " from partialgc"
+        )
 
 
-def _divide(left: Any, right: Any) -> tuple[Secret, Secret]:
-    quotient, rest = operators.divide(left, right)
+class _Item(Secret):
+    """An array or record that was read from another."""
+
+    __slots__ = ()
+
+    def __init__(self, type: Type, view: View) -> None:
+        self.type, self._view, self._builder = type, view, current()
+        self._span = self._loaded = None
+
+    @property
+    def _wires(self) -> Wires:  # type: ignore[override]
+        return self._viewed().read(range(self.type.width))
+
+
+def _divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Secret, Secret]:
+    quotient, rest = operators.divide(left, right, rest_only)
     return Secret(*quotient), Secret(*rest)

@@ -1,36 +1,92 @@
 """The program that is being traced, and errors that point at its author's line."""
 
 import inspect
+import sys
+import sysconfig
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
+from typing import Any, NamedTuple, TypeVar
 
-from protocol.builder import Builder
-from protocol.errors import Error
+from partialgc_protocol.circuits.builder import Builder
+from partialgc_protocol.errors import Error
+
+T = TypeVar("T")
 
 _current: ContextVar[Builder | None] = ContextVar("builder", default=None)
+_notes: ContextVar[dict[type, Any]] = ContextVar("notes")
+_STANDARD_FILES = sysconfig.get_path("stdlib"), "<frozen "
 
 
 class CompileError(Error):
     """A mistake in an application's source. The text starts with its file and line."""
 
 
-def mistake(problem: str) -> CompileError:
-    """An error at the innermost line that is not the language's own."""
+class ProgramWarning(UserWarning):
+    """Something in an application's source is legal, and probably wrong."""
+
+
+class Line(NamedTuple):
+    file: str
+    number: int
+
+
+class _Warned(set[tuple[Line, str]]):
+    """A line in a loop is warned of once."""
+
+
+def authors_frame() -> FrameType | None:
+    """The innermost frame that is not the language's own, nor a library's that calls it."""
     frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and not is_authors(frame):
         frame = frame.f_back
-    place = f"{frame.f_code.co_filename}:{frame.f_lineno}: " if frame else ""
-    return CompileError(place + problem)
+    return frame
+
+
+def is_authors(frame: FrameType) -> bool:
+    return frame.f_globals.get("__package__") != __package__ and not _is_library(frame)
+
+
+def _is_library(frame: FrameType) -> bool:
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    if package in sys.stdlib_module_names:
+        return frame.f_code.co_filename.startswith(_STANDARD_FILES)
+    return package in ("numpy", "pandas")
+
+
+def authors_line() -> Line:
+    frame = authors_frame()
+    return Line(frame.f_code.co_filename, frame.f_lineno) if frame else Line("<unknown>", 0)
+
+
+def mistake(problem: str, line: Line | None = None) -> CompileError:
+    file, number = line or authors_line()
+    return CompileError(f"{file}:{number}: {problem}")
+
+
+def warn(problem: str, line: Line | None = None, kind: str | None = None) -> None:
+    """A program's line gets one warning of each `kind`, which by default is the text."""
+    line = line or authors_line()
+    warned = notes(_Warned) if is_tracing() else _Warned()
+    if (line, kind or problem) not in warned:
+        warned.add((line, kind or problem))
+        warnings.warn_explicit(problem, ProgramWarning, *line)
 
 
 @contextmanager
 def tracing(builder: Builder) -> Iterator[None]:
-    token = _current.set(builder)
+    builder_token, notes_token = _current.set(builder), _notes.set({})
     try:
         yield
     finally:
-        _current.reset(token)
+        _current.reset(builder_token)
+        _notes.reset(notes_token)
+
+
+def is_tracing() -> bool:
+    return _current.get() is not None
 
 
 def current() -> Builder:
@@ -38,3 +94,13 @@ def current() -> Builder:
     if builder is None:
         raise mistake("secrets exist only inside a program; move this into an @app.program()")
     return builder
+
+
+def notes(kind: type[T]) -> T:
+    """The one `kind()` of the program that is being traced."""
+    current()
+    kept = _notes.get()
+    if kind not in kept:
+        kept[kind] = kind()
+    found: T = kept[kind]
+    return found

@@ -2,17 +2,31 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from enum import Enum, auto
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from partialgc.language import texts, wraps
+from partialgc.language.exact import NUMERIC, Exact, common_fixed
 from partialgc.language.logic import Wires
-from partialgc.language.trace import current, mistake
-from protocol.builder import ZERO
-from protocol.errors import InvalidValue
-from protocol.types import Array, Bit, Bytes, Int, Integer, Record, Text, Type, UInt
+from partialgc.language.trace import CompileError, current, mistake
+from partialgc_protocol.circuits.builder import ZERO
+from partialgc_protocol.circuits.types import (
+    Array,
+    Bit,
+    Bytes,
+    Fixed,
+    Int,
+    Integer,
+    Record,
+    Text,
+    Type,
+    UInt,
+)
+from partialgc_protocol.errors import InvalidValue
 
 BIT = Bit()
 BYTE = UInt(8)
@@ -44,13 +58,29 @@ class Fit(Enum):
     CAST = auto()
 
 
+class Misfit(CompileError):
+    """Numbers have no common type. An operator catches this to name one that holds its result."""
+
+    problem: str
+
+
+def misfit(problem: str, room: Type) -> Misfit:
+    error = Misfit(*mistake(f"{problem}, as in x.cast({room})").args)
+    error.problem = problem
+    return error
+
+
 def wires_of(value: Value) -> Wires:
+    check_program(value)
+    return value._wires
+
+
+def check_program(value: Value) -> None:
     if value._builder is not current():
         raise mistake(
             "this value comes from another program; pass it through the state,"
             " with run.save() there and run.load() here"
         )
-    return value._wires
 
 
 def is_number(type_: Type) -> bool:
@@ -59,6 +89,10 @@ def is_number(type_: Type) -> bool:
 
 def is_whole(value: object) -> bool:
     return isinstance(value, Integral | np.bool_)
+
+
+def is_real(value: object) -> bool:
+    return isinstance(value, Real | Decimal | np.bool_)
 
 
 def is_list(value: object) -> bool:
@@ -89,13 +123,13 @@ def common_type(values: Sequence[Any]) -> Type:
     types = [value.type for value in values if isinstance(value, Value) and not value._span]
     if not types:
         return _plain_type(values)
+    if any(isinstance(type_, Fixed) for type_ in types):
+        return common_fixed(types)
     integers = [type_ for type_ in types if isinstance(type_, Integer)]
     for other in integers:
         if other.signed != integers[0].signed:
-            raise mistake(
-                f"{integers[0]} and {other} do not mix; cast one of them,"
-                f" as in x.cast(Int({max(integers[0].n, other.n) + 1}))"
-            )
+            room = wraps.type_for(*(end for it in integers for end in wraps.limits(it)))
+            raise misfit(f"{integers[0]} and {other} do not mix; cast the UInt", room)
     return max(integers or types, key=lambda type_: type_.width)
 
 
@@ -104,9 +138,7 @@ def _plain_type(values: Sequence[Any]) -> Type:
     if all(isinstance(value, bool | np.bool_) for value in values):
         return BIT
     if span := span_of(values):
-        if span[0] < 0:
-            return Int(max((~span[0]).bit_length(), max(span[1], 0).bit_length()) + 1)
-        return UInt(span[1].bit_length() or 1)
+        return wraps.type_for(*span)
     if all(isinstance(value, str) for value in values):
         texts = (unicodedata.normalize("NFC", value) for value in values)
         return Text(max(len(text.encode(errors="replace")) for text in texts) or 1)
@@ -117,7 +149,8 @@ def _plain_type(values: Sequence[Any]) -> Type:
     if all(isinstance(value, Mapping) and value.keys() == first.keys() for value in values):
         return Record(**{name: common_type([value[name] for value in values]) for name in first})
     found = " and ".join(dict.fromkeys(describe(value) for value in values))
-    raise mistake(f"cannot tell a type for {found}; give one with cast(value, type)")
+    example = "Fixed(32, 16)" if all(map(is_real, values)) else "type"
+    raise mistake(f"cannot tell a type for {found}; give one with cast(value, {example})")
 
 
 def describe(value: object) -> str:
@@ -146,6 +179,16 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
     if is_whole(value) and is_number(type_):
         _check_fits(int(value), type_)
         value = int(value)
+    elif is_whole(value) and isinstance(type_, Fixed):
+        value = int(value)
+    elif is_real(value) and is_number(type_):
+        # An input may be 2.0, but whoever writes `x * 2.0` expects a float's arithmetic.
+        raise mistake(
+            f"{where} must be an int for {type_}, not {type(value).__name__};"
+            " for fractions, cast the secret, as in x.cast(Fixed(32, 16))"
+        )
+    elif isinstance(value, str | bytes | bytearray):
+        texts.check(value)
     try:
         # The wires ZERO and ONE are the bits 0 and 1.
         wires: Wires = type_.encode(value, where).tolist()
@@ -156,12 +199,10 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
 
 def _check_fits(number: int, type_: Type) -> None:
     if not (type_.holds(number) if isinstance(type_, Integer) else number in (0, 1)):
-        signed = number < 0 or isinstance(type_, Int)
-        wider = max(number.bit_length(), type_.width) + signed
         shown = number if number.bit_length() <= 256 else f"of {number.bit_length()} bits"
-        raise mistake(
-            f"the constant {shown} does not fit {type_}; use a type that holds it,"
-            f" as in x.cast({'Int' if signed else 'UInt'}({wider}))"
+        raise misfit(
+            f"the constant {shown} does not fit {type_}; use a type that holds it",
+            wraps.type_for(number, *wraps.limits(type_)),
         )
 
 
@@ -172,7 +213,14 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
     if is_number(source) and is_number(type_) and (value._span or fit is not Fit.EXACT):
         for end in value._span or ():
             _check_fits(end, type_)
+        if type_.width > source.width:
+            _check_widening(source, wires, type_, fit)
         return _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
+    if _converts_by_value(value, type_, fit):
+        for end in value._span or ():
+            _constant(end, type_, where)
+        wraps.used(source, wires, f"cast to {type_}")
+        return Exact.of(source, wires).fit(type_)
     if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
         raise mistake(f"{where} is a {source}, which may be too long for {type_}")
     if isinstance(source, Text) and isinstance(type_, Text) and fit is not Fit.EXACT:
@@ -187,6 +235,18 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
             f" {type_.width}; slice or concat it first"
         )
     return list(wires)
+
+
+def _check_widening(source: Type, wires: Wires, type_: Type, fit: Fit) -> None:
+    wraps.used(source, wires, f"widened to {type_}", surely=fit is Fit.CAST)
+    if isinstance(type_, Int):
+        wraps.signed(source, wires)
+
+
+def _converts_by_value(value: Value, type_: Type, fit: Fit) -> bool:
+    if isinstance(type_, Fixed):
+        return isinstance(value.type, NUMERIC) and bool(value._span or fit is not Fit.EXACT)
+    return isinstance(value.type, Fixed) and is_number(type_) and fit is Fit.CAST
 
 
 def _resize(wires: Wires, width: int, fill: int) -> Wires:

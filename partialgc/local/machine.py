@@ -4,12 +4,14 @@ import importlib.util
 import os
 import re
 import shutil
+import site
 import socket
+import sysconfig
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from protocol.errors import Error
+from partialgc_protocol.errors import Error
 
 LOOPBACK = "127.0.0.1"
 
@@ -17,7 +19,7 @@ LOOPBACK = "127.0.0.1"
 _INHERITED = re.compile(
     r"PATH|HOME|USER|TMPDIR|LANG|LC_\w+|(DY)?LD_\w+|OPENBLAS_\w+|OPENSSL_\w+"
     r"|PYTHON(HOME|USERBASE|NOUSERSITE|UTF8|DONTWRITEBYTECODE|PYCACHEPREFIX)"
-    r"|PARTIALGC_(MAX_\w+|\w+_SECONDS|KERNEL\w*|THREADS|LOG_\w+)"
+    r"|PARTIALGC_((MAX|MIN)_\w+|\w+_SECONDS|KERNEL\w*|LOG_\w+)"
 )
 
 # A socket's path holds 104 bytes on macOS and 108 on Linux, with our own names in it.
@@ -36,12 +38,25 @@ def inherited_environment() -> dict[str, str]:
 
 
 def _import_path() -> list[Path]:
-    """The sites run this very copy of the code, whatever modules the user's own path holds."""
+    """The sites run this very copy of the code, and no module of the user's hides one of theirs.
+
+    The user's own path comes last, for a storage class of theirs.
+    """
     root = Path(__file__).resolve().parents[2]
     users = [Path(p).resolve() for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p]
+    standard = Path(sysconfig.get_path("stdlib"))
+    installed = _installed_packages()
+    ours = [root]
     if (root / "platform" / "partialgc_site").is_dir():
-        return [root, root / "platform", *users]
-    return [root, *users] if users else []
+        # A checkout may hold the user's scripts too, so it goes before another copy of us alone.
+        libraries = [folder for folder in installed if not (folder / "partialgc").is_dir()]
+        ours = [*libraries, root / "platform", root / "protocol", root]
+    return list(dict.fromkeys([standard, standard / "lib-dynload", *ours, *installed, *users]))
+
+
+def _installed_packages() -> list[Path]:
+    own = [site.getusersitepackages()] if site.ENABLE_USER_SITE else []
+    return [Path(folder).resolve() for folder in (*own, *site.getsitepackages())]
 
 
 def redis_server() -> str:

@@ -1,13 +1,12 @@
 """What the users of two local sites keep between starts. It lies outside both sites' folders."""
 
-import os
-import tempfile
 from pathlib import Path
 from typing import Literal
 
 import msgspec
 
-from protocol.errors import Error
+from partialgc.user_files import write_private
+from partialgc_protocol.errors import Error
 
 
 class Entry(msgspec.Struct):
@@ -41,12 +40,5 @@ class Notebook:
         return self._stored.cloud if role == "cloud" else self._stored.generator
 
     def save(self) -> None:
-        """Replace the file in one step, with mode 0600."""
-        try:
-            with tempfile.NamedTemporaryFile(dir=self._path.parent, delete=False) as file:
-                file.write(msgspec.json.format(msgspec.json.encode(self._stored)) + b"\n")
-                file.flush()
-                os.fsync(file.fileno())
-            Path(file.name).replace(self._path)
-        except OSError as error:
-            raise Error(f"cannot write {self._path}: {error.strerror}") from None
+        data = msgspec.json.format(msgspec.json.encode(self._stored)) + b"\n"
+        write_private(self._path, data, "the local users' tokens")

@@ -14,7 +14,7 @@ from urllib.parse import quote
 from partialgc.local import machine
 from partialgc.local.notebook import Notebook
 from partialgc.local.supervisor import Supervisor
-from protocol.errors import Error
+from partialgc_protocol.errors import Error
 
 ADMIN = "site-admin"
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from partialgc.local.notebook import Notebook
 from partialgc.local.site import ADMIN, LocalSite, start_together, stop_together
-from protocol.errors import Error, InvalidValue
+from partialgc.local.wire import Wire, relay
+from partialgc_protocol.errors import Error, InvalidValue
 
 if TYPE_CHECKING:
     from partialgc.client import Client
@@ -17,14 +18,19 @@ if TYPE_CHECKING:
 OPERATOR = "site-operator"
 
 _NEVER_SHARED = ("DATABASE_URL", "PARTIALGC_BROKER_URL", "PARTIALGC_DATA", "PARTIALGC_KEYS")
+_DIRECT = Wire()
 
 
 class LocalSites:
     """What `local_sites` gives. Its clients and operators are closed with it."""
 
-    def __init__(self, generator: LocalSite, cloud: LocalSite, closing: ExitStack) -> None:
+    def __init__(
+        self, generator: LocalSite, cloud: LocalSite, closing: ExitStack, wire: Wire = _DIRECT
+    ) -> None:
         self.generator = generator
         self.cloud = cloud
+        self.wire = wire
+        """What lies between them. As text, it is like "20 ms, 1 Gbit/s" or "loopback"."""
         self._closing = closing
 
     @property
@@ -58,11 +64,14 @@ class LocalSites:
         self._closing.callback(client.close)
         return client
 
-    def operator(self) -> "Operator":
-        """The generator's side of its computations."""
+    def operator(self, role: str = "generator") -> "Operator":
+        """The operator of the "generator" or of the "cloud"."""
         from partialgc.operator import Operator
 
-        operator = Operator(self.generator_url, self.generator._token(OPERATOR, operator=True))
+        if role not in ("generator", "cloud"):
+            raise InvalidValue(f"a site is 'generator' or 'cloud', not {role!r}")
+        site = self.cloud if role == "cloud" else self.generator
+        operator = Operator(site.url, site._token(OPERATOR, operator=True))
         self._closing.callback(operator.close)
         return operator
 
@@ -75,12 +84,17 @@ def local_sites(
     slots: int = 2,
     generator_environment: Mapping[str, str] | None = None,
     cloud_environment: Mapping[str, str] | None = None,
+    round_trip: float | None = None,
+    bits_per_second: float | None = None,
 ) -> Iterator[LocalSites]:
     """Run a generator in `path`/generator and a cloud in `path`/cloud, until the block ends.
 
     Each site has `workers` Celery workers that serve `slots` sessions at a time. Of this
     process's environment a site sees only the limits and the kernel's and the log's settings;
     give it any other setting through its own `*_environment`.
+
+    `round_trip`, in seconds, delays all that passes between the two sites, and `bits_per_second`
+    limits each direction. Clients reach both sites at full speed.
 
     Whoever can read both folders can read the state: this is for trials, not for secrets.
     """
@@ -91,6 +105,7 @@ def local_sites(
     for name, count in (("workers", workers), ("slots", slots)):
         if type(count) is not int or count < 1:
             raise InvalidValue(f"{name} must be a whole number from 1 up, not {count!r}")
+    wire = Wire(0 if round_trip is None else round_trip, bits_per_second)
     extras = {"generator": _checked(generator_environment), "cloud": _checked(cloud_environment)}
     for name in _NEVER_SHARED:
         if (value := extras["cloud"].get(name)) and value == extras["generator"].get(name):
@@ -100,6 +115,9 @@ def local_sites(
             folder = Path(path).expanduser().resolve()
             closing.enter_context(_claimed(folder))
             notebook = Notebook(folder / "users.json")
+            if wire.is_slow:
+                for role, door in closing.enter_context(relay(wire)).items():
+                    extras[role] = {**extras[role], "PARTIALGC_LOCAL_WIRE": door}
             generator, cloud = (
                 LocalSite(role, folder / role, notebook, extra, workers, slots)
                 for role, extra in extras.items()
@@ -108,7 +126,7 @@ def local_sites(
             start_together(generator, cloud)
         except (OSError, ValueError) as error:
             raise Error(f"cannot start local sites in {os.fspath(path)}: {error}") from None
-        yield LocalSites(generator, cloud, closing)
+        yield LocalSites(generator, cloud, closing, wire)
 
 
 def _checked(environment: Mapping[str, str] | None) -> Mapping[str, str]:

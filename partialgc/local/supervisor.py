@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from protocol.errors import Error
+from partialgc_protocol.errors import Error
 
 _ANSWER_SECONDS = 120
 _EXIT_SECONDS = 10

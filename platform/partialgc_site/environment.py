@@ -2,27 +2,48 @@
 
 import json
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 import environ
 
-from computations.keys import Misconfigured
+from computations.site.keys import Misconfigured
 
 _LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL")
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+_STORAGE = "computations.site.blobs.DurableStorage"
+_STORAGES = {
+    "": _STORAGE,
+    "files": _STORAGE,
+    "database": "computations.site.database_storage.DatabaseStorage",
+    "computations.blobs.DurableStorage": _STORAGE,  # its name in the first release
+}
 
 
 def database(data: Path) -> dict[str, Any]:
     url = os.environ.get("DATABASE_URL")
     if not url:
-        return {"ENGINE": "django.db.backends.sqlite3", "NAME": str(data / "site.sqlite3")}
+        return {"ENGINE": "partialgc_site.sqlite3", "NAME": str(data / "site.sqlite3")}
     # The locks are written for these two databases alone.
     if url.startswith(("postgres://", "postgresql://", "sqlite://")):
         with suppress(ValueError):
-            return dict(environ.Env.db_url_config(url))
+            return dict(environ.Env.db_url_config(url)) | _several_hosts(url)
     raise Misconfigured("DATABASE_URL must be like postgres://user:password@host:5432/name")
+
+
+def _several_hosts(url: str) -> dict[str, str]:
+    """django-environ would give one host's port to another, and keep IPv6's brackets."""
+    addresses = re.split("[/?]", url.partition("://")[2])[0].rpartition("@")[2]
+    if "," not in addresses:
+        return {}
+    hosts = [urlsplit(f"//{address}") for address in addresses.split(",")]
+    return {
+        "HOST": ",".join(unquote(host.hostname or "") for host in hosts),
+        "PORT": ",".join(str(host.port or "") for host in hosts),
+    }
 
 
 def broker_url(data: Path) -> str:
@@ -32,10 +53,52 @@ def broker_url(data: Path) -> str:
     with suppress(ValueError):
         parts = urlsplit(url)
         if parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0:
-            return url
+            return _verified(url) if parts.scheme == "rediss" else url
         if parts.scheme == "redis+socket" and parts.path:
             return url
     raise Misconfigured("PARTIALGC_BROKER_URL must be like redis://host:6379/0")
+
+
+def _verified(url: str) -> str:
+    """Kombu checks no certificate unless it is told to. It and our own client both read these."""
+    parts = urlsplit(url)
+    options = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true"}
+    if authority := os.environ.get("PARTIALGC_BROKER_CA"):
+        options["ssl_ca_certs"] = authority
+    options |= parse_qsl(parts.query)
+    # Kombu takes a word that it does not know for "none".
+    demand = options["ssl_cert_reqs"] = options["ssl_cert_reqs"].lower().removeprefix("cert_")
+    if demand not in ("required", "optional", "none"):
+        raise Misconfigured("ssl_cert_reqs in PARTIALGC_BROKER_URL must be required or none")
+    return parts._replace(query=urlencode(options)).geturl()
+
+
+def cors_origins() -> list[str]:
+    texts = os.environ.get("PARTIALGC_CORS_ORIGINS", "").split(",")
+    return [_origin(text.strip()) for text in texts if text.strip()]
+
+
+def _origin(text: str) -> str:
+    """As a browser spells it. A pattern or a path would never match, so it is refused."""
+    with suppress(ValueError):
+        url = urlsplit(text)
+        host, port = url.hostname or "", url.port
+        is_bare = text.lower().removesuffix("/") == f"{url.scheme}://{url.netloc}".lower()
+        if is_bare and host and url.scheme in _DEFAULT_PORTS and not set("*@ ") & set(text):
+            host = f"[{host}]" if ":" in host else host.encode("idna").decode()
+            suffix = "" if port in (None, _DEFAULT_PORTS[url.scheme]) else f":{port}"
+            return f"{url.scheme}://{host}{suffix}"
+    raise Misconfigured(
+        "PARTIALGC_CORS_ORIGINS is a comma-separated list of origins such as "
+        f"https://app.example.org, and {text!r} is not one"
+    )
+
+
+def storage() -> str:
+    name = os.environ.get("PARTIALGC_STORAGE", "")
+    if name not in _STORAGES and "." not in name:
+        raise Misconfigured("PARTIALGC_STORAGE must be files, database, or a storage's class")
+    return _STORAGES.get(name, name)
 
 
 def storage_options(data: Path) -> dict[str, Any]:

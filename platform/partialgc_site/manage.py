@@ -6,7 +6,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 from django.db import OperationalError
 
-from protocol.errors import Error
+from partialgc_protocol.errors import Error
 
 
 def main() -> None:

@@ -1,13 +1,14 @@
 """A site's settings, all from the environment."""
 
 import secrets
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import environ
 
-from computations import keys
 from computations.monitoring import logs
+from computations.site import keys
 from partialgc_site import environment
 
 env = environ.Env()
@@ -28,7 +29,14 @@ if _own:
     _host = urlsplit(_own.url).hostname or ""
     ALLOWED_HOSTS.append(f"[{_host}]" if ":" in _host else _host)
     CSRF_TRUSTED_ORIGINS = [_own.url]
-CORS_ORIGINS = env.list("PARTIALGC_CORS_ORIGINS", default=[])
+
+# For the API alone. It takes only tokens, so no cookie is allowed.
+CORS_ALLOWED_ORIGINS = environment.cors_origins()
+CORS_URLS_REGEX = r"^/api/v1/"
+CORS_ALLOW_METHODS = ["GET", "HEAD", "PUT", "DELETE"]
+CORS_ALLOW_HEADERS = ["Authorization", "Content-Type"]
+CORS_EXPOSE_HEADERS = ["Retry-After"]
+CORS_PREFLIGHT_MAX_AGE = 7200  # Chromium keeps none for longer.
 
 # A pairing file may give a plain HTTP address on loopback only. Any other site stands behind a
 # proxy that ends TLS and sets this header itself.
@@ -55,6 +63,25 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"{_VALIDATION}.NumericPasswordValidator"},
 ]
 
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+]
+AXES_FAILURE_LIMIT = 10
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_COOLOFF_MESSAGE = "Too many failed logins from your address. Try again in 15 minutes."
+AXES_LOCKOUT_PARAMETERS = ["ip_address"]
+AXES_CLIENT_IP_CALLABLE = "computations.admin.logins.address"
+AXES_USERNAME_CALLABLE = "computations.admin.logins.no_name"
+AXES_SENSITIVE_PARAMETERS = ["username", "csrfmiddlewaretoken"]  # and always the password
+AXES_DISABLE_ACCESS_LOG = True
+AXES_ENABLE_ADMIN = AXES_VERBOSE = False
+
+# No form takes a file, and Django would store one of any size for a stranger. This handler drops
+# large ones piece by piece; with none at all, Django would read the body whole.
+FILE_UPLOAD_HANDLERS = ["django.core.files.uploadhandler.MemoryFileUploadHandler"]
+
 WSGI_APPLICATION = "partialgc_site.wsgi.application"
 ROOT_URLCONF = "partialgc_site.urls"
 APPEND_SLASH = False
@@ -71,21 +98,29 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.messages",
     "django.contrib.staticfiles",
+    "axes",
+    "corsheaders",
     "rest_framework",
     "drf_spectacular",
     "drf_spectacular_sidecar",
 ]
 
-MIDDLEWARE = [
+# wsgi.py gives the REST API and the peer API these alone.
+API_MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
-    "computations.api.cors.CorsMiddleware",
+    "corsheaders.middleware.CorsMiddleware",
+    "computations.api.unavailability.Unavailability",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+MIDDLEWARE = [
+    *API_MIDDLEWARE,
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
-    "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
-    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 
 TEMPLATES = [
@@ -111,15 +146,14 @@ if _database["ENGINE"].endswith("sqlite3"):
         "timeout": 20,
     }
 else:
-    _waits = {"connect_timeout": 10, "options": "-c lock_timeout=20s"}
-    _database["OPTIONS"] = _waits | _database.get("OPTIONS", {})
+    _database["ENGINE"] = "partialgc_site.postgres"
+    _database["OPTIONS"] = {"connect_timeout": 10} | _database.get("OPTIONS", {})
+    # A pooler may give each transaction another connection. Django prepares no statements.
+    _database["DISABLE_SERVER_SIDE_CURSORS"] = True
 DATABASES = {"default": {**_database, "CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
 
 STORAGES = {
-    "default": {
-        "BACKEND": env.str("PARTIALGC_STORAGE", "") or "computations.blobs.DurableStorage",
-        "OPTIONS": environment.storage_options(DATA),
-    },
+    "default": {"BACKEND": environment.storage(), "OPTIONS": environment.storage_options(DATA)},
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 STATIC_URL = "/static/"
@@ -127,11 +161,15 @@ WHITENOISE_USE_FINDERS = True
 
 CELERY_BROKER_URL = environment.broker_url(DATA)
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5}
+# A task is acknowledged as it starts, and the sweep makes good any that is lost.
+CELERY_BROKER_TRANSPORT_OPTIONS["ack_emulation"] = False
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 # Or Celery would connect to the database anew for every task.
 CELERY_DB_REUSE_MAX = 10_000
 CELERY_TASK_IGNORE_RESULT = True
+# A task stays in Redis until some worker has a slot free for it.
+CELERY_WORKER_DISABLE_PREFETCH = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 

@@ -1,12 +1,13 @@
 from django.urls import include, path
 from django.views.generic import RedirectView
 
-from computations.admin import admin_site
+from computations.admin import admin_site, welcome
 from computations.api import problems
 from computations.monitoring import health, metrics
 from computations.peer import server
 
 urlpatterns = [
+    path("", welcome.WelcomeView.as_view()),
     path("api/v1/", include("computations.api.urls")),
     path("peer/v1/<slug:verb>", server.view),
     path("healthz", health.HealthView.as_view()),

@@ -3,9 +3,22 @@
 from collections.abc import Iterable
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from django.conf import settings
+from django.core.handlers.wsgi import WSGIHandler
 from django.core.wsgi import get_wsgi_application
 
-_django = get_wsgi_application()
+
+def _handler_with(middleware: list[str]) -> WSGIHandler:
+    """A handler reads the setting once, as it is made."""
+    everything, settings.MIDDLEWARE = settings.MIDDLEWARE, middleware
+    try:
+        return WSGIHandler()
+    finally:
+        settings.MIDDLEWARE = everything
+
+
+_pages = get_wsgi_application()
+_apis = _handler_with(settings.API_MIDDLEWARE)
 
 
 def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
@@ -14,7 +27,8 @@ def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iter
     media_type, _, parameters = environ.get("CONTENT_TYPE", "").partition(";")
     if "charset" in parameters.lower() or "*" in parameters:
         environ["CONTENT_TYPE"] = media_type
-    response = _django(environ, start_response)
+    is_api = environ.get("PATH_INFO", "").startswith(("/api/", "/peer/"))
+    response = (_apis if is_api else _pages)(environ, start_response)
     if environ["REQUEST_METHOD"] == "HEAD":  # gunicorn would drop the body too, with a warning.
         response.close()
         return []

@@ -6,17 +6,20 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 import pytest
 import redis
 
 from partialgc import SessionEnded, Unreachable
-from tests.processes.services import eventually
-from tests.processes.support import tally
+from partialgc_protocol.evaluator.parameters import ENGINES
+from tests.support.processes import tally
+from tests.support.services import eventually
 
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.longest
 def test_twenty_members_give_the_exact_sum_while_other_computations_go_on(start_sites, tmp_path):
     with start_sites(tmp_path, workers=2) as sites:
         busy = sites.client("host").create(tally)
@@ -87,22 +90,23 @@ def test_every_session_counts_once_or_not_at_all_whatever_is_killed(start_sites,
         {"PARTIALGC_LEASE_SECONDS": "6", "PARTIALGC_DIAL_SECONDS": "3"},
     )
     with start_sites(tmp_path, generator_environment=short, cloud_environment=short) as sites:
-        computation, counted = sites.client("host").create(tally), []
+        counted = {sites.client("host").create(tally, engine=name): [] for name in ENGINES}
 
-        def submit():
+        def submit(computation):
             # A submission that raises has been taken back, and must not count either.
             with suppress(Unreachable):
                 amount = rng.randrange(1, 1 << 20)
-                return amount, computation.submit("add", amount=amount)
+                return computation, amount, computation.submit("add", amount=amount)
 
         for blow in BLOWS * 2:
-            batch = [eventually(submit) for _ in range(8)]
+            batch = [eventually(partial(submit, each)) for _ in range(4) for each in counted]
             time.sleep(rng.uniform(0, 0.1))
             blow(getattr(sites, role))
-            for amount, ticket in batch:
+            for computation, amount, ticket in batch:
                 with suppress(SessionEnded):
                     ticket.result(timeout=120)
-                    counted.append(amount)
-        assert len(counted) > 40
-        assert computation.run("add", amount=0) == {"total": sum(counted)}
-        assert (computation.status, computation.version) == ("active", len(counted) + 1)
+                    counted[computation].append(amount)
+        for computation, amounts in counted.items():
+            assert len(amounts) > 20
+            assert computation.run("add", amount=0) == {"total": sum(amounts)}
+            assert (computation.status, computation.version) == ("active", len(amounts) + 1)

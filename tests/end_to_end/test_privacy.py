@@ -13,9 +13,9 @@ import pytest
 import redis
 
 from partialgc import Client, apps
-from tests.client.support import Relay
-from tests.processes.services import eventually
-from tests.processes.support import pids_of
+from tests.partialgc.client.support import Relay
+from tests.support.processes import pids_of
+from tests.support.services import eventually
 
 NAMES = ["Quenby Zylberstajn", "Ælfþryð of Wrocław", "東海林 小百合"]
 ROLES = ["generator", "cloud"]
@@ -23,7 +23,8 @@ ROLES = ["generator", "cloud"]
 # What the site's own operator could read, with its keys: one line for each value.
 DUMP = """
 from django.apps import apps
-from computations import models, state
+from computations import models
+from computations.rules import state
 for model in apps.get_models():
     for row in model.objects.all():
         print("plain", repr([getattr(row, f.attname) for f in model._meta.fields]).encode().hex())
@@ -196,5 +197,6 @@ def test_celery_messages_carry_only_ids(story, role):
 def test_the_sites_share_no_key(story):
     folders = [getattr(story.sites, role).folder / "keys" for role in ROLES]
     private = [path for f in folders for path in f.iterdir() if "peer" not in path.name]
+    private = [path for path in private if path.name != "on-postgres"]  # an empty mark
     assert len({path.read_bytes() for path in private}) == len(private) == 10
     assert {path.stat().st_mode & 0o777 for path in private} == {0o600}

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from partialgc import Application, BristolCircuit, UInt, apps
+from tests.support.engines import both_engines
 
 FIPS_KEY = 0x000102030405060708090A0B0C0D0E0F
 FIPS_BLOCK = 0x00112233445566778899AABBCCDDEEFF
@@ -15,15 +16,16 @@ rng = random.Random(2014)
 
 
 def sized(small, paper):
-    return pytest.mark.parametrize("size", [small, pytest.param(paper, marks=pytest.mark.slow)])
+    sizes = [small, pytest.param(paper, marks=pytest.mark.slow)]
+    return lambda test: both_engines(pytest.mark.parametrize("size", sizes)(test))
 
 
 @pytest.fixture
-def create(sites):
+def create(sites, engine):
     """A computation as its owner and as the generator's operator see it."""
 
     def create(app, **settings):
-        computation = sites.client("author").create(app, **settings)
+        computation = sites.client("author").create(app, engine=engine, **settings)
         return computation, sites.operator().open(computation.id)
 
     return create
@@ -105,6 +107,7 @@ def test_friend_finder(sites, create, size):
     assert [friend.run("map_get", cell=k)["value"] for k in (0, 3, size - 1)] == [9, 2, 1]
 
 
+@both_engines
 def test_aes_with_the_generators_key_gives_fips_197s_answer(create, public_circuits):
     path = public_circuits / "fashion/aes_128.txt"
     aes, generator = create(Application.from_bristol(path, inputs=["generator", "evaluator"]))
@@ -112,6 +115,7 @@ def test_aes_with_the_generators_key_gives_fips_197s_answer(create, public_circu
     assert aes.run("run", in1=FIPS_BLOCK) == {"out0": FIPS_ANSWER}
 
 
+@both_engines
 def test_so_it_does_with_a_key_that_an_earlier_program_saved(create, public_circuits):
     path = public_circuits / "fashion/aes_128.txt"
     app = Application.from_bristol(path, inputs=["state:key", "evaluator"])
@@ -126,13 +130,15 @@ def test_so_it_does_with_a_key_that_an_earlier_program_saved(create, public_circ
 
 
 @pytest.mark.slow
-def test_every_public_circuit_gives_its_known_answers(create, public_circuits):
+@both_engines
+@pytest.mark.longest
+def test_every_public_circuit_gives_its_known_answers(create, public_circuits, engine):
     vectors = json.loads((public_circuits / "vectors.json").read_text())
     files = sorted(public_circuits.glob("f*/*.txt"))
     assert len(files) > 10
     for path in files:
         app = Application.from_bristol(path)
-        computation, _ = create(app, circuits=16)
+        computation, _ = create(app, circuits=16 if engine == "cut-and-choose" else None)
         cases = [v for v in vectors if public_circuits / v["file"] == path]
         for case in cases:
             inputs = {f"in{k}": int(value, 16) for k, value in enumerate(case["inputs"])}

@@ -9,12 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes.services import need
+from tests.partialgc.local.namesakes import run_among_namesakes
+from tests.support.services import need
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("computations", "partialgc", "platform/partialgc_site", "protocol", "workers")
+PACKAGES = ("computations", "partialgc", "platform", "protocol", "workers")
 
 
 def run(*command, cwd, **changes):
@@ -68,28 +69,38 @@ def demo(commands, folder):
 
 def test_the_wheel_holds_every_file_of_the_packages_and_nothing_else(source, wheel):
     wanted = {
-        name.removeprefix("platform/")
+        name.removeprefix("platform/").removeprefix("protocol/")
         for name in run("git", "ls-files", "-z", *PACKAGES, cwd=source).split("\0")
         if name and not name.endswith((".c", ".h"))
     }
     with zipfile.ZipFile(wheel) as archive:
         found = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert found == wanted | {"protocol/kernel/_native.abi3.so"}
+    assert found == wanted | {"partialgc_protocol/kernel/_native.abi3.so"}
 
 
-def test_the_demo_runs_from_a_wheel_with_no_redis_server_on_path(wheel, tmp_path):
-    commands = install(tmp_path, wheel)
+@pytest.fixture(scope="module")
+def commands(wheel, tmp_path_factory):
+    return install(tmp_path_factory.mktemp("installed"), wheel)
+
+
+def test_no_module_of_the_users_breaks_local_sites_from_a_wheel(commands, tmp_path):
+    assert run_among_namesakes(commands / "python", tmp_path) == "{'total': 7}\n"
+
+
+def test_the_demo_runs_from_a_wheel_with_no_redis_server_on_path(commands, tmp_path):
     assert_native(demo(commands, tmp_path))
     assert "no issues" in run(commands / "partialgc-site", "check", "--deploy", cwd=tmp_path)
 
 
+@pytest.mark.longest
 def test_the_demo_runs_from_a_git_url(source, tmp_path):
     assert_native(demo(install(tmp_path, f"git+{source.as_uri()}"), tmp_path))
 
 
+@pytest.mark.longest
 def test_the_demo_runs_and_says_that_it_is_slower_where_no_compiler_is_found(source, tmp_path):
     commands = install(tmp_path, f"git+{source.as_uri()}", CC=str(tmp_path / "no-compiler"))
-    assert not list(tmp_path.glob("venv/lib/*/site-packages/protocol/kernel/*.so"))
+    assert not list(tmp_path.glob("venv/lib/*/site-packages/partialgc_protocol/kernel/*.so"))
     assert "slower" in demo(commands, tmp_path)
 
 

@@ -5,11 +5,13 @@ import threading
 
 import pytest
 
-from protocol import kernel, primitives
-from protocol.kernel import backends
-from protocol.kernel.checked import Kernel
+from partialgc_protocol import kernel
+from partialgc_protocol.crypto import primitives
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
+from partialgc_protocol.kernel import backends
+from partialgc_protocol.kernel.checked import Kernel
 from tests.protocol import programs
-from tests.protocol.tampering import LANES, START
+from tests.protocol.cut_and_choose.tampering import LANES, START
 
 
 def seeded_bytes(seed):
@@ -46,6 +48,21 @@ def started_tally():
         tally = programs.tally(LANES)
         tally.run("put", x=START)
     return tally
+
+
+@functools.cache
+def _started_lottery(setting):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(primitives, "random_bytes", seeded_bytes("lottery"))
+        lottery = programs.lottery(setting)
+        lottery.run("draw")
+    return lottery
+
+
+@pytest.fixture(params=[5, AUTHENTICATED], ids=[CUT_AND_CHOOSE, AUTHENTICATED])
+def lottery(request):
+    """At version 1, on each engine."""
+    return copy.copy(_started_lottery(request.param))
 
 
 @pytest.fixture

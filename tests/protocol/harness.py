@@ -5,31 +5,41 @@ import queue
 import threading
 import uuid
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
-from protocol import bits, cloud, evaluator, generator
-from protocol.attempt import Job, Saved
-from protocol.errors import Error, Failed
-from protocol.framing import FRAME, Kind
-from protocol.header import VERSION, Definition, Header
-from protocol.layout import Layout
-from protocol.stored import CloudKeys
+from partialgc_protocol import evaluator
+from partialgc_protocol.authenticated import messages
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.cut_and_choose.layout import Layout
+from partialgc_protocol.cut_and_choose.messages import Kind
+from partialgc_protocol.cut_and_choose.stored import CloudKeys
+from partialgc_protocol.engine import Job, Saved, engine_for
+from partialgc_protocol.errors import Error, Failed
+from partialgc_protocol.evaluator.header import VERSION, Definition, Header
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
+from partialgc_protocol.framing import FRAME
 
 PATIENCE = 60
+KINDS = {CUT_AND_CHOOSE: Kind, AUTHENTICATED: messages.Kind}
 
 
 class Pipe:
     """One end of the link, and its server's ledger. `log` has all that the server did, in order.
 
+    `frames` has each message's kind and body, and `sent` the last body of each kind.
+
     `hooks` maps a kind of message that this end sends to a function of its body, a bytearray. The
     function changes the body in place, or returns the bytes to send in place of the whole frame.
     """
 
-    def __init__(self, inbox, outbox, hooks):
+    def __init__(self, inbox, outbox, hooks, kinds=Kind):
+        self.kinds = kinds
         self.inbox, self.outbox, self.hooks = inbox, outbox, hooks
         self.unsent, self.unread = bytearray(), memoryview(b"")
-        self.sent, self.log = {}, []
-        self.bytes_written = self.bytes_read = 0
+        self.sent, self.frames, self.log = {}, [], []
+        self.bytes_written = self.bytes_read = self.passed = 0
         self.tentative = self.error = None
+        self.tentatives, self.dropped = (), {}
 
     def write(self, data):
         self.bytes_written += len(data)
@@ -38,13 +48,23 @@ class Pipe:
         while len(self.unsent) >= FRAME.size:
             kind, length = FRAME.unpack_from(self.unsent)
             if len(self.unsent) < FRAME.size + length:
+                if kind not in self.hooks:  # a long step's pieces cross as they are made
+                    self.outbox.put(bytes(self.unsent[self.passed :]))
+                    self.passed = len(self.unsent)
                 break
             body = self.unsent[FRAME.size : FRAME.size + length]
             del self.unsent[: FRAME.size + length]
-            self.sent[Kind(kind)] = bytes(body)
-            self.log.append(Kind(kind))
+            self.sent[self.kinds(kind)] = bytes(body)
+            self.frames.append((self.kinds(kind), bytes(body)))
+            self.log.append(self.kinds(kind))
             replaced = self.hooks[kind](body) if kind in self.hooks else None
-            self.outbox.put(frame(kind, body) if replaced is None else replaced)
+            self.outbox.put(frame(kind, body)[self.passed :] if replaced is None else replaced)
+            self.passed = 0
+
+    post = write
+
+    def drain(self):
+        self.log.append("drain")
 
     def read_into(self, buffer):
         self.log.append(("read", len(buffer)))
@@ -62,16 +82,23 @@ class Pipe:
     def enter(self, phase):
         self.log.append(phase)
 
+    def drop(self, session, error):
+        self.log.append("drop")
+        self.dropped[session] = error
+
     def spend(self):
         self.log.append("spend")
 
-    def hold(self, tentative):
-        self.log.append("hold")
-        self.tentative = tentative
+    def expose(self):
+        self.log.append("expose")
 
-    def play(self, role, job, *arguments):
+    def hold(self, *tentatives):
+        self.log.append("hold")
+        self.tentative, self.tentatives = tentatives[-1], tentatives
+
+    def play(self, role, jobs, *arguments):
         try:
-            role.run(job, self, self, *arguments)
+            role(jobs, self, self, *arguments)
         except BaseException as error:
             self.error = error
         finally:
@@ -98,11 +125,14 @@ class Store:
 
 
 class Computation:
-    """`circuits` maps each program's name to its circuit."""
+    """`circuits` maps each program's name to its circuit. `setting` is S, or AUTHENTICATED."""
 
-    def __init__(self, manifest, circuits, lanes):
-        self.manifest, self.circuits, self.lanes = manifest, circuits, lanes
-        self.id = uuid.UUID(int=lanes)
+    def __init__(self, manifest, circuits, setting):
+        self.manifest, self.circuits = manifest, circuits
+        name, self.lanes = (setting, 1) if setting == AUTHENTICATED else (CUT_AND_CHOOSE, setting)
+        self.definition = Definition(manifest.digest, self.lanes, "owner", name)
+        self.engine, self.kinds = engine_for(name, self.lanes), KINDS[name]
+        self.id = uuid.UUID(int=self.lanes)
         self.generator, self.cloud = Store(), Store()
         self.sessions = 0
 
@@ -127,7 +157,7 @@ class Session:
     """Values are integers. Tests may change either job before `attempt`."""
 
     def __init__(self, computation, program, x, own, public, member):
-        self.computation = computation
+        self.computation, self.engine = computation, computation.engine
         manifest, lanes = computation.manifest, computation.lanes
         self.stage = manifest.program(program).stages[0]
         self.layout = layout = Layout(manifest, self.stage, lanes)
@@ -137,7 +167,7 @@ class Session:
         header = Header(
             version=VERSION,
             computation=computation.id,
-            definition=Definition(manifest.digest, lanes, "owner").digest,
+            definition=computation.definition.digest,
             program=program,
             stage=0,
             run=session,
@@ -161,17 +191,23 @@ class Session:
         self.jobs[role] = dataclasses.replace(self.jobs[role], **fields)
         return self
 
+    def arguments(self, role):
+        """For the engine's method, but for the stream and the ledger."""
+        return [self.jobs[role]], *[[self.own]] * (role == "generator")
+
     def attempt(self, generator_sends=None, cloud_sends=None):
         down, up = queue.SimpleQueue(), queue.SimpleQueue()
-        self.generator = Pipe(up, down, generator_sends or {})
-        self.cloud = Pipe(down, up, cloud_sends or {})
+        self.generator = Pipe(up, down, generator_sends or {}, self.computation.kinds)
+        self.cloud = Pipe(down, up, cloud_sends or {}, self.computation.kinds)
         threads = [
-            threading.Thread(None, self.cloud.play, "cloud", (cloud, self.jobs["cloud"])),
+            threading.Thread(
+                None, self.cloud.play, "cloud", (self.engine.run_cloud, *self.arguments("cloud"))
+            ),
             threading.Thread(
                 None,
                 self.generator.play,
                 "generator",
-                (generator, self.jobs["generator"], self.own),
+                (self.engine.run_generator, *self.arguments("generator")),
             ),
         ]
         for thread in threads:
@@ -190,13 +226,13 @@ class Session:
 
     @property
     def decoding(self):
-        return generator.decoding_bits(self.generator.tentative.closing)
+        return self.engine.decoding_bits(self.generator.tentative.closing)
 
     def finish(self, decoding=None):
         """Commit at both servers, and return the padded outputs."""
         assert self.ends == (None, None), (self.generator.error, self.cloud.error)
         decoding = self.decoding if decoding is None else decoding
-        outputs = cloud.finish(self.cloud.tentative.closing, decoding)
+        outputs = self.engine.finish(self.cloud.tentative.closing, decoding)
         it = self.computation
         it.generator = it.generator.after(self.generator.tentative)
         it.cloud = it.cloud.after(self.cloud.tentative)
@@ -207,8 +243,36 @@ class Session:
         return bits.to_int(evaluator.open_output(self.submission.secret, *widths, padded))
 
     def open_own(self, padded):
-        return bits.to_int(generator.open_output(self.generator.tentative.closing, padded))
+        return bits.to_int(self.engine.open_output(self.generator.tentative.closing, padded))
 
     def commit(self, decoding=None):
         outputs = self.finish(decoding)
         return self.open(outputs.evaluator), self.open_own(outputs.generator)
+
+
+class Group(Session):
+    """Sessions in one attempt. `lists` has the places of those that each server lists."""
+
+    def __init__(self, *sessions):
+        self.sessions, self.stage = sessions, sessions[0].stage
+        self.computation, self.engine = sessions[0].computation, sessions[0].engine
+        self.lists = {role: range(len(sessions)) for role in ("generator", "cloud")}
+
+    def arguments(self, role):
+        listed = [self.sessions[place] for place in self.lists[role]]
+        own = [it.own for it in listed]
+        return [it.jobs[role] for it in listed], *[own] * (role == "generator")
+
+    def commit(self):
+        """Both outputs of each session, or None for one that was dropped."""
+        assert self.ends == (None, None), (self.generator.error, self.cloud.error)
+        kept = [
+            session
+            for session in (self.sessions[place] for place in self.lists["cloud"])
+            if session.jobs["cloud"].header.session not in self.cloud.dropped
+        ]
+        held = zip(kept, self.generator.tentatives, self.cloud.tentatives, strict=True)
+        for session, *tentatives in held:
+            ends = (SimpleNamespace(error=None, tentative=it) for it in tentatives)
+            session.generator, session.cloud = ends
+        return [session.commit() if session in kept else None for session in self.sessions]

@@ -1,16 +1,31 @@
 """Small applications, made without the language, and the same sessions in the clear."""
 
-from protocol import bits
-from protocol.builder import ONE, ZERO, Builder
-from protocol.manifest import FORMAT, Field, Manifest, Program, Stage, Variable, width
-from protocol.types import UInt
+from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
+from partialgc_protocol.circuits.manifest import (
+    DECLINED,
+    FORMAT,
+    TIME,
+    Field,
+    Manifest,
+    Program,
+    Reference,
+    Stage,
+    Table,
+    Variable,
+    width,
+)
+from partialgc_protocol.circuits.types import Text, UInt
+from partialgc_protocol.crypto import bits
 from tests.protocol.harness import Computation
 
 MEMBERS = 7
 CALLER = MEMBERS.bit_length()
+DRAWN = 32
 
 
-def program(name, circuit, public=0, x=0, own=0, y=0, own_output=0, loads=(), saves=()):
+def program(name, circuit, public=0, x=0, own=0, y=0, own_output=0, loads=(), saves=(), **given):
+    """`given` may be the stage's `now` and `random_bits`."""
+
     def fields(kind, count):
         return (Field(f"{name}_{kind}", UInt(count)),) if count else ()
 
@@ -26,6 +41,7 @@ def program(name, circuit, public=0, x=0, own=0, y=0, own_output=0, loads=(), sa
         evaluator_outputs=fields("y", y),
         generator_outputs=fields("own_output", own_output),
         saves=tuple(saves),
+        **given,
     )
     return Program(name, False, (stage,)), circuit
 
@@ -55,6 +71,42 @@ def tally(lanes, size=4):
     builder = Builder(CALLER + size)
     put = program("put", builder.build(builder.inputs[CALLER:]), x=size, saves=["total"])
     return computation(lanes, [Variable("total", UInt(size))], add, put)
+
+
+def lottery(lanes):
+    """`draw` saves and tells random bits, and `clock` tells the time. `add` ignores both."""
+    builder = Builder(CALLER + DRAWN + 4)
+    circuit = builder.build(builder.inputs[CALLER:][:DRAWN] * 2)
+    draw = program("draw", circuit, x=4, y=DRAWN, saves=["drawn"], random_bits=DRAWN)
+    builder = Builder(CALLER + TIME.width)
+    clock = program("clock", builder.build(builder.inputs[CALLER:]), y=TIME.width, now=True)
+    builder = Builder(CALLER + TIME.width + 3 + 4 + 4)
+    circuit = builder.build(_add(builder, builder.inputs[-8:-4], builder.inputs[-4:]))
+    add = program("add", circuit, x=4, own=4, y=4, now=True, random_bits=3)
+    return computation(lanes, [Variable("drawn", UInt(DRAWN))], draw, clock, add)
+
+
+def with_tables():
+    """A manifest with every optional key, and each kind of reference. It has no circuits."""
+    first = Stage("0" * 64, 0, 0, 0, public_inputs=(Field("a", Text(2)),), loads=("mine", "by_a"))
+    last = Stage(
+        *("1" * 64, 0, 0, 0),
+        public_inputs=(Field("b", Text(3)),),
+        loads=("by_b", "plain"),
+        evaluator_outputs=(Field(DECLINED, UInt(1)),),
+        saves=("mine", "by_b"),
+        now=True,
+        random_bits=3,
+    )
+    rows = (
+        Reference("mine", "numbered", width=CALLER),
+        Reference("by_a", "named", "a", width=16),
+        Reference("by_b", "named", "b", start=8, width=16),
+        Reference("plain", "named", value=b"hi"),
+    )
+    tables = Table("numbered", UInt(4), UInt(CALLER), b"\5"), Table("named", UInt(4), Text(2))
+    only = Program("p", False, (first, last), rows, ("no",))
+    return Manifest(FORMAT, "test", MEMBERS, (), (), (only,), tables, upgradable=True)
 
 
 def random_computation(random, lanes, widths=(0, 1, 7, 8, 33), gates=120):

@@ -4,9 +4,10 @@ from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.management import call_command
+from django.db import connection
 
-from computations import keys
-from computations.management.base import SiteCommand
+from computations.management.base import SiteCommand, note_database
+from computations.site import keys
 
 
 class Command(SiteCommand):
@@ -33,13 +34,18 @@ class Command(SiteCommand):
         if before and before.role != role:
             raise keys.Misconfigured(f"{settings.KEYS} already holds a {before.role}'s keys")
         hosts = tuple(link_host) or (_host_of(url) if role == "cloud" else ())
+        # First, since a site with keys and no tables is taken to have lost its DATABASE_URL.
+        settings.DATA.mkdir(mode=0o700, parents=True, exist_ok=True)
+        call_command("migrate", verbosity=0, skip_checks=True)
         if before:
             pairing = keys.move(settings.KEYS, url, hosts)
         else:
             pairing = keys.create(settings.KEYS, role, url, hosts)
-        settings.DATA.mkdir(mode=0o700, parents=True, exist_ok=True)
-        call_command("migrate", verbosity=0, skip_checks=True)
+        note_database(settings.KEYS)
         self.stdout.write(f"This site is the {role} at {pairing.url}")
+        self.stdout.write(
+            f"Database: {connection.display_name}, {connection.settings_dict['NAME']}"
+        )
         self.stdout.write(f"Fingerprint: {pairing.fingerprint}")
         self.stdout.write(f"Send {own} to the other site's operator. It holds no secret.")
 

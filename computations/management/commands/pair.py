@@ -6,8 +6,8 @@ from typing import Any
 
 from django.conf import settings
 
-from computations import keys
 from computations.management.base import SiteCommand
+from computations.site import keys
 
 
 class Command(SiteCommand):
@@ -35,6 +35,13 @@ class Command(SiteCommand):
             self._show("Its peer", peer)
         else:
             self.stdout.write("It has no peer yet.")
+        if file and fingerprint is None:
+            self.stderr.write(
+                "Warning: without --fingerprint, nothing shows that this file is your peer's. "
+                "Whoever changed it on its way could stand in for the peer. Before you start the "
+                "site, get the fingerprint from the peer's operator by a way that you trust, and "
+                "check it with `partialgc-site pair --fingerprint HEX`."
+            )
 
     def _show(self, title: str, pairing: keys.Pairing) -> None:
         self.stdout.write(f"{title}: the {pairing.role} at {pairing.url}")

@@ -1,8 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from computations import rotation
 from computations.management.base import SiteCommand, check_database
+from computations.rules import rotation
 
 
 class Command(SiteCommand):

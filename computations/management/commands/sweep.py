@@ -1,18 +1,24 @@
-import signal
-import sys
+import threading
 from typing import Any
 
 from django.utils.module_loading import import_string
 
-from computations.management.base import SiteCommand, check_ready
+from computations.management.base import check_ready
+from computations.management.service import ServiceCommand
+from computations.monitoring import heartbeats
+from partialgc_protocol.errors import Failed
 
 
-class Command(SiteCommand):
+class Command(ServiceCommand):
     help = "Keep enqueueing lost work again, expiring what is stale and deleting orphaned blobs."
 
     def handle(self, **_: Any) -> None:
         check_ready()
-        # As a container's first process it would ignore a signal that it has no handler for.
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: sys.exit())
-        import_string("workers.sweep.run_forever")()
+        # A slow round then delays neither the heartbeat nor a stop. It may be cut off anywhere.
+        rounds = threading.Thread(target=import_string("workers.sweep.run_forever"), daemon=True)
+        heartbeats.note_round()
+        rounds.start()
+        while rounds.is_alive():
+            heartbeats.beat_for_sweep()
+            rounds.join(heartbeats.BEAT_SECONDS)
+        raise Failed("the sweep has crashed")

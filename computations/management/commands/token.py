@@ -2,13 +2,11 @@ import re
 from argparse import ArgumentParser
 from typing import Any
 
-from computations import tokens
 from computations.management import accounts
 from computations.management.base import SiteCommand, check_database
 from computations.models import Token
-from protocol.errors import InvalidValue
-
-_LONGEST_NOTE = 200
+from computations.rules import tokens
+from partialgc_protocol.errors import InvalidValue
 
 
 class Command(SiteCommand):
@@ -18,7 +16,11 @@ class Command(SiteCommand):
         actions = parser.add_subparsers(dest="action", required=True)
         issue = actions.add_parser("issue", help="print a new token; makes the user if need be")
         issue.add_argument("name", help="the user's name, which must be the same at both sites")
-        issue.add_argument("--operator", action="store_true", help="make the user an operator")
+        rights = issue.add_mutually_exclusive_group()
+        rights.add_argument("--operator", action="store_true", help="make the user an operator")
+        rights.add_argument(
+            "--metrics", action="store_true", help="a token that can only read /metrics"
+        )
         issue.add_argument("--note", default="", help="what the token is for")
         listing = actions.add_parser("list", help="show the tokens' prefixes")
         listing.add_argument("name", nargs="?", help="only this user's")
@@ -30,22 +32,24 @@ class Command(SiteCommand):
     def handle(self, action: str, **options: Any) -> None:
         check_database()
         if action == "issue":
-            self._issue(options["name"], options["operator"], options["note"])
+            self._issue(options["name"], options["operator"], options["metrics"], options["note"])
         elif action == "list":
             self._list(options["name"])
         else:
             self._revoke(options["prefix"], options["user"])
 
-    def _issue(self, name: str, operator: bool, note: str) -> None:
-        if len(note) > _LONGEST_NOTE or not note.isprintable():
-            raise InvalidValue(f"a note is one line of up to {_LONGEST_NOTE} characters")
-        self.stdout.write(tokens.issue(accounts.ensure_user(name, operator=operator), note))
+    def _issue(self, name: str, operator: bool, metrics: bool, note: str) -> None:
+        if len(note) > tokens.LONGEST_NOTE or not note.isprintable():
+            raise InvalidValue(f"a note is one line of up to {tokens.LONGEST_NOTE} characters")
+        user = accounts.ensure_user(name, operator=operator)
+        self.stdout.write(tokens.issue(user, note, metrics_only=metrics))
 
     def _list(self, name: str | None) -> None:
         found = Token.objects.select_related("user").order_by("pk")
         for token in found.filter(user__username=name) if name else found:
-            state = "revoked" if token.revoked_at else "operator" if token.user.is_staff else "user"
-            line = f"pgc_{token.prefix}  {token.created_at:%Y-%m-%d}  {state:8}  {token.user}"
+            line = (
+                f"pgc_{token.prefix}  {token.created_at:%Y-%m-%d}  {_kind(token):8}  {token.user}"
+            )
             self.stdout.write(f"{line}  {token.note}".rstrip())
 
     def _revoke(self, prefix: str | None, name: str | None) -> None:
@@ -60,3 +64,11 @@ class Command(SiteCommand):
         for token in found:
             tokens.revoke(token)
             self.stdout.write(f"Revoked pgc_{token.prefix} of {token.user}")
+
+
+def _kind(token: Token) -> str:
+    if token.revoked_at:
+        return "revoked"
+    if token.metrics_only:
+        return "metrics"
+    return "operator" if token.user.is_staff else "user"

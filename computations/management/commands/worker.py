@@ -7,10 +7,12 @@ from typing import Any
 
 from django.utils.module_loading import import_string
 
-from computations.management.base import SiteCommand, check_ready, count
+from computations.management.base import check_ready, count
+from computations.management.service import ServiceCommand
+from computations.site import heap
 
 
-class Command(SiteCommand):
+class Command(ServiceCommand):
     help = "Run a Celery worker, which garbles or evaluates."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -20,6 +22,7 @@ class Command(SiteCommand):
 
     def handle(self, slots: int, **_: Any) -> None:
         check_ready()
+        heap.keep_what_is_freed()
         logging.captureWarnings(True)
         # Remote control stays on: without it, a worker may never come back from a Redis outage.
         worker = import_string("partialgc_site.celery.app").Worker(

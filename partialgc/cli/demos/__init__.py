@@ -2,7 +2,8 @@
 
 import click
 
-from partialgc.cli.options import LazyGroup
+from partialgc.cli.options import LazyGroup, engine_option
+from partialgc.cli.wire import wire_options
 
 DEMOS = {
     "attendance": "demos.attendance:attendance",
@@ -12,6 +13,8 @@ DEFAULT = "attendance"
 
 
 @click.group(cls=LazyGroup, lazy=DEMOS, invoke_without_command=True, subcommand_metavar="[NAME]")
+@engine_option
+@wire_options
 @click.pass_context
 def demo(context: click.Context) -> None:
     """Watch an application run on two real sites.

@@ -12,11 +12,13 @@ import click
 
 from partialgc import apps
 from partialgc.cli import output
+from partialgc.cli.options import chosen_engine, engine_option
 from partialgc.cli.output import say
+from partialgc.cli.wire import chosen_wire, wire_options
 from partialgc.client import Client, Computation
 from partialgc.errors import Error
 from partialgc.local import LocalSite, LocalSites, local_sites
-from protocol.kernel.backends import REFERENCE
+from partialgc_protocol.kernel.backends import REFERENCE
 
 # The sites know the accounts. What each account signs in as is the secret.
 GUESTS = {"guest-1": "Ada Lovelace", "guest-2": "Alan Turing", "guest-3": "Rózsa Péter"}
@@ -28,6 +30,8 @@ SESSION_SECONDS = 600
 @click.option(
     "--keep", type=click.Path(path_type=Path), help="Keep the sites' data in this folder."
 )
+@engine_option
+@wire_options
 def attendance(keep: Path | None) -> None:
     """Three guests sign a list that neither server can read."""
     if keep is not None:
@@ -43,10 +47,10 @@ def _story(folder: Path) -> None:
     with _sites(folder) as sites:
         _tell_kernels(sites.client("host"))
         _heading("The host creates an attendance list, invites three guests and starts it.")
-        host = sites.client("host").create(app)
+        host = sites.client("host").create(app, engine=chosen_engine())
         for account in accounts:
             host.invite(sites.client(account).user)
-        say(f"  computation {host.id}: {output.security(host.circuits)} of security")
+        say(f"  computation {host.id}: {output.security(host)} of security")
         _session("host", host, "start", count=0)
         _heading("Two guests sign in. Each sends one half of a name to each site.")
         for account in accounts[:BEFORE_RESTART]:
@@ -72,10 +76,12 @@ def _story(folder: Path) -> None:
 def _sites(folder: Path) -> Iterator[LocalSites]:
     with ExitStack() as running:
         with output.working("Starting two sites"):
-            sites = running.enter_context(local_sites(folder))
+            sites = running.enter_context(local_sites(folder, **chosen_wire()))
         for site in (sites.generator, sites.cloud):
             processes = sum(map(len, site.pids().values()))
             say(f"  {site.role:9}  {site.url}  ({processes} processes)")
+        if sites.wire.is_slow:
+            say(f"  between them: {sites.wire}")
         yield sites
 
 

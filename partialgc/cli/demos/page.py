@@ -38,7 +38,11 @@ class PageServer(ThreadingHTTPServer):
         self.files = {f"/{path.relative_to(FILES).as_posix()}": path for path in found}
         self.files[PAGE] = self.files[f"{PAGE}index.html"]
 
-    def invitation(self, sites: LocalSites, computation: Computation, name: str) -> str:
+    def link(self, invitation: str) -> str:
+        """In the fragment, which a browser sends to no server."""
+        return f"{self.origin}{PAGE}#{invitation}"
+
+    def account_link(self, sites: LocalSites, computation: Computation, name: str) -> str:
         generator_token, cloud_token = sites.tokens(name)
         parts = {
             "v": LINK_FORMAT,
@@ -49,7 +53,7 @@ class PageServer(ThreadingHTTPServer):
             "computation": computation.id,
             "application": computation.application,
         }
-        return f"{self.origin}{PAGE}#{urlencode(parts, safe=':/')}"
+        return self.link(urlencode(parts, safe=":/"))
 
 
 @contextmanager

@@ -1,41 +1,60 @@
 // A member's view of one computation.
 
-/** @import { Program, WaitOptions } from "./index.js" */
-/** @import { Opened } from "./opened.js" */
-/** @import { Plan } from "./ticket.js" */
-import { CANCEL_MS, Deadline } from "./deadline.js";
+/** @import { Program, Storage, SubmitOptions, WaitOptions } from "./index.js" */
+/** @import { Agreement } from "./agreement.js" */
+import { CANCEL_MS, Deadline, checkTimeout } from "./deadline.js";
 import { PartialGCError, Refused, RunOpen, Untrusted } from "./errors.js";
 import { encodeInputs, findProgram, inputNames } from "./manifest.js";
-import { atBoth, securityBits } from "./opened.js";
+import { allOrFirstError, securityBits } from "./agreement.js";
+import { agreedMembers, allMembers } from "./members.js";
+import { checkOptions } from "./options.js";
+import { newPlan } from "./plan.js";
 import * as records from "./records.js";
+import { load, save, ticketSlot } from "./saving.js";
+import { Steps } from "./steps.js";
 import { Ticket } from "./ticket.js";
 
 export class Computation {
-  #opened;
+  #agreement;
   /** Whether this member may have a run open. While it is false, run() need not ask. */
   #runSeen;
+  #storage;
+  #credentials;
 
-  /** @param {Opened} opened */
-  constructor(opened) {
-    const { record, manifest, user } = opened;
-    this.#opened = opened;
-    this.#runSeen = record.run !== null;
+  /**
+   * @param {Agreement} agreement @param {boolean} runSeen @param {Storage | undefined} storage
+   * @param {string | null} credentials
+   */
+  constructor(agreement, runSeen, storage, credentials) {
+    const { record, manifest, user } = agreement;
+    this.#agreement = agreement;
+    this.#runSeen = runSeen;
+    this.#storage = storage;
+    this.#credentials = credentials;
     this.id = record.id;
+    this.label = agreement.label;
     this.application = record.application;
+    this.pastApplications = Object.freeze([...record.past_applications]);
     this.manifest = manifest;
     this.owner = record.owner;
     this.user = user;
     this.member = record.member;
+    this.engine = record.engine;
     this.circuits = record.circuits;
-    this.securityBits = securityBits(record.circuits);
+    this.securityBits = securityBits(record.circuits, record.engine);
     Object.freeze(this);
   }
 
+  /** A getter, so that logging the computation does not show them. */
+  get credentials() {
+    return this.#credentials;
+  }
+
   async version() {
-    const [generator, cloud] = this.#opened.sites;
-    const before = (await this.#opened.read(cloud)).version;
-    const middle = (await this.#opened.read(generator)).version;
-    const after = before === middle ? before : (await this.#opened.read(cloud)).version;
+    const [generator, cloud] = this.#agreement.sites;
+    const before = (await this.#agreement.read(cloud)).version;
+    const middle = (await this.#agreement.read(generator)).version;
+    const after = before === middle ? before : (await this.#agreement.read(cloud)).version;
     // The generator commits first, and the cloud follows before the next session starts.
     if (middle < before || middle > after + 1) {
       throw new Untrusted(
@@ -47,32 +66,55 @@ export class Computation {
   }
 
   async status() {
-    const both = await this.#opened.readBoth();
+    const both = await this.#agreement.readBoth();
     return records.LIVES[Math.max(...both.map(({ status }) => records.LIVES.indexOf(status)))];
   }
 
-  async members() {
-    const { sites, path } = this.#opened;
-    const [generator, cloud] = await atBoth(sites, (it) =>
-      it.items(`${path}/members`, records.member),
+  async reason() {
+    const both = await this.#agreement.readBoth();
+    const said = both.map(
+      ({ reason }, k) => reason && `the ${this.#agreement.sites[k].role} says: ${reason}`,
     );
-    const names = new Map(generator.map(({ number, name }) => [number, name]));
-    const agreed = cloud.filter(({ number, name }) => names.get(number) === name);
-    return new Map(agreed.map(({ number, name }) => [number, name]));
+    return said.filter(Boolean).join("; ");
+  }
+
+  members() {
+    return allMembers(this.#agreement);
+  }
+
+  agreedMembers() {
+    return agreedMembers(this.#agreement);
   }
 
   /** @param {string} program @param {WaitOptions} options */
   async run(program, inputs = {}, options = {}) {
-    const plan = this.#whole(program, inputs);
+    const plan = this.#planOfRun(program, inputs);
     await this.#refuseSecondRun(plan.program);
-    return Ticket.run(this.#opened, plan, options);
+    return Ticket.run(new Ticket(this.#agreement, plan), options);
   }
 
-  /** @param {string} program */
-  async submit(program, inputs = {}) {
-    const plan = this.#whole(program, inputs);
+  /** @param {string} program @param {SubmitOptions} options */
+  async submit(program, inputs = {}, options = {}) {
+    checkOptions(options, ["saveAs", "timeoutMs"]);
+    checkTimeout(options.timeoutMs);
+    const [agreement, plan] = [this.#agreement, this.#planOfRun(program, inputs)];
+    const trail =
+      "saveAs" in options ? await save(this.#slot(options.saveAs), agreement, plan) : undefined;
     this.#runSeen ||= plan.program.stages.length > 1;
-    return Ticket.submit(this.#opened, plan);
+    return Ticket.submit(new Ticket(agreement, plan, trail), options.timeoutMs);
+  }
+
+  /** @param {string} name */
+  async loadTicket(name) {
+    const loaded = await load(this.#slot(name), this.#agreement);
+    if (!loaded) return null;
+    this.#runSeen ||= loaded.plan.program.stages.length > 1;
+    return new Ticket(loaded.agreement, loaded.plan, loaded.trail);
+  }
+
+  /** @param {string} name */
+  async forgetTicket(name) {
+    await this.#slot(name).remove();
   }
 
   /** @param {string} name */
@@ -80,38 +122,46 @@ export class Computation {
     const program = findProgram(this.manifest, name);
     this.#requireMember();
     await this.#refuseSecondRun(program);
-    return new Steps(this.#opened, program);
+    return new Steps(this.#agreement, program);
   }
 
   /** @param {WaitOptions} options */
   async resume(inputs = {}, options = {}) {
     const { id: run, stage, program: name } = await this.#settledRun();
+    this.#runSeen = true;
     const program = this.manifest.programs.find((each) => each.name === name);
     if (!program || stage < 1 || stage >= program.stages.length) {
       throw new Untrusted("the sites say that a run is at a stage which the application lacks");
     }
     const past = inputNames(program.stages.slice(0, stage));
     const encoded = encodeInputs(program.stages.slice(stage), inputs, past);
-    return Ticket.run(this.#opened, { program, run, stage, inputs: encoded }, options);
+    const ticket = new Ticket(this.#agreement, newPlan(program, encoded, run, stage));
+    return Ticket.run(ticket, options);
   }
 
   async cancelRun() {
-    const runs = (await this.#opened.readBoth()).flatMap(({ run }) => run ?? []);
-    const foreign = runs.find(({ member }) => member !== this.member && this.user !== this.owner);
-    if (foreign) {
-      const message = `the open run is member ${foreign.member}'s, and not yours to cancel`;
+    const runs = (await this.#agreement.readBoth()).flatMap(({ run }) => run ?? []);
+    // A run that one site makes up must not keep the real one from ending at the other.
+    const ours = runs.filter(({ member }) => member === this.member || this.user === this.owner);
+    if (runs.length && !ours.length) {
+      const message = `the open run is member ${runs[0].member}'s, and not yours to cancel`;
       throw new Refused(message, "cloud", 403, "forbidden");
     }
-    for (const run of new Set(runs.map(({ id }) => id))) await this.#opened.endRun(run);
+    const ids = [...new Set(ours.map(({ id }) => id))];
+    await allOrFirstError(ids.map((id) => this.#agreement.endRun(id)));
     return runs.length > 0;
   }
 
-  /** @param {string} name @param {unknown} values @returns {Plan} */
-  #whole(name, values) {
+  /** @param {unknown} name */
+  #slot(name) {
+    return ticketSlot(this.#agreement, this.#storage, name);
+  }
+
+  /** @param {string} name @param {unknown} values */
+  #planOfRun(name, values) {
     const program = findProgram(this.manifest, name);
     this.#requireMember();
-    const inputs = encodeInputs(program.stages, values);
-    return { program, run: crypto.randomUUID(), stage: 0, inputs };
+    return newPlan(program, encodeInputs(program.stages, values));
   }
 
   #requireMember() {
@@ -124,19 +174,20 @@ export class Computation {
     );
   }
 
+  /** The one that either site shows, so that neither can pass an open run off as finished. */
   async #ownRun() {
-    const { run } = await this.#opened.read(this.#opened.sites[1]);
-    return run?.member === this.member ? run : null;
+    const runs = (await this.#agreement.readBoth()).map(({ run }) => run);
+    return runs.find((run) => run?.member === this.member) ?? null;
   }
 
   /** It would wait for the first, which only its member can end. @param {Program} program */
   async #refuseSecondRun(program) {
     const isStaged = program.stages.length > 1;
     if (!isStaged && !this.#runSeen) return;
-    const driven = new Set(this.#opened.drivenRuns);
+    const driven = new Set(this.#agreement.drivenRuns);
     const run = await this.#ownRun();
     this.#runSeen = isStaged || run !== null;
-    if (run && !driven.has(run.id) && !this.#opened.drivenRuns.has(run.id)) {
+    if (run && !driven.has(run.id) && !this.#agreement.drivenRuns.has(run.id)) {
       throw new RunOpen(
         `your run is still open, with ${run.stage} of its stages done; ` +
           "resume() finishes it, and cancelRun() drops it",
@@ -150,22 +201,26 @@ export class Computation {
     if (!first) {
       throw new PartialGCError("you have no open run to resume: it has finished, ended or expired");
     }
-    for (const deadline = new Deadline(CANCEL_MS); !deadline.passed; await deadline.pause()) {
+    for (const deadline = new Deadline(CANCEL_MS); ; await deadline.pause()) {
       const inFlight = await this.#cancelSessions(first.id);
-      const [one, other] = (await this.#opened.readBoth()).map(({ run }) => run);
-      if (one?.id !== first.id && other?.id !== first.id) {
-        throw new PartialGCError("your run has just finished or ended");
+      const [one, other] = (await this.#agreement.readBoth()).map(({ run }) => run);
+      if (!one && !other) throw new PartialGCError("your run has just finished or ended");
+      if (!inFlight && other && JSON.stringify(one) === JSON.stringify(other)) {
+        if (other.id === first.id && other.member === this.member) return other;
+        throw new PartialGCError("you have no open run to resume: another run is open");
       }
-      if (!inFlight && other && JSON.stringify(one) === JSON.stringify(other)) return other;
+      if (!deadline.passed) continue;
+      if (inFlight)
+        throw new PartialGCError("the run's last session is still under way; try again");
+      throw new Untrusted("the sites disagree on your open run; cancelRun() drops it");
     }
-    throw new PartialGCError("the run's last session is still under way; try again");
   }
 
   /** @param {string} run @returns {Promise<boolean>} whether any was open */
   async #cancelSessions(run) {
-    const path = `${this.#opened.path}/sessions`;
+    const path = `${this.#agreement.path}/sessions`;
     let found = false;
-    for (const site of this.#opened.sites) {
+    for (const site of this.#agreement.sites) {
       for (const { id } of (await site.items(path, records.session, { run })).filter(
         records.isOpen,
       )) {
@@ -174,55 +229,5 @@ export class Computation {
       }
     }
     return found;
-  }
-}
-
-/** A run taken one stage at a time, so that each input can depend on the outputs before it. */
-class Steps {
-  #opened;
-  /** @type {Plan} */
-  #plan;
-  /** Whether a stage is under way, or ended in a way that is not known. */
-  #isUnsettled = false;
-  #cancelled = false;
-
-  /** @param {Opened} opened @param {Program} program */
-  constructor(opened, program) {
-    this.#opened = opened;
-    this.#plan = { program, run: crypto.randomUUID(), stage: 0, inputs: [] };
-  }
-
-  get stage() {
-    return this.#plan.stage;
-  }
-
-  get done() {
-    return this.#cancelled || this.stage === this.#plan.program.stages.length;
-  }
-
-  /** @param {WaitOptions} options */
-  async next(inputs = {}, options = {}) {
-    const { program, stage } = this.#plan;
-    if (this.done) {
-      const how = this.#cancelled ? "was cancelled" : "has no stage left";
-      throw new PartialGCError(`this run of ${program.name} ${how}`);
-    }
-    if (this.#isUnsettled && this.#plan.inputs.length) {
-      throw new PartialGCError("the stage before may yet count; await it, or its error's ticket");
-    }
-    this.#plan = { ...this.#plan, inputs: encodeInputs([program.stages[stage]], inputs) };
-    this.#isUnsettled = true;
-    try {
-      return await Ticket.run(this.#opened, this.#plan, options);
-    } catch (error) {
-      this.#isUnsettled =
-        error instanceof PartialGCError && "counted" in error && error.counted !== false;
-      throw error;
-    }
-  }
-
-  async cancel() {
-    if (!this.done) await this.#opened.endRun(this.#plan.run);
-    this.#cancelled = true;
   }
 }

@@ -3,8 +3,13 @@
 import { InvalidValue } from "./errors.js";
 
 export const REQUEST_MS = 30_000;
-export const SUBMIT_MS = 13_000;
+export const SUBMIT_MS = 15_000;
+export const JOIN_MS = 60_000;
 export const CANCEL_MS = 10_000;
+/** How long a change may take from one site to the other, before they are said to disagree. */
+export const SETTLE_MS = 3_000;
+/** How long the cloud may take to follow the generator's upgrade: it may have to restart a worker. */
+export const UPGRADE_MS = 30_000;
 const STAGE_MS = 300_000;
 const LONG_POLL_MS = 20_000;
 const GRACE_MS = 2_000;
@@ -17,14 +22,25 @@ export function checkTimeout(timeoutMs) {
   }
 }
 
-export class Deadline {
-  #end;
-  #pause = 20;
+/** @param {number} ms */
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-  constructor(ms = STAGE_MS) {
+export class Deadline {
+  #end = 0;
+  #pause = 20;
+  #holdOff = 0;
+  #mostPatience;
+
+  /** @param {number} mostPatience the longest that one request may take */
+  constructor(ms = STAGE_MS, mostPatience = REQUEST_MS) {
     checkTimeout(ms);
     this.ms = ms;
-    this.#end = performance.now() + ms;
+    this.#mostPatience = mostPatience;
+    this.renew();
+  }
+
+  renew() {
+    this.#end = performance.now() + this.ms;
   }
 
   get left() {
@@ -42,12 +58,23 @@ export class Deadline {
 
   /** What to allow one request, so that even one made at the end can be answered. */
   get patience() {
-    return Math.ceil(Math.min(this.left + GRACE_MS, REQUEST_MS));
+    return Math.ceil(Math.min(this.left + GRACE_MS, this.#mostPatience));
+  }
+
+  /** For a request that is made within this time. */
+  get options() {
+    return { deadline: this };
+  }
+
+  /** Make the next pause this long, since a site has asked for that. @param {number} ms */
+  holdOff(ms) {
+    this.#holdOff = ms;
   }
 
   /** Back off, since a busy site answers a long poll at once and a dead one not at all. */
   async pause() {
-    await new Promise((resolve) => setTimeout(resolve, Math.min(this.#pause, this.left)));
-    this.#pause = Math.min(2 * this.#pause, 500);
+    const ms = Math.max(this.#pause, this.#holdOff);
+    [this.#pause, this.#holdOff] = [Math.min(2 * this.#pause, 500), 0];
+    await sleep(Math.min(ms, this.left));
   }
 }

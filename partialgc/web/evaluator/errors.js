@@ -8,14 +8,30 @@ export class PartialGCError extends Error {
 
 export class InvalidValue extends PartialGCError {
   name = "InvalidValue";
+
+  /** @param {string} [message] */
+  constructor(message, code = "") {
+    super(message);
+    this.code = code;
+  }
 }
 
 export class Untrusted extends PartialGCError {
   name = "Untrusted";
+
+  /** @param {string} [message] */
+  constructor(message, code = "") {
+    super(message);
+    this.code = code;
+  }
 }
 
 export class BadOutput extends PartialGCError {
   name = "BadOutput";
+}
+
+export class Declined extends PartialGCError {
+  name = "Declined";
 }
 
 export class RunOpen extends PartialGCError {
@@ -25,10 +41,11 @@ export class RunOpen extends PartialGCError {
 export class Unreachable extends PartialGCError {
   name = "Unreachable";
 
-  /** @param {string} message @param {Role} role */
-  constructor(message, role) {
+  /** @param {string} message @param {Role} role @param {number | null} retryAfterMs */
+  constructor(message, role, retryAfterMs = null) {
     super(message);
     this.role = role;
+    this.retryAfterMs = retryAfterMs;
   }
 }
 
@@ -61,13 +78,19 @@ export class SessionError extends PartialGCError {
 export class SessionEnded extends SessionError {
   name = "SessionEnded";
 
-  /** @param {string} message @param {Ticket} ticket @param {string} status */
-  constructor(message, ticket, status) {
-    super(message, ticket, false);
+  /** @param {string} message @param {Ticket} ticket @param {string} status @param {unknown} [cause] */
+  constructor(message, ticket, status, cause) {
+    super(message, ticket, false, cause);
     this.status = status;
   }
 }
 
 export class Timeout extends SessionError {
   name = "Timeout";
+}
+
+/** For tidying up: a site's failure gives undefined, and a bug still throws. @param {unknown} error */
+export function tolerate(error) {
+  if (!(error instanceof PartialGCError)) throw error;
+  return undefined;
 }

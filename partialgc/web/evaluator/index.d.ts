@@ -13,22 +13,54 @@ export interface OpenOptions {
   expect?: string;
   /** Accept semi-honest mode, or less than 40 bits of security. */
   allowWeak?: boolean;
+  /** Where tickets are saved, and a join until it has finished. Both are secret. */
+  storage?: Storage;
+}
+
+/** As `localStorage` and `sessionStorage`, but each method may give a promise. */
+export interface Storage {
+  getItem(key: string): string | null | undefined | Promise<string | null | undefined>;
+  setItem(key: string, text: string): unknown;
+  removeItem(key: string): unknown;
+}
+
+export interface JoinOptions extends OpenOptions {
+  /** For taking a place while others do, or while a site is busy. A minute by default. */
+  timeoutMs?: number;
+}
+
+export interface SubmitOptions {
+  /**
+   * Save the ticket under this name, before anything is sent. `RunOpen` if the name is in use.
+   * Once it is saved, `submit` gives the ticket whatever the sites do, and `result` goes on.
+   */
+  saveAs?: string;
+  /** How long to go on asking a site that says it is busy. Five minutes by default. */
+  timeoutMs?: number;
 }
 
 export interface WaitOptions {
-  /** For all stages together. Without it, each stage has five minutes. */
+  /**
+   * For all stages together. Without it each stage has five minutes, which start anew whenever
+   * its session moves up the queue.
+   */
   timeoutMs?: number;
   /** Called with the stages that are done and the stages in all. */
   onProgress?: (done: number, total: number) => void;
+  /** Called when the ticket's `place` changes. */
+  onPlace?: (place: number | null) => void;
 }
 
-/** An integer of up to 53 bits comes back as a number, and a wider one always as a bigint. */
+/**
+ * An integer of up to 53 bits comes back as a number, and a wider one always as a bigint.
+ * A `Fixed` comes back as the nearest number.
+ */
 export type Value = boolean | number | bigint | string | Uint8Array | Value[] | Values;
 export interface Values {
   [name: string]: Value;
 }
 
-/** Any integer may be given as a bigint, and an array as a typed array. */
+/** Any integer or `Fixed` may be given as a bigint, and an array as a typed array. */
 export type Input = Value | ArrayLike<Input> | Inputs;
 export interface Inputs {
   readonly [name: string]: Input;
@@ -41,16 +73,44 @@ export class Client {
   open(id: string, options?: OpenOptions): Promise<Computation>;
 }
 
+/**
+ * Become a guest at both sites. `invitation` is its text, or a link with that in its fragment.
+ * `name` is any text of 1 to 200 characters. After an error, the same call goes on where it stopped.
+ */
+export function join(invitation: string, name: string, options?: JoinOptions): Promise<Computation>;
+
+/** A guest's way back in, with the `credentials` that `join` gave in either language. */
+export function connect(credentials: string, options?: OpenOptions): Promise<Computation>;
+
+/** What an invitation's text says, without asking a site. */
+export function readInvitation(invitation: string): Promise<Invitation>;
+
+export interface Invitation {
+  /** The computation's id. */
+  readonly computation: string;
+  readonly uses: number;
+  /** The sites' URLs. */
+  readonly generator: string;
+  readonly cloud: string;
+}
+
 export interface Computation {
   readonly id: string;
+  /** The owner's text, for people. Empty unless both sites give the same. */
+  readonly label: string;
   /** The application's hash, which is that of `manifest`. */
   readonly application: string;
+  /** The hashes that it had before its upgrades, oldest first. */
+  readonly pastApplications: readonly string[];
+  /** A guest's secret, for `connect`. Null if it was opened by a `Client`. */
+  readonly credentials: string | null;
   readonly manifest: Manifest;
   readonly owner: string;
-  /** The tokens' user. */
+  /** The tokens' user. A guest's is `guest:`, the id's hex digits, `:` and its number. */
   readonly user: string;
   /** The user's number, which programs see as `run.caller`. Null for a mere operator. */
   readonly member: number | null;
+  readonly engine: "cut-and-choose" | "authenticated";
   readonly circuits: number;
   readonly securityBits: number;
 
@@ -58,13 +118,27 @@ export interface Computation {
   version(): Promise<number>;
   /** The graver of the two, if the sites differ. */
   status(): Promise<"active" | "paused" | "closed" | "aborted">;
-  /** Names by number, of those whom both sites list alike. */
+  /** What the sites say of why it is not active, such as that they have diverged. Else "". */
+  reason(): Promise<string>;
+  /**
+   * Names by number. Rejects with `Untrusted` unless both sites list the same. A guest's name is
+   * any text, with its number added if an account or a lower number has that name.
+   */
   members(): Promise<Map<number, string>>;
+  /** Those of the members that both sites name alike at this moment. A site can hide others. */
+  agreedMembers(): Promise<Map<number, string>>;
 
-  /** Run all of a program's stages. A time-out cancels, and its error says whether it counted. */
+  /**
+   * Run all of a program's stages. A time-out cancels, and its error says whether it counted.
+   * Like every call that gives outputs, it rejects with `Declined` if a requirement is not met.
+   */
   run(program: string, inputs?: Inputs, options?: WaitOptions): Promise<Values>;
   /** Hand the first stage to the sites, and do not wait for it. */
-  submit(program: string, inputs?: Inputs): Promise<Ticket>;
+  submit(program: string, inputs?: Inputs, options?: SubmitOptions): Promise<Ticket>;
+  /** This member's ticket of that name, or null. One from before an upgrade still opens. */
+  loadTicket(name: string): Promise<Ticket | null>;
+  /** Take a ticket out of the storage, though it may count. For one that can never be settled. */
+  forgetTicket(name: string): Promise<void>;
   /** Run a program stage by stage. Other sessions wait from its first stage until its end. */
   begin(program: string): Promise<Steps>;
   /** Finish this member's open run. Stages that are done take no inputs and give no outputs. */
@@ -73,8 +147,13 @@ export interface Computation {
   cancelRun(): Promise<boolean>;
 }
 
-/** A claim on one result. It lives in memory only. */
+/** A claim on one result. A saved one leaves the storage once it has given a result or an end. */
 export interface Ticket {
+  readonly program: string;
+  /** As they were encoded. */
+  readonly inputs: Values;
+  /** In the cloud's queue, from 1, as the cloud last said. Null while it is not waiting there. */
+  readonly place: number | null;
   /** In the bodies of requests to both sites; HTTP headers aside. */
   readonly bytesSent: number;
   readonly bytesReceived: number;
@@ -113,7 +192,11 @@ export interface Steps {
   /** The next stage, from 0. */
   readonly stage: number;
   readonly done: boolean;
-  /** Run the next stage on its own inputs, and give its outputs. */
+  /**
+   * Run the next stage on its own inputs, and give its outputs. After a call that left it unknown
+   * whether the stage counted, this first finds that out. Before it rejects with `Declined`, it
+   * runs the remaining stages on zeros, unless one of them takes a public input.
+   */
   next(inputs?: Inputs, options?: WaitOptions): Promise<Values>;
   /** End the run, which then leaves the state as it was. Does nothing once it is done. */
   cancel(): Promise<void>;
@@ -122,6 +205,7 @@ export interface Steps {
 export type Type =
   | { readonly kind: "bit" }
   | { readonly kind: "uint" | "int" | "bytes" | "text"; readonly n: number }
+  | { readonly kind: "fixed"; readonly bits: number; readonly fraction: number }
   | { readonly kind: "array"; readonly item: Type; readonly n: number }
   | { readonly kind: "record"; readonly fields: readonly Field[] };
 
@@ -135,34 +219,68 @@ export interface Stage {
   readonly public_inputs: readonly Field[];
   readonly evaluator_inputs: readonly Field[];
   readonly generator_inputs: readonly Field[];
+  /** In a program with `messages` these include "run.declined", which no result shows. */
   readonly evaluator_outputs: readonly Field[];
   readonly generator_outputs: readonly Field[];
   readonly loads: readonly string[];
   readonly saves: readonly string[];
+  /** Whether it reads the servers' time. */
+  readonly now?: boolean;
+  readonly random_bits?: number;
+}
+
+export interface Table extends Field {
+  readonly key: Type;
+}
+
+/** One of a program's rows, which its stages load and save under `name`. */
+export interface Reference {
+  readonly name: string;
+  readonly table: string;
+  /** The key is `width` bits from `start` of this public input, or with "" of the caller's number. */
+  readonly input: string;
+  readonly start: number;
+  readonly width: number;
+  /** The key in base64, if `width` is 0. */
+  readonly value: string;
 }
 
 export interface Program {
   readonly name: string;
   readonly owner_only: boolean;
   readonly stages: readonly Stage[];
+  readonly rows?: readonly Reference[];
+  /** The reasons for which a run may be declined. */
+  readonly messages?: readonly string[];
 }
 
+/** An optional key, here or in a part, is left out where it would be false, 0 or empty. */
 export interface Manifest {
   readonly name: string;
   readonly max_members: number;
   readonly state: readonly Field[];
   readonly carries: readonly Field[];
   readonly programs: readonly Program[];
+  readonly tables?: readonly Table[];
+  readonly upgradable?: boolean;
 }
 
 /** The base of every error that the module throws. */
 export class PartialGCError extends Error {}
 
 /** An input, option, URL or token is malformed. Nothing was submitted. */
-export class InvalidValue extends PartialGCError {}
+export class InvalidValue extends PartialGCError {
+  constructor(message?: string, code?: string);
+  /** "cut-short" or "mistyped" for such an invitation or credentials. Else "". */
+  readonly code: string;
+}
 
 /** What the sites said is malformed, inconsistent or not what was expected. */
-export class Untrusted extends PartialGCError {}
+export class Untrusted extends PartialGCError {
+  constructor(message?: string, code?: string);
+  /** "upgraded" if `expect` is one of the computation's past applications. Else "". */
+  readonly code: string;
+}
 
 /** An output's MAC, or the split proof, does not verify: a server is at fault. */
 export class BadOutput extends PartialGCError {
@@ -171,16 +289,28 @@ export class BadOutput extends PartialGCError {
   readonly counted?: boolean | null;
 }
 
-/** This member has a run that is part-way through its stages. Resume it or cancel it. */
+/**
+ * A `run.require` of the program was not met, so the run changed nothing. `message` is that of the
+ * first such. To the sites the run succeeded, and only its caller knows better.
+ */
+export class Declined extends PartialGCError {}
+
+/** This member has a run that is part-way through its stages, or a saved ticket of that name. */
 export class RunOpen extends PartialGCError {}
 
 /** A site is down, overloaded or silent, or does not allow the page's origin. */
 export class Unreachable extends PartialGCError {
-  constructor(message: string, role: Role);
+  constructor(message: string, role: Role, retryAfterMs?: number | null);
   readonly role: Role;
+  /** The wait that a busy site asked for, if there was no time left for it. */
+  readonly retryAfterMs: number | null;
 }
 
-/** A site turned a request down. `status` is the HTTP status and `code` the problem's. */
+/**
+ * A site turned a request down. `status` is the HTTP status and `code` the problem's, such as
+ * "invitation-used-up", "invitation-expired", "invitation-revoked", "upgraded", "diverged",
+ * "over-quota" or "pruned".
+ */
 export class Refused extends PartialGCError {
   constructor(message: string, role: Role, status: number, code?: string);
   readonly role: Role;
@@ -199,7 +329,7 @@ export class SessionError extends PartialGCError {
 
 /** Both sites say that the session ended without commit. */
 export class SessionEnded extends SessionError {
-  constructor(message: string, ticket: Ticket, status: string);
+  constructor(message: string, ticket: Ticket, status: string, cause?: unknown);
   /** "rejected", "failed", "cancelled", "expired" or "aborted". */
   readonly status: string;
 }

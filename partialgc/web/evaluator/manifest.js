@@ -1,22 +1,38 @@
-// The manifest, held to the rules of protocol/manifest.py, and a program's inputs.
+// The manifest, held to the rules of circuits/manifest.py, and a program's inputs.
 
 /** @import { Bits, Bytes } from "./bits.js" */
 /** @import { Manifest, Program, Stage, Type } from "./index.js" */
 import { equal, fromBase64, fromUtf8, packedSize, toBase64, utf8 } from "./bits.js";
 import { InvalidValue } from "./errors.js";
+import { DECLINED } from "./requirements.js";
+import { checkReference } from "./rows.js";
 import * as is from "./shapes.js";
 import { encodeFields, widthOf } from "./types.js";
 
 const FORMAT = 1;
 const MAX_DEPTH = 16;
 const MAX_WIDTH = 2 ** 24;
+const MAX_FIXED_BITS = 256;
+const MAX_MEMBERS = 2 ** 24 - 1;
+const MAX_REFERENCES = 1000;
+const MAX_KEY_BYTES = 1024;
+const KEY_KINDS = ["uint", "bytes", "text"];
 
 const name = is.matching(/^[^\x00-\x1f\x7f\p{Cs}]{1,200}$/u, "a name");
 const identifier = is.matching(/^[\p{XID_Start}_]\p{XID_Continue}*$/u, "an identifier");
 const fields = is.list(is.object({ name, type: parseType }));
-const variables = is.list(
-  is.object({ name, type: parseType, initial: (value) => toBase64(is.base64(value)) }),
-);
+/** @type {is.Shape<string>} */
+const packed = (value) => toBase64(is.base64(value));
+const variables = is.list(is.object({ name, type: parseType, initial: packed }));
+const tableShape = is.object({ name, type: parseType, key: parseType, initial: packed });
+const referenceShape = is.object({
+  name,
+  table: name,
+  input: is.string,
+  start: is.count,
+  width: is.count,
+  value: packed,
+});
 const stageShape = is.object({
   circuit: is.hash,
   gates: is.count,
@@ -29,14 +45,25 @@ const stageShape = is.object({
   evaluator_outputs: fields,
   generator_outputs: fields,
   saves: is.list(name),
+  now: is.optional(is.flag),
+  random_bits: is.optional(is.count),
+});
+const programShape = is.object({
+  name,
+  owner_only: is.flag,
+  stages: is.list(stageShape, 1),
+  rows: is.optional(is.list(referenceShape, 0, MAX_REFERENCES)),
+  messages: is.optional(is.list(name)),
 });
 const manifestShape = is.object({
   format: is.whole(FORMAT, FORMAT),
   name,
-  max_members: is.whole(1, 65_535),
+  max_members: is.whole(1, MAX_MEMBERS),
   state: variables,
   carries: variables,
-  programs: is.list(is.object({ name, owner_only: is.flag, stages: is.list(stageShape, 1) }), 1),
+  programs: is.list(programShape, 1),
+  tables: is.optional(is.list(tableShape)),
+  upgradable: is.optional(is.flag),
 });
 
 /** @param {Bytes} data @returns {Manifest} */
@@ -44,15 +71,20 @@ export function parseManifest(data) {
   const manifest = is.parse(fromUtf8(data), manifestShape);
   // One spelling, so that no two parsers can read one hash differently.
   is.demand(equal(utf8(JSON.stringify(manifest)), data), "it is not in its canonical form");
-  const saved = [...manifest.state, ...manifest.carries];
-  distinct("variable", names(saved));
-  distinct("program", names(manifest.programs));
+  const { state, carries, tables = [], programs } = manifest;
+  const saved = [...state, ...carries, ...tables];
+  distinct("variable", names([...saved, ...programs.flatMap(({ rows }) => rows ?? [])]));
+  distinct("program", names(programs));
   for (const { type, initial } of saved) {
     const sizes = [0, packedSize(widthOf(type))];
     is.demand(sizes.includes(fromBase64(initial).length), "an initial value has the wrong length");
   }
+  for (const { key } of tables) {
+    is.demand(KEY_KINDS.includes(key.kind), "a table's key must be a UInt, Bytes or Text");
+    is.demand(widthOf(key) <= 8 * MAX_KEY_BYTES, `a table's key is over ${MAX_KEY_BYTES} bytes`);
+  }
   checkGeneratorInputs(manifest);
-  for (const program of manifest.programs) {
+  for (const program of programs) {
     checkNames(program);
     checkStages(manifest, program);
   }
@@ -110,6 +142,10 @@ function typeShape(value, inner) {
   switch (value.kind) {
     case "bit":
       return { kind: "bit" };
+    case "fixed": {
+      const bits = is.whole(2, MAX_FIXED_BITS)(value.bits);
+      return { kind: "fixed", bits, fraction: is.whole(0, bits - 1)(value.fraction) };
+    }
     case "array":
       return { kind: "array", item: inner(value.item), n: n(value.n) };
     case "record": {
@@ -123,10 +159,17 @@ function typeShape(value, inner) {
 }
 
 /** @param {Program} program */
-function checkNames({ stages }) {
+function checkNames({ stages, messages }) {
   distinct("input", inputNames(stages));
   distinct("generator input", names(stages.flatMap((stage) => stage.generator_inputs)));
-  distinct("output", names(stages.flatMap((stage) => stage.evaluator_outputs)));
+  for (const stage of stages) distinct("output", names(stage.evaluator_outputs));
+  const outputs = stages.flatMap((stage) => stage.evaluator_outputs);
+  const shown = outputs.filter(({ name, type }) => {
+    const isHidden = messages && name === DECLINED;
+    is.demand(!isHidden || type.kind === "uint", `the output ${DECLINED} must be a UInt`);
+    return !isHidden;
+  });
+  distinct("output", names(shown));
   distinct("generator output", names(stages.flatMap((stage) => stage.generator_outputs)));
 }
 
@@ -139,13 +182,17 @@ function checkGeneratorInputs({ programs }) {
 }
 
 /** @param {Manifest} manifest @param {Program} program */
-function checkStages(manifest, { stages }) {
-  const [state, carries] = [new Set(names(manifest.state)), new Set(names(manifest.carries))];
-  const loadable = new Set(state);
-  for (const stage of stages) {
+function checkStages(manifest, program) {
+  const { stages, rows = [] } = program;
+  const lasting = new Set(names([...manifest.state, ...rows]));
+  const carries = new Set(names(manifest.carries));
+  const knownFrom = rows.map((row) => checkReference(manifest, program, row));
+  const loadable = new Set(names(manifest.state));
+  for (const [number, stage] of stages.entries()) {
+    for (const [k, row] of rows.entries()) if (knownFrom[k] === number) loadable.add(row.name);
     distinct("load", stage.loads);
     distinct("save", stage.saves);
-    const savable = stage === stages.at(-1) ? state : carries;
+    const savable = stage === stages.at(-1) ? lasting : carries;
     is.demand(
       stage.loads.every((it) => loadable.has(it)),
       "a stage loads what it cannot have",

@@ -1,6 +1,7 @@
 import { checkTimeout } from "./deadline.js";
 import { InvalidValue } from "./errors.js";
 import { isObject } from "./shapes.js";
+import { checkStorage } from "./storage.js";
 
 /**
  * A misspelt option is refused: `expects` for `expect` would quietly drop a check.
@@ -12,11 +13,25 @@ export function checkOptions(options, known) {
   }
 }
 
+/** @param {import("./index.js").OpenOptions} options @param {string[]} more other known options */
+export function checkOpenOptions(options, more = []) {
+  checkOptions(options, ["expect", "allowWeak", "storage", ...more]);
+  checkStorage(options.storage);
+  const { expect } = options;
+  // Even undefined: it is more likely a hash that went missing than a wish to pin nothing.
+  if ("expect" in options && !(typeof expect === "string" && /^[0-9a-f]{64}$/.test(expect))) {
+    throw new InvalidValue("expect must be an application's hash: 64 hex digits");
+  }
+}
+
 /** @param {import("./index.js").WaitOptions} options */
 export function checkWaitOptions(options) {
-  checkOptions(options, ["timeoutMs", "onProgress"]);
+  checkOptions(options, ["timeoutMs", "onProgress", "onPlace"]);
   checkTimeout(options.timeoutMs);
   if (options.onProgress !== undefined && typeof options.onProgress !== "function") {
     throw new InvalidValue("onProgress must be a function of (done, total)");
+  }
+  if (options.onPlace !== undefined && typeof options.onPlace !== "function") {
+    throw new InvalidValue("onPlace must be a function of (place)");
   }
 }

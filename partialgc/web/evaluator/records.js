@@ -28,34 +28,53 @@ export const site = is.object({
   user: is.nullable(is.printable),
 });
 
-export const computation = is.object({
-  id: is.uuid,
+const terms = {
   application: is.hash,
+  engine: is.orElse(is.oneOf("cut-and-choose", "authenticated"), "cut-and-choose"),
   circuits: is.count,
   owner: is.printable,
+};
+
+export const computation = is.object({
+  id: is.uuid,
+  ...terms,
+  label: is.orElse(is.string, ""),
+  past_applications: is.orElse(is.list(is.hash), []),
+  reason: is.orElse(is.printable, ""),
   definition: is.hash,
   status: is.oneOf(...LIVES),
   version: is.natural,
   split_proof: is.base64,
   member: is.nullable(is.count),
+  created_at: is.moment,
   run: is.nullable(
     is.object({ id: is.uuid, program: is.string, stage: is.count, member: is.count }),
   ),
 });
 
-export const member = is.object({ name: is.printable, number: is.count });
+export const member = is.object({
+  name: is.printable,
+  guest_name: is.orElse(is.string, ""),
+  number: is.count,
+});
+
+const numbers = is.list(is.count, 0, 10_000);
+export const places = is.object({ ...terms, free: numbers, held: numbers });
+export const claim = is.object({ number: is.count, user: is.string });
 
 export const session = is.object({
   id: is.uuid,
   status: is.oneOf(...OPEN, "succeeded", ...DEAD),
   reason: is.printable,
   phase: is.printable,
+  place: is.nullable(is.count),
   bytes_sent: is.natural,
   bytes_received: is.natural,
   output: is.nullable(is.base64),
 });
 
 /** @typedef {ReturnType<typeof computation>} ComputationRecord */
+/** @typedef {ReturnType<typeof member>} MemberRecord */
 /** @typedef {ReturnType<typeof session>} SessionRecord */
 
 /** @param {SessionRecord | null | undefined} record */

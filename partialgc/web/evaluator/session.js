@@ -1,29 +1,24 @@
 // One session as its evaluator sees it: two halves to place, two ends to learn, one output.
 
 /** @import { Deadline } from "./deadline.js" */
-/** @import { Header, Program } from "./index.js" */
-/** @import { StageInputs } from "./manifest.js" */
-/** @import { Opened } from "./opened.js" */
+/** @import { Header } from "./index.js" */
+/** @import { Plan } from "./plan.js" */
+/** @import { Agreement } from "./agreement.js" */
 /** @import { SessionRecord } from "./records.js" */
 /** @import { Options, Site, Traffic } from "./site.js" */
 /** @import { Submission } from "./submission.js" */
 import { pack, toBase64 } from "./bits.js";
-import { BadOutput, PartialGCError, Refused, Untrusted } from "./errors.js";
+import { BadOutput, Refused, Unreachable, Untrusted, tolerate } from "./errors.js";
+import { MAX_TRIES, randomness, sessionId } from "./plan.js";
 import { VERSION, randomBytes } from "./primitives.js";
 import * as records from "./records.js";
-import { RANDOMNESS, submitWith } from "./submission.js";
+import { submitWith } from "./submission.js";
 import { width } from "./types.js";
 
-/** The site gave no usable answer. */
+/** The site gave no usable answer. One that has pruned the session's record gives none. */
 const UNKNOWN = "unknown";
 /** The site has no such session, and refuses to take it. */
 const ABSENT = "absent";
-
-/** For tidying up: a site's failure gives undefined, and a bug still throws. @param {unknown} error */
-export function tolerate(error) {
-  if (!(error instanceof PartialGCError)) throw error;
-  return undefined;
-}
 
 /** What each site last said of a session. Either may lie, so neither's word alone settles it. */
 export class Ends {
@@ -53,6 +48,11 @@ export class Ends {
     return this.both.every((end) => end === "failed");
   }
 
+  /** How a session ends that its evaluator withdraws in time. */
+  get withdrawn() {
+    return this.both.every((end) => end === "cancelled" || end === "failed");
+  }
+
   /** The graver of the two. */
   get status() {
     return records.DEAD.find((status) => this.both.includes(status)) ?? "cancelled";
@@ -60,7 +60,7 @@ export class Ends {
 
   toString() {
     /** @type {Record<string, string>} */
-    const words = { [UNKNOWN]: "does not answer", [ABSENT]: "does not have it" };
+    const words = { [UNKNOWN]: "does not answer for it", [ABSENT]: "does not have it" };
     const [generator, cloud] = this.both.map((end) => words[end] ?? `says ${end}`);
     return `the generator ${generator} and the cloud ${cloud}${this.flaw && `, but ${this.flaw}`}`;
   }
@@ -75,42 +75,65 @@ function isDead(end) {
 export class Session {
   /** Whether both sites have taken their halves. */
   placed = false;
+  /** Whether the cloud's half has left. It never leaves again: a half opened twice leaks. */
+  sent = false;
+  /** Whether both sites have said that it ended without commit. */
+  dead = false;
   /** Whether this client has begun to cancel it. Its halves then never go out again. */
   withdrawn = false;
-  #opened;
+  /** Whether the cloud answered its half's last sending with "busy", and so did not take it. */
+  turnedAway = false;
+  /** Whether another tab could send its halves too. */
+  hasCopies = false;
+  /** Why a site would not take its half. @type {Refused | undefined} */
+  refusal;
+  /** In the cloud's queue, by the cloud's last word. @type {number | null} */
+  place = null;
+  /** The best that it has had. */
+  lowestPlace = Infinity;
+  #agreement;
   #traffic;
   #submission;
 
   /**
-   * @param {Opened} opened @param {Traffic} traffic
-   * @param {{ program: Program, stage: number, run: string, inputs: StageInputs }} step
+   * @param {Agreement} agreement @param {Traffic} traffic @param {Plan} plan
+   * @param {number} retries the earlier tries at the plan's stage
    */
-  static async draw(opened, traffic, { program, stage, run, inputs }) {
-    const outputWidth = width(program.stages[stage].evaluator_outputs);
-    const submission = await submitWith(randomBytes(RANDOMNESS), inputs.private, outputWidth);
-    return new Session(opened, traffic, submission, {
+  static async draw(agreement, traffic, plan, retries) {
+    const { program, stage, run, inputs } = plan;
+    const header = {
       version: VERSION,
-      computation: opened.record.id,
-      definition: opened.record.definition,
+      computation: agreement.record.id,
+      definition: agreement.record.definition,
       program: program.name,
       stage,
       run,
-      public: toBase64(pack(inputs.public)),
-      session: crypto.randomUUID(),
-      evaluator: opened.user,
-      member: Number(opened.record.member),
-    });
+      public: toBase64(pack(inputs[0].public)),
+      session: await sessionId(plan, retries),
+      evaluator: agreement.user,
+      member: Number(agreement.record.member),
+    };
+    const outputWidth = width(program.stages[stage].evaluator_outputs);
+    const submission = await submitWith(
+      await randomness(plan, header),
+      inputs[0].private,
+      outputWidth,
+    );
+    return new Session(agreement, traffic, submission, header, retries);
   }
 
   /**
-   * @param {Opened} opened @param {Traffic} traffic @param {Submission} submission
-   * @param {Header} header
+   * @param {Agreement} agreement @param {Traffic} traffic @param {Submission} submission
+   * @param {Header} header @param {number} retries
    */
-  constructor(opened, traffic, submission, header) {
-    this.#opened = opened;
+  constructor(agreement, traffic, submission, header, retries) {
+    this.#agreement = agreement;
     this.#traffic = traffic;
     this.#submission = submission;
     this.header = Object.freeze(header);
+    this.retries = retries;
+    /** Among all of its ticket's tries. */
+    this.number = header.stage * MAX_TRIES + retries;
   }
 
   /** @param {Site} site */
@@ -122,6 +145,17 @@ export class Session {
   put(site, deadline, half = this.half(site)) {
     const body = { header: this.header, half: toBase64(half) };
     return this.#call("PUT", site, deadline, { body });
+  }
+
+  /** The cloud's half, which starts the session. @param {Deadline} deadline */
+  async send(deadline) {
+    [this.sent, this.turnedAway] = [true, false];
+    try {
+      await this.put(this.#agreement.sites[1], deadline);
+    } catch (error) {
+      this.turnedAway = error instanceof Unreachable && error.retryAfterMs !== null;
+      throw error;
+    }
   }
 
   /** Null if the site shows no such session. @param {Site} site @param {Deadline} deadline */
@@ -136,6 +170,8 @@ export class Session {
   async cancel(site, deadline) {
     const record = await this.#call("DELETE", site, deadline).catch(nullIfMissing);
     if (record) return record;
+    // No half is on its way to a cloud that has turned it away, and noise would fare no better.
+    if (site.role === "cloud" && this.turnedAway && !this.hasCopies) return null;
     // The half may still be on its way, so noise takes its id.
     try {
       await this.put(site, deadline, randomBytes(this.half(site).length));
@@ -153,7 +189,7 @@ export class Session {
    */
   async withdraw(deadline) {
     this.withdrawn = true;
-    const { sites } = this.#opened;
+    const { sites } = this.#agreement;
     const answers = [];
     for (const site of sites) answers.push(await this.cancel(site, deadline).catch(tolerate));
     for (const [k, site] of sites.entries()) {
@@ -163,6 +199,7 @@ export class Session {
       }
     }
     const [ends, cloud] = [new Ends(answers), answers[1]];
+    this.dead ||= ends.uncommitted;
     try {
       if (cloud?.status === "succeeded") ends.verified = !!(await this.openOutput(cloud, deadline));
     } catch (error) {
@@ -177,8 +214,8 @@ export class Session {
    * @param {SessionRecord} record @param {Deadline} deadline
    */
   async openOutput(record, deadline) {
-    const options = { ms: deadline.patience, traffic: this.#traffic };
-    await this.#opened.checkSplit(() => this.#opened.readBoth(options));
+    const options = { deadline, traffic: this.#traffic };
+    await this.#agreement.checkSplit(() => this.#agreement.readBoth(options));
     if (record.output === null) {
       throw new BadOutput("the cloud says that the session succeeded, but gives no output");
     }
@@ -187,11 +224,15 @@ export class Session {
 
   /** @param {string} method @param {Site} site @param {Deadline} deadline @param {Options} [more] */
   async #call(method, site, deadline, more) {
-    const path = `${this.#opened.path}/sessions/${this.header.session}`;
-    const options = { ms: deadline.patience, traffic: this.#traffic, ...more };
+    const path = `${this.#agreement.path}/sessions/${this.header.session}`;
+    const options = { deadline, traffic: this.#traffic, ...more };
     const record = await site.call(method, path, records.session, options);
     if (record.id !== this.header.session) {
       throw new Untrusted(`${site.name} answered about another session`);
+    }
+    if (site.role === "cloud") {
+      this.place = record.place;
+      this.lowestPlace = Math.min(this.lowestPlace, record.place ?? Infinity);
     }
     return record;
   }

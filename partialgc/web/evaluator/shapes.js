@@ -39,11 +39,24 @@ export const oneOf =
 /** @template T @param {Shape<T>} shape @returns {Shape<T | null>} */
 export const nullable = (shape) => (value) => (value == null ? null : shape(value));
 
+/**
+ * For a field that is left out where it would be false, 0 or an empty list.
+ * @template T @param {Shape<T>} shape @returns {Shape<T | undefined>}
+ */
+export const optional = (shape) => (value) => {
+  const found = value === undefined ? undefined : shape(value);
+  return (Array.isArray(found) ? found.length : found) ? found : undefined;
+};
+
+/** For a field that older sites lack. @template T @param {Shape<T>} shape @param {T} absent @returns {Shape<T>} */
+export const orElse = (shape, absent) => (value) => shape(value ?? absent);
+
 /** @template T @param {Shape<T>} shape @returns {Shape<T[]>} */
 export const list =
-  (shape, least = 0) =>
+  (shape, least = 0, most = Infinity) =>
   (value) => {
     demand(Array.isArray(value) && value.length >= least, `expected a list of ${least} or more`);
+    demand(value.length <= most, `expected a list of at most ${most}`);
     return value.map((item) => shape(item));
   };
 
@@ -58,7 +71,8 @@ export const object = (fields) => (value) => {
   const copy = {};
   for (const [name, shape] of Object.entries(fields)) {
     try {
-      copy[name] = shape(value[name]);
+      const field = shape(value[name]);
+      if (field !== undefined) copy[name] = field;
     } catch (error) {
       throw error instanceof Malformed ? new Malformed(`${name}: ${error.message}`) : error;
     }
@@ -94,10 +108,20 @@ export function base64(value) {
   return fromBase64(text);
 }
 
+/** In milliseconds since 1970. @type {Shape<number>} */
+export const moment = (value) => {
+  const time = Date.parse(string(value));
+  demand(!Number.isNaN(time), "expected a time");
+  return time;
+};
+
 export const count = whole(0, 2 ** 31 - 1);
 export const natural = whole(0, Number.MAX_SAFE_INTEGER);
 export const hash = matching(/^[0-9a-f]{64}$/, "a hash");
 export const uuid = matching(/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/, "a UUID");
+
+/** @param {string} digits 32 in hex */
+export const toUuid = (digits) => digits.replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
 
 /** @template T @param {string} text @param {Shape<T>} shape */
 export function parse(text, shape) {

@@ -3,7 +3,7 @@
 /** @import { Bytes } from "./bits.js" */
 /** @import { Role, SiteAccess } from "./index.js" */
 import { fromUtf8, join, utf8 } from "./bits.js";
-import { Deadline, REQUEST_MS } from "./deadline.js";
+import { Deadline, REQUEST_MS, sleep } from "./deadline.js";
 import { InvalidValue, Refused, Unreachable, Untrusted } from "./errors.js";
 import { parseManifest } from "./manifest.js";
 import { VERSION, hexHash } from "./primitives.js";
@@ -11,11 +11,20 @@ import * as records from "./records.js";
 import * as is from "./shapes.js";
 
 const MAX_ANSWER_BYTES = 16 << 20;
-const MAX_PAGES = 100;
+const MAX_LIST_BYTES = 512 << 20;
+/** A site may lie, so it cannot ask for a longer wait than this. */
+const MAX_RETRY_AFTER_MS = 60_000;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** @typedef {{ sent: number, received: number }} Traffic bytes of request and answer bodies */
-/** @typedef {{ body?: object, query?: string, ms?: number, traffic?: Traffic }} Options */
+/**
+ * @typedef {object} Options
+ * @property {object} [body]
+ * @property {string} [query]
+ * @property {Deadline} [deadline]
+ * @property {Traffic} [traffic]
+ * @property {boolean} [anonymous] leaves the token out
+ */
 
 /** Every request that it makes can be repeated. */
 export class Site {
@@ -32,17 +41,20 @@ export class Site {
     }
   }
 
-  /** Who the site says that it is, once its role, protocol and token are found right. */
-  async describe() {
-    const { role, protocol, user, ...keys } = await this.call("GET", "site", records.site);
+  /** Who the site says that it is, once its role, protocol and token are found right.
+   * @param {Options} [options] */
+  async describe(options) {
+    const { role, protocol, user, ...keys } = await this.call("GET", "site", records.site, options);
     if (role !== this.role) {
       throw new Untrusted(`${this.url} was given as the ${this.role}, but it is a ${role}`);
     }
     if (protocol !== VERSION) {
       throw new Untrusted(`${this.name} speaks protocol ${protocol}, and this release ${VERSION}`);
     }
-    if (user === null) throw new Refused(`${this.name} does not accept this token`, role, 401);
-    return { user, ...keys };
+    if (user === null && !options?.anonymous) {
+      throw new Refused(`${this.name} does not accept this token`, role, 401);
+    }
+    return { user: user ?? "", ...keys };
   }
 
   /** @param {string} application */
@@ -67,23 +79,47 @@ export class Site {
   async items(path, item, filters = {}) {
     const shape = is.object({ results: is.list(item), next: is.nullable(is.string) });
     const [pages, deadline] = [/** @type {T[][]} */ ([]), new Deadline()];
+    const [asked, traffic] = [new Set(), { sent: 0, received: 0 }];
     let query = String(new URLSearchParams({ page_size: "1000", ...filters }));
-    while (pages.length < MAX_PAGES && !deadline.passed) {
-      const { results, next } = await this.call("GET", path, shape, { query });
+    while (!asked.has(query) && traffic.received <= MAX_LIST_BYTES && !deadline.passed) {
+      asked.add(query);
+      const { results, next } = await this.call("GET", path, shape, { query, traffic });
       pages.push(results);
       if (next === null) return pages.flat();
+      if (!results.length) break;
       // Only the link's query is used, so it cannot lead the token anywhere else.
       query = String(new URLSearchParams(next.split("?")[1]));
     }
     throw new Untrusted(`${this.name} sent a list that does not end`);
   }
 
-  /** @param {string} method @param {string} path @param {Options} [options] */
-  async request(method, path, { body, query, ms = REQUEST_MS, traffic } = {}) {
+  /**
+   * A busy site is asked again when it says, if the deadline allows.
+   * @param {string} method @param {string} path @param {Options} [options]
+   */
+  async request(method, path, { deadline = new Deadline(REQUEST_MS), ...options } = {}) {
+    for (;;) {
+      try {
+        return await this.#requestOnce(method, path, deadline.patience, options);
+      } catch (error) {
+        if (!(error instanceof Unreachable) || error.retryAfterMs === null) throw error;
+        // Those who were turned away together must not come back together.
+        const ms = error.retryAfterMs * (1 + Math.random() / 4);
+        if (ms > deadline.left) {
+          deadline.holdOff(ms);
+          throw error;
+        }
+        await sleep(ms);
+      }
+    }
+  }
+
+  /** @param {string} method @param {string} path @param {number} ms @param {Options} options */
+  async #requestOnce(method, path, ms, { body, query, traffic, anonymous }) {
     const url = `${this.url}/api/v1/${path}${query ? `?${query}` : ""}`;
     const content = body && utf8(JSON.stringify(body));
     const signal = AbortSignal.timeout(ms);
-    const send = () => this.#send(url, { method, body: content, signal });
+    const send = () => this.#send(url, { method, body: content, signal }, anonymous);
     let answer;
     try {
       // The site may have closed a kept connection just as it was reused.
@@ -103,11 +139,11 @@ export class Site {
   }
 
   /** @param {string} url @param {RequestInit} request */
-  async #send(url, request) {
+  async #send(url, request, anonymous = false) {
     const response = await fetch(url, {
       ...request,
       headers: {
-        Authorization: `Bearer ${this.#token}`,
+        ...(!anonymous && { Authorization: `Bearer ${this.#token}` }),
         ...(request.body && { "Content-Type": "application/json" }),
       },
       credentials: "omit",
@@ -129,6 +165,7 @@ export class Site {
     return {
       status: response.type === "opaqueredirect" ? 302 : response.status,
       data: join(chunks),
+      retryAfter: response.headers.get("Retry-After") ?? "",
     };
   }
 
@@ -142,8 +179,8 @@ export class Site {
     }
   }
 
-  /** @param {{ status: number, data: Bytes }} answer */
-  #problem({ status, data }) {
+  /** @param {{ status: number, data: Bytes, retryAfter: string }} answer */
+  #problem({ status, data, retryAfter }) {
     let problem;
     try {
       problem = is.parse(fromUtf8(data), records.problem);
@@ -152,7 +189,8 @@ export class Site {
     }
     const detail = problem?.detail || problem?.title || `HTTP status ${status}`;
     if (status >= 500 || status === 408 || status === 429) {
-      return new Unreachable(`${this.name} cannot serve now: ${detail}`, this.role);
+      const wait = status === 429 || status === 503 ? askedWait(retryAfter) : null;
+      return new Unreachable(`${this.name} cannot serve now: ${detail}`, this.role, wait);
     }
     let message = `the ${this.role} refused: ${detail}`;
     if (status < 400) message = `${this.name} answers with a redirect; give its final URL`;
@@ -160,6 +198,12 @@ export class Site {
     else if (!problem) message = `${this.name} does not answer as a PartialGC site: ${detail}`;
     return new Refused(message, this.role, status, problem?.type.replace("urn:partialgc:", ""));
   }
+}
+
+/** @param {string} header a `Retry-After`, which the sites give in whole seconds */
+function askedWait(header) {
+  if (!/^\d+$/.test(header)) return null;
+  return Math.min(Math.max(Number(header), 1) * 1000, MAX_RETRY_AFTER_MS);
 }
 
 /** Node says why a request failed. A browser keeps that from the page. @param {any} error */

@@ -16,6 +16,8 @@ export function widthOf(type) {
     case "uint":
     case "int":
       return type.n;
+    case "fixed":
+      return type.bits;
     case "bytes":
     case "text":
       return 8 * type.n;
@@ -60,6 +62,8 @@ export function encode(type, value, where) {
     case "uint":
     case "int":
       return encodeInteger(type.n, type.kind === "int", value, where);
+    case "fixed":
+      return encodeFixed(type.bits, type.fraction, value, where);
     case "bytes":
       if (!(value instanceof Uint8Array) || value.length !== type.n) {
         throw new InvalidValue(`${where} must be a Uint8Array of exactly ${type.n} bytes`);
@@ -84,6 +88,8 @@ export function decode(type, bits) {
       const value = type.kind === "int" ? BigInt.asIntN(type.n, toBigInt(bits)) : toBigInt(bits);
       return type.n <= WIDEST_NUMBER ? Number(value) : value;
     }
+    case "fixed":
+      return Number(BigInt.asIntN(type.bits, toBigInt(bits))) / powerOfTwo(type.fraction);
     case "bytes":
       return pack(bits);
     case "text": {
@@ -115,6 +121,41 @@ function encodeInteger(n, signed, value, where) {
   }
   return fromBigInt(exact, n);
 }
+
+/** @param {number} bits @param {number} fraction @param {unknown} value @param {string} where */
+function encodeFixed(bits, fraction, value, where) {
+  const name = `Fixed(${bits}, ${fraction})`;
+  if (typeof value !== "number" && typeof value !== "bigint") {
+    throw new InvalidValue(`${where} must be a number for ${name}`);
+  }
+  if (typeof value === "number" && !Number.isFinite(value)) {
+    const what = Number.isNaN(value) ? "NaN" : "infinite";
+    throw new InvalidValue(`${where} is ${what}, which ${name} cannot hold`);
+  }
+  const exact = scaled(value, fraction);
+  if (BigInt.asIntN(bits, exact) !== exact) {
+    const top = `2**${bits - fraction - 1}`;
+    throw new InvalidValue(`${where} does not fit ${name}, which holds -${top} to under ${top}`);
+  }
+  return fromBigInt(exact, bits);
+}
+
+/**
+ * `value * 2**fraction` to the nearest, and a tie to the even one, where Math.round would go up.
+ * @param {number | bigint} value @param {number} fraction
+ */
+function scaled(value, fraction) {
+  if (typeof value === "bigint" || Number.isInteger(value))
+    return BigInt(value) << BigInt(fraction);
+  // No step rounds: a number with a fraction is under 2**52, so the product cannot overflow.
+  const size = Math.abs(value) * powerOfTwo(fraction);
+  const [whole, rest] = [BigInt(Math.floor(size)), size % 1];
+  const nearest = rest > 0.5 || (rest === 0.5 && whole % 2n) ? whole + 1n : whole;
+  return value < 0 ? -nearest : nearest;
+}
+
+/** The standard lets `2 ** n` be approximate. @param {number} n */
+const powerOfTwo = (n) => Number(1n << BigInt(n));
 
 /** @param {number} n @param {unknown} value @param {string} where */
 function encodeText(n, value, where) {

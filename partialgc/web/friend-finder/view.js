@@ -2,17 +2,56 @@
 
 /** @import { Role, Ticket } from "../evaluator/index.js" */
 import * as gc from "../evaluator/index.js";
-import { BadLink } from "./invitation.js";
+import { BadLink } from "./seats.js";
 import { initial } from "./map.js";
 
 /** @param {string} selector */
 export const element = (selector) => /** @type {HTMLElement} */ (document.querySelector(selector));
 
-/** A name in any script keeps to its place in the sentence. @param {string} name */
-export const isolated = (name) => `\u2068${name}\u2069`;
+/** What could end an isolation early, and so turn the rest of a sentence round. */
+const BREAKS_OUT = /[\p{Cc}\p{Zl}\p{Zp}\u2066-\u2069]/gu;
 
-/** @param {string} user */
-export function showUser(user) {
+/** A name in any script keeps to its place in the sentence. @param {string} name */
+export const isolated = (name) => `\u2068${name.replace(BREAKS_OUT, " ")}\u2069`;
+
+/**
+ * @param {{ name: string, choose: () => void }[]} known the members that this device has been
+ * @param {((name: string) => void) | null} onJoin
+ */
+export function showDoor(known, onJoin) {
+  const [door, field] = [element("#door"), /** @type {HTMLInputElement} */ (element("#name"))];
+  const buttons = known.map(({ name, choose }) => {
+    const button = document.createElement("button");
+    button.textContent = `Continue as ${isolated(name)}`;
+    button.onclick = () => {
+      door.hidden = true;
+      choose();
+    };
+    return button;
+  });
+  element("#known").replaceChildren(...buttons);
+  element("#known").hidden = !known.length;
+  element("#question").textContent = known.length ? "Or join under another name" : "Your name";
+  element("#joining").hidden = !onJoin;
+  element("#joining").onsubmit = (event) => {
+    event.preventDefault();
+    door.hidden = true;
+    onJoin?.(field.value.trim());
+  };
+  door.hidden = false;
+}
+
+/** @param {() => void} forget */
+export function offerForgetting(forget) {
+  const question = "Forget your place on this map? To come back, you must join as a new member.";
+  element("#forget").onclick = () => confirm(question) && forget();
+  element("footer").hidden = false;
+}
+
+/** @param {string} user @param {string} label the map's */
+export function showUser(user, label) {
+  element("#label").textContent = label;
+  element("#label").hidden = !label;
   element("#initial").textContent = initial(user);
   element("#user").textContent = user;
   element("#who").hidden = false;
@@ -35,14 +74,45 @@ export function say(tone, headline, advice, { detail = "", retry } = {}) {
   if (hadFocus && !retry) element("#cells [tabindex='0']")?.focus();
 }
 
+const ASK_AGAIN = "Ask whoever invited you for a new link.";
+const UPGRADED = ["This map's program has changed", "This page keeps to the one that you joined."];
+
+/** By an error's code. @type {Map<string, string[]>} */
+const FINAL = new Map([
+  ["cut-short", ["This link is cut short", "Copy all of it, and open it again."]],
+  ["mistyped", ["This link is mistyped", "Copy it just as it was sent, and open it again."]],
+  ["invitation-used-up", ["This invitation is used up", ASK_AGAIN]],
+  ["invitation-expired", ["This invitation has expired", ASK_AGAIN]],
+  ["invitation-revoked", ["This invitation was revoked", ASK_AGAIN]],
+  ["upgraded", UPGRADED],
+  ["over-quota", ["This map is over its limit", "Tell whoever invited you."]],
+]);
+
 /**
- * What went wrong, for a guest. After a final error there is no use in trying again.
- * @param {unknown} error @returns {{ headline: string, advice: string, isFinal: boolean }}
+ * What went wrong, for a guest. After a final error there is no use in trying again. An outage
+ * passes by itself, and `waitMs` is how long a site has asked to be left alone.
+ * @param {unknown} error
  */
 export function explain(error) {
   const cause = error instanceof gc.SessionError ? (error.cause ?? error) : error;
-  const final = (headline = "", advice = "") => ({ headline, advice, isFinal: true });
-  const passing = (headline = "", advice = "") => ({ headline, advice, isFinal: false });
+  const isOutage = cause instanceof gc.Unreachable;
+  const waitMs = (isOutage && cause.retryAfterMs) || 0;
+  const passing = (headline = "", advice = "") => ({
+    headline,
+    advice,
+    isFinal: false,
+    isOutage,
+    waitMs,
+  });
+  const final = (headline = "", advice = "") => ({ ...passing(headline, advice), isFinal: true });
+  const code = cause instanceof gc.PartialGCError && "code" in cause ? String(cause.code) : "";
+  if (FINAL.has(code)) return final(...(FINAL.get(code) ?? []));
+  if (code === "diverged") {
+    return passing(
+      "This map is paused",
+      "The two servers are out of step, until their operators mend that.",
+    );
+  }
   if (cause instanceof BadLink || cause instanceof gc.InvalidValue) {
     return final(
       "This link does not work",
@@ -68,7 +138,9 @@ export function explain(error) {
   if (isAborted || (cause instanceof gc.Refused && cause.code === "computation-ended")) {
     return final("This map has ended", "Nobody can move on it any more.");
   }
-  if (cause instanceof gc.Unreachable) {
+  if (isOutage && !navigator.onLine) return passing("You are offline", "Nothing is lost.");
+  if (waitMs) return passing("The servers are busy", "They have asked for a moment.");
+  if (isOutage) {
     return passing(`The ${cause.role} is not answering`, "It may be down, or you may be offline.");
   }
   if (cause instanceof gc.Timeout) return passing("No answer yet", "The servers may be busy.");
@@ -82,7 +154,7 @@ function size(bytes) {
 
 /**
  * @param {Ticket} ticket @param {{ cell: number, label: string, ms: number }} move
- * @param {number} width the bits of a cell's number @param {Record<Role, { url: string }>} sites
+ * @param {number} width the bits of a cell's number @param {Record<Role, string>} sites
  */
 export function showReceipt(ticket, { cell, label, ms }, width, sites) {
   const [{ generatorHalf, cloudHalf, linkBytes }] = ticket.receipts;
@@ -92,8 +164,8 @@ export function showReceipt(ticket, { cell, label, ms }, width, sites) {
   // The cloud's share ends its half. The generator's is what its seed expands to.
   const cloudShare = cloudHalf.subarray(generatorHalf.length).reduceRight((n, b) => n * 256 + b, 0);
   const binary = (/** @type {number} */ n) => n.toString(2).padStart(width, "0");
-  showHalf("generator", binary(cell ^ cloudShare), generatorHalf, sites.generator.url);
-  showHalf("cloud", binary(cloudShare), cloudHalf, sites.cloud.url);
+  showHalf("generator", binary(cell ^ cloudShare), generatorHalf, sites.generator);
+  showHalf("cloud", binary(cloudShare), cloudHalf, sites.cloud);
   element("#sum").textContent =
     `Each share alone is random. Only their XOR, ${binary(cell)}, is cell ${label}.`;
   element("#panel").hidden = false;

@@ -7,11 +7,13 @@ import signal
 import socket
 import sys
 import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+from partialgc_protocol.errors import Error
 from partialgc_site.embedded.site import EmbeddedSite
 from partialgc_site.manage import one_line
-from protocol.errors import Error
 
 _TICK_SECONDS = 0.2
 _VERBS = ("prepare", "serve", "settle", "pids", "token", "admin")
@@ -19,19 +21,37 @@ _VERBS = ("prepare", "serve", "settle", "pids", "token", "admin")
 
 def main() -> None:
     os.umask(0o077)
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda *_: sys.exit())
     channel = socket.socket(fileno=os.dup(0))
     channel.setblocking(True)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     site = EmbeddedSite(channel)
     try:
+        _on_signals(_leave)
         _attend(site, channel)
     except ConnectionError:
         pass  # The parent has gone.
+    except _Told as told:
+        print(f"stopping the site on {told}", file=sys.stderr)
+        with suppress(Exception):  # Its database may have been told to stop as well.
+            site.settle()
     finally:
+        _on_signals(lambda *_: None)
         site.stop()
     os._exit(0)  # Python takes longer to unload Django than the whole site takes to stop.
+
+
+class _Told(BaseException):
+    """A signal has come. Its text is the signal's name."""
+
+
+def _on_signals(handler: Callable[[int, object], None]) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, handler)
+
+
+def _leave(number: int, _frame: object) -> None:
+    _on_signals(lambda *_: None)  # A signal to a whole group often comes twice.
+    raise _Told(signal.Signals(number).name)
 
 
 def _attend(site: EmbeddedSite, channel: socket.socket) -> None:

@@ -18,13 +18,12 @@ import django
 import msgspec
 from celery.signals import worker_ready
 from django.core.management import call_command
-from django.db import connection, connections
-from django.db.migrations.executor import MigrationExecutor
+from django.db import connections
 from redis import RedisError
 
-from computations import keys
+from computations.site import keys
+from partialgc_protocol.errors import Error, Failed
 from partialgc_site.embedded.children import Children
-from protocol.errors import Error, Failed
 
 _START_SECONDS = 60
 _LOCK_SECONDS = 10
@@ -33,6 +32,7 @@ _SETTLE_SECONDS = 0.7
 # Loaded before the forks, so that no process loads them again.
 _SHARED_MODULES = (
     "partialgc_site.wsgi",
+    "partialgc_site.serving.server",
     "partialgc_site.urls",
     "partialgc_site.celery",
     "workers.tasks",
@@ -79,9 +79,10 @@ class EmbeddedSite:
             self._add("redis", partial(_become_redis, redis))
         pairing = _keys_for(self._keys, role, url)
         django.setup()
+        from computations.management.base import lacks_migrations
+
         with _database():
-            executor = MigrationExecutor(connection)
-            if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            if lacks_migrations():
                 call_command("migrate", verbosity=0, skip_checks=True)
         for module in _SHARED_MODULES:
             import_module(module)
@@ -111,8 +112,8 @@ class EmbeddedSite:
         """Give running sessions a moment: one that is cut off holds its lease until that lapses."""
         if not self._serving:
             return
-        from computations.conf import site
         from computations.models import Computation
+        from computations.site.settings import site
 
         deadline = time.monotonic() + _SETTLE_SECONDS
         with _database():
@@ -125,8 +126,8 @@ class EmbeddedSite:
         return [(child.kind, child.pid) for child in self.children.all if child.pid]
 
     def token(self, name: str, known: str, operator: bool) -> str:
-        from computations import tokens
         from computations.management import accounts
+        from computations.rules import tokens
 
         with _database():
             holder = tokens.holder(known)
@@ -171,7 +172,7 @@ class EmbeddedSite:
 
     def _await_redis(self) -> None:
         """Celery would wait whole seconds before its second try."""
-        from computations.conf import site
+        from computations.site.settings import site
 
         if self._redis:
             self._await(Path(self._redis["socket"]).exists)

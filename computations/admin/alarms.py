@@ -1,0 +1,94 @@
+"""Alarms and restores, which stop new set-ups until an operator clears them."""
+
+from django.contrib import admin
+from django.db.models import Q
+
+from computations.admin import display
+from computations.admin.actions import Action, ActionAdmin
+from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
+from computations.admin.display import column
+from computations.models import Alarm, Restore
+from computations.rules import alarms, restores
+from computations.site.settings import site
+
+CLEAR = Action(
+    name="clear",
+    done="cleared",
+    permission="change",
+    applies=Q(cleared_at=None),
+    needs="An alarm is cleared only once.",
+    effects=(
+        "Once no alarm stands, this site sets up new computations with the other site again.",
+        "This owner's other computations go on.",
+        "Each computation gives the other site a new chance to cheat unnoticed.",
+        "The computation in which it was caught stays aborted.",
+    ),
+    run=lambda alarm, _: alarms.clear(alarm.pk),
+)
+CLEAR_RESTORE = Action(
+    name="clear",
+    done="cleared",
+    permission="change",
+    applies=Q(is_ours=True, cleared_at=None),
+    needs="Only this site's own restore is cleared, and only once.",
+    effects=(
+        "Once no restore or alarm stands, this site sets up new computations again.",
+        "It may have forgotten that it caught the other site cheating. Go on only if you trust "
+        "that site.",
+        "The computations that the restore closed stay closed.",
+    ),
+    run=lambda row, _: restores.standing().filter(pk=row.pk).update(cleared_at=site().now()),
+)
+
+
+class AlarmAdmin(ActionAdmin, ReadOnlyAdmin):
+    confirmed = (CLEAR,)
+    ordering = ("-raised_at",)
+    joins = COMPUTATION_JOINS
+    list_display = ("name", "state", "raised", "cleared")
+    search_fields = COMPUTATION_SEARCH
+    search_help_text = "A computation's name, or the start of its id."
+    _NOTE = (
+        "This site caught the other site cheating, and its log names the check that failed. While "
+        "an alarm stands, no new computation starts, and this owner's other computations wait. "
+        "The rest go on, unless you pause or close them."
+    )
+    fieldsets = ((None, {"fields": ("state", "of", "raised", "cleared"), "description": _NOTE}),)
+
+    name = column("computation", "computation", display.computation)
+    of = column("computation", "computation", display.computation_link)
+    raised = column("raised_at", "raised (UTC)", display.moment)
+    cleared = column("cleared_at", "cleared (UTC)", display.moment)
+
+    def heading(self, row: Alarm) -> str:
+        return display.title(row.computation)
+
+    def describe(self, row: Alarm) -> str:
+        return f"alarm in {display.full_title(row.computation)}"
+
+    @admin.display(description="status")
+    def state(self, row: Alarm) -> str:
+        return display.badge("cleared" if row.cleared_at else "standing")
+
+
+class RestoreAdmin(ActionAdmin, ReadOnlyAdmin):
+    confirmed = (CLEAR_RESTORE,)
+    ordering = ("-at",)
+    list_display = ("when", "whose", "state", "told", "cleared")
+    _NOTE = (
+        "A site was put back from a backup, which closed every computation that it had. While "
+        "this site's own restore stands, no new computation starts."
+    )
+    fieldsets = ((None, {"fields": list_display, "description": _NOTE}),)
+
+    when = column("at", "restored (UTC)", display.moment)
+    whose = column("is_ours", "site", lambda is_ours: "this site" if is_ours else "the other site")
+    cleared = column("cleared_at", "cleared (UTC)", display.moment)
+
+    @admin.display(description="status")
+    def state(self, row: Restore) -> str:
+        return display.badge("cleared" if row.cleared_at else "standing") if row.is_ours else "-"
+
+    @admin.display(description="other site told")
+    def told(self, row: Restore) -> str:
+        return ("not yet" if row.untold else "yes") if row.is_ours else "-"

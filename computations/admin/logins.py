@@ -1,0 +1,29 @@
+"""What django-axes counts failed logins by: the address alone.
+
+A count for each name would let any stranger lock an operator out.
+"""
+
+from contextlib import suppress
+from ipaddress import IPv6Address, IPv6Network, ip_address
+
+from django.conf import settings
+from django.http import HttpRequest
+
+_UNKNOWN = "0.0.0.0"
+
+
+def address(request: HttpRequest) -> str:
+    """Only the last forwarded address is the proxy's own word. Any before it are the client's."""
+    forwarded = request.META.get("HTTP_X_FORWARDED_FOR") if settings.SECURE_PROXY_SSL_HEADER else ""
+    text = forwarded.rpartition(",")[2].strip() if forwarded else request.META.get("REMOTE_ADDR")
+    with suppress(ValueError):
+        found = ip_address(text or "")
+        if isinstance(found, IPv6Address):  # One subscriber has a whole /64.
+            return str(found.ipv4_mapped or IPv6Network((int(found), 64), strict=False)[0])
+        return str(found)
+    return _UNKNOWN
+
+
+def no_name(request: HttpRequest, credentials: object) -> str:
+    """People type passwords into the name's field, so no name is stored or logged."""
+    return ""

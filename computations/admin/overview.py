@@ -1,0 +1,263 @@
+"""What needs an operator's attention. No query here grows with the sessions that have ended.
+
+Every operator gets the counts, as the metrics give them. Rows are named only to those who may view
+their kind.
+"""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+from django.contrib.auth.models import AnonymousUser, User
+from django.db.models import Count, Min, Q, QuerySet
+from django.utils.html import format_html
+from django.utils.text import Truncator, capfirst
+
+from computations.admin import display
+from computations.admin.base import COMPUTATION_JOINS, without_secrets
+from computations.models import Computation, Restore, Session, Upgrade
+from computations.monitoring import health, stores
+from computations.rules import alarms, computations, restores
+from computations.rules.statuses import OPEN, Life, Status, Step
+from computations.site.database_storage import DatabaseStorage
+from computations.site.settings import site
+
+SHOWN = 5
+RECENT_SESSIONS = 1000
+RECENT_SECONDS = 24 * 3600
+URGENT_SECONDS = 3600
+"""Nobody can clear a failure, so it asks for attention only this long."""
+SLOW_SECONDS = 60
+LEAST_FREE = 0.05
+"""Of the disk. The warning comes well before the site stops being ready."""
+
+_FAILURES = (Status.FAILED, Status.ABORTED)
+"""A session that was rejected or has expired is its caller's affair."""
+_PEER_PARTS = ("peer", "link")
+
+
+@dataclass(frozen=True)
+class Card:
+    """All texts are markup. `items` and `more` name or lead to rows of `model`."""
+
+    title: str
+    summary: str
+    is_urgent: bool = False
+    items: list[str] = field(default_factory=list)
+    more: str = ""
+    model: str = ""
+
+
+def cards(operator: User | AnonymousUser, *, with_checks: bool) -> list[Card]:
+    """The gravest first."""
+    rare = [_alarms(), _own_restores(), _peers_restore(), _diverged()]
+    found = [*filter(None, rare), _approvals(), _queue(), _failures()]
+    found += _checks() if with_checks else []
+    return [
+        card
+        if not card.model or operator.has_perm(f"computations.view_{card.model}")
+        else replace(card, items=[], more="")
+        for card in found
+    ]
+
+
+def _alarms() -> Card | None:
+    standing = alarms.standing().order_by("raised_at")
+    if not (count := standing.count()):
+        return None
+    return Card(
+        "Alarms",
+        "This site has caught the other site cheating, and starts no new computation until you "
+        f"clear {display.counted(count, 'alarm')}.",
+        is_urgent=True,
+        items=[
+            _item(display.link(each, display.computation(each.computation)), _ago(each.raised_at))
+            for each in _first(standing, *COMPUTATION_JOINS)
+        ],
+        more=display.list_link("alarm", "All alarms"),
+        model="alarm",
+    )
+
+
+def _own_restores() -> Card | None:
+    if not (standing := _first(restores.standing().order_by("at"))):
+        return None
+    return Card(
+        "Restore",
+        "This site was put back from a backup, and starts no new computation until you clear that.",
+        is_urgent=True,
+        items=[_item(display.link(each, capfirst(str(each))), _ago(each.at)) for each in standing],
+        more=display.list_link("restore", "All restores"),
+        model="restore",
+    )
+
+
+def _peers_restore() -> Card | None:
+    recent = Restore.objects.filter(is_ours=False, at__gt=site().after(-RECENT_SECONDS))
+    if not recent.exists():
+        return None
+    return Card(
+        "Restore of the other site",
+        "It says that it was put back from a backup, which has closed the computations here too.",
+        is_urgent=True,
+        more=display.list_link("restore", "All restores"),
+        model="restore",
+    )
+
+
+def _diverged() -> Card | None:
+    diverged = computations.diverged()
+    if not (count := diverged.count()):
+        return None
+    return Card(
+        "Diverged",
+        f"No session can run in {display.counted(count, 'computation')}.",
+        is_urgent=True,
+        items=[
+            _item(display.computation_link(each), each.reason)
+            for each in _first(diverged.order_by("-created_at"), "application")
+        ],
+        more=display.list_link("computation", "List the paused", status=Life.PAUSED),
+        model="computation",
+    )
+
+
+def _approvals() -> Card:
+    waiting = Upgrade.objects.filter(status=Step.PROPOSED).order_by("pk")
+    if not (count := waiting.count()):
+        return Card("Upgrades", "None waits for approval.")
+    return Card(
+        "Upgrades",
+        f"{display.counted(count, 'upgrade')} to approve or decline.",
+        is_urgent=True,
+        items=[
+            _item(
+                display.link(each, display.computation(each.computation)),
+                f"proposed by {each.computation.owner} {_ago(each.created_at)}",
+            )
+            for each in _first(waiting, *COMPUTATION_JOINS, "computation__owner")
+        ],
+        more=display.list_link("upgrade", "List the proposed", status=Step.PROPOSED),
+        model="upgrade",
+    )
+
+
+def _queue() -> Card:
+    if not (lines := _unfinished()):
+        return Card("Queue", "No session waits.")
+    count, waiting = (sum(line[name] for line in lines) for name in ("count", "waiting"))
+    # Only the cloud knows that a session lacks nothing but a worker.
+    is_slow = site().is_cloud and any(line["overdue"] for line in lines)
+    longest = Computation.objects.filter(pk__in=[line["computation"] for line in lines[:SHOWN]])
+    names = {each.pk: display.computation(each) for each in _first(longest, "application")}
+    return Card(
+        "Queue",
+        f"{waiting:,} waiting, {count - waiting:,} under way."
+        + (" Some have waited over a minute for their turn." if is_slow else ""),
+        is_urgent=is_slow,
+        items=[
+            _item(
+                display.list_link(
+                    "session", names[it["computation"]], computation=it["computation"]
+                ),
+                f"{display.counted(it['count'], 'session')}, the oldest from {_ago(it['since'])}",
+            )
+            for it in lines[:SHOWN]
+        ],
+        more=display.list_link("session", "List the waiting", status=Status.WAITING),
+        model="session",
+    )
+
+
+def _unfinished() -> list[Any]:
+    """For each computation that has open sessions, the longest wait first."""
+    waits = Q(status=Status.WAITING)
+    is_due = Q(retry_at=None, computation__status=Life.ACTIVE)
+    is_old = Q(created_at__lt=site().after(-SLOW_SECONDS))
+    lines = Session.objects.filter(status__in=OPEN).values("computation")
+    return list(
+        lines.annotate(
+            count=Count("*"),
+            waiting=Count("pk", filter=waits),
+            overdue=Count("pk", filter=waits & is_due & is_old),
+            since=Min("created_at"),
+        ).order_by("since")
+    )
+
+
+def _failures() -> Card:
+    recent = Session.objects.filter(ended_at__gt=site().after(-RECENT_SECONDS))
+    ends = list(recent.order_by("-ended_at").values_list("pk", "status")[:RECENT_SESSIONS])
+    failed = [pk for pk, status in ends if status in _FAILURES]
+    if not ends:
+        return Card("Failures", "No session has ended in the last day.")
+    among = f"the last {display.counted(len(ends), 'session')}"
+    if not failed:
+        return Card("Failures", f"None in {among}.")
+    latest = Session.objects.filter(pk__in=failed[:SHOWN]).order_by("-ended_at")
+    shown = _first(latest, *COMPUTATION_JOINS)
+    kinds = sorted({status for _, status in ends if status in _FAILURES})
+    links = [display.list_link("session", f"List the {status}", status=status) for status in kinds]
+    return Card(
+        "Failures",
+        f"{len(failed):,} in {among}.",
+        is_urgent=any(each.ended_at > site().after(-URGENT_SECONDS) for each in shown),
+        items=[
+            _item(
+                display.link(each, display.computation(each.computation)),
+                f"{_ago(each.ended_at)}: {each.reason}",
+            )
+            for each in shown
+        ],
+        more=display.beside(*links),
+        model="session",
+    )
+
+
+def _checks() -> list[Card]:
+    """Slow if the peer is dead."""
+    faults = {part: cause for part, cause in health.faults().items() if cause}
+    of_peer = {part: faults.pop(part) for part in _PEER_PARTS if part in faults}
+    disk_fault = faults.pop("disk", "")
+    return [
+        _parts("The other site", of_peer, "It answers."),
+        _parts("This site", faults, "Its database, storage, broker, workers and sweep all work."),
+        _disk(disk_fault),
+    ]
+
+
+def _parts(title: str, faults: dict[str, str], if_well: str) -> Card:
+    if not faults:
+        return Card(title, if_well)
+    items = [_item(capfirst(part), fault) for part, fault in faults.items()]
+    more = format_html('<a href="{}">Readiness</a>', "/readyz")
+    return Card(title, "Sessions may wait or fail. The site's log says more.", True, items, more)
+
+
+def _disk(fault: str) -> Card:
+    try:
+        free, total = stores.disk()
+    except OSError:
+        return Card("Disk", "Its free room cannot be read. The site's log says why.", True)
+    room = f"{display.size(free)} free of {display.size(total)}."
+    if isinstance(site().storage, DatabaseStorage):
+        room += " The blobs are in the database, whose own disk this site cannot see."
+    if not fault and free >= total * LEAST_FREE:
+        return Card("Disk", room)
+    more = display.list_link("computation", "What each computation stores")
+    warning = capfirst(fault) or "It is nearly full"
+    return Card("Disk", f"{warning}. {room}", True, more=more, model="computation")
+
+
+def _first(rows: QuerySet[Any], *joins: str) -> list[Any]:
+    return list(without_secrets(rows, joins)[:SHOWN])
+
+
+def _item(subject: str, note: str) -> str:
+    words = display.text(Truncator(note).chars(300))
+    return format_html('{} <span class="quiet">· {}</span>', subject, words)
+
+
+def _ago(moment: datetime) -> str:
+    seconds = max((site().now() - moment).total_seconds(), 0)
+    return f"{display.duration(seconds)} ago" if seconds >= 120 else f"{seconds:.0f}\xa0s ago"

@@ -1,0 +1,31 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from computations.management.base import SiteCommand, check_database
+from computations.rules import alarms, restores
+from computations.site.settings import site
+
+
+class Command(SiteCommand):
+    help = "Start new computations again, after catching the peer cheating or after a restore."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--list", action="store_true", help="only show the alarms that stand")
+
+    def handle(self, **options: Any) -> None:
+        check_database()
+        standing = list(alarms.standing().order_by("raised_at"))
+        for alarm in standing:
+            self.stdout.write(
+                f"{alarm.raised_at:%Y-%m-%d %H:%M:%S} UTC: caught the {site().peer.role} "
+                f"in computation {alarm.pk}"
+            )
+        restored = list(restores.standing().order_by("at"))
+        for restore in restored:
+            self.stdout.write(f"{restore.at:%Y-%m-%d %H:%M:%S} UTC: put back from a backup")
+        if not (standing or restored):
+            self.stdout.write("No alarm stands.")
+        elif not options["list"]:
+            alarms.clear(*(alarm.pk for alarm in standing))
+            restores.clear()
+            self.stdout.write("Cleared. This site starts new computations again.")

@@ -1,0 +1,39 @@
+"""The commands that run until they are told to stop: `web`, `worker` and `sweep`.
+
+A service manager may send its SIGTERM to every process of a service, and not just to the first.
+"""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any
+
+from celery.signals import worker_process_init
+
+from computations.management.base import SiteCommand
+
+log = logging.getLogger(__name__)
+
+
+class ServiceCommand(SiteCommand):
+    def execute(self, *arguments: Any, **options: Any) -> None:
+        # Gunicorn and Celery put their own in place once they run. As a container's first process
+        # it would ignore a signal that it has no handler for.
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: sys.exit())
+        worker_process_init.connect(_leave_stopping_to_the_parent)
+        first = os.getpid()
+        try:
+            super().execute(*arguments, **options)
+        except SystemExit as end:
+            # Gunicorn's forks leave through here too.
+            if not end.code and os.getpid() == first:
+                name = type(self).__module__.rpartition(".")[2]
+                log.info("the %s process was told to stop, and has stopped", name)
+            raise
+
+
+def _leave_stopping_to_the_parent(**_: object) -> None:
+    """Or a worker's slot would die in mid-session. Its parent ends it after that session."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)

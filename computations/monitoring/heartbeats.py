@@ -1,0 +1,60 @@
+"""How a site knows that its workers and its sweep run: each keeps a key in Redis from expiring.
+
+They beat whatever their work is doing, so a Redis that comes back empty soon knows them again.
+"""
+
+import socket
+import time
+from contextlib import suppress
+
+from redis import RedisError
+
+from computations.monitoring.stores import Unready
+from computations.site.settings import site
+
+BEAT_SECONDS = 2
+"""As often as Celery's heartbeat."""
+LAPSE_SECONDS = 4 * BEAT_SECONDS
+SLOWEST_ROUND_SECONDS = 120
+
+_STUCK = b"stuck"
+_last_round = time.monotonic()
+
+
+def beat_for_worker(**_: object) -> None:
+    """Called on a worker's heartbeat, which goes on while all its slots are busy."""
+    _beat("worker", b"well")
+
+
+def note_round() -> None:
+    """Called at the end of each round of the sweep that worked."""
+    global _last_round
+    _last_round = time.monotonic()
+
+
+def beat_for_sweep() -> None:
+    patience = site().limits.sweep_seconds + SLOWEST_ROUND_SECONDS
+    _beat("sweep", _STUCK if time.monotonic() - _last_round > patience else b"well")
+
+
+def check(kind: str, *, on_this_host: bool = False) -> None:
+    """Raise `Unready` unless a process of this kind is at work."""
+    anywhere, here = _keys(kind)
+    try:
+        state = site().broker.redis.get(here if on_this_host else anywhere)
+    except RedisError as error:
+        raise Unready(f"the broker, which would know of a {kind}, does not answer") from error
+    if state is None:
+        raise Unready(f"no {kind} is running: no heartbeat in {LAPSE_SECONDS} seconds")
+    if state == _STUCK:
+        raise Unready(f"the {kind} is running, but its rounds fail or hang")
+
+
+def _beat(kind: str, state: bytes) -> None:
+    with suppress(RedisError):
+        for key in _keys(kind):
+            site().broker.redis.set(key, state, ex=LAPSE_SECONDS)
+
+
+def _keys(kind: str) -> tuple[str, str]:
+    return f"partialgc:{kind}", f"partialgc:{kind}:{socket.gethostname()}"

@@ -1,0 +1,45 @@
+"""No new set-up with a peer that this site has caught cheating, until an operator allows it.
+
+The bound on cheating is for one computation. With an owner on its side, a peer could otherwise try
+one computation after another until it got away with it. That owner could have set them all up
+beforehand, so the owner's other computations wait too.
+"""
+
+from uuid import UUID
+
+from django.db.models import QuerySet
+
+from computations.models import Alarm, Computation, Restore
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+
+
+def sound(id_: UUID) -> None:
+    Alarm.objects.get_or_create(computation_id=id_, defaults={"raised_at": site().now()})
+
+
+def standing() -> QuerySet[Alarm]:
+    return Alarm.objects.filter(cleared_at=None)
+
+
+def clear(*ids: UUID) -> None:
+    """Sessions that wait for this go on when the cloud next asks after them."""
+    standing().filter(pk__in=ids).update(cleared_at=site().now())
+
+
+def obstacle(computation: Computation) -> str:
+    """Why the computation's next attempt must wait, or "" if it need not."""
+    if not computation.version and prebuilt_sql.one(Restore, is_ours=True, cleared_at=None):
+        return (
+            f"the {site().role} was put back from a backup, and starts no new computation until "
+            "its operator allows that"
+        )
+    caught_in = prebuilt_sql.column(Alarm, "computation", cleared_at=None)
+    if not caught_in:
+        return ""
+    caught = f"the {site().role} has caught the {site().peer.role} cheating"
+    if not computation.version:
+        return f"{caught}, and starts no new computation with it until its operator allows that"
+    if Computation.objects.filter(pk__in=caught_in, owner=computation.owner_id).exists():
+        return f"{caught} in a computation of this owner's, so all wait for its operator"
+    return ""

@@ -1,0 +1,77 @@
+"""Moving a site's blobs into its database. None is deleted until all are there and read back."""
+
+import hashlib
+from typing import NamedTuple
+
+from django.core.files.storage import Storage
+
+from computations.models import Application, Blob, SavedLabels
+from computations.site import blobs
+from computations.site.database_storage import DatabaseStorage
+from computations.site.keys import Misconfigured
+from computations.site.settings import site
+from partialgc_protocol.errors import Failed
+
+# Bundles go last, since `check_place` goes by them.
+_FOLDERS = (blobs.MARKS, blobs.LABELS, blobs.BUNDLES)
+
+
+class Moved(NamedTuple):
+    blobs: int
+    size: int
+
+
+def move_into_database(source: Storage) -> Moved:
+    names = [name for folder in _FOLDERS for name in _names(source, folder)]
+    size = sum(_copy(source, name) for name in names)
+    for name in names:
+        source.delete(name)
+    return Moved(len(names), size)
+
+
+def missing() -> list[str]:
+    """The blobs that a row names and the database lacks."""
+    stored = Blob.objects.values("name")
+    return [
+        name
+        for rows in (SavedLabels.objects.all(), Application.objects.exclude(blob=""))
+        for name in rows.exclude(blob__in=stored).values_list("blob", flat=True)
+    ]
+
+
+def check_place() -> None:
+    """Raise if PARTIALGC_STORAGE looks for the blobs where they are not."""
+    bundles = Application.objects.exclude(blob="").values("blob")
+    are_in_database = Blob.objects.filter(name__in=bundles).exists()
+    if not isinstance(site().storage, DatabaseStorage):
+        if are_in_database:
+            raise Misconfigured("the blobs are in the database; set PARTIALGC_STORAGE=database")
+    elif not are_in_database and bundles.exists():
+        raise Misconfigured(
+            "the blobs are not in the database yet; run `partialgc-site move_blobs`"
+        )
+
+
+def _names(source: Storage, folder: str) -> list[str]:
+    try:
+        return [f"{folder}/{name}" for name in sorted(source.listdir(folder)[1])]
+    except FileNotFoundError:
+        return []
+
+
+def _copy(source: Storage, name: str) -> int:
+    target = site().storage
+    if not target.exists(name):
+        with source.open(name) as file:
+            target.save(name, file)
+    if _digest(source, name) != _digest(target, name):
+        raise Failed(f"the database holds another blob under the name {name}; nothing is deleted")
+    return target.size(name)
+
+
+def _digest(storage: Storage, name: str) -> bytes:
+    digest = hashlib.sha256()
+    with storage.open(name) as file:
+        for chunk in file.chunks():
+            digest.update(chunk)
+    return digest.digest()

@@ -1,0 +1,76 @@
+"""After a site was put back to a backup.
+
+It has forgotten aborts, spent submissions and lost attempts, and a dishonest peer can go back with
+it. So every computation ends, whatever the peer says, and nothing is asked of the peer first.
+"""
+
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+from uuid import UUID, uuid4
+
+from django.db.models import QuerySet
+
+from computations.models import Computation, Restore, Session, Upgrade
+from computations.rules import computations, sessions, upgrades
+from computations.rules.locks import locked
+from computations.rules.refusals import Ended
+from computations.rules.statuses import ALIVE, OPEN, Status, Step
+from computations.site.settings import site
+
+
+class Ends(NamedTuple):
+    computations: int
+    sessions: int
+
+
+def declare() -> Ends:
+    """End all that the backup holds, and hold new set-ups. It can be repeated."""
+    now, reason = site().now(), _reason(site().role)
+    Restore.objects.create(id=uuid4(), is_ours=True, at=now, untold=True)
+    unfinished = Session.objects.filter(status__in=OPEN).count()
+    # First, since closing a computation leaves alone what is prepared.
+    for held in Session.objects.filter(status=Status.PREPARED), _prepared_upgrades():
+        for id_ in set(held.values_list("computation", flat=True)):
+            _give_up_prepared(id_, reason)
+    return Ends(_close(Computation.objects.all(), reason), unfinished)
+
+
+def heed(id_: UUID, at: datetime) -> None:
+    """The peer's restore. It could abort each computation anyway, so a lie gains it nothing."""
+    restore, _ = Restore.objects.get_or_create(id=id_, defaults={"is_ours": False, "at": at})
+    if not restore.is_ours:
+        _close(Computation.objects.filter(created_at__lte=restore.at), _reason(site().peer.role))
+
+
+def standing() -> QuerySet[Restore]:
+    return Restore.objects.filter(is_ours=True, cleared_at=None)
+
+
+def clear() -> None:
+    standing().update(cleared_at=site().now())
+
+
+def _reason(role: str) -> str:
+    return f"the {role} was put back from a backup, which ends every computation; make a new one"
+
+
+def _close(candidates: QuerySet[Computation], reason: str) -> int:
+    ids = list(candidates.filter(status__in=ALIVE).values_list("pk", flat=True))
+    for id_ in ids:
+        with suppress(Ended):
+            computations.close(id_, reason)
+    return len(ids)
+
+
+def _prepared_upgrades() -> QuerySet[Upgrade]:
+    return Upgrade.objects.filter(status=Step.PREPARED)
+
+
+def _give_up_prepared(id_: UUID, reason: str) -> None:
+    """The generator may have discarded it since, and would now commit a second future."""
+    with locked(id_) as computation:
+        for session in computation.sessions.filter(status=Status.PREPARED):
+            sessions.end(session, Status.CANCELLED, reason)
+        for upgrade in _prepared_upgrades().filter(computation=computation):
+            upgrades.move(upgrade, Step.FAILED, reason)

@@ -1,0 +1,88 @@
+"""Taking this site's half of a submission. What is refused here is never stored."""
+
+import hashlib
+import hmac
+
+from computations.models import Computation, Member, Session
+from computations.rules import places, retention, rows, sessions
+from computations.rules.locks import locked
+from computations.rules.refusals import (
+    Conflict,
+    Diverged,
+    Forbidden,
+    NotFound,
+    Refusal,
+    Upgraded,
+)
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol import evaluator
+from partialgc_protocol.circuits.manifest import Stage, width
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.evaluator.header import VERSION, Header
+
+
+def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
+    """The session, and whether it is new. A stored half is never overwritten."""
+    encoded = header.to_bytes()
+    fingerprint = hashlib.sha256(hashlib.sha256(encoded).digest() + half).hexdigest()
+    with locked(member.computation_id) as computation:
+        _check_caller(member, header)
+        if known := computation.session(uuid=header.session):
+            if not hmac.compare_digest(known.fingerprint, fingerprint):
+                raise Conflict("this id already names another submission")
+            return known, False
+        retention.refuse_pruned(computation, header.session)
+        sessions.require_alive(computation)
+        if computation.has_diverged:
+            raise Diverged(f"the computation is paused at the {site().role}: {computation.reason}")
+        _check_lengths(_stage(computation, member, header), header, half)
+        rows.check_keys(computation.manifest, header)
+        places.check_room(member)
+        session = Session(
+            computation=computation,
+            uuid=header.session,
+            member=member,
+            program=header.program,
+            run=header.run,
+            encoded_header=encoded,
+            fingerprint=fingerprint,
+            created_at=site().now(),
+        )
+        session.seal("half", half)
+        prebuilt_sql.insert(session)
+        # A worker that holds the lease looks for more work as it lets go.
+        if site().is_cloud and not computation.is_leased:
+            sessions.call_worker(computation)
+    return session, True
+
+
+def _check_caller(member: Member, header: Header) -> None:
+    if not prebuilt_sql.exists(Member, pk=member.pk, removed_at=None):
+        raise NotFound("there is no such computation")
+    if (header.evaluator, header.member) != (member.user.username, member.number):
+        raise Forbidden("the header's evaluator and member number are not this token's")
+
+
+def _stage(computation: Computation, member: Member, header: Header) -> Stage:
+    if header.version != VERSION:
+        raise Refusal(f"this site speaks protocol version {VERSION}, not {header.version}")
+    if computation.application_under(header.definition) not in (None, computation.application_id):
+        raise Upgraded(sessions.outdated(computation.application_id))
+    if (header.computation, header.definition) != (computation.id, computation.definition):
+        raise Refusal("the header's computation or definition is not this one")
+    program = computation.manifest.program(header.program)
+    if program.owner_only and member.user_id != computation.owner_id:
+        raise Forbidden(f"only the computation's owner may run {program.name!r}")
+    if header.stage >= len(program.stages):
+        raise Refusal(f"{program.name!r} has no stage {header.stage}")
+    return program.stages[header.stage]
+
+
+def _check_lengths(stage: Stage, header: Header, half: bytes) -> None:
+    public = bits.packed_size(width(stage.public_inputs))
+    if len(header.public) != public:
+        raise Refusal(f"the public inputs take {public} bytes, not {len(header.public)}")
+    size = evaluator.half_size(site().role, width(stage.evaluator_inputs))
+    if len(half) != size:
+        raise Refusal(f"the {site().role}'s half takes {size} bytes, not {len(half)}")

@@ -1,0 +1,1 @@
+"""What a site has: settings, keys, sealing, blobs and a broker."""

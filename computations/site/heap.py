@@ -1,0 +1,28 @@
+"""What a site's processes ask of glibc's allocator. Any other is left as it is."""
+
+import ctypes
+import platform
+
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+_LARGEST_KEPT_BYTES = 32 << 20
+
+
+def share_among_threads() -> None:
+    """Glibc would keep up to eight heaps a core, and what is freed in one serves no other."""
+    _set(_M_ARENA_MAX, 1)
+
+
+def keep_what_is_freed() -> None:
+    """Or each small session would map and zero its arrays anew.
+
+    Glibc comes to these values by itself, but only after it has freed a block of that size.
+    """
+    _set(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BYTES)
+    _set(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BYTES)
+
+
+def _set(option: int, value: int) -> None:
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(option, value)

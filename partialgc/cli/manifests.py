@@ -1,0 +1,84 @@
+"""Shows what an application holds: its programs and its tables."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from partialgc.cli import output
+from partialgc_protocol.circuits.manifest import DECLINED, Field, Manifest, Program
+
+_FIELDS = {
+    "evaluator_inputs": "inputs",
+    "public_inputs": "public inputs",
+    "evaluator_outputs": "outputs",
+    "generator_inputs": "generator's inputs",
+    "generator_outputs": "generator's outputs",
+}
+
+
+def described(manifest: Manifest) -> dict[str, list[dict[str, Any]]]:
+    """As --json prints it."""
+    return {
+        "programs": [_program(program) for program in manifest.programs],
+        "tables": [
+            {"name": it.name, "key": str(it.key), "type": str(it.type), "bits": it.type.width}
+            for it in manifest.tables
+        ],
+    }
+
+
+def show(manifest: Manifest) -> None:
+    description = described(manifest)
+    programs, tables = description["programs"], description["tables"]
+    used = {key: column for key, column in _COLUMNS.items() if any(it[key] for it in programs)}
+    output.table(
+        ["program", "for", "stages", "ANDs", *(heading for heading, _ in used.values())],
+        (
+            [it["name"], "owner" if it["owner_only"] else "members", it["stages"]]
+            + [f"{it['and_gates']:,}"]
+            + [cell(it[key]) if it[key] else "" for key, (_, cell) in used.items()]
+            for it in programs
+        ),
+    )
+    if tables:
+        output.say()
+        rows = ([it["name"], it["key"], f"{it['bits']:,}", it["type"]] for it in tables)
+        output.table(["table", "key", "bits a row", "row"], rows)
+    if reasons := [[it["name"], message] for it in programs for message in it["declines"]]:
+        output.say()
+        output.table(["program", "may decline with"], reasons)
+
+
+def _program(program: Program) -> dict[str, Any]:
+    stages = program.stages
+    fields = {key: _types(it for stage in stages for it in getattr(stage, key)) for key in _FIELDS}
+    if program.messages:
+        fields["evaluator_outputs"].pop(DECLINED, None)  # callers never see it
+    return {
+        "name": program.name,
+        "owner_only": program.owner_only,
+        "stages": len(stages),
+        "and_gates": sum(stage.ands for stage in stages),
+        **fields,
+        "rows": Counter(row.table for row in program.rows),
+        "random_bits": sum(stage.random_bits for stage in stages),
+        "reads_time": any(stage.now for stage in stages),
+        "declines": program.messages,
+    }
+
+
+def _types(fields: Iterable[Field]) -> dict[str, str]:
+    return {field.name: str(field.type) for field in fields}
+
+
+def _pairs(pairs: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}: {value}" for name, value in pairs.items())
+
+
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "rows": ("rows", _pairs),
+    "random_bits": ("random bits", "{:,}".format),
+    "reads_time": ("reads the time", lambda _: "yes"),
+    **{key: (heading, _pairs) for key, heading in _FIELDS.items()},
+}
+"""The heading and the cell of each column that is shown only if some program fills it."""

@@ -1,0 +1,138 @@
+"""An owner's invitations. Each reserves its guests' numbers, which no site alone may pick."""
+
+import hashlib
+import secrets
+import threading
+from contextlib import suppress
+from uuid import UUID, uuid4
+
+from msgspec.structs import replace
+
+from partialgc.client.agreement import Agreement, parse_id
+from partialgc.client.asking import ask_until_alike, delete_at_both
+from partialgc.client.deadline import REQUEST_SECONDS, Deadline
+from partialgc.client.records import Both, InvitationRecord, NextNumber
+from partialgc.client.texts import SECRET_BYTES, Invitation, looks_like_invitation
+from partialgc.client.transport import Site, not_taken
+from partialgc.errors import Error, InvalidValue, Refused, Untrusted
+from partialgc_protocol.circuits.manifest import MAX_MEMBERS
+
+MAX_SECONDS = 10 * 365 * 24 * 3600
+_UNDO_SECONDS = 5
+
+
+class Invitations:
+    def __init__(self, agreement: Agreement) -> None:
+        self._sites = agreement.sites
+        self._computation = agreement.id
+        self._path = f"{agreement.path}/invitations"
+        self._lock = threading.Lock()
+        self._to_undo: list[tuple[Site, UUID]] = []
+        """Where an invitation may stand that was never handed out."""
+
+    def make(self, uses: int, seconds: int, first: int | None) -> str:
+        _check_range("uses", uses, 1, MAX_MEMBERS - 1)
+        _check_range("seconds", seconds, 1, MAX_SECONDS)
+        if first is not None:
+            _check_range("first", first, 2, MAX_MEMBERS)
+        with self._lock:
+            self._undo()
+            if first is None:
+                return self._reserve_next(uses, seconds).to_text()
+            return self._reserve(range(first, first + uses), seconds).to_text()
+
+    def listed(self) -> list[InvitationRecord]:
+        """One that only one site has is listed while it is open, so that it can be revoked."""
+        generator, cloud = (
+            {it.id: it for it in site.items(self._path, InvitationRecord)} for site in self._sites
+        )
+        return [
+            _merged(generator.get(id, record), record)
+            for id, record in (generator | cloud).items()
+            if record.status == "open" or (id in generator and id in cloud)
+        ]
+
+    def revoke(self, invitation: object) -> None:
+        delete_at_both(self._sites, f"{self._path}/{self._id_of(invitation)}")
+
+    def _id_of(self, invitation: object) -> UUID:
+        if isinstance(invitation, InvitationRecord):
+            return invitation.id
+        if not (isinstance(invitation, str) and looks_like_invitation(invitation)):
+            return parse_id(invitation, "an invitation is its text or its record, or its id, which")
+        read = Invitation.from_text(invitation)
+        if read.computation != self._computation:
+            raise InvalidValue(f"this invitation is to another computation, {read.computation}")
+        return read.id
+
+    def _reserve_next(self, uses: int, seconds: int) -> Invitation:
+        deadline, first = Deadline(REQUEST_SECONDS), self._next_number()
+        while True:
+            try:
+                return self._reserve(range(first, first + uses), seconds)
+            except Refused as refusal:
+                if refusal.code != "conflict" or deadline.passed:
+                    raise
+                # Another process may have taken the numbers meanwhile.
+                refused, first = first, self._next_number()
+                if first == refused:
+                    raise
+
+    def _next_number(self) -> int:
+        query = {"page_size": 1}
+        generator, cloud = ask_until_alike(
+            self._sites, lambda it: it.call("GET", self._path, NextNumber, query=query).next_number
+        )
+        if generator != cloud:
+            raise Untrusted(
+                f"the sites disagree on the next free number: the generator says {generator}, and "
+                f"the cloud {cloud}; revoke any invitation that was cut short, or name the first "
+                "number yourself"
+            )
+        return cloud
+
+    def _reserve(self, numbers: range, seconds: int) -> Invitation:
+        urls = Both(*(str(site.url) for site in self._sites))
+        drawn = Both(*(secrets.token_bytes(SECRET_BYTES) for _ in self._sites))
+        invitation, asked = Invitation(self._computation, uuid4(), numbers, urls, drawn), []
+        try:
+            for site, secret in zip(self._sites, drawn, strict=True):
+                asked.append(site)
+                self._reserve_at(site, invitation, secret, seconds)
+        except BaseException as error:
+            if isinstance(error, Error) and not_taken(error):
+                asked.pop()
+            # The generator last, since others take a number that is free there to be free at both.
+            self._to_undo += [(site, invitation.id) for site in reversed(asked)]
+            self._undo()
+            raise
+        return invitation
+
+    def _reserve_at(self, site: Site, invitation: Invitation, secret: bytes, seconds: int) -> None:
+        first, uses = invitation.numbers.start, len(invitation.numbers)
+        digest = hashlib.sha256(secret.hex().encode()).hexdigest()
+        body = {"digest": digest, "first": first, "uses": uses, "seconds": seconds}
+        made = site.call("PUT", f"{self._path}/{invitation.id}", InvitationRecord, body=body)
+        if (made.id, made.first, made.uses) != (invitation.id, first, uses):
+            raise Untrusted(f"{site.name} made another invitation than the one asked for")
+
+    def _undo(self) -> None:
+        """What cannot be undone now is tried again before the next invitation."""
+        for site, id in tuple(self._to_undo):
+            with suppress(Error):
+                with suppress(Refused):
+                    site.request("DELETE", f"{self._path}/{id}", seconds=_UNDO_SECONDS)
+                self._to_undo.remove((site, id))
+
+
+def _merged(generator: InvitationRecord, cloud: InvitationRecord) -> InvitationRecord:
+    """Neither site can pass an open invitation off as ended, or hide that a place is taken."""
+    if (generator.first, generator.uses) != (cloud.first, cloud.uses):
+        raise Untrusted(f"the sites disagree on the numbers of invitation {cloud.id}")
+    status = "open" if "open" in (generator.status, cloud.status) else cloud.status
+    return replace(cloud, status=status, joined=max(generator.joined, cloud.joined))
+
+
+def _check_range(name: str, value: object, lowest: int, highest: int) -> None:
+    if type(value) is not int or not lowest <= value <= highest:
+        raise InvalidValue(f"{name} must be a whole number from {lowest} to {highest:,}")

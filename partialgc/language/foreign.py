@@ -1,0 +1,68 @@
+"""Turns what Python and its libraries raise at a secret into a mistake that names our function."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from partialgc.language.trace import CompileError, Line, is_authors, mistake
+from partialgc_protocol.circuits.types import Record, Type
+
+_FOR_BYTES = (
+    "use concat(a, b) to join, sha256(), hmac_sha256() or aes128() from partialgc,"
+    " and x.cast(type) between Bytes and numbers"
+)
+_FOR_NUMBERS = "use an operator, pow(), sum() or concat() from partialgc, or np.mean() and its like"
+_ADVICE_FOR_METHODS = {
+    "digest hexdigest": "sha256() and hmac_sha256() give the digest itself, as Bytes(32)",
+    "to_bytes encode decode astype": "use x.cast(type)",
+    "bit_count": "use popcount(x)",
+    "append extend insert pop": "its size is fixed; use concat(), or build a Python list",
+    "count": "use sum(item == x for item in items)",
+    "index": "use argmax([item == x for item in items])",
+    "sort": "use sort(x), which gives a new array",
+    "min max": "use minimum(x) or maximum(x)",
+    "sum mean std var argmin argmax dot any all reshape shape": "use np.{name}(x)",
+    "keys values items get update": "a record has only x[name], and `for name in x`",
+    "startswith endswith": "compare a slice, as in x[:2] == b'ab'",
+}
+_METHODS = {name: it for names, it in _ADVICE_FOR_METHODS.items() for name in names.split()}
+# How Python and its libraries name a secret, or say that they wanted bytes.
+_SECRETS = "Secret", "_Item"
+_BYTES = "buffer API", "bytes"
+
+
+class NoAttribute(CompileError, AttributeError):
+    """Still an `AttributeError`, for `hasattr` and the libraries that probe."""
+
+
+def no_attribute(type_: Type, name: str) -> NoAttribute:
+    if isinstance(type_, Record) and name in type_.fields:
+        problem = f"a record's fields are read as a dict's are: x[{name!r}]"
+    else:
+        advice = f"; {_METHODS[name].format(name=name)}" if name in _METHODS else ""
+        problem = f"a secret {type_} has no attribute {name!r}{advice}"
+    return NoAttribute(*mistake(problem).args)
+
+
+@contextmanager
+def explaining() -> Iterator[None]:
+    """Around the call of a program's body."""
+    try:
+        yield
+    except ValueError as error:
+        # NumPy hides the mistake behind "setting an array element with a sequence".
+        if isinstance(error.__cause__, CompileError):
+            raise error.__cause__ from None
+        raise
+    except TypeError as error:
+        said = str(error)
+        if not any(word in said for word in (*_SECRETS, _BYTES[0])):
+            raise
+        advice = _FOR_BYTES if any(word in said for word in _BYTES) else _FOR_NUMBERS
+        problem = f"this needs a plain value, and cannot take a secret ({said}); {advice}"
+        raise mistake(problem, _line_of(error)) from error
+
+
+def _line_of(error: Exception) -> Line:
+    steps = [(f, n) for f, n in traceback.walk_tb(error.__traceback__) if is_authors(f)]
+    return Line(steps[-1][0].f_code.co_filename, steps[-1][1]) if steps else Line("<unknown>", 0)

@@ -1,0 +1,149 @@
+"""Finds the objects that a function's code names, in it and in the author's helpers that it names.
+
+It reads the bytecode, which a notebook's or a shell's function has too. To watch the calls as
+they happen would slow every gate down. Names are only looked up: no code is called.
+"""
+
+import dis
+import inspect
+import sys
+import sysconfig
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+from partialgc.language.trace import Line
+
+_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_NAMES = "LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_FAST"
+_FILLERS = "EXTENDED_ARG", "PUSH_NULL", "PRECALL", "KW_NAMES", "NOP"
+_CONSTANTS = "LOAD_CONST", "LOAD_SMALL_INT"
+
+
+class Reference(NamedTuple):
+    target: Any
+    line: Line
+    arguments: tuple[Any, ...] | None
+    """Those of a call that has only literal ones."""
+
+
+def in_code(code: CodeType, outer: Mapping[str, Any]) -> Iterator[Reference]:
+    """What each name stands for, and each attribute of that. Inner functions are included."""
+    names = ChainMap[str, Any]({}, outer)  # type: ignore[arg-type]
+    steps = [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
+    target = module = None
+    for k, step in enumerate(steps):
+        if step.opname == "IMPORT_NAME":
+            # A plain `import a.b` gives `a`.
+            name = step.argval if steps[k - 1].argval else step.argval.partition(".")[0]
+            target = module = sys.modules.get(name)
+        elif step.opname == "IMPORT_FROM":
+            target = _attribute(module, step.argval)
+        elif (target := _followed(step, target, names)) is not None:
+            number = (step.positions and step.positions.lineno) or code.co_firstlineno
+            yield Reference(target, Line(code.co_filename, number), _arguments(steps, k + 1))
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from in_code(constant, names.new_child(dict.fromkeys(constant.co_varnames)))
+
+
+def _followed(step: dis.Instruction, target: Any, names: ChainMap[str, Any]) -> Any:
+    """The object on top of the stack after `step`, where that is known."""
+    # Newer Pythons join two steps into one, which has two names.
+    operands = step.argval if isinstance(step.argval, tuple) else (step.argval,)
+    if step.opname.startswith("STORE_") and step.opname != "STORE_ATTR":
+        names[operands[0]] = target if target is not None else names.maps[0].get(operands[0])
+    if step.opname.startswith(_NAMES) or step.opname == "STORE_FAST_LOAD_FAST":
+        return names.get(operands[-1])
+    return _attribute(target, step.argval) if step.opname in ("LOAD_ATTR", "LOAD_METHOD") else None
+
+
+def _attribute(owner: Any, name: str) -> Any:
+    if owner is None or isinstance(owner, ModuleType):
+        return vars(owner).get(name) if owner else None
+    found = inspect.getattr_static(owner, name, None)
+    if isinstance(found, property):
+        found = found.fget
+    if isinstance(found, staticmethod):
+        return found.__func__
+    if isinstance(found, classmethod):
+        found = found.__func__
+    if isinstance(found, FunctionType) and not _is_own(owner, name):
+        return MethodType(found, owner)
+    return found
+
+
+def _is_own(owner: Any, name: str) -> bool:
+    return inspect.getattr_static(type(owner), name, None) is None and not inspect.isclass(owner)
+
+
+def _arguments(steps: list[dis.Instruction], start: int) -> tuple[Any, ...] | None:
+    given: list[Any] = []
+    for step in islice(steps, start, start + 8):
+        if step.opname not in _CONSTANTS:
+            # CALL_KW's last constant holds the keywords.
+            given = given[:-1] if step.opname == "CALL_KW" else given
+            is_call = step.opname in ("CALL", "CALL_KW") and step.arg == len(given)
+            return tuple(given) if is_call else None
+        given.append(step.argval)
+    return None
+
+
+def in_program(body: Any) -> Iterator[Reference]:
+    package, seen, waiting = _package(body), set(), [body]
+    while waiting:
+        function, owner = _unwrapped(waiting.pop())
+        if not isinstance(function, FunctionType) or function in seen:
+            continue
+        seen.add(function)
+        if _is_authors(function, package):
+            for reference in in_code(function.__code__, _scope(function, owner)):
+                yield reference
+                waiting += [reference.target, *_methods(reference.target, function.__code__)]
+
+
+def _unwrapped(target: Any) -> tuple[Any, Any]:
+    """The function behind a `partial`, a method or a decorator, and the method's `self`."""
+    target = target.func if isinstance(target, partial) else target
+    target, owner = (
+        (target.__func__, target.__self__) if type(target) is MethodType else (target, None)
+    )
+    inner = inspect.getattr_static(target, "__wrapped__", None) if callable(target) else None
+    return (target, owner) if inner is None else (_unwrapped(inner)[0], owner)
+
+
+def _methods(target: Any, caller: CodeType) -> list[Any]:
+    """Those that `caller` may call on an instance, as in `Noise().draw()`."""
+    if not callable(target) or inspect.isroutine(target):
+        return []
+    return [_attribute(target, name) for name in ("__init__", "__call__", *caller.co_names)]
+
+
+def _package(target: Any) -> str:
+    return str(getattr(_unwrapped(target)[0], "__module__", None)).partition(".")[0]
+
+
+def _is_authors(function: FunctionType, package: str) -> bool:
+    """A library may read the clock for its own ends, as `logging` does."""
+    if _package(function) == package:
+        return True
+    is_installed = function.__code__.co_filename.startswith((*_INSTALLED, "<frozen "))
+    return not is_installed and not _package(function).startswith("partialgc")
+
+
+def _scope(function: FunctionType, owner: Any) -> Mapping[str, Any]:
+    code = function.__code__
+    own: dict[str, Any] = dict.fromkeys((*code.co_varnames, *code.co_cellvars))
+    parameters = code.co_varnames[: code.co_argcount]
+    own |= zip(parameters[::-1], (function.__defaults__ or ())[::-1], strict=False)
+    own |= function.__kwdefaults__ or {}
+    if owner is not None and parameters:
+        own[parameters[0]] = owner
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not assigned yet
+            own[name] = cell.cell_contents
+    return ChainMap(own, function.__globals__)

@@ -1,0 +1,63 @@
+"""Warns of lost changes: to a loaded value that is not saved, or in a result that is dropped."""
+
+import dis
+import inspect
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from types import CodeType
+
+from partialgc.language.trace import Line, authors_line, is_authors, notes, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """The copy that one `run.load` made, of a variable or of a row of the table `name`."""
+
+    place: Hashable
+    name: str
+
+    def change(self) -> None:
+        changed = notes(_Changed)
+        if self not in changed:
+            changed[self] = authors_line()
+
+
+class _Changed(dict[Loaded, Line]):
+    """Where each copy was first changed since it was loaded or saved."""
+
+
+def saved(place: Hashable, source: Loaded | None) -> None:
+    """A value that is no loaded copy, such as a `select()`, may be made of any of the place's."""
+    changed = notes(_Changed)
+    for loaded in list(changed):
+        if loaded is source or (source is None and loaded.place == place):
+            del changed[loaded]
+
+
+def check() -> None:
+    """At the program's end."""
+    for loaded, line in notes(_Changed).items():
+        warn(
+            f"this changes only a copy of {loaded.name!r}, which is not saved afterwards; pass it"
+            " to run.save(), or write run.load(...).copy() if the state is meant to stay",
+            line,
+        )
+
+
+def check_result_is_kept(name: str) -> None:
+    """For a function whose namesake in Python works in place. It must call this directly."""
+    here = inspect.currentframe()
+    caller = here and here.f_back and here.f_back.f_back
+    if caller and is_authors(caller) and caller.f_lasti in _dropping_calls(caller.f_code):
+        warn(f"{name}() gives a new array and changes nothing; write items = {name}(items)")
+
+
+@lru_cache(maxsize=64)
+def _dropping_calls(code: CodeType) -> frozenset[int]:
+    """The offsets of the steps whose value is thrown away, with those of their caches."""
+    pairs = pairwise(dis.get_instructions(code))
+    return frozenset(
+        k for a, b in pairs if b.opname == "POP_TOP" for k in range(a.offset, b.offset)
+    )

@@ -1,0 +1,215 @@
+"""The process that plays a slow wire between two local sites.
+
+It is no proxy: it reaches no address but its own. A site dials its peer as ever, and hands the
+open connection in at a private Unix socket. A round trip later it gets another to use in its
+place, and the relay carries the bytes between the two.
+"""
+
+import os
+import select
+import shutil
+import socket
+import struct
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from enum import Enum
+from queue import SimpleQueue
+
+from partialgc.local.machine import LOOPBACK
+
+_TICK_SECONDS = 0.2
+_PIECE_SECONDS = 0.002
+_PIECE_BYTES = range(1500, 256 << 10)
+_BULK_BYTES = 32 << 10
+_QUEUE_SECONDS = 0.02
+"""How far a sender may get ahead of the wire, as in a router's buffer."""
+_MOST_HELD_BYTES = 64 << 20
+
+
+class Direction:
+    """One way of the wire, whose bandwidth all connections share."""
+
+    def __init__(self, delay: float, bytes_per_second: float) -> None:
+        self.delay = delay
+        self.piece = int(
+            min(max(bytes_per_second * _PIECE_SECONDS, _PIECE_BYTES.start), _PIECE_BYTES.stop)
+        )
+        filled = bytes_per_second * (delay + 2 * _QUEUE_SECONDS)
+        self.window = min(filled + 2 * self.piece, _MOST_HELD_BYTES)
+        """What a connection may hold: enough to fill the wire, and little more."""
+        self._rate = bytes_per_second
+        self._free_at = 0.0
+        self._lock = threading.Lock()
+
+    def book(self, count: int) -> float:
+        """When the last of `count` more bytes will have left."""
+        with self._lock:
+            self._free_at = max(self._free_at, time.monotonic()) + count / self._rate
+            return self._free_at
+
+
+class Ending(Enum):
+    CLOSE = 1
+    RESET = 2
+
+
+class End:
+    """One socket of a connection, and what it has sent that is still on the wire."""
+
+    def __init__(self, connection: socket.socket, direction: Direction) -> None:
+        connection.setblocking(True)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket, self.direction = connection, direction
+        self.on_the_wire: SimpleQueue[tuple[float, bytes | Ending]] = SimpleQueue()
+        self.held = 0
+        self.room = threading.Condition()
+        self.broken = threading.Event()
+        self.has_closed = False
+
+    def put(self, item: bytes | Ending) -> float:
+        """Returns how long it queues before it has left."""
+        count = len(item) if isinstance(item, bytes) else 0
+        self.hold(count)
+        left_at = self.direction.book(count)
+        self.on_the_wire.put((left_at + self.direction.delay, item))
+        return left_at - time.monotonic()
+
+    def hold(self, count: int) -> None:
+        with self.room:
+            self.held += count
+            self.room.notify()
+
+    def await_room(self) -> None:
+        with self.room:
+            self.room.wait_for(lambda: self.held < self.direction.window)
+
+
+class Connection:
+    """Each way has a thread that takes bytes in, and one that gives them out when they are due."""
+
+    def __init__(self, one: End, other: End) -> None:
+        self._ends = one, other
+        self._over = threading.Event()
+
+    def carry(self) -> None:
+        one, other = self._ends
+        threads = [_start(self._take, end) for end in self._ends]
+        threads += [_start(self._give, one, other), _start(self._give, other, one)]
+        for thread in threads:
+            thread.join()
+
+    def _take(self, source: End) -> None:
+        with suppress(OSError):
+            while not self._over.is_set() and (data := source.socket.recv(source.direction.piece)):
+                if (queued := source.put(data)) > _QUEUE_SECONDS:
+                    self._over.wait(queued - _QUEUE_SECONDS / 2)
+                elif _BULK_BYTES <= len(data) < source.direction.piece:
+                    # A wire takes no CPU time from the sites, and fuller pieces take less.
+                    time.sleep(_PIECE_SECONDS)
+                source.await_room()
+            if not source.broken.is_set():
+                source.put(Ending.CLOSE)
+                source.broken.wait()  # It still resets, if it is gone and more is sent to it.
+        source.put(Ending.RESET)
+
+    def _give(self, source: End, target: End) -> None:
+        while True:
+            due, item = source.on_the_wire.get()
+            if (early := due - time.monotonic()) > 0:
+                self._over.wait(early)
+            if not self._over.is_set():
+                try:
+                    self._deliver(item, source, target)
+                except OSError:
+                    target.broken.set()
+            if item is Ending.RESET:
+                return self._finish()
+            if isinstance(item, bytes):
+                source.hold(-len(item))
+
+    def _deliver(self, item: bytes | Ending, source: End, target: End) -> None:
+        if isinstance(item, bytes):
+            target.socket.sendall(item)
+        elif item is Ending.RESET:
+            _reset_on_close(target.socket)
+        else:
+            target.socket.shutdown(socket.SHUT_WR)
+            source.has_closed = True
+            if target.has_closed:
+                self._finish()
+
+    def _finish(self) -> None:
+        self._over.set()
+        for end in self._ends:
+            end.broken.set()
+            with suppress(OSError):
+                end.socket.shutdown(socket.SHUT_RD)  # This wakes its reader, and sends nothing.
+
+
+def _reset_on_close(connection: socket.socket) -> None:
+    """A reset drops what is still unsent, so wait until nothing is."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 1)
+    all_sent = select.poll()
+    all_sent.register(connection, select.POLLOUT)
+    all_sent.poll()
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+
+def _serve(caller: socket.socket, out: Direction, back: Direction) -> None:
+    opened_at = time.monotonic() + out.delay + back.delay
+    with suppress(OSError), ExitStack() as stack:
+        with caller:
+            if not (handed := socket.recv_fds(caller, 1, 1)[1]):
+                return
+            far = stack.enter_context(socket.socket(fileno=handed[0]))
+            near, substitute = _tcp_pair()
+            with substitute:
+                ends = End(stack.enter_context(near), out), End(far, back)
+                time.sleep(max(0, opened_at - time.monotonic()))
+                socket.send_fds(caller, [b"!"], [substitute.fileno()])
+        Connection(*ends).carry()
+
+
+def _tcp_pair() -> tuple[socket.socket, socket.socket]:
+    """Unlike a `socketpair`, these take TCP's options and can be reset."""
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        dialled = socket.socket()
+        dialled.connect(listener.getsockname())
+        dialled.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        while True:
+            accepted, address = listener.accept()
+            if address == dialled.getsockname():
+                return accepted, dialled
+            accepted.close()
+
+
+def _admit(door: socket.socket, out: Direction, back: Direction) -> None:
+    while True:
+        try:
+            _start(_serve, door.accept()[0], out, back)
+        except OSError:  # Out of descriptors, until some connection ends.
+            time.sleep(_TICK_SECONDS)
+
+
+def _start(work: Callable[..., None], *arguments: object) -> threading.Thread:
+    thread = threading.Thread(target=work, args=arguments, daemon=True)
+    thread.start()
+    return thread
+
+
+def main(parent: str, folder: str, round_trip: str, bits_per_second: str, *doors: str) -> None:
+    ways = [Direction(float(round_trip) / 2, float(bits_per_second) / 8) for _ in doors]
+    for door, out, back in zip(doors, ways, reversed(ways), strict=True):
+        _start(_admit, socket.socket(fileno=int(door)), out, back)
+    # Standard input ends with the parent, unless a fork of the parent holds it too.
+    while os.getppid() == int(parent) and not select.select([0], [], [], _TICK_SECONDS)[0]:
+        pass
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,36 @@
+"""Decodes a caller's outputs, alike for the client and the simulator."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from partialgc.errors import Declined, Error
+from partialgc_protocol.circuits.manifest import DECLINED, Program, decode_fields, width
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+
+
+def decode_outputs(program: Program, first: int, outputs: Sequence[Bits]) -> dict[str, Any]:
+    """The values of the stages from `first` on. Raises if the program has declined the run."""
+    values: dict[str, Any] = {}
+    for stage, output in zip(program.stages[first:], outputs, strict=False):
+        values |= decode_fields(stage.evaluator_outputs, output)
+    if number := program.messages and values.pop(DECLINED, 0):
+        known = number <= len(program.messages)
+        raise Declined(program.messages[number - 1] if known else "the program declined the run")
+    return values
+
+
+def see_through(program: Program, first: int, next_: Callable[[dict[str, Any]], object]) -> None:
+    """Take a declined run's remaining stages on zeros, or the servers would see it stop.
+
+    They would see zeros as public inputs too, so a run that takes any is left to its caller.
+    """
+    stages = program.stages[first:]
+    if any(stage.public_inputs for stage in stages):
+        return
+    # Whatever goes wrong now, the caller's news is that the run was declined.
+    with suppress(Error):
+        for fields in (stage.evaluator_inputs for stage in stages):
+            with suppress(Declined):
+                next_(decode_fields(fields, bits.zeros(width(fields))))

@@ -1,0 +1,36 @@
+"""What `run.debug` leaves for a simulation. No bundle holds any of it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from partialgc_protocol.circuits.gates import Circuit
+from partialgc_protocol.circuits.types import Type
+from partialgc_protocol.crypto.bits import Bits
+
+
+class Source(NamedTuple):
+    """The `caller`; a stage's `inputs` or `now`; or a variable's `state` or a `row`."""
+
+    kind: str
+    which: Any = None
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One stage's values. Each has a name, and a type or else a text."""
+
+    values: Sequence[tuple[str, Type | None, str | None]]
+    sources: Sequence[Source]
+    circuit: Circuit
+
+    def lines(self, inputs: Bits) -> Iterator[str]:
+        rest = self.circuit.evaluate(inputs)
+        for name, type_, text in self.values:
+            if type_:
+                text, rest = repr(type_.decode(rest[: type_.width])), rest[type_.width :]
+            yield f"{name} = {text}"
+
+
+Probes = Mapping[str, Sequence[Probe | None]]
+"""For each program, by its stages."""

@@ -1,0 +1,256 @@
+"""A member's view of a simulation, with the calls and the errors of a real computation."""
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from datetime import datetime
+from numbers import Real
+from typing import Any, Protocol
+
+from partialgc.errors import Declined, Error, InvalidValue, Refused, RunOpen, Timeout, Upgraded
+from partialgc.inputs import (
+    StageInputs,
+    checked_drop,
+    encode_generator_inputs,
+    encode_inputs,
+    without_inputs_of,
+)
+from partialgc.outputs import decode_outputs, see_through
+from partialgc.simulator.members import OWNER, Members
+from partialgc.simulator.probes import Probes
+from partialgc.simulator.sites import OpenRun, Sites, Upgrade
+from partialgc_protocol.circuits import changes
+from partialgc_protocol.circuits.bundle import Bundle
+from partialgc_protocol.circuits.manifest import TIME, Manifest, Program
+from partialgc_protocol.crypto.bits import Bits
+
+
+class _Application(Protocol):
+    """`partialgc.Application`, which imports this module."""
+
+    _probes: Probes
+
+    def compile(self) -> Bundle: ...
+
+
+class Simulation:
+    """One member's view of a computation in the clear, and the generator's side of it."""
+
+    def __init__(self, sites: Sites, members: Members, member: int) -> None:
+        self._sites, self._members, self._member = sites, members, member
+        self._manifest = sites.manifest
+
+    @classmethod
+    def start(
+        cls, bundle: Bundle, seed: int | str | bytes | None = None, probes: Probes | None = None
+    ) -> "Simulation":
+        if not isinstance(seed, int | str | bytes | None):
+            raise InvalidValue("a simulation's seed is a whole number, a text or bytes")
+        return cls(Sites(bundle, seed, probes or {}), Members(bundle.manifest.max_members), OWNER)
+
+    def __repr__(self) -> str:
+        name = self._manifest.name
+        return f"<Simulation of {name!r} at version {self.version}, as member {self._member}>"
+
+    @property
+    def version(self) -> int:
+        """How many sessions have succeeded. Each stage is one."""
+        return self._sites.version
+
+    @property
+    def application(self) -> str:
+        """The hash of the application that this view runs."""
+        return self._manifest.digest
+
+    @property
+    def past_applications(self) -> list[str]:
+        return list(self._sites.past)
+
+    @property
+    def now(self) -> int:
+        """What `run.now` gives: the real time, until a test sets it and so stops the clock."""
+        return self._sites.now
+
+    @now.setter
+    def now(self, moment: float | datetime) -> None:
+        seconds = moment.timestamp() if isinstance(moment, datetime) else moment
+        if not isinstance(seconds, Real) or not 0 <= seconds < 1 << TIME.width:
+            raise InvalidValue("now takes a datetime, or Unix seconds from 0 to 2**40 - 1")
+        self._sites.set_time = int(seconds)
+
+    def member(self, number: int | str) -> "Simulation":
+        """The same computation as a member sees it. A name that is new gets the next number."""
+        return Simulation(self._sites, self._members, self._members.find(number))
+
+    def invite(self, name: str, number: int | None = None) -> int:
+        self._check_owner()
+        return self._members.invite(name, number)
+
+    def remove(self, name: str | int) -> None:
+        self._check_owner()
+        number, run = self._members.remove(name), self._sites.open_run
+        if run and run.member == number:
+            self._sites.open_run = None
+
+    def members(self) -> dict[str, int]:
+        """Those that have names. The owner's is "owner"."""
+        numbers, removed = self._members.numbers, self._members.removed
+        return {name: number for name, number in numbers.items() if number not in removed}
+
+    def propose(self, app: _Application, drop: Iterable[str] = ()) -> None:
+        """Check an upgrade as the sites would. A simulation's operators approve of anything."""
+        if not hasattr(app, "_probes"):
+            raise InvalidValue(f"propose takes an Application, not {type(app).__name__}")
+        self._check_owner()
+        _check_current(self._manifest, self._sites)
+        upgrade = Upgrade(app.compile(), app._probes, checked_drop(drop))
+        changes.between(self._manifest, upgrade.bundle.manifest, upgrade.drop)
+        self._members.check_limit(upgrade.bundle.manifest.max_members)
+        self._sites.proposed = upgrade
+
+    def upgrade(self, *, timeout: object = None) -> None:
+        """Go on with the proposed application. Other views end; `member` gives new ones."""
+        self._check_owner()
+        _check_current(self._manifest, self._sites)
+        if upgrade := self._sites.proposed:
+            self._members.set_limit(upgrade.bundle.manifest.max_members)
+            self._sites.upgrade(upgrade)
+            self._manifest = self._sites.manifest
+        elif not self._sites.past:
+            raise Refused("no upgrade is proposed; call propose() first", 409, "conflict")
+
+    def run(
+        self, program: str, /, *, timeout: object = None, progress: object = None, **inputs: Any
+    ) -> dict[str, Any]:
+        """Run every stage and return all their outputs. Nothing here waits or shows progress."""
+        shares = encode_inputs(self._manifest.program(program).stages, inputs)
+        return self.begin(program)._finish(shares)
+
+    def begin(self, program: str, /) -> "SimulatedSteps":
+        """Run a stage at a time, to choose each input after seeing the last output."""
+        run = OpenRun(self._program(program), self._member)
+        if other := self._own_run():
+            raise RunOpen.of(other.program.name, other.stage)
+        return SimulatedSteps(self._sites, self._members, run)
+
+    def resume(
+        self, /, *, timeout: object = None, progress: object = None, **inputs: Any
+    ) -> dict[str, Any]:
+        """Finish this member's open run. Inputs and outputs of finished stages are left out."""
+        if (run := self._own_run()) is None:
+            raise Error("you have no open run to resume: it has finished, ended or expired")
+        done, rest = run.program.stages[: run.stage], run.program.stages[run.stage :]
+        shares = encode_inputs(rest, without_inputs_of(done, inputs))
+        return SimulatedSteps(self._sites, self._members, run)._finish(shares)
+
+    def cancel_run(self) -> bool:
+        """End the open run, if it is this member's or this is the owner. False if there is none."""
+        run = self._sites.open_run
+        if run and self._member not in (OWNER, run.member):
+            message = f"the open run is member {run.member}'s, and not yours to cancel"
+            raise Refused(message, 403, "forbidden")
+        self._sites.open_run = None
+        return run is not None
+
+    def set_input(self, /, **values: Any) -> None:
+        """Set generator inputs for every later session that has none queued."""
+        _check_current(self._manifest, self._sites)
+        self._sites.standing.update(encode_generator_inputs(self._manifest, values))
+
+    def queue_input(self, /, **values: Any) -> None:
+        """Queue generator inputs, each for one session."""
+        _check_current(self._manifest, self._sites)
+        for name, value in encode_generator_inputs(self._manifest, values).items():
+            self._sites.queued[name].append(value)
+
+    def outputs(self) -> list[dict[str, Any]]:
+        """The generator's outputs, one dict for each session that had any, oldest first."""
+        return deepcopy(self._sites.outputs)
+
+    def _own_run(self) -> OpenRun | None:
+        _check_current(self._manifest, self._sites)
+        run = self._sites.open_run
+        return run if run and run.member == self._member else None
+
+    def _program(self, name: str) -> Program:
+        program = self._manifest.program(name)
+        if program.owner_only and self._member != OWNER:
+            raise Refused(f"only the computation's owner may run {name!r}", 403, "forbidden")
+        return program
+
+    def _check_owner(self) -> None:
+        if self._member != OWNER:
+            raise Refused("only the computation's owner may do this", 403, "forbidden")
+
+
+class SimulatedSteps:
+    """A run in progress. From its first stage to its last, no other session runs."""
+
+    def __init__(self, sites: Sites, members: Members, run: OpenRun) -> None:
+        self._sites, self._members, self._run, self._program = sites, members, run, run.program
+        self._manifest = sites.manifest
+        self._cancelled = False
+
+    @property
+    def stage(self) -> int:
+        """The next stage, from 0."""
+        return self._run.stage
+
+    @property
+    def done(self) -> bool:
+        return self._cancelled or self.stage == len(self._program.stages)
+
+    def next(
+        self, /, *, timeout: object = None, progress: object = None, **inputs: Any
+    ) -> dict[str, Any]:
+        """Run the next stage on its own inputs, and return its own outputs."""
+        try:
+            return self._next(inputs)
+        except Declined:
+            see_through(self._program, self.stage, self._next)
+            raise
+
+    def cancel(self) -> None:
+        """End the run. Unless its last stage has run, the state is as it was."""
+        self._cancelled = True
+        if self._sites.open_run is self._run:
+            self._sites.open_run = None
+
+    def _next(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        if self.done:
+            how = "was cancelled" if self._cancelled else "has no stage left"
+            raise Error(f"this run of {self._program.name} {how}")
+        stage = self.stage
+        output = self._advance(*encode_inputs([self._program.stages[stage]], inputs))
+        return decode_outputs(self._program, stage, [output])
+
+    def _finish(self, shares: Sequence[StageInputs]) -> dict[str, Any]:
+        first = self.stage
+        self._sites.check_generator_inputs(self._program.stages[first:])
+        return decode_outputs(self._program, first, [self._advance(share) for share in shares])
+
+    def _advance(self, inputs: StageInputs) -> Bits:
+        self._check_turn()
+        output = self._sites.session(self._run, inputs)
+        self._sites.open_run = None if self.done else self._run
+        return output
+
+    def _check_turn(self) -> None:
+        other = self._sites.open_run
+        if self._run.member in self._members.removed:
+            message = "there is no such computation, or you are not a member of it"
+            raise Refused(message, 404, "not-found")
+        _check_current(self._manifest, self._sites)
+        if other is self._run:
+            return
+        if self.stage:
+            raise Error(f"this run of {self._program.name} was cancelled")
+        if other and other.member == self._run.member:
+            raise RunOpen.of(other.program.name, other.stage)
+        if other:
+            message = "the sites would wait for another run; finish or cancel it first"
+            raise Timeout(message, counted=False)
+
+
+def _check_current(manifest: Manifest, sites: Sites) -> None:
+    if manifest is not sites.manifest:
+        raise Upgraded.to(sites.manifest.digest)

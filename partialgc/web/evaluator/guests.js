@@ -1,0 +1,84 @@
+// Members without an account: they join by an invitation, and come back with their credentials.
+
+/** @import { JoinOptions, OpenOptions } from "./index.js" */
+/** @import { Credentials } from "./texts.js" */
+import { sitesOf } from "./agreement.js";
+import { utf8 } from "./bits.js";
+import { open } from "./client.js";
+import { Deadline, JOIN_MS } from "./deadline.js";
+import { InvalidValue, Untrusted, tolerate } from "./errors.js";
+import { Joining, progress } from "./joining.js";
+import { checkOpenOptions } from "./options.js";
+import { hexHash, requireWebCrypto } from "./primitives.js";
+import { Slot, memoryStorage } from "./storage.js";
+import { formatCredentials, parseCredentials, parseInvitation } from "./texts.js";
+
+const MAX_NAME = 200;
+
+/** The unfinished joins of callers who give no storage. */
+const inMemory = memoryStorage();
+/** The keys of the joins that are running. Two at once under one name are two guests. */
+const running = new Set();
+
+/** @param {string} text */
+export async function readInvitation(text) {
+  requireWebCrypto();
+  const invitation = await parseInvitation(text);
+  const [generator, cloud] = sitesOf(invitation).map(({ url }) => url);
+  return { computation: invitation.computation, uses: invitation.uses, generator, cloud };
+}
+
+/** @param {string} text @param {string} name @param {JoinOptions} options */
+export async function join(text, name, options = {}) {
+  requireWebCrypto();
+  checkOpenOptions(options, ["timeoutMs"]);
+  checkName(name);
+  const deadline = new Deadline(options.timeoutMs ?? JOIN_MS);
+  const invitation = await parseInvitation(text);
+  // All of the invitation is in the key, so a forged one with the same id gets no kept token.
+  const key = reserve(`join.${await hexHash(utf8(JSON.stringify([invitation, name])))}`);
+  try {
+    const slot = new Slot(options.storage ?? inMemory, key, progress, "the unfinished join");
+    const credentials = await new Joining(invitation, name, slot, deadline).finish(options);
+    const guest = await enter(credentials, options);
+    await slot.remove().catch(tolerate);
+    return guest;
+  } finally {
+    running.delete(key);
+  }
+}
+
+/** @param {string} text @param {OpenOptions} options */
+export async function connect(text, options = {}) {
+  requireWebCrypto();
+  checkOpenOptions(options);
+  return enter(await parseCredentials(text), options);
+}
+
+/** @param {Credentials} credentials @param {OpenOptions} options */
+async function enter(credentials, options) {
+  const text = await formatCredentials(credentials);
+  const guest = await open(sitesOf(credentials), credentials.computation, options, text);
+  if (guest.member !== credentials.number) {
+    throw new Untrusted(`the sites call this guest ${guest.member}, not ${credentials.number}`);
+  }
+  return guest;
+}
+
+/** @param {string} stem */
+function reserve(stem) {
+  let count = 0;
+  while (running.has(`${stem}.${count}`)) count += 1;
+  running.add(`${stem}.${count}`);
+  return `${stem}.${count}`;
+}
+
+/** @param {unknown} name */
+function checkName(name) {
+  if (typeof name !== "string" || !name || [...name].length > MAX_NAME) {
+    throw new InvalidValue(`a name must be a text of 1 to ${MAX_NAME} characters`);
+  }
+  if (/[\0\p{Cs}]/u.test(name)) {
+    throw new InvalidValue("a name cannot hold a NUL or half of a surrogate pair");
+  }
+}

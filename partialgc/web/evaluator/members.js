@@ -1,0 +1,64 @@
+// Who is a member, by both sites' word.
+
+/** @import { Agreement } from "./agreement.js" */
+/** @import { MemberRecord } from "./records.js" */
+/** @import { Site } from "./site.js" */
+import { askUntilAlike, atBoth } from "./agreement.js";
+import { Untrusted } from "./errors.js";
+import * as records from "./records.js";
+import { printable } from "./shapes.js";
+
+const SHOWN = 5;
+
+/** @param {Agreement} agreement */
+export async function allMembers({ sites, path }) {
+  const [generator, cloud] = await askUntilAlike(sites, (site) => listed(site, path));
+  if (JSON.stringify(generator) !== JSON.stringify(cloud)) {
+    const claims = [
+      listedAlone("generator", generator, cloud),
+      listedAlone("cloud", cloud, generator),
+    ];
+    const how = claims.filter(Boolean).join("; ") || "one lists a member twice";
+    throw new Untrusted(`the sites disagree on the members: ${how}`);
+  }
+  return named(cloud);
+}
+
+/** Each list is named by itself, or a site could free a name for a guest by hiding its holder.
+ * @param {Agreement} agreement */
+export async function agreedMembers({ sites, path }) {
+  const [generator, cloud] = (await atBoth(sites, (site) => listed(site, path))).map(named);
+  return new Map([...cloud].filter(([number, name]) => generator.get(number) === name));
+}
+
+/** @param {Site} site @param {string} path */
+async function listed(site, path) {
+  const members = await site.items(`${path}/members`, records.member);
+  return members.sort((one, other) => one.number - other.number);
+}
+
+/** A guest gets its number added to a name that an account or a lower number has.
+ * @param {MemberRecord[]} members in the order of their numbers */
+function named(members) {
+  const used = new Set(members.flatMap(({ name, guest_name }) => (guest_name ? [] : name)));
+  const names = /** @type {Map<number, string>} */ (new Map());
+  for (const { number, name, guest_name } of members) {
+    if (names.has(number)) continue;
+    let unique = guest_name || name;
+    while (guest_name && used.has(unique)) unique += ` (${number})`;
+    used.add(unique);
+    names.set(number, unique);
+  }
+  return names;
+}
+
+/** @param {string} role @param {MemberRecord[]} members @param {MemberRecord[]} others */
+function listedAlone(role, members, others) {
+  const shared = new Set(others.map((member) => JSON.stringify(member)));
+  const alone = members.filter((member) => !shared.has(JSON.stringify(member)));
+  const shown = alone
+    .slice(0, SHOWN)
+    .map(({ name, guest_name, number }) => `"${printable(guest_name || name)}" as ${number}`);
+  const more = alone.length > SHOWN ? ` and ${alone.length - SHOWN} more` : "";
+  return alone.length ? `only the ${role} lists ${shown.join(", ")}${more}` : "";
+}

@@ -1,0 +1,1 @@
+"""HTTP as clients and sites both need it. The protocol does no I/O, so it lives here."""

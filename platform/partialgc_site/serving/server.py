@@ -1,0 +1,128 @@
+"""Gunicorn, set up so that senders who stall cannot stop the site."""
+
+import os
+import re
+import resource
+import socket
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from django.core.servers.basehttp import get_internal_wsgi_application
+from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
+from gunicorn.http.unreader import SocketUnreader
+from gunicorn.util import close_graceful
+from gunicorn.workers.gthread import ThreadWorker
+
+from computations.api.waiting import LEND_TURN
+from computations.site import heap
+from computations.site.keys import Misconfigured
+from computations.site.settings import site
+from partialgc_site.serving.bodies import MAX_BODIES, PIECE_BYTES, Body, Rooms
+from partialgc_site.serving.turns import Turns
+
+_TURNS = 32
+_TURNS_PER_LANE = 4
+_SPARE_THREADS = 500
+"""They serve while the most bodies are waited for, and the most long polls wait."""
+_COMPUTATION = re.compile(r"/api/v1/computations/([^/]+)")
+_STOP_SECONDS = 5
+
+
+def serve(bind: str, processes: int) -> None:
+    if os.environ.get("SCRIPT_NAME"):
+        raise Misconfigured(
+            "SCRIPT_NAME is set, but a site cannot run under a path prefix; "
+            "unset it, and give the site a host name or a port of its own"
+        )
+    threads = MAX_BODIES + site().limits.max_long_polls + _SPARE_THREADS  # started as needed
+    connections = 2 * threads
+    _allow_open_files(2 * connections)
+    heap.share_among_threads()
+    # Or gunicorn would read a megabyte ahead on each connection, which no room has counted.
+    SocketUnreader.max_body_chunk = PIECE_BYTES
+    _Gunicorn(
+        bind=bind,
+        workers=processes,
+        worker_class=_Worker,
+        threads=threads,
+        worker_connections=connections,
+        # Longer than any client's or proxy's, so that it is never we who close mid-request.
+        keepalive=300,
+        # A proxy on loopback is trusted, and would pass on any client's SCRIPT_NAME header.
+        forwarder_headers="",
+        graceful_timeout=3 * _STOP_SECONDS,
+        preload_app=True,
+        # Its default path is one for all of a user's instances, and signals do all we need.
+        control_socket_disable=True,
+        loglevel="warning",
+        logger_class=_Logger,
+    ).run()
+
+
+def _in_turns(application: WSGIApplication) -> WSGIApplication:
+    turns = Turns(_TURNS, _TURNS_PER_LANE)
+    rooms = Rooms()
+
+    def answer(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        sender, turn = environ["gunicorn.socket"], turns.turn(_lane(environ))
+        environ[LEND_TURN] = turn.lent
+        body = environ["wsgi.input"] = Body(environ["wsgi.input"], sender, turn, rooms)
+        with closing(body), turn.taken():
+            return application(environ, start_response)
+
+    return answer
+
+
+def _lane(environ: WSGIEnvironment) -> tuple[str, bool] | None:
+    """A computation's writes all wait for one lock, and its reads for none."""
+    found = _COMPUTATION.match(environ["PATH_INFO"])
+    return (found[1], environ["REQUEST_METHOD"] in ("GET", "HEAD")) if found else None
+
+
+def _allow_open_files(count: int) -> None:
+    """The usual soft limit, 1,024, is lower than the number of connections."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = count if hard == resource.RLIM_INFINITY else min(count, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+class _Worker(ThreadWorker):  # type: ignore[misc]
+    def run(self) -> None:
+        """Leave before the arbiter's patience ends. It would kill us, and blame the memory."""
+        self.cfg.set("graceful_timeout", _STOP_SECONDS)  # in this process alone
+        super().run()
+        os._exit(0)  # Python would wait for every long poll's thread.
+
+    def handle(self, conn: Any) -> object:
+        """Await the sender's close here. Gunicorn would, for 2 s, on the thread that accepts."""
+        is_kept = super().handle(conn)
+        if not is_kept:
+            with suppress(OSError):
+                close_graceful(conn.sock.dup())
+                conn.sock.shutdown(socket.SHUT_RD)
+        return is_kept
+
+
+class _Logger(Logger):  # type: ignore[misc]
+    def setup(self, cfg: object) -> None:
+        """Gunicorn's records go where all others do, in the same format."""
+        super().setup(cfg)
+        self.error_log.handlers.clear()
+        self.error_log.propagate = True
+
+
+class _Gunicorn(BaseApplication):  # type: ignore[misc]
+    def __init__(self, **options: object) -> None:
+        self._options = options
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self._options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> object:
+        return _in_turns(get_internal_wsgi_application())

@@ -1,0 +1,1 @@
+"""The second engine: one garbled circuit, whose wires' masks are authenticated."""

@@ -1,0 +1,76 @@
+"""What a session costs in bytes and memory, worked out from the manifest alone."""
+
+from collections.abc import Sequence
+
+from partialgc_protocol.authenticated import authentication, batches, buckets, garbling, stored
+from partialgc_protocol.authenticated.layout import Layout, layouts_of
+from partialgc_protocol.authenticated.roster import ENTRY, TERMS
+from partialgc_protocol.authenticated.server import NONCE
+from partialgc_protocol.circuits.manifest import Manifest, Stage
+from partialgc_protocol.crypto.bits import packed_size
+from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
+from partialgc_protocol.engine import Bounds
+from partialgc_protocol.framing import FRAME
+from partialgc_protocol.greeting import HELLO, PROPOSAL
+from partialgc_protocol.kernel.checked_shares import GROUPS
+
+_FIRST_BATCH = BLOCK + DIGEST + BLOCK + DIGEST
+"""Each way: the audit seed, the proof of the loads, and the shown audit."""
+
+
+def link_bytes(manifest: Manifest, stage: Stage) -> int:
+    """Both ways, before TLS, alone, after the set-up, with all loads saved and no attempt lost."""
+    layout, loaded = Layout(manifest, stage), manifest.state_width(stage.loads)
+    inputs = [loaded + layout.entered_by("generator"), loaded + layout.entered_by("cloud")]
+    bodies = [*2 * [HELLO.size, TERMS.size, ENTRY.size, NONCE.size], PROPOSAL.size, 0]
+    for number, ands in enumerate(batches.sizes(layout.ands)):
+        bodies += _batch(ands, [0, 0] if number else inputs)
+    return sum(bodies) + FRAME.size * len(bodies) + 2 * _FIRST_BATCH
+
+
+def stored_bytes(width: int) -> int:
+    """What one site saves for a variable of `width` bits, before it is sealed."""
+    packs = bytes(stored.packed_size(width))
+    return len(stored.SavedWires(bytes(packed_size(width)), packs, packs).to_bytes())
+
+
+def labels_held(manifest: Manifest, stage: Stage, lost_attempts: int = 0) -> int:
+    """About how much memory a session alone holds at once, in labels of 16 bytes."""
+    layout = Layout(manifest, stage)
+    return _batch_labels(layout.ands, lost_attempts) + _wire_labels(layout)
+
+
+def group_size(manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
+    """How many of these, from the first on, fit in one attempt. The first always does."""
+    ands = labels = 0
+    for count, layout in enumerate(layouts_of(manifest, stages)):
+        ands, labels = ands + layout.ands, labels + _wire_labels(layout)
+        if count and (
+            ands > bounds.ands or labels + _batch_labels(ands, bounds.lost_attempts) > bounds.labels
+        ):
+            return count
+    return len(stages)
+
+
+def _batch_labels(all_ands: int, lost_attempts: int) -> int:
+    """An M and a K for each bit, S and unsent Us, an AND's masks, and bytes for bits."""
+    ands = max(batches.sizes(all_ands))
+    return 9 * buckets.size_for(ands, lost_attempts).triples + 6 * ands
+
+
+def _wire_labels(layout: Layout) -> int:
+    inputs = layout.entered_by("generator") + layout.entered_by("cloud")
+    return 4 * layout.slots + 3 * layout.state_width + 4 * inputs
+
+
+def _batch(ands: int, inputs: list[int]) -> list[int]:
+    """The bodies of its messages."""
+    size = buckets.size_for(ands, 0)
+    blocks = [authentication.blocks_for(3 * size.triples + ands + count) for count in inputs]
+    bodies = [GROUPS * BLOCK * count for count in blocks] + 2 * [BLOCK, BLOCK + DIGEST]
+    if ands:
+        differences = packed_size((size.layers + 1) * ands) + DIGEST
+        bodies += 2 * [BLOCK * size.triples, packed_size(size.triples), DIGEST, 2 * DIGEST]
+        bodies += [differences, differences, garbling.tables_size(ands)]
+        bodies += [packed_size(ands) + DIGEST, DIGEST]
+    return bodies

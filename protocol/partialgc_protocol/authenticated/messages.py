@@ -1,0 +1,30 @@
+"""The kinds of message between the servers."""
+
+from enum import IntEnum
+
+from partialgc_protocol import greeting
+
+
+class Kind(IntEnum):
+    """In the order in which they are sent. Step n of a batch has the number 40 + n."""
+
+    HELLO = greeting.KIND
+    TIME = greeting.TIME_KIND
+    TERMS = 30
+    SESSIONS = 31
+    NONCE = 32
+    BASE_OT = 33
+    SEEDS = 34
+    CORRECTIONS = 41
+    CHALLENGE = 42
+    ANSWER = 43
+    VERDICTS = 40
+    HALF_PRODUCTS = 44
+    TRIPLE_CORRECTIONS = 45
+    COMMITMENT = 46
+    OPENING = 47
+    MASK_DIFFERENCES = 48
+    TABLES = 49
+    MASKED_VALUES = 50
+    GATE_CHECK = 51
+    END = 63

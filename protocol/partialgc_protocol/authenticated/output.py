@@ -1,0 +1,55 @@
+"""The padded outputs are shared bits, which the generator shows only once it has committed."""
+
+from partialgc_protocol import kernel, memory
+from partialgc_protocol.authenticated.parts import Part
+from partialgc_protocol.authenticated.server import Server
+from partialgc_protocol.authenticated.shares import labels_of, packed_macs
+from partialgc_protocol.authenticated.stored import CloudClosing
+from partialgc_protocol.authenticated.transcript import Sender
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.primitives import DIGEST, KAPPA
+from partialgc_protocol.engine import Outputs
+from partialgc_protocol.errors import Aborted, Failed, Rejected
+from partialgc_protocol.evaluator import halves, mac
+from partialgc_protocol.records import GeneratorClosing
+
+
+def generator(server: Server, part: Part) -> GeneratorClosing:
+    layout = part.layout
+    padded = part.wires[layout.padded_outputs]
+    digest = Sender("generator", server.own.nonces).digest("outputs", kernel.pack(padded.macs))
+    own_cover = bits.pack(part.entered[layout.own_cover])
+    return GeneratorClosing(bits.pack(padded.bits) + digest, layout.own_output_width, own_cover)
+
+
+def cloud(server: Server, part: Part) -> CloudClosing:
+    layout = part.layout
+    padded = part.wires[layout.padded_outputs]
+    return CloudClosing(
+        bits=bits.pack(padded.bits),
+        keys=kernel.pack(padded.keys).tobytes(),
+        delta=server.keys.delta,
+        nonces=server.own.nonces,
+        evaluator_width=layout.y_width,
+        generator_width=layout.own_output_width,
+        second_pad=bits.pack(halves.second_pad(part.half.seed, layout.y_width)),
+    )
+
+
+def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
+    if not closing.fits():
+        raise Failed("the cloud's stored shares of the outputs cannot be read by this release")
+    if len(decoding) != len(closing.bits) + DIGEST:
+        raise Rejected("the generator's decoding bits have the wrong length")
+    first, count = closing.evaluator_width + KAPPA, closing.count
+    shown, digest = bits.unpack(decoding[:-DIGEST], count), decoding[-DIGEST:]
+    # `pack` is linear, so the shown bits' part can be added to the Ks' afterwards.
+    expected = packed_macs(memory.zeros(count, 1), shown, labels_of(closing.delta))
+    expected ^= labels_of(closing.keys)
+    if not Sender("generator", closing.nonces).sent(digest, "outputs", expected):
+        raise Aborted("a decoding bit does not verify")
+    padded = shown ^ bits.unpack(closing.bits, count)
+    return Outputs(
+        mac.pack_padded(padded[:first] ^ bits.unpack(closing.second_pad, first)),
+        mac.pack_padded(padded[first:]),
+    )

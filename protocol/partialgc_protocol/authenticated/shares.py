@@ -1,0 +1,65 @@
+"""Shared bits: one authenticated bit at each server, whose XOR is the value."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from partialgc_protocol import kernel, memory
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.evaluator.halves import Role
+from partialgc_protocol.kernel import Rows
+
+Places = slice | NDArray[np.uint32]
+
+
+@dataclass(frozen=True, repr=False)
+class Shares:
+    """This server's bits and their Ms, and its Ks for the peer's bits."""
+
+    bits: Bits
+    macs: Rows
+    keys: Rows
+
+    @classmethod
+    def zeros(cls, count: int) -> Self:
+        return cls(bits.zeros(count), memory.zeros(count, 1), memory.zeros(count, 1))
+
+    @property
+    def parts(self) -> tuple[Bits, Rows, Rows]:
+        return self.bits, self.macs, self.keys
+
+    def __len__(self) -> int:
+        return len(self.bits)
+
+    def __getitem__(self, places: Places) -> "Shares":
+        if isinstance(places, slice):
+            return Shares(self.bits[places], self.macs[places], self.keys[places])
+        return Shares(self.bits[places], self.macs.take(places, 0), self.keys.take(places, 0))
+
+    def xor(self, other: "Shares") -> None:
+        self.bits[:] ^= other.bits
+        self.macs[:] ^= other.macs
+        self.keys[:] ^= other.keys
+
+    def add_public(self, values: Bits, role: Role, delta: Rows) -> None:
+        if role == "generator":
+            self.bits[:] ^= values
+        else:
+            kernel.xor_selected(self.keys, values, delta[0])
+
+
+def packed_macs(keys: Rows, shown: Bits, delta: Rows) -> Rows:
+    """`pack` of the Ms that the peer holds if its bits are `shown`. This overwrites `keys`."""
+    kernel.xor_selected(keys, shown, delta[0])
+    return kernel.pack(keys)
+
+
+def labels_of(data: bytes) -> Rows:
+    return np.frombuffer(data, np.uint64).reshape(-1, 1, 2)
+
+
+def scaled(span: slice, factor: int) -> slice:
+    return slice(factor * span.start, factor * span.stop)

@@ -1,0 +1,36 @@
+"""What ties every digest and stream to one step of one attempt, and to one sender."""
+
+import hmac
+from dataclasses import dataclass, replace
+from typing import Self
+
+from partialgc_protocol import memory
+from partialgc_protocol.crypto import primitives
+from partialgc_protocol.evaluator.halves import Role
+from partialgc_protocol.kernel import Rows
+
+
+@dataclass(frozen=True)
+class Sender:
+    """One of the two servers, in one batch of the attempt that `nonces` name."""
+
+    role: Role
+    nonces: bytes
+    """The generator's, then the cloud's."""
+    batch: int = 0
+
+    @property
+    def context(self) -> bytes:
+        return self.role[:1].encode() + self.nonces + self.batch.to_bytes(8, "little")
+
+    def in_next_batch(self) -> Self:
+        return replace(self, batch=self.batch + 1)
+
+    def digest(self, step: str, data: bytes | Rows) -> bytes:
+        """No server can pass off its peer's digest, or another attempt's, as its own."""
+        body = data if isinstance(data, bytes) else memory.raw(data).tobytes()
+        return primitives.digest(step, self.context, body)
+
+    def sent(self, digest: bytes, step: str, data: bytes | Rows) -> bool:
+        """Whether `digest` is this sender's of `data`. The expected one goes nowhere else."""
+        return hmac.compare_digest(digest, self.digest(step, data))

@@ -1,0 +1,1 @@
+"""Circuits, and the types, manifests and bundles that describe and carry them."""

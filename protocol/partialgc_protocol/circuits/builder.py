@@ -1,0 +1,113 @@
+"""Builds circuits gate by gate, folding constants and merging equal gates on the way.
+
+A wire is an even number that names a gate or an input, plus one if it is negated. So NOT costs
+nothing until an AND or an output needs it, and `x & ~x` folds like any constant.
+"""
+
+from array import array
+from collections.abc import Sequence
+
+from partialgc_protocol.circuits.gates import Circuit
+from partialgc_protocol.circuits.slots import Placement
+from partialgc_protocol.errors import InvalidBundle
+
+ZERO = 0
+ONE = 1
+
+MERGE_WINDOW = 1 << 19
+"""A gate merges with an equal one among at least this many before it. That bounds the memory."""
+MAX_NODES = 1 << 26
+"""Inputs and gates, dead ones included."""
+
+
+class Builder:
+    """Gates run in the order in which they are made, so use a wire soon after making it."""
+
+    def __init__(self, inputs: int = 0) -> None:
+        # Wire 2k is an XOR if left[k] > right[k], an AND if left[k] < right[k], else no gate.
+        self._left = array("I", [0])
+        self._right = array("I", [0])
+        self._recent: dict[int, int] = {}
+        self._older: dict[int, int] = {}
+        self.inputs: list[int] = []
+        self.add_inputs(inputs)
+
+    def add_inputs(self, count: int) -> list[int]:
+        first = len(self._left)
+        self._check_room(count)
+        for column in self._left, self._right:
+            column.frombytes(bytes(count * column.itemsize))
+        wires = list(range(2 * first, 2 * (first + count), 2))
+        self.inputs += wires
+        return wires
+
+    def not_(self, a: int) -> int:
+        return a ^ 1
+
+    def xor(self, a: int, b: int) -> int:
+        if a < b:
+            a, b = b, a
+        if b <= ONE or a ^ b <= ONE:
+            return a ^ b
+        if (a | b) & 1:
+            return self._gate(a & ~1, b & ~1) | ((a ^ b) & 1)
+        return self._gate(a, b)
+
+    def and_(self, a: int, b: int) -> int:
+        if a > b:
+            a, b = b, a
+        if a <= ONE:
+            return b if a else ZERO
+        if a ^ b <= ONE:
+            return a if a == b else ZERO
+        if (a | b) & 1:
+            a, b = sorted((self._plain(a), self._plain(b)))
+        return self._gate(a, b)
+
+    def build(self, outputs: Sequence[int]) -> Circuit:
+        """The circuit from `self.inputs` to `outputs`, without the gates that they do not need."""
+        return self.place(outputs).circuit(self.inputs)
+
+    def cut(self) -> int:
+        """End a stretch of gates: those before it make lower wires than the number returned.
+
+        No gate merges across a cut, so that equal work in two stretches ties neither to the other.
+        """
+        self._recent, self._older = {}, {}
+        return self.next_wire
+
+    @property
+    def next_wire(self) -> int:
+        return 2 * len(self._left)
+
+    def forget(self, start: int) -> None:
+        """Merge no later gate with those from wire `start` on, as if they had not been made."""
+        for known in self._recent, self._older:
+            while known and next(reversed(known.values())) >= start:
+                known.popitem()
+
+    def place(self, outputs: Sequence[int], start: int = 0, stop: int | None = None) -> Placement:
+        """Give slots to the gates between two cuts that `outputs` need."""
+        stop = self.next_wire if stop is None else stop
+        return Placement(self._left, self._right, range(start, stop, 2), outputs)
+
+    def _plain(self, wire: int) -> int:
+        return self._gate(wire ^ 1, ONE) if wire & 1 else wire
+
+    def _gate(self, left: int, right: int) -> int:
+        key = left << 30 | right
+        recent = self._recent
+        wire = recent.get(key) or self._older.get(key)
+        if wire:
+            return wire
+        wire = recent[key] = 2 * len(self._left)
+        self._left.append(left)
+        self._right.append(right)
+        if len(recent) >= MERGE_WINDOW:
+            self._check_room(0)
+            self._recent, self._older = {}, recent
+        return wire
+
+    def _check_room(self, count: int) -> None:
+        if len(self._left) + count > MAX_NODES:
+            raise InvalidBundle(f"a program may make at most {MAX_NODES:,} gates and inputs")

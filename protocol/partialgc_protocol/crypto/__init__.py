@@ -1,0 +1,1 @@
+"""The small parts that every role and engine shares: bits, primitives and base OT."""

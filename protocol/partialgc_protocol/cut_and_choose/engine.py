@@ -1,0 +1,71 @@
+"""The paper's protocol, as a site sees it."""
+
+from collections.abc import Sequence
+
+from partialgc_protocol.circuits.manifest import Manifest, Stage
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.cut_and_choose import cloud, cost, generator, stored
+from partialgc_protocol.engine import Bounds, Engine, Job, Ledger, Outputs, Stream
+from partialgc_protocol.evaluator.parameters import Parameters
+
+
+class CutAndChoose(Engine):
+    phases = (
+        "cut_and_choose",
+        "evaluator_input",
+        "generator_input_check",
+        "partial_input",
+        "circuit_execution",
+        "circuit_output",
+        "partial_output",
+    )
+    if_too_large = 'the engine "authenticated" needs far less room'
+    largest_group = 1
+
+    def __init__(self, circuits: int) -> None:
+        self._circuits, self._parameters = circuits, Parameters(circuits)
+
+    @property
+    def security_bits(self) -> float:
+        return self._parameters.security_bits
+
+    @property
+    def setting(self) -> str:
+        return "semi-honest" if self._parameters.semi_honest else f"S = {self._circuits}"
+
+    @property
+    def shape(self) -> str:
+        evaluated = self._parameters.evaluated
+        return f"{evaluated} evaluated, {self._circuits - evaluated} checked"
+
+    def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
+        return 1
+
+    def run_generator(
+        self, jobs: Sequence[Job], stream: Stream, ledger: Ledger, own_inputs: Sequence[Bits]
+    ) -> None:
+        (job,), (own_input,) = jobs, own_inputs
+        generator.run(job, stream, ledger, own_input)
+
+    def run_cloud(self, jobs: Sequence[Job], stream: Stream, ledger: Ledger) -> None:
+        (job,) = jobs
+        cloud.run(job, stream, ledger)
+
+    def finish(self, closing: bytes, decoding: bytes) -> Outputs:
+        return cloud.finish(closing, decoding)
+
+    def link_bytes(self, manifest: Manifest, stage: Stage) -> int:
+        return cost.link_bytes(manifest, stage, self._circuits)
+
+    def stored_bytes(self, width: int) -> int:
+        return stored.labels_size(width, self._circuits)
+
+    def labels_saved(self, manifest: Manifest) -> int:
+        return manifest.variables_width * self._circuits
+
+    def labels_held(self, manifest: Manifest, stage: Stage) -> int:
+        return cost.labels_held(manifest, stage, self._circuits)
+
+
+def create(circuits: int) -> Engine:
+    return CutAndChoose(circuits)

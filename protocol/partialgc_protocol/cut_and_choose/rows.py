@@ -1,0 +1,48 @@
+"""The ways between rows of labels and bytes."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from partialgc_protocol import kernel
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.crypto.primitives import BLOCK, Matrix
+from partialgc_protocol.kernel import Row, Rows
+from partialgc_protocol.ports import length, pieces
+
+
+def row_of(data: bytes) -> Row:
+    """One lane for each 16 bytes."""
+    return np.frombuffer(data, np.uint64).reshape(-1, 2)
+
+
+def chunks(count: int, step: int) -> Iterator[tuple[slice, int]]:
+    """Slices that cover `count` rows, each with its length."""
+    return ((span, length(span)) for span in pieces(count, step))
+
+
+def crypt(data: bytes, keys: Row) -> Row:
+    """Encrypt or decrypt 16 bytes for each lane, under that lane's key."""
+    blocks = row_of(data)[None].copy()
+    kernel.xor_lane_streams(blocks, keys, 0)
+    return blocks.reshape(-1, 2)
+
+
+def fold(matrix: Matrix, labels: Rows, mask: Rows) -> Rows:
+    """`M·v ^ mask`, on labels."""
+    folded = mask.copy()
+    kernel.xor_product(folded, matrix, labels)
+    return folded
+
+
+def digests(folded: Rows) -> bytes:
+    """For each lane, SHA-256 of its labels."""
+    by_lane = np.ascontiguousarray(folded.view(f"V{BLOCK}")[..., 0].T).view(np.uint8)
+    return b"".join([hashlib.sha256(lane).digest() for lane in by_lane])
+
+
+def digests_for(values: Bits, folded: Rows, offsets: Row) -> bytes:
+    """The digests of the labels that stand for `values`. This overwrites the 0-labels `folded`."""
+    kernel.xor_selected(folded, values, offsets)
+    return digests(folded)

@@ -1,0 +1,83 @@
+"""One server in an attempt: how it starts, and what the phases share."""
+
+from dataclasses import dataclass
+
+from partialgc_protocol import greeting, kernel, memory
+from partialgc_protocol.circuits.gates import CONSTANTS
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.cut_and_choose import stored
+from partialgc_protocol.cut_and_choose.layout import Layout
+from partialgc_protocol.engine import Job, Ledger, Stream
+from partialgc_protocol.evaluator.halves import Half, Role
+from partialgc_protocol.framing import Channel
+from partialgc_protocol.kernel import Row, Rows
+from partialgc_protocol.ports import length
+
+
+@dataclass(frozen=True, repr=False)
+class Server:
+    job: Job
+    layout: Layout
+    channel: Channel
+    ledger: Ledger
+    half: Half
+    public: Bits
+    """The caller's number, the public inputs and the time."""
+    time: int | None
+    saved: dict[str, tuple[Row, Rows]]
+    """The offsets and labels of each load that has ever been saved."""
+
+    @classmethod
+    def start(cls, role: Role, job: Job, stream: Stream, ledger: Ledger) -> "Server":
+        """Agree with the other server on what to run, and read what this one has stored for it."""
+        channel = Channel(stream)
+        greeting.send(role, job, channel)
+        time = greeting.check(role, job, channel)
+        layout = Layout(job.manifest, job.stage, job.circuits)
+        half = Half.from_bytes(job.half, role, layout.x_width)
+        saved = {
+            name: stored.unpack_labels(name, job.saved[name].data, length(slots), layout.lanes)
+            for name, slots in layout.loads.items()
+            if name in job.saved
+        }
+        public = greeting.public_bits(job, layout, time)
+        return cls(job, layout, channel, ledger, half, public, time, saved)
+
+
+class Garbling:
+    """All S circuits, as one server holds them.
+
+    The generator holds 0-labels and offsets. So does the cloud in a check circuit; in an evaluation
+    circuit it holds active labels, its offset is zero, and its place in `seeds` has the key that
+    the generator's labels come under.
+    """
+
+    def __init__(self, server: Server, base: bytes, seeds: Row, offsets: Row) -> None:
+        layout = server.layout
+        self.base = base
+        self.seeds = seeds
+        self.offsets = offsets
+        self.generator_wires = memory.empty(layout.generator_wires, layout.lanes)
+        self.wires = self.new_wires(server.job.circuit.slots)
+        self.buffer = memory.empty(layout.chunk_rows, layout.lanes)
+        self._counter = 0
+
+    def new_wires(self, slots: int) -> Rows:
+        wires = memory.empty(slots, len(self.offsets))
+        self.set_constants(wires[:CONSTANTS], bits.from_int(0b10, CONSTANTS))
+        return wires
+
+    def set_constants(self, wires: Rows, values: Bits) -> None:
+        """The 0-label of a public value v is v·D, so its active label is zero."""
+        wires.fill(0)
+        kernel.xor_selected(wires, values, self.offsets)
+
+    def xor_seeded(self, labels: Rows, wire: int) -> None:
+        """XOR on the 0-labels of the input wires from `wire` on. A seed's block 0 is the offset."""
+        kernel.xor_lane_streams(labels, self.seeds, 1 + wire)
+
+    def tweaks(self, count: int) -> int:
+        """The first of `count` tweaks that nothing else will use."""
+        self._counter += count
+        return self._counter - count

@@ -1,0 +1,213 @@
+"""The one seam between a site and its cryptography: what it gives an engine, and asks of it.
+
+Keys, labels and closings are opaque bytes here: a site seals and stores them, and only an engine
+reads them.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from typing import NamedTuple, Protocol, cast
+from uuid import UUID
+
+from partialgc_protocol.circuits.gates import Circuit
+from partialgc_protocol.circuits.manifest import Manifest, Stage
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.errors import Error
+from partialgc_protocol.evaluator.header import Header
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
+from partialgc_protocol.records import GeneratorClosing
+
+MAX_GROUP = 1024
+"""Sessions in one attempt, whatever a site's limits."""
+
+
+@dataclass(frozen=True)
+class Saved:
+    """One variable's saved wires, and the state version that saved them."""
+
+    version: int
+    data: memoryview = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One server's view of a session, all from its own storage and already authenticated.
+
+    The jobs of a group all see the state as it is before the first of them.
+    """
+
+    header: Header
+    manifest: Manifest
+    circuit: Circuit
+    circuits: int
+    version: int
+    half: bytes = field(repr=False)
+    keys: bytes = field(repr=False)
+    """`Tentative.keys` of the last commit; empty at version 0."""
+    saved: Mapping[str, Saved]
+    """Those of the stage's loads that have ever been saved."""
+    lost_attempts: int = 0
+    """Those that spent a submission here and did not commit, less any that ended unexposed."""
+    max_labels: float = math.inf
+    """The site's limit on `Engine.labels_held`, should the peer's claims make an attempt larger."""
+    rows: Mapping[str, bytes] = field(default_factory=dict)
+    """The key of each row that the run has named so far, by its reference."""
+    clock: int = 0
+    """This server's, in Unix seconds."""
+    last_time: int = 0
+    """The latest `Tentative.time` that was committed."""
+
+    @property
+    def stage(self) -> Stage:
+        return self.manifest.program(self.header.program).stages[self.header.stage]
+
+    def place_of(self, name: str) -> "Place":
+        if name in self.manifest.references:
+            return self.manifest.references[name].table, self.rows[name]
+        return name, None
+
+
+Place = tuple[str, bytes | None]
+"""A variable, or a table and a row's key: the same for every session that loads or saves it."""
+
+
+class Bounds(NamedTuple):
+    """What a group must keep within, after so many lost attempts."""
+
+    ands: float
+    labels: float
+    lost_attempts: int
+
+
+@dataclass(frozen=True, repr=False)
+class Tentative:
+    """What a server holds of one session, as pending or prepared. It counts only on commit."""
+
+    keys: bytes
+    """The engine's keys and seeds for the next version."""
+    proof: bytes
+    """Public: the generator's hash(u, v) or the cloud's (u, v). Empty unless the set-up made it."""
+    labels: Mapping[str, memoryview]
+    """`Saved.data` for each of the stage's saves that no later one of its group replaces."""
+    closing: bytes
+    """What the commit needs, and what opens the outputs after it."""
+    time: int | None = None
+    """What the servers agreed on, if the stage reads the time."""
+
+
+@dataclass(frozen=True, repr=False)
+class Outputs:
+    """Each party's padded output and tag. The generator's is empty if it has no output."""
+
+    evaluator: bytes
+    generator: bytes
+
+
+class Ledger(Protocol):
+    """A site's durable storage, as a role sees it. A method that cannot do its job raises."""
+
+    def enter(self, phase: str) -> None:
+        """Note that one of the engine's `phases` begins."""
+
+    def drop(self, session: UUID, error: Error | None) -> None:
+        """The attempt goes on without it. It ends by `error`, or with None waits again, unspent."""
+
+    def spend(self) -> None:
+        """Durably mark the submissions as spent, but for those dropped."""
+
+    def expose(self) -> None:
+        """From now on, the peer could gain by breaking off, so the attempt counts if it is lost."""
+
+    def hold(self, *tentatives: Tentative) -> None:
+        """Durably store the attempt as pending or prepared: each session not dropped, in order."""
+
+
+class Stream(Protocol):
+    """The bytes to and from the other server. Each method raises `Failed` if the link does."""
+
+    def write(self, data: memoryview, /) -> None:
+        """Send all of `data`."""
+
+    def post(self, data: memoryview, /) -> None:
+        """Send `data` without waiting for the peer to read: it leaves during later calls."""
+
+    def drain(self) -> None:
+        """Wait until all that was posted has left."""
+
+    def read_into(self, buffer: memoryview, /) -> None:
+        """Fill all of `buffer`."""
+
+
+class Engine(Protocol):
+    """A way for the two servers to run an attempt, with one computation's parameters."""
+
+    @property
+    def phases(self) -> tuple[str, ...]:
+        """The names under which an attempt is timed, in order."""
+
+    @property
+    def security_bits(self) -> float:
+        """A cheating server wins with probability at most 2 to the minus this."""
+
+    @property
+    def setting(self) -> str:
+        """For people: its parameters, in a word or two."""
+
+    @property
+    def shape(self) -> str:
+        """For people: what it garbles, as in "51 evaluated, 77 checked"."""
+
+    @property
+    def if_too_large(self) -> str:
+        """For people: what to try if a computation passes a site's limits."""
+
+    @property
+    def largest_group(self) -> int:
+        """The most sessions that can share an attempt."""
+
+    def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
+        """How many of these, from the first on, fit in one attempt. The first always does."""
+
+    def run_generator(
+        self, jobs: Sequence[Job], stream: Stream, ledger: Ledger, own_inputs: Sequence[Bits]
+    ) -> None:
+        """Take one attempt as far as pending, or raise `Rejected`, `Failed` or `Aborted`."""
+
+    def run_cloud(self, jobs: Sequence[Job], stream: Stream, ledger: Ledger) -> None:
+        """Take one attempt as far as prepared, or raise `Rejected`, `Failed` or `Aborted`."""
+
+    def decoding_bits(self, closing: bytes) -> bytes:
+        """Whoever has these can read the outputs: release them only once the commit is durable."""
+        return GeneratorClosing.from_bytes(closing).decoding
+
+    def finish(self, closing: bytes, decoding: bytes) -> Outputs:
+        """At the cloud: the padded outputs, from what the generator's commit released."""
+
+    def open_output(self, closing: bytes, padded: bytes) -> Bits:
+        """At the generator: its own output, once its MAC has verified."""
+        return GeneratorClosing.from_bytes(closing).open_output(padded)
+
+    def link_bytes(self, manifest: Manifest, stage: Stage) -> int:
+        """Both ways, before TLS, for a session after the first with all its loads saved."""
+
+    def stored_bytes(self, width: int) -> int:
+        """What one site saves for a variable of `width` bits, before it is sealed."""
+
+    def labels_saved(self, manifest: Manifest) -> int:
+        """The room that all the variables take at a site, in labels of 16 bytes."""
+
+    def labels_held(self, manifest: Manifest, stage: Stage) -> int:
+        """About how much memory an attempt holds at once, in labels of 16 bytes."""
+
+
+_PACKAGES = {CUT_AND_CHOOSE: "cut_and_choose", AUTHENTICATED: "authenticated"}
+
+
+@cache
+def engine_for(name: str, circuits: int) -> Engine:
+    """An engine imports this module, so this one finds it only when asked."""
+    package = _PACKAGES[name]
+    return cast(Engine, import_module(f"partialgc_protocol.{package}.engine").create(circuits))

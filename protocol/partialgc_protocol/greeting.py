@@ -1,0 +1,121 @@
+"""How every attempt starts: the servers see to it that they are about to run the same thing."""
+
+import hashlib
+import struct
+from typing import NamedTuple
+
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.engine import Job
+from partialgc_protocol.errors import Failed, OutOfStep, Rejected
+from partialgc_protocol.evaluator import header
+from partialgc_protocol.evaluator.halves import Role
+from partialgc_protocol.framing import Channel
+from partialgc_protocol.ports import Ports
+
+KIND = 1
+HELLO = struct.Struct("<I32sQ32s")
+"""The protocol's version, the header's hash, the state's version, and a hash of what is loaded.
+
+Every later protocol version must keep this size, so that it can be told apart.
+"""
+
+TIME_KIND = 17
+PROPOSAL = struct.Struct("<Q")
+"""The time, from the cloud, behind its greeting."""
+MAX_SKEW = 60
+"""Seconds."""
+
+
+class Hashes(NamedTuple):
+    """Of a session's header, and of the versions and rows that it loads."""
+
+    header: bytes
+    loads: bytes
+
+    @classmethod
+    def of(cls, job: Job) -> "Hashes":
+        saved = job.saved
+        versions = [saved[name].version if name in saved else -1 for name in job.stage.loads]
+        loads = struct.pack(f"<{len(versions)}q", *versions)
+        # Two rows can have one version. A key from an earlier stage is not in this header.
+        loads += b"".join(job.rows.values())
+        return cls(hashlib.sha256(job.header.to_bytes()).digest(), hashlib.sha256(loads).digest())
+
+
+def send(role: Role, job: Job, channel: Channel) -> None:
+    send_hello(job, Hashes.of(job), channel)
+    if role == "cloud" and job.stage.now:
+        propose_time(job, channel)
+
+
+def check(role: Role, job: Job, channel: Channel) -> int | None:
+    """Returns the session's time, if its stage reads that."""
+    check_hello(job, Hashes.of(job), channel)
+    if not job.stage.now:
+        return None
+    time = proposed_time(role, job, channel)
+    if role == "generator":
+        check_time(time, job.clock, job.last_time)
+    return time
+
+
+def send_hello(job: Job, hashes: Hashes, channel: Channel) -> None:
+    channel.send(KIND, HELLO.pack(header.VERSION, hashes.header, job.version, hashes.loads))
+
+
+def check_hello(job: Job, ours: Hashes, channel: Channel) -> None:
+    (hello,) = channel.receive(KIND, HELLO.size)
+    their_protocol, their_header, their_version, their_loads = HELLO.unpack(hello)
+    if their_protocol != header.VERSION or job.header.version != header.VERSION:
+        raise Rejected("the servers and the evaluator do not speak one version of the protocol")
+    check_header(ours.header, their_header)
+    if their_version != job.version:
+        raise OutOfStep("the two servers hold different versions of the state")
+    check_loads(ours.loads, their_loads)
+
+
+def check_header(header_hash: bytes, their_header: bytes) -> None:
+    if their_header != header_hash:
+        raise Rejected("the two halves of the submission have different headers")
+
+
+def check_loads(loads_hash: bytes, their_loads: bytes) -> None:
+    if their_loads != loads_hash:
+        raise Failed("the two servers hold different versions of a saved variable")
+
+
+def propose_time(job: Job, channel: Channel) -> None:
+    channel.send(TIME_KIND, PROPOSAL.pack(_proposal(job)))
+
+
+def proposed_time(role: Role, job: Job, channel: Channel) -> int:
+    if role == "cloud":
+        return _proposal(job)
+    time: int = PROPOSAL.unpack(*channel.receive(TIME_KIND, PROPOSAL.size))[0]
+    return time
+
+
+def check_time(time: int, clock: int, last_time: int) -> None:
+    """Against the generator's clock, and its record of the last time."""
+    if time < last_time:
+        raise Failed("the cloud proposes a time before the computation's last")
+    if last_time > clock + MAX_SKEW:
+        raise Failed("the generator's clock is behind the computation's last time")
+    if abs(time - clock) > MAX_SKEW:
+        raise Failed(f"the two servers' clocks are more than {MAX_SKEW} seconds apart")
+
+
+def public_bits(job: Job, ports: Ports, time: int | None) -> Bits:
+    """The caller's number, the public inputs and the time."""
+    if len(job.header.public) != bits.packed_size(ports.public_width):
+        raise Rejected("the header's public inputs have the wrong length")
+    if not 1 <= job.header.member <= job.manifest.max_members:
+        raise Rejected("the header's member number is beyond the application's limit")
+    caller = bits.from_int(job.header.member, job.manifest.caller_width)
+    public = bits.unpack(job.header.public, ports.public_width)
+    return bits.join([caller, public, bits.from_int(time or 0, job.stage.time_width)])
+
+
+def _proposal(job: Job) -> int:
+    return max(job.clock, job.last_time)

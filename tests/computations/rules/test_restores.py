@@ -1,0 +1,162 @@
+"""A site that was put back to a backup: how it shows, and `partialgc-site restored`."""
+
+import io
+import json
+import shutil
+from datetime import timedelta
+from uuid import uuid4
+
+import pytest
+from django.apps import apps
+from django.core.management import call_command
+from django.db import connection, transaction
+from django.utils import timezone
+
+from computations.peer import client
+from computations.peer.messages import Empty, Restored
+from computations.rules import computations
+from tests.support import cheats, programs
+from tests.support.answers import refused
+from tests.support.engines import both_engines
+from tests.support.people import Person, ok
+from tests.support.programs import till
+from tests.support.races import pending, verbs
+from tests.support.upgrades import Proposal
+
+
+@pytest.fixture(autouse=True)
+def quick_commands_and_one_clock(world, monkeypatch):
+    """Django dates a new computation, and the check of migrations is slower than these tests."""
+    monkeypatch.setattr(timezone, "now", lambda: world.now)
+    for command in "restored", "allow_set_up":
+        monkeypatch.setattr(f"computations.management.commands.{command}.check_database", bool)
+
+
+def manage(site, *arguments):
+    with site.bound():
+        call_command(*arguments, stdout=(said := io.StringIO()))
+    return said.getvalue()
+
+
+def back_up(site):
+    """Gives a function that puts the site back to this moment."""
+    models, blobs = list(apps.get_app_config("computations").get_models()), site.folder / "blobs"
+    copy = shutil.copytree(blobs, site.folder / uuid4().hex)
+    with site.bound():
+        rows = [row for model in models for row in model.objects.all()]
+
+    def restore():
+        with site.bound(), transaction.atomic(), connection.cursor() as cursor:
+            for model in models:
+                cursor.execute(f"DELETE FROM {model._meta.db_table}")
+            for row in rows:
+                row.save_base(raw=True)
+        shutil.copytree(copy, blobs, dirs_exist_ok=True)
+
+    return restore
+
+
+def shown(shared):
+    records = (ok(shared.owner.ask(site, "GET", shared.path)) for site in shared.world.sites)
+    return [(record["status"], record["reason"]) for record in records]
+
+
+@both_engines
+def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(world, ledger, site):
+    old = back_up(site)
+    ledger.run("add", amount=1)
+    latest = back_up(site)
+    old()
+    first, second = ledger.submit("add", amount=10), ledger.submit("add", amount=10)
+    world.settle()
+    assert shown(ledger) == [("paused", computations.DIVERGED)] * 2
+    assert not {*first.statuses, *second.statuses} - {"failed", "cancelled"}
+    for each in world.sites:
+        answer = refused(ledger.prepare("report").put(each), 409, "from a backup")
+        assert answer["type"] == "urn:partialgc:diverged"
+    latest()
+    for each in world.sites:
+        with each.bound():
+            computations.resume(ledger.id)
+    assert shown(ledger) == [("active", "")] * 2
+    assert ledger.run("report")["total"] == 101
+
+
+def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):
+    submission = ledger.submit("add", amount=1)
+    with site.bound():
+        computations.diverge(ledger.id)
+    world.settle()
+    assert shown(ledger) == [("paused", computations.DIVERGED)] * 2
+    assert submission.statuses == ("cancelled", "cancelled")
+
+
+def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, ledger, site):
+    done = ledger.submit("add", amount=1)
+    world.settle()
+    waiting, restore = ledger.submit("add_bonus"), back_up(site)
+    forgotten = ledger.owner.create(programs.ledger())
+    restore()
+    said = manage(site, "restored")
+    assert "Computations closed: 1." in said
+    assert "Unfinished sessions ended: 1." in said
+    assert [status for status, _ in shown(ledger)] == ["closed", "closed"]
+    assert all(f"the {site.role} was put back" in reason for _, reason in shown(ledger))
+    assert (waiting.statuses, done.output()) == (("cancelled", "cancelled"), {"total": 101})
+    (peer,) = set(world.sites) - {site}
+    assert forgotten.row(peer).status == "closed"
+
+    world.tick()
+    new = ledger.owner.create(programs.ledger()).submit("add", amount=2)
+    world.tick()
+    assert "put back from a backup" in new.at(world.cloud)["reason"]
+    assert "put back from a backup" in manage(site, "allow_set_up")
+    world.settle()
+    assert new.output() == {"total": 2}
+
+
+def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, ledger, site):
+    """The versions agree, and the peer would say that nothing has happened."""
+    restores = [back_up(each) for each in world.sites]
+    used = ledger.submit("add", amount=1)
+    world.settle()
+    for restore in restores:
+        restore()
+    with cheats.withholding(world, "restored"):
+        assert "has not been told" in manage(site, "restored")
+    refused(used.put(site), 409, "put back from a backup")
+
+
+def test_what_the_backup_holds_as_prepared_never_commits(world, ledger):
+    submission, _ = pending(ledger, amount=1)
+    proposal = Proposal(Person(world, "host").create(till()), till(2)).approved()
+    world.calls.clear()
+    with cheats.withholding(world, "upgrade"):
+        proposal.at_both(proposal.order)
+        world.drain()
+    assert (submission.statuses[1], proposal.statuses[1]) == ("prepared", "prepared")
+    with cheats.withholding(world, "restored"):
+        manage(world.cloud, "restored")
+    world.tick(60)
+    assert not {"commit", "upgrade"} & set(verbs(world))
+    assert (submission.at(world.cloud)["status"], ledger.versions) == ("cancelled", (1, 1))
+    assert proposal.at(world.cloud)["status"] == "failed"
+
+
+def test_a_peer_that_is_told_late_or_twice_spares_newer_computations(world, fresh):
+    with cheats.withholding(world, "restored"):
+        manage(world.cloud, "restored")
+    world.now += timedelta(seconds=100)
+    newer = fresh.owner.create(programs.ledger())
+    world.now += timedelta(seconds=100)
+    with world.cloud.bound():
+        client.tell_restores()
+        client.tell_restores()
+    ((_, body, _),) = world.calls
+    cheats.as_cloud(world, "restored", Restored(json.loads(body)["restore"], 0), Empty)
+    assert (fresh.statuses, newer.statuses) == (("closed", "closed"), ("active", "active"))
+
+
+def test_a_restore_can_revoke_every_token(world, fresh):
+    assert "Tokens revoked: 2." in manage(world.cloud, "restored", "--revoke-tokens")
+    refused(fresh.owner.ask(world.cloud, "GET", fresh.path), 401)

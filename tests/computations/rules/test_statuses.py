@@ -1,0 +1,16 @@
+from computations.rules.statuses import (
+    COMPUTATION_MOVES,
+    OPEN,
+    SESSION_MOVES,
+    UNCOMMITTED,
+    Life,
+    Status,
+)
+
+
+def test_no_move_leads_from_an_end_back_to_life():
+    for end in set(Status).difference(OPEN):
+        assert SESSION_MOVES.get(end, set()) <= (UNCOMMITTED if end in UNCOMMITTED else set())
+    assert COMPUTATION_MOVES[Life.CLOSED] == {Life.ABORTED, Life.DELETED}
+    assert COMPUTATION_MOVES[Life.ABORTED] == {Life.DELETED}
+    assert Life.DELETED not in COMPUTATION_MOVES

@@ -1,0 +1,84 @@
+"""News and tasks, through a real Redis."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from computations.site import broker, news
+from computations.site.broker import Broker
+from partialgc_site.celery import app
+from tests.support.services import eventually
+
+FOR_EVER = 3600
+
+
+@pytest.fixture
+def url(services, monkeypatch):
+    """Nobody gives up waiting to look for themselves."""
+    for name in "_LOOK_SECONDS", "_DEAF_LOOK_SECONDS":
+        monkeypatch.setattr(news, name, FOR_EVER)
+    return services.broker()
+
+
+def subscribed(url):
+    listener = Broker(url)
+    with listener.news_of("anything") as wait:
+        wait(FOR_EVER)  # the subscription's start wakes everyone
+    return listener
+
+
+def test_news_wakes_all_who_wait_for_it_in_every_process_and_nobody_else(url):
+    processes, sender, ready = (
+        [subscribed(url), subscribed(url)],
+        Broker(url),
+        threading.Barrier(42),
+    )
+
+    def await_news(listener, topic):
+        with listener.news_of(topic) as wait:
+            ready.wait()
+            wait(FOR_EVER)
+
+    with ThreadPoolExecutor(41) as pool:
+        other = pool.submit(await_news, processes[0], "other")
+        waiters = pool.map(await_news, processes * 20, ["ours"] * 40)
+        ready.wait()
+        assert len(sender.redis.client_list()) == 3
+        sender.notify("ours")
+        list(waiters)
+        is_woken = other.done()
+        sender.notify("other")
+    assert not is_woken
+
+
+def test_news_that_comes_between_the_look_and_the_wait_is_not_missed(url):
+    listener = subscribed(url)
+    with listener.news_of("ours") as wait, listener.news_of("later") as wait_for_later:
+        listener.notify("ours")
+        listener.notify("later")
+        wait_for_later(FOR_EVER)
+        wait(FOR_EVER)
+
+
+def test_a_subscription_that_broke_is_made_anew_and_everyone_looks_again(url):
+    listener = subscribed(url)
+    with listener.news_of("ours") as wait:
+        assert listener.redis.client_kill_filter(_type="pubsub") == 1
+        wait(FOR_EVER)
+        assert listener.redis.publish(news.CHANNEL, "ours") == 1
+        wait(FOR_EVER)
+
+
+def test_a_task_has_one_copy_in_the_queue_until_it_starts_or_is_given_up(url, monkeypatch):
+    sent, ours = [], Broker(url)
+    monkeypatch.setattr(app, "send_task", lambda task, ids, **_: sent.append(ids))
+    monkeypatch.setattr(broker, "_MERGE_SECONDS", FOR_EVER)
+    for id_ in "aaba":
+        ours.enqueue(broker.SERVE, id_)
+    assert sent == [["a"], ["b"]]
+    ours.note_start(broker.SERVE, "a")
+    monkeypatch.setattr(broker, "_MERGE_SECONDS", 1)
+    ours.enqueue(broker.SERVE, "a")
+    assert len(sent) == 3
+    eventually(lambda: ours.enqueue(broker.SERVE, "a") or len(sent) == 4)

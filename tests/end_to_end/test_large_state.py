@@ -1,0 +1,34 @@
+"""State by the hundred kilobytes, which only the authenticated engine has room for."""
+
+from itertools import islice
+from random import Random
+
+import pytest
+
+from partialgc import Refused
+from partialgc.bench import workloads
+
+pytestmark = [pytest.mark.slow, pytest.mark.longest]
+
+
+def test_a_secret_index_into_4096_items_carries_on_after_a_restart(start_sites, tmp_path):
+    workload = workloads.secret_index(4096)
+    app, steps = workload.application(), [step for (step,) in islice(workload.steps(Random(1)), 4)]
+    assert any(any(step.outputs["item"]) for step in steps[2:])
+    with start_sites(tmp_path) as sites:
+        with pytest.raises(
+            Refused, match='saved labels; the engine "authenticated" needs far less'
+        ):
+            sites.client("host").create(app)
+        store = sites.client("host").create(app, engine="authenticated")
+        assert [store.run("swap", **it.inputs) for it in steps[:2]] == [
+            it.outputs for it in steps[:2]
+        ]
+    with start_sites(tmp_path) as sites:
+        store = sites.client("host").open(store.id, expect=app)
+        assert [store.run("swap", **it.inputs) for it in steps[2:]] == [
+            it.outputs for it in steps[2:]
+        ]
+        for site in sites.generator, sites.cloud:
+            (blob,) = (site.folder / "blobs" / "labels").iterdir()
+            assert blob.stat().st_size < 4096 * 256 * 3 / 8 + 200

@@ -1,0 +1,33 @@
+"""What keeps a crowd, or one member, from taking a site for themselves."""
+
+from tests.mutations.table import Mutation, tests_in
+
+places = tests_in("computations/rules/test_places")
+bodies = tests_in("platform/test_bodies")
+turns = tests_in("platform/test_turns")
+
+PLACES = "computations/rules/places.py"
+LONE_HALVES = "lone_halves_at_either_site_keep_no_other_member_out"
+
+CROWDS = [
+    Mutation(
+        PLACES,
+        "everyones - lone >= limits.max_queued_sessions",
+        places("a_full_queue_turns_away_only_new_sessions_of_that_computation"),
+    ),
+    Mutation(PLACES, "everyones - lone", places(f"{LONE_HALVES}[cloud]"), "everyones"),
+    Mutation(
+        PLACES, "site().is_cloud and everyones", places(f"{LONE_HALVES}[generator]"), "everyones"
+    ),
+    Mutation(
+        "platform/partialgc_site/serving/turns.py",
+        "lane is None",
+        turns("a_crowd_in_one_lane_leaves_turns_for_the_others"),
+        "True",
+    ),
+    Mutation(
+        "platform/partialgc_site/serving/bodies.py",
+        "self._rooms.shares.acquire()",
+        bodies("large_bodies_that_wait_for_a_turn_do_not_pile_up"),
+    ),
+]

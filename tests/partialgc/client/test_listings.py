@@ -1,0 +1,81 @@
+"""Lists are held against the other site's."""
+
+from uuid import uuid4
+
+import pytest
+
+from partialgc import InvalidValue, Untrusted
+from tests.partialgc.client.support import either_site_lies
+
+
+def change_lists(relay, change):
+    relay.rewrite(
+        lambda it: it.path.endswith(("sessions", "computations")),
+        lambda page: page | {"results": change(page["results"])},
+    )
+
+
+def each(**lie):
+    return lambda records: [record | lie for record in records]
+
+
+@pytest.mark.parametrize(
+    ("lie", "cause"),
+    [
+        (lambda records: [], "leaves it out"),
+        (each(status="failed"), "the generator says succeeded, the cloud failed"),
+        (each(evaluator="guest"), "different evaluators"),
+        (lambda records: [*records, *each(id=str(uuid4()))(records)], "generator lacks it"),
+    ],
+    ids=["hidden", "denied", "another's", "made up"],
+)
+def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
+    relayed.tally.run("add", amount=1)
+    change_lists(relayed.cloud, lie)
+    for filters in ({}, {"status": "succeeded"}, {"limit": 5}):
+        with pytest.raises(Untrusted, match=cause):
+            relayed.tally.sessions(**filters)
+
+
+def test_a_waiting_session_cannot_pass_for_one_that_counted(relayed):
+    relayed.tally.submit("add_with_bonus", amount=1)
+    change_lists(relayed.cloud, each(status="succeeded"))
+    with pytest.raises(Untrusted, match="the generator says waiting, the cloud succeeded"):
+        relayed.tally.sessions()
+
+
+def test_a_commit_under_way_is_no_disagreement(relayed):
+    relayed.tally.run("add", amount=1)
+    change_lists(relayed.cloud, each(status="prepared"))
+    assert [it.status for it in relayed.tally.sessions()] == ["prepared"]
+
+
+def test_with_the_generator_down_a_list_warns_that_it_is_unchecked(relayed):
+    relayed.tally.run("add", amount=1)
+    relayed.generator.go_down()
+    for listing in relayed.tally.sessions, relayed.client.computations:
+        with pytest.warns(UserWarning, match="the cloud's word alone"):
+            assert listing()
+
+
+@either_site_lies
+def test_one_site_can_neither_hide_a_computation_nor_revive_it(relayed, liar):
+    def listed(**filters):
+        return relayed.tally.id in [str(it.id) for it in relayed.client.computations(**filters)]
+
+    change_lists(getattr(relayed, liar), lambda records: [])
+    assert listed()
+    change_lists(getattr(relayed, liar), each(status="aborted"))
+    assert (listed(status="aborted"), listed(status="active")) == (True, False)
+
+
+def test_an_unknown_status_is_named(host):
+    with pytest.raises(InvalidValue, match="one of: active"):
+        host.computations(status="open")
+
+
+def test_empty_pages_without_end_are_an_error(relayed):
+    relayed.cloud.rewrite(lambda it: True, lambda page: page | {"next": f"?page={uuid4()}"})
+    with pytest.raises(Untrusted, match="does not end"):
+        relayed.tally.sessions(program="report")
+    assert len(relayed.cloud.seen) == 1

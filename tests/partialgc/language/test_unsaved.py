@@ -1,0 +1,50 @@
+"""A change to a loaded value that no save keeps is warned of."""
+
+import pytest
+
+from tests.partialgc.language.warned import the_warning, warnings_of
+
+LOST = [
+    ("held = run.load(listed)\nheld[x] = y #!", "listed"),
+    ("held = run.load(listed)\nheld[0] += 1 #!\nheld[1] = y\nshow(held)", "listed"),
+    ("run.load(listed)[0] = y #!\nrun.save(listed, run.load(listed))", "listed"),
+    ("held = run.load(listed)\nrun.save(listed, held)\nheld[:2] = [x, y] #!", "listed"),
+    (
+        "a, b = run.load(listed), run.load(listed)\na[0] = x #!\nb[1] = y\nrun.save(listed, b)",
+        "listed",
+    ),
+    ("held = run.load(listed)\nheld[0] = x #!\nrun.save(count, y)", "listed"),
+    ("mine = run.load(rows[run.caller])\nmine['marks'][1] = c #!", "rows"),
+    ("a, b = run.load(rows[1]), run.load(rows[2])\na['n'] = x #!\nrun.save(rows[2], b)", "rows"),
+    ("n = run.load(count)\nn += 1 #!\nshow(n)", "count"),
+    ("n = run.load(count)\nn |= x\nrun.save(count, n)\nn -= y #!", "count"),
+]
+KEPT = [
+    "held = run.load(listed)\nheld[x] = y\nrun.checkpoint()\nrun.save(listed, held)",
+    "held = run.load(listed)\nheld[0] = y\nrun.save(listed, select(c, held, run.load(listed)))",
+    "held = run.load(listed)\nheld[0] = y\nrun.save(spare, held)",
+    "held = run.load(listed).copy()\nheld[0] = y\nshow(held)",
+    "held = run.load(listed)\nheld[0] = held[0]",
+    "mine = run.load(rows[run.caller])\nmine['n'] += 1\nrun.save(rows[run.caller], mine)",
+    "n = run.load(count)\nn += 1\nn ^= x\nrun.save(count, n)",
+    "n = run.load(count)\nn = n + 1\nshow(n)",
+    "items[0] = x\nshow(items)",
+    "items = run.shuffle(sort(items))\nshow(sort(items))\nnp.median(items)",
+]
+
+
+@pytest.mark.parametrize(("body", "name"), LOST)
+def test_a_lost_change_is_warned_of_at_its_line(body, name):
+    assert f"copy of {name!r}, which is not saved afterwards; pass it to run.save" in the_warning(
+        body
+    )
+
+
+@pytest.mark.parametrize("body", KEPT)
+def test_a_saved_change_or_a_change_to_a_copy_is_not(body):
+    assert warnings_of(body) == []
+
+
+@pytest.mark.parametrize("name", ["sort", "run.shuffle"])
+def test_a_call_that_is_taken_to_work_in_place_is_warned_of(name):
+    assert f"write items = {name}(items)" in the_warning(f"{name}(items) #!\nshow(items)")

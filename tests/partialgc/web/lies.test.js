@@ -1,0 +1,261 @@
+// One lying site against a guest and a saved ticket. test_lies.py runs each test by its name.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+
+import { join } from "../../../partialgc/web/evaluator/index.js";
+import { given, newStorage } from "./given.js";
+import { definitionOf, guestName, madeUpSites, open, problem } from "./made-up.js";
+import { failure, isPut, lose } from "./network.js";
+
+const SAVED = { saveAs: "mine" };
+const BRIEFLY = { timeoutMs: 100 };
+const puts = (calls) => calls.filter((call) => call.method === "PUT");
+const at = (role, kind, change) => (call) =>
+  call.role === role && call.kind === kind ? change : undefined;
+const joining = (options) => join(given.invitation, "Ada", { storage: newStorage(), ...options });
+
+async function refusedBeforeAnyClaim(lie, message, options) {
+  const calls = madeUpSites(lie);
+  await assert.rejects(joining(options), { name: "Untrusted", message });
+  assert.deepEqual(puts(calls), []);
+}
+
+test("sites that are no pair get no claim", () =>
+  refusedBeforeAnyClaim(at("cloud", "site", { peer: "another" }), /not paired/));
+
+test("sites that differ on the terms get no claim", () =>
+  refusedBeforeAnyClaim(at("generator", "places", { circuits: 3 }), /disagree/));
+
+test("another application gets no claim", () =>
+  refusedBeforeAnyClaim(undefined, /not the expected/, { expect: "0".repeat(64) }));
+
+test("a number outside the invitation gets no claim", () =>
+  refusedBeforeAnyClaim(at("generator", "places", { free: [1, 4] }), /offers no place/));
+
+test("a claim that is answered with another number is caught", async () => {
+  madeUpSites(at("cloud", "places/", { number: 3 }));
+  await assert.rejects(joining(), { name: "Untrusted", message: /another number/ });
+});
+
+test("a token that is admitted as another member is caught at once", async () => {
+  const calls = madeUpSites(at("generator", "site", { user: guestName(3) }));
+  await assert.rejects(joining(), { name: "Untrusted", message: /another member/ });
+  assert.ok(!calls.some((call) => call.role === "cloud" && call.token?.startsWith("pgc_")));
+});
+
+test("a guest whom the generator has admitted never takes another number", async () => {
+  const [storage, isUse] = [
+    newStorage(),
+    (call) => call.role === "cloud" && call.token?.startsWith("pgc_"),
+  ];
+  madeUpSites((call) => isUse(call) && lose());
+  await assert.rejects(joining({ storage }), { name: "Unreachable" });
+  const kept = [...storage.items];
+  const calls = madeUpSites((call) =>
+    isUse(call) ? problem(401, "unauthorized") : call.method === "PUT" && problem(409, "conflict"),
+  );
+  await assert.rejects(joining({ storage }), { name: "Untrusted", message: /another member's/ });
+  assert.deepEqual(
+    [puts(calls).map((call) => call.path.at(-1)), [...storage.items]],
+    [["2"], kept],
+  );
+});
+
+test("a forged invitation gets no token of an unfinished join", async () => {
+  const storage = newStorage();
+  const calls = madeUpSites((call) => (isPut(call, "cloud") ? lose() : undefined));
+  await failure(joining({ storage }));
+  const kept = puts(calls).map((call) => call.body.token);
+  const later = madeUpSites();
+  await join(given.forged, "Ada", { storage });
+  assert.ok(puts(later).every((call) => !kept.includes(call.body.token)));
+});
+
+test("a site cannot rename a member, or free a name by hiding one", async () => {
+  const host = { name: "host", number: 1 };
+  const guest = (number, guest_name) => ({ name: guestName(number), number, guest_name });
+  const lists = {
+    generator: [host, guest(2, "host"), guest(3, "Bo"), guest(4, "Cy")],
+    cloud: [guest(2, "host"), guest(3, "Mallory"), guest(4, "Cy")],
+  };
+  madeUpSites((call) => call.kind === "members" && { results: lists[call.role] });
+  assert.deepEqual([...(await (await open()).agreedMembers())], [[4, "Cy"]]);
+});
+
+/** A saved ticket that was submitted while the sites said `lie`, and a way to load it anew. */
+async function submitted(lie) {
+  const [storage, calls] = [newStorage(), madeUpSites(lie)];
+  const ticket = await (await open({ storage })).submit("add", { amount: 1 }, SAVED);
+  const load = async () => (await open({ storage })).loadTicket("mine");
+  return { storage, ticket, load, halves: puts(calls).map((call) => call.body.half) };
+}
+
+test("sites that have lost a saved session get no half", async () => {
+  const { load } = await submitted();
+  const calls = madeUpSites();
+  await assert.rejects((await load()).result(BRIEFLY), { counted: null, message: /has lost/ });
+  assert.deepEqual(puts(calls), []);
+});
+
+test("a half that got no answer never goes out again after a reload", async () => {
+  const { load, halves } = await submitted((call) => (isPut(call, "cloud") ? lose() : undefined));
+  const calls = madeUpSites();
+  await failure((await load()).result(BRIEFLY));
+  assert.ok(puts(calls).length && puts(calls).every((call) => !halves.includes(call.body.half)));
+});
+
+test("a generator that has lost a half gets none again when the cloud was busy", async () => {
+  const busy = problem(503, "busy", { "Retry-After": "999" });
+  const [storage, before] = [newStorage(), madeUpSites((call) => isPut(call, "cloud") && busy)];
+  const ticket = await (
+    await open({ storage })
+  ).submit("add", { amount: 1 }, { ...SAVED, ...BRIEFLY });
+  const [halves, calls] = [puts(before).map((call) => call.body.half), madeUpSites()];
+  await failure(ticket.result(BRIEFLY));
+  assert.ok(puts(calls).length && puts(calls).every((call) => !halves.includes(call.body.half)));
+});
+
+test("a stale copy gives the cloud no half once the generator has gone further", async () => {
+  const { load } = await submitted((call) => (call.session ? lose() : undefined));
+  const calls = madeUpSites(at("generator", "sessions", { status: "succeeded" }));
+  await assert.rejects((await load()).result(BRIEFLY), { counted: null });
+  const first = calls.find(
+    (call) => call.role === "cloud" && call.session && call.method !== "GET",
+  );
+  assert.equal(first.method, "DELETE");
+});
+
+test("a ticket that another tab has dropped sends no half", async () => {
+  const { ticket, storage, halves } = await submitted((call) =>
+    call.session ? lose() : undefined,
+  );
+  storage.items.clear();
+  const calls = madeUpSites();
+  await failure(ticket.result(BRIEFLY));
+  assert.ok(puts(calls).every((call) => call.body.half !== halves[0]));
+});
+
+test("a saved ticket ends only when a copy's later tries are withdrawn", async () => {
+  const { ticket } = await submitted();
+  let first;
+  madeUpSites((call) => {
+    if (!call.session || (first ??= call.session) !== call.session) {
+      return call.session && call.role === "generator" ? session(call, "succeeded") : undefined;
+    }
+    return session(call, call.role === "cloud" ? "cancelled" : "failed");
+  });
+  await assert.rejects(ticket.result(), { counted: null, message: /generator says succeeded/ });
+});
+
+function session({ session: id }, status) {
+  return { id, status, reason: "", phase: "", bytes_sent: 0, bytes_received: 0 };
+}
+
+test("a pruned session is never taken for one that did not count", async () => {
+  const { load, storage } = await submitted();
+  const calls = madeUpSites((call) => call.session && problem(410, "pruned"));
+  const error = await failure((await load()).result());
+  assert.deepEqual([error.counted, error.cause.code, puts(calls)], [null, "pruned", []]);
+  await assert.rejects(error.ticket.cancel(), { counted: null });
+  assert.equal(storage.items.size, 1);
+});
+
+test("a damaged ticket is refused, and can be forgotten", async () => {
+  const { load, storage } = await submitted();
+  for (const [key, text] of storage.items)
+    storage.setItem(key, text.replace('shown\\":0', 'shown\\":-1'));
+  await assert.rejects(load(), { name: "InvalidValue", message: /damaged/ });
+  await (await open({ storage })).forgetTicket("mine");
+  assert.equal(await load(), null);
+});
+
+test("a ticket does not load into a computation that was made anew", async () => {
+  const { load } = await submitted();
+  madeUpSites(at("cloud", "record", { created_at: "2021-01-01" }));
+  await assert.rejects(load(), { name: "Untrusted", message: /made anew/ });
+});
+
+test("a site cannot pass off other settings as an upgrade", async () => {
+  madeUpSites();
+  const tally = await open();
+  const terms = { application: "0".repeat(64), circuits: 3, owner: "host" };
+  const past_applications = [given.application];
+  madeUpSites(
+    at("cloud", "record", { ...terms, definition: definitionOf(terms), past_applications }),
+  );
+  await assert.rejects(tally.status(), { name: "Untrusted", message: /changed/ });
+});
+
+/** Time passes only while the module sleeps. Gives the list of its sleeps. */
+function hurry(t) {
+  const sleeps = [];
+  t.mock.method(performance, "now", () => sleeps.reduce((sum, ms) => sum + ms, 0));
+  t.mock.method(globalThis, "setTimeout", (wake, ms) => sleeps.push(ms) && setImmediate(wake));
+  return sleeps;
+}
+
+test("open waits for the cloud to follow an upgrade, and for no other difference", async (t) => {
+  const [sleeps, past_applications] = [hurry(t), ["0".repeat(64)]];
+  const terms = { application: past_applications[0], circuits: 128, owner: "host" };
+  const isBehind = (call) => call.role === "cloud" && performance.now() < 20_000;
+  const old = { ...terms, definition: definitionOf(terms) };
+  madeUpSites((call) => call.kind === "record" && (isBehind(call) ? old : { past_applications }));
+  assert.deepEqual((await open()).pastApplications, past_applications);
+  sleeps.length = 0;
+  madeUpSites(at("generator", "record", { past_applications }));
+  await assert.rejects(open(), { name: "Untrusted", message: /disagree/ });
+  assert.deepEqual(sleeps, []);
+});
+
+test("a busy site is asked again when it says, but within a minute or so", async (t) => {
+  const [sleeps, waits] = [hurry(t), ["7", "999999"]];
+  const busy = () =>
+    problem(waits.length % 2 ? 429 : 503, "busy", { "Retry-After": waits.shift() });
+  const calls = madeUpSites((call) => isPut(call, "cloud") && waits.length && busy());
+  await (await open()).submit("add", { amount: 1 });
+  const halves = calls.filter((call) => isPut(call, "cloud")).map((call) => call.body.half);
+  assert.deepEqual([halves.length, new Set(halves).size], [3, 1]);
+  assert.ok(sleeps[0] >= 7000 && sleeps[0] <= 8750 && sleeps[1] >= 60_000 && sleeps[1] <= 75_000);
+});
+
+test("a caller with no time to wait is told that nothing was taken", async () => {
+  const busy = problem(429, "busy", { "Retry-After": "30" });
+  madeUpSites((call) =>
+    call.role === "cloud" && call.session
+      ? call.method === "PUT"
+        ? busy
+        : problem(404, "not-found")
+      : undefined,
+  );
+  const refusal = { name: "Unreachable", role: "cloud", retryAfterMs: 30_000 };
+  await assert.rejects((await open()).run("add", { amount: 1 }, BRIEFLY), refusal);
+});
+
+test("a caller waits while its place falls, and not while it goes up and down", async (t) => {
+  const [sleeps, told, places] = [hurry(t), [], [5, 4, 3, 2, 3, 2, 3, 2, 3, 2, 3, 2]];
+  madeUpSites((call) => {
+    if (call.role !== "cloud" || !call.session) return;
+    sleeps.push(200_000);
+    return { place: places.shift() };
+  });
+  const ticket = await (await open()).submit("add", { amount: 1 });
+  const late = { name: "Timeout", message: /number 2 in the queue/ };
+  await assert.rejects(ticket.result({ onPlace: (place) => told.push(place) }), late);
+  assert.deepEqual([told, ticket.place], [[5, 4, 3, 2, 3], 2]);
+});
+
+test("a computation that has diverged says so", async () => {
+  madeUpSites((call) => {
+    if (call.role !== "generator") return;
+    return call.session
+      ? problem(409, "diverged")
+      : call.kind === "record" && { status: "paused", reason: "restored" };
+  });
+  const tally = await open();
+  assert.deepEqual(
+    [await tally.status(), await tally.reason()],
+    ["paused", "the generator says: restored"],
+  );
+  await assert.rejects(tally.run("add", { amount: 1 }), { name: "Refused", code: "diverged" });
+});

@@ -1,0 +1,63 @@
+// Two made-up sites, which say whatever a test likes. They compute nothing, so they start at once.
+
+import { createHash } from "node:crypto";
+
+import { Client } from "../../../partialgc/web/evaluator/index.js";
+import { given } from "./given.js";
+import { intercept } from "./network.js";
+
+export const problem = (status, code, headers = {}) =>
+  Response.json({ type: `urn:partialgc:${code}`, detail: code }, { status, headers });
+
+export const open = (options) => new Client(given.users.guest).open(given.id, options);
+export const guestName = (number) => `guest:${given.id.replaceAll("-", "")}:${number}`;
+
+export function definitionOf({ application, circuits, owner }) {
+  const text = `partialgc definition 1\n${application}\n${circuits}\n${owner}`;
+  return createHash("sha256").update(text).digest("hex");
+}
+
+/**
+ * `lie(call, truth)` may give a response, or fields to change. A session waits for ever unless it is
+ * cancelled. Gives the list of calls, each with its `kind`.
+ */
+export function madeUpSites(lie = () => {}) {
+  const sites = { generator: { sessions: new Map() }, cloud: { sessions: new Map() } };
+  return intercept(async (call) => {
+    call.kind =
+      call.path.match(/(site|applications|places\/|places|members|sessions)[^s]*$/)?.[1] ??
+      "record";
+    const truth = answer(call, sites[call.role]);
+    const change = await lie(call, truth);
+    if (change instanceof Response) return change;
+    if (call.kind === "applications") return new Response(given.manifest);
+    return truth || change ? Response.json({ ...truth, ...change }) : problem(404, "not-found");
+  });
+}
+
+function answer({ kind, role, method, path, session }, site) {
+  const terms = { application: given.application, circuits: 128, owner: "host" };
+  const number = site.number ?? 2;
+  switch (kind) {
+    case "site": {
+      const peer = role === "cloud" ? "generator" : "cloud";
+      return { role, protocol: 1, fingerprint: role, peer, user: guestName(number) };
+    }
+    case "places":
+      return { ...terms, free: [2, 3], held: [] };
+    case "places/":
+      site.number = Number(path.split("/").at(-1));
+      return { number: site.number, user: guestName(site.number) };
+    case "sessions": {
+      if (method === "PUT" && !site.sessions.has(session)) site.sessions.set(session, "waiting");
+      if (method === "DELETE" && site.sessions.has(session))
+        site.sessions.set(session, "cancelled");
+      const [status, counts] = [site.sessions.get(session), { bytes_sent: 0, bytes_received: 0 }];
+      return status && { id: session, status, reason: "", phase: "", ...counts };
+    }
+    default: {
+      const state = { status: "active", version: 0, split_proof: "", created_at: "2020-01-01" };
+      return { id: given.id, ...terms, definition: definitionOf(terms), member: number, ...state };
+    }
+  }
+}

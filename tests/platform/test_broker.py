@@ -1,0 +1,83 @@
+"""How Celery and the site's own client use Redis."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+import redis
+
+from partialgc import local_sites
+from tests.support.processes import site_command, tally
+from tests.support.services import eventually, self_signed
+
+pytestmark = pytest.mark.slow
+
+BOTH_CLIENTS = """
+from computations.site.settings import site
+from partialgc_site.celery import app
+for connect in site().broker.redis.ping, lambda: app.connection().channel().client.ping():
+    try:
+        print(connect())
+    except Exception as error:
+        print("refused" if "CERTIFICATE_VERIFY_FAILED" in str(error) else error)
+"""
+
+
+@pytest.mark.parametrize(
+    ("host", "trusted", "query", "outcome"),
+    [
+        ("localhost", True, "", "True"),
+        ("localhost", False, "", "refused"),
+        ("localhost", False, "?ssl_cert_reqs=CERT_REQUIRED", "refused"),
+        ("another.invalid", True, "", "refused"),
+        ("localhost", False, "?ssl_cert_reqs=none", "True"),
+    ],
+)
+def test_both_clients_verify_the_certificate(services, tmp_path, host, trusted, query, outcome):
+    certificate, key = self_signed(tmp_path, "redis", host)
+    _, output, errors = site_command(
+        tmp_path,
+        *["shell", "--no-imports", "--command", BOTH_CLIENTS],
+        PARTIALGC_BROKER_URL=services.tls_broker(certificate, key) + query,
+        PARTIALGC_BROKER_CA=str(certificate) if trusted else "",
+    )
+    assert output.splitlines() == [outcome] * 2, errors
+
+
+def test_a_misspelt_demand_for_a_certificate_is_refused(tmp_path):
+    url = "rediss://localhost/0?ssl_cert_reqs=requried"
+    status, _, errors = site_command(tmp_path, "check", PARTIALGC_BROKER_URL=url)
+    assert (status, "ssl_cert_reqs" in errors) == (1, True)
+
+
+def test_a_site_serves_sessions_over_tls_to_its_broker(services, tmp_path):
+    certificate, key = self_signed(tmp_path, "redis")
+    cloud = {"PARTIALGC_BROKER_URL": services.tls_broker(certificate, key)}
+    cloud["PARTIALGC_BROKER_CA"] = str(certificate)
+    with local_sites(tmp_path / "sites", cloud_environment=cloud) as sites:
+        assert sites.client("host").create(tally).run("add", amount=1) == {"total": 1}
+
+
+def test_a_busy_worker_leaves_the_next_session_to_another(tmp_path):
+    # No sweep and no time-out comes to the rescue.
+    patient = {"PARTIALGC_SWEEP_SECONDS": "3600", "PARTIALGC_DIAL_SECONDS": "3600"}
+    with local_sites(tmp_path, slots=1, cloud_environment=patient) as sites:
+        client = sites.client("host")
+        first, second = (client.create(tally, circuits=5) for _ in range(2))
+        url = sites.generator.environment["PARTIALGC_BROKER_URL"]
+        with redis.Redis.from_url(url.replace("redis+socket", "unix")) as queue:
+            # With the generator's worker frozen, each session that starts keeps a cloud's slot.
+            os.kill(sites.generator.pids()["worker"][0], signal.SIGSTOP)
+            eventually(lambda: not queue.info("clients")["blocked_clients"])
+            first.submit("add", amount=1)
+            eventually(lambda: queue.llen("celery") == 1)
+            second.submit("add", amount=1)
+            command = [sys.executable, "-m", "partialgc_site.manage", "worker", "--slots", "1"]
+            other = subprocess.Popen(command, env=sites.cloud.environment, start_new_session=True)
+            try:
+                assert eventually(lambda: queue.llen("celery") == 2)
+            finally:
+                os.killpg(other.pid, signal.SIGKILL)
+                other.wait()

@@ -1,0 +1,104 @@
+"""The size of the buckets, their shifts, and the odds of a peer that guesses at triples."""
+
+import collections
+import itertools
+import math
+import random
+
+import pytest
+
+from partialgc_protocol.authenticated import batches, buckets
+from partialgc_protocol.authenticated.buckets import Size, size_for
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.crypto import bits, primitives
+from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
+from partialgc_protocol.errors import Aborted
+from tests.protocol.authenticated.chains import chain
+from tests.protocol.authenticated.cheating import ROLES, bodies, flip_bits, record_calls
+
+
+def by_search(ands, lost):
+    """For each B, walk up to the least n from just below its estimate."""
+    sizes, bound = [], 2**41 * (1 + lost) ** 2
+    for layers in range(3, 110):
+        start = max(ands, int((bound / 2**layers) ** (1 / (layers - 1))) - 2)
+        enough = (n for n in itertools.count(start) if 2**layers * n ** (layers - 1) >= bound)
+        sizes.append((layers, next(enough)))
+    return min(sizes, key=lambda size: (math.prod(size), size[0]))
+
+
+def joint_coins(session):
+    both = zip(*(bodies(getattr(session, role), Kind.OPENING) for role in ROLES), strict=True)
+    return [bytes(a ^ b for a, b in zip(*pair, strict=True))[DIGEST:] for pair in both]
+
+
+def assert_about(count, trials, chance):
+    assert abs(count - trials * chance) < 3.5 * math.sqrt(trials * chance * (1 - chance))
+
+
+@pytest.mark.parametrize(("layers", "n"), [(5, 512), (4, 5161), (3, 2**19)])
+def test_each_number_of_layers_has_its_least_size(layers, n):
+    assert size_for(n - 1, 0) == size_for(n, 0) == (layers, n)
+    assert size_for(n + 1, 0) == (layers, n + 1)
+
+
+@pytest.mark.parametrize("lost", [0, 1, 2, 1000, 2**32])
+def test_the_size_is_the_least_that_a_search_finds(lost):
+    source = random.Random(lost)
+    drawn = [int(batches.MAX_ANDS ** source.random()) for _ in range(40)]
+    for ands in [*range(1, 30), *drawn, batches.MAX_ANDS]:
+        assert size_for(ands, lost) == by_search(ands, lost)
+
+
+@pytest.mark.parametrize("counts", [(1000, 0), (0, 1000)])
+def test_both_servers_go_by_the_greater_count_of_lost_attempts(tally, counts):
+    session = tally.session("add")
+    for role, count in zip(ROLES, counts, strict=True):
+        session.change(role, lost_attempts=count)
+    assert session.attempt().ends == (None, None)
+    layers, n = by_search(batches.MAX_ANDS, 1000)
+    assert layers * n > size_for(batches.MAX_ANDS, 0).triples
+    for end in session.generator, session.cloud:
+        assert [len(it) for it in bodies(end, Kind.HALF_PRODUCTS)] == [BLOCK * layers * n] * 2
+
+
+def test_one_and_can_take_the_most_layers_that_there_are(tally):
+    session = chain(tally, 1).session("chain").change("cloud", lost_attempts=2**32).attempt()
+    assert session.commit() == (0, 0)
+    assert len(session.cloud.sent[Kind.HALF_PRODUCTS]) == BLOCK * 106
+
+
+def test_the_shifts_come_from_both_servers_coins(tally, monkeypatch):
+    coins = record_calls(monkeypatch, "cloud", buckets, "shifts", lambda coin, _: coin)
+    assert joint_coins(tally.session("add").attempt()) == coins
+
+
+def test_every_choice_of_shifts_is_as_likely_as_any_other():
+    draws = (buckets.shifts(primitives.random_bytes(DIGEST), Size(4, 3)) for _ in range(1350))
+    counts = collections.Counter(tuple(it.tolist()) for it in draws)
+    assert set(counts) == set(itertools.product([0], *[range(3)] * 3))
+    for count in counts.values():
+        assert_about(count, 1350, 1 / 27)
+
+
+def test_a_cloud_that_guesses_at_triples_learns_a_wire_as_often_as_the_formula_says(
+    tally, monkeypatch
+):
+    """An error in U does no harm just if the generator's x is 0. The cloud tries one per layer."""
+    size, trials = Size(2, 3), 180
+    monkeypatch.setattr(buckets, "size_for", lambda *_: size)
+    guess = {Kind.HALF_PRODUCTS: flip_bits(77, 8 * BLOCK * size.n + 77)}
+    computation, unnoticed, learnt = chain(tally, size.n), 0, 0
+    for trial in range(trials):
+        secret = trial % 2
+        session = computation.session("chain", own=-secret).attempt(cloud_sends=guess)
+        if session.ends == (Aborted, Aborted):
+            continue
+        assert session.ends == (None, None)
+        unnoticed += 1
+        if not buckets.shifts(*joint_coins(session), size).any():
+            shown = bits.unpack(session.generator.sent[Kind.MASK_DIFFERENCES][:-DIGEST], 9)
+            assert shown[size.triples] == secret  # the first AND's e, with no x left to hide it
+            learnt += 1
+    assert_about(unnoticed, trials, 2**-size.layers)
+    assert_about(learnt, trials, 2**-size.layers / size.n ** (size.layers - 1))

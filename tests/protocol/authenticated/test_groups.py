@@ -1,0 +1,192 @@
+"""Several sessions in one attempt: their outcome, their audits, and a server's lies about them."""
+
+import copy
+
+import pytest
+from msgspec.structs import replace
+
+from partialgc_protocol.authenticated import cost
+from partialgc_protocol.authenticated.audits import SHOWING
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.roster import ENTRY, TERMS
+from partialgc_protocol.crypto.primitives import BLOCK
+from partialgc_protocol.engine import MAX_GROUP, Bounds
+from partialgc_protocol.errors import Aborted, Failed, Rejected
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from tests.protocol import programs
+from tests.protocol.authenticated import cheating
+from tests.protocol.authenticated.cheating import AUDIT, ROLES, assert_stopped, bodies, other
+from tests.protocol.cut_and_choose.tampering import START, flip, flipped, overwrite
+from tests.protocol.harness import Group, frame
+
+AUDIT_SEED, AUDIT_VALUE = BLOCK, 2 * BLOCK
+"""Places in a half."""
+
+
+def adding(tally, *amounts):
+    return Group(*(tally.session("add", x=amount) for amount in amounts))
+
+
+def spoil(session, role, place):
+    session.change(role, half=flipped(session.jobs[role].half, place))
+
+
+def totals(group):
+    return [it and it[0] for it in group.commit()]
+
+
+def fates(end, group):
+    """The class of each dropped session's error by its place, or None if it was left out."""
+    ids = [session.jobs["cloud"].header.session for session in group.sessions]
+    return {ids.index(id_): error and type(error) for id_, error in end.dropped.items()}
+
+
+def test_a_group_gives_what_its_sessions_give_one_by_one(tally):
+    """The batches end in the middle of sessions."""
+    runs = [("add", 1, 2), ("add", 3, 0), ("put", 5, 0), ("add", 2, 1), ("add", 0, 1)]
+    alone = copy.copy(tally)
+    expected = [alone.run(name, x=x, own=own * (name == "add")) for name, x, own in runs]
+    group = Group(*(tally.session(name, x=x, own=own * (name == "add")) for name, x, own in runs))
+    assert group.attempt().commit() == expected
+    assert [set(it.labels) for it in group.cloud.tentatives] == [set()] * 4 + [{"total"}]
+    assert tally.cloud.saved["total"].version == alone.cloud.saved["total"].version == 6
+    assert tally.run("add") == alone.run("add")
+
+
+def test_a_group_can_run_the_set_up(fresh):
+    assert totals(adding(fresh, 1, 2).attempt())[1] == fresh.run("add")[0]
+
+
+@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
+def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role, place):
+    group = adding(tally, 1, 2, 3)
+    spoil(group.sessions[1], role, place)
+    group.attempt()
+    for end in group.generator, group.cloud:
+        assert (fates(end, group), len(end.tentatives)) == ({1: Rejected}, 2)
+    assert totals(group) == [START + 1, None, START + 4]
+    assert tally.run("add")[0] == START + 4
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_no_fold_is_opened_under_a_refused_seed(tally, role):
+    group = adding(tally, 1, 2)
+    spoil(group.sessions[0], other(role), AUDIT_SEED)
+    answer = bodies(getattr(group.attempt(), role), Kind.ANSWER)[0]
+    assert answer[AUDIT:][:SHOWING] == bytes(SHOWING) != answer[AUDIT + SHOWING :][:SHOWING]
+    assert answer[-1] == 0b01
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and(tally, role):
+    group = Group(tally.session("put", x=1), tally.session("put", x=2))
+    spoil(group.sessions[1], role, AUDIT_VALUE)
+    group.attempt().commit()
+    assert tally.run("add")[0] == 1
+
+
+def test_a_group_that_is_rejected_whole_ends_before_it_is_exposed(tally):
+    group = adding(tally, 1, 2)
+    for session, role in zip(group.sessions, ROLES, strict=True):
+        spoil(session, role, AUDIT_VALUE)
+    assert group.attempt().ends == (Rejected, Rejected)
+    assert "expose" not in group.generator.log + group.cloud.log
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_session_that_one_server_does_not_list_is_left_out_unspent(tally, role):
+    group = adding(tally, 1, 2, 3)
+    group.lists[role] = [0, 2]
+    end = getattr(group.attempt(), other(role))
+    assert fates(end, group) == {1: None}
+    assert end.log.index("drop") < end.log.index("spend")
+    assert totals(group) == [START + 1, None, START + 4]
+
+
+def test_sessions_that_differ_at_the_two_servers_end_alone(tally):
+    group = adding(tally, 1, 2, 3)
+    first, second, _ = group.sessions
+    first.change("cloud", header=replace(first.jobs["cloud"].header, evaluator="another"))
+    second.change("cloud", rows={"row": b"another"})
+    group.attempt()
+    assert fates(group.cloud, group) == fates(group.generator, group) == {0: Rejected, 1: Failed}
+    assert totals(group) == [None, None, START + 3]
+
+
+def test_a_refused_time_fails_only_those_that_read_it():
+    lottery = programs.lottery(AUTHENTICATED)
+    group = Group(lottery.session("clock"), lottery.session("draw"), lottery.session("draw"))
+    for session in group.sessions:
+        session.change("cloud", clock=1000)
+    _, first, second = group.attempt().commit()
+    assert fates(group.cloud, group) == fates(group.generator, group) == {0: Failed}
+    assert first != second
+    assert [it.time for it in group.cloud.tentatives] == [None, None]
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_peers_lost_attempts_shorten_a_group_to_what_fits_in_memory(tally, role):
+    group = adding(tally, 1, 2, 3)
+    limit = cost.labels_held(tally.manifest, group.stage, 2**32)
+    assert cost.group_size(tally.manifest, [group.stage] * 3, Bounds(1e9, limit, 0)) > 1
+    for session in group.sessions:
+        session.change(role, max_labels=limit).change(other(role), lost_attempts=2**32)
+    assert totals(group.attempt()) == [START + 1, None, None]
+    assert fates(group.cloud, group) == fates(group.generator, group) == {1: None, 2: None}
+
+
+def _reversed(body):
+    body[:] = body[ENTRY.size :] + body[: ENTRY.size]
+
+
+def _doubled(body):
+    body[ENTRY.size :] = body[: ENTRY.size]
+
+
+@pytest.mark.parametrize("lie", [_reversed, _doubled])
+def test_a_list_in_another_order_or_with_a_session_twice_is_rejected(tally, cheat, lie):
+    victim = cheat.attempt(adding(tally, 1, 2), {Kind.SESSIONS: lie})
+    assert_stopped(victim, Rejected, ("another order", Kind.NONCE))
+
+
+def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
+    hooks = {
+        Kind.TERMS: overwrite(0, TERMS.pack(MAX_GROUP + 1, 0, 0, 0)),
+        Kind.SESSIONS: lambda _: frame(Kind.SESSIONS, bytes(ENTRY.size * (MAX_GROUP + 1))),
+    }
+    victim = cheat.attempt(adding(tally, 1, 2), hooks)
+    assert_stopped(victim, Rejected, ("more sessions", Kind.NONCE))
+
+
+def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
+    """Or a server could bet on the other's offset, and have a friend's rejection hide the loss."""
+    group = adding(tally, 1, 2)
+    for session in group.sessions:
+        spoil(session, cheat.victim, AUDIT_VALUE)
+    lie = cheating.in_batch(0, flip(AUDIT + SHOWING + BLOCK))
+    victim = cheat.attempt(group, {Kind.ANSWER: lie})
+    assert_stopped(victim, Aborted, cheating.SHOWN_AUDIT)
+    assert not victim.dropped
+
+
+@pytest.mark.parametrize("kind", [Kind.ANSWER, Kind.VERDICTS], ids=lambda it: it.name)
+def test_a_server_that_runs_a_session_which_it_claims_to_refuse_is_caught(tally, cheat, kind):
+    hooks = {kind: cheating.in_batch(0, flip(-1))}
+    unsaid = {Kind.VERDICTS: overwrite(0, b"\0")}
+    victim = cheat.attempt(adding(tally, 1, 2), hooks, unsaid)
+    assert (type(victim.error), victim.tentative) == (Aborted, None)
+
+
+def test_a_server_cannot_keep_a_session_that_the_other_refused(tally, cheat):
+    group = adding(tally, 1, 2)
+    spoil(group.sessions[0], cheat.victim, AUDIT_VALUE)
+    victim = cheat.attempt(group, None, {Kind.VERDICTS: overwrite(0, b"\0")})
+    assert (type(victim.error), victim.tentative) == (Aborted, None)
+
+
+def test_one_sessions_decoding_bits_do_not_open_anothers_output(tally):
+    group = adding(tally, 0, 0).attempt()
+    decoding = tally.engine.decoding_bits(group.generator.tentatives[0].closing)
+    with pytest.raises(Aborted):
+        tally.engine.finish(group.cloud.tentatives[1].closing, decoding)

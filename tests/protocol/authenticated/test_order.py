@@ -1,0 +1,153 @@
+"""What a server has received, checked and stored before it sends each message."""
+
+import functools
+import queue
+import threading
+
+import pytest
+
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.errors import Failed, Rejected
+from partialgc_protocol.framing import FRAME
+from tests.protocol.authenticated import cheating
+from tests.protocol.authenticated.cheating import (
+    ROLES,
+    assert_aborted,
+    assert_stopped,
+    in_batch,
+    other,
+)
+from tests.protocol.cut_and_choose.tampering import flipped
+from tests.protocol.harness import Pipe, frame
+
+BY_BOTH = [kind for kind in Kind if Kind.CORRECTIONS <= kind <= Kind.MASK_DIFFERENCES]
+LAST_BEFORE = {
+    "generator": {Kind.TABLES: Kind.MASK_DIFFERENCES, Kind.GATE_CHECK: Kind.MASKED_VALUES},
+    "cloud": {Kind.MASKED_VALUES: Kind.TABLES},
+}
+"""For each message that only one role sends, the last that its peer may send without it."""
+
+
+def steps(role):
+    """Each kind that `role` sends in a batch, and how far its peer may get without it."""
+    return [*zip(BY_BOTH, BY_BOTH, strict=True), *LAST_BEFORE[role].items()]
+
+
+def hang_up(session, role, last_bytes):
+    """A hook after which the peer gets `last_bytes(body)` and never any more."""
+
+    def hook(body):
+        getattr(session, role).outbox.put(last_bytes(body))
+        raise Failed("the cheat hung up")
+
+    return hook
+
+
+def all_but_a_byte(kind, body):
+    return frame(kind, body)[:-1]
+
+
+def alone(session, role, frames):
+    """Run one server, with all of its peer's messages there from the start."""
+    inbox = queue.SimpleQueue()
+    inbox.put(b"".join(frame(*each) for each in frames))
+    inbox.put(None)
+    end = Pipe(inbox, queue.SimpleQueue(), {}, Kind)
+    arguments = getattr(session.engine, f"run_{role}"), *session.arguments(role)
+    thread = threading.Thread(None, end.play, role, arguments)
+    thread.start()
+    thread.join()
+    return end
+
+
+def events(end):
+    return [it for it in end.log if isinstance(it, Kind) or it in ("spend", "expose", "hold")]
+
+
+@pytest.mark.parametrize("batch", [0, 1])
+def test_a_peer_that_withholds_a_steps_last_byte_gets_nothing_of_the_next(tally, cheat, batch):
+    for kind, last in steps(cheat.role):
+        session = tally.session("add")
+        hook = hang_up(session, cheat.role, functools.partial(all_but_a_byte, kind))
+        victim = cheat.attempt(session, {kind: in_batch(batch, hook)})
+        assert_stopped(victim, Failed, ("link closed", last), batch)
+
+
+@pytest.mark.parametrize("kind", [Kind.NONCE, Kind.BASE_OT, Kind.SEEDS], ids=lambda it: it.name)
+def test_so_does_one_that_stalls_in_the_greeting_or_the_set_up(fresh, cheat, kind):
+    session = fresh.session("put")
+    hook = hang_up(session, cheat.role, functools.partial(all_but_a_byte, kind))
+    assert_stopped(cheat.attempt(session, {kind: hook}), Failed, ("link closed", kind))
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tally, reseed, role):
+    """The victim draws the same randomness each time, so the rest of the recording is right."""
+    session = tally.session("add")
+    reseed("early")
+    frames = getattr(session.attempt(), other(role)).frames
+    checks = {
+        Kind.ANSWER: cheating.COLUMNS,
+        Kind.OPENING: cheating.COMMITMENT,
+        Kind.MASK_DIFFERENCES: cheating.DIFFERENCES,
+        Kind.MASKED_VALUES: cheating.MASKED_VALUES,
+        Kind.GATE_CHECK: cheating.GATES,
+    }
+    lies = [place for place, (kind, _) in enumerate(frames) if kind in checks]
+    assert len(lies) == 8
+    for number, place in enumerate(lies):
+        kind, body = frames[place]
+        reseed("early")
+        end = alone(
+            session, role, [*frames[:place], (kind, flipped(body, 0)), *frames[place + 1 :]]
+        )
+        assert_aborted(end, checks[kind], batch=number // 4)
+        assert end.bytes_read == sum(FRAME.size + len(body) for _, body in frames[: place + 1])
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(tally, reseed, role):
+    session = tally.session("add")
+    reseed("frames")
+    frames = getattr(session.attempt(), other(role)).frames
+    for place, (kind, body) in enumerate(frames):
+        for wrong in (kind + 1, body), (kind, body[1:] if place % 2 and body else body + b"\0"):
+            reseed("frames")
+            end = alone(session, role, [*frames[:place], wrong])
+            assert (type(end.error), end.tentative) == (Rejected, None)
+            assert end.bytes_read == sum(len(frame(*it)) for it in frames[:place]) + FRAME.size
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(tally, role):
+    order = events(getattr(tally.session("add").attempt(), role))
+    assert order[order.index(Kind.NONCE) + 1 :][:3] == [Kind.CORRECTIONS, "spend", Kind.CHALLENGE]
+    before = [order[k - 2 : k] for k, it in enumerate(order) if it == Kind.OPENING]
+    assert before == [[Kind.COMMITMENT, "expose"]] * 2
+
+
+@pytest.mark.parametrize(
+    ("method", "last"),
+    [("spend", Kind.CORRECTIONS), ("expose", Kind.COMMITMENT)],
+    ids=["spend", "expose"],
+)
+def test_a_server_that_cannot_store_a_mark_sends_no_more(tally, cheat, monkeypatch, method, last):
+    def refuse(end):
+        if end is getattr(session, cheat.victim):
+            raise Failed("the disk is full")
+
+    monkeypatch.setattr(Pipe, method, refuse)
+    session = tally.session("add")
+    assert_stopped(cheat.attempt(session), Failed, ("disk is full", last))
+
+
+def test_each_server_holds_once_after_its_last_check_and_the_generator_before_its_end(tally):
+    session = tally.session("add").attempt()
+    assert events(session.generator)[-3:] == [Kind.GATE_CHECK, "hold", Kind.END]
+    assert session.cloud.log[-1] == "hold"
+    assert session.generator.log.count("hold") == session.cloud.log.count("hold") == 1
+
+
+def test_a_batch_with_no_and_stops_after_step_3_and_exposes_nothing(tally):
+    order = events(tally.session("put").attempt().cloud)
+    assert order[5:] == [Kind.CORRECTIONS, "spend", Kind.CHALLENGE, Kind.ANSWER, "hold"]

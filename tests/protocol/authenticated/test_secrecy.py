@@ -1,0 +1,186 @@
+"""Mistakes that would give right answers and pass every check, yet give a secret away."""
+
+import gc
+import random
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from partialgc_protocol import kernel
+from partialgc_protocol.authenticated import (
+    authentication,
+    batches,
+    buckets,
+    masks,
+    set_up,
+    triples,
+)
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.shares import Shares
+from partialgc_protocol.authenticated.stored import CloudClosing, Keys, SavedWires
+from partialgc_protocol.crypto import bits, primitives
+from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, fold_matrix, product, split
+from partialgc_protocol.evaluator import halves
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from tests.protocol import programs
+from tests.protocol.authenticated.cheating import AUDIT, ROLES, bodies, record_calls
+from tests.protocol.cut_and_choose.tampering import START
+from tests.protocol.harness import Pipe
+from tests.protocol.test_even_pace import course
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    monkeypatch.setattr(authentication, "PIECE_BLOCKS", 16)
+    monkeypatch.setattr(triples, "PIECE_TRIPLES", 1000)
+    for module in "batches", "garbling":
+        monkeypatch.setattr(f"partialgc_protocol.authenticated.{module}.PIECE_ANDS", 64)
+
+
+def three_attempts(tally, cheat):
+    """The victim's ends in a job, its retry and the next job. The cheat repeats its randomness."""
+    source, ends = random.Random(), []
+    cheat.deviate(primitives, "random_bytes", lambda _, size: source.randbytes(size))
+    session = tally.session("add")
+    for attempt in range(3):
+        if attempt == 2:
+            assert session.commit() == (START, START)
+            session = tally.session("add")
+        source.seed(0)
+        ends.append(cheat.attempt(session))
+        assert session.ends == (None, None)
+    return ends
+
+
+def tweaks(base, first, count):
+    return [int.from_bytes(base.tobytes(), "little") ^ first + k for k in range(count)]
+
+
+def assert_distinct(values, count):
+    assert len(set(values)) == len(values) == count
+
+
+@pytest.mark.usefixtures("small_pieces")
+def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatch):
+    def of_triples(u, s, shares, delta, bases, first):
+        return tweaks(bases[0], first, len(u))
+
+    def of_tables(gates, labels, outputs, tables, masks, delta, base, first):
+        return tweaks(base, first, len(tables))
+
+    us = record_calls(monkeypatch, cheat.victim, kernel, "half_products", of_triples)
+    ts = record_calls(monkeypatch, cheat.victim, kernel, "garble_masked", of_tables)
+    ends = three_attempts(tally, cheat)
+    blocks = sum(len(body) // BLOCK for end in ends for body in bodies(end, Kind.HALF_PRODUCTS))
+    blocks += 2 * batches.MAX_ANDS * sum(len(bodies(end, Kind.TABLES)) for end in ends)
+    assert_distinct([tweak for call in us + ts for tweak in call], blocks)
+
+
+@pytest.mark.usefixtures("small_pieces")
+def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
+    def places(columns, corrections, keys, blocks, first):
+        return keys.reshape(-1, 2)[:, 0].tolist(), range(first, first + len(blocks))
+
+    calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", places)
+    sent = [body for end in three_attempts(tally, cheat) for body in bodies(end, Kind.CORRECTIONS)]
+    used = [key << 16 | block for keys, blocks in calls for key in keys for block in blocks]
+    assert_distinct(used, 16 * sum(map(len, sent)) // BLOCK)
+
+
+def test_nonces_bases_challenges_coins_and_padding_are_drawn_anew(tally, cheat, monkeypatch):
+    padding = record_calls(
+        monkeypatch, cheat.victim, kernel, "hash_blocks", lambda r, _: r[-1].tobytes()
+    )
+    drawn = []
+    for end in three_attempts(tally, cheat):
+        drawn += split(end.sent[Kind.NONCE], BLOCK, BLOCK)
+        drawn += [body[:BLOCK] for body in bodies(end, Kind.CHALLENGE)]
+        drawn += [body[DIGEST:] for body in bodies(end, Kind.OPENING)]
+    assert_distinct(drawn + padding, 3 * 8)
+
+
+def test_the_hash_of_a_servers_bits_is_under_a_whole_block_of_padding(tally, cheat, monkeypatch):
+    """Its weight is 1 whatever the challenge, or the peer could look for one that made it 0."""
+    calls = record_calls(monkeypatch, cheat.victim, kernel, "hash_blocks", lambda *both: both)
+    answer = cheat.attempt(tally.session("put")).sent[Kind.ANSWER]
+    r, weights = calls[0]
+    assert answer[:BLOCK] == (kernel.hash_blocks(r[:-1], weights[:-1]) ^ r[-1]).tobytes()
+    assert [authentication.blocks_for(count) for count in (1, 127, 128, 129)] == [2, 2, 2, 3]
+
+
+def test_a_shown_audit_confirms_no_guess_at_the_share(tally, cheat):
+    session = tally.session("put")
+    half = session.jobs[cheat.victim].half
+    guess = {
+        "generator": halves.generator_share(half[:BLOCK], 4, 0)[:-KAPPA],
+        "cloud": bits.unpack(half[-1:], 4),
+    }[cheat.victim]
+    shown = cheat.attempt(session).sent[Kind.ANSWER][AUDIT:][:BLOCK]
+    matrix = fold_matrix(session.jobs[cheat.role].half[BLOCK : 2 * BLOCK], len(guess))
+    assert shown != bits.pack(product(matrix, guess))
+
+
+def test_masked_values_look_random_though_most_ands_give_0(tally):
+    session = tally.session("add", x=-START).attempt()
+    for body in bodies(session.cloud, Kind.MASKED_VALUES):
+        assert 0.4 < np.unpackbits(np.frombuffer(body[:-DIGEST], np.uint8)).mean() < 0.6
+
+
+def test_no_random_bit_serves_as_both_a_mask_and_part_of_a_triple(tally, monkeypatch):
+    def macs(*arguments):
+        shares = [it for it in arguments if hasattr(it, "macs")][-1]
+        return [row.tobytes() for row in shares.macs]
+
+    in_triples = record_calls(monkeypatch, "cloud", triples, "make", macs)
+    in_masks = record_calls(monkeypatch, "cloud", masks, "Tracing", macs)
+    tally.run("add")
+    ands = len(in_masks[0])
+    used = [mac for call in in_triples + in_masks for mac in call]
+    assert_distinct(used, 2 * (3 * buckets.size_for(ands, 0).triples + ands))
+
+
+def test_what_holds_a_secret_does_not_print_it(first_session):
+    tentative = first_session.cloud.tentative
+    holders = [
+        tentative,
+        Keys.from_bytes(tentative.keys),
+        SavedWires.from_bytes(tentative.labels["total"]),
+        CloudClosing.from_bytes(tentative.closing),
+        Shares.zeros(1),
+        triples.Triples(Shares.zeros(1), bits.zeros(1), b""),
+    ]
+    for holder in holders:
+        assert "=" not in repr(holder)
+
+
+def test_putting_the_seeds_in_order_takes_one_course_for_every_offset():
+    seeds = np.frombuffer(primitives.random_bytes(16 * 32 * DIGEST), np.uint8).reshape(16, 32, -1)
+    offsets = bits.zeros(KAPPA), bits.zeros(KAPPA) ^ 1, primitives.random_bits(KAPPA)
+    first, *others = (course(set_up._in_order, seeds, it.reshape(4, 1, 32, 1)) for it in offsets)
+    assert others == [first, first]
+
+
+def test_an_attempt_runs_the_same_lines_for_any_offsets_shares_and_inputs(tally, monkeypatch):
+    def play(end, *arguments):
+        def follow(frame, *_):
+            # The workspace goes by sizes alone, and by which thread comes first.
+            file = frame.f_code.co_filename
+            if file.startswith(package) and not file.endswith("workspace.py"):
+                end.log.append((frame.f_code.co_name, frame.f_lineno))
+                return follow
+            return None
+
+        sys.settrace(follow)
+        plain_play(end, *arguments)
+
+    package, plain_play = str(Path(set_up.__file__).parent), Pipe.play
+    another = programs.tally(AUTHENTICATED)
+    another.run("add", x=9)  # and this fills the caches
+    gc.collect()  # or an earlier test's generators could be closed in a traced thread
+    monkeypatch.setattr(Pipe, "play", play)
+    first, second = tally.session("add").attempt(), another.session("add", x=15, own=6).attempt()
+    for role in ROLES:
+        assert len(getattr(first, role).log) > 1000
+        assert getattr(first, role).log == getattr(second, role).log

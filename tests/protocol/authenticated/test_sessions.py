@@ -1,0 +1,69 @@
+"""Honest sessions: their answers, their batches and their bytes."""
+
+import hashlib
+import random
+
+import pytest
+
+from partialgc_protocol.authenticated import batches, buckets
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from tests.protocol import programs
+
+
+def run_beside_the_clear(seed, sessions, **shape):
+    source = random.Random(seed)
+    garbled = programs.random_computation(source, AUTHENTICATED, **shape)
+    clear = programs.Clear(garbled)
+    for _ in range(sessions):
+        inputs = {name: source.getrandbits(300) for name in ("x", "own", "public")}
+        inputs["member"] = source.randint(1, programs.MEMBERS)
+        name = source.choice(garbled.manifest.programs).name
+        session = garbled.session(name, **inputs).attempt()
+        assert session.commit() == clear.run(name, **inputs)
+    return session
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_programs_give_what_they_give_in_the_clear(seed):
+    run_beside_the_clear(seed, 8, widths=(0, 1, 7, 8, 128, 129, 300))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_so_they_do_in_many_batches_and_pieces(seed, monkeypatch):
+    monkeypatch.setattr(batches, "MAX_ANDS", 700)
+    monkeypatch.setattr(buckets, "PIECE_BUCKETS", 128)
+    monkeypatch.setattr("partialgc_protocol.framing._LEAD", 20_000)
+    for module in ("batches", "garbling"):
+        monkeypatch.setattr(f"partialgc_protocol.authenticated.{module}.PIECE_ANDS", 64)
+    monkeypatch.setattr("partialgc_protocol.authenticated.triples.PIECE_TRIPLES", 1000)
+    monkeypatch.setattr("partialgc_protocol.authenticated.authentication.PIECE_BLOCKS", 7)
+    monkeypatch.setattr("partialgc_protocol.authenticated.layout._STRETCH_GATES", 50)
+    run_beside_the_clear(seed, 4, widths=(33, 130), gates=2000)
+
+
+@pytest.mark.parametrize("most", [batches.MAX_ANDS, 100])
+@pytest.mark.parametrize("program", ["add", "put"])
+def test_the_costs_are_the_bytes_really_sent_and_stored(program, most, monkeypatch):
+    monkeypatch.setattr(batches, "MAX_ANDS", most)
+    tally = programs.tally(AUTHENTICATED)
+    tally.run("put", x=3)
+    session = tally.session(program).attempt()
+    sent = session.generator.bytes_written + session.cloud.bytes_written
+    assert sent == tally.engine.link_bytes(tally.manifest, session.stage)
+    for end in session.generator, session.cloud:
+        assert len(end.tentative.labels["total"]) == tally.engine.stored_bytes(4)
+
+
+def test_the_bytes_on_the_link_and_in_storage_are_the_released_ones(reseed, monkeypatch):
+    """If these change, two releases would abort each other: raise the protocol's version."""
+    reseed("pinned")
+    assert (batches.MAX_ANDS, batches.PIECE_ANDS) == (786_432, 16_384)
+    monkeypatch.setattr(batches, "MAX_ANDS", 400)
+    tally, digest = programs.tally(AUTHENTICATED), hashlib.sha256()
+    for program in ("put", "add"):
+        session = tally.session(program, x=3).attempt()
+        for end in session.generator, session.cloud:
+            stored = end.tentative.keys, end.tentative.closing, end.tentative.labels["total"]
+            digest.update(b"".join([*(body for _, body in end.frames), *stored]))
+        session.commit()
+    assert digest.hexdigest() == "590784d40d9ab79b6ab7f74935794b87d0e93d6d42c6d2ef9206dd9af6c7ca47"

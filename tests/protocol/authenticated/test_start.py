@@ -1,0 +1,129 @@
+"""Cheats in the greeting and in the set-up."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.server import NONCE, Server
+from partialgc_protocol.authenticated.stored import SEEDS as SEED_COUNT
+from partialgc_protocol.authenticated.stored import Keys
+from partialgc_protocol.crypto import base_ot, bits
+from partialgc_protocol.crypto.base_ot import POINT
+from partialgc_protocol.crypto.primitives import DIGEST, KAPPA
+from partialgc_protocol.errors import Failed, OutOfStep, Rejected
+from tests.protocol.authenticated.cheating import (
+    ROLES,
+    SEEDS,
+    assert_aborted,
+    assert_stopped,
+    other,
+    record_calls,
+)
+from tests.protocol.cut_and_choose.tampering import START, flip, overwrite
+
+IDENTITY = (1).to_bytes(POINT, "little")
+
+
+def keys_of(session, role):
+    return Keys.from_bytes(getattr(session, role).tentative.keys)
+
+
+def by_seed(data):
+    """By OT of the group, if there are four; then by x, and by group."""
+    return np.frombuffer(data, np.uint8).reshape(-1, 16, 32, DIGEST)
+
+
+@pytest.mark.parametrize(
+    ("kind", "byte", "error", "words"),
+    [
+        pytest.param(Kind.HELLO, 0, Rejected, "version of the protocol", id="protocol"),
+        pytest.param(Kind.SESSIONS, 16, Rejected, "different headers", id="header"),
+        pytest.param(Kind.HELLO, 36, OutOfStep, "versions of the state", id="state"),
+        pytest.param(Kind.SESSIONS, 48, Failed, "versions of a saved variable", id="loads"),
+    ],
+)
+def test_a_greeting_that_differs_ends_the_attempt_unspent(tally, cheat, kind, byte, error, words):
+    victim = cheat.attempt(tally.session("add"), {kind: flip(byte)})
+    assert_stopped(victim, error, (words, Kind.NONCE))
+    assert "spend" not in victim.log
+
+
+@pytest.mark.parametrize("claim", [2**32 + 1, 2**64 - 1])
+def test_a_claim_of_too_many_lost_attempts_is_rejected(tally, cheat, claim):
+    hook = overwrite(NONCE.size - 8, claim.to_bytes(8, "little"))
+    victim = cheat.attempt(tally.session("add"), {Kind.NONCE: hook})
+    assert_stopped(victim, Rejected, ("lost attempts", Kind.NONCE))
+
+
+def test_the_greatest_claim_of_lost_attempts_is_served(tally, cheat):
+    session = tally.session("add", x=1).change(cheat.role, lost_attempts=2**32)
+    assert session.attempt().commit() == (START + 1, START + 1)
+
+
+def test_a_server_that_asks_for_a_second_set_up_gets_none(tally, cheat):
+    victim = cheat.attempt(tally.session("put").change(cheat.role, version=0))
+    assert_stopped(victim, OutOfStep, ("versions of the state", Kind.NONCE))
+
+
+def test_a_second_set_up_behind_the_right_version_is_rejected(tally, cheat):
+    def set_up_again(take_keys, server, job):
+        take_keys(server, dataclasses.replace(job, version=0))
+
+    cheat.deviate(Server, "take_keys", set_up_again)
+    victim = cheat.attempt(tally.session("put"))
+    assert_stopped(victim, Rejected, ("wrong kind", Kind.CORRECTIONS))
+    assert Kind.BASE_OT not in victim.sent
+
+
+@pytest.mark.parametrize("point", [0, KAPPA], ids=["offer", "pair"])
+def test_a_base_ot_point_outside_the_group_aborts_before_any_seed_leaves(fresh, cheat, point):
+    victim = cheat.attempt(fresh.session("put"), {Kind.BASE_OT: overwrite(POINT * point, IDENTITY)})
+    assert_aborted(victim, ("not in the group", Kind.BASE_OT))
+
+
+def spoil_hashes(body):
+    """Two in a group, since the victim cannot check the seed that it lacks."""
+    by_seed(body)[0, :2, 31, -1] ^= 1
+
+
+def spoil_one_ot(body):
+    """Each seed but one is still right under another OT of the group."""
+    by_seed(body)[4, :, 31, -1] ^= 1
+
+
+@pytest.mark.parametrize("hook", [spoil_hashes, spoil_one_ot])
+def test_a_seed_that_does_not_match_its_hash_aborts(fresh, cheat, hook):
+    assert_aborted(cheat.attempt(fresh.session("put"), {Kind.SEEDS: hook}), SEEDS)
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_server_gets_every_seed_but_the_one_that_its_offset_names(first_session, role):
+    own, peers = keys_of(first_session, role), keys_of(first_session, other(role))
+    d = 2 ** np.arange(4) @ bits.unpack(own.delta, KAPPA).reshape(4, 32)
+    expected = by_seed(peers.own_seeds)[0, np.arange(16)[:, None] ^ d, np.arange(32)]
+    expected[0] = 0
+    assert own.peer_seeds == expected.tobytes()
+    assert own.delta[0] & 1 == (role == "generator")
+
+
+def test_each_ciphertext_of_the_set_up_has_a_stream_of_its_own(first_session):
+    streams = set()
+    for role in ROLES:
+        sealed = by_seed(getattr(first_session, role).sent[Kind.SEEDS])[1:]
+        pads = sealed ^ by_seed(keys_of(first_session, role).own_seeds)
+        streams |= set(map(bytes, pads.reshape(-1, DIGEST)))
+    assert len(streams) == 2 * 4 * SEED_COUNT
+
+
+def test_a_set_up_draws_everything_anew_and_keeps_its_directions_apart(
+    fresh, first_session, monkeypatch
+):
+    names = [
+        record_calls(monkeypatch, role, base_ot, "Sender", lambda name, _: name) for role in ROLES
+    ]
+    sessions = first_session, fresh.session("put").attempt()
+    keys = [keys_of(session, role) for session in sessions for role in ROLES]
+    assert len({it.delta[1:] for it in keys}) == len({it.own_seeds for it in keys}) == 4
+    assert names[0] != names[1]

@@ -1,0 +1,96 @@
+"""Nothing that an evaluator sends can abort a computation or leave anything to commit."""
+
+import uuid
+
+import pytest
+
+from partialgc_protocol.cut_and_choose.messages import Kind
+from partialgc_protocol.errors import Failed, Rejected
+from tests.protocol.cut_and_choose.tampering import (
+    CLOUD_REJECTS,
+    CLOUD_REJECTS_LATE,
+    GENERATOR_REJECTS,
+    START,
+    change_header,
+    flipped,
+)
+
+ROLES = "generator", "cloud"
+
+
+def assert_rejected(session, ends):
+    assert session.attempt().ends == ends
+    assert session.cloud.tentative is None
+    assert session.computation.run("add") == (START, START)
+
+
+def test_halves_of_two_submissions_are_rejected(tally):
+    other = tally.session("add").submission
+    assert_rejected(tally.session("add").change("cloud", half=other.cloud_half), CLOUD_REJECTS)
+
+
+@pytest.mark.parametrize(
+    ("role", "field", "ends"),
+    [
+        ("generator", "seed", CLOUD_REJECTS_LATE),
+        ("generator", "audit seed", CLOUD_REJECTS),
+        ("generator", "audit value", GENERATOR_REJECTS),
+        ("generator", "audit hash", GENERATOR_REJECTS),
+        ("cloud", "seed", GENERATOR_REJECTS),
+        ("cloud", "audit seed", GENERATOR_REJECTS),
+        ("cloud", "audit value", CLOUD_REJECTS_LATE),
+        ("cloud", "audit hash", CLOUD_REJECTS),
+    ],
+)
+def test_a_half_with_any_wrong_field_is_rejected(tally, role, field, ends):
+    span = {"seed": (0, 15), "audit seed": (16, 31), "audit value": (32, 47)}.get(field, (48, 79))
+    for byte in span:
+        session = tally.session("add", x=1)
+        assert_rejected(session.change(role, half=flipped(session.jobs[role].half, byte)), ends)
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_half_of_the_wrong_length_is_rejected(tally, role):
+    half = tally.session("add").jobs[role].half
+    for wrong in b"", half[:-1], half + b"\0":
+        session = tally.session("add").change(role, half=wrong)
+        assert_rejected(session, (Rejected, Failed) if role == "generator" else CLOUD_REJECTS)
+        assert getattr(session, role).sent.keys() == {Kind.HELLO}
+
+
+@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"computation": uuid.UUID(int=99)},
+        {"definition": "0" * 64},
+        {"program": "put"},
+        {"run": uuid.UUID(int=99)},
+        {"public": b"\1"},
+        {"session": uuid.UUID(int=99)},
+        {"evaluator": "another"},
+        {"member": 2},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_headers_that_differ_are_rejected_by_both_servers(tally, role, change):
+    session = change_header(tally.session("add"), role, **change)
+    assert_rejected(session, (Rejected, Rejected))
+    assert "spend" not in session.generator.log + session.cloud.log
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"version": 2}, {"public": b"\1"}, {"member": 9}],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_header_that_does_not_fit_the_program_is_rejected(tally, change):
+    session = tally.session("add")
+    for role in ROLES:
+        change_header(session, role, **change)
+    assert_rejected(session, (Rejected, Rejected))
+
+
+def test_different_headers_count_before_different_versions(tally):
+    session = change_header(tally.session("add"), "cloud", member=2).change("cloud", version=2)
+    assert_rejected(session, (Rejected, Rejected))

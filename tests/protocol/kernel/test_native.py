@@ -1,0 +1,44 @@
+"""Native backends give the reference's bytes."""
+
+import pytest
+
+from tests.protocol.kernel.cases import OPERATIONS, REFERENCE, arguments, outcome
+
+# (rows, lanes), on both sides of each vector width, key batch, strip and tile.
+SIZES = [
+    *[(n, lanes) for n in (0, 1, 33) for lanes in (1, 2, 3, 4, 5, 7)],
+    *[(9, lanes) for lanes in (8, 15, 16, 17, 31, 32, 33, 36, 63, 127)],
+    *[(n, 1) for n in (31, 32, 64, 127, 128, 129, 511, 512, 513)],
+    (0, 128),
+    (270, 128),
+    (130, 259),
+    (3, 1023),
+    (3, 1024),
+]
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_every_size_matches_the_reference(native, operation, rng):
+    for n, lanes in SIZES:
+        given = arguments(rng, operation, n, lanes)
+        same = outcome(native, operation, given) == outcome(REFERENCE, operation, given)
+        assert same, (n, lanes)
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_alignment_changes_nothing(native, operation, rng):
+    for lanes in (1, 64):
+        given = arguments(rng, operation, 20, lanes)
+        expected = outcome(REFERENCE, operation, given)
+        for skew in (1, 8, 16, 32, 48, 61):
+            same = outcome(native, operation, given, skew) == expected
+            assert same, (lanes, skew)
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_threads_change_nothing(native, load, operation, rng):
+    given = arguments(rng, operation, 1550, 509)  # enough work for three threads
+    expected = outcome(native, operation, given)
+    for threads, skew in ((2, 0), (64, 48)):
+        same = outcome(load(native.name, threads), operation, given, skew) == expected
+        assert same, threads

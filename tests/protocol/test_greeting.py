@@ -1,0 +1,84 @@
+"""The time that the cloud proposes, and the rows' keys that the greeting covers."""
+
+import pytest
+
+from partialgc_protocol.errors import Aborted, Failed, Rejected
+from partialgc_protocol.greeting import MAX_SKEW, PROPOSAL, TIME_KIND
+from tests.protocol.cut_and_choose.tampering import overwrite
+from tests.protocol.harness import frame
+
+NOW = 1_800_000_000
+
+
+def at(lottery, generator=NOW, cloud=NOW, last=0, program="clock"):
+    session = lottery.session(program).change("generator", clock=generator, last_time=last)
+    return session.change("cloud", clock=cloud, last_time=last)
+
+
+def proposing(time):
+    return {TIME_KIND: overwrite(0, PROPOSAL.pack(time))}
+
+
+def assert_stops_unspent(session, error, words):
+    assert session.ends == (error, Failed)
+    assert words in str(session.generator.error)
+    assert "spend" not in session.generator.log
+
+
+@pytest.mark.parametrize("ahead", [-MAX_SKEW, 0, MAX_SKEW])
+def test_the_time_is_the_clouds_clock_if_that_is_near_the_generators(lottery, ahead):
+    session = at(lottery, cloud=NOW + ahead).attempt()
+    assert session.commit() == (NOW + ahead, 0)
+    assert session.generator.tentative.time == session.cloud.tentative.time == NOW + ahead
+
+
+def test_the_time_stands_still_while_the_clouds_clock_is_behind_the_last(lottery):
+    assert at(lottery, last=NOW + 5).attempt().commit() == (NOW + 5, 0)
+
+
+@pytest.mark.parametrize("time", [0, NOW - 61, NOW + 61, NOW + (1 << 40), (1 << 64) - 1])
+def test_a_time_that_is_over_a_minute_off_fails(lottery, time):
+    session = at(lottery).attempt(cloud_sends=proposing(time))
+    assert_stops_unspent(session, Failed, "more than 60 seconds apart")
+
+
+def test_a_time_before_the_last_fails(lottery):
+    session = at(lottery, last=NOW).attempt(cloud_sends=proposing(NOW - 1))
+    assert_stops_unspent(session, Failed, "before the computation's last")
+
+
+def test_clocks_that_were_both_set_back_are_not_said_to_differ(lottery):
+    session = at(lottery, last=NOW + 61).attempt()
+    assert_stops_unspent(session, Failed, "clock is behind the computation's last time")
+
+
+@pytest.mark.parametrize(("kind", "size"), [(TIME_KIND, 7), (TIME_KIND, 9), (TIME_KIND + 1, 8)])
+def test_a_proposal_of_another_length_or_kind_is_rejected(lottery, kind, size):
+    session = at(lottery).attempt(cloud_sends={TIME_KIND: lambda _: frame(kind, bytes(size))})
+    assert_stops_unspent(session, Rejected, "message")
+
+
+def test_a_generator_that_enters_another_time_than_the_proposed_is_caught(lottery):
+    """It is as if the proposal changed on its way."""
+    session = at(lottery).attempt(cloud_sends=proposing(NOW + 1))
+    assert session.ends[1] is Aborted
+
+
+def test_a_stage_that_does_not_read_the_time_ignores_the_clocks(lottery):
+    session = at(lottery, cloud=0, last=NOW + 999, program="draw").attempt()
+    assert session.ends == (None, None)
+    assert session.generator.tentative.time is session.cloud.tentative.time is None
+
+
+@pytest.mark.parametrize("program", ["clock", "draw", "add"])
+def test_the_cost_counts_the_time_and_the_random_bits(lottery, program):
+    session = lottery.session(program).attempt()
+    sent = session.generator.bytes_written + session.cloud.bytes_written
+    assert sent == lottery.engine.link_bytes(lottery.manifest, session.stage)
+
+
+def test_servers_that_mean_different_rows_fail_before_either_spends(lottery):
+    session = lottery.session("draw").change("generator", rows={"row": b"a"})
+    session.change("cloud", rows={"row": b"b"}).attempt()
+    assert session.ends == (Failed, Failed)
+    assert "spend" not in session.generator.log + session.cloud.log

@@ -1,0 +1,131 @@
+"""An attempt looks again before each step, since anything may have happened since the last."""
+
+import pytest
+
+from computations.rules import computations
+from tests.support import cheats
+from tests.support.cheats import play
+from tests.support.races import (
+    befall,
+    just_before,
+    pending,
+    second_stage,
+    stall,
+)
+from workers import link
+from workers.attempt import Attempt
+
+
+@pytest.mark.parametrize("role", ["generator", "cloud"])
+def test_a_second_set_up_or_an_older_version_fails_the_session(world, ledger, monkeypatch, role):
+    ledger.run("add", amount=1)
+    for claim in ({"version": 0, "keys": b"", "saved": {}}, {"version": 1}):
+        with monkeypatch.context() as patch:
+            cheats.alter_job(patch, role, **claim)
+            submission = ledger.submit("add", amount=1)
+            world.settle()
+        assert submission.statuses == ("failed", "failed")
+        assert ledger.statuses == ("paused", "paused")
+        for site in world.sites:
+            with site.bound():
+                computations.resume(ledger.id)
+    assert ledger.run("report") == {"total": 101, "count": 2}
+
+
+REFUSALS = {
+    "new holder": "the {}'s worker lost its lease",
+    "cancel": "the session is cancelled at the {}",
+    "new attempt": "the session is running at the {}",
+}
+
+
+@pytest.mark.parametrize("what", REFUSALS)
+@pytest.mark.parametrize("step", ["spend", "hold"])
+def test_an_attempt_that_was_overtaken_neither_spends_nor_holds(
+    world, fresh, site, monkeypatch, step, what
+):
+    submission = fresh.submit("add", amount=1)
+    ends = just_before(monkeypatch, site, Attempt, step, befall(submission, site, what))
+    world.drain()
+    assert ends == [REFUSALS[what].format(site.role)]
+    assert submission.row(site).spent == (step == "hold")
+    assert (fresh.versions, site.blobs()) == ((0, 0), [])
+
+
+def test_an_attempt_does_not_spend_what_is_spent(world, fresh, site, monkeypatch):
+    submission = fresh.submit("add", amount=1)
+    just_before(monkeypatch, site, Attempt, "spend", befall(submission, site, "spend"))
+    world.settle()
+    assert submission.statuses == ("failed", "failed")
+    assert submission.at(site)["reason"] == "the submission has already served an attempt"
+
+
+def test_a_stage_whose_run_expired_during_the_attempt_is_not_held(world, fresh, site, monkeypatch):
+    submission = fresh.submit("in_stages", **second_stage(fresh))
+    ends = just_before(monkeypatch, site, Attempt, "hold", befall(submission, site, "run expires"))
+    world.drain()
+    assert ends == ["its run has not started, or was cancelled or has expired"]
+    assert (submission.statuses, fresh.versions) == (("failed", "failed"), (1, 1))
+
+
+@pytest.mark.parametrize("use", ["write", "read_into"])
+def test_a_stalled_worker_neither_writes_to_the_link_nor_acts_on_what_it_reads(
+    world, fresh, site, monkeypatch, use
+):
+    submission = fresh.submit("add", amount=1)
+    ends = just_before(monkeypatch, site, Attempt, use, lambda: stall(monkeypatch, site))
+    world.drain()
+    assert ends == [f"the {site.role}'s worker lost its lease"]
+    assert (submission.row(site).status, submission.row(site).spent) == ("failed", False)
+
+
+def test_an_attempt_that_was_replaced_does_not_end_the_session(world, fresh, monkeypatch):
+    site, submission = world.generator, fresh.submit("add", amount=1)
+    just_before(monkeypatch, site, Attempt, "spend", befall(submission, site, "new attempt"))
+    with cheats.withholding(world, "discard"):
+        world.drain()
+    assert submission.statuses == ("running", "failed")
+
+
+def test_an_error_after_the_attempt_is_held_does_not_discard_it(world, fresh, site, monkeypatch):
+    def then_break(honest, *arguments):
+        honest(*arguments)
+        raise link.LinkDown("the link between the sites broke")
+
+    play(monkeypatch, site.role, then_break)
+    submission, _ = pending(fresh, amount=1)
+    world.settle()
+    assert submission.output() == {"total": 1}
+
+
+def test_an_error_of_any_kind_fails_the_session_and_shows_only_its_type(
+    world, fresh, site, monkeypatch
+):
+    def crash(*arguments):
+        raise KeyError("a secret")
+
+    play(monkeypatch, site.role, crash)
+    submission = fresh.submit("add", amount=1)
+    world.drain()
+    assert submission.statuses == ("failed", "failed")
+    assert submission.at(site)["reason"] == f"the {site.role} hit an error (KeyError)"
+
+
+def test_a_computation_deleted_during_an_attempt_keeps_nothing(world, fresh, site, monkeypatch):
+    submission = fresh.submit("add", amount=1)
+    ends = just_before(monkeypatch, site, Attempt, "hold", befall(submission, site, "delete"))
+    world.drain()
+    assert (ends, site.blobs()) == (["the computation was deleted"], [])
+
+
+@pytest.mark.parametrize("end", ["held", "failed"])
+def test_the_generators_lease_is_free_before_its_link_closes(world, fresh, monkeypatch, end):
+    """The cloud's next call may come at once."""
+    site, submission, holders = world.generator, fresh.submit("add", amount=1), []
+    if end == "failed":
+        just_before(monkeypatch, site, Attempt, "spend", befall(submission, site, "cancel"))
+    just_before(
+        monkeypatch, site, link.Link, "close", lambda: holders.append(fresh.row(site).lease_holder)
+    )
+    world.drain()
+    assert holders == [None]

@@ -1,0 +1,48 @@
+"""What the cloud does, and does not do, on the generator's word."""
+
+import pytest
+
+from computations.peer.messages import Answer
+from computations.rules.statuses import Status
+from tests.support.races import (
+    befall,
+    change,
+    verbs,
+)
+from workers import queue
+
+
+def test_the_generators_word_of_an_abort_ends_the_computation(world, fresh):
+    submission = fresh.submit("report")
+    befall(submission, world.generator, "abort")()
+    world.drain()
+    assert (fresh.statuses, submission.statuses) == (("aborted", "aborted"),) * 2
+
+
+def test_the_generator_cannot_claim_a_commit_that_was_never_asked_for(world, fresh):
+    submission = fresh.submit("report")
+    change(submission, world.generator, status=Status.SUCCEEDED)
+    world.drain()
+    found = submission.at(world.cloud)
+    assert found["status"] == "failed"
+    assert found["reason"] == "the generator claims a commit that the cloud never asked for"
+
+
+@pytest.mark.parametrize(
+    ("status", "word"), [("running", "waiting"), ("prepared", "failed"), ("cancelled", "failed")]
+)
+def test_a_late_word_changes_no_session_that_is_spent_held_or_ended(world, fresh, status, word):
+    site, submission = world.cloud, fresh.submit("report")
+    stale = submission.row(site)
+    change(submission, site, status=status, spent=True)
+    with site.bound():
+        queue.heed(stale, Answer(Status(word), "a late word"))
+    row = submission.row(site)
+    assert (row.status, row.reason, row.retry_at) == (status, "", None)
+
+
+def test_the_generator_is_not_asked_to_start_a_half_that_the_cloud_cannot_open(world, fresh):
+    submission = fresh.submit("report")
+    change(submission, world.cloud, half=b"damaged")
+    world.drain()
+    assert (verbs(world), submission.statuses) == (["discard"], ("failed", "failed"))

@@ -1,0 +1,140 @@
+"""The cloud's commits and reports, when the generator lies or something happens meanwhile."""
+
+import pytest
+
+from computations.peer import client
+from computations.peer.messages import Answer
+from computations.rules import computations
+from computations.rules.statuses import Status
+from tests.support import cheats
+from tests.support.cheats import flipped, with_fields
+from tests.support.people import ok
+from tests.support.races import (
+    befall,
+    change,
+    change_computation,
+    just_before,
+    pending,
+    stall,
+    verbs,
+)
+from workers import settling
+
+
+def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch):
+    cheats.alter_calls(monkeypatch, "commit", reply=with_fields(decoding=flipped))
+    submission = ledger.submit("add", amount=1)
+    world.settle()
+    assert submission.at(world.cloud)["status"] == "aborted"
+    assert submission.at(world.cloud)["output"] is None
+    assert ledger.statuses == ("aborted", "aborted")
+
+
+@pytest.mark.parametrize(
+    "answer", [Answer(Status.SUCCEEDED, decoding=b"short"), Answer(Status.PENDING)]
+)
+def test_a_prepared_cloud_starts_nothing_until_it_is_answered(world, ledger, monkeypatch, answer):
+    with monkeypatch.context() as patch:
+        cheats.alter_calls(patch, "commit", reply=lambda _: answer)
+        first, second = ledger.submit("add", amount=1), ledger.submit("add", amount=2)
+        world.drain()
+        world.tick(60)
+        assert first.at(world.cloud)["status"] == "prepared"
+        assert second.statuses == ("waiting", "waiting")
+        assert ok(first.by.ask(world.cloud, "DELETE", first.path))["status"] == "prepared"
+    world.settle()
+    assert (first.output(), second.output()) == ({"total": 101}, {"total": 103})
+
+
+def test_a_cloud_whose_worker_died_does_not_offer_a_spent_half_again(world, ledger, monkeypatch):
+    """Even to a generator that would take it: a second audit would leak the cloud's share."""
+    submission = ledger.submit("add", amount=1)
+    world.cloud.on_step = lambda step, _: step == "save a blob" and world.cloud.crash()
+    world.drain()
+    world.cloud.on_step = None
+    world.calls.clear()
+    world.settle()
+    assert [verb for verb, *_ in world.calls] == ["discard"]
+    assert submission.statuses == ("failed", "failed")
+
+
+def test_an_answer_that_is_no_end_leaves_the_cloud_prepared(world, fresh, monkeypatch):
+    cheats.alter_calls(monkeypatch, "commit", reply=lambda _: Answer(Status.WAITING))
+    first, second = fresh.submit("report"), fresh.submit("report")
+    world.drain()
+    assert first.at(world.cloud)["status"] == "prepared"
+    assert second.at(world.cloud)["reason"] == (
+        "an earlier session cannot commit: the generator neither commits it nor discards it"
+    )
+
+
+def test_a_worker_that_lost_its_lease_leaves_the_commit_to_the_next(world, fresh, monkeypatch):
+    submission = fresh.submit("add", amount=1)
+    with monkeypatch.context() as patch:
+        cheats.alter_calls(patch, "commit", reply=lambda it: stall(patch, world.cloud) or it)
+        world.drain()
+    assert submission.statuses == ("succeeded", "prepared")
+    world.settle()
+    assert submission.output() == {"total": 1}
+
+
+def test_an_abort_that_overtakes_the_commits_answer_gives_no_output(world, fresh, monkeypatch):
+    site, submission = world.cloud, fresh.submit("add", amount=1)
+    ends = just_before(monkeypatch, site, settling, "_finish", befall(submission, site, "abort"))
+    world.drain()
+    assert (ends, submission.statuses) == ([None], ("succeeded", "aborted"))
+    assert (submission.at(site)["output"], fresh.versions) == (None, (1, 0))
+
+
+def test_the_cloud_commits_only_on_the_version_that_it_has_then(world, fresh, monkeypatch):
+    site, submission = world.cloud, fresh.submit("add", amount=1)
+    ends = just_before(
+        monkeypatch, site, settling, "_finish", lambda: change_computation(site, version=5)
+    )
+    world.drain()
+    assert ends == ["the attempt's base version is no longer current at the cloud"]
+    assert submission.at(site)["status"] == "prepared"
+
+
+def test_a_commit_answered_with_an_abort_ends_the_computation(world, fresh, monkeypatch):
+    submission, _ = pending(fresh, amount=1)
+    abort = befall(submission, world.generator, "abort")
+    abort()
+    ends = just_before(monkeypatch, world.cloud, settling, "_give_up", abort)
+    world.settle()
+    assert (ends, fresh.statuses) == ([None], ("aborted", "aborted"))
+
+
+@pytest.mark.parametrize("spent", [False, True])
+def test_a_session_cancelled_during_its_recovery_stays_cancelled(world, fresh, monkeypatch, spent):
+    site, submission = world.cloud, fresh.submit("report")
+    change(submission, site, status=Status.RUNNING, spent=spent)
+    ends = just_before(monkeypatch, site, settling, "_recover", befall(submission, site, "cancel"))
+    world.settle()
+    assert (ends, submission.statuses) == ([None], ("cancelled", "cancelled"))
+
+
+def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh):
+    submission = fresh.submit("report")
+    change(submission, world.generator, status=Status.REJECTED, reason="a wrong audit")
+    change(submission, world.cloud, status=Status.FAILED, owed=True)
+    world.settle()
+    assert submission.statuses == ("rejected", "rejected")
+    assert submission.at(world.cloud)["reason"] == "a wrong audit"
+
+
+def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkeypatch):
+    site, submission = world.cloud, fresh.submit("report")
+    change(submission, site, status=Status.FAILED, owed=True)
+    just_before(
+        monkeypatch, site, client, "call", lambda: change(submission, site, status=Status.REJECTED)
+    )
+    world.settle()
+    assert submission.statuses == ("rejected", "rejected")
+
+
+def test_an_abort_is_told_at_once(world, fresh):
+    with world.cloud.bound():
+        computations.abort(fresh.id, tell_peer=True)
+    world.drain()
+    assert (verbs(world), fresh.statuses) == (["abort"], ("aborted", "aborted"))

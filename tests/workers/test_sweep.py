@@ -1,0 +1,127 @@
+"""The sweep ends only what is still stale once it has the lock."""
+
+from uuid import uuid4
+
+import pytest
+
+from computations.rules.statuses import Status
+from computations.site import blobs, broker
+from tests.support.cheats import as_cloud
+from tests.support.races import (
+    change,
+    change_computation,
+    just_before,
+    pending,
+    second_stage,
+)
+from workers import sweep
+
+
+def test_the_sweep_deletes_only_old_blobs_that_no_row_names(world, ledger, site):
+    kept = site.blobs()
+    with site.bound():
+        blobs.write(blobs.new_name(blobs.LABELS), b"orphan")
+        sweep.delete_orphans()
+        assert len(site.blobs()) == len(kept) + 1
+        world.now = site.conf.after(2 * 3600)
+        sweep.delete_orphans()
+    assert site.blobs() == kept
+    assert len(site.blobs(blobs.BUNDLES)) == 1
+
+
+def sweep_after(world, site, seconds):
+    world.now = site.conf.after(seconds)
+    with site.bound():
+        sweep.sweep()
+
+
+def test_a_session_that_starts_as_it_would_expire_goes_on(world, fresh, monkeypatch):
+    site, submission = world.cloud, fresh.submit("report")
+    just_before(
+        monkeypatch,
+        site,
+        sweep,
+        "locked_session",
+        lambda: change(submission, site, status=Status.RUNNING),
+    )
+    sweep_after(world, site, 25 * 3600)
+    assert submission.row(site).status == "running"
+
+
+def test_a_pending_session_expires_only_with_its_whole_group(world, fresh):
+    site, attempt, group = world.generator, uuid4(), []
+    for turn in range(2):
+        group.append(fresh.submit("report"))
+        change(group[-1], site, status=Status.PENDING, attempt=attempt, turn=turn)
+    change(group[0], site, created_at=site.conf.after(-25 * 3600))
+    sweep_after(world, site, 1)
+    assert [each.row(site).status for each in group] == ["pending", "pending"]
+    sweep_after(world, site, 25 * 3600)
+    assert [each.row(site).status for each in group] == ["expired", "expired"]
+
+
+def test_a_prepared_stage_and_its_run_outlast_any_wait(world, fresh):
+    stage = second_stage(fresh)
+    submission, commit = pending(fresh, "in_stages", **stage)
+    as_cloud(world, "commit", commit)
+    sweep_after(world, world.cloud, 25 * 3600)
+    assert submission.statuses == ("succeeded", "prepared")
+    assert fresh.row(world.cloud).run_id == stage["run"]
+
+
+def test_a_run_that_advances_as_it_would_expire_goes_on(world, fresh, monkeypatch):
+    site, stage = world.cloud, second_stage(fresh)
+    just_before(
+        monkeypatch,
+        site,
+        sweep,
+        "locked",
+        lambda: change_computation(site, run_until=site.conf.after(60)),
+    )
+    sweep_after(world, site, 3600)
+    assert fresh.row(site).run_id == stage["run"]
+
+
+def test_the_generator_fails_a_running_session_only_once_its_lease_is_out(
+    world, fresh, monkeypatch
+):
+    site, submission = world.generator, fresh.submit("report")
+    change(submission, site, status=Status.RUNNING)
+    change_computation(site, lease_until=site.conf.after(12))
+    locks = just_before(monkeypatch, site, sweep, "locked_session", lambda: None)
+    sweep_after(world, site, 11)
+    assert (submission.row(site).status, locks) == ("running", [])
+    sweep_after(world, site, 1)
+    assert submission.row(site).reason == "the generator's worker stopped"
+
+
+@pytest.mark.parametrize("status", ["running", "pending"])
+def test_a_worker_that_comes_back_as_it_is_given_up_keeps_its_session(
+    world, fresh, monkeypatch, status
+):
+    def come_back():
+        change(submission, site, status=status)
+        if status == "running":
+            change_computation(site, lease_until=site.conf.after(12))
+
+    site, submission = world.generator, fresh.submit("report")
+    change(submission, site, status=Status.RUNNING)
+    just_before(monkeypatch, site, sweep, "locked_session", come_back)
+    sweep_after(world, site, 0)
+    assert submission.row(site).status == status
+
+
+@pytest.mark.parametrize("obstacle", ["lease", "backlog"])
+def test_the_sweep_enqueues_nothing_that_no_worker_could_take(world, fresh, monkeypatch, obstacle):
+    site = world.cloud
+    fresh.submit("report")
+    site.conf.broker.messages.clear()
+    with monkeypatch.context() as patch:
+        if obstacle == "lease":
+            change_computation(site, lease_until=site.conf.after(12))
+        else:
+            patch.setattr(site.conf.broker, "backlog", lambda: 1000)
+        sweep_after(world, site, 0)
+    assert site.conf.broker.messages == []
+    sweep_after(world, site, 12)
+    assert site.conf.broker.messages == [(broker.SERVE, str(fresh.id))]

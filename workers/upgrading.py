@@ -1,0 +1,50 @@
+"""The cloud's part in an upgrade. Like a commit, it is asked for until it is answered."""
+
+from computations.models import Upgrade
+from computations.peer import client
+from computations.peer.messages import DoUpgrade, Verdict
+from computations.rules import upgrades
+from computations.rules.leases import Lease
+from computations.rules.locks import locked
+from computations.rules.refusals import Refusal
+from computations.rules.statuses import UNDER_WAY, Step
+from computations.site import prebuilt_sql
+from partialgc_protocol.errors import InvalidValue
+
+DUE = (Step.ORDERED, Step.PREPARED)
+
+
+def settle(lease: Lease) -> None:
+    """No attempt may be held. Raises if the answer is not in, and then none may start."""
+    for due in prebuilt_sql.rows(Upgrade, computation=lease.computation, status=DUE):
+        if request := _prepare(lease, due):
+            _finish(due, client.call("upgrade", request, Verdict))
+
+
+def _prepare(lease: Lease, due: Upgrade) -> DoUpgrade | None:
+    with locked(lease.computation) as computation:
+        upgrade = upgrades.find(computation, due.uuid)
+        if upgrade.status == Step.ORDERED and computation.lease_holder == lease.holder:
+            try:
+                upgrades.check(upgrade)
+            except (Refusal, InvalidValue) as error:
+                upgrades.move(upgrade, Step.FAILED, str(error))
+            else:
+                upgrades.move(upgrade, Step.PREPARED)
+    if upgrade.status != Step.PREPARED:
+        return None
+    terms = upgrade.source_id, upgrade.application_id, upgrade.drop
+    return DoUpgrade(computation.pk, upgrade.uuid, *terms, computation.version)
+
+
+def _finish(due: Upgrade, verdict: Verdict) -> None:
+    if verdict.status in UNDER_WAY:
+        raise client.PeerUnavailable("the generator neither does the upgrade nor refuses it")
+    with locked(due.computation_id) as computation:
+        upgrade = upgrades.find(computation, due.uuid)
+        if upgrade.status != Step.PREPARED:
+            return
+        if verdict.status == Step.DONE:
+            upgrades.commit(upgrade)
+        else:
+            upgrades.move(upgrade, Step.FAILED, f"the generator refused: {verdict.reason}")
