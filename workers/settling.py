@@ -5,6 +5,7 @@ It is the same after an attempt as after a crash, and every step can be repeated
 
 import logging
 from collections.abc import Mapping
+from typing import NoReturn
 from uuid import UUID
 
 from computations.models import Computation, Session
@@ -25,8 +26,9 @@ from computations.rules.leases import Lease
 from computations.rules.statuses import UNCOMMITTED, Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site
-from partialgc_protocol.engine import Outputs
+from partialgc_protocol.engine import MAX_GROUP, Outputs
 from partialgc_protocol.errors import Aborted, Error, Failed, Rejected
+from partialgc_protocol.ports import pieces
 from workers import queue, upgrading
 
 log = logging.getLogger(__name__)
@@ -74,6 +76,8 @@ def _commit(lease: Lease, group: Group) -> None:
         answer = client.call("commit", request, Answer)
         lease.check()
         if answer.status == Status.SUCCEEDED:
+            if not answer.decoding:
+                _fall_behind(first)
             decodings = [answer.decoding, *(_decoding(it, answer.company) for it in group[1:])]
             _finish(group, list(map(computation.engine.finish, closings, decodings)))
         else:
@@ -83,6 +87,17 @@ def _commit(lease: Lease, group: Group) -> None:
     except (Failed, Rejected) as error:
         # The generator may have committed, so the attempt stays until the cause is mended.
         raise Stuck(f"an earlier session cannot commit: {error}") from None
+
+
+def _fall_behind(prepared: Session) -> NoReturn:
+    """The generator erases decoding bits only after the cloud's commit, so the cloud went back.
+
+    The generator cannot tell, since a late copy of an honest call looks the same to it.
+    """
+    id_, reason = prepared.computation_id, computations.DIVERGED
+    computations.diverge(id_)
+    client.call("discard", Discard(id_, prepared.uuid, Status.FAILED, reason, True), Answer)
+    raise Failed(reason)
 
 
 def _decoding(session: Session, company: Mapping[UUID, Standing]) -> bytes:
@@ -121,12 +136,15 @@ def _give_up(group: Group, answer: Answer) -> None:
 
 
 def _owed(lease: Lease) -> list[list[Session]]:
-    """Those of one attempt go in one call. A peer that knows no groups never has two in one."""
+    """Those of one attempt go in one call, and so do those that never had one.
+
+    Or a member who submits and cancels could keep the worker telling of that alone.
+    """
     calls: dict[object, list[Session]] = {}
     for session in prebuilt_sql.rows(Session, computation=lease.computation, owed=True):
-        key = session.attempt or session.pk, session.status == Status.SUCCEEDED
+        key = session.attempt, session.status == Status.SUCCEEDED
         calls.setdefault(key, []).append(session)
-    return list(calls.values())
+    return [alike[span] for alike in calls.values() for span in pieces(len(alike), MAX_GROUP)]
 
 
 def _deliver(group: Group) -> None:
@@ -156,9 +174,13 @@ def _discard(group: Group) -> None:
     answer = client.call("discard", discard, Answer)
     if answer.diverged:
         computations.diverge(first.computation_id)
-    for status in {session.status for session in group}:
-        alike = tuple(session.pk for session in group if session.status == status)
-        prebuilt_sql.update(Session, {"owed": False}, pk=alike, status=status)
     words = {**answer.company, first.uuid: answer}
-    failed = [it for it in group if it.status == Status.FAILED and it.uuid in words]
+    told = [session for session in group if session.uuid in words]
+    for status in {session.status for session in told}:
+        alike = tuple(session.pk for session in told if session.status == status)
+        prebuilt_sql.update(Session, {"owed": False}, pk=alike, status=status)
+    failed = [session for session in told if session.status == Status.FAILED]
     queue.heed_all({it: words[it.uuid] for it in failed if words[it.uuid].status in UNCOMMITTED})
+    for session in group:
+        if session.uuid not in words:  # as at a peer that knows no groups
+            _discard([session])

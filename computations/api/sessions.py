@@ -95,7 +95,7 @@ class SessionDetail(SessionView):
             " two keys name one row that the program saves.",
             403: "The caller is not the member in the header, or may not run the program.",
             409: "The id names another submission, or the computation has ended, was upgraded, or"
-            " has diverged.",
+            " has diverged. In the last two cases, the session is kept as `rejected`.",
             429: "The member has too many sessions waiting, or the cloud's queue is full. Nothing"
             " was stored. Send it again after `Retry-After` seconds.",
         },

@@ -1,9 +1,9 @@
-"""Taking this site's half of a submission. What is refused here is never stored."""
+"""Taking this site's half of a submission. A half that is refused here is never stored."""
 
 import hashlib
 import hmac
 
-from computations.models import Computation, Member, Session
+from computations.models import Computation, Member, Session, manifest_of
 from computations.rules import places, retention, rows, sessions
 from computations.rules.locks import locked
 from computations.rules.refusals import (
@@ -14,10 +14,11 @@ from computations.rules.refusals import (
     Refusal,
     Upgraded,
 )
+from computations.rules.statuses import Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol import evaluator
-from partialgc_protocol.circuits.manifest import Stage, width
+from partialgc_protocol.circuits.manifest import Manifest, Stage, width
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.evaluator.header import VERSION, Header
 
@@ -34,11 +35,10 @@ def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
             return known, False
         retention.refuse_pruned(computation, header.session)
         sessions.require_alive(computation)
-        if computation.has_diverged:
-            raise Diverged(f"the computation is paused at the {site().role}: {computation.reason}")
-        _check_lengths(_stage(computation, member, header), header, half)
-        rows.check_keys(computation.manifest, header)
-        places.check_room(member)
+        application = _application(computation, header)
+        manifest = manifest_of(application)
+        _check_lengths(_stage(manifest, computation, member, header), header, half)
+        rows.check_keys(manifest, header)
         session = Session(
             computation=computation,
             uuid=header.session,
@@ -49,12 +49,31 @@ def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
             fingerprint=fingerprint,
             created_at=site().now(),
         )
-        session.seal("half", half)
+        refusal = _obstacle(computation, application)
+        if refusal is None:
+            _enqueue(session, half)
+            return session, True
+        # The obstacle may pass, but the client takes a refusal as final. So the id is used up.
         prebuilt_sql.insert(session)
-        # A worker that holds the lease looks for more work as it lets go.
-        if site().is_cloud and not computation.is_leased:
-            sessions.call_worker(computation)
-    return session, True
+        sessions.end(session, Status.REJECTED, str(refusal), tell_peer=False)
+    raise refusal
+
+
+def _obstacle(computation: Computation, application: str) -> Refusal | None:
+    if computation.has_diverged:
+        return Diverged(f"the computation is paused at the {site().role}: {computation.reason}")
+    if application != computation.application_id:
+        return Upgraded(sessions.outdated(computation.application_id))
+    return None
+
+
+def _enqueue(session: Session, half: bytes) -> None:
+    places.check_room(session.member)
+    session.seal("half", half)
+    prebuilt_sql.insert(session)
+    # A worker that holds the lease looks for more work as it lets go.
+    if site().is_cloud and not session.computation.is_leased:
+        sessions.call_worker(session.computation)
 
 
 def _check_caller(member: Member, header: Header) -> None:
@@ -64,14 +83,18 @@ def _check_caller(member: Member, header: Header) -> None:
         raise Forbidden("the header's evaluator and member number are not this token's")
 
 
-def _stage(computation: Computation, member: Member, header: Header) -> Stage:
+def _application(computation: Computation, header: Header) -> str:
+    """The one, past or present, that the submission was made for."""
     if header.version != VERSION:
         raise Refusal(f"this site speaks protocol version {VERSION}, not {header.version}")
-    if computation.application_under(header.definition) not in (None, computation.application_id):
-        raise Upgraded(sessions.outdated(computation.application_id))
-    if (header.computation, header.definition) != (computation.id, computation.definition):
+    application = computation.application_under(header.definition)
+    if header.computation != computation.id or application is None:
         raise Refusal("the header's computation or definition is not this one")
-    program = computation.manifest.program(header.program)
+    return application
+
+
+def _stage(manifest: Manifest, computation: Computation, member: Member, header: Header) -> Stage:
+    program = manifest.program(header.program)
     if program.owner_only and member.user_id != computation.owner_id:
         raise Forbidden(f"only the computation's owner may run {program.name!r}")
     if header.stage >= len(program.stages):

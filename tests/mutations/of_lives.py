@@ -10,6 +10,22 @@ retention = tests_in("computations/rules/test_retention")
 
 LIVES = [
     Mutation(
+        "computations/rules/submissions.py",
+        "application != computation.application_id",
+        upgrades("a_session_for_the_old_application_never_runs_and_is_told_why"),
+    ),
+    Mutation(
+        "computations/rules/submissions.py",
+        "prebuilt_sql.insert(session)\n        sessions.end(",
+        restores("both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it"),
+        "raise refusal\n        sessions.end(",
+    ),
+    Mutation(
+        "workers/settling.py",
+        "not answer.decoding",
+        restores("both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit"),
+    ),
+    Mutation(
         "computations/rules/guests.py",
         "not hmac.compare_digest(found.digest, tokens.digest(secret))",
         guests("a_site_stores_no_secret_and_cannot_join_at_the_other_with_its_own"),

@@ -87,7 +87,7 @@ _ROWS = [
     ),
     Mutation(
         "computations/rules/submissions.py",
-        "rows.check_keys(computation.manifest, header)",
+        "rows.check_keys(manifest, header)",
         rows("two_keys_for_one_row_are_refused_if_the_program_saves_it[cloud]"),
     ),
     Mutation(

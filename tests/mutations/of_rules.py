@@ -474,15 +474,14 @@ RULES = [
     ),
     Mutation(
         SUBMISSIONS,
-        "(header.computation, header.definition)",
+        "header.computation != computation.id",
         sessions_api("a_wrong_field_is_named_and_nothing_is_stored[computation--]"),
-        "(computation.id, header.definition)",
     ),
     Mutation(
         SUBMISSIONS,
-        "(header.computation, header.definition)",
+        "computation.application_under(header.definition)",
         sessions_api("a_wrong_field_is_named_and_nothing_is_stored[definition--]"),
-        "(header.computation, computation.definition)",
+        "computation.application_id",
     ),
     Mutation(
         SUBMISSIONS,

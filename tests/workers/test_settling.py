@@ -58,6 +58,20 @@ def test_a_cloud_whose_worker_died_does_not_offer_a_spent_half_again(world, ledg
     assert submission.statuses == ("failed", "failed")
 
 
+@pytest.mark.parametrize(("knows_groups", "calls"), [(True, 2), (False, 5)])
+def test_cancelled_sessions_are_told_of_together(world, ledger, monkeypatch, knows_groups, calls):
+    monkeypatch.setattr(settling, "MAX_GROUP", 3)
+    if not knows_groups:
+        cheats.alter_calls(monkeypatch, "discard", request=with_fields(company=lambda _: {}))
+    cancelled = [ledger.submit("add", amount=1) for _ in range(5)]
+    for it in cancelled:
+        ok(it.by.ask(world.cloud, "DELETE", it.path))
+    world.calls.clear()
+    world.settle()
+    assert [verb for verb, *_ in world.calls] == ["discard"] * calls
+    assert {it.statuses for it in cancelled} == {("cancelled", "cancelled")}
+
+
 def test_an_answer_that_is_no_end_leaves_the_cloud_prepared(world, fresh, monkeypatch):
     cheats.alter_calls(monkeypatch, "commit", reply=lambda _: Answer(Status.WAITING))
     first, second = fresh.submit("report"), fresh.submit("report")

@@ -71,15 +71,36 @@ def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(w
     world.settle()
     assert shown(ledger) == [("paused", computations.DIVERGED)] * 2
     assert not {*first.statuses, *second.statuses} - {"failed", "cancelled"}
+    turned_away = ledger.prepare("add", amount=1000)
     for each in world.sites:
-        answer = refused(ledger.prepare("report").put(each), 409, "from a backup")
+        answer = refused(turned_away.put(each), 409, "from a backup")
         assert answer["type"] == "urn:partialgc:diverged"
     latest()
     for each in world.sites:
         with each.bound():
             computations.resume(ledger.id)
     assert shown(ledger) == [("active", "")] * 2
+    # The restored site has forgotten its refusal, and its peer has not.
+    again = [ok(turned_away.put(each))["status"] for each in world.sites]
+    assert again == ["waiting" if each is site else "rejected" for each in world.sites]
     assert ledger.run("report")["total"] == 101
+
+
+@both_engines
+def test_both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit(world, ledger):
+    held, _ = pending(ledger, amount=1)
+    old = back_up(world.cloud)
+    world.settle()
+    ledger.run("add", amount=1)
+    latest = back_up(world.cloud)
+    old()
+    world.tick(60)
+    assert shown(ledger) == [("paused", computations.DIVERGED)] * 2
+    assert held.statuses == ("succeeded", "prepared")
+    latest()
+    with world.generator.bound():
+        computations.resume(ledger.id)
+    assert ledger.run("report")["total"] == 102
 
 
 def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):

@@ -19,7 +19,13 @@ from partialgc import (
     Upgraded,
 )
 from partialgc.client import asking
-from tests.partialgc.client.support import CIRCUITS, HangUp, either_site_lies, is_record
+from tests.partialgc.client.support import (
+    CIRCUITS,
+    HangUp,
+    either_site_lies,
+    is_record,
+    labels_missing,
+)
 from tests.support.engines import both_engines
 
 
@@ -138,6 +144,25 @@ def test_tickets_keep_the_application_that_they_were_made_for(
         assert (end.value.counted, end.value.status) == (False, "rejected")
         assert isinstance(end.value, Upgraded)
     assert computation.run("tick") == {"by_10": 11}
+
+
+def test_a_ticket_that_an_upgrade_ended_stays_dead_if_the_upgrade_is_undone(
+    sites, host, computation, sides, approved, path
+):
+    computation.run("tick")
+    with labels_missing(sites.cloud):
+        computation.submit("tick").save(path)
+        with pytest.raises(SessionEnded):  # Sessions run in order, so its first try has failed.
+            computation.run("tick")
+    computation.upgrade()
+    with pytest.raises(SessionEnded, match="never will"):
+        host.load_ticket(path).result()
+    computation.propose(OLD)
+    sides.approve(OLD)
+    computation.upgrade()
+    with pytest.raises(SessionEnded, match="never will"):
+        host.load_ticket(path).result()
+    assert computation.run("tick") == {"by_1": 2}
 
 
 def test_whoever_opened_the_old_application_never_gets_the_new(
