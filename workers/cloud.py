@@ -64,6 +64,7 @@ def _attempt(lease: Lease, group: Group) -> None:
             link = listener.accept(id_)
     except LinkDown as error:
         queue.heed_all({session: Standing(Status.WAITING, str(error)) for session in group})
+        queue.set_all_aside(lease.computation, str(error))
     except (Rejected, Failed) as error:
         with locked_group(group) as current:
             # The others have ended already, each for its own reason.

@@ -4,6 +4,7 @@ import pytest
 
 from computations.rules import computations
 from tests.support.people import ok
+from workers import cloud, link
 
 
 def test_sessions_run_in_the_order_in_which_they_reached_the_cloud(world, ledger):
@@ -91,3 +92,21 @@ def test_what_one_site_cancels_never_counts(world, ledger, role, how):
     world.settle()
     assert [submission.row(each).status for each in world.sites] == ["cancelled", "cancelled"]
     assert ledger.versions == (1, 1)
+
+
+def test_a_cloud_that_cannot_listen_sets_its_whole_queue_aside(world, ledger, monkeypatch):
+    tries = []
+
+    def cannot_listen():
+        tries.append(world.now)
+        assert len(tries) < 9, "it spins"
+        raise link.LinkDown("no port")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cloud, "Listener", cannot_listen)
+        waiting = [ledger.submit("add", amount=1) for _ in range(2)]
+        world.drain()
+    assert len(tries) == 1
+    assert [it.at(world.cloud)["reason"] for it in waiting] == ["no port"] * 2
+    world.settle()
+    assert [it.output() for it in waiting] == [{"total": 101}, {"total": 102}]
