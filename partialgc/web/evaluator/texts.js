@@ -26,7 +26,11 @@ export function parseInvitation(text) {
 }
 
 /** @param {unknown} text @returns {Promise<Credentials>} */
-export function parseCredentials(text) {
+export async function parseCredentials(text) {
+  // Python marks them so until the generator has admitted the guest.
+  if (typeof text === "string" && text.trimStart().startsWith("joining:")) {
+    throw new InvalidValue("these credentials are of a join that did not finish; join again");
+  }
   return parse(CREDENTIALS, text, (fields) => ({
     computation: fields.id(),
     number: fields.number(NUMBER),

@@ -24,6 +24,8 @@ export class Finder {
   /** Who the notice says was found. @type {{ cell: number, friend: number } | null} */
   #found = null;
   #isLocked = false;
+  /** The seat's count of moves, when this tab took up the one that it follows. */
+  #moves = 0;
 
   /** @param {Computation} computation @param {Seat} seat */
   constructor(computation, seat) {
@@ -64,6 +66,7 @@ export class Finder {
       if (error instanceof gc.InvalidValue) return this.#loseTrack(error);
       return this.#fail(error, () => this.#resume());
     }
+    this.#moves = this.#seat.moves;
     if (ticket) await this.#follow(ticket, performance.now());
     else this.#greet();
   }
@@ -80,6 +83,8 @@ export class Finder {
       if (error instanceof gc.RunOpen) return this.#resume();
       return this.#fail(error, () => this.#move(cell), "You have not moved.");
     }
+    this.#seat.countMove();
+    this.#moves = this.#seat.moves;
     await this.#follow(ticket, started);
   }
 
@@ -89,6 +94,7 @@ export class Finder {
     this.#showChecking(cell);
     try {
       const { friend } = await this.#outlast(ticket, cell);
+      if (this.#moves !== this.#seat.moves) return this.#resume(); // another tab has moved on
       this.#arrive(cell, Number(friend));
     } catch (error) {
       if (error instanceof gc.SessionEnded) {

@@ -80,6 +80,15 @@ export class Seat {
     this.#storage.setItem(`${this.key}.cell`, String(cell ?? ""));
   }
 
+  /** How many moves its tabs have begun, so that one which wakes late can tell that it has. */
+  get moves() {
+    return Number(this.#storage.getItem(`${this.key}.moves`)) || 0;
+  }
+
+  countMove() {
+    this.#storage.setItem(`${this.key}.moves`, String(this.moves + 1));
+  }
+
   /** Make it this tab's. The invitation has then done its work. */
   take() {
     tab.setItem(SEAT, this.key);

@@ -128,6 +128,23 @@ def test_the_page_goes_on_while_the_sites_disagree_on_who_has_joined(party, phon
     move(tab, "A1", "Ada is at A1!")
 
 
+def test_a_tab_that_wakes_late_does_not_undo_a_later_move(party, phone):
+    tab, held = join(phone(), party.link, "Ada"), []
+    tab.route(re.compile(r"\?wait="), lambda route: held.append(route))
+    cell(tab, "A1").tap()
+    while not held:
+        tab.wait_for_timeout(20)
+    other = visit(tab.context.new_page(), party.link, "Welcome back")
+    other.get_by_role("button", name=re.compile("Continue as")).tap()
+    reads(other, "You are at A1")
+    move(other, "B2")
+    tab.route(re.compile(r"\?wait="), lambda route: route.continue_())
+    for route in held:
+        route.continue_()
+    reads(tab, "You are at B2")
+    reads(other, "You are at B2")
+
+
 def test_the_way_in_fits_a_small_phone_and_passes_axe(party, phone):
     tab = phone(color_scheme="dark", viewport={"width": 320, "height": 640})
     check_access(join(tab, party.link, "W" * 200))
