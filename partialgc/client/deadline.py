@@ -20,12 +20,15 @@ _GRACE_SECONDS = 2.0
 def check_timeout(timeout: object) -> None:
     if timeout is None:
         return
-    if (
-        isinstance(timeout, bool)
-        or not isinstance(timeout, Real)
-        or not 0 <= float(timeout) < math.inf
-    ):
+    if isinstance(timeout, bool) or not isinstance(timeout, Real) or not _is_in_range(timeout):
         raise InvalidValue("timeout must be a number of seconds, from 0 up")
+
+
+def _is_in_range(seconds: Real) -> bool:
+    try:
+        return 0 <= float(seconds) < math.inf
+    except OverflowError:
+        return False
 
 
 class Deadline:

@@ -44,20 +44,24 @@ def list_sessions(
         return newest(cloud, status)[::-1]
     committing = newest(cloud, "prepared") if status == "succeeded" else []
     shown = newest(cloud, status)
-    _check_shown(agreement, shown, committed)
+    _check_shown(agreement, shown, committed, is_cut=len(committed) == limit)
     if status in (None, "succeeded") and (limit is None or len(shown) < limit):
         _check_none_hidden(agreement, shown + committing, committed)
     return shown[::-1]
 
 
 def _check_shown(
-    agreement: Agreement, shown: list[SessionRecord], committed: list[SessionRecord]
+    agreement: Agreement, shown: list[SessionRecord], committed: list[SessionRecord], is_cut: bool
 ) -> None:
+    """`is_cut` says that the generator may have earlier commits than those in `committed`."""
     by_id = {record.id: record for record in committed}
     for record in shown:
         other = by_id.get(record.id)
-        if other is None and record.status == "succeeded" and _both_show(agreement, record):
-            other = _at_generator(agreement, record)
+        if other is None and _both_show(agreement, record):
+            if record.status == "succeeded":
+                other = _at_generator(agreement, record)
+            elif is_cut and not record.is_open:
+                other = _commit_of(agreement, record)
         if other is None:
             continue
         if other.status != "succeeded" or record.status not in ("prepared", "succeeded"):
@@ -102,6 +106,18 @@ def _at_generator(agreement: Agreement, session: SessionRecord) -> SessionRecord
         if refusal.status != 404:
             raise
         raise _dispute(session, "the cloud says succeeded, and the generator lacks it") from None
+
+
+def _commit_of(agreement: Agreement, session: SessionRecord) -> SessionRecord | None:
+    """The generator's record, if it has one and says that the session succeeded."""
+    path = f"{agreement.path}/sessions/{session.id}"
+    try:
+        record = agreement.sites.generator.call("GET", path, SessionRecord)
+    except Refused as refusal:
+        if refusal.status != 404 and not isinstance(refusal, Pruned):
+            raise
+        return None
+    return record if record.status == "succeeded" else None
 
 
 def _facts(session: SessionRecord) -> tuple[object, ...]:

@@ -350,6 +350,8 @@ class Ticket:
         message = f"the session {how}{times} and did not count{reason}"
         if plan.stage > 0 and status == "failed":
             message += f"; {self._left_open(plan.stage)}"
+        elif plan.stage > 0 and status == "cancelled":
+            message += "; if its run is still open, resume it or cancel it"
         if status != "aborted" and _UPGRADED in ends.reason:
             message = f"the session did not count, and never will: {ends.reason}"
             raise SessionOutdated(message, self, "rejected")

@@ -191,7 +191,8 @@ class Site:
         elif body is not None:
             content = msgspec.json.encode(body)
             headers = [*headers, (b"Content-Type", b"application/json")]
-        target = self._root + (f"{path}?{urlencode(query)}" if query else path).encode()
+        search = f"?{urlencode(query, errors='replace')}" if query else ""
+        target = self._root + (path + search).encode()
         send = partial(self._send, method, target, headers, content, limit)
         until, resent = until or Deadline(seconds), False
         while True:

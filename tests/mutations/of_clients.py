@@ -46,6 +46,11 @@ CLIENTS = [
     Mutation(LISTINGS, 'record.status not in ("prepared", "succeeded")', COUNTED),
     Mutation(LISTINGS, "record.id not in ids", COUNTED),
     Mutation(
+        LISTINGS,
+        "is_cut and not record.is_open",
+        listings("the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out"),
+    ),
+    Mutation(
         STEPS,
         "ticket._may_count",
         verdicts("a_step_that_is_repeated_after_an_unknown_end_counts_once"),

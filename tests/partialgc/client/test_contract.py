@@ -103,6 +103,7 @@ def test_create_refuses_settings_that_make_no_sense(host, settings):
         ("subtract", {}, "no program 'subtract'"),
         ("staged", {"a": 1, "b": 1, "c": -1}, "c does not fit"),
         ("add", {"amount": 1, "timeout": float("nan")}, "timeout must be"),
+        ("add", {"amount": 1, "timeout": 10**400}, "timeout must be"),
         ("add", {"amount": 1, "timeout": "5"}, "timeout must be"),
         ("add", {"amount": 1, "progress": "yes"}, "progress must be"),
     ],

@@ -37,6 +37,28 @@ def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
             relayed.tally.sessions(**filters)
 
 
+def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
+    for _ in range(2):
+        relayed.tally.run("add", amount=1)
+    earlier, _ = relayed.tally.sessions()
+    change_lists(relayed.cloud, each(status="failed", id=str(earlier.id)))
+    with pytest.raises(Untrusted, match="the generator says succeeded, the cloud failed"):
+        relayed.tally.sessions(limit=1)
+
+
+def test_a_session_that_did_not_count_is_no_disagreement_under_a_limit(relayed):
+    relayed.tally.run("add", amount=1)
+    assert relayed.tally.submit("add_with_bonus", amount=1).cancel()
+    assert [it.status for it in relayed.tally.sessions(limit=1)] == ["cancelled"]
+    change_lists(relayed.cloud, each(id=str(uuid4())))  # as if only the cloud got a half
+    assert [it.status for it in relayed.tally.sessions(limit=1)] == ["cancelled"]
+
+
+def test_no_session_has_a_program_whose_name_is_not_text(computation):
+    computation.run("add", amount=1)
+    assert computation.sessions(program="add\udcff") == []
+
+
 def test_a_waiting_session_cannot_pass_for_one_that_counted(relayed):
     relayed.tally.submit("add_with_bonus", amount=1)
     change_lists(relayed.cloud, each(status="succeeded"))
