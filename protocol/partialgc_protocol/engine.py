@@ -9,13 +9,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol, Self, cast
 from uuid import UUID
 
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.manifest import Manifest, Stage
+from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.crypto.primitives import KAPPA
 from partialgc_protocol.errors import Error
+from partialgc_protocol.evaluator import mac
 from partialgc_protocol.evaluator.header import Header
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from partialgc_protocol.records import GeneratorClosing
@@ -104,6 +107,15 @@ class Outputs:
 
     evaluator: bytes
     generator: bytes
+
+    @classmethod
+    def of(cls, padded: Bits, evaluator_width: int, second_pad: bytes) -> Self:
+        """From the circuit's decoded bits. The evaluator's come first, and get the second pad."""
+        first = evaluator_width + KAPPA
+        return cls(
+            mac.pack_padded(padded[:first] ^ bits.unpack(second_pad, first)),
+            mac.pack_padded(padded[first:]),
+        )
 
 
 class Ledger(Protocol):

@@ -7,7 +7,7 @@ from partialgc_protocol.authenticated.server import Server
 from partialgc_protocol.authenticated.shares import packed_macs
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.bits import Bits
-from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, Matrix, fold, fold_matrix
+from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, fold, fold_matrix
 from partialgc_protocol.errors import Aborted, Rejected
 from partialgc_protocol.kernel import Rows
 
@@ -59,13 +59,15 @@ class Audits:
     def _showing(self, part: Part, seed: bytes, macs: Rows) -> bytes:
         own, count = self._server.own, part.layout.audited_by(self._server.role)
         matrix = fold_matrix(seed, count - KAPPA)
-        digest = own.digest("audit", kernel.pack(_fold(matrix, macs[-count:])))
+        folded = kernel.fold(matrix, macs[-count:-KAPPA], macs[-KAPPA:])
+        digest = own.digest("audit", kernel.pack(folded))
         return bits.pack(fold(matrix, part.entered[-count:])) + digest
 
     def _verify(self, part: Part, showing: bytes, keys: Rows) -> None:
         (audit, digest), peer = primitives.split(showing, BLOCK, DIGEST), self._server.peer
         count = part.layout.audited_by(peer.role)
-        folded = _fold(fold_matrix(part.half.audit_seed, count - KAPPA), keys[-count:])
+        matrix = fold_matrix(part.half.audit_seed, count - KAPPA)
+        folded = kernel.fold(matrix, keys[-count:-KAPPA], keys[-KAPPA:])
         expected = packed_macs(folded, bits.unpack(audit, KAPPA), self._server.delta)
         if not peer.sent(digest, "audit", expected):
             raise Aborted("the other server's showing of its audit does not verify")
@@ -85,9 +87,3 @@ class Audits:
 
     def _each(self, data: bytes, size: int) -> list[bytes]:
         return primitives.split(data, *[size] * len(self._parts))
-
-
-def _fold(matrix: Matrix, masked: Rows) -> Rows:
-    folded = masked[-KAPPA:].copy()
-    kernel.xor_product(folded, matrix, masked[:-KAPPA])
-    return folded

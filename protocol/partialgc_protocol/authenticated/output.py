@@ -7,10 +7,10 @@ from partialgc_protocol.authenticated.shares import labels_of, packed_macs
 from partialgc_protocol.authenticated.stored import CloudClosing
 from partialgc_protocol.authenticated.transcript import Sender
 from partialgc_protocol.crypto import bits
-from partialgc_protocol.crypto.primitives import DIGEST, KAPPA
+from partialgc_protocol.crypto.primitives import DIGEST
 from partialgc_protocol.engine import Outputs
 from partialgc_protocol.errors import Aborted, Failed, Rejected
-from partialgc_protocol.evaluator import halves, mac
+from partialgc_protocol.evaluator import halves
 from partialgc_protocol.records import GeneratorClosing
 
 
@@ -41,7 +41,7 @@ def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
         raise Failed("the cloud's stored shares of the outputs cannot be read by this release")
     if len(decoding) != len(closing.bits) + DIGEST:
         raise Rejected("the generator's decoding bits have the wrong length")
-    first, count = closing.evaluator_width + KAPPA, closing.count
+    count = closing.count
     shown, digest = bits.unpack(decoding[:-DIGEST], count), decoding[-DIGEST:]
     # `pack` is linear, so the shown bits' part can be added to the Ks' afterwards.
     expected = packed_macs(memory.zeros(count, 1), shown, labels_of(closing.delta))
@@ -49,7 +49,4 @@ def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
     if not Sender("generator", closing.nonces).sent(digest, "outputs", expected):
         raise Aborted("a decoding bit does not verify")
     padded = shown ^ bits.unpack(closing.bits, count)
-    return Outputs(
-        mac.pack_padded(padded[:first] ^ bits.unpack(closing.second_pad, first)),
-        mac.pack_padded(padded[first:]),
-    )
+    return Outputs.of(padded, closing.evaluator_width, closing.second_pad)

@@ -2,6 +2,7 @@
 
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA
+from partialgc_protocol.evaluator import mac
 from partialgc_protocol.kernel.checked_shares import GROUP_SEEDS, GROUPS
 from partialgc_protocol.records import Record
 
@@ -46,9 +47,7 @@ class CloudClosing(Record, frozen=True, tag="cloud's shares of the outputs"):
 
     @property
     def count(self) -> int:
-        """Of both parties' padded outputs and tags."""
-        generators = self.generator_width + KAPPA if self.generator_width else 0
-        return self.evaluator_width + KAPPA + generators
+        return mac.outputs_width(self.evaluator_width, self.generator_width)
 
     def fits(self) -> bool:
         sizes = tuple(map(len, (self.bits, self.keys, self.delta, self.nonces, self.second_pad)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from partialgc_protocol import kernel
 from partialgc_protocol.crypto.bits import Bits
-from partialgc_protocol.crypto.primitives import BLOCK, Matrix
+from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.kernel import Row, Rows
 from partialgc_protocol.ports import length, pieces
 
@@ -27,13 +27,6 @@ def crypt(data: bytes, keys: Row) -> Row:
     blocks = row_of(data)[None].copy()
     kernel.xor_lane_streams(blocks, keys, 0)
     return blocks.reshape(-1, 2)
-
-
-def fold(matrix: Matrix, labels: Rows, mask: Rows) -> Rows:
-    """`M·v ^ mask`, on labels."""
-    folded = mask.copy()
-    kernel.xor_product(folded, matrix, labels)
-    return folded
 
 
 def digests(folded: Rows) -> bytes:

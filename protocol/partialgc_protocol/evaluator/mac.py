@@ -48,6 +48,11 @@ def tag(key: Bits, message: Bits) -> Bits:
     return total
 
 
+def outputs_width(evaluator_width: int, generator_width: int) -> int:
+    """Of both parties' padded outputs and tags. The evaluator has a tag even with no output."""
+    return evaluator_width + KAPPA + (generator_width + KAPPA if generator_width else 0)
+
+
 def padded_size(width: int) -> int:
     return bits.packed_size(width) + BLOCK
 

@@ -24,6 +24,7 @@ select_rows = _kernel.select_rows
 xor_coloured = _kernel.xor_coloured
 agree = _kernel.agree
 xor_product = _kernel.xor_product
+fold = _kernel.fold
 transpose = _kernel.transpose
 
 _shares = backends.load_for_shares(NAME)

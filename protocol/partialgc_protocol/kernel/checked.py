@@ -137,6 +137,12 @@ class Kernel:
         require_apart("out", out, matrix, rows)
         self.backend.xor_product(out, matrix, rows)
 
+    def fold(self, matrix: Matrix, labels: Rows, mask: Rows) -> Rows:
+        """`M·v ^ mask`, on labels."""
+        folded = mask.copy()
+        self.xor_product(folded, matrix, labels)
+        return folded
+
     def transpose(self, matrix: Matrix, n: int) -> Rows:
         """`n` rows of one lane. Bit k of label j is bit j of the matrix's row k."""
         matrix = source("matrix", matrix, np.uint8, LABEL_BITS, packed_size(n))

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF, HKDFExpand
 
+from partialgc_protocol import kernel
 from partialgc_protocol.crypto import base_ot, bits, primitives
 from partialgc_protocol.crypto.primitives import random_bits, random_bytes
 from partialgc_protocol.cut_and_choose import encoding, rows
@@ -90,8 +91,10 @@ def test_a_fold_of_labels_stands_for_the_fold_of_their_bits(width):
     zero = rows.row_of(random_bytes(48 * len(values))).reshape(-1, 3, 2)
     offsets = rows.row_of(random_bytes(48))
     active = zero ^ values[:, None, None] * offsets
-    held = rows.digests(rows.fold(matrix, active[:width], active[width:]))
-    assert held == rows.digests_for(folded, rows.fold(matrix, zero[:width], zero[width:]), offsets)
+    held = rows.digests(kernel.fold(matrix, active[:width], active[width:]))
+    assert held == rows.digests_for(
+        folded, kernel.fold(matrix, zero[:width], zero[width:]), offsets
+    )
 
 
 @pytest.mark.parametrize(("width", "s"), [(0, 40), (1, 40), (128, 42), (8192, 42), (64, 83)])

@@ -47,8 +47,7 @@ def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
     if len(decoding) != len(closing.colours):
         raise Rejected("the generator's decoding bits have the wrong length")
     checked = np.frombuffer(closing.split, np.uint8)
-    first = closing.evaluator_width + KAPPA
-    count = first + (closing.generator_width + KAPPA if closing.generator_width else 0)
+    count = mac.outputs_width(closing.evaluator_width, closing.generator_width)
     size = count * len(checked)
     values = (bits.unpack(closing.colours, size) ^ bits.unpack(decoding, size)).reshape(count, -1)
     # In a check circuit the cloud holds 0-labels, so every value there must be 0.
@@ -56,10 +55,7 @@ def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
         raise Aborted("a decoding bit does not verify")
     evaluated = checked ^ 1
     padded = (2 * (values & evaluated).sum(axis=1) > evaluated.sum()).astype(np.uint8)
-    return Outputs(
-        mac.pack_padded(padded[:first] ^ bits.unpack(closing.second_pad, first)),
-        mac.pack_padded(padded[first:]),
-    )
+    return Outputs.of(padded, closing.evaluator_width, closing.second_pad)
 
 
 def tables_size(layout: Layout) -> int:

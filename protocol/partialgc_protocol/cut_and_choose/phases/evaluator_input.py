@@ -134,7 +134,7 @@ def _folds(layout: Layout, ots: Rows, r: Matrix, check: Matrix, audit: Matrix) -
     share = ots[: layout.shared_width].copy()
     kernel.xor_product(share, r, ots[layout.shared_width : layout.encoded])
     x_c, m_c, fresh_mask = share[layout.random_width :], ots[layout.encoded : -KAPPA], ots[-KAPPA:]
-    return rows.fold(check, ots[:-KAPPA], fresh_mask), rows.fold(audit, x_c, m_c)
+    return kernel.fold(check, ots[:-KAPPA], fresh_mask), kernel.fold(audit, x_c, m_c)
 
 
 def _send_rows(server: Server, garbling: Garbling, q: Rows, gamma: Row) -> Rows:

@@ -2,6 +2,7 @@
 
 import hmac
 
+from partialgc_protocol import kernel
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, Matrix, fold, fold_matrix
@@ -66,8 +67,8 @@ def _folds(layout: Layout, garbling: Garbling, check: Matrix, audit: Matrix) -> 
     """The universal hash of all the generator's input wires, and the audit of g."""
     wires = garbling.generator_wires
     return (
-        rows.fold(check, wires[: layout.fresh_mask.start], wires[layout.fresh_mask]),
-        rows.fold(audit, wires[layout.g], wires[layout.m_g]),
+        kernel.fold(check, wires[: layout.fresh_mask.start], wires[layout.fresh_mask]),
+        kernel.fold(audit, wires[layout.g], wires[layout.m_g]),
     )
 
 
