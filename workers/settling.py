@@ -20,7 +20,7 @@ from computations.peer.messages import (
     Standing,
     as_reason,
 )
-from computations.rules import admission, computations, groups, quarantine, sessions, state
+from computations.rules import admission, alarms, computations, groups, quarantine, sessions, state
 from computations.rules.groups import Group, locked_group
 from computations.rules.leases import Lease
 from computations.rules.statuses import UNCOMMITTED, Status
@@ -78,6 +78,9 @@ def _commit(lease: Lease, group: Group) -> None:
         if answer.status == Status.SUCCEEDED:
             if not answer.decoding:
                 _fall_behind(first)
+            # Checking them is a try for the peer, which may have saved up unanswered commits.
+            if reason := alarms.obstacle(computation):
+                raise Failed(reason)
             decodings = [answer.decoding, *(_decoding(it, answer.company) for it in group[1:])]
             _finish(group, list(map(computation.engine.finish, closings, decodings)))
         else:

@@ -67,6 +67,7 @@ def end_by(error: Error) -> Status:
 def put_back(session: Session) -> None:
     """An unspent session waits again, unless it was spared a cancellation. Needs the lock."""
     session.attempt = None
+    session.held_inputs.update(held_by=None)
     if session.member.removed_at:
         sessions.end(session, Status.CANCELLED, "its member was removed")
     elif session.computation.status not in ALIVE:

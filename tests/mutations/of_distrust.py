@@ -31,4 +31,9 @@ DISTRUST = [
         "alarms.obstacle(group[0].computation)",
         alarms("a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept"),
     ),
+    Mutation(
+        "workers/settling.py",
+        "alarms.obstacle(computation)",
+        alarms("an_owner_gains_no_tries_by_leaving_commits_unanswered"),
+    ),
 ]

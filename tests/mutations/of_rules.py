@@ -152,6 +152,11 @@ RULES = [
         generator_io("an_input_cannot_be_withdrawn_while_an_attempt_holds_it"),
     ),
     Mutation(
+        "computations/rules/admission.py",
+        "session.held_inputs.update(held_by=None)",
+        generator_io("a_session_that_is_left_out_holds_no_input"),
+    ),
+    Mutation(
         LEASES, "row.filter(free())", leases("a_lease_has_one_holder_until_it_runs_out"), "row"
     ),
     Mutation(

@@ -134,3 +134,24 @@ def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
     assert fresh.versions == (0, 0)
     with honest.bound():
         assert Alarm.objects.get().pk == other.id
+
+
+def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, monkeypatch):
+    """The check of the decoding bits depends on the split, so each is a try."""
+    spare, lie = ledger.owner.create(programs.ledger()), [lambda decoding: b"short"]
+    spare.run("add", amount=1)
+    with monkeypatch.context() as patch:
+        cheats.alter_calls(
+            patch, "commit", reply=cheats.with_fields(decoding=lambda it: lie[0](it))
+        )
+        tries = [it.submit("add", amount=5) for it in (ledger, spare)]
+        world.drain()
+        assert [it.at(world.cloud)["status"] for it in tries] == ["prepared", "prepared"]
+        lie[0] = cheats.flipped
+        world.tick(60)
+        world.tick(60)
+    ends = {it.at(world.cloud)["status"]: it for it in tries}
+    assert (set(ends), len(standing(world.cloud))) == ({"aborted", "prepared"}, 1)
+    allow_set_up(world.cloud)
+    world.settle()
+    assert ends["prepared"].statuses == ("succeeded", "succeeded")
