@@ -126,7 +126,7 @@ class Invitations:
 
 
 def _merged(generator: InvitationRecord, cloud: InvitationRecord) -> InvitationRecord:
-    """Neither site can pass an open invitation off as ended, or hide that a place is taken."""
+    """Neither site can pass an open invitation off as ended, or lower its count of guests."""
     if (generator.first, generator.uses) != (cloud.first, cloud.uses):
         raise Untrusted(f"the sites disagree on the numbers of invitation {cloud.id}")
     status = "open" if "open" in (generator.status, cloud.status) else cloud.status

@@ -47,7 +47,20 @@ def list_sessions(
     _check_shown(agreement, shown, committed, is_cut=len(committed) == limit)
     if status in (None, "succeeded") and (limit is None or len(shown) < limit):
         _check_none_hidden(agreement, shown + committing, committed)
+    _check_asked_for(shown, status, program)
     return shown[::-1]
+
+
+def _check_asked_for(shown: list[SessionRecord], status: str | None, program: str | None) -> None:
+    """Or the cloud could make more sessions seem to have counted, without making any up."""
+    seen = set()
+    for record in shown:
+        if record.id in seen:
+            raise _dispute(record, "the cloud lists it twice")
+        seen.add(record.id)
+        for wanted, found in (status, record.status), (program, record.program):
+            if wanted and str(wanted).strip() not in ("", found):  # as a site reads a filter
+                raise _dispute(record, "the cloud lists it, though it was not asked for")
 
 
 def _check_shown(

@@ -124,6 +124,18 @@ BROWSER = [
         "a busy site is asked again when it says, but within a minute or so",
     ),
     _in(
+        "site.js",
+        "answer.status >= 500",
+        "false",
+        "a half that the cloud could not serve may have been taken",
+    ),
+    _in(
+        "site.js",
+        "onDoubt?.();\n        return",
+        "return",
+        "a half that was sent again after a broken connection may have been taken",
+    ),
+    _in(
         "session.js",
         "Math.min(this.lowestPlace, record.place ?? Infinity)",
         "record.place ?? Infinity",

@@ -45,6 +45,12 @@ CLIENTS = [
     Mutation(LISTINGS, "_facts(other) != _facts(record)", COUNTED),
     Mutation(LISTINGS, 'record.status not in ("prepared", "succeeded")', COUNTED),
     Mutation(LISTINGS, "record.id not in ids", COUNTED),
+    Mutation(LISTINGS, "record.id in seen", listings("the_cloud_cannot_list_a_commit_twice")),
+    Mutation(
+        LISTINGS,
+        'str(wanted).strip() not in ("", found)',
+        listings("the_cloud_cannot_list_what_a_filter_leaves_out"),
+    ),
     Mutation(
         LISTINGS,
         "is_cut and not record.is_open",

@@ -81,8 +81,10 @@ export class Session {
   dead = false;
   /** Whether this client has begun to cancel it. Its halves then never go out again. */
   withdrawn = false;
-  /** Whether the cloud answered its half's last sending with "busy", and so did not take it. */
+  /** Whether the cloud answered its half's last sending with "busy", so that it may go again. */
   turnedAway = false;
+  /** Whether any sending of that half failed otherwise than by a 429, and may yet arrive. */
+  #inDoubt = false;
   /** Whether another tab could send its halves too. */
   hasCopies = false;
   /** Why a site would not take its half. @type {Refused | undefined} */
@@ -144,7 +146,8 @@ export class Session {
   /** @param {Site} site @param {Deadline} deadline */
   put(site, deadline, half = this.half(site)) {
     const body = { header: this.header, half: toBase64(half) };
-    return this.#call("PUT", site, deadline, { body });
+    const onDoubt = () => void (this.#inDoubt ||= site.role === "cloud");
+    return this.#call("PUT", site, deadline, { body, onDoubt });
   }
 
   /** The cloud's half, which starts the session. @param {Deadline} deadline */
@@ -171,7 +174,7 @@ export class Session {
     const record = await this.#call("DELETE", site, deadline).catch(nullIfMissing);
     if (record) return record;
     // No half is on its way to a cloud that has turned it away, and noise would fare no better.
-    if (site.role === "cloud" && this.turnedAway && !this.hasCopies) return null;
+    if (site.role === "cloud" && this.turnedAway && !this.#inDoubt && !this.hasCopies) return null;
     // The half may still be on its way, so noise takes its id.
     try {
       await this.put(site, deadline, randomBytes(this.half(site).length));

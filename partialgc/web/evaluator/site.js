@@ -24,6 +24,7 @@ const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
  * @property {Deadline} [deadline]
  * @property {Traffic} [traffic]
  * @property {boolean} [anonymous] leaves the token out
+ * @property {() => void} [onDoubt] hears of a failed sending that the site may have acted on
  */
 
 /** Every request that it makes can be repeated. */
@@ -115,7 +116,7 @@ export class Site {
   }
 
   /** @param {string} method @param {string} path @param {number} ms @param {Options} options */
-  async #requestOnce(method, path, ms, { body, query, traffic, anonymous }) {
+  async #requestOnce(method, path, ms, { body, query, traffic, anonymous, onDoubt }) {
     const url = `${this.url}/api/v1/${path}${query ? `?${query}` : ""}`;
     const content = body && utf8(JSON.stringify(body));
     const signal = AbortSignal.timeout(ms);
@@ -123,7 +124,10 @@ export class Site {
     let answer;
     try {
       // The site may have closed a kept connection just as it was reused.
-      answer = await send().catch((e) => (e instanceof TypeError ? send() : Promise.reject(e)));
+      answer = await send().catch((error) => {
+        onDoubt?.();
+        return error instanceof TypeError ? send() : Promise.reject(error);
+      });
     } catch (error) {
       if (error instanceof Untrusted) throw error;
       const late = `${this.name} did not answer in ${Math.round(ms / 1000)} s`;
@@ -134,6 +138,7 @@ export class Site {
       traffic.sent += content?.length ?? 0;
       traffic.received += answer.data.length;
     }
+    if (answer.status >= 500) onDoubt?.(); // a proxy, or a database that fails, may still commit
     if (answer.status < 200 || answer.status >= 300) throw this.#problem(answer);
     return answer.data;
   }

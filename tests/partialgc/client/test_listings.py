@@ -37,6 +37,23 @@ def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
             relayed.tally.sessions(**filters)
 
 
+def test_the_cloud_cannot_list_a_commit_twice(relayed):
+    relayed.tally.run("add", amount=1)
+    change_lists(relayed.cloud, lambda records: 3 * records)
+    with pytest.raises(Untrusted, match="lists it twice"):
+        relayed.tally.sessions(status="succeeded")
+
+
+@pytest.mark.parametrize("filters", [{"status": "failed"}, {"program": "report"}], ids=min)
+def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
+    relayed.tally.run("add", amount=1)
+    real = []
+    change_lists(relayed.cloud, lambda records: real.extend(records) or real)
+    relayed.tally.sessions()
+    with pytest.raises(Untrusted, match="was not asked for"):
+        relayed.tally.sessions(**filters)
+
+
 def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
     for _ in range(2):
         relayed.tally.run("add", amount=1)

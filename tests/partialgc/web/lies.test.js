@@ -232,6 +232,23 @@ test("a caller with no time to wait is told that nothing was taken", async () =>
   await assert.rejects((await open()).run("add", { amount: 1 }, BRIEFLY), refusal);
 });
 
+/** The cloud answers its half's sendings with `first`, and then as busy for too long. */
+async function unsureAfter(first) {
+  const answers = [first];
+  madeUpSites((call) => {
+    if (call.role !== "cloud" || !call.session) return;
+    if (call.method !== "PUT") return problem(404, "not-found");
+    return answers.shift()?.() ?? problem(429, "busy", { "Retry-After": "30" });
+  });
+  await assert.rejects((await open()).run("add", { amount: 1 }, BRIEFLY), { counted: null });
+}
+
+test("a half that the cloud could not serve may have been taken", () =>
+  unsureAfter(() => problem(503, "busy", { "Retry-After": "30" })));
+
+test("a half that was sent again after a broken connection may have been taken", () =>
+  unsureAfter(lose));
+
 test("a caller waits while its place falls, and not while it goes up and down", async (t) => {
   const [sleeps, told, places] = [hurry(t), [], [5, 4, 3, 2, 3, 2, 3, 2, 3, 2, 3, 2]];
   madeUpSites((call) => {
