@@ -4,6 +4,7 @@ from tests.mutations.table import Mutation, tests_in
 
 engine = tests_in("protocol/authenticated/test_groups")
 sites = tests_in("workers/test_groups")
+commits = tests_in("workers/test_group_commits")
 
 PACKAGE = "protocol/partialgc_protocol/authenticated"
 AUDITS, ROSTER = f"{PACKAGE}/audits.py", f"{PACKAGE}/roster.py"
@@ -53,9 +54,9 @@ _ENGINE = [
 
 _SITES = [
     Mutation(
-        MEMBERSHIP, "[it.turn for it in held] != list(range(len(held)))", sites(f"{WHOLE}[1]")
+        MEMBERSHIP, "[it.turn for it in held] != list(range(len(held)))", commits(f"{WHOLE}[1]")
     ),
-    Mutation(MEMBERSHIP, "not len(held[-1].next_keys)", sites(f"{WHOLE}[2]")),
+    Mutation(MEMBERSHIP, "not len(held[-1].next_keys)", commits(f"{WHOLE}[2]")),
     Mutation(
         MEMBERSHIP,
         "_name(it) in needed",
@@ -81,7 +82,7 @@ _SITES = [
     Mutation(
         "workers/generator.py",
         "admission.front(able)",
-        sites("a_cloud_gets_no_larger_group_by_starting_one_attempt_twice"),
+        commits("a_cloud_gets_no_larger_group_by_starting_one_attempt_twice"),
         "able",
     ),
     Mutation(
@@ -92,19 +93,19 @@ _SITES = [
     Mutation(
         ANSWERS,
         "if pending:",
-        sites("a_cloud_that_discards_one_session_discards_its_group"),
+        commits("a_cloud_that_discards_one_session_discards_its_group"),
         "if False:",
     ),
     Mutation(
         ANSWERS,
         "last - turn",
-        sites("a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_commit"),
+        commits("a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_commit"),
         "last",
     ),
     Mutation(
         "workers/settling.py",
         'raise Failed("the generator claims to have committed only part of a group")',
-        sites("a_generator_cannot_commit_part_of_a_group_at_the_cloud[none]"),
+        commits("a_generator_cannot_commit_part_of_a_group_at_the_cloud[none]"),
         "return b''",
     ),
 ]
