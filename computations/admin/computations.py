@@ -100,10 +100,8 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         rows = super().get_queryset(request)
         own = SavedLabels.objects.filter(computation=OuterRef("pk")).values("computation")
-        return rows.annotate(  # type: ignore[no-any-return]
-            label_bytes=Coalesce(Subquery(own.annotate(total=Sum("size")).values("total")), 0),
-            stored_bytes=F("label_bytes") + F("row_bytes"),
-        )
+        labels = Coalesce(Subquery(own.annotate(total=Sum("size")).values("total")), 0)
+        return rows.annotate(stored_bytes=labels + F("row_bytes"))  # type: ignore[no-any-return]
 
     def get_fieldsets(self, request: HttpRequest, obj: Computation | None = None) -> Any:
         now = ["life", "version", "session_counts", "saved"]
@@ -169,7 +167,7 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="storage")
     def saved(self, row: Any) -> str:
-        text = f"{display.size(row.label_bytes)} of saved labels"
+        text = f"{display.size(row.stored_bytes - row.row_bytes)} of saved labels"
         return display.list_link("savedlabels", text, computation=row)
 
     @admin.display(description="rows of tables")

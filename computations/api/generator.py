@@ -96,6 +96,6 @@ class OutputList(OperatorView):
             owed = owed.none()  # they will never be taken
         topic = generator_io.outputs_topic(self.computation)
         awaited = long_poll(request, topic, seconds, owed.count, lambda count: count == 0)
-        response = self.page(self.computation.outputs.select_related("session"))
+        response = self.page(self.computation.outputs.select_related("session__computation"))
         response.data["awaited"] = awaited
         return response

@@ -21,6 +21,7 @@ from partialgc.bench.results import Case, FloorTime, Results, Spread, Target, Wr
 from partialgc.bench.workloads import Step, Workload
 from partialgc.client import Computation
 from partialgc.client.records import Both, SessionRecord
+from partialgc.language.application import Application
 from partialgc.local import LocalSites, local_sites
 from partialgc.local.wire import Wire
 from partialgc.operator import GeneratorSide
@@ -135,7 +136,7 @@ class Bench:
         rounds = warm_ups + (repeat or self.plan.repeat)
         self.tell(f"compiling and uploading {workload.name}")
         app = workload.application()
-        computation, before = self._create(workload, setting), self._stored()
+        computation, before = self._create(app, setting), self._stored()
         generator = self._operator.open(computation.id)
         sites = self.sites.generator, self.sites.cloud
         workers = {site.role: site.pids()["worker"] for site in sites}
@@ -192,7 +193,7 @@ class Bench:
 
     def times(self, workload: Workload, setting: Setting) -> Generator[float, None, None]:
         """A new computation's sessions, each run when its time is asked for."""
-        computation = self._create(workload, setting)
+        computation = self._create(workload.application(), setting)
         generator = self._operator.open(computation.id)
         for steps in workload.steps(Random(0)):
             for step in steps:
@@ -200,8 +201,7 @@ class Bench:
                 if step.program == workload.program:
                     yield sample.seconds
 
-    def _create(self, workload: Workload, setting: Setting) -> Computation:
-        app = workload.application()
+    def _create(self, app: Application, setting: Setting) -> Computation:
         if isinstance(setting, str):
             return self._client.create(app, engine=setting)
         return self._client.create(app, setting, semi_honest=setting == SEMI_HONEST)

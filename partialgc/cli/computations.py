@@ -8,7 +8,14 @@ import click
 from partialgc.cli import applications, manifests, output, profiles
 from partialgc.cli.options import chosen_engine, engine_option, site_options
 from partialgc.client import Computation
-from partialgc.client.records import ComputationRecord, Life, SessionRecord, Status
+from partialgc.client.records import (
+    ComputationRecord,
+    Life,
+    SessionRecord,
+    Status,
+    reason_of,
+    status_of,
+)
 from partialgc.errors import Error, InvalidValue
 
 
@@ -90,8 +97,8 @@ def status(id: str | None) -> None:
         "application": it.application,
         "owner": it.owner,
         "member": it.member,
-        "status": it.status,
-        "reason": it.reason,
+        "status": status_of(records),
+        "reason": reason_of(records),
         "version": it.version,
         "proposed": pending.application if pending else None,
     }

@@ -12,7 +12,13 @@ from partialgc.client.invitations import Invitations
 from partialgc.client.listings import list_sessions
 from partialgc.client.members import Members
 from partialgc.client.progress import Progress, check_progress
-from partialgc.client.records import InvitationRecord, RunRecord, SessionRecord, gravest
+from partialgc.client.records import (
+    InvitationRecord,
+    RunRecord,
+    SessionRecord,
+    reason_of,
+    status_of,
+)
 from partialgc.client.steps import Steps
 from partialgc.client.tickets import Ticket, new_ticket
 from partialgc.client.upgrades import Proposal, Upgrades
@@ -103,13 +109,12 @@ class Computation:
     @property
     def status(self) -> str:
         """`active`, `paused`, `closed` or `aborted`: the later of these if the sites differ."""
-        return gravest(*(record.status for record in self._agreement.read_both()))
+        return status_of(self._agreement.read_both())
 
     @property
     def reason(self) -> str:
         """What the sites say of why it is not active. An operator who stops it gives none."""
-        reasons = (record.reason for record in self._agreement.read_both())
-        return "; ".join(dict.fromkeys(filter(None, reasons)))
+        return reason_of(self._agreement.read_both())
 
     def invite(self, name: str, number: int | None = None) -> int:
         """Make a user of both sites a member, and give their number. It can be repeated.

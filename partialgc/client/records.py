@@ -132,6 +132,14 @@ class ComputationRecord(Answer, kw_only=True):
     created_at: Moment
 
 
+def status_of(records: Both[ComputationRecord]) -> Life:
+    return gravest(*(record.status for record in records))
+
+
+def reason_of(records: Both[ComputationRecord]) -> str:
+    return "; ".join(dict.fromkeys(record.reason for record in records if record.reason))
+
+
 class MemberRecord(Answer):
     name: str
     number: Count
