@@ -215,6 +215,11 @@ class Upgrade(models.Model):
     def __str__(self) -> str:
         return f"upgrade {self.uuid}"
 
+    @property
+    def terms(self) -> tuple[str, str, list[str]]:
+        """What must be the same at both sites: from which application, to which, dropping what."""
+        return self.source_id, self.application_id, self.drop
+
 
 class Invitation(models.Model):
     """While it is open, it reserves the numbers `first` to `last` for guests."""

@@ -17,6 +17,7 @@ from computations.rules.statuses import UNCOMMITTED, Life, Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
+from partialgc_protocol.ports import pieces
 
 LEFT_OUT = "it was left out of a group, and waits for the next"
 
@@ -110,9 +111,8 @@ def set_aside(waiting: Iterable[Session], reason: str) -> None:
         delay = round((now - session.created_at).total_seconds() / 10, 1)
         by_delay.setdefault(min(max(delay, 0.5), _MAX_RETRY_SECONDS), []).append(session)
     for delay, alike in by_delay.items():
-        for start in range(0, len(alike), _ASIDE_AT_ONCE):
-            some = alike[start : start + _ASIDE_AT_ONCE]
-            groups.change(some, reason=reason, retry_at=site().after(delay))
+        for span in pieces(len(alike), _ASIDE_AT_ONCE):
+            groups.change(alike[span], reason=reason, retry_at=site().after(delay))
 
 
 def _has_due(oldest: Session | None) -> bool:

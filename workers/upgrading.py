@@ -33,8 +33,7 @@ def _prepare(lease: Lease, due: Upgrade) -> DoUpgrade | None:
                 upgrades.move(upgrade, Step.PREPARED)
     if upgrade.status != Step.PREPARED:
         return None
-    terms = upgrade.source_id, upgrade.application_id, upgrade.drop
-    return DoUpgrade(computation.pk, upgrade.uuid, *terms, computation.version)
+    return DoUpgrade(computation.pk, upgrade.uuid, *upgrade.terms, computation.version)
 
 
 def _finish(due: Upgrade, verdict: Verdict) -> None:

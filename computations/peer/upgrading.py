@@ -43,5 +43,4 @@ def _decide(computation: Computation, upgrade: Upgrade, message: DoUpgrade) -> N
 
 
 def _has_terms(upgrade: Upgrade, message: DoUpgrade) -> bool:
-    ours = upgrade.source_id, upgrade.application_id, upgrade.drop
-    return ours == (message.source, message.application, message.drop)
+    return upgrade.terms == (message.source, message.application, message.drop)

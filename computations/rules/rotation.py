@@ -26,6 +26,7 @@ from computations.rules.statuses import Life
 from computations.site import blobs, keys
 from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed
+from partialgc_protocol.ports import pieces
 
 _PATIENCE_SECONDS = 600
 _ROWS_AT_ONCE = 50
@@ -79,9 +80,9 @@ def _reseal_rows(id_: UUID, model: Any) -> int:
     with locked(id_):  # Whoever is still sealing under the old key finishes first.
         pass
     pks, count = list(model.objects.filter(computation=id_).values_list("pk", flat=True)), 0
-    for start in range(0, len(pks), _ROWS_AT_ONCE):
+    for span in pieces(len(pks), _ROWS_AT_ONCE):
         with locked(id_):
-            rows = model.objects.filter(pk__in=pks[start : start + _ROWS_AT_ONCE])
+            rows = model.objects.filter(pk__in=pks[span])
             count += sum(map(_reseal_row, rows))
     return count
 

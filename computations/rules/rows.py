@@ -19,6 +19,7 @@ from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.engine import Saved, Tentative
 from partialgc_protocol.errors import InvalidValue, Rejected
 from partialgc_protocol.evaluator.header import Header
+from partialgc_protocol.ports import pieces
 
 _KEYS_AT_ONCE = 1000
 
@@ -141,7 +142,7 @@ def _committed(computation: Computation, digests: Iterable[str]) -> list[SavedRo
 def _in_lots(digests: Iterable[str]) -> list[tuple[str, ...]]:
     """A query takes only so many parameters."""
     every = tuple(digests)
-    return [every[at : at + _KEYS_AT_ONCE] for at in range(0, len(every), _KEYS_AT_ONCE)]
+    return [every[span] for span in pieces(len(every), _KEYS_AT_ONCE)]
 
 
 def _digests(session: Session, keys: Mapping[str, bytes]) -> dict[str, str]:

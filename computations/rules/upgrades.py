@@ -32,11 +32,7 @@ def propose(
     drop = sorted(set(drop))
     with locked(id_) as computation:
         if known := computation.upgrades.filter(uuid=uuid).first():
-            if (known.source_id, known.application_id, known.drop) != (
-                source,
-                application.pk,
-                drop,
-            ):
+            if known.terms != (source, application.pk, drop):
                 raise Conflict("this id already names another upgrade")
             return known, False
         if source != computation.application_id:

@@ -202,7 +202,7 @@ def _from_file(name: str | None) -> tuple[str, Profile]:
         raise Error(
             f"there is no profile: set PARTIALGC_PROFILES as `partialgc up` says, or write {path}"
         )
-    file = _parse(files.read_text(path, "the profiles"), path)
+    file = read(path)
     known = ", ".join(file.profiles) or "none"
     name = name or file.default or (known if len(file.profiles) == 1 else "")
     if not name:
@@ -217,6 +217,10 @@ def _from_file(name: str | None) -> tuple[str, Profile]:
 def _ca_file(profile: Profile, path: Path) -> str:
     name = os.path.expanduser(profile.ca_file)  # noqa: PTH111
     return name and str(path.parent / name)
+
+
+def read(path: Path) -> _File:
+    return _parse(files.read_text(path, "the profiles"), path)
 
 
 def _parse(text: str, path: Path) -> _File:

@@ -12,7 +12,6 @@ from partialgc.cli import output, profiles
 from partialgc.cli.options import json_option
 from partialgc.cli.profiles import Profile
 from partialgc.cli.wire import chosen_wire, wire_options
-from partialgc.client import files
 from partialgc.errors import Error, InvalidValue
 from partialgc.local import LocalSites, local_sites
 
@@ -81,7 +80,7 @@ def _with_guests(made: dict[str, Profile], path: Path) -> dict[str, Profile]:
     """Guests who joined into the file stay in it: nobody could issue their credentials again."""
     if not path.exists():
         return made
-    stored = profiles._parse(files.read_text(path, "the profiles"), path).profiles
+    stored = profiles.read(path).profiles
     guests = {name: profile for name, profile in stored.items() if profile.credentials}
     if both := guests.keys() & made.keys():
         raise InvalidValue(f"the profile {min(both)!r} in {path} is a guest's; choose another name")

@@ -43,8 +43,7 @@ class Exact:
     def constant(cls, value: Fraction | int, fraction: int = 0) -> "Exact":
         """`value`, rounded to the nearest."""
         scaled = round(value * (1 << fraction))
-        wires = [scaled >> k & 1 for k in range(width_for(scaled, scaled))]
-        return cls(wires, scaled, scaled, fraction)
+        return cls(logic.constant(scaled, width_for(scaled, scaled)), scaled, scaled, fraction)
 
     @property
     def sign(self) -> int:

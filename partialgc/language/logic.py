@@ -12,6 +12,11 @@ Term = tuple[int, int, bool]
 """A wire, the power of two that it counts for, and whether it counts negatively."""
 
 
+def constant(number: int, width: int) -> Wires:
+    """The lowest `width` bits of the two's complement."""
+    return [ONE if number >> k & 1 else ZERO for k in range(width)]
+
+
 def pad(a: Wires, width: int) -> Wires:
     return a + [ZERO] * (width - len(a))
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 from partialgc.language import logic, operators, unsaved
-from partialgc.language.exact import Exact
 from partialgc.language.functions import items_of, select
 from partialgc.language.logic import Wires
 from partialgc.language.secret import Secret
@@ -106,7 +105,7 @@ def _sorted(
 
 
 def _numbers(count: int, width: int) -> list[Wires]:
-    return [Exact.constant(number).bits(width) for number in range(count)]
+    return [logic.constant(number, width) for number in range(count)]
 
 
 def _ranks(items: list[Any], key: Key | None = None) -> list[Wires]:

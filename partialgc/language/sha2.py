@@ -13,8 +13,8 @@ _ROUNDS = 64
 
 
 def digest(gates: Builder, message: Wires) -> Wires:
-    length = _swap_bytes(_constant(len(message), 64))
-    padded = message + _constant(0x80, 8)
+    length = _swap_bytes(logic.constant(len(message), 64))
+    padded = message + logic.constant(0x80, 8)
     padded += [ZERO] * (-(len(padded) + len(length)) % _BLOCK) + length
 
     state = list(_roots(2, 8))
@@ -28,7 +28,7 @@ def hmac(gates: Builder, key: Wires, message: Wires) -> Wires:
     short = digest(gates, key) if len(key) > _BLOCK else key
     padded = logic.pad(short, _BLOCK)
     for byte in 0x36, 0x5C:
-        masked = list(map(gates.xor, padded, _constant(byte, 8) * (_BLOCK // 8)))
+        masked = list(map(gates.xor, padded, logic.constant(byte, 8) * (_BLOCK // 8)))
         message = digest(gates, masked + message)
     return message
 
@@ -72,15 +72,11 @@ def _choose(gates: Builder, conditions: Wires, a: Wires, b: Wires) -> Wires:
     return list(map(gates.xor, b, map(gates.and_, conditions, map(gates.xor, a, b))))
 
 
-def _constant(number: int, width: int) -> Wires:
-    return [ONE if number >> k & 1 else ZERO for k in range(width)]
-
-
 @cache
 def _roots(degree: int, count: int) -> tuple[Wires, ...]:
     """The first 32 bits of the fraction in a root of each of the first `count` primes."""
     primes = [n for n in range(2, count**2) if all(n % k for k in range(2, isqrt(n) + 1))][:count]
-    return tuple(_constant(_root(prime << _WORD * degree, degree), _WORD) for prime in primes)
+    return tuple(logic.constant(_root(prime << _WORD * degree, degree), _WORD) for prime in primes)
 
 
 def _root(number: int, degree: int) -> int:
