@@ -10,6 +10,9 @@ from partialgc_protocol.errors import InvalidValue
 Bits = NDArray[np.uint8]
 """One 0 or 1 per entry."""
 
+_EIGHT_COPIES = np.uint64(0x0101010101010101)
+_BIT_K_OF_BYTE_K = np.uint64(0x8040201008040201)
+
 
 def zeros(count: int) -> Bits:
     return np.zeros(count, np.uint8)
@@ -31,7 +34,13 @@ def unpack(data: bytes, count: int) -> Bits:
     """The `count` bits of `data`. Spare bits in the last byte are ignored."""
     if len(data) != packed_size(count):
         raise InvalidValue(f"{count} bits take {packed_size(count)} bytes, not {len(data)}")
-    return np.unpackbits(np.frombuffer(data, np.uint8), count=count, bitorder="little")
+    # NumPy's unpackbits looks each byte up in a table, and most of these are secret.
+    spread = np.frombuffer(data, np.uint8).astype("<u8")
+    spread *= _EIGHT_COPIES
+    spread &= _BIT_K_OF_BYTE_K
+    bits = spread.view(np.uint8)[:count]
+    np.not_equal(bits, 0, out=bits.view(np.bool_))
+    return bits
 
 
 def from_int(value: int, count: int) -> Bits:

@@ -40,6 +40,12 @@ def test_other_numbers_of_circuits_are_refused(circuits):
         Parameters(circuits)
 
 
+@pytest.mark.parametrize("count", [0, 1, 2041, 2048])
+def test_every_byte_unpacks_lowest_bit_first(count):
+    data = bytes(range(255, -1, -1))[: bits.packed_size(count)]
+    assert bits.unpack(data, count).tolist() == [data[k // 8] >> k % 8 & 1 for k in range(count)]
+
+
 def test_keys_are_derived_by_hkdf():
     a, b, info = random_bytes(32), random_bytes(32), b"partialgc/1/use\0context"
     assert primitives.derive(a, "use", b"context") == HKDF(SHA256(), 32, None, info).derive(a)
