@@ -6,14 +6,14 @@ import pytest
 
 from computations.models import Computation
 from computations.site.settings import site as this_site
+from partialgc import Application, UInt
 from partialgc_protocol.authenticated import buckets
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.errors import Failed
 from partialgc_protocol.framing import DuplexChannel
 from tests.support.accounts import Account, counts_despite_a_crash, moments
-from tests.support.cheats import flipped
 from tests.support.engines import authenticated
-from tests.support.people import ok
+from tests.support.groups import with_a_bad_audit
 from workers.attempt import Attempt
 
 pytestmark = authenticated
@@ -51,14 +51,25 @@ def test_an_attempt_that_breaks_off_counts_from_step_7_on(ledger):
     assert lost(ledger) == (2, 2)
 
 
-def test_a_clients_bad_audit_makes_nothing_dearer(world, ledger):
-    submission = ledger.prepare("add", amount=1)
-    half = submission.halves.generator_half
-    ok(submission.put(world.generator, half=half[:32] + flipped(half[32:48]) + half[48:]))
-    ok(submission.put(world.cloud))
+@pytest.mark.parametrize("program", ["add", "put"])
+def test_a_clients_bad_audit_makes_nothing_dearer(world, fresh, engine, site, program):
+    """`put` has no AND, so no step follows the audits."""
+    app = Application("tally")
+    total = app.state("total", UInt(8))
+
+    @app.program()
+    def add(run):
+        run.save(total, run.load(total) + run.evaluator_input("amount", UInt(8)))
+
+    @app.program()
+    def put(run):
+        run.save(total, run.evaluator_input("amount", UInt(8)))
+
+    tally = fresh.owner.create(app, engine=engine)
+    submission = with_a_bad_audit(tally.prepare(program, amount=1), site)
     world.settle()
-    assert submission.statuses == ("rejected", "rejected")
-    assert lost(ledger) == (0, 0)
+    assert submission.at(site)["status"] == "rejected"
+    assert tally.versions == lost(tally) == (0, 0)
 
 
 def test_either_sites_count_makes_the_buckets_larger(ledger, site, monkeypatch):

@@ -21,6 +21,8 @@ class Audits:
     def __init__(self, server: Server, parts: list[Part]) -> None:
         self._server, self._roster, self._parts = server, server.roster, parts
         self._bits = len(parts) if len(parts) > 1 else 0
+        # With no step 4 to wait for, a server would hold an attempt that its peer has rejected.
+        self._has_verdicts = len(parts) > 1 or not parts[0].layout.ands
 
     @property
     def seeds(self) -> bytes:
@@ -47,12 +49,12 @@ class Audits:
         for part, showing, _ in shown:
             with self._roster.judging(part.job):
                 part.half.check_audit_value(showing[:BLOCK])
-        if self._bits:
+        if self._has_verdicts:
             self._server.channel.send(Kind.VERDICTS, self._refusals())
 
     def hear_verdicts(self) -> None:
         """Afterwards the two servers agree on which sessions are rejected."""
-        if self._bits:
+        if self._has_verdicts:
             (verdicts,) = self._server.channel.receive(Kind.VERDICTS, bits.packed_size(self._bits))
             self._heed(self._unpack(verdicts), "audit value")
 

@@ -73,4 +73,6 @@ def _batch(ands: int, inputs: list[int]) -> list[int]:
         bodies += 2 * [BLOCK * size.triples, packed_size(size.triples), DIGEST, 2 * DIGEST]
         bodies += [differences, differences, garbling.tables_size(ands)]
         bodies += [packed_size(ands) + DIGEST, DIGEST]
+    else:
+        bodies += [0, 0]  # the verdicts
     return bodies

@@ -61,12 +61,12 @@ def _fit_in_memory(server: Server) -> None:
     """Only now is the count of lost attempts known. Both servers leave out the same sessions."""
     jobs = server.roster.jobs
     job, stages = jobs[0], [it.stage for it in jobs]
-    if cost.labels_held(job.manifest, job.stage, server.lost_attempts) > job.max_labels:
-        raise Failed("after so many lost attempts, this would pass the site's limit on memory")
     labels = min(job.max_labels, server.peer_terms.max_labels)
     size = cost.group_size(job.manifest, stages, Bounds(math.inf, labels, server.lost_attempts))
     for left_out in jobs[size:]:
         server.roster.drop(left_out, None)
+    if cost.labels_held(job.manifest, job.stage, server.lost_attempts) > job.max_labels:
+        raise Failed("after so many lost attempts, this would pass the site's limit on memory")
 
 
 def _run_batch(

@@ -136,6 +136,17 @@ def test_a_peers_lost_attempts_shorten_a_group_to_what_fits_in_memory(tally, rol
     assert fates(group.cloud, group) == fates(group.generator, group) == {1: None, 2: None}
 
 
+@pytest.mark.parametrize("role", ROLES)
+def test_a_first_session_that_no_longer_fits_fails_alone(tally, role):
+    group = adding(tally, 1, 2)
+    limit = cost.labels_held(tally.manifest, group.stage)
+    for session in group.sessions:
+        session.change(role, max_labels=limit).change(other(role), lost_attempts=2**32)
+    group.attempt()
+    assert "limit on memory" in str(getattr(group, role).error)
+    assert fates(group.cloud, group) == fates(group.generator, group) == {1: None}
+
+
 def _reversed(body):
     body[:] = body[ENTRY.size :] + body[: ENTRY.size]
 

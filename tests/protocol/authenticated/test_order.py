@@ -150,4 +150,11 @@ def test_each_server_holds_once_after_its_last_check_and_the_generator_before_it
 
 def test_a_batch_with_no_and_stops_after_step_3_and_exposes_nothing(tally):
     order = events(tally.session("put").attempt().cloud)
-    assert order[5:] == [Kind.CORRECTIONS, "spend", Kind.CHALLENGE, Kind.ANSWER, "hold"]
+    assert order[5:] == [
+        Kind.CORRECTIONS,
+        "spend",
+        Kind.CHALLENGE,
+        Kind.ANSWER,
+        Kind.VERDICTS,
+        "hold",
+    ]
