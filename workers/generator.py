@@ -7,7 +7,16 @@ from uuid import UUID
 from computations.models import Session
 from computations.peer import client
 from computations.peer.messages import About, Empty
-from computations.rules import admission, generator_io, groups, quarantine, runs, sessions, state
+from computations.rules import (
+    admission,
+    alarms,
+    generator_io,
+    groups,
+    quarantine,
+    runs,
+    sessions,
+    state,
+)
 from computations.rules.groups import locked_group
 from computations.rules.leases import Lease
 from computations.rules.statuses import Life, Status
@@ -66,6 +75,8 @@ def _begin(lease: Lease, attempt: Attempt, id_: UUID, drop: admission.Drop) -> d
         computation = attempt.group[0].computation
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise Failed("the generator can no longer start the attempt")
+        if reason := alarms.obstacle(computation):  # raised while this waited for a worker
+            raise Failed(reason)
         able = list(admission.sift(attempt.group, partial(_check_wanted, id_), drop))
         earlier = (Status.RUNNING, Status.PENDING)
         for other in prebuilt_sql.rows(Session, computation=computation.pk, status=earlier):

@@ -27,6 +27,11 @@ DISTRUST = [
         f"{WAITS}[generator]",
     ),
     Mutation(
+        "workers/generator.py",
+        "alarms.obstacle(computation)",
+        alarms("a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts"),
+    ),
+    Mutation(
         "workers/attempt.py",
         "alarms.obstacle(group[0].computation)",
         alarms("a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept"),

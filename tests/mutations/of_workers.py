@@ -58,6 +58,14 @@ WORKERS = [
     ),
     Mutation(
         ATTEMPT,
+        "self._lease.check()\n        self._link.post(data)",
+        attempt(
+            "a_stalled_worker_neither_writes_to_the_link_nor_acts_on_what_it_reads[cloud-post]"
+        ),
+        "self._link.post(data)",
+    ),
+    Mutation(
+        ATTEMPT,
         "self._link.read_into(buffer)\n        self._lease.check()",
         attempt(
             "a_stalled_worker_neither_writes_to_the_link_nor_acts_on_what_it_reads[cloud-read_into]"

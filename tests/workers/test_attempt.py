@@ -3,6 +3,7 @@
 import pytest
 
 from computations.rules import computations
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from tests.support import cheats
 from tests.support.cheats import play
 from tests.support.races import (
@@ -68,7 +69,11 @@ def test_a_stage_whose_run_expired_during_the_attempt_is_not_held(world, fresh, 
     assert (submission.statuses, fresh.versions) == (("failed", "failed"), (1, 1))
 
 
-@pytest.mark.parametrize("use", ["write", "read_into"])
+@pytest.mark.parametrize(
+    ("use", "engine"),
+    [("write", CUT_AND_CHOOSE), ("read_into", CUT_AND_CHOOSE), ("post", AUTHENTICATED)],
+    ids=["write", "read_into", "post"],
+)
 def test_a_stalled_worker_neither_writes_to_the_link_nor_acts_on_what_it_reads(
     world, fresh, site, monkeypatch, use
 ):

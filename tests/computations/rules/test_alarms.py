@@ -1,6 +1,7 @@
 """A site that has caught its peer starts no new set-up until its operator allows it."""
 
 import io
+from functools import partial
 
 import pytest
 from django.core.management import call_command
@@ -12,6 +13,8 @@ from computations.site.settings import site as this_site
 from tests.support import cheats, programs
 from tests.support.operators import Admin
 from tests.support.people import Person, ok
+from tests.support.races import just_before
+from workers import generator
 
 CHEATS = {"cloud": cheats.spoil_tables, "generator": cheats.spoil_ot_opening}
 
@@ -134,6 +137,19 @@ def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
     assert fresh.versions == (0, 0)
     with honest.bound():
         assert Alarm.objects.get().pk == other.id
+
+
+def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
+    world, fresh, monkeypatch
+):
+    other = fresh.owner.create(programs.ledger())
+    catching = partial(computations.abort, other.id, tell_peer=True)
+    just_before(monkeypatch, world.generator, generator, "_begin", catching)
+    submission = fresh.submit("add", amount=1)
+    world.settle()
+    assert submission.statuses == ("failed", "failed")
+    assert "has caught" in submission.at(world.generator)["reason"]
+    assert not submission.row(world.generator).spent
 
 
 def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, monkeypatch):
