@@ -25,6 +25,8 @@ from partialgc.client.upgrades import Proposal, Upgrades
 from partialgc.errors import Error, Refused, RunOpen, Timeout, Untrusted
 from partialgc.inputs import without_inputs_of
 from partialgc_protocol.circuits.manifest import Program
+from partialgc_protocol.engine import MAX_GROUP
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 
 if TYPE_CHECKING:
     from partialgc.language.application import Application
@@ -98,8 +100,9 @@ class Computation:
         before = self._agreement.read(cloud).version
         middle = self._agreement.read(generator).version
         after = before if before == middle else self._agreement.read(cloud).version
-        # The generator commits first, and the cloud follows before the next session starts.
-        if not before <= middle <= after + 1:
+        # The generator commits first, and the cloud follows before the next attempt starts.
+        lead = MAX_GROUP if self.engine == AUTHENTICATED else 1
+        if not before <= middle <= after + lead:
             raise Untrusted(
                 f"the sites disagree on the state's version: the generator says {middle}, "
                 f"and the cloud {before}"

@@ -14,6 +14,9 @@ import { load, save, ticketSlot } from "./saving.js";
 import { Steps } from "./steps.js";
 import { Ticket } from "./ticket.js";
 
+/** The most sessions that commit together. */
+const MAX_GROUP = 1024;
+
 export class Computation {
   #agreement;
   /** Whether this member may have a run open. While it is false, run() need not ask. */
@@ -55,8 +58,9 @@ export class Computation {
     const before = (await this.#agreement.read(cloud)).version;
     const middle = (await this.#agreement.read(generator)).version;
     const after = before === middle ? before : (await this.#agreement.read(cloud)).version;
-    // The generator commits first, and the cloud follows before the next session starts.
-    if (middle < before || middle > after + 1) {
+    // The generator commits first, and the cloud follows before the next attempt starts.
+    const lead = this.engine === "authenticated" ? MAX_GROUP : 1;
+    if (middle < before || middle > after + lead) {
       throw new Untrusted(
         `the sites disagree on the state's version: the generator says ${middle}, ` +
           `and the cloud ${before}`,

@@ -3,7 +3,8 @@
 import { InvalidValue } from "./errors.js";
 
 export const REQUEST_MS = 30_000;
-export const SUBMIT_MS = 15_000;
+/** What a site has to answer a half in. It may wait behind a crowd, and is not sent twice. */
+export const SUBMIT_MS = 120_000;
 export const JOIN_MS = 60_000;
 export const CANCEL_MS = 10_000;
 /** How long a change may take from one site to the other, before they are said to disagree. */
@@ -29,13 +30,10 @@ export class Deadline {
   #end = 0;
   #pause = 20;
   #holdOff = 0;
-  #mostPatience;
 
-  /** @param {number} mostPatience the longest that one request may take */
-  constructor(ms = STAGE_MS, mostPatience = REQUEST_MS) {
+  constructor(ms = STAGE_MS) {
     checkTimeout(ms);
     this.ms = ms;
-    this.#mostPatience = mostPatience;
     this.renew();
   }
 
@@ -57,8 +55,8 @@ export class Deadline {
   }
 
   /** What to allow one request, so that even one made at the end can be answered. */
-  get patience() {
-    return Math.ceil(Math.min(this.left + GRACE_MS, this.#mostPatience));
+  patience(atMostMs = REQUEST_MS) {
+    return Math.ceil(Math.min(this.left + GRACE_MS, atMostMs));
   }
 
   /** For a request that is made within this time. */

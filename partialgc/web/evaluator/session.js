@@ -8,6 +8,7 @@
 /** @import { Options, Site, Traffic } from "./site.js" */
 /** @import { Submission } from "./submission.js" */
 import { pack, toBase64 } from "./bits.js";
+import { SUBMIT_MS } from "./deadline.js";
 import { BadOutput, Refused, Unreachable, Untrusted, tolerate } from "./errors.js";
 import { MAX_TRIES, randomness, sessionId } from "./plan.js";
 import { VERSION, randomBytes } from "./primitives.js";
@@ -147,7 +148,7 @@ export class Session {
   put(site, deadline, half = this.half(site)) {
     const body = { header: this.header, half: toBase64(half) };
     const onDoubt = () => void (this.#inDoubt ||= site.role === "cloud");
-    return this.#call("PUT", site, deadline, { body, onDoubt });
+    return this.#call("PUT", site, deadline, { body, onDoubt, atMostMs: SUBMIT_MS });
   }
 
   /** The cloud's half, which starts the session. @param {Deadline} deadline */

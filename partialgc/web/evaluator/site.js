@@ -22,6 +22,7 @@ const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
  * @property {object} [body]
  * @property {string} [query]
  * @property {Deadline} [deadline]
+ * @property {number} [atMostMs] for one sending, if not the usual time
  * @property {Traffic} [traffic]
  * @property {boolean} [anonymous] leaves the token out
  * @property {() => void} [onDoubt] hears of a failed sending that the site may have acted on
@@ -101,7 +102,7 @@ export class Site {
   async request(method, path, { deadline = new Deadline(REQUEST_MS), ...options } = {}) {
     for (;;) {
       try {
-        return await this.#requestOnce(method, path, deadline.patience, options);
+        return await this.#requestOnce(method, path, deadline.patience(options.atMostMs), options);
       } catch (error) {
         if (!(error instanceof Unreachable) || error.retryAfterMs === null) throw error;
         // Those who were turned away together must not come back together.

@@ -4,7 +4,7 @@
 /** @import { Agreement } from "./agreement.js" */
 /** @import { Plan } from "./plan.js" */
 /** @import { SessionRecord } from "./records.js" */
-import { CANCEL_MS, Deadline, SUBMIT_MS } from "./deadline.js";
+import { CANCEL_MS, Deadline } from "./deadline.js";
 import { diagnose, standing } from "./delays.js";
 import * as errors from "./errors.js";
 import { checkWaitOptions } from "./options.js";
@@ -62,7 +62,7 @@ export class Ticket {
   /** Place the first halves. If they could commit despite an error, that error says so.
    * @param {Ticket} ticket @param {number} [timeoutMs] */
   static async submit(ticket, timeoutMs) {
-    const deadline = new Deadline(timeoutMs, SUBMIT_MS);
+    const deadline = new Deadline(timeoutMs);
     if (!ticket.#trail.isSaved) await ticket.#submit(deadline);
     // Whatever goes wrong, a copy could go on. So it is result() that tells how it ended.
     else await ticket.#placer.send(await ticket.#draw(), deadline).catch(errors.tolerate);
@@ -81,7 +81,7 @@ export class Ticket {
   static async run(ticket, options) {
     checkWaitOptions(options);
     const whole = new Deadline(options.timeoutMs);
-    await ticket.#submit(new Deadline(options.timeoutMs, SUBMIT_MS));
+    await ticket.#submit(new Deadline(options.timeoutMs));
     try {
       return await ticket.#result(options, whole);
     } catch (error) {

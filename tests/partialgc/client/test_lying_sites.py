@@ -96,6 +96,16 @@ def test_versions_that_cannot_both_be_true_are_reported(relayed):
         _ = relayed.tally.version
 
 
+def test_the_generator_may_be_a_whole_group_ahead_and_no_more(relayed):
+    grouped = relayed.client.create(tally, engine="authenticated")
+    claim = {"version": 1024}
+    relayed.generator.rewrite(is_record, lambda record: record | claim)
+    assert grouped.version == 0
+    claim["version"] += 1
+    with pytest.raises(Untrusted, match="disagree on the state's version"):
+        _ = grouped.version
+
+
 @pytest.mark.parametrize("change", [flipped, lambda text: text[4:], lambda text: None])
 def test_a_changed_output_is_never_returned(relayed, change):
     relayed.cloud.rewrite(

@@ -114,6 +114,15 @@ test("a definition or version that changes later is caught", async () => {
   await assert.rejects(tally.version(), untrusted(/disagree on the state's version/));
 });
 
+test("the generator may be a whole group ahead, and no more", async () => {
+  const tally = await open("authenticated");
+  const version = await tally.version();
+  lie("generator", RECORD, () => ({ version: version + 1024 }));
+  assert.equal(await tally.version(), version);
+  lie("generator", RECORD, () => ({ version: version + 1025 }));
+  await assert.rejects(tally.version(), untrusted(/disagree on the state's version/));
+});
+
 test("a list's links lead nowhere but to the same route, and not for ever", async () => {
   const tally = await open("used");
   const next = `${generator.url}/api/v1/site?cursor=x`;

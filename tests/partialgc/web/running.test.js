@@ -394,6 +394,19 @@ counting("one site can neither hide an open run nor shield it with another", 0, 
   assert.equal(await tally.cancelRun(), true);
 });
 
+test("a half may wait behind a crowd for two minutes, within the caller's time-out", async (t) => {
+  const tally = await open("authenticated");
+  const timeout = t.mock.method(AbortSignal, "timeout");
+  const allowed = [];
+  intercept(({ method }) => {
+    if (method === "PUT") allowed.push(timeout.mock.calls.at(-1).arguments[0]);
+  });
+  await tally.run("add", { amount: 0 });
+  assert.deepEqual(allowed.splice(0), [120_000, 120_000]);
+  await tally.run("add", { amount: 0 }, { timeoutMs: 60_000 });
+  assert.ok(allowed.length && allowed.every((ms) => ms <= 62_000));
+});
+
 test("the authenticated engine takes the same halves, and needs no allowance", async () => {
   const other = await open("authenticated");
   assert.deepEqual([other.engine, other.circuits, other.securityBits], ["authenticated", 1, 40]);
