@@ -4,7 +4,17 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from partialgc.language.trace import CompileError, Line, is_authors, mistake
+from partialgc.language.state import UNLOADED
+from partialgc.language.trace import (
+    CompileError,
+    Line,
+    authors_line,
+    is_authors,
+    is_tracing,
+    mistake,
+    notes,
+    warn,
+)
 from partialgc_protocol.circuits.types import Record, Type
 
 _FOR_BYTES = (
@@ -22,13 +32,23 @@ _ADVICE_FOR_METHODS = {
     "sort": "use sort(x), which gives a new array",
     "min max": "use minimum(x) or maximum(x)",
     "sum mean std var argmin argmax dot any all reshape shape": "use np.{name}(x)",
-    "keys values items get update": "a record has only x[name], and `for name in x`",
+    "get update": "write x[name], or x[name] = value",
     "startswith endswith": "compare a slice, as in x[:2] == b'ab'",
 }
 _METHODS = {name: it for names, it in _ADVICE_FOR_METHODS.items() for name in names.split()}
 # How Python and its libraries name a secret, or say that they wanted bytes.
 _SECRETS = "Secret", "_Item"
 _BYTES = "buffer API", "bytes"
+_PLACES = "'State'", "'Row'"
+_ADVICE_FOR_WORDS = {
+    **dict.fromkeys(_BYTES, _FOR_BYTES),
+    "not callable": "it is a value, as run.now and run.caller are, so leave out the brackets",
+    "pow()": "write `from partialgc import pow`",
+}
+
+
+class _GivenToNumpy(set[Line]):
+    """NumPy's errors do not say that a secret caused them."""
 
 
 class NoAttribute(CompileError, AttributeError):
@@ -44,6 +64,19 @@ def no_attribute(type_: Type, name: str) -> NoAttribute:
     return NoAttribute(*mistake(problem).args)
 
 
+def note_given_to_numpy() -> None:
+    if is_tracing():
+        notes(_GivenToNumpy).add(authors_line())
+
+
+def warn_of_one_bit() -> None:
+    """`np.equal(plain, secret)` cannot be told from `plain == secret`, which keeps its hash."""
+    warn(
+        "this compares the two arrays as wholes and gives one Bit; write np.equal(secret, plain)"
+        " for a bit for each item, or np.array_equal(a, b) if one is meant"
+    )
+
+
 @contextmanager
 def explaining() -> Iterator[None]:
     """Around the call of a program's body."""
@@ -54,11 +87,18 @@ def explaining() -> Iterator[None]:
         if isinstance(error.__cause__, CompileError):
             raise error.__cause__ from None
         raise
+    except IndexError as error:
+        if "indices" not in str(error) or _line_of(error) not in notes(_GivenToNumpy):
+            raise
+        problem = "a secret cannot index a NumPy array; index cast(items, Array(type, n))"
+        raise mistake(problem, _line_of(error)) from error
     except TypeError as error:
         said = str(error)
+        if any(word in said for word in _PLACES):
+            raise mistake(UNLOADED, _line_of(error)) from error
         if not any(word in said for word in (*_SECRETS, _BYTES[0])):
             raise
-        advice = _FOR_BYTES if any(word in said for word in _BYTES) else _FOR_NUMBERS
+        advice = next((it for word, it in _ADVICE_FOR_WORDS.items() if word in said), _FOR_NUMBERS)
         problem = f"this needs a plain value, and cannot take a secret ({said}); {advice}"
         raise mistake(problem, _line_of(error)) from error
 

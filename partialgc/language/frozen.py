@@ -102,7 +102,7 @@ def _reads_a_clock(target: Any, arguments: tuple[Any, ...] | None) -> bool:
         return arguments in ((), (None,))
     if target is time.strftime:
         return len(arguments or ()) == 1
-    if target is np.datetime64 or _is_date_class(target):
+    if _among(target, [np.datetime64, *_of_pandas("to_datetime")]) or _is_date_class(target):
         return arguments is not None and arguments[:1] in (("now",), ("today",))
     if isinstance(target, MethodType | BuiltinMethodType) and _is_date_class(target.__self__):
         return target.__name__ in ("now", "utcnow", "today")
@@ -114,8 +114,13 @@ def _is_date_class(target: Any) -> bool:
 
 
 def _is_pandas_clock(target: Any) -> bool:
-    stamp = getattr(sys.modules.get("pandas"), "Timestamp", object)
-    return _among(target, [it.__func__ for it in _functions(stamp, "now utcnow today")])
+    classes = [base for it in _of_pandas("Timestamp Period") for base in it.__mro__]
+    clocks = [it for class_ in classes for it in _functions(class_, "now utcnow today")]
+    return _among(target, [getattr(it, "__func__", it) for it in clocks])
+
+
+def _of_pandas(names: str) -> list[Any]:
+    return _functions(sys.modules["pandas"], names) if "pandas" in sys.modules else []
 
 
 def _is_maker(target: Any) -> bool:

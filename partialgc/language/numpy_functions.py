@@ -14,14 +14,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partialgc.language import averages, fixed, linear, maths, ordering
+from partialgc.language import averages, fixed, foreign, linear, maths, ordering
 from partialgc.language.functions import cast, popcount, select
-from partialgc.language.secret import Secret
+from partialgc.language.secret import Secret, WholeComparison
 from partialgc.language.trace import CompileError, mistake
 from partialgc.language.values import BIT, Value, common_type, wires_of
 from partialgc_protocol.circuits.types import Array, Bytes
 
 Function = Callable[..., Any]
+
+_ONE_BIT = (
+    "this is one Bit, as == of two arrays gives, and NumPy expects an array here;"
+    " np.equal(a, b) compares item by item"
+)
 
 
 def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
@@ -40,6 +45,8 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any
     if name not in _ITEM_BY_ITEM:
         raise _unknown(name)
     if _stands_for_a_list(name, *inputs):
+        if isinstance(inputs[1].type, Array):
+            foreign.warn_of_one_bit()
         return _ITEM_BY_ITEM[name](inputs[0].tolist(), inputs[1])
     return _each(_ITEM_BY_ITEM[name], *inputs)
 
@@ -110,10 +117,7 @@ def _along(function: Function, a: Any, axis: Any = None, **options: Any) -> Any:
     """`function` of each line of items along `axis`, or of them all."""
     array = _opened(a)
     if isinstance(a, Secret) and a.type == BIT:
-        raise mistake(
-            "this is one Bit, as == of two arrays gives, and NumPy expects an array here;"
-            " np.equal(a, b) compares item by item"
-        )
+        raise mistake(_ONE_BIT)
     if axis is None:
         return function(list(array.flat), **options)
     if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
@@ -160,6 +164,8 @@ def _truth(x: Any) -> Any:
 
 
 def _where(condition: Any, x: Any, y: Any) -> Any:
+    if isinstance(condition, WholeComparison):
+        raise mistake(f"{_ONE_BIT}, and select() chooses by one Bit")
     return _each(lambda c, a, b: select(_truth(c), a, b), condition, x, y)
 
 

@@ -52,7 +52,12 @@ def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Ty
                 " np.add(a, b) does, or use dot(), concat() or a cast"
             )
         if isinstance(value, Value) and not (is_number(value.type) or isinstance(value.type, also)):
-            raise mistake(f"{symbol} is not defined for {value.type}; use a cast, or concat()")
+            advice = (
+                "cast to Bytes to join texts with"
+                if isinstance(value.type, Text)
+                else "use a cast, or"
+            )
+            raise mistake(f"{symbol} is not defined for {value.type}; {advice} concat()")
     try:
         return unify(values)
     except Misfit as error:
@@ -86,6 +91,7 @@ def _meets_fixed(*values: Any) -> None:
     for value in values:
         if isinstance(value, Value) and fixed.among(*values):
             wraps.used(value.type, wires_of(value), "taken as a Fixed")
+            wraps.signed(value.type, wires_of(value), unless_guarded=True)
 
 
 def bitwise(symbol: str, left: Any, right: Any) -> Result:
@@ -164,9 +170,9 @@ def equal(left: Any, right: Any) -> Result:
 
 
 def less(left: Any, right: Any) -> Result:
-    type_, (a, b) = _comparable(left, right)
-    if not any(b):
-        wraps.signed(type_, a)
+    type_, (a, b) = _comparable(left, right, ordered=True)
+    if isinstance(type_, Array):
+        raise mistake(f"{type_} has no order; np.less(a, b) and its like compare item by item")
     return BIT, [logic.less(current(), rank(type_, a), rank(type_, b))]
 
 
@@ -189,8 +195,10 @@ def condition(value: Any) -> int:
     raise mistake(f"a condition must be a Bit, not {describe(value)}; compare it, as in x != 0")
 
 
-def _comparable(*values: Any) -> tuple[Type, list[Wires]]:
+def _comparable(*values: Any, ordered: bool = False) -> tuple[Type, list[Wires]]:
     type_, wires = unify(values)
+    if ordered:
+        wraps.ordered(type_, *wires)
     for row in wires:
         wraps.compared(type_, row)
     if isinstance(type_, Int) and type_.n == 1:

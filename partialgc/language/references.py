@@ -103,7 +103,15 @@ def in_program(body: Any) -> Iterator[Reference]:
         if _is_authors(function, package):
             for reference in in_code(function.__code__, _scope(function, owner)):
                 yield reference
-                waiting += [reference.target, *_methods(reference.target, function.__code__)]
+                for target in _with_members(reference.target):
+                    waiting += [target, *_methods(target, function.__code__)]
+
+
+def _with_members(target: Any) -> list[Any]:
+    """A list or dict of helpers, as in `for rule in RULES: rule()`, stands for each of them."""
+    if type(target) not in (list, tuple, set, frozenset, dict):
+        return [target]
+    return list(filter(callable, target.values() if type(target) is dict else target))
 
 
 def _unwrapped(target: Any) -> tuple[Any, Any]:

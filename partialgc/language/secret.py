@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from partialgc.language import fixed, foreign, linear, modular, operators, parts, texts
+from partialgc.language.exact import NUMERIC
 from partialgc.language.logic import Wires
 from partialgc.language.trace import current, mistake
 from partialgc.language.unsaved import Loaded
@@ -17,12 +18,14 @@ from partialgc.language.values import (
     check_program,
     checked_type,
     convert,
+    is_real,
     wires_of,
 )
 from partialgc.language.views import View
 from partialgc_protocol.circuits.types import Array, Record, Type
 
 _Operator = Callable[["Secret", Any], "Secret"]
+_OF_DICTS = {"keys", "values", "items"}
 
 
 def _both_ways(
@@ -38,6 +41,40 @@ def _arithmetic(symbol: str, ufunc: Callable[..., Any]) -> tuple[_Operator, _Ope
     """Beside a NumPy array, on either side, it goes item by item."""
     forward, reflected = _both_ways(operators.arithmetic, symbol)
     return lambda a, b: (ufunc if isinstance(b, np.ndarray) else forward)(a, b), reflected
+
+
+def _comparison(ufunc: Callable[..., Any], whole: _Operator) -> _Operator:
+    """An array and one number are compared item by item."""
+
+    def compare(self: "Secret", other: Any) -> "Secret":
+        is_spread = (_is_array(self) and _is_one(other)) or (_is_one(self) and _is_array(other))
+        result: Secret = (ufunc if is_spread else whole)(self, other)
+        return result
+
+    return compare
+
+
+def _is_array(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return bool(value.ndim)
+    return isinstance(value, Value) and isinstance(value.type, Array)
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value.type, NUMERIC) if isinstance(value, Value) else is_real(value)
+
+
+def _equal(left: "Secret", right: Any) -> "Secret":
+    if not _is_array(left):
+        return Secret(*operators.equal(left, right))
+    if isinstance(right, np.ndarray):
+        foreign.warn_of_one_bit()
+    return WholeComparison(*operators.equal(left, right))
+
+
+def _unequal(left: "Secret", right: Any) -> "Secret":
+    equal = _equal(left, right)
+    return type(equal)(*operators.invert(equal))
 
 
 def _in_place(operation: _Operator) -> _Operator:
@@ -89,9 +126,11 @@ class Secret(Value):
 
     if not TYPE_CHECKING:  # or a type checker would take any attribute
 
-        def __getattr__(self, name: str) -> NoReturn:
+        def __getattr__(self, name: str) -> Any:
             if name == "type" or name.startswith("__"):
                 raise AttributeError(name)
+            if isinstance(self.type, Record) and name in _OF_DICTS - self.type.fields.keys():
+                return getattr({field: self[field] for field in self}, name)
             raise foreign.no_attribute(self.type, name)
 
     # Arithmetic
@@ -190,6 +229,7 @@ class Secret(Value):
         """Without this, NumPy would take a number for the sequence of its bits."""
         if dtype is not None and np.dtype(dtype) != object:
             raise mistake(f"a NumPy array of {dtype} cannot hold a secret; use dtype=object")
+        foreign.note_given_to_numpy()
         if isinstance(self.type, Array):
             return np.stack([item.__array__() for item in self])
         array = np.empty((), object)
@@ -198,23 +238,12 @@ class Secret(Value):
 
     # Comparisons
 
-    def __eq__(self, other: Any) -> "Secret":  # type: ignore[override]
-        return Secret(*operators.equal(self, other))
-
-    def __ne__(self, other: Any) -> "Secret":  # type: ignore[override]
-        return ~Secret(*operators.equal(self, other))
-
-    def __lt__(self, other: Any) -> "Secret":
-        return Secret(*operators.less(self, other))
-
-    def __gt__(self, other: Any) -> "Secret":
-        return Secret(*operators.less(other, self))
-
-    def __le__(self, other: Any) -> "Secret":
-        return ~Secret(*operators.less(other, self))
-
-    def __ge__(self, other: Any) -> "Secret":
-        return ~Secret(*operators.less(self, other))
+    __eq__ = _comparison(np.equal, _equal)  # type: ignore[assignment]
+    __ne__ = _comparison(np.not_equal, _unequal)  # type: ignore[assignment]
+    __lt__ = _comparison(np.less, lambda a, b: Secret(*operators.less(a, b)))
+    __gt__ = _comparison(np.greater, lambda a, b: Secret(*operators.less(b, a)))
+    __le__ = _comparison(np.less_equal, lambda a, b: ~Secret(*operators.less(b, a)))
+    __ge__ = _comparison(np.greater_equal, lambda a, b: ~Secret(*operators.less(a, b)))
 
     # Bits, bytes, items and fields
 
@@ -275,6 +304,12 @@ class Secret(Value):
             " x.cast(Fixed(32, 16)), and sqrt(), exp(), log(), sigmoid(), pow() or sum()"
             " from partialgc"
         )
+
+
+class WholeComparison(Secret):
+    """The one bit that `==` or `!=` of two arrays gives, where NumPy would give an array."""
+
+    __slots__ = ()
 
 
 class _Item(Secret):

@@ -1,14 +1,28 @@
 """What lasts from session to session: variables, and tables of rows."""
 
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any, NoReturn
 
-from partialgc.language.trace import mistake
+from partialgc.language.trace import is_tracing, mistake, warn
 from partialgc_protocol.circuits.types import Type
+
+UNLOADED = "this only names a variable or a row; use run.load() for its value, and run.save()"
+
+
+class Named:
+    """What `run.load` takes. It has no value of its own."""
+
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        if is_tracing() and isinstance(other, Number | str | bytes):
+            warn(UNLOADED)
+        return True if other is self else NotImplemented
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class State(Named):
     """A variable that lasts from session to session. `Application.state` makes one."""
 
     name: str
@@ -37,7 +51,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class Row(Named):
     """A row's name, for `run.load` and `run.save`."""
 
     table: Table

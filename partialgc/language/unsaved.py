@@ -3,7 +3,7 @@
 import dis
 import inspect
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
 from types import CodeType
@@ -17,6 +17,7 @@ class Loaded:
 
     place: Hashable
     name: str
+    earlier_saves: int = field(default_factory=lambda: len(notes(_Saves)))
 
     def change(self) -> None:
         changed = notes(_Changed)
@@ -28,12 +29,28 @@ class _Changed(dict[Loaded, Line]):
     """Where each copy was first changed since it was loaded or saved."""
 
 
+class _Saves(list[Loaded]):
+    """The copies that were saved to their own place, in order."""
+
+
 def saved(place: Hashable, source: Loaded | None) -> None:
     """A value that is no loaded copy, such as a `select()`, may be made of any of the place's."""
     changed = notes(_Changed)
     for loaded in list(changed):
         if loaded is source or (source is None and loaded.place == place):
             del changed[loaded]
+    if source and source.place == place:
+        _check_is_latest(source)
+        notes(_Saves).append(source)
+
+
+def _check_is_latest(source: Loaded) -> None:
+    since = notes(_Saves)[source.earlier_saves :]
+    if any(it is not source and it.place == source.place for it in since):
+        warn(
+            f"this undoes the save of another copy of {source.name!r}; make all changes in one"
+            " copy, or run.load() again after that save"
+        )
 
 
 def check() -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from partialgc.language import texts, wraps
 from partialgc.language.exact import NUMERIC, Exact, common_fixed
 from partialgc.language.logic import Wires
+from partialgc.language.state import UNLOADED, Named
 from partialgc.language.trace import CompileError, current, mistake
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import (
@@ -148,9 +149,15 @@ def _plain_type(values: Sequence[Any]) -> Type:
         return Array(common_type([item for value in values for item in value]), len(first))
     if all(isinstance(value, Mapping) and value.keys() == first.keys() for value in values):
         return Record(**{name: common_type([value[name] for value in values]) for name in first})
+    _check_loaded(*values)
     found = " and ".join(dict.fromkeys(describe(value) for value in values))
     example = "Fixed(32, 16)" if all(map(is_real, values)) else "type"
     raise mistake(f"cannot tell a type for {found}; give one with cast(value, {example})")
+
+
+def _check_loaded(*values: Any) -> None:
+    if any(isinstance(value, Named) for value in values):
+        raise mistake(UNLOADED)
 
 
 def describe(value: object) -> str:
@@ -193,6 +200,7 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
         # The wires ZERO and ONE are the bits 0 and 1.
         wires: Wires = type_.encode(value, where).tolist()
     except InvalidValue as error:
+        _check_loaded(value)
         raise mistake(str(error)) from None
     return wires
 
@@ -220,6 +228,7 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
         for end in value._span or ():
             _constant(end, type_, where)
         wraps.used(source, wires, f"cast to {type_}")
+        wraps.signed(source, wires, unless_guarded=True)
         return Exact.of(source, wires).fit(type_)
     if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
         raise mistake(f"{where} is a {source}, which may be too long for {type_}")

@@ -48,6 +48,12 @@ class _Doubt(NamedTuple):
     likely: bool
 
 
+class _Difference(NamedTuple):
+    line: Line
+    minuend: int
+    """Its `_key`."""
+
+
 @dataclass(frozen=True)
 class Range:
     """What Python's answer could be."""
@@ -60,12 +66,16 @@ class Range:
     steps: frozenset[tuple[int, int]] = frozenset()
     """The places in the author's code that made it. One that comes again is in a loop."""
     doubt: _Doubt | None = None
-    subtracted: Line | None = None
+    subtracted: _Difference | None = None
     """Where it may have fallen below zero."""
 
 
 class _Ranges(dict[int, Range]):
     """By `_key`."""
+
+
+class _Compared(set[int]):
+    """By `_key`. What is subtracted from one of these is taken to be guarded."""
 
 
 def type_for(*ends: int) -> Integer:
@@ -110,7 +120,7 @@ def arithmetic(symbol: str, type_: Type, left: Wires, right: Wires, result: Wire
         if high <= 0:
             return _warn(f"{type_} cannot fall below zero; {_cast_first(made, type_)}")
         # Most differences are guarded, so only what asks for the sign is warned of.
-        made = replace(made, low=0, subtracted=authors_line())
+        made = replace(made, low=0, subtracted=_Difference(authors_line(), _key(type_, left)))
     return _judge("sum" if symbol == "+" else "difference", type_, result, made, step in steps)
 
 
@@ -191,19 +201,32 @@ def used(type_: Type, wires: Wires, how: str, surely: bool = False) -> None:
         _warn(doubt.problem.replace(";", f" before it is {how};", 1), doubt.line)
 
 
-def signed(type_: Type, wires: Wires) -> None:
-    """The value's sign is asked for."""
-    found = _noted(type_, wires)
-    if found and found.subtracted:
+def signed(type_: Type, wires: Wires, unless_guarded: bool = False) -> None:
+    """The value's sign is asked for. `unless_guarded` is for a use that makes sense without one."""
+    difference = (found := _noted(type_, wires)) and found.subtracted
+    if difference and not (unless_guarded and difference.minuend in notes(_Compared)):
         _warn(
             f"this difference is a {type_}, so it wraps where it would fall below zero; compare"
             f" the two sides, or cast both first, as in x.cast({Int(type_.width + 1)})",
-            found.subtracted,
+            difference.line,
         )
+
+
+def ordered(type_: Type, left: Wires, right: Wires) -> None:
+    """`left < right`. Against a plain bound, as in `minimum(x + y, 255)`, a wrap goes unseen."""
+    if not any(right):
+        signed(type_, left)
+    if not any(left):
+        signed(type_, right, unless_guarded=True)
+    for value, bound in (left, right), (right, left):
+        if max(bound) <= ONE:
+            used(type_, value, "compared")
 
 
 def compared(type_: Type, wires: Wires) -> None:
     """An author who compares a running value is taken to keep it in range."""
+    if isinstance(type_, Integer):
+        notes(_Compared).add(_key(type_, wires))
     if (found := _noted(type_, wires)) and found.steps and found.width == type_.width:
         _note(type_, wires, replace(_clipped(found, type_), subtracted=found.subtracted))
 

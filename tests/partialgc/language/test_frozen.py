@@ -37,6 +37,8 @@ CHANCE = [
     ("noise()", "def noise():\n    return deeper()\ndef deeper():\n    return os.urandom(1) #!"),
     ("noise()", "@functools.cache\ndef noise():\n    return random.random() #!"),
     ("noise()", "def noise(source=random):\n    return source.random() #!"),
+    ("[it() for it in RULES]", "def noise():\n    return os.urandom(1) #!\nRULES = [noise]"),
+    ("RULES['a']()", "def noise():\n    return os.urandom(1) #!\nRULES = {'a': noise}"),
     ("Noise().draw()", "class Noise:\n    def draw(self):\n        return random.random() #!"),
     (
         "noise.draw()",
@@ -53,6 +55,9 @@ TIME = [
     ("datetime.date.today().year", ""),
     ("datetime.datetime.today()", ""),
     ("np.datetime64('now')", ""),
+    ("pd.Timestamp.now()", "import pandas as pd"),
+    ("pd.to_datetime('today')", "import pandas as pd"),
+    ("pd.Period.now('D')", "import pandas as pd"),
     ("clock()", "from time import time as clock"),
     ("datetime.now()", "from datetime import datetime"),
     ("now()", "now = datetime.datetime.now"),
@@ -71,6 +76,7 @@ MEANT = [
     ("isinstance(x, random.Random), secrets.compare_digest('a', 'b')", ""),
     ("logging.getLogger('user').debug('compiling')", ""),
     ("time = x\n[time.type for random in items if random.type]", ""),
+    ("pd.to_datetime('2030-01-01')", "import pandas as pd"),
     ("x + 1", "def unused():\n    return random.random()"),
 ]
 

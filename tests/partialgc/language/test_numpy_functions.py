@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from partialgc import Array, Bytes, Fixed, Int, UInt
+from partialgc import Array, Bytes, Fixed, Int, ProgramWarning, UInt
 from tests.partialgc.language.sweeping import step, sweep
 from tests.partialgc.language.tracing import compiled, result_type
+from tests.partialgc.language.warned import the_warning
 
 USUAL = Fixed(32, 16)
 MATRIX, VECTOR = Array(Array(Int(8), 3), 2), Array(Fixed(16, 6), 3)
@@ -47,6 +48,9 @@ def both_ways(source):
     [f(v) for f in (np.floor, np.ceil, np.trunc, np.rint, np.round, np.around)]
     [np.clip(v, -1, 2), np.clip(v, None, 2)]
     np.where(np.less(m, 1), v, 0.5)
+    [np.where(v > 0, v, 0), np.sum(m == 3), np.sum(v >= 1.5), np.all(m != 9)]
+    [m == 3, m != 3, m < 3, m <= 3, m > 3, m >= 3, 3 > m, np.int64(3) == m, v < 2.5]
+    [m == m[0][0], m[0][0] <= m, v[0] < PLAIN, PLAIN < v[0], m[0][1] == PLAIN]
     np.where(m, 1, 0)
     np.where(v[0] > 1, m, 9)
     np.where([True, False, True], v, PLAIN)
@@ -105,8 +109,17 @@ def test_a_fraction_of_integers_has_16_bits_after_the_point():
 
 def test_a_numpy_array_still_equals_a_secret_array_or_bytes_as_a_whole():
     plain = np.array([1, 2])
-    run = compiled(lambda v, b: [plain == v, v != plain, plain == b], Array(UInt(8), 2), Bytes(2))
+    types = Array(UInt(8), 2), Bytes(2)
+    with pytest.warns(ProgramWarning):
+        run = compiled(lambda v, b: [plain == v, v != plain, plain == b], *types)
     assert run([1, 2], b"\1\3") == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    "body", ["items == np.arange(20)", "np.arange(20) != items", "np.equal(np.arange(20), items)"]
+)
+def test_but_that_is_warned_of_since_numpy_would_go_item_by_item(body):
+    assert "np.equal(secret, plain)" in the_warning(body)
 
 
 def test_a_secret_can_still_be_put_into_an_array_of_objects():

@@ -28,6 +28,9 @@ KEPT = [
     "mine = run.load(rows[run.caller])\nmine['n'] += 1\nrun.save(rows[run.caller], mine)",
     "n = run.load(count)\nn += 1\nn ^= x\nrun.save(count, n)",
     "n = run.load(count)\nn = n + 1\nshow(n)",
+    "for k in range(2):\n    held = run.load(listed)\n    held[k] = x\n    run.save(listed, held)",
+    "held = run.load(listed)\nfor k in range(2):\n    held[k] = x\n    run.save(listed, held)",
+    "a, b = run.load(listed), run.load(spare)\nrun.save(listed, b)\nrun.save(spare, a)",
     "items[0] = x\nshow(items)",
     "items = run.shuffle(sort(items))\nshow(sort(items))\nnp.median(items)",
 ]
@@ -43,6 +46,11 @@ def test_a_lost_change_is_warned_of_at_its_line(body, name):
 @pytest.mark.parametrize("body", KEPT)
 def test_a_saved_change_or_a_change_to_a_copy_is_not(body):
     assert warnings_of(body) == []
+
+
+def test_a_save_that_undoes_another_copys_is_warned_of():
+    body = "a, b = run.load(listed), run.load(listed)\na[0], b[1] = x, y\nrun.save(listed, a)\n"
+    assert "undoes the save of another copy" in the_warning(body + "run.save(listed, b) #!")
 
 
 @pytest.mark.parametrize("name", ["sort", "run.shuffle"])

@@ -56,7 +56,15 @@ WRAPS = [
     ("(x + y).cast(Fixed(32, 16))", "cast to Fixed"),
     ("(x + y) * given(Fixed(32, 16))", "as a Fixed"),
     ("abs(s - t)", r"abs.*Int\(9\)"),
+    ("minimum(x + y, 255)", r"before it is compared.*UInt\(9\)"),
+    ("x + y > 250", "compared"),
+    ("s - t < 0", r"compared.*Int\(9\)"),
     # Below zero
+    ("select(wide - other > 0, wide - other, 0)", "below zero"),
+    ("items[1] - y <= 0", "below zero"),
+    ("maximum(0, items[2] - y)", "below zero"),
+    ("(items[3] - y) * given(Fixed(32, 16))", "below zero"),
+    ("(items[4] - y).cast(Fixed(32, 16))", "below zero"),
     ("abs(x - y)", r"below zero.*Int\(9\)"),
     ("left = wide - other #!\nleft >= 0", "below zero"),
     ("(x - y).cast(Int(16))", "below zero"),
@@ -87,6 +95,8 @@ ORDINARY = [
     "for it in items:\n    wide += it\n    x += it > 7\n    y -= it",
     "show([it + k for k, it in enumerate(items)] + [0 + it + 1 for it in items])",
     "both = x + y\nrun.require(both >= x, 'too much')\nshow(both // 2)",
+    "left = x - y\nrun.require(x >= y, 'short')\nshow(left > 0, left.cast(Fixed(32, 16)))",
+    "show(x + y == 7, x + 1 > 7, wide + other > 7, wide - other < 60)",
     "with wrapping():\n    both = x + y\nshow(both // 2)",
 ]
 
