@@ -12,12 +12,14 @@ from django.db import close_old_connections
 from computations.models import Application, Computation, SavedLabels, Session, Upgrade
 from computations.monitoring import heartbeats
 from computations.peer import client
-from computations.rules import groups, leases, retention, runs, sessions
+from computations.peer.messages import MAX_BATCH, Upgrades
+from computations.rules import computations, groups, leases, restores, retention, runs, sessions
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
 from computations.rules.statuses import Status
 from computations.site import blobs, broker
 from computations.site.settings import site
+from partialgc_protocol.ports import pieces
 from workers import queue, settling, upgrading
 
 log = logging.getLogger(__name__)
@@ -36,6 +38,7 @@ def run_forever() -> None:
                 prune()
                 with suppress(client.PeerUnavailable):
                     client.tell_restores()
+                    compare_upgrades()
             if round_ % _ROUNDS_PER_ORPHAN_SEARCH == 0:
                 delete_orphans()
         except Exception:
@@ -61,6 +64,15 @@ def prune() -> None:
     while retention.prune_sessions() == retention.BATCH and time.monotonic() < deadline:
         pass
     retention.prune_bundles()
+
+
+def compare_upgrades() -> None:
+    """A peer that lies here pauses computations, which it could abort anyway."""
+    done = list(restores.latest_upgrades().items())
+    for span in pieces(len(done), MAX_BATCH):
+        asked = dict(done[span])
+        for id_ in asked.keys() & client.call("upgraded", Upgrades(asked), Upgrades).done.keys():
+            computations.diverge(id_)
 
 
 def delete_orphans() -> None:

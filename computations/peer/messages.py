@@ -108,6 +108,12 @@ class Verdict(Struct, frozen=True):
     reason: Reason = ""
 
 
+class Upgrades(Struct, frozen=True):
+    """Each computation's latest upgrade. The answer has those that the receiver has forgotten."""
+
+    done: Annotated[dict[UUID, UUID], Meta(max_length=MAX_BATCH)]
+
+
 class Restored(Struct, frozen=True):
     """An age, and not a time, since the sites' clocks agree only roughly."""
 

@@ -20,6 +20,7 @@ from computations.peer.messages import (
     Ready,
     Restored,
     Start,
+    Upgrades,
 )
 from computations.rules import computations, restores, sessions
 from computations.rules.locks import locked_if_known
@@ -52,6 +53,7 @@ _BOTH: dict[str, Verb] = {
     "ping": (Empty, lambda empty: empty),
     "abort": (About, _abort),
     "restored": (Restored, _restored),
+    "upgraded": (Upgrades, lambda message: Upgrades(restores.notice_forgotten(message.done))),
 }
 VERBS: dict[str, dict[str, Verb]] = {
     "cloud": {**_BOTH, "wake": (About, _wake)},

@@ -43,6 +43,28 @@ def heed(id_: UUID, at: datetime) -> None:
         _close(Computation.objects.filter(created_at__lte=restore.at), _reason(site().peer.role))
 
 
+def latest_upgrades() -> dict[UUID, UUID]:
+    """By computation, for those that are not known to have diverged."""
+    done = Upgrade.objects.filter(status=Step.DONE, computation__status__in=ALIVE)
+    done = done.exclude(computation__in=computations.diverged())
+    return dict(done.order_by("ended_at", "pk").values_list("computation", "uuid"))
+
+
+def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:
+    """Those of the peer's upgrades that this site went back from. Their computations are paused.
+
+    No session would show it, since the sites now refuse each other's submissions. An upgrade is
+    done at neither site before it is prepared at the cloud, so one in flight is never among them.
+    """
+    living = Computation.objects.filter(pk__in=done, status__in=ALIVE).values_list("pk", flat=True)
+    known = Upgrade.objects.filter(computation__in=done, status__in=(Step.PREPARED, Step.DONE))
+    remembered = set(known.values_list("computation", "uuid"))
+    forgotten = {id_: done[id_] for id_ in living if (id_, done[id_]) not in remembered}
+    for id_ in forgotten:
+        computations.diverge(id_)
+    return forgotten
+
+
 def standing() -> QuerySet[Restore]:
     return Restore.objects.filter(is_ours=True, cleared_at=None)
 

@@ -8,7 +8,14 @@ from uuid import UUID
 from msgspec import structs
 
 from partialgc.client.deadline import REQUEST_SECONDS, Deadline
-from partialgc.client.records import MAX_TEXT, Both, ComputationRecord, SiteRecord, printable
+from partialgc.client.records import (
+    MAX_TEXT,
+    Both,
+    ComputationRecord,
+    SiteRecord,
+    printable,
+    reason_of,
+)
 from partialgc.client.transport import Site, Traffic
 from partialgc.errors import InvalidValue, Refused, Untrusted, Upgraded
 from partialgc_protocol import evaluator
@@ -147,7 +154,8 @@ def agreed_definition(sites: Both[Site], records: Both[ComputationRecord], id: U
         at_generator, at_cloud = (getattr(record, part) for record in records)
         if at_generator != at_cloud:
             said = printable(f"the generator says {at_generator}, and the cloud {at_cloud}")
-            raise Untrusted(f"the sites disagree on this computation's {part}: {said[:MAX_TEXT]}")
+            said = "; ".join(filter(None, [said[:MAX_TEXT], reason_of(records)]))
+            raise Untrusted(f"the sites disagree on this computation's {part}: {said}")
     definition_of(sites.generator, records.generator, id)
     return definition_of(sites.cloud, records.cloud, id)
 

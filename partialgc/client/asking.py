@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from partialgc.client.deadline import REQUEST_SECONDS, SETTLE_SECONDS, Deadline
 from partialgc.client.records import Both, ComputationRecord
 from partialgc.client.transport import Site
@@ -57,7 +59,21 @@ def read_past_an_upgrade(
 
 def _is_upgrading(records: Both[ComputationRecord]) -> bool:
     behind, ahead = sorted(records, key=lambda it: len(it.past_applications))
-    return ahead.past_applications == (*behind.past_applications, behind.application)
+    is_stuck = all(record.reason for record in records)  # diverged or ended, as after a restore
+    return not is_stuck and ahead.past_applications == _history(behind)
+
+
+def before_a_lost_upgrade(records: Both[ComputationRecord]) -> Both[ComputationRecord]:
+    """Both records as they were, if one site is behind the other in the same history."""
+    behind, ahead = sorted(records, key=lambda it: len(it.past_applications))
+    if ahead.past_applications[: len(_history(behind))] != _history(behind):
+        return records
+    parts = {it: getattr(behind, it) for it in ("application", "past_applications", "definition")}
+    return Both(*(replace(record, **parts) for record in records))
+
+
+def _history(record: ComputationRecord) -> tuple[str, ...]:
+    return *record.past_applications, record.application
 
 
 def delete_at_both(sites: Both[Site], path: str) -> None:

@@ -17,7 +17,7 @@ from partialgc.client.agreement import (
     check_strength,
     parse_id,
 )
-from partialgc.client.asking import delete_at_both, read_past_an_upgrade
+from partialgc.client.asking import before_a_lost_upgrade, delete_at_both, read_past_an_upgrade
 from partialgc.client.computation import Computation
 from partialgc.client.listings import list_computations
 from partialgc.client.plan import Plan
@@ -162,7 +162,13 @@ class Client:
                 f"the ticket {path} belongs to {plan.evaluator!r}, not {self.user!r}"
             )
         # The ticket pins the definition, whose strength its maker has accepted.
-        agreement = _as_it_was(self.open(plan.computation, allow_weak=True)._agreement, plan)
+        route = f"computations/{plan.computation}"
+        records = before_a_lost_upgrade(
+            Both(*(site.call("GET", route, ComputationRecord) for site in self._sites))
+        )
+        definition = agreed_definition(self._sites, records, plan.computation)
+        manifest = self._sites.cloud.manifest(definition.application)
+        agreement = _as_it_was(self._computation(records, definition, manifest)._agreement, plan)
         if (agreement.definition.digest, agreement.member) != (plan.definition, plan.member):
             raise Untrusted("the computation is no longer the one that the ticket was made for")
         if history.created not in (None, agreement.created):

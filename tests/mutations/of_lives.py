@@ -10,6 +10,17 @@ retention = tests_in("computations/rules/test_retention")
 
 LIVES = [
     Mutation(
+        "computations/rules/restores.py",
+        "(id_, done[id_]) not in remembered",
+        restores("both_sites_show_it_when_one_goes_back_to_before_an_upgrade"),
+    ),
+    Mutation(
+        "workers/sweep.py",
+        "asked.keys() & ",
+        restores("the_peers_answer_pauses_only_what_it_was_asked_about"),
+        "",
+    ),
+    Mutation(
         "computations/rules/submissions.py",
         "application != computation.application_id",
         upgrades("a_session_for_the_old_application_never_runs_and_is_told_why"),

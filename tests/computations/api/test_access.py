@@ -118,7 +118,7 @@ _LINES = list(map(str.split, TABLE.strip().splitlines()))
 ROWS = dict(zip(map(tuple, _LINES[::2]), _LINES[1::2], strict=True))
 HIDDEN = [row for row in ROWS if "{computation}" in row[1]] + [("GET", "applications/{digest}")]
 
-_EITHER = {"ping", "abort", "restored"}
+_EITHER = {"ping", "abort", "restored", "upgraded"}
 PEER_TABLE = {
     "generator": {*_EITHER, "ready", "start", "commit", "discard", "output", "upgrade", "probe"},
     "cloud": {*_EITHER, "wake"},
@@ -150,6 +150,7 @@ class Scene:
         session = {"session": self.ids["waiting"], "attempt": uuid4(), "sessions": []}
         rest = {"host": "127.0.0.1", "port": 1, "status": "failed", "reason": "", "padded": ""}
         rest |= {"restore": uuid4(), "seconds_ago": 0, "upgrade": uuid4(), "version": 0, "drop": []}
+        rest |= {"done": {}}
         rest |= dict.fromkeys(("source", "application"), self.ids["digest"]) | {"id": uuid4()}
         message = {"computation": self.shared.id, **session, **rest}
         body = json.dumps(message, default=str).encode()

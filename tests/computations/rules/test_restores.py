@@ -13,8 +13,8 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from computations.peer import client
-from computations.peer.messages import Empty, Restored
-from computations.rules import computations
+from computations.peer.messages import DoUpgrade, Empty, Restored, Verdict
+from computations.rules import computations, restores
 from tests.support import cheats, programs
 from tests.support.answers import refused
 from tests.support.engines import both_engines
@@ -22,6 +22,7 @@ from tests.support.people import Person, ok
 from tests.support.programs import till
 from tests.support.races import pending, verbs
 from tests.support.upgrades import Proposal
+from workers import sweep
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +41,8 @@ def manage(site, *arguments):
 
 def back_up(site):
     """Gives a function that puts the site back to this moment."""
-    models, blobs = list(apps.get_app_config("computations").get_models()), site.folder / "blobs"
+    models = list(apps.get_app_config("computations").get_models(include_auto_created=True))
+    blobs = site.folder / "blobs"
     copy = shutil.copytree(blobs, site.folder / uuid4().hex)
     with site.bound():
         rows = [row for model in models for row in model.objects.all()]
@@ -103,6 +105,44 @@ def test_both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit(w
     assert ledger.run("report")["total"] == 102
 
 
+def compare_upgrades(world):
+    for each in world.sites:
+        with each.bound():
+            sweep.compare_upgrades()
+
+
+def test_both_sites_show_it_when_one_goes_back_to_before_an_upgrade(world, site):
+    kept, upgraded = (Person(world, "host").create(till()) for _ in range(2))
+    for each in kept, upgraded:
+        Proposal(each, till(2)).done()
+    restore = back_up(site)
+    Proposal(upgraded, till(3)).done()
+    restore()
+    compare_upgrades(world)
+    assert shown(upgraded) == [("paused", computations.DIVERGED)] * 2
+    assert shown(kept) == [("active", "")] * 2
+
+
+def test_an_upgrade_in_flight_is_no_divergence(world):
+    proposal = Proposal(Person(world, "host").create(till()), till(2)).approved()
+    with cheats.withholding(world, "upgrade"):
+        proposal.at_both(proposal.order)
+        world.drain()
+    request = DoUpgrade(proposal.shared.id, proposal.id, *proposal.terms.values(), 0)
+    cheats.as_cloud(world, "upgrade", request, Verdict)
+    assert proposal.statuses == ("done", "prepared")
+    compare_upgrades(world)
+    assert shown(proposal.shared) == [("active", "")] * 2
+
+
+def test_the_peers_answer_pauses_only_what_it_was_asked_about(world, fresh, monkeypatch):
+    upgraded = Proposal(fresh.owner.create(till()), till(2)).done()
+    lie = {fresh.id: upgraded.id, uuid4(): upgraded.id}
+    monkeypatch.setattr(restores, "notice_forgotten", lambda asked: lie)
+    compare_upgrades(world)
+    assert shown(fresh) == [("active", "")] * 2
+
+
 def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):
     submission = ledger.submit("add", amount=1)
     with site.bound():
@@ -138,10 +178,10 @@ def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, 
 
 def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, ledger, site):
     """The versions agree, and the peer would say that nothing has happened."""
-    restores = [back_up(each) for each in world.sites]
+    backups = [back_up(each) for each in world.sites]
     used = ledger.submit("add", amount=1)
     world.settle()
-    for restore in restores:
+    for restore in backups:
         restore()
     with cheats.withholding(world, "restored"):
         assert "has not been told" in manage(site, "restored")

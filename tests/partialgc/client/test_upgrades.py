@@ -146,6 +146,27 @@ def test_tickets_keep_the_application_that_they_were_made_for(
     assert computation.run("tick") == {"by_10": 11}
 
 
+@either_site_lies
+def test_a_finished_ticket_opens_though_a_site_went_back_to_before_an_upgrade(
+    relayed, computation, sides, path, liar
+):
+    ticket = computation.submit("tick")
+    ticket.save(path)
+    outputs = ticket.result()
+    old = {"application": OLD.hash, "past_applications": []}
+    old["definition"] = computation._agreement.definition.digest
+    computation.propose(OTHER)
+    sides.approve(OTHER)
+    computation.upgrade()
+    ended = {"status": "closed", "reason": "put back from a backup"}
+    for role in "generator", "cloud":
+        change = ended | old if role == liar else ended
+        getattr(relayed, role).rewrite(is_record, lambda record, change=change: record | change)
+    assert relayed.client.load_ticket(path).result() == outputs
+    with pytest.raises(Untrusted, match=r"application: .*put back from a backup"):
+        relayed.client.open(computation.id, allow_weak=True)
+
+
 def test_a_ticket_that_an_upgrade_ended_stays_dead_if_the_upgrade_is_undone(
     sites, host, computation, sides, approved, path
 ):
