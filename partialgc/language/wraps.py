@@ -52,6 +52,12 @@ class _Difference(NamedTuple):
     line: Line
     minuend: int
     """Its `_key`."""
+    is_worked_out: bool
+    """The minuend is, as in a variance, so the author may know that it is the greater."""
+
+    @property
+    def is_guarded(self) -> bool:
+        return self.is_worked_out or self.minuend in notes(_Compared)
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,8 @@ def arithmetic(symbol: str, type_: Type, left: Wires, right: Wires, result: Wire
         if high <= 0:
             return _warn(f"{type_} cannot fall below zero; {_cast_first(made, type_)}")
         # Most differences are guarded, so only what asks for the sign is warned of.
-        made = replace(made, low=0, subtracted=_Difference(authors_line(), _key(type_, left)))
+        difference = _Difference(authors_line(), _key(type_, left), bool(a.steps))
+        made = replace(made, low=0, subtracted=difference)
     return _judge("sum" if symbol == "+" else "difference", type_, result, made, step in steps)
 
 
@@ -204,7 +211,7 @@ def used(type_: Type, wires: Wires, how: str, surely: bool = False) -> None:
 def signed(type_: Type, wires: Wires, unless_guarded: bool = False) -> None:
     """The value's sign is asked for. `unless_guarded` is for a use that makes sense without one."""
     difference = (found := _noted(type_, wires)) and found.subtracted
-    if difference and not (unless_guarded and difference.minuend in notes(_Compared)):
+    if difference and not (unless_guarded and difference.is_guarded):
         _warn(
             f"this difference is a {type_}, so it wraps where it would fall below zero; compare"
             f" the two sides, or cast both first, as in x.cast({Int(type_.width + 1)})",

@@ -96,6 +96,7 @@ ORDINARY = [
     "show([it + k for k, it in enumerate(items)] + [0 + it + 1 for it in items])",
     "both = x + y\nrun.require(both >= x, 'too much')\nshow(both // 2)",
     "left = x - y\nrun.require(x >= y, 'short')\nshow(left > 0, left.cast(Fixed(32, 16)))",
+    "show((wide * 2 - other).cast(Fixed(64, 8)))",
     "show(x + y == 7, x + 1 > 7, wide + other > 7, wide - other < 60)",
     "with wrapping():\n    both = x + y\nshow(both // 2)",
 ]
