@@ -26,12 +26,18 @@ def _in_file(path):
     return runpy.run_path(str(ROOT / path))["app"]
 
 
+def application(release, name):
+    """A release keeps a copy of its examples, so that those in `examples/` are free to change."""
+    return _in_file(release / name) if name.startswith("examples/") else APPLICATIONS[name]()
+
+
 APPLICATIONS = {
     **{f"{it.__name__}({size})": partial(it, size) for it in SIZES for size in SIZES[it]},
     "friend_finder(256, False)": partial(apps.friend_finder, 256, False),
     **{
         str(path.relative_to(ROOT)): partial(_in_file, path)
-        for path in [*sorted(ROOT.glob("examples/*.py")), ROOT / "tests/released/whole_language.py"]
+        for pattern in ("examples/*.py", "tests/released/whole_language*.py")
+        for path in sorted(ROOT.glob(pattern))
     },
     "the benchmark's AES": aes.application,
     "the benchmark's AES, through a Bristol file": workloads.aes_128(None).application,

@@ -22,7 +22,7 @@ import partialgc_site  # noqa: F401 - names the settings module
 ROOT = Path(__file__).parents[2]
 
 MODULES = ["", ".apps", ".client", ".errors", ".language", ".local", ".operator", ".simulator"]
-RECORDS = ["Computation", "Input", "Member", "Run", "Session"]
+RECORDS = ["Computation", "Input", "Invitation", "Member", "Run", "Session", "Upgrade"]
 """Of `partialgc.client.records`, those that public methods return."""
 
 
@@ -73,7 +73,7 @@ def _members(name, cls):
                     yield from _arguments(f"{name}.{member}", getattr(cls, member))
 
 
-_MADE_FOR_USERS = {"BristolCircuit", "Computation", "Run", "Secret", "Steps", "Ticket"}
+_MADE_FOR_USERS = {"BristolCircuit", "Computation", "Guest", "Run", "Secret", "Steps", "Ticket"}
 """The library makes these, from arguments that are its own."""
 
 
@@ -235,7 +235,8 @@ def _is_kept(key, was, today):
     if key.endswith(" requires"):
         return set(today.get(key, [None])) <= set(was)
     if key.startswith("PARTIALGC_MAX_"):  # A limit may rise: that refuses nothing that worked.
-        return today.get(key, 0) >= was
+        limit = today.get(key, 0)
+        return limit is None or (was is not None and limit >= was)
     return today.get(key) == was
 
 

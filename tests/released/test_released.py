@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 
 from partialgc import ProgramWarning, apps
-from tests.released.hashes import APPLICATIONS, SIZES
+from tests.released.hashes import SIZES, application
 from tests.released.surface import ROOT, broken
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 HASHES = [
-    pytest.param(name, digest, id=f"{release.name}: {name}")
+    pytest.param(release, name, digest, id=f"{release.name}: {name}")
     for release in RELEASES
     for name, digest in json.loads((release / "hashes.json").read_text()).items()
 ]
@@ -38,12 +38,12 @@ def test_every_released_name_and_argument_is_still_there(today, release, part):
     assert broken(released, today[part]) == []
 
 
-@pytest.mark.parametrize(("name", "digest"), HASHES)
-def test_a_released_source_keeps_its_hash(name, digest):
+@pytest.mark.parametrize(("release", "name", "digest"), HASHES)
+def test_a_released_source_keeps_its_hash(release, name, digest):
     with warnings.catch_warnings():
-        if name.endswith("whole_language.py"):  # which wraps on purpose, and is never edited
+        if name.endswith(".py"):  # A released source is never edited, so it may get new warnings.
             warnings.simplefilter("ignore", ProgramWarning)
-        assert APPLICATIONS[name]().hash == digest
+        assert application(release, name).hash == digest
 
 
 def test_every_shipped_application_is_pinned():
