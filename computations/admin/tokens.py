@@ -22,6 +22,7 @@ from computations.management import accounts
 from computations.models import Token
 from computations.rules import guests, tokens
 from partialgc_protocol.errors import Error
+from partialgc_protocol.text import is_printable
 
 REVOKE = Action(
     name="revoke",
@@ -59,7 +60,7 @@ class IssueForm(forms.Form):
 
     def clean_note(self) -> str:
         note: str = self.cleaned_data["note"]
-        if not note.isprintable():
+        if not is_printable(note):
             raise forms.ValidationError("A note is one line of text.")
         return note
 

@@ -12,6 +12,7 @@ from msgspec import Meta, Struct, field
 from computations.rules.statuses import Status, Step
 from partialgc_protocol.circuits.manifest import Digest
 from partialgc_protocol.engine import MAX_GROUP
+from partialgc_protocol.text import is_printable
 
 MAX_BATCH = 200
 MAX_REASON = 500
@@ -20,7 +21,7 @@ Reason = Annotated[str, Meta(max_length=MAX_REASON, pattern=r"\A[^\x00-\x1f\x7f-
 
 
 def as_reason(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text[:MAX_REASON])
+    return "".join(c if is_printable(c) else " " for c in text[:MAX_REASON])
 
 
 class Empty(Struct, frozen=True):

@@ -12,6 +12,7 @@ from partialgc.client.records import Both, MemberRecord, NumberFor
 from partialgc.client.transport import Site, not_taken
 from partialgc.errors import Error, InvalidValue, Refused, Untrusted
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
+from partialgc_protocol.text import is_printable
 
 _SHOWN = 5
 
@@ -174,7 +175,7 @@ def _find(members: set[_Member], who: str | int) -> _Member | None:
 
 
 def _is_user_name(name: object) -> bool:
-    is_text = isinstance(name, str) and name.isprintable() and len(name) <= 150
+    is_text = isinstance(name, str) and is_printable(name) and len(name) <= 150
     return is_text and bool(str(name).strip(".")) and "/" not in str(name)
 
 

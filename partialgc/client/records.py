@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.manifest import Count, Digest
+from partialgc_protocol.text import is_printable
 
 T = TypeVar("T")
 
@@ -55,12 +56,7 @@ def printable(text: str) -> str:
     """`text` on one line, with all that could steer a terminal spelled out as an escape."""
     if text.isprintable():
         return text
-    return "".join(c if _harmless(c) else c.encode("unicode_escape").decode() for c in text)
-
-
-def _harmless(character: str) -> bool:
-    """Many scripts need the two joiners, and spaces other than ASCII's."""
-    return character.isprintable() or character in "\u200c\u200d" or category(character) == "Zs"
+    return "".join(c if is_printable(c) else c.encode("unicode_escape").decode() for c in text)
 
 
 class Both(NamedTuple, Generic[T]):

@@ -40,6 +40,7 @@ from partialgc_protocol.evaluator.parameters import (
     Parameters,
     circuits_for,
 )
+from partialgc_protocol.text import is_printable
 
 Body = TypeVar("Body", bound=Callable[[Run], None])
 Kept = TypeVar("Kept", State, Table)
@@ -65,7 +66,7 @@ class Application:
     def __init__(
         self, name: str, max_members: int = DEFAULT_MEMBERS, *, upgradable: bool = False
     ) -> None:
-        if not isinstance(name, str) or not 0 < len(name) <= 200 or not name.isprintable():
+        if not isinstance(name, str) or not 0 < len(name) <= 200 or not is_printable(name):
             raise mistake("an application's name must be 1 to 200 printable characters")
         if type(max_members) is not int or not 1 <= max_members <= MAX_MEMBERS:
             raise mistake(f"max_members must be a whole number from 1 to {MAX_MEMBERS:,}")

@@ -23,6 +23,7 @@ from partialgc.language.values import (
 )
 from partialgc_protocol.circuits.manifest import TIME, Field
 from partialgc_protocol.circuits.types import Array, Bytes, Record, Text, Type, UInt
+from partialgc_protocol.text import is_printable
 
 RESERVED_INPUTS = frozenset({"progress", "timeout"})
 """The keywords that `run()` and `submit()` keep for themselves."""
@@ -95,7 +96,7 @@ class Run:
 
     def require(self, condition: Any, message: str) -> None:
         """Unless `condition` holds, save nothing, give zeros, and have the caller declined."""
-        if not isinstance(message, str) or not 0 < len(message) <= 200 or not message.isprintable():
+        if not isinstance(message, str) or not 0 < len(message) <= 200 or not is_printable(message):
             raise mistake("a requirement's message must be a text of 1 to 200 printable characters")
         texts.check(message)
         requirements.require(self._trace, operators.condition(condition), str(message))

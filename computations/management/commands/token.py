@@ -7,6 +7,7 @@ from computations.management.base import SiteCommand, check_database
 from computations.models import Token
 from computations.rules import tokens
 from partialgc_protocol.errors import InvalidValue
+from partialgc_protocol.text import is_printable
 
 
 class Command(SiteCommand):
@@ -39,7 +40,7 @@ class Command(SiteCommand):
             self._revoke(options["prefix"], options["user"])
 
     def _issue(self, name: str, operator: bool, metrics: bool, note: str) -> None:
-        if len(note) > tokens.LONGEST_NOTE or not note.isprintable():
+        if len(note) > tokens.LONGEST_NOTE or not is_printable(note):
             raise InvalidValue(f"a note is one line of up to {tokens.LONGEST_NOTE} characters")
         user = accounts.ensure_user(name, operator=operator)
         self.stdout.write(tokens.issue(user, note, metrics_only=metrics))
