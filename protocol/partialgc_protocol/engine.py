@@ -157,6 +157,10 @@ class Engine(Protocol):
     """A way for the two servers to run an attempt, with one computation's parameters."""
 
     @property
+    def link_version(self) -> int:
+        """Of the bytes that this engine puts on the link. Both sites must have the same."""
+
+    @property
     def phases(self) -> tuple[str, ...]:
         """The names under which an attempt is timed, in order."""
 

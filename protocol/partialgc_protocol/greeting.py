@@ -15,9 +15,9 @@ from partialgc_protocol.ports import Ports
 
 KIND = 1
 HELLO = struct.Struct("<I32sQ32s")
-"""The protocol's version, the header's hash, the state's version, and a hash of what is loaded.
+"""The link's version, the header's hash, the state's version, and a hash of what is loaded.
 
-Every later protocol version must keep this size, so that it can be told apart.
+Every later version of a link must keep this size, so that it can be told apart.
 """
 
 TIME_KIND = 17
@@ -43,15 +43,15 @@ class Hashes(NamedTuple):
         return cls(hashlib.sha256(job.header.to_bytes()).digest(), hashlib.sha256(loads).digest())
 
 
-def send(role: Role, job: Job, channel: Channel) -> None:
-    send_hello(job, Hashes.of(job), channel)
+def send(link_version: int, role: Role, job: Job, channel: Channel) -> None:
+    send_hello(link_version, job, Hashes.of(job), channel)
     if role == "cloud" and job.stage.now:
         propose_time(job, channel)
 
 
-def check(role: Role, job: Job, channel: Channel) -> int | None:
+def check(link_version: int, role: Role, job: Job, channel: Channel) -> int | None:
     """Returns the session's time, if its stage reads that."""
-    check_hello(job, Hashes.of(job), channel)
+    check_hello(link_version, job, Hashes.of(job), channel)
     if not job.stage.now:
         return None
     time = proposed_time(role, job, channel)
@@ -60,15 +60,17 @@ def check(role: Role, job: Job, channel: Channel) -> int | None:
     return time
 
 
-def send_hello(job: Job, hashes: Hashes, channel: Channel) -> None:
-    channel.send(KIND, HELLO.pack(header.VERSION, hashes.header, job.version, hashes.loads))
+def send_hello(link_version: int, job: Job, hashes: Hashes, channel: Channel) -> None:
+    channel.send(KIND, HELLO.pack(link_version, hashes.header, job.version, hashes.loads))
 
 
-def check_hello(job: Job, ours: Hashes, channel: Channel) -> None:
+def check_hello(link_version: int, job: Job, ours: Hashes, channel: Channel) -> None:
     (hello,) = channel.receive(KIND, HELLO.size)
-    their_protocol, their_header, their_version, their_loads = HELLO.unpack(hello)
-    if their_protocol != header.VERSION or job.header.version != header.VERSION:
-        raise Rejected("the servers and the evaluator do not speak one version of the protocol")
+    their_link, their_header, their_version, their_loads = HELLO.unpack(hello)
+    if their_link != link_version:
+        raise Rejected("the two servers speak different versions of the engine's link")
+    if job.header.version != header.VERSION:
+        raise Rejected("the server and the evaluator do not speak one version of the protocol")
     check_header(ours.header, their_header)
     if their_version != job.version:
         raise OutOfStep("the two servers hold different versions of the state")

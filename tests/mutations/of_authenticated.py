@@ -50,7 +50,7 @@ def swapped(file, first, second, test):
 _START = [
     Mutation(
         SERVER,
-        "greeting.check_hello(job, _NO_SESSION, self.channel)",
+        "greeting.check_hello(LINK_VERSION, job, _NO_SESSION, self.channel)",
         start("a_greeting_that_differs_ends_the_attempt_unspent[cloud-state]"),
         "self.channel.receive(greeting.KIND, greeting.HELLO.size)",
     ),

@@ -32,7 +32,7 @@ PROTOCOL = [
     ),
     Mutation(
         GREETING,
-        "their_protocol != header.VERSION",
+        "their_link != link_version",
         framing("another_protocol_version_is_rejected"),
     ),
     *(

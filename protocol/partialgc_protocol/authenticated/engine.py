@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from partialgc_protocol.authenticated import cloud, cost, generator, output
+from partialgc_protocol.authenticated.messages import LINK_VERSION
 from partialgc_protocol.authenticated.stored import CloudClosing
 from partialgc_protocol.circuits.manifest import Manifest, Stage
 from partialgc_protocol.crypto.bits import Bits
@@ -12,6 +13,7 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED, AUTHENTICATED
 
 
 class Authenticated(Engine):
+    link_version = LINK_VERSION
     phases = ("set_up", "authentication", "triples", "buckets", "garbling", "saving")
     security_bits = float(AUTHENTICATED_BITS)
     setting = AUTHENTICATED

@@ -4,6 +4,9 @@ from enum import IntEnum
 
 from partialgc_protocol import greeting
 
+LINK_VERSION = 2
+"""Raise it with any change to the bytes on the link, or to what a server makes of them."""
+
 
 class Kind(IntEnum):
     """In the order in which they are sent. Step n of a batch has the number 40 + n."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from partialgc_protocol import greeting
 from partialgc_protocol.authenticated import set_up
-from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.messages import LINK_VERSION, Kind
 from partialgc_protocol.authenticated.roster import Roster, Terms
 from partialgc_protocol.authenticated.shares import Shares, labels_of
 from partialgc_protocol.authenticated.stored import Keys
@@ -34,13 +34,13 @@ class Server:
         self.role, self.channel, self.ledger = role, DuplexChannel(stream), ledger
         self.roster, job = Roster(jobs, ledger), jobs[0]
         nonce, base = primitives.random_bytes(BLOCK), primitives.random_bytes(BLOCK)
-        greeting.send_hello(job, _NO_SESSION, self.channel)
+        greeting.send_hello(LINK_VERSION, job, _NO_SESSION, self.channel)
         if role == "cloud":
             greeting.propose_time(job, self.channel)
         self.roster.send(self.channel)
         self.channel.send(Kind.NONCE, NONCE.pack(nonce, base, job.lost_attempts))
 
-        greeting.check_hello(job, _NO_SESSION, self.channel)
+        greeting.check_hello(LINK_VERSION, job, _NO_SESSION, self.channel)
         self.time = greeting.proposed_time(role, job, self.channel)
         self.peer_terms = self.roster.compare(self.channel)
         self._check_time(Terms.of(jobs) if role == "generator" else self.peer_terms)

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from partialgc_protocol.circuits.manifest import Manifest, Stage
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.cut_and_choose import cloud, cost, generator, stored
+from partialgc_protocol.cut_and_choose.messages import LINK_VERSION
 from partialgc_protocol.engine import Bounds, Engine, Job, Ledger, Outputs, Stream
 from partialgc_protocol.evaluator.parameters import Parameters
 
 
 class CutAndChoose(Engine):
+    link_version = LINK_VERSION
     phases = (
         "cut_and_choose",
         "evaluator_input",

@@ -8,6 +8,7 @@ from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.cut_and_choose import stored
 from partialgc_protocol.cut_and_choose.layout import Layout
+from partialgc_protocol.cut_and_choose.messages import LINK_VERSION
 from partialgc_protocol.engine import Job, Ledger, Stream
 from partialgc_protocol.evaluator.halves import Half, Role
 from partialgc_protocol.framing import Channel
@@ -32,8 +33,8 @@ class Server:
     def start(cls, role: Role, job: Job, stream: Stream, ledger: Ledger) -> "Server":
         """Agree with the other server on what to run, and read what this one has stored for it."""
         channel = Channel(stream)
-        greeting.send(role, job, channel)
-        time = greeting.check(role, job, channel)
+        greeting.send(LINK_VERSION, role, job, channel)
+        time = greeting.check(LINK_VERSION, role, job, channel)
         layout = Layout(job.manifest, job.stage, job.circuits)
         half = Half.from_bytes(job.half, role, layout.x_width)
         saved = {

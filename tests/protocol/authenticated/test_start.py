@@ -38,7 +38,7 @@ def by_seed(data):
 @pytest.mark.parametrize(
     ("kind", "byte", "error", "words"),
     [
-        pytest.param(Kind.HELLO, 0, Rejected, "version of the protocol", id="protocol"),
+        pytest.param(Kind.HELLO, 0, Rejected, "of the engine's link", id="protocol"),
         pytest.param(Kind.SESSIONS, 16, Rejected, "different headers", id="header"),
         pytest.param(Kind.HELLO, 36, OutOfStep, "versions of the state", id="state"),
         pytest.param(Kind.SESSIONS, 48, Failed, "versions of a saved variable", id="loads"),
@@ -48,6 +48,11 @@ def test_a_greeting_that_differs_ends_the_attempt_unspent(tally, cheat, kind, by
     victim = cheat.attempt(tally.session("add"), {kind: flip(byte)})
     assert_stopped(victim, error, (words, Kind.NONCE))
     assert "spend" not in victim.log
+
+
+def test_a_server_never_falls_back_to_the_first_link(tally, cheat):
+    victim = cheat.attempt(tally.session("add"), {Kind.HELLO: overwrite(0, bytes([1, 0, 0, 0]))})
+    assert_stopped(victim, Rejected, ("of the engine's link", Kind.NONCE))
 
 
 @pytest.mark.parametrize("claim", [2**32 + 1, 2**64 - 1])
