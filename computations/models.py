@@ -11,6 +11,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from computations.rules.reasons import Reason
 from computations.rules.statuses import OPEN, Life, Status, Step
 from computations.site import prebuilt_sql
 from computations.site.sealing import Damaged
@@ -109,6 +110,8 @@ class Computation(models.Model):
 
     lease_holder = models.UUIDField(null=True)
     lease_until = models.DateTimeField(null=True)
+    lease_seconds = models.PositiveIntegerField(default=0, db_default=0)
+    """The term of the last lease that was taken, by its holder's own setting."""
 
     # The run that is part-way through its stages, if any. Other sessions wait for it.
     run_id = models.UUIDField(null=True)
@@ -236,6 +239,8 @@ class Invitation(models.Model):
     created_at = models.DateTimeField()
     expires_at = models.DateTimeField()
     revoked_at = models.DateTimeField(null=True)
+    operator_revoked_at = models.DateTimeField(null=True)
+    """The other site does not hear of this, so the numbers stay reserved as they do there."""
 
     class Meta:
         constraints = [
@@ -250,8 +255,15 @@ class Invitation(models.Model):
         return self.last - self.first + 1
 
     @property
+    def revoked_by(self) -> str | None:
+        """This site's role, which stands for its operator, or else "owner"."""
+        if self.operator_revoked_at:
+            return site().role
+        return "owner" if self.revoked_at else None
+
+    @property
     def status(self) -> str:
-        if self.revoked_at:
+        if self.revoked_by:
             return "revoked"
         if self.joined >= self.uses:
             return "used-up"
@@ -334,6 +346,7 @@ class Session(Sealed):
 
     status = models.CharField(max_length=16, choices=Status, default=Status.WAITING)
     reason = models.TextField(blank=True)
+    reason_code = models.CharField(max_length=32, blank=True, default="", db_default="")
     spent = models.BooleanField(default=False)
     attempt = models.UUIDField(null=True)
     turn = models.PositiveIntegerField(default=0, db_default=0)
@@ -401,6 +414,10 @@ class Session(Sealed):
     @property
     def stage(self) -> Stage:
         return manifest_of(self.application).program(self.header.program).stages[self.header.stage]
+
+    @property
+    def why(self) -> Reason:
+        return Reason(self.reason, self.reason_code)
 
     @property
     def is_open(self) -> bool:

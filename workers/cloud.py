@@ -5,8 +5,8 @@ from contextlib import closing, suppress
 from uuid import UUID, uuid4
 
 from computations.models import Session
-from computations.peer import client
-from computations.peer.messages import Answer, Standing, Start
+from computations.peer import client, versions
+from computations.peer.messages import Answer, Standing, Start, because
 from computations.rules import admission, alarms, groups, quarantine, runs, state
 from computations.rules.groups import Group, locked_group
 from computations.rules.leases import Lease
@@ -45,25 +45,31 @@ def serve(id_: UUID) -> None:
 
 
 def _attempt(lease: Lease, group: Group) -> None:
-    if reason := alarms.obstacle(group[0].computation):
+    computation = group[0].computation
+    if reason := alarms.obstacle(computation) or versions.obstacle(computation):
         queue.set_all_aside(lease.computation, reason)
         return
     id_, (first, *company) = uuid4(), (session.uuid for session in group)
     try:
         with closing(Listener()) as listener:
             listener.offer(id_)
-            start = Start(lease.computation, first, id_, listener.host, listener.port, company)
+            address, link_version = (listener.host, listener.port), computation.engine.link_version
+            start = Start(lease.computation, first, id_, *address, company, link_version)
             answer = client.call("start", start, Answer)
             if not answer.is_ready:
                 queue.heed(group[0], answer)
+                if queue.is_parking(answer):
+                    queue.park_ahead(computation)
                 return
+            if reason := versions.note(computation, answer.link):
+                raise LinkDown(reason)
             group = [group[0], *queue.those_ready(group[1:], answer.company)]
             group = _begin(lease, group, id_)
             jobs = state.load_jobs(group, _drop)
             group = list(jobs)
             link = listener.accept(id_)
     except LinkDown as error:
-        queue.heed_all({session: Standing(Status.WAITING, str(error)) for session in group})
+        queue.heed_all(dict.fromkeys(group, Standing(Status.WAITING, **because(str(error)))))
         queue.set_all_aside(lease.computation, str(error))
     except (Rejected, Failed) as error:
         with locked_group(group) as current:
@@ -83,8 +89,8 @@ def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:
         if computation.session(status=Status.PREPARED):
             raise Failed(_NO_SECOND)
         group = list(admission.sift(group, _check_unchanged, _drop))
-        changes = {"attempt": attempt, "started_at": site().now()}
-        groups.change(group, status=Status.RUNNING, reason="", retry_at=None, **changes)
+        changes = {"attempt": attempt, "started_at": site().now(), "reason": "", "reason_code": ""}
+        groups.change(group, status=Status.RUNNING, retry_at=None, **changes)
     return group
 
 

@@ -1,18 +1,23 @@
-"""The cloud's queue: in order of arrival, while those that cannot start yet wait aside."""
+"""The cloud's queue: in order of arrival, while those that cannot start yet wait aside.
+
+A member can make any number of sessions that lack a half or an input. Such a session is *parked*:
+the generator is asked about it only when its own time comes, and not before every other session.
+"""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from itertools import takewhile
 from uuid import UUID
 
-from django.db.models import Q, QuerySet
+from django.db.models import Min, Q, QuerySet
 
 from computations.models import Computation, Session
 from computations.peer import client
 from computations.peer.messages import MAX_BATCH, Answers, Ready, Standing
-from computations.rules import admission, computations, groups, runs, sessions
+from computations.rules import admission, computations, groups, reasons, runs, sessions
 from computations.rules.groups import Group
 from computations.rules.locks import locked, locked_session
+from computations.rules.reasons import Code
 from computations.rules.statuses import UNCOMMITTED, Life, Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site
@@ -20,8 +25,10 @@ from partialgc_protocol.errors import Failed
 from partialgc_protocol.ports import pieces
 
 LEFT_OUT = "it was left out of a group, and waits for the next"
+MAX_RETRY_SECONDS = 10
 
-_MAX_RETRY_SECONDS = 10
+_PARKED = (Code.LACKS_HALF, Code.LACKS_INPUT)
+_MIN_RETRY_SECONDS = 0.5
 _ASIDE_AT_ONCE = 1000
 
 
@@ -50,11 +57,17 @@ def choose(id_: UUID) -> list[Session]:
         waiting["run"] = run
         session = prebuilt_sql.oldest(Session, **waiting)
     if session and session.retry_at:
-        session = _first_ready(Session.objects.filter(**waiting).order_by("pk"))
+        session = _first_in(computation, _line(waiting))
     if session is None:
         return []
     session.computation = computation
     return admission.front([session, *_behind(session, waiting)]) if _is_sound(session) else []
+
+
+def park_ahead(computation: Computation) -> None:
+    """A session that had to be parked is often the first of many, and one call parks them all."""
+    if has_due(computation.pk):
+        _first_ready(computation, _line({"computation": computation.pk, "status": Status.WAITING}))
 
 
 def those_ready(asked: Group, answers: Mapping[UUID, Standing]) -> list[Session]:
@@ -66,10 +79,21 @@ def those_ready(asked: Group, answers: Mapping[UUID, Standing]) -> list[Session]
 
 def heed_all(answers: Mapping[Session, Standing]) -> None:
     """In one transaction."""
-    if answers:
-        with locked(next(iter(answers)).computation_id):
-            for session, answer in answers.items():
+    if not answers:
+        return
+    parked: dict[reasons.Reason, list[Session]] = {}
+    with locked(next(iter(answers)).computation_id):
+        for session, answer in answers.items():
+            if session.status == Status.WAITING and is_parking(answer):
+                parked.setdefault(answer.why, []).append(session)
+            else:
                 heed(session, answer)
+        for reason, alike in parked.items():
+            set_aside(alike, reason)
+
+
+def is_parking(answer: Standing) -> bool:
+    return answer.status == Status.WAITING and answer.why.code in _PARKED
 
 
 def heed(session: Session, answer: Standing) -> None:
@@ -80,7 +104,7 @@ def heed(session: Session, answer: Standing) -> None:
         computations.abort(session.computation_id, tell_peer=False)
         end(session, Status.ABORTED, computations.abort_reason(caught_here=False), tell_peer=False)
     elif answer.status in UNCOMMITTED:
-        end(session, answer.status, answer.reason, tell_peer=False)
+        end(session, answer.status, answer.why, tell_peer=False)
     elif answer.status == Status.SUCCEEDED:
         end(session, Status.FAILED, "the generator claims a commit that the cloud never asked for")
     else:
@@ -88,7 +112,7 @@ def heed(session: Session, answer: Standing) -> None:
             if current.status == Status.RUNNING and not current.spent:
                 admission.put_back(current)
             if current.status == Status.WAITING:
-                set_aside([current], answer.reason or "the generator is ending an earlier attempt")
+                set_aside([current], answer.why or "the generator is ending an earlier attempt")
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
@@ -107,12 +131,18 @@ def set_all_aside(id_: UUID, reason: str, *which: Q) -> None:
 def set_aside(waiting: Iterable[Session], reason: str) -> None:
     """The longer one has waited, the less often the generator is asked. Needs the lock."""
     now, by_delay = site().now(), dict[float, list[Session]]()
+    code = reasons.code_of(reason)
+    # A parked session soon gets the longest delay, so that many of them cost little.
+    share_of_age = 1 if code in _PARKED else 0.1
     for session in waiting:
-        delay = round((now - session.created_at).total_seconds() / 10, 1)
-        by_delay.setdefault(min(max(delay, 0.5), _MAX_RETRY_SECONDS), []).append(session)
+        delay = round((now - session.created_at).total_seconds() * share_of_age, 1)
+        delay = min(max(delay, _MIN_RETRY_SECONDS), MAX_RETRY_SECONDS)
+        by_delay.setdefault(delay, []).append(session)
     for delay, alike in by_delay.items():
+        changes = {"reason": reason, "reason_code": code, "retry_at": site().after(delay)}
         for span in pieces(len(alike), _ASIDE_AT_ONCE):
-            groups.change(alike[span], reason=reason, retry_at=site().after(delay))
+            keys = groups.keys(alike[span])
+            prebuilt_sql.update(Session, changes, pk=keys, status=Status.WAITING)
 
 
 def _has_due(oldest: Session | None) -> bool:
@@ -127,15 +157,37 @@ def _behind(first: Session, waiting: dict[str, object]) -> list[Session]:
     """As many as could go with it. One that is damaged comes first next time, and fails then."""
     if not (room := admission.most(first.computation) - 1):
         return []
-    later = Session.objects.filter(**waiting, pk__gt=first.pk).order_by("pk")[:room]
+    later = Session.objects.filter(~_is_parked(), **waiting, pk__gt=first.pk).order_by("pk")[:room]
     return list(takewhile(_opens, groups.within(first.computation, later)))
 
 
-def _first_ready(waiting: QuerySet[Session]) -> Session | None:
-    """Ask after all who wait aside, so that none is overtaken once it can start."""
-    candidates, last = waiting.only("computation", "uuid", "retry_at", "reason"), 0
+def _is_parked() -> Q:
+    return Q(reason_code__in=_PARKED, retry_at__gt=site().now())
+
+
+def _line(waiting: dict[str, object]) -> QuerySet[Session]:
+    """Those that may be able to start, in order.
+
+    A program's sessions all need the same inputs, so its oldest parked one stands for the rest,
+    and no later session takes an input that they are waiting for.
+    """
+    everyone = Session.objects.filter(**waiting)
+    lacking = everyone.filter(reason_code=Code.LACKS_INPUT).values("program")
+    oldest = lacking.annotate(first=Min("pk")).values("first")
+    return everyone.filter(~_is_parked() | Q(pk__in=oldest)).order_by("pk")
+
+
+def _first_in(computation: Computation, line: QuerySet[Session]) -> Session | None:
+    first = line.first()
+    return _first_ready(computation, line) if first and first.retry_at else first
+
+
+def _first_ready(computation: Computation, waiting: QuerySet[Session]) -> Session | None:
+    """Ask after each in turn, so that none is overtaken once it can start."""
+    fields = "computation", "uuid", "status", "created_at", "retry_at", "reason"
+    candidates, last = waiting.only(*fields), 0
     while batch := list(candidates.filter(pk__gt=last)[:MAX_BATCH]):
-        question = Ready(batch[0].computation_id, [session.uuid for session in batch])
+        question = Ready(computation.pk, [it.uuid for it in batch], computation.engine.link_version)
         answers = client.call("ready", question, Answers).sessions
         silent = Standing(Status.WAITING, "the generator is silent")
         words = [(session, answers.get(session.uuid, silent)) for session in batch]
@@ -149,7 +201,8 @@ def _first_ready(waiting: QuerySet[Session]) -> Session | None:
 
 def _is_news(session: Session, word: Standing) -> bool:
     """That it cannot start, unless it already waits aside for that."""
-    is_known = word == Standing(Status.WAITING, session.reason) and not _is_due(session.retry_at)
+    is_same = (word.status, word.reason) == (Status.WAITING, session.reason)
+    is_known = is_same and not _is_due(session.retry_at)
     return not word.is_ready and not is_known
 
 

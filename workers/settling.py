@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from typing import NoReturn
 from uuid import UUID
 
+from msgspec.structs import asdict
+
 from computations.models import Computation, Session
 from computations.peer import client
 from computations.peer.messages import (
@@ -18,7 +20,7 @@ from computations.peer.messages import (
     End,
     Output,
     Standing,
-    as_reason,
+    because,
 )
 from computations.rules import admission, alarms, computations, groups, quarantine, sessions, state
 from computations.rules.groups import Group, locked_group
@@ -135,7 +137,7 @@ def _give_up(group: Group, answer: Answer) -> None:
     with locked_group(group) as group:
         for session in group:
             if session.status == Status.PREPARED:
-                sessions.end(session, answer.status, answer.reason, tell_peer=session != group[0])
+                sessions.end(session, answer.status, answer.why, tell_peer=session != group[0])
 
 
 def _owed(lease: Lease) -> list[list[Session]]:
@@ -171,9 +173,9 @@ def _deliver(group: Group) -> None:
 
 def _discard(group: Group) -> None:
     first, has_diverged = group[0], group[0].computation.has_diverged
-    ends = {it.uuid: End(Status(it.status), as_reason(it.reason)) for it in group}
-    end = ends.pop(first.uuid)
-    discard = Discard(first.computation_id, first.uuid, end.status, end.reason, has_diverged, ends)
+    ends = {it.uuid: End(Status(it.status), **because(it.why)) for it in group}
+    end = asdict(ends.pop(first.uuid))
+    discard = Discard(first.computation_id, first.uuid, **end, diverged=has_diverged, company=ends)
     answer = client.call("discard", discard, Answer)
     if answer.diverged:
         computations.diverge(first.computation_id)

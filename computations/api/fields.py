@@ -11,6 +11,7 @@ from rest_framework import serializers as s
 
 Serializer = s.Serializer[Any]
 
+NO_SUCH_FIELD = "no-such-field"
 BYTES = {"type": "string", "format": "byte"}
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 
@@ -20,7 +21,8 @@ class Body(Serializer):
     def to_internal_value(self, data: Any) -> Any:
         for name in data if isinstance(data, dict) else ():
             if name not in self.fields:
-                raise s.ValidationError({name: "There is no such field."})
+                # Clients of releases without codes go by these words.
+                raise s.ValidationError({name: "There is no such field."}, NO_SUCH_FIELD)
         return super().to_internal_value(data)
 
 

@@ -10,6 +10,7 @@ from django.db import InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, JsonResponse
 from rest_framework import exceptions
 
+from computations.api.fields import NO_SUCH_FIELD
 from computations.rules.refusals import Refusal
 from computations.site.keys import Misconfigured
 from partialgc_protocol.errors import Error, InvalidBundle, InvalidValue
@@ -32,13 +33,13 @@ _CODES = {
 }
 
 
-def problem(status: int, detail: str, code: str = "") -> JsonResponse:
+def problem(status: int, detail: str, code: str = "", **more: str) -> JsonResponse:
     title = HTTPStatus(status).phrase
     code = code or _CODES.get(status, title.lower().replace(" ", "-"))
     if len(detail) > MAX_DETAIL:
         detail = detail[: MAX_DETAIL - 1] + "…"
     body = {"type": f"urn:partialgc:{code}", "title": title, "status": status, "detail": detail}
-    return JsonResponse(body, status=status, content_type=MEDIA_TYPE)
+    return JsonResponse(body | more, status=status, content_type=MEDIA_TYPE)
 
 
 def of(error: Error) -> JsonResponse:
@@ -61,7 +62,11 @@ def handle(error: Exception, context: object) -> JsonResponse | None:
         return of(error)
     if not isinstance(error, exceptions.APIException):
         return None
-    response = problem(error.status_code, "; ".join(_sentences(error.detail)))
+    faults = list(_faults(error.detail))
+    detail = "; ".join(f"{path}: {fault}" if path else fault for path, fault in faults)
+    is_unknown = any(fault.code == NO_SUCH_FIELD for _, fault in faults)
+    more = {"reason_code": NO_SUCH_FIELD} if is_unknown else {}
+    response = problem(error.status_code, detail, **more)
     if error.status_code == HTTPStatus.UNAUTHORIZED:
         response["WWW-Authenticate"] = "Bearer"
     if wait := getattr(error, "wait", None):
@@ -79,7 +84,8 @@ def bad_request(request: HttpRequest, exception: Exception) -> JsonResponse:
 
 
 def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
-    return problem(404, "there is no such route")
+    # Clients of releases without codes go by these words.
+    return problem(404, "there is no such route", reason_code="no-such-route")
 
 
 def server_error(request: HttpRequest) -> JsonResponse:
@@ -88,13 +94,13 @@ def server_error(request: HttpRequest) -> JsonResponse:
     return problem(500, "the site hit an error; its log has the cause")
 
 
-def _sentences(detail: Any, path: str = "") -> Iterator[str]:
+def _faults(detail: Any, path: str = "") -> Iterator[tuple[str, exceptions.ErrorDetail]]:
     if isinstance(detail, dict):
         for name, inner in detail.items():
             below = path if name == "non_field_errors" else f"{path}.{name}".lstrip(".")
-            yield from _sentences(inner, below)
+            yield from _faults(inner, below)
     elif isinstance(detail, list):
         for inner in detail:
-            yield from _sentences(inner, path)
+            yield from _faults(inner, path)
     else:
-        yield f"{path}: {detail}" if path else str(detail)
+        yield path, detail

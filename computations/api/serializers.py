@@ -21,6 +21,7 @@ from computations.api.fields import (
 )
 from computations.models import Computation, GeneratorOutput
 from computations.rules import runs
+from computations.rules.reasons import Code
 from computations.rules.statuses import Life, Status
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 from partialgc_protocol.evaluator.parameters import (
@@ -40,12 +41,21 @@ class ProblemSerializer(Serializer):
     title = s.CharField()
     status = s.IntegerField()
     detail = s.CharField(help_text="The cause. For people.")
+    reason_code = s.CharField(
+        required=False,
+        help_text="`no-such-route` or `no-such-field`, if this release lacks what was named.",
+    )
 
 
 class SiteSerializer(Serializer):
     role = s.ChoiceField(["generator", "cloud"])
     version = s.CharField(help_text="The release of PartialGC.")
     protocol = s.IntegerField(help_text="The version that a submission's header must give.")
+    features = s.ListField(child=s.CharField(), help_text="What this release can do.")
+    links = s.DictField(
+        child=s.IntegerField(),
+        help_text="The version of each engine's link. Where the two sites' differ, sessions wait.",
+    )
     kernel = s.CharField(help_text="The code that garbles and evaluates here.")
     fingerprint = s.CharField(help_text="Names this site's keys.")
     peer = s.CharField(help_text="The fingerprint of the site that this one is paired with.")
@@ -119,6 +129,10 @@ class ComputationSerializer(Serializer):
         allow_blank=True, help_text="Why it stopped, unless an operator stopped it."
     )
     version = s.IntegerField(help_text="How many sessions have committed.")
+    lost_attempts = s.IntegerField(
+        help_text="This site's count of the attempts that broke off where a cheating peer could"
+        " have gained by it. Each makes later sessions dearer. Always 0 on cut and choose."
+    )
     split_proof = Base64(help_text="This site's part. Empty at version 0, and with one circuit.")
     member = s.IntegerField(source="caller", allow_null=True, help_text="The caller's number.")
     run = s.SerializerMethodField()
@@ -181,6 +195,14 @@ class SubmissionSerializer(Body):
     half = Base64(help_text="This site's half. A site that saw both could read the input.")
 
 
+class BlockSerializer(Serializer):
+    block = s.BooleanField(
+        default=False,
+        help_text="The half is only noise. The session is stored as cancelled, so that a real half"
+        " that comes later cannot have this id.",
+    )
+
+
 class SessionFilterSerializer(Serializer):
     status = s.ChoiceField(Status.values, required=False)
     program = Text(required=False)
@@ -212,6 +234,11 @@ class SessionSerializer(Serializer):
         " and the others never will. A run that its program declines has `succeeded` too.",
     )
     reason = s.CharField(allow_blank=True, help_text="What it waits for, or why it ended.")
+    reason_code = s.CharField(
+        allow_blank=True,
+        help_text="For programs, if the reason has a code. Later releases may add to these: "
+        + ", ".join(f"`{code}`" for code in Code.values),
+    )
     phase = s.CharField(allow_blank=True, help_text="Where it stopped, if it did so early.")
     version = s.IntegerField(allow_null=True, help_text="The version of the state that it makes.")
     time = s.IntegerField(

@@ -90,6 +90,7 @@ class SessionDetail(SessionView):
         "putSession",
         serializers.SessionSerializer,
         body=serializers.SubmissionSerializer,
+        query=serializers.BlockSerializer,
         refusals={
             400: "The header or the half does not fit the program, a row's key is not in NFC, or"
             " two keys name one row that the program saves.",
@@ -110,7 +111,9 @@ class SessionDetail(SessionView):
         header = Header(**body["header"])
         if header.session != session:
             raise Refusal("the header's session id is not the one in the URL")
-        return self.stored(*submissions.submit(member, header, body["half"]))
+        # Nearly every submission has no query, and is spared making a serializer for it.
+        query = self.valid_query(serializers.BlockSerializer) if request.query_params else {}
+        return self.stored(*submissions.submit(member, header, body["half"], **query))
 
     @operation(
         "cancelSession",

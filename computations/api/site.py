@@ -14,7 +14,7 @@ from computations.api import parsers, serializers
 from computations.api.base import View
 from computations.api.schema import MANIFEST, operation
 from computations.rules import applications
-from computations.site import settings
+from computations.site import features, settings
 from partialgc_protocol import kernel
 from partialgc_protocol.evaluator import header
 
@@ -42,6 +42,8 @@ class SiteView(View):
             "role": site.role,
             "version": release(),
             "protocol": header.VERSION,
+            "features": features.FEATURES,
+            "links": features.link_versions(),
             "kernel": kernel.NAME,
             "fingerprint": site.own.fingerprint,
             "peer": site.peer.fingerprint,

@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from uuid import UUID
 
 from django.db import transaction
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from computations.models import Computation, Session
+from computations.peer import versions
 from computations.peer.messages import (
     Answer,
     Answers,
@@ -19,7 +20,7 @@ from computations.peer.messages import (
     Ready,
     Standing,
     Start,
-    as_reason,
+    because,
 )
 from computations.rules import (
     admission,
@@ -27,6 +28,7 @@ from computations.rules import (
     computations,
     generator_io,
     groups,
+    reasons,
     runs,
     sessions,
     state,
@@ -48,12 +50,12 @@ def ready(message: Ready) -> Answers:
     """Up to the first that is ready, all at one moment, so that the cloud can keep their order."""
     answers = {}
     with locked_if_known(message.computation) as computation:
-        found, obstacle = groups.find(computation, message.sessions), _obstacles()
+        found, obstacle = groups.find(computation, message.sessions), _obstacles(message.link)
         for id_ in message.sessions:
             answers[id_] = _readiness(computation, found.get(id_), obstacle)
             if answers[id_].is_ready:
                 break
-    return Answers(answers)
+    return Answers(answers, _link(computation, message))
 
 
 def start(message: Start) -> Answer:
@@ -62,7 +64,7 @@ def start(message: Start) -> Answer:
     company: dict[UUID, Standing] = {}
     with locked_if_known(message.computation) as computation:
         found = groups.find(computation, [message.session, *message.company])
-        session, obstacle = found.get(message.session), _obstacles()
+        session, obstacle = found.get(message.session), _obstacles(message.link)
         answer = _readiness(computation, session, obstacle)
         if session and answer.is_ready:
             wanted = [it for it in message.company if it != session.uuid]
@@ -73,7 +75,7 @@ def start(message: Start) -> Answer:
             for left in able[len(group) :]:
                 del company[left.uuid]
             _call_worker(group, message)
-    return _with(answer, company)
+    return replace(_with(answer, company), link=_link(computation, message))
 
 
 def commit(message: Commit) -> Answer:
@@ -92,7 +94,7 @@ def commit(message: Commit) -> Answer:
 
 def discard(message: Discard) -> Answer:
     """The cloud's sessions ended without commit, or their link broke."""
-    ends = {**message.company, message.session: End(message.status, message.reason)}
+    ends = {**message.company, message.session: End(message.status, message.reason, message.code)}
     if any(end.status not in UNCOMMITTED - {Status.ABORTED} for end in ends.values()):
         raise Refusal("a session cannot be discarded with that status")
     with locked_if_known(message.computation) as computation:
@@ -100,7 +102,7 @@ def discard(message: Discard) -> Answer:
         _discard(found, ends)
         if found and message.diverged:
             computations.diverge(message.computation)
-    answers = {id_: Standing(end.status, end.reason) for id_, end in ends.items()}
+    answers = {id_: Standing(end.status, end.reason, code=end.code) for id_, end in ends.items()}
     answers |= {id_: _standing(session) for id_, session in found.items()}
     return _with(answers.pop(message.session), answers)
 
@@ -133,8 +135,9 @@ def _discard(found: Mapping[UUID, Session], ends: Mapping[UUID, End]) -> None:
     """A pending group goes whole, whichever part of it the cloud names."""
     pending = next((it for it in found.values() if it.status == Status.PENDING), None)
     for id_, session in found.items():
-        if sessions.can_move(session, ends[id_].status):
-            sessions.end(session, ends[id_].status, ends[id_].reason)
+        end = ends[id_]
+        if sessions.can_move(session, end.status):
+            sessions.end(session, end.status, reasons.from_peer(end.reason, end.code))
     if pending:
         rest = prebuilt_sql.rows(Session, computation=pending.computation_id, status=Status.PENDING)
         for session in rest:
@@ -191,11 +194,11 @@ def _readiness(
     if computation.has_diverged:
         return Standing(Status.CANCELLED, computation.reason, diverged=True)
     if session is None:
-        return Standing(Status.WAITING, sessions.LACKS_HALF)
+        return Standing(Status.WAITING, **because(reasons.LACKS_HALF))
     try:
         session.unseal("half")
         if reason := obstacle(session):
-            return Standing(Status.WAITING, as_reason(reason))
+            return Standing(Status.WAITING, **because(reason))
         if fault := runs.fault(session):
             sessions.end(session, Status.REJECTED, fault)
     except Failed as error:
@@ -203,7 +206,11 @@ def _readiness(
     return _standing(session)
 
 
-def _obstacles() -> _Obstacle:
+def _link(computation: Computation | None, question: Ready | Start) -> int:
+    return computation.engine.link_version if computation else question.link
+
+
+def _obstacles(clouds_link: int) -> _Obstacle:
     """For one call. The sessions of one stage cost the queries of one."""
     alarm = admission.by_stage(lambda session: alarms.obstacle(session.computation))
     missing_input = admission.by_stage(generator_io.missing_input)
@@ -212,12 +219,12 @@ def _obstacles() -> _Obstacle:
         computation = session.computation
         if computation.status == Life.PAUSED:
             return "the computation is paused at the generator"
-        if reason := alarm(session):
+        if reason := alarm(session) or versions.mismatch(computation, clouds_link):
             return reason
         if runs.blocks(computation, session.run):
             return runs.IN_THE_WAY
         if name := missing_input(session):
-            return f"the generator has not given its input {name!r}"
+            return reasons.lacks_input(name)
         return "the generator is busy with an earlier attempt" if computation.is_leased else ""
 
     return obstacle
@@ -225,7 +232,7 @@ def _obstacles() -> _Obstacle:
 
 def _standing(session: Session) -> Standing:
     has_diverged = session.computation.has_diverged
-    return Standing(Status(session.status), as_reason(session.reason), diverged=has_diverged)
+    return Standing(Status(session.status), **because(session.why), diverged=has_diverged)
 
 
 def _with(standing: Standing, company: dict[UUID, Standing]) -> Answer:

@@ -4,11 +4,12 @@ A call names one session, and under `company` the others of its group. A site of
 groups ignores that field, and so answers for none of them.
 """
 
-from typing import Annotated
+from typing import Annotated, TypedDict
 from uuid import UUID
 
 from msgspec import Meta, Struct, field
 
+from computations.rules import reasons
 from computations.rules.statuses import Status, Step
 from partialgc_protocol.circuits.manifest import Digest
 from partialgc_protocol.engine import MAX_GROUP
@@ -18,10 +19,24 @@ MAX_BATCH = 200
 MAX_REASON = 500
 
 Reason = Annotated[str, Meta(max_length=MAX_REASON, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
+ReasonCode = Annotated[str, Meta(pattern=r"\A[a-z-]{0,32}\Z")]
+FIRST_LINK = 1
+LinkVersion = Annotated[int, Meta(ge=1, lt=1 << 32)]
+"""Of the computation's engine. A release that does not name it speaks the first."""
 
 
 def as_reason(text: str) -> str:
     return "".join(c if is_printable(c) else " " for c in text[:MAX_REASON])
+
+
+class _Why(TypedDict):
+    reason: str
+    code: str
+
+
+def because(reason: str) -> _Why:
+    """The fields in which a message gives a session's reason."""
+    return {"reason": as_reason(reason), "code": reasons.code_of(reason)}
 
 
 class Empty(Struct, frozen=True):
@@ -34,6 +49,7 @@ class About(Struct, frozen=True):
 
 class Ready(About, frozen=True):
     sessions: Annotated[list[UUID], Meta(max_length=MAX_BATCH)]
+    link: LinkVersion = FIRST_LINK
 
 
 class AboutSession(About, frozen=True):
@@ -46,6 +62,7 @@ class Start(AboutSession, frozen=True):
     port: Annotated[int, Meta(ge=1, le=65_535)]
     company: Annotated[list[UUID], Meta(max_length=MAX_GROUP)] = field(default_factory=list)
     """Those that would follow it, in order."""
+    link: LinkVersion = FIRST_LINK
 
 
 class Commit(AboutSession, frozen=True):
@@ -57,6 +74,7 @@ class Commit(AboutSession, frozen=True):
 class End(Struct, frozen=True):
     status: Status
     reason: Reason
+    code: ReasonCode = ""
 
 
 class Discard(AboutSession, frozen=True):
@@ -64,6 +82,7 @@ class Discard(AboutSession, frozen=True):
     reason: Reason
     diverged: bool = False
     company: Annotated[dict[UUID, End], Meta(max_length=MAX_GROUP)] = field(default_factory=dict)
+    code: ReasonCode = ""
 
 
 class Output(AboutSession, frozen=True):
@@ -78,6 +97,11 @@ class Standing(Struct, frozen=True):
     reason: Reason = ""
     decoding: bytes = b""
     diverged: bool = False
+    code: ReasonCode = ""
+
+    @property
+    def why(self) -> reasons.Reason:
+        return reasons.from_peer(self.reason, self.code)
 
     @property
     def is_ready(self) -> bool:
@@ -86,10 +110,13 @@ class Standing(Struct, frozen=True):
 
 class Answer(Standing, frozen=True):
     company: dict[UUID, Standing] = field(default_factory=dict)
+    link: LinkVersion = FIRST_LINK
+    """Only an answer to `start` names it."""
 
 
 class Answers(Struct, frozen=True):
     sessions: dict[UUID, Standing]
+    link: LinkVersion = FIRST_LINK
 
 
 class DoUpgrade(About, frozen=True):

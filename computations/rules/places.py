@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from computations.models import Member, Session
+from computations.rules.reasons import Code
 from computations.rules.refusals import QueueFull, TooMany
-from computations.rules.sessions import LACKS_HALF
 from computations.rules.statuses import Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site
@@ -24,7 +24,7 @@ def check_room(member: Member) -> None:
     if own >= limits.max_waiting_sessions:
         raise TooMany(f"a member may have at most {limits.max_waiting_sessions} sessions waiting")
     if site().is_cloud and everyones >= limits.max_queued_sessions:
-        lone = prebuilt_sql.count(Session, reason=LACKS_HALF, **waiting)
+        lone = prebuilt_sql.count(Session, reason_code=Code.LACKS_HALF, **waiting)
         if everyones - lone >= limits.max_queued_sessions:
             raise QueueFull(
                 f"the computation's queue is full, with {limits.max_queued_sessions:,} sessions"

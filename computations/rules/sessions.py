@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from computations.models import Computation, Session
-from computations.rules import groups, runs
+from computations.rules import groups, reasons, runs
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import Conflict, Ended
 from computations.rules.statuses import ALIVE, SESSION_MOVES, Status
@@ -19,9 +19,6 @@ log = logging.getLogger(__name__)
 
 # A prepared cloud has to wait for the generator's answer, whatever anyone else wants.
 CANCELLABLE = (Status.WAITING, Status.RUNNING, Status.PENDING)
-
-LACKS_HALF = "the generator lacks its half of the submission"
-"""The generator's words, the same in every release, by which the cloud knows a lone half."""
 
 # Writing these again would have SQLite write their indexes again too.
 _SUBMITTED = {
@@ -46,7 +43,7 @@ def require_alive(computation: Computation) -> None:
 
 def outdated(application: str) -> str:
     """Why a session that was made for an earlier application does not run."""
-    return f"the computation was upgraded to application {application}; open it again"
+    return reasons.upgraded(application)
 
 
 def can_move(session: Session, status: Status) -> bool:
@@ -56,7 +53,8 @@ def can_move(session: Session, status: Status) -> bool:
 def move(session: Session, status: Status, reason: str = "") -> None:
     if not can_move(session, status):
         raise Failed(f"a session that is {session.status} cannot become {status}")
-    session.status, session.reason, session.retry_at = status, reason, None
+    session.status, session.retry_at = status, None
+    session.reason, session.reason_code = reason, reasons.code_of(reason)
     if not session.is_open:
         session.ended_at, session.half, session.next_keys = site().now(), b"", b""
         transaction.on_commit(lambda: _announce(session))
@@ -109,7 +107,8 @@ def wake(computation: Computation) -> None:
     """Something that sessions may be waiting for has changed: have the cloud look again."""
     if site().is_cloud:
         aside = computation.sessions.filter(status=Status.WAITING, retry_at__isnull=False)
-        aside.update(retry_at=site().now())
+        # No such change brings a missing half, and a member may have left many without one.
+        aside.exclude(reason_code=reasons.Code.LACKS_HALF).update(retry_at=site().now())
     call_worker(computation)
 
 

@@ -4,7 +4,7 @@ import hashlib
 import hmac
 
 from computations.models import Computation, Member, Session, manifest_of
-from computations.rules import places, retention, rows, sessions
+from computations.rules import places, reasons, retention, rows, sessions
 from computations.rules.locks import locked
 from computations.rules.refusals import (
     Conflict,
@@ -23,8 +23,13 @@ from partialgc_protocol.crypto import bits
 from partialgc_protocol.evaluator.header import VERSION, Header
 
 
-def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
-    """The session, and whether it is new. A stored half is never overwritten."""
+def submit(
+    member: Member, header: Header, half: bytes, *, block: bool = False
+) -> tuple[Session, bool]:
+    """The session, and whether it is new. A stored half is never overwritten.
+
+    With `block`, it is stored as cancelled, so that a half that comes later cannot have its id.
+    """
     encoded = header.to_bytes()
     fingerprint = hashlib.sha256(hashlib.sha256(encoded).digest() + half).hexdigest()
     with locked(member.computation_id) as computation:
@@ -51,8 +56,7 @@ def submit(member: Member, header: Header, half: bytes) -> tuple[Session, bool]:
         )
         refusal = _obstacle(computation, application)
         if refusal is None:
-            _enqueue(session, half)
-            return session, True
+            return (_block(session) if block else _enqueue(session, half)), True
         # The obstacle may pass, but the client takes a refusal as final. So the id is used up.
         prebuilt_sql.insert(session)
         sessions.end(session, Status.REJECTED, str(refusal), tell_peer=False)
@@ -67,13 +71,19 @@ def _obstacle(computation: Computation, application: str) -> Refusal | None:
     return None
 
 
-def _enqueue(session: Session, half: bytes) -> None:
+def _block(session: Session) -> Session:
+    prebuilt_sql.insert(session)
+    return sessions.cancel(session, reasons.BLOCKED)
+
+
+def _enqueue(session: Session, half: bytes) -> Session:
     places.check_room(session.member)
     session.seal("half", half)
     prebuilt_sql.insert(session)
     # A worker that holds the lease looks for more work as it lets go.
     if site().is_cloud and not session.computation.is_leased:
         sessions.call_worker(session.computation)
+    return session
 
 
 def _check_caller(member: Member, header: Header) -> None:

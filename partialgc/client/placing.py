@@ -86,8 +86,8 @@ class Placer:
 
     def _send(self, session: Session, deadline: Deadline, in_touch: bool) -> Ends | None:
         cloud = self._agreement.sites.cloud
-        if not in_touch and (reason := self._why_not(session.plan, deadline)):
-            return replace(session.withdraw(deadline), reason=reason)
+        if not in_touch and (obstacle := self._why_not(session.plan, deadline)):
+            return session.withdraw(deadline).because(obstacle)
         try:
             if self._put_at_generator(session, deadline).status == "waiting":
                 self.put_at_cloud(session, deadline)
@@ -97,7 +97,7 @@ class Placer:
                 return None
         except Refused as refusal:
             if refusal.code != "conflict":  # which is a copy's cancellation, that took the id
-                return replace(session.withdraw(deadline), reason=str(refusal))
+                return session.withdraw(deadline).because(refusal)
         return session.withdraw(deadline)
 
     def _put_at_generator(self, session: Session, deadline: Deadline) -> SessionRecord:
@@ -110,17 +110,17 @@ class Placer:
             return shown
         raise _lost(generator)
 
-    def _why_not(self, plan: Plan, deadline: Deadline) -> str:
+    def _why_not(self, plan: Plan, deadline: Deadline) -> Refused | None:
         """Why the computation takes no halves. Raises if it is no longer the ticket's own."""
         records = self._agreement.read_both(deadline.patience)
         if self._created is None:
             self._require_earlier_sessions(plan)
         for site, record in zip(self._agreement.sites, records, strict=True):
             if record.status in ("closed", "aborted"):
-                return f"the computation is {record.status} at the {site.role}"
+                return Refused(f"the computation is {record.status} at the {site.role}")
             if record.application != self._agreement.definition.application:
-                return str(Upgraded.to(record.application))
-        return ""
+                return Upgraded.to(record.application)
+        return None
 
     def _require_earlier_sessions(self, plan: Plan) -> None:
         """A first release's ticket does not say when its computation was made."""

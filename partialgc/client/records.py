@@ -16,6 +16,7 @@ T = TypeVar("T")
 Natural = Annotated[int, Meta(ge=0, le=(1 << 63) - 1)]
 Moment = Annotated[datetime, Meta(tz=True)]
 Phase = Annotated[str, Meta(pattern=r"\A[\w .-]{1,64}\Z")]
+Word = Annotated[str, Meta(pattern=r"\A[a-z0-9-]{1,64}\Z")]
 Life = Literal["active", "paused", "closed", "aborted"]
 EngineName = Literal["cut-and-choose", "authenticated"]
 Status = Literal[
@@ -80,6 +81,14 @@ class Problem(Answer):
     type: str = ""
     title: str = ""
     detail: str = ""
+    reason_code: str = ""
+
+    @property
+    def names_the_unknown(self) -> bool:
+        """Whether the site lacks a route or a field. A release without codes says so in words."""
+        if self.reason_code:
+            return self.reason_code in ("no-such-route", "no-such-field")
+        return "there is no such route" in self.detail or "There is no such field" in self.detail
 
 
 class Page(Struct, Generic[T]):
@@ -97,6 +106,10 @@ class SiteRecord(Answer):
     peer: str | None
     user: str | None
     operator: bool
+    features: tuple[Word, ...] = ()
+    """Empty if the site's release does not say."""
+    links: dict[Word, Count] = {}
+    """The version of each engine's link between the sites."""
 
 
 class RunRecord(Answer):
@@ -126,6 +139,7 @@ class ComputationRecord(Answer, kw_only=True):
     member: Count | None
     run: RunRecord | None
     created_at: Moment
+    lost_attempts: Natural = 0
 
 
 def status_of(records: Both[ComputationRecord]) -> Life:
@@ -160,6 +174,8 @@ class InvitationRecord(Answer):
     status: Literal["open", "used-up", "expired", "revoked"]
     created_at: Moment
     expires_at: Moment
+    revoked_by: Literal["owner", "generator", "cloud"] | None = None
+    """A site's role stands for its operator. A site of the second release does not say."""
 
 
 class PlacesRecord(Answer):
@@ -218,6 +234,15 @@ class SessionRecord(Answer):
     output: bytes | None = None
     place: Natural | None = None
     """In the cloud's queue, from 1, while it waits there."""
+    reason_code: str = ""
+    """For programs. Empty if the reason has none, or the site's release has no codes."""
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an upgrade of the application ended it."""
+        if self.reason_code:
+            return self.reason_code == "upgraded"
+        return self.reason.startswith("the computation was upgraded")
 
     @property
     def is_open(self) -> bool:

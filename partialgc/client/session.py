@@ -10,7 +10,7 @@ from partialgc.client.deadline import REQUEST_SECONDS, SUBMIT_SECONDS, Deadline
 from partialgc.client.plan import Plan
 from partialgc.client.records import OPEN, SessionRecord
 from partialgc.client.transport import Pruned, Site, Traffic
-from partialgc.errors import BadOutput, Error, Refused, Unreachable, Untrusted
+from partialgc.errors import BadOutput, Error, Refused, Unreachable, Untrusted, Upgraded
 from partialgc_protocol import evaluator
 from partialgc_protocol.circuits.manifest import width
 from partialgc_protocol.crypto import bits
@@ -41,6 +41,11 @@ class Ends:
     """Why the cloud's output does not verify."""
     lost_on_the_way: bool = False
     """Whether this client withdrew it only because its half did not seem to arrive."""
+    outdated: bool = False
+    """Whether the reason is an upgrade of the application."""
+
+    def because(self, refusal: Refused) -> "Ends":
+        return replace(self, reason=str(refusal), outdated=isinstance(refusal, Upgraded))
 
     @property
     def committed(self) -> bool:
@@ -127,7 +132,7 @@ class Session:
         )
         noise = {"header": self._header, "half": secrets.token_bytes(size)}
         try:
-            self._call("PUT", site, deadline, body=noise)
+            self._call("PUT", site, deadline, body=noise, query={"block": "true"})
         except Refused as refusal:
             if refusal.status in (401, 404):
                 raise  # nothing of the computation shows, so the first 404 meant nothing either
@@ -201,8 +206,9 @@ def ends_of(generator: SiteWord, cloud: SiteWord) -> Ends:
     """The reason is that of the site which saw the end for itself."""
     ends = Ends(_status(generator), _status(cloud))
     records = [word for word in (cloud, generator) if isinstance(word, SessionRecord)]
-    reasons = dict.fromkeys(it.reason for it in records if it.status == ends.status and it.reason)
-    return replace(ends, reason="; ".join(reasons))
+    witnesses = [it for it in records if it.status == ends.status and it.reason]
+    reason = "; ".join(dict.fromkeys(it.reason for it in witnesses))
+    return replace(ends, reason=reason, outdated=any(it.is_outdated for it in witnesses))
 
 
 def _status(word: SiteWord) -> str:

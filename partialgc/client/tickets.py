@@ -38,9 +38,6 @@ from partialgc.user_files import StrPath
 from partialgc_protocol.circuits.manifest import Program, width
 from partialgc_protocol.crypto import bits
 
-_UPGRADED = "the computation was upgraded"
-"""How the sites and `Upgraded` both begin that reason. A session's record has no code."""
-
 
 class BadSessionOutput(BadOutput, SessionError):
     """A `BadOutput` with `counted` and `ticket`."""
@@ -352,7 +349,7 @@ class Ticket:
             message += f"; {self._left_open(plan.stage)}"
         elif plan.stage > 0 and status == "cancelled":
             message += "; if its run is still open, resume it or cancel it"
-        if status != "aborted" and _UPGRADED in ends.reason:
+        if status != "aborted" and ends.outdated:
             message = f"the session did not count, and never will: {ends.reason}"
             raise SessionOutdated(message, self, "rejected")
         raise SessionEnded(message, self, status)

@@ -42,9 +42,6 @@ MAX_PAGE_BYTES = 128 << 20
 MAX_LIST_BYTES = 512 << 20
 
 
-_UNKNOWN_TO_SITE = ("there is no such route", "There is no such field")
-
-
 class NotTaken(Unreachable):
     """There was no connection, or the site answered every sending with "too busy"."""
 
@@ -275,6 +272,8 @@ class Site:
         with suppress(Untrusted):
             problem = self._parse(reply.body, Problem)
         detail = problem.detail or problem.title or f"HTTP status {status}"
+        if problem.names_the_unknown:
+            detail = f"{detail.rstrip('.')}; it may run an older release, which lacks this feature"
         if reply.retry_after:
             detail += f"; try again in {math.ceil(reply.retry_after)} s"
         if status == 429:
@@ -302,8 +301,6 @@ class Site:
             return Upgraded(f"the {self.role} refused: {detail}")
         if code == "pruned":
             return Pruned(f"{detail}; it may have counted", status, code)
-        if any(words in detail for words in _UNKNOWN_TO_SITE):
-            detail = f"{detail.rstrip('.')}; it may run an older release, which lacks this feature"
         return refused(f"the {self.role} refused: {detail}", status, code)
 
 

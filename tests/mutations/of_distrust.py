@@ -20,7 +20,7 @@ DISTRUST = [
         alarms("ending_the_computation_just_ahead_of_the_check_dodges_nothing"),
         "if tell_peer and computation.status == Life.ACTIVE:\n            alarms.sound",
     ),
-    Mutation("workers/cloud.py", "alarms.obstacle(group[0].computation)", f"{WAITS}[cloud]"),
+    Mutation("workers/cloud.py", "alarms.obstacle(computation)", f"{WAITS}[cloud]"),
     Mutation(
         "computations/peer/generator.py",
         "alarms.obstacle(session.computation)",

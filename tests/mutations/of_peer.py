@@ -159,7 +159,7 @@ PEER = [
     ),
     Mutation(
         ANSWERS,
-        "sessions.can_move(session, ends[id_].status)",
+        "sessions.can_move(session, end.status)",
         answers("a_commit_is_answered_alike_every_time_and_cannot_be_taken_back"),
         "True",
     ),

@@ -13,7 +13,7 @@ def refused(response, status, words=""):
     """Demand a problem document with this status, whose detail has these words."""
     assert response.status_code == status, response.content
     assert response["Content-Type"] == "application/problem+json"
-    assert response.data.keys() == {"type", "title", "status", "detail"}
+    assert response.data.keys() - {"reason_code"} == {"type", "title", "status", "detail"}
     assert response.data["status"] == status
     assert words in response.data["detail"]
     return response.data

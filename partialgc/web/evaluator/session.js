@@ -145,10 +145,10 @@ export class Session {
   }
 
   /** @param {Site} site @param {Deadline} deadline */
-  put(site, deadline, half = this.half(site)) {
+  put(site, deadline, half = this.half(site), query = "") {
     const body = { header: this.header, half: toBase64(half) };
     const onDoubt = () => void (this.#inDoubt ||= site.role === "cloud");
-    return this.#call("PUT", site, deadline, { body, onDoubt, atMostMs: SUBMIT_MS });
+    return this.#call("PUT", site, deadline, { body, query, onDoubt, atMostMs: SUBMIT_MS });
   }
 
   /** The cloud's half, which starts the session. @param {Deadline} deadline */
@@ -178,7 +178,7 @@ export class Session {
     if (site.role === "cloud" && this.turnedAway && !this.#inDoubt && !this.hasCopies) return null;
     // The half may still be on its way, so noise takes its id.
     try {
-      await this.put(site, deadline, randomBytes(this.half(site).length));
+      await this.put(site, deadline, randomBytes(this.half(site).length), "block=true");
     } catch (error) {
       // With 401 or 404 nothing of the computation shows, so the first 404 meant nothing either.
       if (!(error instanceof Refused) || [401, 404].includes(error.status)) throw error;

@@ -179,11 +179,11 @@ def test_the_generator_starts_nothing_unless_the_computation_is_active(world, fr
 def test_a_session_is_not_ready_without_the_generators_half_and_inputs(world, fresh):
     submission = fresh.prepare("add_bonus")
     assert readiness(submission) == Standing(
-        "waiting", "the generator lacks its half of the submission"
+        "waiting", "the generator lacks its half of the submission", code="lacks-half"
     )
     ok(submission.put(world.generator))
     assert readiness(submission) == Standing(
-        "waiting", "the generator has not given its input 'bonus'"
+        "waiting", "the generator has not given its input 'bonus'", code="lacks-input"
     )
     fresh.give(bonus=1)
     assert readiness(submission).is_ready
