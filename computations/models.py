@@ -98,7 +98,9 @@ class Computation(models.Model):
     abort_untold = models.BooleanField(default=False)
     version = models.BigIntegerField(default=0)
     lost_attempts = models.BigIntegerField(default=0)
-    """An attempt counts from when it spends its submission, until it commits or ends unexposed."""
+    """Attempts from which the peer may have kept a guess. See `rules/lost_attempts.py`."""
+    open_attempt = models.UUIDField(null=True)
+    """The lease holder of an attempt that has begun, and whose end is not yet recorded."""
     last_time = models.BigIntegerField(default=0)
     """The latest that a program was given, in Unix seconds."""
     # Kept up to date, so that nothing has to go through the members or the rows.
@@ -124,6 +126,9 @@ class Computation(models.Model):
         indexes = [
             models.Index(fields=["created_at"], name="computation_created"),
             models.Index(fields=["id"], condition=Q(abort_untold=True), name="computation_untold"),
+            models.Index(
+                fields=["id"], condition=Q(open_attempt__isnull=False), name="computation_open"
+            ),
             models.Index(
                 fields=["run_until"], condition=Q(run_until__isnull=False), name="computation_run"
             ),

@@ -1,0 +1,33 @@
+from django.db import migrations, models
+
+
+def correct_counts(apps, schema_editor):
+    """Earlier releases counted on both engines, and counted a held attempt until it committed."""
+    computations = apps.get_model("computations", "Computation").objects
+    counted = computations.using(schema_editor.connection.alias).filter(lost_attempts__gt=0)
+    counted.filter(engine_name="cut-and-choose").update(lost_attempts=0)
+    held = counted.filter(sessions__status__in=("pending", "prepared"))
+    held.update(lost_attempts=models.F("lost_attempts") - 1)
+
+
+class Migration(migrations.Migration):
+    dependencies = [
+        ("computations", "0008_reason_codes"),
+    ]
+
+    operations = [
+        migrations.AddField(
+            model_name="computation",
+            name="open_attempt",
+            field=models.UUIDField(null=True),
+        ),
+        migrations.AddIndex(
+            model_name="computation",
+            index=models.Index(
+                condition=models.Q(("open_attempt__isnull", False)),
+                fields=["id"],
+                name="computation_open",
+            ),
+        ),
+        migrations.RunPython(correct_counts, migrations.RunPython.noop),
+    ]
