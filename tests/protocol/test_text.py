@@ -1,6 +1,8 @@
 import pytest
 
 from partialgc import Application, Bit, CompileError, Declined
+from partialgc_protocol.text import TakenNames, visible
+from tests.support.names import ALIKE, BLANK, DISTINCT
 
 PERSIAN = "نمی\u200cشود"
 
@@ -26,3 +28,20 @@ def test_ordinary_text_in_any_script_can_name_an_application_and_decline_a_run(t
 def test_text_that_could_steer_a_terminal_is_refused(text):
     with pytest.raises(CompileError):
         refusing(text).simulate()
+
+
+@pytest.mark.parametrize("name", BLANK, ids=ascii)
+def test_a_name_that_shows_as_nothing_is_always_taken(name):
+    assert not visible(name)
+    assert name in TakenNames([])
+
+
+@pytest.mark.parametrize(("one", "other"), ALIKE, ids=ascii)
+def test_invisible_characters_make_no_new_name(one, other):
+    assert one in TakenNames([other])
+    assert other in TakenNames([one])
+
+
+def test_names_that_look_different_are_free():
+    for name in DISTINCT:
+        assert name not in TakenNames(set(DISTINCT) - {name})

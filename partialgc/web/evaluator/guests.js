@@ -8,6 +8,7 @@ import { open } from "./client.js";
 import { Deadline, JOIN_MS } from "./deadline.js";
 import { InvalidValue, Untrusted, tolerate } from "./errors.js";
 import { Joining, progress } from "./joining.js";
+import { visible } from "./names.js";
 import { checkOpenOptions } from "./options.js";
 import { hexHash, requireWebCrypto } from "./primitives.js";
 import { Slot, memoryStorage } from "./storage.js";
@@ -26,6 +27,14 @@ export async function readInvitation(text) {
   const invitation = await parseInvitation(text);
   const [generator, cloud] = sitesOf(invitation).map(({ url }) => url);
   return { computation: invitation.computation, uses: invitation.uses, generator, cloud };
+}
+
+/** @param {string} text */
+export async function readCredentials(text) {
+  requireWebCrypto();
+  const credentials = await parseCredentials(text);
+  const [generator, cloud] = sitesOf(credentials).map(({ url }) => url);
+  return { computation: credentials.computation, member: credentials.number, generator, cloud };
 }
 
 /** @param {string} text @param {string} name @param {JoinOptions} options */
@@ -81,4 +90,5 @@ function checkName(name) {
   if (/[\0\p{Cs}]/u.test(name)) {
     throw new InvalidValue("a name cannot hold a NUL or half of a surrogate pair");
   }
+  if (!visible(name)) throw new InvalidValue("a name needs a visible character", "blank-name");
 }

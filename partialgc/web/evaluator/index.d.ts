@@ -85,6 +85,11 @@ export function connect(credentials: string, options?: OpenOptions): Promise<Com
 /** What an invitation's text says, without asking a site. */
 export function readInvitation(invitation: string): Promise<Invitation>;
 
+/** What a guest's credentials say, without their tokens and without asking a site. */
+export function readCredentials(
+  credentials: string,
+): Promise<Omit<Invitation, "uses"> & { readonly member: number }>;
+
 export interface Invitation {
   /** The computation's id. */
   readonly computation: string;

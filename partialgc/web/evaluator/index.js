@@ -14,4 +14,4 @@ export {
   Unreachable,
   Untrusted,
 } from "./errors.js";
-export { connect, join, readInvitation } from "./guests.js";
+export { connect, join, readCredentials, readInvitation } from "./guests.js";

@@ -5,6 +5,7 @@
 /** @import { Site } from "./site.js" */
 import { askUntilAlike, atBoth } from "./agreement.js";
 import { Untrusted } from "./errors.js";
+import { TakenNames } from "./names.js";
 import * as records from "./records.js";
 import { printable } from "./shapes.js";
 
@@ -37,10 +38,10 @@ async function listed(site, path) {
   return members.sort((one, other) => one.number - other.number);
 }
 
-/** A guest gets its number added to a name that an account or a lower number has.
+/** A guest gets its number added to a name that looks like an account's or a lower number's.
  * @param {MemberRecord[]} members in the order of their numbers */
 function named(members) {
-  const used = new Set(members.flatMap(({ name, guest_name }) => (guest_name ? [] : name)));
+  const used = new TakenNames(members.flatMap(({ name, guest_name }) => (guest_name ? [] : name)));
   const names = /** @type {Map<number, string>} */ (new Map());
   for (const { number, name, guest_name } of members) {
     if (names.has(number)) continue;

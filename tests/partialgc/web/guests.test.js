@@ -111,7 +111,7 @@ test("a text that is cut short or mistyped anywhere says which, and is not repea
   await assert.rejects(connect(text), /expected credentials, and this text is an invitation/);
   await assert.rejects(connect(given.credentials.slice(0, -9)), { code: "cut-short" });
   await assert.rejects(connect(`joining:${given.credentials}`), /a join that did not finish/);
-  for (const name of ["", "x".repeat(201), "\0", "\ud800", 7]) {
+  for (const name of ["", "x".repeat(201), "\0", "\ud800", 7, " ", "\u200b"]) {
     await assert.rejects(join(text, name), { name: "InvalidValue", message: /a name/ });
   }
   assert.equal(calls.length, 0);

@@ -1,10 +1,24 @@
 """Guests in JavaScript, held to the Python client's."""
 
-import partialgc
-from tests.partialgc.web import cases
+import sys
+from itertools import chain, product
 
-NAMES = ["host", "Zoë", "Zoë", "<img src=x>\n\u202e\x1b[2J", "🙂" * 200, " ", "Zoë (4)"]
+import partialgc
+from partialgc_protocol.text import TakenNames, visible
+from tests.partialgc.web import cases
+from tests.support.names import ALIKE, BLANK, DISTINCT, PERSIAN
+
+NAMES = ["host", "Zoë", "Zoë", "<img src=x>\n\u202e\x1b[2J", "🙂" * 200, PERSIAN, "Zoë (4)"]
 SINGLES = 40
+
+
+def test_javascript_and_python_take_the_same_names_for_alike(node):
+    names = [*BLANK, *chain(*ALIKE), *DISTINCT]
+    given = {
+        "invisible": [code for code in range(sys.maxunicode + 1) if not visible(chr(code))],
+        "pairs": [(one, it, it in TakenNames([one])) for one, it in product(names, names)],
+    }
+    node("names.test.js", given)
 
 
 def test_javascript_and_python_read_each_other_s_texts(node, users, web_sites):

@@ -1,0 +1,21 @@
+// Which names look alike, held to what Python says.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+
+import { TakenNames, visible } from "../../../partialgc/web/evaluator/names.js";
+import { given } from "./given.js";
+
+test("the same characters are invisible", () => {
+  const codes = [...Array(0x110000).keys()];
+  assert.deepEqual(
+    codes.filter((code) => !visible(String.fromCodePoint(code))),
+    given.invisible,
+  );
+});
+
+test("the same names pass for each other", () => {
+  for (const [one, other, isTaken] of given.pairs) {
+    assert.equal(new TakenNames([one]).has(other), isTaken, JSON.stringify([one, other]));
+  }
+});
