@@ -79,7 +79,7 @@ static call row_call(void) {
 static call share_call_of(size_t operation, size_t n, size_t slots, size_t layers, size_t size) {
     size_t one = sizeof(label), each = n * one, wires = slots * one, opened = (layers + 1) * n;
     size_t squares = LABEL_BITS * each, groups = SEED_GROUPS * each;
-    size_t seeds = GROUP_SEEDS * SEED_GROUPS * one, runs = (n + LABEL_BITS - 1) / LABEL_BITS;
+    size_t seeds = 2 * GROUP_SEEDS * SEED_GROUPS * one, runs = (n + LABEL_BITS - 1) / LABEL_BITS;
     size_t triples = 3 * layers * size * one, starts = layers * sizeof(uint64_t);
     const shape shapes[SHARE_OPERATIONS] = {
         [SEND_COLUMNS] = {"send_columns", 4, {squares, groups, seeds, each}},

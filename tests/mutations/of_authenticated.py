@@ -323,6 +323,12 @@ _SECRECY = [
     ),
     Mutation(AUTHENTICATION, "sender.context", STREAMS, "sender.nonces"),
     Mutation(
+        AUTHENTICATION,
+        "derived[1::2]",
+        secrecy("each_stream_starts_from_a_secret_block_of_its_own[cloud]"),
+        "0 * derived[1::2]",
+    ),
+    Mutation(
         SERVER, "nonce, base = primitives.random_bytes(BLOCK)", ANEW, "nonce, base = b'n' * 16"
     ),
     Mutation(AUTHENTICATION, "primitives.random_bytes(BLOCK)", ANEW, "bytes(BLOCK)"),

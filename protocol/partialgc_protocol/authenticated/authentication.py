@@ -132,7 +132,12 @@ def _check_columns(server: Server, hashes: Rows, hash_of_r: bytes, digest: bytes
 
 
 def _stream_keys(seeds: bytes, sender: Sender) -> Rows:
-    return labels_of(primitives.derive_each(seeds, "column stream", sender.context, BLOCK))
+    """Each stream's key, and then each one's first counter block.
+
+    If that block were known, the peer could try one guess against many streams' keys at once.
+    """
+    derived = labels_of(primitives.derive_each(seeds, "column stream", sender.context, 2 * BLOCK))
+    return np.concatenate([derived[0::2], derived[1::2]])
 
 
 def _weights(seed: bytes, blocks: int) -> Rows:

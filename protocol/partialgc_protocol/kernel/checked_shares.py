@@ -39,7 +39,8 @@ class ShareKernel:
     ) -> None:
         """Fill the t columns, and each block's 32 corrections, for the blocks of `bits`.
 
-        Seed x of group g is `seeds[32x + g]`. The streams are AES-CTR, from block `first` on.
+        Stream x of group g has the key `seeds[32x + g]`, and its first counter block 512 places
+        later. Its block j is AES of that block XOR j, big-endian. This takes j from `first` on.
         """
         _columns(columns, corrections, seeds, len(bits))
         self._call("send_columns", 2, first, columns, corrections, seeds, _labels(bits))
@@ -47,7 +48,7 @@ class ShareKernel:
     def receive_columns(
         self, columns: Rows, corrections: Rows, seeds: Rows, delta: Rows, first: int
     ) -> None:
-        """Fill the q columns. The seeds are in the order of x ^ d, so seed 0 counts for nothing."""
+        """Fill the q columns. The streams are in the order of x ^ d, so stream 0 is ignored."""
         _columns(columns, corrections, seeds, len(columns) // LABEL_BITS)
         self._call("receive_columns", 1, first, columns, corrections, seeds, _labels(delta, 1))
 
@@ -185,7 +186,7 @@ def _gates(gates: Gates) -> Gates:
 def _columns(columns: Rows, corrections: Rows, seeds: Rows, blocks: int) -> None:
     _labels(columns, LABEL_BITS * blocks)
     _labels(corrections, GROUPS * blocks)
-    _labels(seeds, GROUP_SEEDS * GROUPS)
+    _labels(seeds, 2 * GROUP_SEEDS * GROUPS)
 
 
 def _buckets(triples: Rows, starts: Starts) -> tuple[Rows, Starts]:

@@ -41,15 +41,15 @@ def hash_rows(out: Rows, rows: Rows, base: bytes, counter: int) -> None:
 
 
 def xor_lane_streams(rows: Rows, keys: Row, start: int) -> None:
-    blocks = _counter_blocks(start, len(rows))
+    blocks = counter_blocks(start, len(rows))
     for i, key in enumerate(keys):
-        rows[:, i] ^= _aes(key.tobytes(), blocks)
+        rows[:, i] ^= aes(key.tobytes(), blocks)
 
 
 def xor_row_streams(rows: Rows, keys: Row) -> None:
-    blocks = _counter_blocks(0, rows.shape[1])
+    blocks = counter_blocks(0, rows.shape[1])
     for j, key in enumerate(keys):
-        rows[j] ^= _aes(key.tobytes(), blocks)
+        rows[j] ^= aes(key.tobytes(), blocks)
 
 
 def xor_selected(rows: Rows, bits: Bits, row: Row) -> None:
@@ -116,15 +116,15 @@ def _hash(labels: Rows, base: bytes, tweak: int) -> Rows:
     mixed[..., 0] = labels[..., 1]
     mixed[..., 1] = labels[..., 1] ^ labels[..., 0]
     key = (int.from_bytes(base, "little") ^ tweak).to_bytes(16, "little")
-    return _aes(key, mixed) ^ mixed
+    return aes(key, mixed) ^ mixed
 
 
-def _aes(key: bytes, blocks: Rows) -> Rows:
+def aes(key: bytes, blocks: Rows) -> Rows:
     encrypted = Cipher(algorithms.AES(key), _ECB).encryptor().update(blocks.tobytes())
     return np.frombuffer(encrypted, np.uint64).reshape(blocks.shape)
 
 
-def _counter_blocks(start: int, count: int) -> Row:
+def counter_blocks(start: int, count: int) -> Row:
     blocks = np.zeros((count, 2), ">u8")
     blocks[:, 1] = np.arange(count, dtype=np.uint64) + np.uint64(start)
     return blocks.view(np.uint64)

@@ -160,9 +160,10 @@ def _and_gates(gates: Gates, ands: int, *wires: Array) -> Iterator[tuple[int, in
 
 def _expand(columns: Rows, seeds: Rows, first: int) -> Rows:
     """Fill `columns` from the streams, and return those by block, seed and group."""
-    streams: Rows = np.zeros((len(columns) // LABEL_BITS, len(seeds), 2), np.uint64)
-    reference.xor_lane_streams(streams, seeds[:, 0], first)
-    streams = streams.reshape(-1, GROUP_SEEDS, GROUPS, 2)
+    counters = reference.counter_blocks(first, len(columns) // LABEL_BITS)
+    pairs = zip(*seeds.reshape(2, -1, 2), strict=True)
+    each = [reference.aes(key.tobytes(), first_block ^ counters) for key, first_block in pairs]
+    streams: Rows = np.stack(each, axis=1).reshape(-1, GROUP_SEEDS, GROUPS, 2)
     for k in range(4):
         having_bit = streams[:, [x for x in range(GROUP_SEEDS) if x >> k & 1]]
         columns.reshape(-1, 4, GROUPS, 2)[:, k] = np.bitwise_xor.reduce(having_bit, axis=1)

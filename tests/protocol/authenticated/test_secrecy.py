@@ -81,12 +81,20 @@ def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatc
 @pytest.mark.usefixtures("small_pieces")
 def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
     def places(columns, corrections, keys, blocks, first):
-        return keys.reshape(-1, 2)[:, 0].tolist(), range(first, first + len(blocks))
+        return keys[:512, 0, 0].tolist(), range(first, first + len(blocks))
 
     calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", places)
     sent = [body for end in three_attempts(tally, cheat) for body in bodies(end, Kind.CORRECTIONS)]
     used = [key << 16 | block for keys, blocks in calls for key in keys for block in blocks]
     assert_distinct(used, 16 * sum(map(len, sent)) // BLOCK)
+
+
+def test_each_stream_starts_from_a_secret_block_of_its_own(tally, cheat, monkeypatch):
+    """Or the peer could try one guess against the keys of many streams at once."""
+    calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", lambda *it: it[2])
+    victim = cheat.attempt(tally.session("add"))
+    keys_and_first_blocks = [block.tobytes() for seeds in calls for block in seeds]
+    assert_distinct(keys_and_first_blocks, 1024 * len(bodies(victim, Kind.CORRECTIONS)))
 
 
 def test_nonces_bases_challenges_coins_and_padding_are_drawn_anew(tally, cheat, monkeypatch):

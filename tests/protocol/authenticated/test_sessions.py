@@ -55,7 +55,7 @@ def test_the_costs_are_the_bytes_really_sent_and_stored(program, most, monkeypat
 
 
 def test_the_bytes_on_the_link_and_in_storage_are_the_released_ones(reseed, monkeypatch):
-    """If these change, two releases would abort each other: raise the protocol's version."""
+    """If these change, two releases would abort each other: raise `LINK_VERSION`."""
     reseed("pinned")
     assert (batches.MAX_ANDS, batches.PIECE_ANDS) == (786_432, 16_384)
     monkeypatch.setattr(batches, "MAX_ANDS", 400)
@@ -66,4 +66,4 @@ def test_the_bytes_on_the_link_and_in_storage_are_the_released_ones(reseed, monk
             stored = end.tentative.keys, end.tentative.closing, end.tentative.labels["total"]
             digest.update(b"".join([*(body for _, body in end.frames), *stored]))
         session.commit()
-    assert digest.hexdigest() == "590784d40d9ab79b6ab7f74935794b87d0e93d6d42c6d2ef9206dd9af6c7ca47"
+    assert digest.hexdigest() == "d8c973a13454bdfadd59c26a7e2847aa5dba93381fc8938045e70ba6c4741266"

@@ -45,9 +45,9 @@ def arguments(rng, operation, n):
         return [circuit(rng, n), *_beside_gates(rng, operation, n, counter)]
     match operation:
         case "send_columns":
-            return [*rows(rng, 128 * n, 32 * n, 512, n), counter]
+            return [*rows(rng, 128 * n, 32 * n, 1024, n), counter]
         case "receive_columns":
-            return [*rows(rng, 128 * n, 32 * n, 512, 1), counter]
+            return [*rows(rng, 128 * n, 32 * n, 1024, 1), counter]
         case "hash_columns":
             return [*rows(rng, 128, 128 * n, n)]
         case "hash_blocks":

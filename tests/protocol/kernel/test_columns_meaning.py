@@ -13,27 +13,33 @@ ONES = (1 << 128) - 1
 
 def sent(shares, rng, first):
     """The t columns, the corrections, the seeds and the bits."""
-    given = rows(rng, 128 * BLOCKS, 32 * BLOCKS, 512, BLOCKS)
+    given = rows(rng, 128 * BLOCKS, 32 * BLOCKS, 1024, BLOCKS)
     shares.send_columns(*given, first)
     return given
+
+
+def stream(key, first_block, first):
+    start = int.from_bytes(first_block.tobytes(), "big")
+    return numbers(b"".join(keystream(key, start ^ j, 1) for j in range(first, first + BLOCKS)))
 
 
 def received(shares, rng, corrections, seeds, delta, first):
     """The q columns. Noise stands in for each seed that the owner of Δ lacks."""
     d = [sum((delta >> 32 * k + g & 1) << k for k in range(4)) for g in range(32)]
-    known = seeds[[32 * (x ^ d[g]) + g for x in range(16) for g in range(32)]]
-    q, known[:32] = rows(rng, 128 * BLOCKS, 32)
+    order = [32 * (x ^ d[g]) + g for x in range(16) for g in range(32)]
+    known = np.concatenate([seeds[:512][order], seeds[512:][order]])
+    q, known[:32], known[512:544] = rows(rng, 128 * BLOCKS, 32, 32)
     shares.receive_columns(q, corrections, known, as_rows([delta]), first)
     return q
 
 
 @pytest.mark.parametrize("first", [2**32 - 2, 2**63 - 1])
-def test_columns_and_corrections_are_sums_of_aes_ctr_streams(shares, rng, first):
+def test_columns_and_corrections_are_sums_of_aes_streams(shares, rng, first):
     t, corrections, seeds, bits = sent(shares, rng, first)
     t, corrections, bits = numbers(t), numbers(corrections), numbers(bits)
-    streams = [numbers(keystream(seed, first, BLOCKS)) for seed in seeds]
+    streams = [stream(*pair, first) for pair in zip(seeds[:512], seeds[512:], strict=True)]
     for j, g in np.ndindex(BLOCKS, 32):
-        blocks = [stream[j] for stream in streams[g::32]]
+        blocks = [each[j] for each in streams[g::32]]
         assert corrections[32 * j + g] == bits[j] ^ xor(blocks)
         for k in range(4):
             assert t[128 * j + 32 * k + g] == xor(blocks[x] for x in range(16) if x >> k & 1)

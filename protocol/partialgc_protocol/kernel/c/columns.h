@@ -54,8 +54,15 @@ INLINE void expand_columns(job *job, bool sending) {
     _Static_assert((int)SEED_GROUPS == (int)KEY_BATCH, "one batch of keys is a seed of each group");
     const label *seeds = job->argument[2].data;
     schedules all[GROUP_SEEDS];
-    for (size_t x = 0; x < GROUP_SEEDS; x++)
+    for (size_t x = 0; x < GROUP_SEEDS; x++) {
         schedule_keys(job, &all[x], seeds + x * SEED_GROUPS, SEED_GROUPS);
+        /* AES begins by XORing on round key 0, so the first counter block can be folded into it. */
+        const label *first_blocks = seeds + (GROUP_SEEDS + x) * SEED_GROUPS;
+        for (size_t g = 0; g < SEED_GROUPS; g += WIDTH) {
+            label *key = &all[x].round[0][g];
+            store(key, WIDTH, load(key, WIDTH) ^ load(first_blocks + g, WIDTH));
+        }
+    }
     for (size_t top = 0; top < job->rows; top += TILE_BLOCKS)
         for (size_t group = 0; group < SEED_GROUPS; group += WIDTH) {
             stream_keys keys; /* side by side, or they would crowd a few sets of the cache */

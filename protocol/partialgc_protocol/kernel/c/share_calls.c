@@ -23,7 +23,7 @@ typedef struct {
 #define N_LABELS LABELS(1, N)
 #define SQUARES LABELS(LABEL_BITS, N)
 #define CORRECTIONS LABELS(SEED_GROUPS, N)
-#define SEEDS LABELS(GROUP_SEEDS * SEED_GROUPS, ONE)
+#define SEEDS LABELS(2 * GROUP_SEEDS * SEED_GROUPS, ONE) /* keys, then first counter blocks */
 #define GATE_LIST {sizeof(gate), GATES}
 #define BUCKETS LABELS(3, TRIPLES), {sizeof(uint64_t), LAYERS}
 
