@@ -4,7 +4,7 @@ import logging
 from contextlib import closing, suppress
 from uuid import UUID, uuid4
 
-from computations.models import Session
+from computations.models import Computation, Session
 from computations.peer import client, versions
 from computations.peer.messages import Answer, Standing, Start, because
 from computations.rules import admission, alarms, groups, quarantine, runs, state
@@ -12,7 +12,7 @@ from computations.rules.groups import Group, locked_group
 from computations.rules.leases import Lease
 from computations.rules.refusals import NotFound
 from computations.rules.statuses import Life, Status
-from computations.site import broker
+from computations.site import broker, prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed, Rejected
 from workers import queue, settling
@@ -40,8 +40,8 @@ def serve(id_: UUID) -> None:
             queue.set_all_aside(id_, str(error))
             return
     # Work that came meanwhile found the lease taken.
-    if queue.has_due(id_):
-        site().broker.enqueue(broker.SERVE, id_)
+    if queue.has_due(id_) and (computation := prebuilt_sql.one(Computation, pk=id_)):
+        site().broker.enqueue(broker.SERVE, id_, of=computation)
 
 
 def _attempt(lease: Lease, group: Group) -> None:

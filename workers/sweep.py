@@ -5,9 +5,9 @@ import logging
 import time
 from contextlib import suppress
 from datetime import datetime
-from uuid import UUID
 
 from django.db import close_old_connections
+from django.db.models import QuerySet
 
 from computations.models import Application, Computation, SavedLabels, Session, Upgrade
 from computations.monitoring import heartbeats
@@ -52,10 +52,10 @@ def sweep() -> None:
     _expire_runs()
     if not site().is_cloud:
         _fail_abandoned()
-    # With no worker running, the queue would only fill with copies.
+    task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
     if site().broker.backlog() < _MAX_BACKLOG:
-        for id_ in _neglected():
-            site().broker.enqueue(broker.SERVE if site().is_cloud else broker.TELL_CLOUD, id_)
+        for computation in _neglected():
+            site().broker.enqueue(task, computation.pk, of=computation)
 
 
 def prune() -> None:
@@ -83,14 +83,14 @@ def delete_orphans() -> None:
         blobs.delete(name for name in unnamed if blobs.is_older(name, cutoff))
 
 
-def _neglected() -> set[UUID]:
+def _neglected() -> QuerySet[Computation]:
     ids = set(Computation.objects.filter(abort_untold=True).values_list("pk", flat=True))
     if site().is_cloud:
         held = Session.objects.filter(status__in=settling.HELD)
         upgrades = Upgrade.objects.filter(status__in=upgrading.DUE)
         for rows in (queue.due_sessions(), held, Session.objects.filter(owed=True), upgrades):
-            ids.update(rows.values_list("computation", flat=True))
-    return set(Computation.objects.filter(leases.free(), pk__in=ids).values_list("pk", flat=True))
+            ids.update(rows.values_list("computation", flat=True).distinct())
+    return Computation.objects.filter(leases.free(), pk__in=ids).only("owner")
 
 
 def _expire_sessions() -> None:

@@ -1,8 +1,9 @@
 """The site's Redis. It only makes things prompt: what it loses, polling and the sweep make good."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from typing import Protocol
 
 import redis
 from celery import Celery
@@ -11,48 +12,64 @@ from kombu.exceptions import KombuError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from computations.site import news
+from computations.site import news, turns
 
 log = logging.getLogger(__name__)
 
 SERVE = "workers.serve"
 GARBLE = "workers.garble"
 TELL_CLOUD = "workers.tell_cloud"
+TAKE_TURN = "workers.take_turn"
 
-_MERGED = (SERVE, TELL_CLOUD)
-"""Each does all that is due in its computation, so one in the queue is enough."""
-_MERGE_SECONDS = 3
-"""So long may a task that was lost keep its copies out."""
+_FAILURES = (KombuError, redis.RedisError, OSError)
+
+
+class Owned(Protocol):
+    """A computation, as far as its turn depends on it."""
+
+    @property
+    def pk(self) -> object: ...
+    @property
+    def owner_id(self) -> object: ...
 
 
 class Broker:
     def __init__(self, url: str) -> None:
+        """`url` is Celery's, which spells a socket and its database in another way."""
         self.redis = redis.Redis.from_url(
-            url.replace("redis+socket://", "unix://"),
+            url.replace("redis+socket://", "unix://").replace("virtual_host=", "db="),
             socket_connect_timeout=1,
             socket_timeout=3,
             retry=Retry(NoBackoff(), 1),
         )
         self._news = news.News(self.redis)
+        self._turns = turns.Turns(self.redis)
 
-    def enqueue(self, task: str, *ids: object) -> None:
-        app: Celery = import_string("partialgc_site.celery.app")
+    def enqueue(self, task: str, *ids: object, of: Owned | None = None) -> None:
+        """Have the task run in its turn. It replaces the computation's waiting task of its kind."""
+        place = (of.pk, of.owner_id) if of else (ids[0], ids[0])
         try:
-            if self._is_wanted(task, ids):
-                app.send_task(task, [str(id_) for id_ in ids], retry=False, ignore_result=True)
-        except (KombuError, redis.RedisError, OSError) as error:
+            # This raises at once if Redis is dead, where Kombu would take seconds to give up.
+            if self._turns.add(turns.Task(task, list(map(str, ids))), *place):
+                _call_worker()
+        except _FAILURES as error:
             log.warning("the broker is down (%s); the sweep will enqueue %s again", error, task)
 
-    def note_start(self, task: str, *ids: object) -> None:
-        """Before the task looks in the database. Work that comes later needs another."""
-        if task in _MERGED:
-            with suppress(redis.RedisError):
-                self.redis.delete(_queued(task, ids))
+    def next_task(self) -> turns.Task | None:
+        """Take the task whose turn it is. Work that comes from now on needs another."""
+        task = None
+        try:
+            task, lacks_call = self._turns.take()
+            if lacks_call:
+                _call_worker()
+        except _FAILURES as error:
+            log.warning("the broker is down (%s); the sweep will enqueue what is lost", error)
+        return task
 
     def backlog(self) -> int:
         """How many tasks no worker has taken yet."""
         try:
-            return int(self.redis.llen("celery"))
+            return int(self.redis.llen(turns.CELERY_QUEUE))
         except redis.RedisError:
             return 0
 
@@ -74,12 +91,7 @@ class Broker:
             return 0
         return count
 
-    def _is_wanted(self, task: str, ids: Iterable[object]) -> bool:
-        """Raises at once if Redis is dead, where Kombu would take seconds to give up."""
-        if task in _MERGED:
-            return bool(self.redis.set(_queued(task, ids), 1, nx=True, ex=_MERGE_SECONDS))
-        return bool(self.redis.ping())
 
-
-def _queued(task: str, ids: Iterable[object]) -> str:
-    return ":".join(["partialgc:queued", task, *map(str, ids)])
+def _call_worker() -> None:
+    app: Celery = import_string("partialgc_site.celery.app")
+    app.send_task(TAKE_TURN, retry=False, ignore_result=True)

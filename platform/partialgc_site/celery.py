@@ -1,16 +1,23 @@
 """The Celery app. Its messages carry only ids: the database is the truth."""
 
-from typing import Any
+import logging
+import os
 
-from celery import Celery, signals
+from celery import Celery
 
-from computations.site.settings import site
+log = logging.getLogger(__name__)
 
+
+def _forget_stray_variables() -> None:
+    """Celery prefers these to its settings, so one could send the tasks to another site's Redis."""
+    # A worker sets those for logging itself, to pass them on to its slots.
+    own = ("CELERY_LOG_",)
+    for name in [it for it in os.environ if it.startswith("CELERY_") and not it.startswith(own)]:
+        del os.environ[name]
+        log.warning("%s is ignored: a site takes its settings from PARTIALGC_ variables", name)
+
+
+_forget_stray_variables()
 app = Celery("partialgc", include=["workers.tasks"])
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.set_default()
-
-
-@signals.task_prerun.connect
-def _note_start(task: Any, args: list[str], **_: object) -> None:
-    site().broker.note_start(task.name, *args)

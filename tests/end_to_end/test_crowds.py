@@ -5,7 +5,6 @@ import json
 import os
 import resource
 import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from threading import Barrier
@@ -115,10 +114,9 @@ def test_every_caller_of_a_crowd_succeeds_exactly_once(sites, members, callers):
 def test_submissions_do_not_each_put_a_task_in_the_queue(sites):
     computation = sites.client("host").create(tally, circuits=5)
     with worker_frozen(sites.cloud) as queue:
-        start = time.monotonic()
         tickets = [computation.submit("add", amount=1) for _ in range(10)]
-        # A copy is let in every few seconds, in case the first was lost.
-        assert 1 <= queue.llen("celery") <= 2 + (time.monotonic() - start)
+        # The sweep may call a worker at the same moment as the first submission.
+        assert 1 <= queue.llen("celery") <= 2
     assert [ticket.result()["total"] for ticket in tickets] == [*range(1, 11)]
 
 

@@ -111,17 +111,12 @@ def test_a_worker_that_comes_back_as_it_is_given_up_keeps_its_session(
     assert submission.row(site).status == status
 
 
-@pytest.mark.parametrize("obstacle", ["lease", "backlog"])
-def test_the_sweep_enqueues_nothing_that_no_worker_could_take(world, fresh, monkeypatch, obstacle):
+def test_the_sweep_enqueues_nothing_that_no_worker_could_take(world, fresh):
     site = world.cloud
     fresh.submit("report")
     site.conf.broker.messages.clear()
-    with monkeypatch.context() as patch:
-        if obstacle == "lease":
-            change_computation(site, lease_until=site.conf.after(12))
-        else:
-            patch.setattr(site.conf.broker, "backlog", lambda: 1000)
-        sweep_after(world, site, 0)
+    change_computation(site, lease_until=site.conf.after(12))
+    sweep_after(world, site, 0)
     assert site.conf.broker.messages == []
     sweep_after(world, site, 12)
     assert site.conf.broker.messages == [(broker.SERVE, str(fresh.id))]

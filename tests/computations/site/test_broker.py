@@ -1,14 +1,12 @@
-"""News and tasks, through a real Redis."""
+"""News, through a real Redis."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from computations.site import broker, news
+from computations.site import news
 from computations.site.broker import Broker
-from partialgc_site.celery import app
-from tests.support.services import eventually
 
 FOR_EVER = 3600
 
@@ -68,17 +66,3 @@ def test_a_subscription_that_broke_is_made_anew_and_everyone_looks_again(url):
         wait(FOR_EVER)
         assert listener.redis.publish(news.CHANNEL, "ours") == 1
         wait(FOR_EVER)
-
-
-def test_a_task_has_one_copy_in_the_queue_until_it_starts_or_is_given_up(url, monkeypatch):
-    sent, ours = [], Broker(url)
-    monkeypatch.setattr(app, "send_task", lambda task, ids, **_: sent.append(ids))
-    monkeypatch.setattr(broker, "_MERGE_SECONDS", FOR_EVER)
-    for id_ in "aaba":
-        ours.enqueue(broker.SERVE, id_)
-    assert sent == [["a"], ["b"]]
-    ours.note_start(broker.SERVE, "a")
-    monkeypatch.setattr(broker, "_MERGE_SECONDS", 1)
-    ours.enqueue(broker.SERVE, "a")
-    assert len(sent) == 3
-    eventually(lambda: ours.enqueue(broker.SERVE, "a") or len(sent) == 4)
