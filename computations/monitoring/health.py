@@ -15,16 +15,27 @@ from rest_framework.request import Request
 from computations.api.base import PublicView
 from computations.monitoring import heartbeats, link, stores
 from computations.monitoring.stores import Unready
-from computations.peer import client
+from computations.peer import client, denials
 from computations.peer.messages import Empty
+from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_protocol.errors import Error
+from partialgc_protocol.greeting import MAX_SKEW
 
 log = logging.getLogger(__name__)
 
 FRESH_SECONDS = 2
 HUNG_SECONDS = 15
 """A part that has been probed for this long is not ready, whatever was found before."""
+
+
+def _check_peer() -> None:
+    try:
+        lead = client.call("ping", Empty(), denials.Clock).lead
+    except Misconfigured as error:
+        raise Unready(f"the {site().role} is not paired, or cannot read its keys") from error
+    if abs(lead) > MAX_SKEW:
+        raise Unready(f"{denials.clocks_apart(lead)}, so programs that read run.now fail")
 
 
 def _check_link() -> None:
@@ -36,10 +47,11 @@ _PROBES: dict[str, Callable[[], object]] = {
     "database": stores.check_database,
     "disk": stores.check_disk,
     "storage": stores.check_storage,
-    "broker": lambda: site().broker.redis.ping(),
+    # A ping would not show an access list that forbids the scripts by which tasks take turns.
+    "broker": lambda: site().broker.redis.eval("return 1", 0),
     "worker": lambda: heartbeats.check("worker"),
     "sweep": lambda: heartbeats.check("sweep"),
-    "peer": lambda: client.call("ping", Empty(), Empty),
+    "peer": _check_peer,
     "link": _check_link,
 }
 

@@ -7,7 +7,7 @@ from uuid import UUID
 import msgspec
 
 from computations.models import Computation, Restore
-from computations.peer import signatures, transport
+from computations.peer import denials, signatures, transport
 from computations.peer.messages import About, Empty, Restored
 from computations.site import prebuilt_sql
 from computations.site.settings import site
@@ -26,8 +26,8 @@ class PeerUnavailable(Error):
 class PeerRefuses(PeerUnavailable):
     """The peer is up, but answers this call with an error."""
 
-    def __init__(self, status: int) -> None:
-        super().__init__(f"the {site().peer.role} answers its peer with HTTP status {status}")
+    def __init__(self, status: int, cause: str) -> None:
+        super().__init__(cause)
         self.status = status
 
 
@@ -42,7 +42,9 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
         cause = f": {error}" if isinstance(error, transport.NoReply) else ""
         raise PeerUnavailable(f"the {peer.role} cannot be reached{cause}") from error
     if status != HTTPStatus.OK:
-        raise PeerRefuses(status)
+        text = signatures.reply_text(signature, status, content)
+        is_signed = signatures.is_peers(countersignature, text)
+        raise PeerRefuses(status, denials.explain(status, content, is_signed=is_signed))
     if not signatures.is_peers(countersignature, signatures.reply_text(signature, status, content)):
         raise PeerUnavailable(f"the {peer.role}'s answer does not bear its signature")
     try:

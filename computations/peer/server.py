@@ -1,15 +1,17 @@
 """Answering the other site: `POST /peer/v1/<verb>`."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import msgspec
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.csrf import csrf_exempt
+from msgspec.structs import asdict
 
 from computations.api import parsers, problems
 from computations.models import Computation
-from computations.peer import generator, probes, signatures, upgrading
+from computations.peer import denials, generator, probes, signatures, upgrading
 from computations.peer.messages import (
     About,
     Commit,
@@ -25,8 +27,11 @@ from computations.peer.messages import (
 from computations.rules import computations, restores, sessions
 from computations.rules.locks import locked_if_known
 from computations.rules.refusals import Forbidden, NotFound, Refusal
+from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_protocol.errors import Error
+
+log = logging.getLogger(__name__)
 
 Verb = tuple[type[msgspec.Struct], Callable[[Any], msgspec.Struct]]
 
@@ -50,7 +55,7 @@ def _restored(message: Restored) -> Empty:
 
 
 _BOTH: dict[str, Verb] = {
-    "ping": (Empty, lambda empty: empty),
+    "ping": (Empty, lambda _: denials.own_clock()),
     "abort": (About, _abort),
     "restored": (Restored, _restored),
     "upgraded": (Upgrades, lambda message: Upgrades(restores.notice_forgotten(message.done))),
@@ -73,23 +78,43 @@ VERBS: dict[str, dict[str, Verb]] = {
 @csrf_exempt
 def view(request: HttpRequest, verb: str) -> HttpResponse:
     try:
-        content = msgspec.json.encode(_answer(verb, _authentic_body(request, verb)))
+        body = _authentic_body(request, verb)
+    except Misconfigured as error:
+        log.error("%s", error)
+        return problems.of(denials.Unpaired("the site has no keys or is not paired"))
     except Error as error:
+        # Signing this would let a stranger make a refusal of the peer's call look like ours.
         return problems.of(error)
-    text = signatures.reply_text(request.headers[signatures.SIGNATURE], 200, content)
-    headers = {signatures.SIGNATURE: signatures.sign(text)}
-    return HttpResponse(content, content_type="application/json", headers=headers)
+    response = _reply(request, verb, body)
+    asked = request.headers[signatures.SIGNATURE]
+    text = signatures.reply_text(asked, response.status_code, response.content)
+    response[signatures.SIGNATURE] = signatures.sign(text)
+    return response
 
 
 def _authentic_body(request: HttpRequest, verb: str) -> bytes:
     time = request.headers.get(signatures.TIME, "")
-    if request.method != "POST" or not signatures.is_recent(time):
-        raise Forbidden("the peer API takes signed POSTs, from a clock within five minutes of ours")
+    if request.method != "POST" or not time:
+        raise Forbidden("the peer API takes only signed POSTs")
     body = parsers.read_body(request, site().limits.max_request_bytes)
     text = signatures.request_text(site().own.fingerprint, verb, time, body)
     if not signatures.is_peers(request.headers.get(signatures.SIGNATURE, ""), text):
-        raise Forbidden("the request does not bear the paired site's signature")
+        raise denials.WrongKey("the request does not bear the paired site's signature")
     return body
+
+
+def _reply(request: HttpRequest, verb: str, body: bytes) -> HttpResponse:
+    time = request.headers[signatures.TIME]
+    try:
+        if not signatures.is_recent(time):
+            raise denials.WrongTime("the caller's clock is not within five minutes of ours")
+        content = msgspec.json.encode(_answer(verb, body))
+    except Error as error:
+        response = problems.of(error)
+        dated = msgspec.json.decode(response.content) | asdict(denials.own_clock())
+        response.content = msgspec.json.encode(dated)
+        return response
+    return HttpResponse(content, content_type="application/json")
 
 
 def _answer(verb: str, body: bytes) -> msgspec.Struct:
