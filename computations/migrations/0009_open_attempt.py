@@ -1,10 +1,12 @@
+from django.apps.registry import Apps
 from django.db import migrations, models
+from django.db.backends.base.schema import BaseDatabaseSchemaEditor
 
 
-def correct_counts(apps, schema_editor):
+def correct_counts(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
     """Earlier releases counted on both engines, and counted a held attempt until it committed."""
     computations = apps.get_model("computations", "Computation").objects
-    counted = computations.using(schema_editor.connection.alias).filter(lost_attempts__gt=0)
+    counted = computations.using(editor.connection.alias).filter(lost_attempts__gt=0)
     counted.filter(engine_name="cut-and-choose").update(lost_attempts=0)
     held = counted.filter(sessions__status__in=("pending", "prepared"))
     held.update(lost_attempts=models.F("lost_attempts") - 1)

@@ -1,31 +1,39 @@
-"""A site of the first release beside one of today's, as when one operator upgrades first."""
+"""A site of an earlier release beside one of today's, as when one operator upgrades first."""
 
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from partialgc import Client, Error
+from partialgc import Client, Error, Timeout
 from partialgc.local import machine
 from tests.released.surface import ROOT
 from tests.support.processes import tally
 from tests.support.services import Services, accepts, eventually, free_port
 
-pytestmark = [pytest.mark.slow, pytest.mark.longest]
+pytestmark = pytest.mark.slow
 
-FIRST_RELEASE = "cd2fe25"
+FIRST_RELEASE, LAST_RELEASE = "cd2fe25", "6b29394"
+ROLES = "generator", "cloud"
+TODAY = {}
+
+ADDING = """
+import sys, partialgc
+id, *logins = sys.argv[1:]
+with partialgc.Client(*logins) as client:
+    print(partialgc.__file__, client.open(id).run("add", amount=100)["total"])
+"""
 
 
-@pytest.fixture(scope="module")
-def first_release(tmp_path_factory):
-    """Its import path. Without a compiled kernel it runs on NumPy."""
-    tree = tmp_path_factory.mktemp("first-release")
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+def unpack(commit, tree):
+    """The settings that make a process run that commit. With no compiled kernel, it uses NumPy."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this checkout's history does not have {FIRST_RELEASE}")
+        pytest.skip(f"this checkout's history does not have {commit}")
+    tree.mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tree, check=True)
-    return {"PYTHONPATH": f"{tree}:{tree / 'platform'}"}
+    return {"PYTHONPATH": f"{tree}:{tree / 'platform'}:{tree / 'protocol'}"}
 
 
 class Site:
@@ -51,19 +59,24 @@ class Site:
             self.running.callback(process.wait, 60)
             self.running.callback(process.terminate)
 
+    def upgrade(self):
+        self.running.close()
+        self.release = TODAY
+        self.manage("migrate")
+        self.start()
+        eventually(lambda: accepts(self.port))
+
     def _spawn(self, *arguments, **options):
         command = [sys.executable, "-P", "-m", "partialgc_site.manage", *map(str, arguments)]
         environment = machine.inherited_environment() | self.settings | self.release
         return subprocess.Popen(command, cwd=self.folder, env=environment, **options)
 
 
-@pytest.mark.parametrize("late", ["generator", "cloud"])
-def test_sites_work_together_while_only_one_has_upgraded(first_release, tmp_path, late):
+@contextmanager
+def running(folder, releases):
+    """Paired sites by their roles, and the URLs and tokens that make a client of them."""
     with Services() as services, ExitStack() as stack:
-        sites = {
-            role: Site(role, tmp_path, services.broker(), first_release if role == late else {})
-            for role in ("generator", "cloud")
-        }
+        sites = {role: Site(role, folder, services.broker(), releases[role]) for role in ROLES}
         logins = []
         for site, peer in zip(sites.values(), reversed(sites.values()), strict=True):
             site.manage("pair", peer.folder / "keys" / "pairing.json")
@@ -71,8 +84,40 @@ def test_sites_work_together_while_only_one_has_upgraded(first_release, tmp_path
             site.start()
             logins += [site.url, site.manage("token", "issue", "host")]
         eventually(lambda: all(accepts(site.port) for site in sites.values()))
-        host = stack.enter_context(closing(Client(*logins)))
+        yield sites, logins
 
+
+@pytest.mark.parametrize(("early", "late"), [ROLES, ROLES[::-1]], ids=ROLES)
+def test_beside_the_last_release_sessions_run_or_wait_and_none_is_lost(tmp_path, early, late):
+    old = unpack(LAST_RELEASE, tmp_path / "old")
+    with running(tmp_path, dict.fromkeys(ROLES, old)) as (sites, logins), Client(*logins) as host:
+        same_link = host.create(tally, circuits=5)
+        new_link = host.create(tally, engine="authenticated")
+        assert [it.run("add", amount=1) for it in (same_link, new_link)] == [{"total": 1}] * 2
+
+        sites[early].upgrade()
+        waiting = [new_link.submit("add", amount=amount) for amount in (2, 3)]
+        assert same_link.run("add", amount=2) == {"total": 3}
+        eventually(lambda: all(it.sessions().cloud[0].reason for it in waiting))
+        with pytest.raises(Timeout, match=f"the {late} runs an older release.*upgrades it"):
+            waiting[0].result(0.1)
+        assert new_link.submit("add", amount=50).cancel()
+
+        sites[late].upgrade()
+        assert [ticket.result(120)["total"] for ticket in waiting] == [3, 6]
+        assert {len(records) for it in waiting for records in it.sessions()} == {1}
+        assert [record.lost_attempts for record in host.computations()] == [0, 0]
+
+        command = [sys.executable, "-P", "-c", ADDING, new_link.id, *logins]
+        said = subprocess.check_output(command, env=machine.inherited_environment() | old)
+        assert said.decode() == f"{tmp_path}/old/partialgc/__init__.py 106\n"
+
+
+@pytest.mark.longest
+@pytest.mark.parametrize("late", ROLES)
+def test_beside_the_first_release_all_that_it_could_do_works(tmp_path, late):
+    releases = dict.fromkeys(ROLES, TODAY) | {late: unpack(FIRST_RELEASE, tmp_path / "old")}
+    with running(tmp_path, releases) as (sites, logins), Client(*logins) as host:
         computation = host.create(tally, circuits=5)
         tickets = [computation.submit("add", amount=amount) for amount in (1, 2, 3)]
         assert [ticket.result(120)["total"] for ticket in tickets] == [1, 3, 6]
@@ -86,10 +131,6 @@ def test_sites_work_together_while_only_one_has_upgraded(first_release, tmp_path
         assert len(host.computations()) == 1
 
         waiting = computation.submit("add", amount=4)
-        sites[late].running.close()
-        sites[late].release = {}
-        sites[late].manage("migrate")
-        sites[late].start()
-        eventually(lambda: accepts(sites[late].port))
+        sites[late].upgrade()
         assert waiting.result(120) == {"total": 10}
         assert computation.invitation()
