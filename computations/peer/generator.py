@@ -128,7 +128,9 @@ def _call_worker(group: Group, message: Start) -> None:
         session.link_host, session.link_port = message.host, message.port
         prebuilt_sql.save(session, "attempt", "turn", "link_host", "link_port")
     ids = group[0].pk, message.attempt
-    transaction.on_commit(lambda: site().broker.enqueue(broker.GARBLE, *ids))
+    transaction.on_commit(
+        lambda: site().broker.enqueue(broker.GARBLE, *ids, of=group[0].computation)
+    )
 
 
 def _discard(found: Mapping[UUID, Session], ends: Mapping[UUID, End]) -> None:

@@ -114,7 +114,7 @@ def wake(computation: Computation) -> None:
 
 def call_worker(computation: Computation) -> None:
     task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
-    transaction.on_commit(lambda: site().broker.enqueue(task, computation.pk))
+    transaction.on_commit(lambda: site().broker.enqueue(task, computation.pk, of=computation))
 
 
 def topic(computation: UUID, session: UUID) -> str:

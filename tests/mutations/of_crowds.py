@@ -3,9 +3,12 @@
 from tests.mutations.table import Mutation, tests_in
 
 places = tests_in("computations/rules/test_places")
+parking = tests_in("workers/test_parking")
 bodies = tests_in("platform/test_bodies")
 turns = tests_in("platform/test_turns")
 
+QUEUE = "workers/queue.py"
+AS_ONE = "many_parked_sessions_cost_another_no_more_than_one_does"
 PLACES = "computations/rules/places.py"
 LONE_HALVES = "lone_halves_at_either_site_keep_no_other_member_out"
 
@@ -18,6 +21,20 @@ CROWDS = [
     Mutation(PLACES, "everyones - lone", places(f"{LONE_HALVES}[cloud]"), "everyones"),
     Mutation(
         PLACES, "site().is_cloud and everyones", places(f"{LONE_HALVES}[generator]"), "everyones"
+    ),
+    Mutation(QUEUE, "~_is_parked() | ", parking(f"{AS_ONE}[leave_lone_halves]"), "Q(pk__gt=0) | "),
+    Mutation(QUEUE, "~_is_parked(), ", parking(f"{AS_ONE}[leave_lone_halves-authenticated]"), ""),
+    Mutation(
+        QUEUE,
+        " | Q(pk__in=oldest)",
+        parking("an_input_goes_to_the_oldest_session_even_if_the_cloud_never_hears_of_it"),
+        "",
+    ),
+    Mutation(
+        "computations/rules/sessions.py",
+        ".exclude(reason_code=reasons.Code.LACKS_HALF)",
+        parking("a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs"),
+        "",
     ),
     Mutation(
         "platform/partialgc_site/serving/turns.py",

@@ -3,8 +3,10 @@
 from tests.mutations.table import Mutation, tests_in
 
 kept = tests_in("workers/test_kept")
+versions = tests_in("computations/peer/test_versions")
 probing = tests_in("workers/test_probing")
 
+UNCHECKED = "a_generator_that_compares_no_versions_gets_no_attempt"
 FINDINGS = "computations/monitoring/link.py"
 PROBES = "computations/peer/probes.py"
 KEPT = "workers/kept.py"
@@ -16,6 +18,28 @@ LEFT = "a_link_with_anything_left_of_its_attempt_is_closed"
 FILL = probing("a_cloud_cannot_fill_the_generators_redis")
 
 LINKS = [
+    Mutation(
+        "workers/cloud.py",
+        "versions.obstacle(computation)",
+        versions(f"{UNCHECKED}[from the start]"),
+    ),
+    Mutation(
+        "workers/cloud.py",
+        "versions.note(computation, answer.link)",
+        versions(f"{UNCHECKED}[gone back]"),
+    ),
+    Mutation(
+        "computations/peer/generator.py",
+        "versions.mismatch(computation, clouds_link)",
+        versions("the_generator_starts_nothing_for_a_cloud_that_names_no_version"),
+    ),
+    Mutation(
+        "computations/rules/reasons.py",
+        "code == Code.BLOCKED",
+        tests_in("computations/rules/test_reasons")(
+            "neither_a_member_nor_a_peer_can_make_a_real_submission_look_blocked"
+        ),
+    ),
     Mutation(STREAM, "self._is_finished and ", kept(f"{LEFT}[unfinished]"), ""),
     Mutation(STREAM, " and not self._posted", kept(f"{LEFT}[unsent]"), ""),
     Mutation(STREAM, " and not connection.pending()", kept(f"{LEFT}[unread]"), ""),

@@ -481,14 +481,8 @@ WORKERS = [
     Mutation(
         SWEEP,
         "leases.free(), ",
-        sweep("the_sweep_enqueues_nothing_that_no_worker_could_take[lease]"),
+        sweep("the_sweep_enqueues_nothing_that_no_worker_could_take"),
         "",
-    ),
-    Mutation(
-        SWEEP,
-        "site().broker.backlog() < _MAX_BACKLOG",
-        sweep("the_sweep_enqueues_nothing_that_no_worker_could_take[backlog]"),
-        "True",
     ),
     Mutation(
         SWEEP,

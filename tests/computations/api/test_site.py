@@ -1,11 +1,13 @@
 """`site`, and what all routes share."""
 
+import re
 from uuid import uuid4
 
 import pytest
 from django.db import OperationalError
 
 from partialgc_protocol.evaluator.header import VERSION
+from tests.released.surface import ROOT
 from tests.support.answers import refused
 from tests.support.people import Person, ok
 
@@ -15,6 +17,13 @@ def test_each_site_names_its_role_and_the_other_as_its_peer(world):
     assert (generator["role"], cloud["role"]) == ("generator", "cloud")
     assert (generator["peer"], cloud["peer"]) == (cloud["fingerprint"], generator["fingerprint"])
     assert (cloud["protocol"], cloud["user"], cloud["operator"]) == (VERSION, None, False)
+
+
+def test_a_site_says_what_its_release_can_do(world):
+    said = ok(world.cloud.request("GET", "site"))
+    assert said["links"] == {"cut-and-choose": 1, "authenticated": 2}
+    documented = (ROOT / "docs/rest-api.md").read_text().partition("| `features` |")[2]
+    assert re.findall("`([a-z-]+)`", documented.partition("\n")[0]) == said["features"]
 
 
 def test_a_token_shows_whose_it_is(world):

@@ -1,8 +1,11 @@
 """Sites whose releases speak different versions of a link. `tests/released` has real ones."""
 
+from uuid import uuid4
+
 import pytest
 
-from computations.peer import generator
+from computations.peer import client, generator
+from computations.peer.messages import Answer, Start
 from computations.site import settings
 from partialgc_protocol.engine import engine_for
 from tests.support.engines import authenticated, both_engines
@@ -56,3 +59,13 @@ def test_a_generator_that_compares_no_versions_gets_no_attempt(world, fresh, eng
     assert verbs(world).count("start") == has_agreed
     world.settle()
     assert submission.output() == {"total": 1}
+
+
+@authenticated
+def test_the_generator_starts_nothing_for_a_cloud_that_names_no_version(world, fresh):
+    submission = fresh.submit("report")
+    start = Start(fresh.id, submission.header.session, uuid4(), "127.0.0.1", 1)
+    with world.cloud.bound():
+        answer = client.call("start", start, Answer)
+    assert (answer.status, answer.code) == ("waiting", "link-version")
+    assert submission.row(world.generator).attempt is None
