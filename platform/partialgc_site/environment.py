@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
+from urllib.parse import unquote, urlsplit
 
 import environ
 
@@ -44,33 +44,6 @@ def _several_hosts(url: str) -> dict[str, str]:
         "HOST": ",".join(unquote(host.hostname or "") for host in hosts),
         "PORT": ",".join(str(host.port or "") for host in hosts),
     }
-
-
-def broker_url(data: Path) -> str:
-    url = os.environ.get("PARTIALGC_BROKER_URL")
-    if not url:
-        return f"redis+socket://{quote(bytes(data / 'redis.sock'))}"
-    with suppress(ValueError):
-        parts = urlsplit(url)
-        if parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0:
-            return _verified(url) if parts.scheme == "rediss" else url
-        if parts.scheme == "redis+socket" and parts.path:
-            return url
-    raise Misconfigured("PARTIALGC_BROKER_URL must be like redis://host:6379/0")
-
-
-def _verified(url: str) -> str:
-    """Kombu checks no certificate unless it is told to. It and our own client both read these."""
-    parts = urlsplit(url)
-    options = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true"}
-    if authority := os.environ.get("PARTIALGC_BROKER_CA"):
-        options["ssl_ca_certs"] = authority
-    options |= parse_qsl(parts.query)
-    # Kombu takes a word that it does not know for "none".
-    demand = options["ssl_cert_reqs"] = options["ssl_cert_reqs"].lower().removeprefix("cert_")
-    if demand not in ("required", "optional", "none"):
-        raise Misconfigured("ssl_cert_reqs in PARTIALGC_BROKER_URL must be required or none")
-    return parts._replace(query=urlencode(options)).geturl()
 
 
 def cors_origins() -> list[str]:

@@ -9,7 +9,7 @@ import environ
 
 from computations.monitoring import logs
 from computations.site import keys
-from partialgc_site import environment
+from partialgc_site import broker_url, environment
 
 env = environ.Env()
 
@@ -159,7 +159,7 @@ STORAGES = {
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
-CELERY_BROKER_URL = environment.broker_url(DATA)
+CELERY_BROKER_URL = broker_url.from_environment(DATA)
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5}
 # A task is acknowledged as it starts, and the sweep makes good any that is lost.
 CELERY_BROKER_TRANSPORT_OPTIONS["ack_emulation"] = False
