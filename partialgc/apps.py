@@ -65,16 +65,27 @@ def attendance(guests: int) -> Application:
     return app
 
 
-def friend_finder(cells: int, direct_access: bool = True) -> Application:
+def friend_finder(
+    cells: int, direct_access: bool = True, *, can_leave: bool = False
+) -> Application:
     """A map whose cells each hold a member's number, or 0.
 
     `map_set` and `map_get` trust the members: with them, anyone can read or change any cell.
     `direct_access=False` leaves them out.
+
+    `can_leave=True` adds `leave`, which takes the caller off the map, and `where`. That and `move`
+    then tell the caller its own cell as `here`, which is `cells` if it has none.
     """
     _check_size("cells", cells)
     app = Application("friend_finder", max_members=255)
     place = UInt((cells - 1).bit_length() or 1)
     world = app.state("map", Array(UInt(8), cells))
+
+    def output_own_cell(run: Run, board: Secret) -> None:
+        here = cast(cells, UInt(cells.bit_length()))
+        for k in range(cells):
+            here = select(board[k] == run.caller, k, here)
+        run.evaluator_output("here", here)
 
     @app.program(owner_only=True)
     def map_start(run: Run) -> None:
@@ -91,6 +102,21 @@ def friend_finder(cells: int, direct_access: bool = True) -> Application:
             board[k] ^= select(moves & changes, me, 0)
         run.save(world, board)
         run.evaluator_output("friend", friend)
+        if can_leave:
+            output_own_cell(run, board)
+
+    if can_leave:
+
+        @app.program()
+        def where(run: Run) -> None:
+            output_own_cell(run, run.load(world))
+
+        @app.program()
+        def leave(run: Run) -> None:
+            board = run.load(world)
+            for k in range(cells):
+                board[k] = select(board[k] == run.caller, 0, board[k])
+            run.save(world, board)
 
     if not direct_access:
         return app

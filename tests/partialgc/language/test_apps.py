@@ -55,6 +55,19 @@ def test_members_move_on_the_friend_finder_s_map_as_on_a_list(cells, rng):
     assert owner.run("map_get", cell=0) == {"value": 0}
 
 
+@pytest.mark.parametrize("cells", [2, 5, 64])
+def test_a_member_learns_its_own_cell_and_leaves_the_map_alone(cells):
+    ada = apps.friend_finder(cells, direct_access=False, can_leave=True).simulate()
+    bo, last = ada.member(255), cells - 1
+    assert ada.run("move", cell=last) == {"friend": 0, "here": last}
+    assert bo.run("move", cell=last) == {"friend": 1, "here": cells}
+    assert bo.run("move", cell=0) == {"friend": 0, "here": 0}
+    assert ada.run("move", cell=0) == {"friend": 255, "here": last}
+    ada.run("leave")
+    assert [it.run("where")["here"] for it in (ada, bo)] == [cells, 0]
+    assert bo.run("move", cell=last) == {"friend": 0, "here": last}
+
+
 def test_a_move_off_the_map_leaves_the_member_in_place():
     owner = apps.friend_finder(5).simulate()
     assert [owner.run("move", cell=cell)["friend"] for cell in (4, 5)] == [0, 0]
