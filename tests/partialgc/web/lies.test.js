@@ -5,7 +5,7 @@ import { test } from "node:test";
 
 import { join } from "../../../partialgc/web/evaluator/index.js";
 import { given, newStorage } from "./given.js";
-import { definitionOf, guestName, madeUpSites, open, problem } from "./made-up.js";
+import { definitionOf, guestName, hurry, madeUpSites, open, problem } from "./made-up.js";
 import { failure, isPut, lose } from "./network.js";
 
 const SAVED = { saveAs: "mine" };
@@ -186,14 +186,6 @@ test("a site cannot pass off other settings as an upgrade", async () => {
   );
   await assert.rejects(tally.status(), { name: "Untrusted", message: /changed/ });
 });
-
-/** Time passes only while the module sleeps. Gives the list of its sleeps. */
-function hurry(t) {
-  const sleeps = [];
-  t.mock.method(performance, "now", () => sleeps.reduce((sum, ms) => sum + ms, 0));
-  t.mock.method(globalThis, "setTimeout", (wake, ms) => sleeps.push(ms) && setImmediate(wake));
-  return sleeps;
-}
 
 test("open waits for the cloud to follow an upgrade, and for no other difference", async (t) => {
   const [sleeps, past_applications] = [hurry(t), ["0".repeat(64)]];

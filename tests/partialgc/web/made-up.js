@@ -61,3 +61,11 @@ function answer({ kind, role, method, path, session }, site) {
     }
   }
 }
+
+/** Time passes only while the module sleeps. Gives the list of its sleeps. */
+export function hurry(t) {
+  const sleeps = [];
+  t.mock.method(performance, "now", () => sleeps.reduce((sum, ms) => sum + ms, 0));
+  t.mock.method(globalThis, "setTimeout", (wake, ms) => sleeps.push(ms) && setImmediate(wake));
+  return sleeps;
+}

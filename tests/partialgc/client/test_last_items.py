@@ -1,0 +1,44 @@
+"""The two sites' lists are compared up to the last record of the last page."""
+
+import pytest
+
+from partialgc import Untrusted
+from partialgc.client import asking, transport
+
+
+@pytest.fixture(autouse=True)
+def _short_pages(monkeypatch):
+    monkeypatch.setattr(transport, "PAGE_SIZE", 1)
+    monkeypatch.setattr(asking, "SETTLE_SECONDS", 0)
+
+
+def lie_on_the_last_page(relay, change):
+    """`change` gives the records that take the place of the last."""
+    relay.rewrite(
+        lambda it: it.path.endswith(("sessions", "members")),
+        lambda page: (
+            page
+            if page["next"] or not page["results"]
+            else page | {"results": change(*page["results"])}
+        ),
+    )
+
+
+def test_a_lie_about_the_last_session_of_the_last_page_is_caught(relayed, computation):
+    for _ in range(2):
+        computation.run("add", amount=1)
+    assert len(relayed.tally.sessions()) == 2
+    for change, cause in (
+        (lambda last: [last | {"version": 7}], "different evaluators, programs or versions"),
+        (lambda last: [], "leaves it out"),
+        (lambda last: [last, last], "lists it twice"),
+    ):
+        lie_on_the_last_page(relayed.cloud, change)
+        with pytest.raises(Untrusted, match=cause):
+            relayed.tally.sessions()
+
+
+def test_a_lie_about_the_last_member_of_the_last_page_is_caught(relayed):
+    lie_on_the_last_page(relayed.cloud, lambda last: [last | {"guest_name": "Mallory"}])
+    with pytest.raises(Untrusted, match="only the cloud lists 'Mallory' as 2"):
+        relayed.tally.members()

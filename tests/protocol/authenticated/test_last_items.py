@@ -1,0 +1,155 @@
+"""Each check reaches the last item of the last batch's last piece, and a group's last session."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from partialgc_protocol.authenticated import authentication, batches, buckets, garbling, triples
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.roster import ENTRY
+from partialgc_protocol.authenticated.stored import SavedWires
+from partialgc_protocol.crypto import bits, primitives
+from partialgc_protocol.crypto.primitives import BLOCK
+from partialgc_protocol.engine import Saved
+from partialgc_protocol.errors import Failed, Rejected
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from partialgc_protocol.kernel.checked_shares import GROUPS
+from tests.protocol import programs
+from tests.protocol.authenticated import cheating
+from tests.protocol.authenticated.chains import chain
+from tests.protocol.authenticated.cheating import (
+    ROLES,
+    assert_aborted,
+    assert_stopped,
+    flip_bits,
+    in_batch,
+)
+from tests.protocol.authenticated.test_checks import by_cloud, by_generator
+from tests.protocol.authenticated.test_groups import AUDIT_SEED, AUDIT_VALUE, fates, spoil
+from tests.protocol.cut_and_choose.tampering import deviate, flip, flipped
+from tests.protocol.harness import Group, Store
+from tests.protocol.several import several
+
+ANDS, LAST_BATCH = 300, 2
+SIZE = buckets.size_for(ANDS, 0)
+
+
+@pytest.fixture
+def in_pieces(tally, monkeypatch):
+    """A session of three batches, in each of which every long step has at least three pieces."""
+    monkeypatch.setattr(batches, "MAX_ANDS", ANDS)
+    monkeypatch.setattr(authentication, "PIECE_BLOCKS", 16)
+    monkeypatch.setattr(triples, "PIECE_TRIPLES", SIZE.triples // 3)
+    monkeypatch.setattr(buckets, "PIECE_BUCKETS", 128)
+    for module in batches, garbling:
+        monkeypatch.setattr(module, "PIECE_ANDS", 128)
+    return chain(tally, (LAST_BATCH + 1) * ANDS).session("chain")
+
+
+def with_keys_of(tally, computation):
+    """The tally's keys spare the computation a set-up."""
+    computation.generator, computation.cloud = (Store(1, getattr(tally, it).keys) for it in ROLES)
+    return computation
+
+
+def spoil_last_block(body):
+    """In every second group, since the victim's offset may hide the error in any one."""
+    np.frombuffer(body, np.uint8).reshape(-1, GROUPS, BLOCK)[-1, 1::2, -1] ^= 0x80
+
+
+LAST_ITEMS = {
+    "columns": (Kind.CORRECTIONS, spoil_last_block, cheating.COLUMNS),
+    "triple": (Kind.TRIPLE_CORRECTIONS, flip_bits(SIZE.triples - 1), cheating.TRIPLES),
+    "d": (Kind.MASK_DIFFERENCES, flip_bits(SIZE.layers * ANDS - 1), cheating.DIFFERENCES),
+    "e": (Kind.MASK_DIFFERENCES, flip_bits((SIZE.layers + 1) * ANDS - 1), cheating.DIFFERENCES),
+}
+
+
+@pytest.mark.parametrize("item", LAST_ITEMS)
+def test_a_wrong_last_item_of_a_steps_last_piece_aborts(in_pieces, cheat, item):
+    kind, hook, check = LAST_ITEMS[item]
+    victim = cheat.attempt(in_pieces, {kind: in_batch(LAST_BATCH, hook)})
+    assert_aborted(victim, check, LAST_BATCH)
+
+
+@by_cloud
+def test_a_false_last_masked_value_aborts(in_pieces, cheat):
+    hooks = {Kind.MASKED_VALUES: in_batch(LAST_BATCH, flip_bits(ANDS - 1))}
+    assert_aborted(cheat.attempt(in_pieces, hooks), cheating.MASKED_VALUES, LAST_BATCH)
+
+
+@by_generator
+def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
+    def invert(multiply, server, ands, *rest):
+        sigmas = multiply(server, ands, *rest)
+        ands.gamma.bits[-1] ^= server.own.batch == LAST_BATCH
+        return sigmas
+
+    cheat.deviate(buckets, "multiply", invert)
+    assert_aborted(cheat.attempt(in_pieces), cheating.GATES, LAST_BATCH)
+
+
+def test_a_changed_last_bit_of_the_last_variable_of_the_last_session_aborts(tally, cheat):
+    computation = with_keys_of(tally, several(AUTHENTICATED))
+    computation.run("put")
+    session = computation.session("keep")
+    saved = session.jobs[cheat.role].saved
+    wires = SavedWires.from_bytes(saved["last"].data)
+    changed = replace(wires, bits=flipped(wires.bits, -1, 7)).to_bytes()
+    session.change(cheat.role, saved=saved | {"last": Saved(saved["last"].version, changed)})
+    assert_aborted(cheat.attempt(Group(computation.session("put"), session)), cheating.LOADS)
+
+
+@by_cloud
+def test_a_last_seed_that_does_not_match_its_hash_aborts(fresh, cheat, monkeypatch):
+    """With an offset of zeros, the victim lacks only the first seed of the last group."""
+    deviate(monkeypatch, cheat.victim, primitives, "random_bits", lambda _, n: bits.zeros(n))
+    assert_aborted(cheat.attempt(fresh.session("put"), {Kind.SEEDS: flip(-1)}), cheating.SEEDS)
+
+
+@pytest.fixture
+def nine(tally):
+    """The last one's refusal is in the second byte."""
+    return Group(*(tally.session("put") for _ in range(9)))
+
+
+def assert_last_ends_alone(group, error):
+    assert group.attempt().ends == (None, None)
+    for end in group.generator, group.cloud:
+        assert fates(end, group) == {len(group.sessions) - 1: error}
+
+
+@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
+def test_a_bad_audit_of_the_last_session_rejects_it(nine, role, place):
+    spoil(nine.sessions[-1], role, place + BLOCK - 1)
+    assert_last_ends_alone(nine, Rejected)
+    refuser = getattr(nine, cheating.other(role) if place == AUDIT_SEED else role)
+    assert "evaluator" in str(*refuser.dropped.values())
+
+
+def test_a_false_showing_for_the_last_session_aborts(nine, cheat):
+    """Two bytes of refusals end the answer."""
+    assert_aborted(cheat.attempt(nine, {Kind.ANSWER: flip(-3)}), cheating.SHOWN_AUDIT)
+
+
+def test_a_last_session_that_differs_at_the_two_servers_ends(nine):
+    last = nine.sessions[-1]
+    last.change("cloud", header=replace(last.jobs["cloud"].header, evaluator="another"))
+    assert_last_ends_alone(nine, Rejected)
+
+
+def test_a_refused_time_fails_the_last_session(tally):
+    lottery = with_keys_of(tally, programs.lottery(AUTHENTICATED))
+    names = "draw", "draw", "clock"
+    group = Group(*(lottery.session(name).change("cloud", clock=1000) for name in names))
+    assert_last_ends_alone(group, Failed)
+
+
+def test_a_list_whose_last_two_sessions_change_places_is_rejected(nine, cheat):
+    def swap(body):
+        size = ENTRY.size
+        body[-2 * size :] = body[-size:] + body[-2 * size : -size]
+
+    victim = cheat.attempt(nine, {Kind.SESSIONS: swap})
+    assert_stopped(victim, Rejected, ("another order", Kind.NONCE))

@@ -1,0 +1,106 @@
+"""Each check reaches the last row of the last chunk, in the last circuit."""
+
+import numpy as np
+import pytest
+
+from partialgc_protocol.crypto import base_ot
+from partialgc_protocol.crypto.primitives import BLOCK, KAPPA
+from partialgc_protocol.cut_and_choose import layout
+from partialgc_protocol.cut_and_choose.messages import Kind
+from partialgc_protocol.cut_and_choose.phases import set_up
+from partialgc_protocol.engine import Saved
+from partialgc_protocol.errors import Aborted, Failed
+from tests.protocol.cut_and_choose.tampering import LANES, deal_keys, flipped, spoil
+from tests.protocol.cut_and_choose.test_framing import BASE, OFF_THE_CURVE
+from tests.protocol.several import several
+
+last_is_evaluated = pytest.mark.parametrize("last_is_checked", [False], ids=[pytest.HIDDEN_PARAM])
+
+
+@pytest.fixture
+def last_is_checked():
+    return True
+
+
+@pytest.fixture
+def session(monkeypatch, last_is_checked):
+    """Its chunks have four rows, so every long message has several."""
+    split = np.array([0] * 5 + [1] * (LANES - 5), np.uint8)
+    monkeypatch.setattr(set_up, "draw_split", lambda _: split if last_is_checked else split[::-1])
+    computation = deal_keys(several(LANES))
+    computation.run("put")
+    monkeypatch.setattr(layout, "CHUNK_BYTES", 4 * BLOCK * LANES)
+    return computation.session("mix")
+
+
+def assert_aborted(end, words):
+    assert (type(end.error), end.tentative) == (Aborted, None)
+    assert words in str(end.error)
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "phase"),
+    [
+        pytest.param(Kind.OT_ROWS, slice(-2, None), "evaluator_input", id="ot"),
+        pytest.param(Kind.PARTIAL_GATES, -1, "partial_input", id="gates"),
+        pytest.param(Kind.TABLES, -1, "circuit_execution", id="tables"),
+        pytest.param(Kind.MAC_TABLES, -1, "circuit_output", id="mac"),
+    ],
+)
+def test_a_wrong_last_row_in_the_last_circuit_aborts(session, kind, rows, phase):
+    """In that very phase, and not only when the error has spread to a later one."""
+    cloud = session.attempt({kind: spoil(-1, rows)}).cloud
+    assert_aborted(cloud, "does not verify")
+    assert [it for it in cloud.log if it in session.engine.phases][-1] == phase
+
+
+@last_is_evaluated
+def test_a_wrong_last_label_of_the_generators_in_the_last_circuit_aborts(session):
+    session.attempt({Kind.GENERATOR_LABELS: spoil(-1, -1)})
+    assert_aborted(session.cloud, "opening of its input")
+
+
+def test_a_last_ot_choice_that_differs_from_the_opening_aborts(session):
+    byte, bit = divmod(session.layout.choices - 1, 8)
+
+    def hook(body):
+        np.frombuffer(body, np.uint8, offset=2 * BLOCK).reshape(KAPPA, -1)[:, byte] ^= 1 << bit
+
+    assert_aborted(session.attempt(cloud_sends={Kind.EXTENSION: hook}).generator, "OT choices")
+
+
+def test_a_wrong_last_decoding_bit_of_the_last_circuit_aborts(session):
+    outputs = session.layout.y_width + session.layout.own_output_width + 2 * KAPPA
+    decoding = flipped(session.attempt().decoding, *divmod(outputs * LANES - 1, 8))
+    with pytest.raises(Aborted, match="decoding bit"):
+        session.finish(decoding)
+
+
+def with_last_variable(session, version=0, data=lambda it: it):
+    """The generator holds it at so many versions more, and with `data` of its bytes."""
+    saved = session.jobs["generator"].saved
+    last = Saved(saved["last"].version + version, data(saved["last"].data))
+    return session.change("generator", saved=saved | {"last": last})
+
+
+def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
+    # The row of offsets follows a prefix of one block, and a label's colour is its first bit.
+    with_last_variable(session, data=lambda it: flipped(it, BLOCK * LANES)).attempt()
+    assert "offsets of 'last' are damaged" in str(session.generator.error)
+    assert "spend" not in session.generator.log
+
+
+@pytest.mark.parametrize("what", ["variable", "row"])
+def test_another_last_variable_or_row_fails_in_the_greeting(session, what):
+    if what == "variable":
+        with_last_variable(session, version=1)
+    else:
+        for role in "generator", "cloud":
+            session.change(role, rows={"first": b"same", "last": role.encode()})
+    assert session.attempt().ends == (Failed, Failed)
+    assert "versions of a saved variable" in str(session.cloud.error)
+
+
+def test_a_last_base_ot_point_outside_the_group_aborts():
+    with pytest.raises(Aborted, match="not in the group"):
+        base_ot.Sender(b"batch", 2).keys(3 * BASE + OFF_THE_CURVE)

@@ -1,0 +1,87 @@
+"""What a site checks for a group, it checks for the group's last session too."""
+
+from functools import partial
+from uuid import uuid4
+
+import pytest
+
+from computations.peer import client
+from computations.peer.messages import Discard, End
+from computations.rules.statuses import Status
+from partialgc_protocol.greeting import MAX_SKEW
+from tests.support.cheats import as_cloud
+from tests.support.engines import authenticated
+from tests.support.groups import FAILED, SUCCEEDED, adding, held, sizes, statuses, totals
+from tests.support.races import befall, change, just_before
+from workers import cloud, generator
+from workers.attempt import Attempt
+
+pytestmark = authenticated
+at_the_cloud = pytest.mark.parametrize("site", ["cloud"], indirect=True)
+
+
+def test_a_last_session_that_is_spent_is_not_admitted(world, fresh, site, monkeypatch):
+    *others, last = adding(fresh, 1, 2, 50)
+    worker = cloud if site is world.cloud else generator
+    just_before(monkeypatch, site, worker, "_begin", befall(last, site, "spend"))
+    world.settle()
+    assert (statuses([last]), totals(*others)) == ([FAILED], [1, 3])
+
+
+@at_the_cloud
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [("spend", "already served an attempt"), ("new attempt", "a session of its group is running")],
+    ids=["spent", "taken"],
+)
+def test_a_group_spends_nothing_if_its_last_session_cannot_be_spent(
+    world, fresh, site, monkeypatch, event, cause
+):
+    *others, last = adding(fresh, 1, 2, 3)
+    ends = just_before(monkeypatch, site, Attempt, "spend", befall(last, site, event))
+    world.drain()
+    assert cause in str(*ends)
+    assert not any(it.row(site).spent for it in others)
+
+
+@at_the_cloud
+def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
+    world, bank, site, monkeypatch
+):
+    runs = [bank.submit("fill", pot="a", amount=1), bank.submit("draw")]
+    late = partial(change, runs[-1], site, started_at=site.conf.after(-MAX_SKEW - 1))
+    ends = just_before(monkeypatch, site, Attempt, "spend", late)
+    world.drain()
+    assert "seconds after the program's time was set" in str(*ends)
+
+
+def test_a_groups_commit_stores_the_time_and_the_rows_of_its_last_session(world, bank):
+    runs = [bank.submit("look", a="a", b="b"), bank.submit("draw")]
+    world.drain()
+    assert [bank.row(site).last_time for site in world.sites] == [runs[-1].output()["now"]] * 2
+    runs += [bank.submit("look", a="a", b="b"), bank.submit("fill", pot="a", amount=1)]
+    world.drain()
+    assert (sizes(runs), statuses(runs)) == ([2, 2], [SUCCEEDED] * 4)
+    assert [bank.row(site).row_count for site in world.sites] == [1, 1]
+
+
+def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
+    runs = held(world, adding(fresh, 1, 2, 3))
+    change(runs[-1], world.generator, closing=b"damaged")
+    world.settle()
+    assert (statuses(runs), fresh.versions) == ([FAILED] * 3, (0, 0))
+
+
+def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh):
+    runs = held(world, adding(fresh, 1, 2, 3))
+    first, last = (it.header.session for it in runs[::2])
+    company = {uuid4(): End(Status.FAILED, "true"), last: End(Status.SUCCEEDED, "a lie")}
+    for lie in (
+        Discard(fresh.id, first, Status.FAILED, "true", company=company),
+        Discard(fresh.id, last, Status.SUCCEEDED, "a lie", company={first: End(Status.FAILED, "")}),
+    ):
+        with pytest.raises(client.PeerRefuses):
+            as_cloud(world, "discard", lie)
+    assert statuses(runs) == [("pending", "prepared")] * 3
+    as_cloud(world, "discard", Discard(fresh.id, first, Status.FAILED, "true"))
+    assert statuses(runs) == [("failed", "prepared")] * 3
