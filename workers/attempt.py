@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
-from computations.models import Computation, Session
+from computations.models import Session
 from computations.rules import (
     admission,
     alarms,
     computations,
     groups,
+    lost_attempts,
     quarantine,
     runs,
     sessions,
@@ -21,7 +22,7 @@ from computations.rules.groups import Group, locked_group
 from computations.rules.leases import Lease
 from computations.rules.refusals import NotFound
 from computations.rules.statuses import Status
-from computations.site import blobs, prebuilt_sql
+from computations.site import blobs
 from computations.site.settings import site
 from partialgc_protocol.engine import Tentative
 from partialgc_protocol.errors import Aborted, Error, Failed, OutOfStep, Rejected
@@ -39,16 +40,20 @@ class Attempt:
         """They are stored with the attempt's next write."""
         self._phase, self._since = "", 0.0
         self._timings: dict[str, float] = {}
-        self._is_excused = False
-        """It counts as lost, but the peer has so far had nothing to gain by breaking off."""
+        self._is_exposed = False
 
     def run(self, role: Callable[[], None]) -> None:
-        """Run the role, store how it ended, and only then close the link."""
+        """Run the role, store how it ended, and only then close the link.
+
+        A cancel, or any other change to a session, takes effect only in `spend` and `hold`. Were it
+        heeded in between, a member could time it so that the peer counts the attempt as lost.
+        """
         try:
             role()
             self._link.finish()
         except Aborted as error:
             quarantine.store_abort(self._lease, str(error))
+            lost_attempts.record_end(self._lease, is_lost=self._is_exposed)
         except Rejected as error:
             self._end(Status.REJECTED, str(error))
         except OutOfStep as error:
@@ -95,15 +100,15 @@ class Attempt:
                     raise Failed("the submission has already served an attempt")
                 _check_prompt(session)
             groups.change(group, spent=True)
-            # Now, so that no crash can leave it out.
-            _count_lost(group[0].computation, 1)
-        self._is_excused = True
+            lost_attempts.record_start(group[0].computation, self._lease)
 
     def expose(self) -> None:
-        self._is_excused = False
+        self._is_exposed = True
+
+    def end_exposure(self) -> None:
+        self._is_exposed = False
 
     def hold(self, *tentatives: Tentative) -> None:
-        self.expose()
         labels = state.write_held_labels(self._kept(self.group), tentatives)
         try:
             with self._current() as group:
@@ -116,6 +121,7 @@ class Attempt:
                 if reason := alarms.obstacle(group[0].computation):
                     raise Failed(reason)
                 state.hold(group, tentatives, labels)
+                lost_attempts.record_end(self._lease, is_lost=False)
                 if not site().is_cloud:
                     # The pending attempt is its own lock, and the cloud's next call must find
                     # the lease free.
@@ -153,10 +159,10 @@ class Attempt:
                     queue.set_aside([session], queue.LEFT_OUT)
 
     def _end(self, status: Status, reason: str) -> None:
+        # First and by itself, since the sessions may have been deleted.
+        lost_attempts.record_end(self._lease, is_lost=self._is_exposed)
         try:
             with locked_group(self.group) as group:
-                if self._is_excused:
-                    _count_lost(group[0].computation, -1)
                 self._store_drops(group)
                 for session in filter(self._is_ours, self._kept(group)):
                     self._end_one(session, status, reason, len(group))
@@ -197,8 +203,3 @@ def _check_prompt(session: Session) -> None:
     is_late = session.started_at is not None and session.started_at < site().after(-MAX_SKEW)
     if is_late and session.stage.now:
         raise Failed(f"the inputs came over {MAX_SKEW} seconds after the program's time was set")
-
-
-def _count_lost(computation: Computation, change: int) -> None:
-    computation.lost_attempts += change
-    prebuilt_sql.save(computation, "lost_attempts")

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from django.db.models import Count, Min, QuerySet, Sum
+from django.db.models import Count, Max, Min, Q, QuerySet, Sum
 from django.db.models.functions import Length
 from django.http import HttpResponse
 from prometheus_client import generate_latest
@@ -68,6 +68,7 @@ class _Site(Collector):
         meaning = "The fullest disk that holds the data folder or the blobs."
         yield _gauges("disk_bytes", meaning, "kind", stores.disk()._asdict())
         yield from _awaiting_an_operator()
+        yield from _lost_attempts()
         yield from _work()
         yield from _recent()
         stored = {
@@ -89,6 +90,18 @@ def _awaiting_an_operator() -> Iterator[Metric]:
         ("diverged_computations", "Computations whose two sites' states differ.", diverged),
     ):
         yield GaugeMetricFamily(f"partialgc_{name}", meaning, rows.count())
+
+
+def _lost_attempts() -> Iterator[Metric]:
+    """The sum takes in deleted computations, or an owner could hide a cheat's tries."""
+    counts = Computation.objects.aggregate(
+        all=Sum("lost_attempts", default=0),
+        most=Max("lost_attempts", filter=Q(status__in=ALIVE), default=0),
+    )
+    meaning = "Attempts from which the peer may have kept a guess, in all computations."
+    yield GaugeMetricFamily("partialgc_lost_attempts", meaning, counts["all"])
+    meaning = "The most of those in one computation that is active or paused."
+    yield GaugeMetricFamily("partialgc_most_lost_attempts", meaning, counts["most"])
 
 
 def _work() -> Iterator[Metric]:

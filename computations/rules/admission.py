@@ -28,7 +28,7 @@ def front(candidates: Group) -> list[Session]:
     if len(candidates) == 1:
         return list(candidates)
     sharers = list(takewhile(by_stage(_can_share), candidates[: most(computation)]))
-    bounds = Bounds(limits.max_group_ands, limits.max_live_labels, computation.lost_attempts)
+    bounds = Bounds(limits.max_group_ands, limits.max_live_labels)
     size = computation.engine.group_size(computation.manifest, [it.stage for it in sharers], bounds)
     return list(candidates[: max(1, size)])
 

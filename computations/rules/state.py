@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from computations.models import CircuitSplit, Computation, SavedLabels, Session
-from computations.rules import admission, applications, groups, rows, runs, sessions
+from computations.rules import admission, applications, groups, lost_attempts, rows, runs, sessions
 from computations.rules.groups import Group
 from computations.rules.statuses import Status
 from computations.site import blobs, prebuilt_sql
@@ -60,7 +60,7 @@ class _Loader:
             keys=self._keys,
             saved=self._labels(set(session.stage.loads) - keys.keys())
             | self.rows.load(session, keys),
-            lost_attempts=computation.lost_attempts,
+            lost_attempts=lost_attempts.before_attempt(computation),
             max_labels=site().limits.max_live_labels,
             rows=keys,
             clock=self._clock,
@@ -153,10 +153,8 @@ def commit(group: Group) -> None:
     is_first = not computation.version
     computation.version += len(group)
     computation.split_proof = bytes(computation.split_proof) or session.split_proof
-    # An attempt that an earlier release began was never counted.
-    computation.lost_attempts = max(0, computation.lost_attempts - 1)
     computation.last_time = max(it.time or 0 for it in group) or computation.last_time
-    prebuilt_sql.save(computation, "version", "split_proof", "lost_attempts", "last_time")
+    prebuilt_sql.save(computation, "version", "split_proof", "last_time")
     split = CircuitSplit(computation=computation, version=computation.version)
     split.seal("keys", keys)
     if is_first:

@@ -53,9 +53,9 @@ class Job:
     saved: Mapping[str, Saved]
     """Those of the stage's loads that have ever been saved."""
     lost_attempts: int = 0
-    """Those that spent a submission here and did not commit, less any that ended unexposed."""
+    """Earlier attempts that ended here while exposed, or whose end was never recorded."""
     max_labels: float = math.inf
-    """The site's limit on `Engine.labels_held`, should the peer's claims make an attempt larger."""
+    """The site's limit on memory, in the labels of `Engine.labels_held`."""
     rows: Mapping[str, bytes] = field(default_factory=dict)
     """The key of each row that the run has named so far, by its reference."""
     clock: int = 0
@@ -78,11 +78,10 @@ Place = tuple[str, bytes | None]
 
 
 class Bounds(NamedTuple):
-    """What a group must keep within, after so many lost attempts."""
+    """What a group must keep within."""
 
     ands: float
     labels: float
-    lost_attempts: int
 
 
 @dataclass(frozen=True, repr=False)
@@ -131,7 +130,13 @@ class Ledger(Protocol):
         """Durably mark the submissions as spent, but for those dropped."""
 
     def expose(self) -> None:
-        """From now on, the peer could gain by breaking off, so the attempt counts if it is lost."""
+        """The peer could now gain by breaking off, so an attempt that ends counts as lost.
+
+        The peer may already be exposed, so a site must not use this call to cancel the attempt.
+        """
+
+    def end_exposure(self) -> None:
+        """The peer has passed the check that it could have escaped by breaking off."""
 
     def hold(self, *tentatives: Tentative) -> None:
         """Durably store the attempt as pending or prepared: each session not dropped, in order."""
@@ -159,6 +164,10 @@ class Engine(Protocol):
     @property
     def link_version(self) -> int:
         """Of the bytes that this engine puts on the link. Both sites must have the same."""
+
+    @property
+    def counts_lost_attempts(self) -> bool:
+        """Whether a peer could gain by breaking an attempt off. See `Ledger.expose`."""
 
     @property
     def phases(self) -> tuple[str, ...]:

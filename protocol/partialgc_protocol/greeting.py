@@ -103,7 +103,11 @@ def check_time(time: int, clock: int, last_time: int) -> None:
     if time < last_time:
         raise Failed("the cloud proposes a time before the computation's last")
     if last_time > clock + MAX_SKEW:
-        raise Failed("the generator's clock is behind the computation's last time")
+        raise Failed(
+            f"the generator's clock is behind the computation's last time by {last_time - clock:,}"
+            " seconds, so a clock is or was wrong; run.now never goes back, and programs that read"
+            " it fail until the clock has caught up"
+        )
     if abs(time - clock) > MAX_SKEW:
         raise Failed(f"the two servers' clocks are more than {MAX_SKEW} seconds apart")
 

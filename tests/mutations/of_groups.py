@@ -43,7 +43,7 @@ _ENGINE = [
     Mutation(
         f"{PACKAGE}/execution.py",
         "server.roster.drop(left_out, None)",
-        engine("a_peers_lost_attempts_shorten_a_group_to_what_fits_in_memory[cloud]"),
+        engine("either_servers_limit_shortens_a_group_to_what_fits_in_memory[cloud]"),
     ),
     Mutation(
         f"{PACKAGE}/server.py",

@@ -92,6 +92,9 @@ class Pipe:
     def expose(self):
         self.log.append("expose")
 
+    def end_exposure(self):
+        self.log.append("end_exposure")
+
     def hold(self, *tentatives):
         self.log.append("hold")
         self.tentative, self.tentatives = tentatives[-1], tentatives

@@ -39,3 +39,17 @@ def test_an_earlier_computation_gets_its_count_of_members_and_no_rows(tmp_path, 
         assert site_command(site, "migrate")[0] == 0
         sums = "SELECT member_count, row_count, row_bytes, last_time FROM computations_computation"
         assert database.execute(sums).fetchall() == [(members, 0, 0, 0)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("status", "left"), [("prepared", 2), ("failed", 3)])
+def test_an_earlier_count_of_lost_attempts_loses_what_was_never_lost(tmp_path, status, left):
+    """It took in an attempt that awaited its commit, and those of cut and choose."""
+    site = shutil.copytree(CLOUD.parents[2] / "format-2" / "sites" / "cloud", tmp_path / "cloud")
+    with closing(sqlite3.connect(site / "site.sqlite3")) as database:
+        with database:
+            database.execute("UPDATE computations_computation SET lost_attempts=3")
+            database.execute("UPDATE computations_session SET status=?", [status])
+        assert site_command(site, "migrate")[0] == 0
+        counts = "SELECT engine_name, lost_attempts FROM computations_computation"
+        assert dict(database.execute(counts)) == {"cut-and-choose": 0, "authenticated": left}

@@ -47,7 +47,7 @@ def test_a_cloud_that_discards_one_session_discards_its_group(world, fresh):
     assert statuses(runs) == [("failed", "prepared")] * 2
     world.settle()
     assert (statuses(runs), fresh.versions) == ([FAILED] * 2, (0, 0))
-    assert [fresh.row(site).lost_attempts for site in world.sites] == [1, 1]
+    assert [fresh.row(site).lost_attempts for site in world.sites] == [0, 0]
     assert world.generator.blobs() == world.cloud.blobs() == []
 
 
@@ -142,12 +142,11 @@ def test_one_output_that_cannot_be_stored_does_not_hold_up_its_groups(world, fre
     assert fresh.generator_outputs() == [{"total": 2}]
 
 
-def test_a_failed_group_is_one_lost_attempt_and_one_call(world, fresh, monkeypatch):
+def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeypatch):
     runs = adding(fresh, 1, 2, 3)
     just_before(monkeypatch, world.generator, Attempt, "hold", lambda: 1 / 0)
     world.drain()
     assert (statuses(runs), verbs(world)) == ([FAILED] * 3, ["start", "discard"])
-    assert [fresh.row(site).lost_attempts for site in world.sites] == [1, 1]
     assert all(it.row(site).spent for it in runs for site in world.sites)
 
 

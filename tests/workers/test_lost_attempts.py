@@ -1,54 +1,225 @@
 """Each site counts the attempts from which its peer could have run off with a guess."""
 
+import re
+import threading
+from collections import Counter
 from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from itertools import cycle, groupby, islice, product
+from uuid import uuid4
 
 import pytest
 
-from computations.models import Computation
-from computations.site.settings import site as this_site
+from computations.models import Session
+from computations.rules import computations, members
 from partialgc import Application, UInt
-from partialgc_protocol.authenticated import buckets
+from partialgc_protocol.authenticated import batches
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.errors import Failed
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 from partialgc_protocol.framing import DuplexChannel
+from tests.support import programs
 from tests.support.accounts import Account, counts_despite_a_crash, moments
 from tests.support.engines import authenticated
-from tests.support.groups import with_a_bad_audit
+from tests.support.groups import FAILED, adding, statuses, totals, with_a_bad_audit
+from tests.support.guests import Link
+from tests.support.people import ok
+from tests.support.races import change_computation, just_before, pending, stall
+from tests.support.world import LIMITS
+from workers import stream, sweep
 from workers.attempt import Attempt
 
 pytestmark = authenticated
 
 
 def lost(ledger):
-    return tuple(ledger.row(each).lost_attempts for each in ledger.world.sites)
+    """Each site's count, which must leave no attempt to be counted later."""
+    rows = [ledger.row(each) for each in ledger.world.sites]
+    assert [row.open_attempt for row in rows] == [None, None]
+    return tuple(row.lost_attempts for row in rows)
 
 
-def break_off(ledger, kind):
-    """Both links break when the peer's message of this kind has come."""
-    exchange = DuplexChannel.exchange
+def break_off(ledger, kind, batch=0, sessions=1):
+    """Both links break when the peer's message of this kind has come in this batch."""
+    exchange, seen = DuplexChannel.exchange, Counter()
 
     def breaking(self, sent, *parts, **options):
         received = exchange(self, sent, *parts, **options)
-        if sent == kind:
+        seen[self, sent] += 1
+        if seen[self, kind] > batch:
             raise Failed("the link broke")
         return received
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(DuplexChannel, "exchange", breaking)
-        submission = ledger.submit("add", amount=1)
+        submissions = adding(ledger, *[1] * sessions)
         ledger.world.settle()
-    assert submission.statuses == ("failed", "failed")
+    assert statuses(submissions) == [FAILED] * sessions
 
 
-def test_an_attempt_that_breaks_off_counts_from_step_7_on(ledger):
+def cancelled_during(step, ledger, site, by):
+    """A session that its member cancels at one site, as that site's attempt comes to `step`."""
+    submission = ledger.submit("add", amount=1, by=by)
+
+    def cancel():
+        ok(by.ask(site, "DELETE", submission.path))
+
+    with pytest.MonkeyPatch.context() as patch:
+        ends = just_before(patch, site, Attempt, step, cancel)
+        ledger.world.settle()
+    assert (len(ends), submission.at(site)["status"]) == (1, "cancelled")
+
+
+def at_the_limit(ledger, site):
+    """Leave `site` just the memory that a session needs when no attempt has been lost."""
+    stage = ledger.manifest.program("add").stages[0]
+    limit = ledger.row(site).engine.labels_held(ledger.manifest, stage)
+    site.conf.limits = replace(site.conf.limits, max_live_labels=limit)
+
+
+def test_an_attempt_that_breaks_off_counts_only_within_step_7(ledger, monkeypatch):
+    monkeypatch.setattr(batches, "MAX_ANDS", 400)
+    for kind, batch in (Kind.COMMITMENT, 0), (Kind.MASK_DIFFERENCES, 0), (Kind.CHALLENGE, 1):
+        break_off(ledger, kind, batch)
     assert lost(ledger) == (0, 0)
-    for kind in Kind.CHALLENGE, Kind.COMMITMENT:
-        break_off(ledger, kind)
-    assert lost(ledger) == (0, 0)
-    for kind in Kind.OPENING, Kind.MASK_DIFFERENCES:
-        break_off(ledger, kind)
+    for batch in 0, 1:
+        break_off(ledger, Kind.OPENING, batch)
     assert ledger.run("add", amount=1) == {"total": 101}
     assert lost(ledger) == (2, 2)
+
+
+def test_a_group_that_breaks_off_is_one_lost_attempt_and_its_commit_takes_none_back(ledger):
+    break_off(ledger, Kind.OPENING, sessions=3)
+    runs = adding(ledger, 1, 2, 3)
+    ledger.world.settle()
+    assert (totals(*runs), lost(ledger)) == ([101, 103, 106], (1, 1))
+
+
+@pytest.mark.parametrize("times", [2, pytest.param(34, marks=pytest.mark.slow)])
+def test_a_guest_who_submits_and_cancels_makes_nothing_dearer(world, ledger, times):
+    guest = Link(ledger).send().join(2)
+    chances = cycle(product(["hold", "expose", "spend"], world.sites))
+    for step, site in islice(chances, times):
+        cancelled_during(step, ledger, site, guest)
+    assert lost(ledger) == (0, 0)
+
+
+def test_a_cancel_at_the_limit_on_memory_stops_nothing(world, ledger):
+    at_the_limit(ledger, world.generator)
+    cancelled_during("hold", ledger, world.cloud, ledger.owner)
+    assert ledger.run("add", amount=1) == {"total": 101}
+
+
+def test_a_pending_attempt_that_is_cancelled_is_not_counted(world, ledger):
+    submission, _ = pending(ledger, amount=1)
+    ok(ledger.owner.ask(world.generator, "DELETE", submission.path))
+    world.settle()
+    assert (submission.statuses, lost(ledger)) == (("cancelled", "cancelled"), (0, 0))
+
+
+UPSETS = {
+    "pause": lambda ledger: computations.pause(ledger.id),
+    "close": lambda ledger: computations.close(ledger.id),
+    "delete": lambda ledger: computations.delete(ledger.id),
+    "remove the member": lambda ledger: members.remove(ledger.id, "ann"),
+    "sweep": lambda ledger: sweep.sweep(),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("upset", UPSETS)
+def test_a_site_that_has_sent_step_6_finishes_step_7(world, fresh, site, monkeypatch, upset):
+    """The sweep finds every session old enough to expire."""
+
+    def event():
+        with site.bound():
+            Session.objects.update(created_at=world.now - timedelta(days=2))
+            UPSETS[upset](fresh)
+
+    adding(fresh, 1, 2, by=fresh.invite("ann"))
+    ends = just_before(monkeypatch, site, Attempt, "expose", event)
+    world.drain()
+    assert (ends, lost(fresh)) == ([None], (0, 0))
+
+
+@pytest.mark.slow
+def test_a_peer_that_stalls_in_step_7_times_out_and_is_counted(world, ledger, monkeypatch):
+    def stall_until_the_cloud_gives_up():
+        assert gave_up.wait(30)
+        raise Failed("the generator kept its opening")
+
+    def shorten_the_wait(attempt):
+        attempt._link._seconds = 0.05
+
+    gave_up, expose = threading.Event(), Attempt.expose
+    monkeypatch.setattr(Attempt, "expose", lambda it: shorten_the_wait(it) or expose(it))
+    just_before(monkeypatch, world.generator, Attempt, "expose", stall_until_the_cloud_gives_up)
+    just_before(monkeypatch, world.cloud, stream.Link, "close", gave_up.set)
+    submission = ledger.submit("add", amount=1)
+    world.settle()
+    assert submission.at(world.cloud)["reason"] == "the generator fell silent on the link"
+    assert lost(ledger) == (0, 1)
+
+
+@pytest.mark.slow
+def test_a_lost_lease_stops_a_site_in_step_7(world, ledger, monkeypatch):
+    site = world.generator
+    just_before(monkeypatch, site, Attempt, "expose", lambda: stall(monkeypatch, site))
+    submission = ledger.submit("add", amount=1)
+    world.drain()
+    assert submission.row(site).reason == "the generator's worker lost its lease"
+    assert lost(ledger) == (1, 1)
+
+
+def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, site, monkeypatch):
+    def look():
+        with site.bound():
+            sweep.sweep()
+        seen.append(ledger.row(site).lost_attempts)
+
+    seen = []
+    just_before(monkeypatch, site, Attempt, "hold", look)
+    assert ledger.run("add", amount=1) == {"total": 101}
+    assert (seen, lost(ledger)) == ([0], (0, 0))
+
+
+def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monkeypatch):
+    just_before(monkeypatch, site, Attempt, "hold", site.crash)
+    ledger.submit("add", amount=1)
+    world.drain()
+    world.tick(LIMITS.lease_seconds)
+    assert lost(ledger) == tuple(int(each is site) for each in world.sites)
+
+
+def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, ledger, site):
+    plain = ledger.submit("add", amount=1)
+    world.drain()
+    change_computation(site, open_attempt=uuid4())
+    dearer = ledger.submit("add", amount=1)
+    world.drain()
+    assert dearer.at(site)["bytes_sent"] > 1.05 * plain.at(site)["bytes_sent"]
+    assert lost(ledger) == tuple(int(each is site) for each in world.sites)
+
+
+@pytest.mark.slow
+def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
+    world, ledger, site, monkeypatch
+):
+    successor = uuid4()
+    taken_over = partial(change_computation, site, lease_holder=successor, open_attempt=successor)
+    just_before(monkeypatch, site, Attempt, "hold", taken_over)
+    ledger.submit("add", amount=1)
+    world.drain()
+    assert ledger.row(site).open_attempt == successor
+
+
+def test_cut_and_choose_counts_nothing(world, ledger, monkeypatch):
+    other = ledger.owner.create(programs.ledger(), engine=CUT_AND_CHOOSE)
+    just_before(monkeypatch, world.cloud, Attempt, "hold", world.cloud.crash)
+    other.submit("add", amount=1)
+    world.settle()
+    assert lost(other) == (0, 0)
 
 
 @pytest.mark.parametrize("program", ["add", "put"])
@@ -72,47 +243,47 @@ def test_a_clients_bad_audit_makes_nothing_dearer(world, fresh, engine, site, pr
     assert tally.versions == lost(tally) == (0, 0)
 
 
-def test_either_sites_count_makes_the_buckets_larger(ledger, site, monkeypatch):
-    size_for, sizes = buckets.size_for, []
-    monkeypatch.setattr(buckets, "size_for", lambda *it: sizes.append(it[1]) or size_for(*it))
+def test_either_sites_count_makes_the_buckets_larger(ledger, site):
     plain = ledger.submit("add", amount=1)
     ledger.world.settle()
-    with site.bound():
-        Computation.objects.update(lost_attempts=1000)
+    change_computation(site, lost_attempts=1000)
     dearer = ledger.submit("add", amount=1)
     ledger.world.settle()
     assert dearer.output() == {"total": 102}
-    assert sizes == 4 * [0] + 4 * [1000]  # each site asks for its limit, and for its batch
     assert dearer.at(site)["bytes_sent"] > 1.2 * plain.at(site)["bytes_sent"]
 
 
 @pytest.mark.slow
-def test_a_site_that_stops_anywhere_after_step_7_has_counted_the_attempt(ledger, site, monkeypatch):
-    account, exposed, expose = Account(ledger, total=100), [], Attempt.expose
-    monkeypatch.setattr(
-        Attempt, "expose", lambda it: exposed.append(this_site().role) or expose(it)
-    )
+def test_a_site_that_stops_anywhere_counts_only_an_attempt_with_no_recorded_end(ledger, site):
+    account, rises = Account(ledger, total=100), []
     assert account.session(lambda: None)
-    outcomes = set()
     for moment in moments(site, account):
         before = ledger.row(site).lost_attempts
-        exposed.clear()
         committed = counts_despite_a_crash(site, account, moment)
-        rise = ledger.row(site).lost_attempts - before
-        assert rise in ({0} if committed else {1} if site.role in exposed else {0, 1}), moment
-        outcomes.add((committed, site.role in exposed))
-    assert {(False, True), (True, True)} <= outcomes
+        ledger.world.tick(LIMITS.lease_seconds)
+        rises.append(ledger.row(site).lost_attempts - before)
+        assert not (committed and rises[-1]), moment
+    # The moments that count lie together, from spending the submission to holding the attempt.
+    assert [rise for rise, _ in groupby(rises)] == [0, 1, 0]
+    assert lost(ledger) == tuple(sum(rises) * (each is site) for each in ledger.world.sites)
 
 
-def test_a_peers_count_cannot_take_a_site_past_its_limit_on_memory(world, ledger, site):
-    stage = ledger.manifest.program("add").stages[0]
-    limit = ledger.row(site).engine.labels_held(ledger.manifest, stage)
-    site.conf.limits = replace(site.conf.limits, max_live_labels=limit)
-    assert ledger.run("add", amount=1) == {"total": 101}
+def test_no_count_stops_a_computation_at_a_sites_limit_on_memory(world, ledger, site):
+    at_the_limit(ledger, site)
     (peer,) = set(world.sites) - {site}
-    with peer.bound():
-        Computation.objects.update(lost_attempts=1 << 32)
-    submission = ledger.submit("add", amount=1)
-    world.settle()
-    assert submission.statuses == ("failed", "failed")
-    assert "limit on memory" in submission.at(site)["reason"]
+    change_computation(peer, lost_attempts=1 << 32)
+    assert ledger.run("add", amount=1) == {"total": 101}
+
+
+def test_the_metrics_keep_the_count_of_a_computation_that_was_deleted(world, ledger, monkeypatch):
+    def gauges():
+        text = ledger.operator.ask(world.cloud, "GET", "/metrics").content.decode()
+        return re.findall(r"^partialgc_(?:most_)?lost_attempts (.*)", text, re.MULTILINE)
+
+    monkeypatch.setattr("computations.monitoring.health._PROBES", {})
+    assert gauges() == ["0.0", "0.0"]
+    break_off(ledger, Kind.OPENING)
+    assert gauges() == ["1.0", "1.0"]
+    with world.cloud.bound():
+        computations.delete(ledger.id)
+    assert gauges() == ["1.0", "0.0"]

@@ -1,5 +1,6 @@
-"""The program's gates and then the MAC's, cut into batches by the count of ANDs alone."""
+"""The program's gates and then the MAC's, cut into batches."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -36,15 +37,15 @@ class Batch:
             yield slice(runs[0].ands.start, runs[-1].ands.stop), runs
 
 
-def sizes(ands: int) -> list[int]:
-    """As few batches as can be, and as equal."""
-    count = max(1, -(-ands // MAX_ANDS))
+def sizes(ands: int, most: float = math.inf) -> list[int]:
+    """As few batches as can be, and as equal, with no more than `most` ANDs in any."""
+    count = max(1, -(-ands // int(min(most, MAX_ANDS))))
     return [stop - start for start, stop in pairwise(ands * k // count for k in range(count + 1))]
 
 
-def cut(stretches: Iterator[Gates], ands: int) -> Iterator[Batch]:
-    """`stretches` hold `ands` ANDs in all. The gates after the last belong to the last batch."""
-    supply, all_sizes = _Supply(stretches), sizes(ands)
+def cut(stretches: Iterator[Gates], all_sizes: list[int]) -> Iterator[Batch]:
+    """The sizes add up to the ANDs in `stretches`. Gates after the last AND join the last batch."""
+    supply = _Supply(stretches)
     for number, size in enumerate(all_sizes, 1):
         runs = [run for piece in pieces(size, PIECE_ANDS) for run in supply.take(piece)]
         if number == len(all_sizes):

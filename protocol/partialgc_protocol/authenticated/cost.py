@@ -1,5 +1,6 @@
 """What a session costs in bytes and memory, worked out from the manifest alone."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 from partialgc_protocol.authenticated import authentication, batches, buckets, garbling, stored
@@ -34,10 +35,10 @@ def stored_bytes(width: int) -> int:
     return len(stored.SavedWires(bytes(packed_size(width)), packs, packs).to_bytes())
 
 
-def labels_held(manifest: Manifest, stage: Stage, lost_attempts: int = 0) -> int:
+def labels_held(manifest: Manifest, stage: Stage) -> int:
     """About how much memory a session alone holds at once, in labels of 16 bytes."""
     layout = Layout(manifest, stage)
-    return _batch_labels(layout.ands, lost_attempts) + _wire_labels(layout)
+    return _usual_batch_labels(layout.ands) + _wire_labels(layout)
 
 
 def group_size(manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
@@ -45,16 +46,34 @@ def group_size(manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> i
     ands = labels = 0
     for count, layout in enumerate(layouts_of(manifest, stages)):
         ands, labels = ands + layout.ands, labels + _wire_labels(layout)
-        if count and (
-            ands > bounds.ands or labels + _batch_labels(ands, bounds.lost_attempts) > bounds.labels
-        ):
+        if count and (ands > bounds.ands or labels + _usual_batch_labels(ands) > bounds.labels):
             return count
     return len(stages)
 
 
-def _batch_labels(all_ands: int, lost_attempts: int) -> int:
+def batch_sizes(layouts: Sequence[Layout], max_labels: float, lost_attempts: int) -> list[int]:
+    """Lost attempts make each AND take more triples, so batches shrink until they fit in memory.
+
+    A batch always gets the room that it would take with no attempt lost. Otherwise a peer could
+    claim a tiny limit, and have every AND take round trips of its own.
+    """
+    ands = sum(layout.ands for layout in layouts)
+    room = max(max_labels - sum(map(_wire_labels, layouts)), _usual_batch_labels(ands))
+    usual = batches.sizes(ands)
+    if _batch_labels(max(usual), lost_attempts) <= room:
+        return usual
+    most = bisect_right(range(1, max(usual)), room, key=lambda it: _batch_labels(it, lost_attempts))
+    # One AND takes under a thousand labels, whatever the count, so it may pass the limit.
+    return batches.sizes(ands, max(1, most))
+
+
+def _usual_batch_labels(all_ands: int) -> int:
+    """For the largest batch, when no attempt has been lost."""
+    return _batch_labels(max(batches.sizes(all_ands)), 0)
+
+
+def _batch_labels(ands: int, lost_attempts: int) -> int:
     """An M and a K for each bit, S and unsent Us, an AND's masks, and bytes for bits."""
-    ands = max(batches.sizes(all_ands))
     return 9 * buckets.size_for(ands, lost_attempts).triples + 6 * ands
 
 

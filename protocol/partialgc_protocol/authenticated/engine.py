@@ -14,6 +14,7 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED, AUTHENTICATED
 
 class Authenticated(Engine):
     link_version = LINK_VERSION
+    counts_lost_attempts = True
     phases = ("set_up", "authentication", "triples", "buckets", "garbling", "saving")
     security_bits = float(AUTHENTICATED_BITS)
     setting = AUTHENTICATED

@@ -28,13 +28,14 @@ _Garbling = Callable[[Server, Batch, Shares, Sigmas], None]
 
 def run(server: Server, entering: Entering, garble: _Garbling) -> list[Part]:
     """The sessions that were not dropped, with every wire's last value."""
-    _fit_in_memory(server)
+    max_labels = _fit_in_memory(server)
     parts = Parts(server.role, server.roster, entering)
     first = FirstInputs(server, parts.all)
     server.take_keys(parts.all[0].job)
-    cut = batches.cut(parts.gates(), parts.ands)
+    sizes = cost.batch_sizes([it.layout for it in parts.all], max_labels, server.lost_attempts)
+    cut = batches.cut(parts.gates(), sizes)
     with workspace.borrowed() as server.workspace:
-        for number, ands in enumerate(batches.sizes(parts.ands)):
+        for number, ands in enumerate(sizes):
             with server.workspace.scope():
                 _run_batch(server, ands, cut, parts.wires, NoInputs() if number else first, garble)
             server.next_batch()
@@ -57,16 +58,17 @@ def tentatives(
     return held
 
 
-def _fit_in_memory(server: Server) -> None:
-    """Only now is the count of lost attempts known. Both servers leave out the same sessions."""
+def _fit_in_memory(server: Server) -> float:
+    """Both servers leave out the sessions that pass the lower of their limits, and return that."""
     jobs = server.roster.jobs
     job, stages = jobs[0], [it.stage for it in jobs]
     labels = min(job.max_labels, server.peer_terms.max_labels)
-    size = cost.group_size(job.manifest, stages, Bounds(math.inf, labels, server.lost_attempts))
+    size = cost.group_size(job.manifest, stages, Bounds(math.inf, labels))
     for left_out in jobs[size:]:
         server.roster.drop(left_out, None)
-    if cost.labels_held(job.manifest, job.stage, server.lost_attempts) > job.max_labels:
-        raise Failed("after so many lost attempts, this would pass the site's limit on memory")
+    if cost.labels_held(job.manifest, job.stage) > job.max_labels:
+        raise Failed(f"the {server.role}'s limit on memory is now too low for this program")
+    return labels
 
 
 def _run_batch(

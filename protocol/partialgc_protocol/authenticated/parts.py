@@ -41,7 +41,6 @@ class Parts:
         self._roster, jobs = roster, roster.jobs
         layouts = layouts_of(jobs[0].manifest, [job.stage for job in jobs])
         places = spans(*(layout.slots for layout in layouts))
-        self.ands = sum(layout.ands for layout in layouts)
         self.wires = Shares.zeros(places[-1].stop)
         self.all: list[Part] = []
         for job, layout, place in zip(jobs, layouts, places, strict=True):

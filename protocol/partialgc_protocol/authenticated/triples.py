@@ -101,4 +101,5 @@ def _compare(server: Server, digest: bytes) -> bytes:
         raise Aborted("the other server's opening does not fit its commitment")
     if not hmac.compare_digest(digest, peer_digest):
         raise Aborted("the other server's triples do not verify")
+    server.ledger.end_exposure()
     return bytes(a ^ b for a, b in zip(coin, peer_coin, strict=True))

@@ -12,6 +12,7 @@ from partialgc_protocol.evaluator.parameters import Parameters
 
 class CutAndChoose(Engine):
     link_version = LINK_VERSION
+    counts_lost_attempts = False
     phases = (
         "cut_and_choose",
         "evaluator_input",

@@ -6,15 +6,18 @@ import math
 import random
 
 import pytest
+from msgspec.structs import replace
 
-from partialgc_protocol.authenticated import batches, buckets
+from partialgc_protocol.authenticated import batches, buckets, cost
 from partialgc_protocol.authenticated.buckets import Size, size_for
+from partialgc_protocol.authenticated.layout import Layout
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
 from partialgc_protocol.errors import Aborted
 from tests.protocol.authenticated.chains import chain
 from tests.protocol.authenticated.cheating import ROLES, bodies, flip_bits, record_calls
+from tests.protocol.cut_and_choose.tampering import overwrite
 
 
 def by_search(ands, lost):
@@ -47,7 +50,10 @@ def test_the_size_is_the_least_that_a_search_finds(lost):
     source = random.Random(lost)
     drawn = [int(batches.MAX_ANDS ** source.random()) for _ in range(40)]
     for ands in [*range(1, 30), *drawn, batches.MAX_ANDS]:
-        assert size_for(ands, lost) == by_search(ands, lost)
+        layers, n = size_for(ands, lost)
+        assert (layers, n) == by_search(ands, lost)
+        # A peer whose Δ has the wrong low bit passes at odds of 2^-nB, which must not exceed ε.
+        assert n * layers >= layers + (layers - 1) * math.log2(n)
 
 
 @pytest.mark.parametrize("counts", [(1000, 0), (0, 1000)])
@@ -66,6 +72,38 @@ def test_one_and_can_take_the_most_layers_that_there_are(tally):
     session = chain(tally, 1).session("chain").change("cloud", lost_attempts=2**32).attempt()
     assert session.commit() == (0, 0)
     assert len(session.cloud.sent[Kind.HALF_PRODUCTS]) == BLOCK * 106
+
+
+@pytest.mark.parametrize("lost", [1, 10, 1000, 2**32])
+@pytest.mark.parametrize("ands", [600, 6000, 2**19, 3 * 2**18, 10**7])
+def test_lost_attempts_cut_the_fewest_batches_that_fit_in_memory(first_session, ands, lost):
+    def labels(batch, count):
+        return 9 * size_for(batch, count).triples + 6 * batch
+
+    manifest = first_session.computation.manifest
+    stage = replace(manifest.program("put").stages[0], ands=ands)
+    layouts, limit = [Layout(manifest, stage)], cost.labels_held(manifest, stage)
+    usual, sizes = batches.sizes(ands), cost.batch_sizes(layouts, limit, lost)
+    room = labels(max(usual), 0)
+    assert sum(sizes) == ands
+    assert labels(max(sizes), lost) <= room
+    assert sizes == usual or labels(-(-ands // (len(sizes) - 1)), lost) > room
+    assert cost.batch_sizes(layouts, 4 * limit, lost) == usual
+
+
+def test_a_peer_that_claims_a_tiny_limit_gets_no_tiny_batches(tally, cheat):
+    claim = overwrite(4, (1).to_bytes(8, "little"))
+    victim = cheat.attempt(tally.session("add"), {Kind.TERMS: claim})
+    assert (victim.error, len(bodies(victim, Kind.OPENING))) == (None, 2)
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_program_of_two_ands_runs_at_its_limit_whatever_the_count(tally, role):
+    session = chain(tally, 2).session("chain")
+    limit = cost.labels_held(session.computation.manifest, session.stage)
+    session.change(role, max_labels=limit, lost_attempts=2**32).attempt()
+    assert session.commit() == (0, 0)
+    assert len(bodies(session.cloud, Kind.OPENING)) == 2
 
 
 def test_the_shifts_come_from_both_servers_coins(tally, monkeypatch):

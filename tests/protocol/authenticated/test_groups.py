@@ -10,7 +10,7 @@ from partialgc_protocol.authenticated.audits import SHOWING
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.roster import ENTRY, TERMS
 from partialgc_protocol.crypto.primitives import BLOCK
-from partialgc_protocol.engine import MAX_GROUP, Bounds
+from partialgc_protocol.engine import MAX_GROUP
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs
@@ -126,22 +126,29 @@ def test_a_refused_time_fails_only_those_that_read_it():
 
 
 @pytest.mark.parametrize("role", ROLES)
-def test_a_peers_lost_attempts_shorten_a_group_to_what_fits_in_memory(tally, role):
+def test_either_servers_limit_shortens_a_group_to_what_fits_in_memory(tally, role):
     group = adding(tally, 1, 2, 3)
-    limit = cost.labels_held(tally.manifest, group.stage, 2**32)
-    assert cost.group_size(tally.manifest, [group.stage] * 3, Bounds(1e9, limit, 0)) > 1
     for session in group.sessions:
-        session.change(role, max_labels=limit).change(other(role), lost_attempts=2**32)
+        session.change(role, max_labels=cost.labels_held(tally.manifest, group.stage))
     assert totals(group.attempt()) == [START + 1, None, None]
     assert fates(group.cloud, group) == fates(group.generator, group) == {1: None, 2: None}
 
 
 @pytest.mark.parametrize("role", ROLES)
-def test_a_first_session_that_no_longer_fits_fails_alone(tally, role):
+def test_a_peers_lost_attempts_cut_a_groups_batches_and_leave_nobody_out(tally, role):
     group = adding(tally, 1, 2)
-    limit = cost.labels_held(tally.manifest, group.stage)
+    limit = 2 * cost.labels_held(tally.manifest, group.stage)
     for session in group.sessions:
         session.change(role, max_labels=limit).change(other(role), lost_attempts=2**32)
+    assert totals(group.attempt()) == [START + 1, START + 3]
+    assert len(bodies(group.cloud, Kind.OPENING)) > 4
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_first_session_that_passes_a_lowered_limit_fails_alone(tally, role):
+    group = adding(tally, 1, 2)
+    for session in group.sessions:
+        session.change(role, max_labels=cost.labels_held(tally.manifest, group.stage) - 1)
     group.attempt()
     assert "limit on memory" in str(getattr(group, role).error)
     assert fates(group.cloud, group) == fates(group.generator, group) == {1: None}

@@ -14,6 +14,7 @@ from tests.protocol.authenticated.cheating import (
     ROLES,
     assert_aborted,
     assert_stopped,
+    flip_blocks,
     in_batch,
     other,
 )
@@ -124,6 +125,15 @@ def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(t
     assert order[order.index(Kind.NONCE) + 1 :][:3] == [Kind.CORRECTIONS, "spend", Kind.CHALLENGE]
     before = [order[k - 2 : k] for k, it in enumerate(order) if it == Kind.OPENING]
     assert before == [[Kind.COMMITMENT, "expose"]] * 2
+
+
+@pytest.mark.parametrize("kind", [Kind.COMMITMENT, Kind.HALF_PRODUCTS], ids=lambda it: it.name)
+def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat, kind):
+    """A wrong commitment fails the first of step 7's checks, and wrong triples the second."""
+    wrong = flip_blocks(1 if kind == Kind.COMMITMENT else 64, bit=77)
+    victim = cheat.attempt(tally.session("add"), {kind: in_batch(1, wrong)})
+    marks = [it for it in victim.log if it in ("expose", "end_exposure")]
+    assert marks == ["expose", "end_exposure", "expose"]
 
 
 @pytest.mark.parametrize(
