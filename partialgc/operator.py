@@ -156,14 +156,17 @@ class GeneratorSide:
             self._manifests[application] = self._site.manifest(application)
         return self._manifests[application]
 
-    def _put(self, values: Mapping[str, Any], queued: bool) -> None:
+    def _encoded(self, values: Mapping[str, Any]) -> dict[str, bytes]:
         self._require_generator()
         manifest = self._current_manifest()
         if not values:
             known = ", ".join(manifest.generator_inputs) or "none"
             raise InvalidValue(f"no input is given; the generator's inputs are: {known}")
         encoded = encode_generator_inputs(manifest, values)
-        body = {"queued": queued, "values": {name: bits.pack(it) for name, it in encoded.items()}}
+        return {name: bits.pack(it) for name, it in encoded.items()}
+
+    def _put(self, values: Mapping[str, Any], queued: bool) -> None:
+        body = {"queued": queued, "values": self._encoded(values)}
         self._site.request("PUT", f"{self._path}/generator-inputs/{uuid4()}", body=body)
 
     def _awaited(self, path: str, deadline: Deadline) -> int:

@@ -1,7 +1,6 @@
 """Reads Bristol Fashion and the older Bristol Format."""
 
 import io
-import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -12,12 +11,16 @@ from partialgc_protocol.circuits.builder import MAX_NODES, ONE, ZERO, Builder
 from partialgc_protocol.circuits.bundle import MAX_GATES
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.schedule import tightened
-from partialgc_protocol.errors import InvalidBundle
+from partialgc_protocol.errors import InvalidBundle, InvalidValue
+from partialgc_protocol.text_files import encoding_of
 
 MAX_BITS = 1 << 22
 """Of a file's inputs, and of its outputs. A few bytes of header could otherwise claim gigabytes."""
 
 _MAX_LINE = 1 << 24
+
+_SAMPLE = 1 << 16
+"""A circuit may fill a gigabyte, so only this many bytes are used to tell its encoding."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,11 @@ class Netlist:
 
 def read(path: str | PathLike[str]) -> Netlist:
     with open_user_file(path, "rb") as file:
-        buffered = io.BufferedReader(file)  # type: ignore[type-var]
-        # JSON's rule suits any text that starts in ASCII: go by the mark, else by the zero bytes.
-        encoding = json.detect_encoding(buffered.peek(4)[:4])
+        buffered = io.BufferedReader(file, 2 * _SAMPLE)  # type: ignore[type-var]
+        try:
+            encoding = encoding_of(buffered.peek(), str(path), sample=_SAMPLE)
+        except InvalidValue as error:
+            raise InvalidBundle(str(error)) from None
         with io.TextIOWrapper(buffered, encoding, errors="replace") as text:
             reader = _Reader(iter(lambda: text.readline(_MAX_LINE), ""))
             try:

@@ -1,16 +1,17 @@
-"""Reads a file of inputs, and tells its encoding and whether it is JSON or CSV."""
+"""Reads a file of inputs, and tells whether it is JSON or CSV."""
 
-import codecs
 import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from partialgc.cli import output
 from partialgc.cli.options import chosen
 from partialgc.client import files
 from partialgc.errors import InvalidValue
 from partialgc.user_files import open_user_file
+from partialgc_protocol import text_files
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """How .xlsx and .ods files begin, and .xls files."""
@@ -23,8 +24,6 @@ class InputFile:
     name: str
     text: str
     is_json: bool
-    assumed_1252: bool = False
-    """It is not Unicode, and nobody has said what it is."""
 
     @classmethod
     def with_heading(cls, source: str) -> tuple[Self, str | None]:
@@ -39,15 +38,7 @@ class InputFile:
     @classmethod
     def read(cls, path: str) -> Self:
         name = "standard input" if path == "-" else path
-        data = _bytes(path, name)
-        try:
-            text = files.decode_text(_recoded(data, name), name)
-        except InvalidValue:
-            legacy = files.decode_text(data.decode("cp1252", "replace").encode(), name)
-            is_unicode = data.startswith(codecs.BOM_UTF8) or 0 in data
-            if is_unicode or chosen("encoding") or _is_json(path, legacy):
-                raise
-            return cls(name, legacy, is_json=False, assumed_1252=True)
+        text = _text(_bytes(path, name), name)
         return cls(name, text, _is_json(path, text))
 
 
@@ -61,21 +52,23 @@ def _bytes(path: str, name: str) -> bytes:
         raise InvalidValue(f"{name} is larger than {files.MAX_BYTES >> 20} MB")
     if data.startswith(_WORKBOOKS):
         raise InvalidValue(f"{name} is a workbook or an archive; save the sheet as CSV")
-    return data
+    return data.removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z.
 
 
-def _recoded(data: bytes, name: str) -> bytes:
-    """As UTF-8, if --encoding says what it is. A byte-order mark knows better."""
-    encoding = chosen("encoding")
-    if not encoding or data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data
+def _text(data: bytes, name: str) -> str:
+    stated = chosen("encoding")
+    encoding = text_files.encoding_of(data, name, stated=stated)
     try:
-        return data.decode(encoding).encode()
+        text = text_files.decode(data, name, encoding)
     except LookupError:
-        raise InvalidValue(f"--encoding {encoding} is unknown; try one such as cp1250") from None
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InvalidValue(f"{name} is not {encoding} at line {line}; check --encoding") from None
+        raise InvalidValue(f"--encoding {stated} is unknown; try one such as cp1250") from None
+    # Many code pages fit a short file, and nobody can inspect a secret input afterwards.
+    if not (stated or encoding.startswith("utf") or text.isascii()):
+        output.note(
+            f"warning: {name} is not UTF-8, and is read as {encoding}, which may be wrong;"
+            " check with --dry-run, or name its encoding with --encoding"
+        )
+    return text
 
 
 def _is_json(path: str, text: str) -> bool:

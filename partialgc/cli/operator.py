@@ -7,7 +7,13 @@ import click
 
 from partialgc.cli import applications, output, profiles, upgrades, values
 from partialgc.cli.computations import show_computations
-from partialgc.cli.options import expect_option, input_options, operator_options, site_options
+from partialgc.cli.options import (
+    chosen,
+    expect_option,
+    input_options,
+    operator_options,
+    site_options,
+)
 from partialgc.operator import GeneratorSide
 
 
@@ -127,5 +133,12 @@ def outputs(id: str, timeout: float) -> None:
 
 
 def _with_values(id: str, assignments: Sequence[str]) -> tuple[GeneratorSide, dict[str, Any]]:
+    """With --dry-run this prints the values, and ends the command."""
     generator = profiles.operator().open(id, expect=applications.expected())
-    return generator, values.read(assignments, generator._manifest.generator_inputs)
+    types = generator._manifest.generator_inputs
+    given = values.read(assignments, types)
+    if chosen("dry_run"):
+        generator._encoded(given)  # It refuses what the real command would.
+        values.show(given, types)
+        click.get_current_context().exit()
+    return generator, given

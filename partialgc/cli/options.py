@@ -1,6 +1,7 @@
 """Options that many commands share. They may stand before the command's name or after it."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -9,6 +10,11 @@ import click
 from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, ENGINES
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+Columns = dict[str, list[str | int]]
+"""What --column says: for each name, its columns' headings or their numbers."""
+
+_COLUMN_NUMBERS = re.compile(r"#[1-9]\d{0,4}([-,][1-9]\d{0,4})*")
 
 
 class LazyGroup(click.Group):
@@ -92,8 +98,40 @@ def _separator(text: str) -> str:
     return separator
 
 
+def _remember_columns(
+    context: click.Context, option: click.Parameter, texts: Sequence[str]
+) -> None:
+    choices: Columns = {}
+    for text in texts:
+        name, _, heading = text.partition("=")
+        if not (name and heading):
+            raise click.BadParameter("it must be NAME=HEADING, or NAME=#2,4-6 for columns' numbers")
+        columns = choices.setdefault(name, [])
+        if _COLUMN_NUMBERS.fullmatch(heading):
+            spans = ([int(end) for end in span.split("-")] for span in heading[1:].split(","))
+            columns += (k for span in spans for k in range(min(span), max(span) + 1))
+        else:
+            columns.append(heading)
+        if len(set(columns)) < len(columns) or len(set(map(type, columns))) > 1:
+            raise click.BadParameter(
+                f"give each column of {name} once, all by heading or by number"
+            )
+    _remember(context, option, choices)
+
+
 def input_options(command: F) -> F:
-    text = "A CSV file's encoding, such as cp1250.  [default: Unicode, else Windows-1252]"
+    text = "Print the inputs as they were read, and send nothing."
+    command = _shared("--dry-run", is_flag=True, help=text)(command)
+    command = click.option(
+        "--column",
+        multiple=True,
+        metavar="NAME=HEADING",
+        help="The column of a CSV file that holds an input, or a field such as staff.salary. Repeat"
+        " it for a matrix. A list's or a matrix's columns may also be numbered: NAME=#2,4-6.",
+        expose_value=False,
+        callback=_remember_columns,
+    )(command)
+    text = "An input file's encoding, such as cp1250.  [default: as the file shows]"
     command = _shared("--encoding", metavar="NAME", help=text)(command)
     text = "What stands between a CSV file's cells.  [default: as the file shows]"
     command = _shared("--separator", type=_separator, metavar="CHARACTER", help=text)(command)

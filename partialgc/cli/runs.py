@@ -14,7 +14,7 @@ from partialgc.cli.options import chosen, input_options, site_options, timeout_o
 from partialgc.client import Computation, Ticket
 from partialgc.client.deadline import Deadline, check_timeout
 from partialgc.errors import Error, Interrupted, SessionError
-from partialgc.inputs import input_types
+from partialgc.inputs import encode_inputs, input_types, without_inputs_of
 
 
 @click.command()
@@ -42,7 +42,8 @@ def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
     """Finish your open run, without its ticket."""
     check_timeout(timeout)
     computation = _entrust(id)
-    inputs = _inputs(computation, computation._run_to_resume().program, assignments)
+    open_run = computation._run_to_resume()
+    inputs = _inputs(computation, open_run.program, assignments, open_run.stage)
     _finish(computation._ticket_to_resume(inputs), timeout)
 
 
@@ -119,9 +120,19 @@ def _entrust(id: str) -> Computation:
     return profiles.client().open(id, expect=expect, allow_weak=allow_weak)
 
 
-def _inputs(computation: Computation, program: str, assignments: Sequence[str]) -> dict[str, Any]:
+def _inputs(
+    computation: Computation, program: str, assignments: Sequence[str], stage: int = 0
+) -> dict[str, Any]:
+    """With --dry-run this prints the inputs from `stage` on, and ends the command."""
     stages = computation._agreement.manifest.program(program).stages
-    return values.read(assignments, input_types(stages))
+    types = input_types(stages)
+    inputs = values.read(assignments, types)
+    if chosen("dry_run"):
+        to_send = without_inputs_of(stages[:stage], inputs)
+        encode_inputs(stages[stage:], to_send)  # It refuses what a real run would.
+        values.show(to_send, types)
+        click.get_current_context().exit()
+    return inputs
 
 
 def _finish(ticket: Ticket, timeout: float | None) -> None:

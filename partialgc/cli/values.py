@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from partialgc.cli import scalars, spreadsheet
+from partialgc.cli import output, scalars, spreadsheet
 from partialgc.cli.input_files import InputFile
-from partialgc.cli.options import chosen
+from partialgc.cli.options import Columns, chosen
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.types import Array, Bit, Bytes, Fixed, Integer, Record, Text, Type
 
@@ -22,15 +22,30 @@ def read(assignments: Sequence[str], types: Mapping[str, Type]) -> dict[str, Any
     piped = [name for name in nested if texts[name].partition(":")[0] == "@-"]
     if len(piped) + (chosen("inputs") == "-") > 1:
         raise InvalidValue("standard input can be read only once; put the rest in files")
-    values = {}
+    values, choices = {}, dict(chosen("column") or {})
     if chosen("inputs") is not None:
-        values = _all_from(InputFile.read(chosen("inputs")), types, given=texts)
+        values = _all_from(InputFile.read(chosen("inputs")), types, texts, choices)
     for name, text in texts.items():
         if name in values:
             raise InvalidValue(f"the input {name!r} is given twice")
-        reader = _nested if name in nested else _typed
-        values[name] = reader(text, types.get(name), name)
+        if name in nested:
+            values[name] = _nested(text, types[name], name, choices)
+        else:
+            values[name] = _typed(text, types.get(name), name)
+    for name in choices:  # What is left here chose nothing, so another column may have been read.
+        raise InvalidValue(
+            f"--column {name} fits nothing that is read from a CSV file;"
+            " name a list, a matrix, a single value or a record's field, as in staff.salary"
+        )
     return values
+
+
+def show(values: Mapping[str, Any], types: Mapping[str, Type]) -> None:
+    """For --dry-run. Each value is printed as its type holds it, which is what a program gets."""
+    held = {name: types[name].decode(types[name].encode(it, name)) for name, it in values.items()}
+    if held or output.wants_json():
+        output.values(held)
+    output.note("This is a dry run, and nothing was sent.")
 
 
 def _split(assignments: Sequence[str]) -> dict[str, str]:
@@ -45,24 +60,34 @@ def _split(assignments: Sequence[str]) -> dict[str, str]:
     return texts
 
 
-def _all_from(file: InputFile, types: Mapping[str, Type], given: Iterable[str]) -> dict[str, Any]:
+def _all_from(
+    file: InputFile, types: Mapping[str, Type], given: Iterable[str], choices: Columns
+) -> dict[str, Any]:
     if not file.is_json:
-        return spreadsheet.inputs(file, {k: it for k, it in types.items() if k not in given})
+        return spreadsheet.inputs(
+            file, {k: it for k, it in types.items() if k not in given}, choices
+        )
     values = _parse_json(file.text, file.name)
     if not isinstance(values, dict):
         raise InvalidValue(f'{file.name} must hold a JSON object, such as {{"amount": 7}}')
     return {name: _typed(value, types.get(name), name) for name, value in values.items()}
 
 
-def _nested(text: str, type_: Any, name: str) -> Any:
+def _nested(text: str, type_: Any, name: str, choices: Columns) -> Any:
     """An array or a record: JSON, or the name of a file."""
     if not text.startswith("@") and not _BARE_FILE.fullmatch(text):
         return _typed(_parse_json(text, f"the value of {name}"), type_, name)
     file, heading = InputFile.with_heading(text.removeprefix("@"))
-    if not file.is_json:
-        return spreadsheet.value(file, type_, name, heading)
     if heading:
-        raise InvalidValue(f"{file.name} is JSON, and only a CSV file has columns to name")
+        if file.is_json:
+            raise InvalidValue(f"{file.name} is JSON, and only a CSV file has columns to name")
+        if type_.depth > 2 or isinstance(type_, Record):
+            raise InvalidValue(f"{name} takes several columns of {file.name}, so use --column")
+        if name in choices:
+            raise InvalidValue(f"the column of {name} is named twice")
+        choices[name] = [heading]
+    if not file.is_json:
+        return spreadsheet.value(file, type_, name, choices)
     return _typed(_parse_json(file.text, file.name), type_, name)
 
 

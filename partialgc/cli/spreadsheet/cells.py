@@ -1,17 +1,14 @@
 """Reads cells by their types. What one cell leaves open, the others may settle."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from partialgc.cli import output, scalars
 from partialgc.cli.options import chosen
 from partialgc.cli.spreadsheet import numbers
 from partialgc.cli.spreadsheet.grid import Cell, Grid
-from partialgc.cli.spreadsheet.numbers import POINT
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.types import Bit, Bytes, Fixed, Integer, Text, Type
 
@@ -21,11 +18,9 @@ _FALSE = "false no n 0 0.0 falsch faux falso onwaar fałsz falskt ложь"
 _BITS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _ABSENT = re.compile(r"|-+|\?|n/?a|<na>|nan|null|none|[-+]?inf(inity)?", re.IGNORECASE)
 _ERROR = re.compile(r"#(N/A|NV|##+|[A-Z/0]+[!?])|Err:\d+")
-_WESTERN_SIGNS = "\u00a0€£°§«»¡¿ªº®™…\u2013\u2014\u2018\u2019\u201c\u201d\u201e"
 
 
-@dataclass(frozen=True, repr=False)
-class Slot:
+class Slot(NamedTuple):
     """A cell, and what it is to become."""
 
     cell: Cell
@@ -33,10 +28,8 @@ class Slot:
     name: str
 
 
-def read(grid: Grid, shape: Any) -> Any:
-    """`shape`, which is lists and dicts of slots, with each slot's value in its place."""
-    grid.check_quotes()
-    return _mapped(shape, _Reader(grid, list(_slots(shape))).value)
+def read(grid: Grid, slots: list[Slot]) -> Iterator[Any]:
+    return map(_Reader(grid, slots).value, slots)
 
 
 def is_data(cell: Cell, type_: Type) -> bool:
@@ -69,7 +62,9 @@ class _Reader:
     def _parsed(self, slot: Slot, where: str) -> Any:
         text, type_ = slot.cell.text, slot.type
         if isinstance(type_, Text):
-            return self._text(text, where)
+            if not text:
+                self._note("empty", f"{where} is an empty cell, and is read as an empty text")
+            return text
         if not text:
             raise InvalidValue(f"{where} is an empty cell, and {type_} needs a value; fill it in")
         if _ERROR.fullmatch(text):
@@ -82,16 +77,6 @@ class _Reader:
         if isinstance(type_, Integer | Fixed) and not is_plain:
             return self._number(slot, where)
         return scalars.from_text(text, type_, where)
-
-    def _text(self, text: str, where: str) -> str:
-        if not text:
-            self._note("empty", f"{where} is an empty cell, and is read as an empty text")
-        if self._grid.file.assumed_1252 and not text.isascii():
-            way_out = "save the file as UTF-8, or name its encoding, as in --encoding cp1250"
-            if not _looks_western(text):
-                raise InvalidValue(f"{where} is not UTF-8, nor likely Windows-1252; {way_out}")
-            self._note("encoding", f"{where} is read as Windows-1252; if it is not, {way_out}")
-        return text
 
     def _number(self, slot: Slot, where: str) -> Decimal:
         text, type_ = slot.cell.text, slot.type
@@ -128,9 +113,11 @@ class _Reader:
             return str(next(iter(self._marks)))
         problem = f"{where} is ambiguous: its point or comma may mark thousands or a fraction"
         way_out = "--decimal point (1,234.5) or --decimal comma (1.234,5)"
-        if not self._marks and self._grid.separator == "," and _suits_point(readings, type_):
+        # Commas between cells speak for a decimal point. The type must speak for it too.
+        suits_point = ("." in readings[numbers.POINT]) == isinstance(type_, Fixed)
+        if not self._marks and self._grid.separator == "," and suits_point:
             self._note("mark", f"{problem}. It is read with a decimal point; say {way_out}")
-            return POINT
+            return numbers.POINT
         raise InvalidValue(f"{problem}; say which with {way_out}")
 
     def _note(self, kind: str, text: str) -> None:
@@ -144,34 +131,3 @@ def _marks_shown(slots: list[Slot]) -> set[str]:
     texts = {it.cell.text for it in slots if isinstance(it.type, Integer | Fixed)}
     all_readings = (numbers.readings(text) for text in texts if not text.isdigit())
     return {mark for readings in all_readings if len(readings) == 1 for mark in readings}
-
-
-def _suits_point(readings: dict[str, str], type_: Type) -> bool:
-    """Commas between cells speak for a decimal point. The type must speak for it too."""
-    return ("." in readings[POINT]) == isinstance(type_, Fixed)
-
-
-def _looks_western(text: str) -> bool:
-    """Another code page, read as Windows-1252, gives runs of accents, stray signs and capitals."""
-    if re.search(r"[^\0-\x7f\u00a0]{3}|[a-z][À-ÞŒŠŽŸ]", text):
-        return False
-    return all(
-        it.isascii() or it in _WESTERN_SIGNS or unicodedata.category(it) in ("Ll", "Lu")
-        for it in text
-    )
-
-
-def _slots(shape: Any) -> Iterator[Slot]:
-    if isinstance(shape, Slot):
-        yield shape
-    else:
-        for part in shape.values() if isinstance(shape, dict) else shape:
-            yield from _slots(part)
-
-
-def _mapped(shape: Any, function: Callable[[Slot], Any]) -> Any:
-    if isinstance(shape, Slot):
-        return function(shape)
-    if isinstance(shape, dict):
-        return {name: _mapped(part, function) for name, part in shape.items()}
-    return [_mapped(part, function) for part in shape]

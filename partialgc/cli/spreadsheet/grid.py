@@ -63,7 +63,7 @@ class Grid:
 
 def readings(file: InputFile) -> list[Grid]:
     """The file under each separator that it may have, the likeliest first."""
-    text = _FENCE.sub("", file.text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
+    text = _FENCE.sub("", file.text)
     stated = chosen("separator")
     if line := _SEP_LINE.match(text):
         stated, text = stated or line[1], text[line.end() :]

@@ -2,131 +2,154 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from partialgc.cli import output
 from partialgc.cli.spreadsheet.grid import NO_SEPARATOR, Grid, Row, filled, padded
+from partialgc.cli.spreadsheet.numbers import SIGNS, ends_in_total, readings
 from partialgc.errors import InvalidValue
 
 _DEEPEST = 100
 """The header is among this many first rows."""
 
-_TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt(summe)?|average|mean):?", re.IGNORECASE
-)
+Wanted = Mapping[str, Sequence[str]]
+"""For each name, the headings that it may have. The first is its exact one."""
+
+READ_AS_DATA = "the sum or mean of the others. It is read as data; check with --dry-run"
 
 
 @dataclass(frozen=True, repr=False)
 class Header:
     grid: Grid
     position: int
+    wanted: Wanted
     columns: dict[str, list[int]]
-    """For each name that was found, the columns that bear it."""
+    """For each name that was found, the columns whose headings fit it."""
 
     @property
     def row(self) -> Row:
         return self.grid.rows[self.position]
 
-    @property
-    def has_body(self) -> bool:
-        return self.position + 1 < len(self.grid.rows)
-
-    def column(self, name: str) -> int:
-        first, *others = self.columns[name]
-        shared = [it for it, found in self.columns.items() if it != name and first in found]
+    def column(self, name: str, option: str) -> int:
+        """The only column that fits `name`. `option` is what --column calls it."""
+        exact = [k for k in self.columns[name] if self.row[k].text == self.wanted[name][0]]
+        first, *others = exact or self.columns[name] + self._in_other_units(self.columns[name][0])
+        shared = [it for it in self.wanted if it != name and first in self.columns.get(it, ())]
         place = self.grid.place(self.row[first])
         if others:
-            raise InvalidValue(f"{place} is one of several headed {name!r}; rename the others")
+            raise InvalidValue(
+                f"{place} is one of several headings that fit {name!r}; rename the others, or"
+                f" choose with --column '{option}=HEADING', spelled exactly as in the file"
+            )
         if shared:
             raise InvalidValue(f"{place} may be {name!r} or {shared[0]!r}; spell it exactly")
         return first
+
+    def _in_other_units(self, column: int) -> list[int]:
+        """If `Bonus (%)` fits only without its unit, then `Bonus in EUR` fits as well."""
+        stem = _without_unit(self.row[column].text)
+        if stem == self.row[column].text:
+            return []
+        taken = {k for found in self.columns.values() for k in found}
+        alike = re.compile(rf"{re.escape(stem)}[\W_]", re.IGNORECASE)
+        return [k for k, cell in enumerate(self.row) if k not in taken and alike.match(cell.text)]
 
     def body(self) -> list[Row]:
         self.grid.check_quotes()
         rows = self.grid.rows[self.position + 1 :]
         for row in rows:
-            self._check_width(row)
+            # A separator inside a cell shifts all that follows, perhaps into an empty last column.
+            spare = row[len(self.row) :]
+            split_number = self.grid.separator == "," and any(
+                a.text[-1:].isdigit() and b.text[:1].isdigit() for a, b in pairwise(row)
+            )
+            if filled(spare) or (spare and split_number):
+                raise InvalidValue(
+                    f"{self.grid.file.name}, line {row[0].line} has {len(row)} cells, and its"
+                    f" header {len(self.row)}; put quotes round a cell that holds the separator,"
+                    " or name another with --separator"
+                )
         return [padded(row, len(self.row)) for row in rows]
 
-    def _check_width(self, row: Row) -> None:
-        """A separator inside a cell shifts all that follows, perhaps into an empty last column."""
-        spare = row[len(self.row) :]
-        split_number = self.grid.separator == "," and any(
-            left.text[-1:].isdigit() and right.text[:1].isdigit() for left, right in pairwise(row)
-        )
-        if filled(spare) or (spare and split_number):
-            raise InvalidValue(
-                f"{self.grid.file.name}, line {row[0].line} has {len(row)} cells, and its header"
-                f" {len(self.row)}; put quotes round a cell that holds the separator, or name"
-                " another with --separator"
-            )
 
-
-def find(grids: Sequence[Grid], names: Sequence[str]) -> Header | None:
-    """The row that has most of `names`, or None if no row has any."""
-    best = max(_candidates(grids, names), key=_merit, default=None)
-    if best and _use(best) == (len(names), True):
+def find(grids: Sequence[Grid], wanted: Wanted) -> Header | None:
+    """The row that has most of the names, or None if no row has any."""
+    best = max(_candidates(grids, wanted), key=_merit, default=None)
+    if best and _use(best) == (len(wanted), True):
         return best
     # The names may run down the first column, as in a form.
-    turned = max(_candidates([grids[0].transposed()], names), key=_merit, default=None)
+    turned = max(_candidates([grids[0].transposed()], wanted), key=_merit, default=None)
     return max(filter(None, (best, turned)), key=_use, default=None)
 
 
-def without_total(grid: Grid, rows: list[Row], count: int) -> list[Row]:
-    """`rows`, which should be `count`, less a last one that sums them up."""
-    if len(rows) < 2 or len(filled(rows[-1])) < 2:
+def require(grids: Sequence[Grid], wanted: Wanted) -> Header:
+    header = find(grids, wanted)
+    lacking = [it[0] for name, it in wanted.items() if not header or name not in header.columns]
+    names = ", ".join(lacking[:8]) + ", …" * (len(lacking) > 8)
+    if header is None or lacking:
+        line = f", line {header.row[0].line}" if header else ""
+        raise InvalidValue(f"{grids[0].file.name}{line} has no column headed {names}")
+    return header
+
+
+def without_total(grid: Grid, rows: list[Row], count: int, columns: list[int]) -> list[Row]:
+    """Warns if the last row is a total, and leaves it out if it is labelled and one too many."""
+    if len(rows) < 2 or len(rows) not in (count, count + 1):
         return rows
-    label = filled(rows[-1])[0]
-    if not _TOTAL.fullmatch(label.text) or len(rows) not in (count, count + 1):
-        return rows
-    problem = f"{grid.place(label)} seems to begin a row of totals"
-    if len(rows) == count:
-        raise InvalidValue(f"{problem}, so one row is lacking; if it is data, give it as JSON")
-    output.note(f"warning: {problem}, which is left out")
-    return rows[:-1]
+    numeric = [k for k, cell in enumerate(rows[-1]) if readings(cell.text)]
+    # Where only texts are read, the numbers beside them still show a total.
+    judged = sorted(set(numeric) & set(columns)) or numeric
+    share = sum(ends_in_total(row[k].text for row in rows) for k in judged) / (len(judged) or 1)
+    problem = f"{grid.place(filled(rows[-1])[0])} seems to begin a row of totals"
+    if len(rows) > count and share == 1 and len(numeric) < len(filled(rows[-1])):
+        output.note(f"warning: {problem}, which is left out")
+        return rows[:-1]
+    if len(rows) == count and share >= (0.5 if count > 2 else 1):
+        output.note(f"warning: {problem}, {READ_AS_DATA}")
+    return rows
 
 
 def check_count(grid: Grid, rows: list[Row], count: int, name: str, advice: str = "") -> None:
+    for left, right in pairwise(rows if grid.turned else ()):
+        if (gap := left[0].column + 1) < right[0].column:
+            raise InvalidValue(f"{grid.file.name}, column {gap} is empty; fill it in or delete it")
     if len(rows) == count:
         return
-    grid.check_quotes()
     found = f"{len(rows)} {'column' if grid.turned else 'row'}{'s' * (len(rows) != 1)} of values"
     if rows and not grid.turned:
         first, last = rows[0][0].line, rows[-1][0].line
         found += f" (line {first})" if first == last else f" (lines {first} to {last})"
         gaps = (a[0].line + 1 for a, b in pairwise(rows) if b[0].line > a[0].line + 1)
-        if len(rows) < count and (gap := next(gaps, None)):
-            advice = f"; line {gap} is empty"
+        if len(rows) < count and (line := next(gaps, None)):
+            advice = f"; line {line} is empty"
     if len(rows) > count and not advice:
         advice = "; delete any row of units, totals or notes"
     raise InvalidValue(f"{grid.file.name} has {found}, and {name} takes exactly {count}{advice}")
 
 
-def _candidates(grids: Sequence[Grid], names: Sequence[str]) -> Iterator[Header]:
-    wanted = [(spelling, _index(names, spelling)) for spelling in _SPELLINGS]
+def _candidates(grids: Sequence[Grid], wanted: Wanted) -> Iterator[Header]:
+    exact, loose = defaultdict(set), defaultdict(set)
+    for name, headings in wanted.items():
+        for heading in filter(None, headings):
+            exact[heading].add(name)
+            loose[_loose(heading) or heading].add(name)
     for grid in grids:
         for position, row in enumerate(grid.rows[:_DEEPEST]):
             columns: dict[str, list[int]] = {}
-            for spelling, index in wanted:
-                for key, found in _index([cell.text for cell in row], spelling).items():
-                    for k in index.get(key, ()):
-                        columns.setdefault(names[k], found)
+            for k, (text, _, _) in enumerate(row):
+                closest = exact.get(text) or loose.get(_loose(text))
+                for name in closest or loose.get(_loose(_without_unit(text)), set()):
+                    columns.setdefault(name, []).append(k)
             if columns:
-                yield Header(grid, position, columns)
-
-
-def _index(texts: Sequence[str], spelling: Callable[[str], str]) -> dict[str, list[int]]:
-    index: dict[str, list[int]] = {}
-    for position, text in enumerate(texts):
-        if key := spelling(text):
-            index.setdefault(key, []).append(position)
-    return index
+                yield Header(grid, position, wanted, columns)
 
 
 def _use(header: Header) -> tuple[int, bool]:
-    return len(header.columns), header.has_body
+    """How many names it has, and whether any row follows it."""
+    return len(header.columns), header.position + 1 < len(header.grid.rows)
 
 
 def _merit(header: Header) -> tuple[int, int, bool]:
@@ -137,13 +160,9 @@ def _merit(header: Header) -> tuple[int, int, bool]:
 
 
 def _loose(text: str) -> str:
-    """Without case, spaces or signs, so that `First name` is `first_name`."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    """Without case, spaces or punctuation, so that `First name` is `first_name`."""
+    return re.sub(rf"[^\w%{SIGNS}]|_", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _without_unit(text: str) -> str:
-    return _loose(re.sub(r"\([^()]*\)$| \[[^\[\]]*\]$", "", text))
-
-
-_SPELLINGS: tuple[Callable[[str], str], ...] = (str, _loose, _without_unit)
-"""A heading counts under the first of these that matches any."""
+    return re.sub(rf"\([^()]*\)$| \[[^\[\]]*\]$|[%{SIGNS}]", "", text).strip()

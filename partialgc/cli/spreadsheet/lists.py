@@ -10,71 +10,51 @@ from partialgc.cli.options import chosen
 from partialgc.cli.spreadsheet import headers, numbers
 from partialgc.cli.spreadsheet.cells import Slot, is_data
 from partialgc.cli.spreadsheet.grid import NO_SEPARATOR, Grid, Row, filled
+from partialgc.cli.spreadsheet.records import Found, is_list
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.types import Array, Text, Type
 
 
-def is_list(type_: Type) -> bool:
-    return isinstance(type_, Array) and type_.item.depth == 1
-
-
-def single(
-    grids: Sequence[Grid], type_: Array, name: str, heading: str | None
-) -> tuple[Grid, list[Slot]]:
-    """The column under `heading` or the input's name, or else the only column or row."""
-    if header := _header(grids, type_, name, heading):
-        grid, column = header.grid, header.column(next(iter(header.columns)))
-        rows = headers.without_total(grid, header.body(), type_.n)
-        headers.check_count(grid, rows, type_.n, name)
-        return grid, [Slot(row[column], type_.item, name) for row in rows]
-    grid = _for_one_column(grids, type_)
-    rows = _block(grid, type_.item, type_.n, 1)
-    if len(rows) == 1 and type_.n > 1 and len(rows[0]) > 1:
-        (row,) = _without_labels(rows, type_.item, type_.n)
-        _check_width(grid, row, type_.n, name)
-        return grid, [Slot(cell, type_.item, name) for cell in row]
-    rows = _without_labels(headers.without_total(grid, rows, type_.n), type_.item, 1)
-    way_out = f"{name}=@FILE:HEADING"
-    if rows and len(rows[0]) > 1:
-        raise InvalidValue(
-            f"{grid.file.name}, line {rows[0][0].line} has {len(rows[0])} columns, and {name} takes"
-            f" one; name it, as in {way_out}. If a comma there is no separator, give --decimal"
-            " or --separator"
-        )
-    too_many = f"; if the first is a heading, name it, as in {way_out}"
-    advice = too_many if len(rows) > type_.n else _skipped(grid, rows)
-    headers.check_count(grid, rows, type_.n, name, advice)
-    _note_first_text(grid, rows, type_.item, name)
-    return grid, [Slot(row[0], type_.item, name) for row in rows]
-
-
-def matrix(grids: Sequence[Grid], type_: Any, name: str) -> tuple[Grid, list[list[Slot]]]:
-    item, height, width = type_.item.item, type_.n, type_.item.n
-    grid = grids[0] if width > 1 else _for_one_column(grids, Array(item, height))
-    rows = headers.without_total(grid, _block(grid, item, height, width), height)
-    rows = _without_labels(rows, item, width)
-    too_many = "; delete any row of headings that are numbers or text, and of totals or notes"
-    advice = too_many if len(rows) > height else _skipped(grid, rows)
+def slots(grids: Sequence[Grid], type_: Any, name: str, choice: list[Any]) -> Found:
+    """A list or a matrix. `choice` holds the headings or the numbers of its columns, if given."""
+    flat, height = is_list(type_), type_.n
+    item, width = (type_.item, 1) if flat else (type_.item.item, type_.item.n)
+    if choice and isinstance(choice[0], str):
+        header: headers.Header | None = headers.require(grids, {it: [it] for it in choice})
+    else:
+        header = _own_header(grids, item, name) if flat and not choice else None
+    if header:
+        grid, rows = header.grid, header.body()
+        columns = [header.column(it, name) for it in header.wanted]
+    else:
+        grid = grids[0] if choice or width > 1 else _for_one_column(grids, Array(item, height))
+        rows, columns = _block(grid, item, height, width, choice)
+        if flat and len(rows) == 1 and min(height, len(columns)) > 1:
+            height, width = 1, height  # The list runs along a row.
+    rows = headers.without_total(grid, rows, height, columns)
+    if len(columns) != width and not choice:
+        columns = [k for k in columns if not _are_labels(rows, k, item)]
+    _check_width(grid, rows, len(columns), width, name)
+    advice = "" if header else _advice(grid, rows, height, name)
     headers.check_count(grid, rows, height, name, advice)
-    _check_width(grid, rows[0], width, f"a row of {name}")
-    _note_first_text(grid, rows, item, name)
-    return grid, [[Slot(cell, item, name) for cell in row] for row in rows]
+    place = grid.place(rows[0][columns[-1]])
+    if width > 2 and all(numbers.ends_in_total(row[k].text for k in columns) for row in rows):
+        output.note(f"warning: {place} seems to begin a column of totals, {headers.READ_AS_DATA}")
+    if isinstance(item, Text) and not header and rows[0][0].line == grid.rows[0][0].line:
+        output.note(f"warning: {place} is read as a value of {name}, and not as a heading")
+    return grid, [Slot(row[k], item, name) for row in rows for k in columns]
 
 
-def _header(
-    grids: Sequence[Grid], type_: Array, name: str, heading: str | None
-) -> headers.Header | None:
-    if heading is not None:
-        if header := headers.find(grids, [heading]):
-            return header
-        raise InvalidValue(f"{grids[0].file.name} has no column headed {heading!r}")
-    singular = re.sub(r"s$", "", re.sub(r"ies$", "y", name))
-    found = filter(None, (headers.find(grids, [it]) for it in dict.fromkeys([name, singular])))
-    for header in sorted(found, key=lambda it: -len(filled(it.row))):
-        # A name alone in its row may be a title, and then the shape of the numbers says more.
-        if header.has_body and (len(filled(header.row)) > 1 or isinstance(type_.item, Text)):
-            return header
-    return None
+def _own_header(grids: Sequence[Grid], item: Type, name: str) -> headers.Header | None:
+    """The header that has the list's name, or its singular."""
+    header = headers.find(grids, {name: [name, re.sub(r"s$", "", re.sub(r"ies$", "y", name))]})
+    # A name alone in its row may be a title, and then the shape of the numbers says more.
+    if not header or (len(filled(header.row)) == 1 and not isinstance(item, Text)):
+        return None
+    # A column headed `Payment` may only number the payments.
+    column, body = header.column(name, name), header.body()
+    is_singular = name.endswith("s") and not header.row[column].text.lower().endswith("s")
+    return None if not body or (is_singular and _are_row_numbers(body, column)) else header
 
 
 def _for_one_column(grids: Sequence[Grid], type_: Array) -> Grid:
@@ -94,48 +74,69 @@ def _for_one_column(grids: Sequence[Grid], type_: Array) -> Grid:
     return whole if headed or chosen("decimal") else best
 
 
-def _block(grid: Grid, item: Type, height: int, width: int) -> list[Row]:
-    """The rows below any titles and headings, without the empty columns."""
+def _block(
+    grid: Grid, item: Type, height: int, width: int, choice: list[int]
+) -> tuple[list[Row], list[int]]:
+    """The rows below any titles and headings, and the columns that may hold values."""
     grid.check_quotes()
     everything = grid.rectangle()
-    rows = list(dropwhile(lambda row: not any(is_data(it, item) for it in row), everything))
-    used = [k for k in range(len(everything[0])) if any(row[k].text for row in rows)]
-    if len(used) == width + 1 and len(rows) in (height, height + 1) and len(everything) > height:
+    columns = [it - 1 for it in choice] or list(range(len(everything[0])))
+    if max(columns) >= len(everything[0]):
+        raise InvalidValue(f"{grid.file.name} has no column {max(columns) + 1}")
+    rows = list(dropwhile(lambda row: not any(is_data(row[k], item) for k in columns), everything))
+    if choice or not rows:
+        return rows, columns
+    columns = _without_margins(everything[: -len(rows)], rows)
+    if len(columns) == width + 1 and len(rows) in (height, height + 1) and len(everything) > height:
         # An empty corner shows labels down the side and along the top, as pandas and R write them.
-        corner, *top = (everything[-height - 1][k].text for k in used)
-        if all(top) and not corner:
-            rows, used = rows[-height:], used[1:]
-    return [[row[k] for k in used] for row in rows]
+        corner, *top = (everything[-height - 1][k].text for k in columns)
+        body, side = rows[-height:], columns[0]
+        is_index = _are_row_numbers(body, side) or not any(is_data(it[side], item) for it in body)
+        if all(top) and not corner and is_index:
+            return body, columns[1:]
+    return rows, columns
 
 
-def _without_labels(rows: list[Row], item: Type, width: int) -> list[Row]:
-    """Leaves out the columns that hold a word in every row, if then the rest fit."""
-    columns = list(zip(*rows, strict=True))
-    kept = [
-        column
-        for column in columns
-        if any(not it.text or is_data(it, item) or it.text[0].isdigit() for it in column)
-    ]
-    return [list(row) for row in zip(*kept, strict=True)] if len(kept) == width else rows
+def _without_margins(above: list[Row], rows: list[Row]) -> list[int]:
+    """An empty column may be values that are missing, unless its place or the header says not."""
+    used = [k for k in range(len(rows[0])) if any(row[k].text for row in rows)]
+    headed = [cell.column - 1 for row in above[-1:] for cell in filled(row)]
+    if headed == [0] and used[0]:
+        headed = []  # It is a title, to the left of the table.
+    inner = range(used[0], used[-1])
+    if set(headed) >= set(used[1:]) and len(headed) > 1:
+        return sorted({*used, *headed, *(k for k in inner if any(row[k].text for row in above))})
+    return sorted({*used, *headed, *inner})
 
 
-def _skipped(grid: Grid, rows: list[Row]) -> str:
+def _are_labels(rows: list[Row], column: int, item: Type) -> bool:
+    """A cell that is empty or holds a digit may be a value, such as `120 kg`."""
+    cells = (row[column] for row in rows)
+    return all(it.text and not re.search(r"\d", it.text) and not is_data(it, item) for it in cells)
+
+
+def _are_row_numbers(rows: list[Row], column: int) -> bool:
+    texts = [row[column].text for row in rows]
+    return any(texts == [str(first + k) for k in range(len(rows))] for first in (0, 1))
+
+
+def _check_width(grid: Grid, rows: list[Row], found: int, width: int, name: str) -> None:
+    advice = (
+        f"; say which with --column '{name}=HEADING' for each, or by their numbers with --column"
+        f" '{name}=#N,N-N'. If a comma there is no separator, give --decimal or --separator"
+    )
+    if rows and found != width:
+        raise InvalidValue(
+            f"{grid.file.name}, line {rows[0][0].line} has {found} columns that may hold values,"
+            f" and {name} takes exactly {width}{advice if found > width else ''}"
+        )
+
+
+def _advice(grid: Grid, rows: list[Row], height: int, name: str) -> str:
     """Where values are lacking, the first may be on the line above those that were found."""
+    if len(rows) > height:
+        return f"; delete any totals or notes, or name a heading with --column '{name}=HEADING'"
     above = rows[0][0].line - 1 if rows else grid.rows[-1][0].line
     if any(row[0].line == above for row in grid.rows):
         return f"; line {above} holds no value, so it is read as a heading"
     return f"; line {above} is empty" if above else ""
-
-
-def _check_width(grid: Grid, row: Row, width: int, name: str) -> None:
-    if len(row) != width:
-        raise InvalidValue(
-            f"{grid.file.name} has {len(row)} columns of values from line {row[0].line},"
-            f" and {name} takes exactly {width}"
-        )
-
-
-def _note_first_text(grid: Grid, rows: list[Row], item: Type, name: str) -> None:
-    if isinstance(item, Text) and rows[0][0].line == grid.rows[0][0].line:
-        place = grid.place(rows[0][0])
-        output.note(f"warning: {place} is read as a value of {name}, and not as a heading")

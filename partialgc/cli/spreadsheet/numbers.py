@@ -1,6 +1,8 @@
 """Numbers as spreadsheets show them, with either decimal mark."""
 
+import math
 import re
+from collections.abc import Iterable
 
 POINT, COMMA = "point", "comma"
 
@@ -10,7 +12,9 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | {"\u2019": "'"}
 )
-CURRENCY = re.compile(r" ?([$€£¥₹₩₽₺₪]) ?")
+SIGNS = "$€£¥₹₩₽₺₪"
+_CODES = "AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|INR|JPY|KRW|MXN|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
+CURRENCY = re.compile(rf" ?([{SIGNS}]|{_CODES}) ?")
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -28,7 +32,9 @@ _NEGATIVE = re.compile(r"- ?(.+)|\((.+)\)|(.+)-")
 
 def readings(text: str) -> dict[str, str]:
     """The number as Python writes it, for each decimal mark under which `text` is one."""
-    text = CURRENCY.sub("", text.translate(_PLAIN), count=1) if not _inside(text) else ""
+    if re.search(rf"[\d.,]{CURRENCY.pattern}[\d.,]", text):  # 12€50 is not 1250.
+        return {}
+    text = CURRENCY.sub("", text.translate(_PLAIN), count=1)
     negative = _NEGATIVE.fullmatch(text)
     digits = negative[negative.lastindex or 0] if negative else text.removeprefix("+")
     found = {}
@@ -40,6 +46,17 @@ def readings(text: str) -> dict[str, str]:
     return found
 
 
-def _inside(text: str) -> bool:
-    """Whether a currency's sign stands between digits, as in 12€50."""
-    return bool(re.search(rf"[\d.,]{CURRENCY.pattern}[\d.,]", text))
+def ends_in_total(texts: Iterable[str]) -> bool:
+    """Whether the last is the sum or the mean of the others, as far as rounding allows."""
+    *others, last = map(readings, texts)
+    for mark, text in last.items():
+        total, parts = float(text), [float(it[mark]) for it in others if mark in it]
+        # Rounding may explain half a percent at most, or else small numbers would often fit.
+        rounding = 0.5 * 0.1 ** len(text.partition(".")[2])
+        gap = min(rounding * (len(parts) + 1), abs(total) / 200)
+        if any(parts) and (
+            math.isclose(sum(parts), total, abs_tol=gap)
+            or abs(sum(parts) / len(parts) - total) < min(rounding, (max(parts) - min(parts)) / 200)
+        ):
+            return True
+    return False

@@ -64,7 +64,7 @@ def test_a_number_with_a_point_is_read_as_it_is_written():
 @pytest.mark.parametrize(
     ("assignments", "file", "cause"),
     [
-        ([], DOCUMENT.encode("cp1252"), "not UTF-8 or UTF-16 at line 3"),
+        ([], bytes(range(32)), "not text in a known encoding"),
         ([], b'{"n": 1, "n": 2}', "gives 'n' twice"),
         ([], b'{"n": 1,\n}', "not JSON.*line"),
         ([], b"", "not JSON"),
