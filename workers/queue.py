@@ -157,12 +157,8 @@ def _behind(first: Session, waiting: dict[str, object]) -> list[Session]:
     """As many as could go with it. One that is damaged comes first next time, and fails then."""
     if not (room := admission.most(first.computation) - 1):
         return []
-    later = Session.objects.filter(~_is_parked(), **waiting, pk__gt=first.pk).order_by("pk")[:room]
+    later = Session.objects.filter(**waiting, pk__gt=first.pk).order_by("pk")[:room]
     return list(takewhile(_opens, groups.within(first.computation, later)))
-
-
-def _is_parked() -> Q:
-    return Q(reason_code__in=_PARKED, retry_at__gt=site().now())
 
 
 def _line(waiting: dict[str, object]) -> QuerySet[Session]:
@@ -174,7 +170,8 @@ def _line(waiting: dict[str, object]) -> QuerySet[Session]:
     everyone = Session.objects.filter(**waiting)
     lacking = everyone.filter(reason_code=Code.LACKS_INPUT).values("program")
     oldest = lacking.annotate(first=Min("pk")).values("first")
-    return everyone.filter(~_is_parked() | Q(pk__in=oldest)).order_by("pk")
+    is_parked = Q(reason_code__in=_PARKED, retry_at__gt=site().now())
+    return everyone.filter(~is_parked | Q(pk__in=oldest)).order_by("pk")
 
 
 def _first_in(computation: Computation, line: QuerySet[Session]) -> Session | None:

@@ -22,8 +22,7 @@ CROWDS = [
     Mutation(
         PLACES, "site().is_cloud and everyones", places(f"{LONE_HALVES}[generator]"), "everyones"
     ),
-    Mutation(QUEUE, "~_is_parked() | ", parking(f"{AS_ONE}[leave_lone_halves]"), "Q(pk__gt=0) | "),
-    Mutation(QUEUE, "~_is_parked(), ", parking(f"{AS_ONE}[leave_lone_halves-authenticated]"), ""),
+    Mutation(QUEUE, "~is_parked | ", parking(f"{AS_ONE}[leave_lone_halves]"), "Q(pk__gt=0) | "),
     Mutation(
         QUEUE,
         " | Q(pk__in=oldest)",
