@@ -66,12 +66,12 @@ def show_computations(records: list[ComputationRecord]) -> None:
     if output.wants_json():
         output.print_json([output.as_dict(record, "split_proof") for record in records])
         return
-    labelled = ["label"] * any(it.label for it in records)
+    extra = [name for name in ("label", "reason") if any(getattr(it, name) for it in records)]
     output.table(
-        ["id", "application", "owner", "engine", "circuits", "status", "version", *labelled],
+        ["id", "application", "owner", "engine", "circuits", "status", "version", *extra],
         (
             [it.id, it.name, it.owner, it.engine, it.circuits, it.status, it.version]
-            + [it.label] * len(labelled)
+            + [getattr(it, name) for name in extra]
             for it in records
         ),
         empty="There are no computations.",

@@ -22,7 +22,9 @@ def encoding_of(data: bytes, what: str, *, stated: str | None = None, sample: in
     if stated and found not in _WITH_BYTE_ORDER_MARK:
         return stated
     if found is None:
-        raise InvalidValue(f"{what} is not text in a known encoding; save it as UTF-8")
+        raise InvalidValue(
+            f"{what} is not text in a known encoding; save it as UTF-8, without control characters"
+        )
     return found
 
 
