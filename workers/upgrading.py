@@ -38,7 +38,8 @@ def _prepare(lease: Lease, due: Upgrade) -> DoUpgrade | None:
 
 def _finish(due: Upgrade, verdict: Verdict) -> None:
     if verdict.status in UNDER_WAY:
-        raise client.PeerUnavailable("the generator neither does the upgrade nor refuses it")
+        why = f": {verdict.reason}" if verdict.reason else ""
+        raise client.PeerUnavailable(f"the generator neither does the upgrade nor refuses it{why}")
     with locked(due.computation_id) as computation:
         upgrade = upgrades.find(computation, due.uuid)
         if upgrade.status != Step.PREPARED:

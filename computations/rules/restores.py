@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from computations.models import Computation, Restore, Session, Upgrade
 from computations.rules import computations, sessions, upgrades
@@ -17,6 +17,9 @@ from computations.rules.locks import locked
 from computations.rules.refusals import Ended
 from computations.rules.statuses import ALIVE, OPEN, Status, Step
 from computations.site.settings import site
+
+MAX_OF_PEER = 100
+"""So many of the peer's restores are kept, the latest."""
 
 
 class Ends(NamedTuple):
@@ -40,14 +43,19 @@ def heed(id_: UUID, at: datetime) -> None:
     """The peer's restore. It could abort each computation anyway, so a lie gains it nothing."""
     restore, _ = Restore.objects.get_or_create(id=id_, defaults={"is_ours": False, "at": at})
     if not restore.is_ours:
-        _close(Computation.objects.filter(created_at__lte=restore.at), _reason(site().peer.role))
+        # One that is dated in the future was made under a wrong clock, and so may be older too.
+        is_older = Q(created_at__lte=restore.at) | Q(created_at__gt=site().after(1))
+        _close(Computation.objects.filter(is_older), _reason(site().peer.role))
+    # Each is heeded first, so the rows are only a record, which a liar could grow without end.
+    theirs = Restore.objects.filter(is_ours=False).order_by("-at")
+    Restore.objects.filter(pk__in=theirs.values("pk")[MAX_OF_PEER:]).delete()
 
 
 def latest_upgrades() -> dict[UUID, UUID]:
     """By computation, for those that are not known to have diverged."""
     done = Upgrade.objects.filter(status=Step.DONE, computation__status__in=ALIVE)
     done = done.exclude(computation__in=computations.diverged())
-    return dict(done.order_by("ended_at", "pk").values_list("computation", "uuid"))
+    return dict(done.order_by("pk").values_list("computation", "uuid"))
 
 
 def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:

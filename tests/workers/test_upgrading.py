@@ -6,6 +6,7 @@ from uuid import uuid4
 import pytest
 from msgspec.structs import replace
 
+from computations.peer import upgrading
 from computations.peer.messages import DoUpgrade, Verdict
 from tests.support import cheats
 from tests.support.answers import refused
@@ -150,3 +151,30 @@ def test_a_generator_that_gives_no_verdict_is_asked_again(world, shop, monkeypat
     assert proposal.statuses == ("done", "prepared")
     world.tick()
     assert proposal.taken == (True, True)
+
+
+def test_a_cloud_cannot_pile_up_upgrades_and_every_refusal_stays_final(world, shop, monkeypatch):
+    monkeypatch.setattr(upgrading, "MAX_UNKNOWN", 3)
+    made_up = [Proposal(shop, till(2)) for _ in range(5)]
+    for _ in range(2):
+        verdicts = [cheats.as_cloud(world, "upgrade", request(it), Verdict) for it in made_up]
+        assert [it.status for it in verdicts] == ["failed"] * 3 + ["proposed"] * 2
+    assert len(ok(shop.owner.ask(world.generator, "GET", f"{shop.path}/upgrades"))["results"]) == 3
+    assert ok(made_up[0].propose(world.cloud))["status"] == "proposed"
+    refused(made_up[0].order(world.generator), 409, "failed")
+    Proposal(shop, till(2)).done()
+
+
+def test_a_cloud_that_gets_no_verdict_says_why_until_the_owner_acts(world, shop, monkeypatch):
+    monkeypatch.setattr(upgrading, "MAX_UNKNOWN", 1)
+    for _ in range(2):
+        proposal = Proposal(shop, till(2))
+        for step in proposal.propose, proposal.approve, proposal.order:
+            ok(step(world.cloud))
+        world.drain()
+    waiting = shop.submit("add", amount=1)
+    world.tick()
+    assert "the owner must propose one at the generator" in waiting.at(world.cloud)["reason"]
+    ok(Proposal(shop, till(3)).propose(world.generator))
+    world.settle()
+    assert (proposal.statuses, waiting.output()["total"]) == (("failed", "failed"), 1)

@@ -12,6 +12,7 @@ from django.core.management import call_command
 from django.db import connection, transaction
 from django.utils import timezone
 
+from computations.models import Restore
 from computations.peer import client
 from computations.peer.messages import DoUpgrade, Empty, Restored, Verdict
 from computations.rules import computations, restores
@@ -221,3 +222,34 @@ def test_a_peer_that_is_told_late_or_twice_spares_newer_computations(world, fres
 def test_a_restore_can_revoke_every_token(world, fresh):
     assert "Tokens revoked: 2." in manage(world.cloud, "restored", "--revoke-tokens")
     refused(fresh.owner.ask(world.cloud, "GET", fresh.path), 401)
+
+
+def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fresh, monkeypatch):
+    monkeypatch.setattr(restores, "MAX_OF_PEER", 3)
+    with world.generator.bound():
+        own = Restore.objects.create(id=uuid4(), is_ours=True, at=world.now - timedelta(days=9))
+    for _ in range(5):
+        cheats.as_cloud(world, "restored", Restored(uuid4(), 0), Empty)
+    world.now += timedelta(seconds=1)
+    later = fresh.owner.create(programs.ledger())
+    manage(world.cloud, "restored")
+    assert later.statuses == ("closed", "closed")
+    with world.generator.bound():
+        assert (Restore.objects.count(), list(restores.standing())) == (4, [own])
+
+
+def test_a_restore_closes_a_computation_that_was_made_while_the_clock_was_ahead(world, fresh):
+    world.now -= timedelta(seconds=400)
+    manage(world.cloud, "restored")
+    assert fresh.statuses == ("closed", "closed")
+
+
+def test_an_upgrade_is_missed_though_an_earlier_one_was_dated_later(world):
+    upgraded = Person(world, "host").create(till())
+    Proposal(upgraded, till(2)).done()
+    restore = back_up(world.generator)
+    world.now -= timedelta(seconds=400)
+    Proposal(upgraded, till(3)).done()
+    restore()
+    compare_upgrades(world)
+    assert shown(upgraded) == [("paused", computations.DIVERGED)] * 2
