@@ -45,12 +45,11 @@ class Broker:
         self._news = news.News(self.redis)
         self._turns = turns.Turns(self.redis)
 
-    def enqueue(self, task: str, *ids: object, of: Owned | None = None) -> None:
+    def enqueue(self, task: str, *ids: object, of: Owned) -> None:
         """Have the task run in its turn. It replaces the computation's waiting task of its kind."""
-        place = (of.pk, of.owner_id) if of else (ids[0], ids[0])
         try:
             # This raises at once if Redis is dead, where Kombu would take seconds to give up.
-            if self._turns.add(turns.Task(task, list(map(str, ids))), *place):
+            if self._turns.add(turns.Task(task, list(map(str, ids))), of.pk, of.owner_id):
                 _call_worker()
         except _FAILURES as error:
             log.warning("the broker is down (%s); the sweep will enqueue %s again", error, task)

@@ -1,16 +1,21 @@
 """How Celery and the site's own client use Redis."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
+import httpx
 import pytest
 import redis
+from celery import Celery
 
 from partialgc import local_sites
+from partialgc.local import machine
 from tests.support.processes import site_command, tally
-from tests.support.services import eventually, self_signed
+from tests.support.services import eventually, free_port, need, self_signed
 
 pytestmark = pytest.mark.slow
 
@@ -81,3 +86,52 @@ def test_a_busy_worker_leaves_the_next_session_to_another(tmp_path):
             finally:
                 os.killpg(other.pid, signal.SIGKILL)
                 other.wait()
+
+
+def test_stray_variables_of_celerys_do_not_part_the_two_clients(services, tmp_path):
+    names = "BROKER_URL", "BROKER_READ_URL", "BROKER_WRITE_URL", "RESULT_BACKEND", "LOADER"
+    stray = {f"CELERY_{name}": "memory://" for name in names}
+    command = "from partialgc_site.celery import app; print(app.conf.result_backend)\n"
+    command += "for each in app.connection_for_read(), app.connection_for_write():\n"
+    command += "    print(each.channel().client.ping())"
+    _, output, errors = site_command(
+        tmp_path,
+        *["shell", "--no-imports", "--command", command],
+        PARTIALGC_BROKER_URL=services.broker(),
+        **stray,
+    )
+    assert output.split() == ["None", "True", "True"], errors
+    assert all(f"{name} is ignored" in errors for name in stray)
+
+
+def test_a_site_works_under_the_access_list_of_the_docs_and_runs_an_older_releases_task(
+    services, tmp_path
+):
+    page = (Path(__file__).parents[2] / "docs/deployment.md").read_text("utf-8")
+    (user,) = re.findall(r"^user partialgc .*", page, re.MULTILINE)
+    port, access = free_port(), tmp_path / "users.acl"
+    access.write_text(f"{user}\nuser default on >admin allkeys allchannels +@all\n")
+    # As Redis does by itself from version 7 on.
+    strict = "--acl-pubsub-default", "resetchannels"
+    services.redis(need("redis-server"), port, "--port", port, "--aclfile", access, *strict)
+    url = f"redis://partialgc:PASSWORD@{machine.LOOPBACK}:{port}/2"
+    cloud = {"PARTIALGC_BROKER_URL": url, "PARTIALGC_SWEEP_SECONDS": "3600"}
+    with (
+        local_sites(tmp_path / "sites", cloud_environment=cloud) as sites,
+        redis.Redis(machine.LOOPBACK, port, db=2, password="admin") as admin,
+        Celery(broker=url, set_as_current=False) as older,
+    ):
+        computation = sites.client("host").create(tally, circuits=5)
+        assert computation.run("add", amount=1) == {"total": 1}
+        eventually(lambda: all(checks(sites.cloud).values()))
+        assert admin.acl_log() == []
+
+        admin.execute_command("ACL SETUSER partialgc -@scripting")
+        ticket = computation.submit("add", amount=1)
+        eventually(lambda: not checks(sites.cloud)["broker"])
+        older.send_task("workers.serve", [str(computation.id)])
+        assert ticket.result() == {"total": 2}
+
+
+def checks(site):
+    return httpx.get(f"{site.url}/readyz", trust_env=False, timeout=60).json()["checks"]

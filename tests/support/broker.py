@@ -20,7 +20,7 @@ class Broker:
     def __init__(self, site):
         self.site, self.redis, self.messages = site, Memory(), []
 
-    def enqueue(self, task, *ids, of=None):
+    def enqueue(self, task, *ids, of):
         with self.site.step(f"enqueue {task}"):
             self.messages.append((task, *map(str, ids)))
             self.site.world.dispatch(self.site, task, [str(id_) for id_ in ids])

@@ -111,7 +111,7 @@ def test_a_generator_that_hangs_fails_the_session(world, ledger, monkeypatch):
 
 def test_a_generator_that_never_dials_leaves_the_submission_unspent(world, ledger, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(world.generator.conf.broker, "enqueue", lambda *lost: None)
+        patch.setattr(world.generator.conf.broker, "enqueue", lambda *lost, of: None)
         submission = ledger.submit("add", amount=1)
         world.drain()
     assert "has dialled" in submission.at(world.cloud)["reason"]
