@@ -13,20 +13,28 @@ from computations.models import Application, Computation, SavedLabels, Session, 
 from computations.monitoring import heartbeats
 from computations.peer import client
 from computations.peer.messages import MAX_BATCH, Upgrades
-from computations.rules import computations, groups, leases, restores, retention, runs, sessions
+from computations.rules import (
+    computations,
+    groups,
+    leases,
+    lost_attempts,
+    restores,
+    retention,
+    runs,
+    sessions,
+)
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
 from computations.rules.statuses import Status
 from computations.site import blobs, broker
 from computations.site.settings import site
 from partialgc_protocol.ports import pieces
-from workers import queue, settling, upgrading
+from workers import clock, queue, settling, upgrading
 
 log = logging.getLogger(__name__)
 
 _ROUNDS_PER_ORPHAN_SEARCH = 300
 _ROUNDS_PER_PRUNING = 15
-_MAX_BACKLOG = 1000
 
 
 def run_forever() -> None:
@@ -35,6 +43,7 @@ def run_forever() -> None:
             sweep()
             heartbeats.note_round()
             if round_ % _ROUNDS_PER_PRUNING == 1:
+                clock.redate()
                 prune()
                 with suppress(client.PeerUnavailable):
                     client.tell_restores()
@@ -48,14 +57,15 @@ def run_forever() -> None:
 
 
 def sweep() -> None:
+    clock.end_waits()
     _expire_sessions()
     _expire_runs()
+    lost_attempts.count_abandoned()
     if not site().is_cloud:
         _fail_abandoned()
     task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
-    if site().broker.backlog() < _MAX_BACKLOG:
-        for computation in _neglected():
-            site().broker.enqueue(task, computation.pk, of=computation)
+    for computation in _neglected():
+        site().broker.enqueue(task, computation.pk, of=computation)
 
 
 def prune() -> None:

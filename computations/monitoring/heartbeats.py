@@ -40,8 +40,12 @@ def beat_for_sweep() -> None:
 def check(kind: str, *, on_this_host: bool = False) -> None:
     """Raise `Unready` unless a process of this kind is at work."""
     anywhere, here = _keys(kind)
+    key, redis = here if on_this_host else anywhere, site().broker.redis
     try:
-        state = site().broker.redis.get(here if on_this_host else anywhere)
+        # Redis goes by its wall clock. If that was put back, a dead process's last beat would last.
+        if int(redis.ttl(key)) > LAPSE_SECONDS:
+            redis.expire(key, LAPSE_SECONDS)
+        state = redis.get(key)
     except RedisError as error:
         raise Unready(f"the broker, which would know of a {kind}, does not answer") from error
     if state is None:

@@ -4,7 +4,10 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import cache
+from pathlib import Path
+from time import monotonic
 from uuid import UUID, uuid4
 
 from django.db import DatabaseError, connection
@@ -22,6 +25,31 @@ def free() -> Q:
     return Q(lease_until=None) | Q(lease_until__lte=site().now())
 
 
+def free_stranded() -> None:
+    """End the leases that last too long because a clock was ahead, once their holders have stopped.
+
+    Nobody knows which clock is the wrong one, so none is trusted. A holder stops within a term of
+    its last renewal, by its monotonic clock, and this waits as long by its own.
+    """
+    term = site().limits.lease_seconds
+    ahead = Computation.objects.filter(lease_until__gt=site().after(term))
+    found = set(ahead.values_list("pk", "lease_until", "lease_seconds"))
+    first_seen = _first_seen(site().keys_folder)
+    for renewed_or_gone in first_seen.keys() - found:
+        del first_seen[renewed_or_gone]
+    for lease in found:
+        id_, until, holders_term = lease
+        since = first_seen.setdefault(lease, monotonic())
+        if monotonic() - since >= max(term, holders_term):
+            # The holder stays, so that the next one finds the lease inherited.
+            ahead.filter(pk=id_, lease_until=until).update(lease_until=site().now())
+
+
+@cache
+def _first_seen(keys_folder: Path) -> dict[tuple[UUID, datetime | None, int], float]:
+    return {}
+
+
 class Lease:
     def __init__(self, computation: UUID) -> None:
         self.computation = computation
@@ -31,10 +59,12 @@ class Lease:
         self._site = site()
         self._term = timedelta(seconds=self._site.limits.lease_seconds)
         self._until = self._site.now() + self._term
+        self._renewed = monotonic()
         self._held = False
 
     def take(self) -> bool:
         mine: dict[str, object] = {"lease_holder": self.holder, "lease_until": self._until}
+        mine["lease_seconds"] = self._site.limits.lease_seconds
         self._held = bool(
             prebuilt_sql.update(Computation, mine, pk=self.computation, lease_holder=None)
         )
@@ -45,7 +75,9 @@ class Lease:
 
     def check(self) -> None:
         """A stalled worker stops here, a margin before anyone else can take its lease."""
-        if self._site.now() > self._until - self._term / 6:
+        # The wall clock may have been put back, and the monotonic one stops while a host sleeps.
+        is_overdue = monotonic() - self._renewed > self._term.total_seconds() * 5 / 6
+        if is_overdue or self._site.now() > self._until - self._term / 6:
             raise Failed(f"the {self._site.role}'s worker lost its lease")
 
     def release(self) -> None:
@@ -79,10 +111,10 @@ class Lease:
 
     def _renew_until(self, done: threading.Event) -> None:
         while not done.wait(self._term.total_seconds() / 6):
-            until = self._site.now() + self._term
+            until, renewed = self._site.now() + self._term, monotonic()
             try:
                 if self._change(lease_until=until):
-                    self._until = until
+                    self._until, self._renewed = until, renewed
             except DatabaseError as error:
                 log.warning("cannot renew a lease: %s", type(error).__name__)
             finally:

@@ -19,7 +19,7 @@ from django.utils import timezone
 
 from computations.models import Computation, Session
 from computations.peer import transport
-from computations.rules import tokens
+from computations.rules import leases, tokens
 from computations.rules.statuses import OPEN
 from computations.site import blobs, broker, keys, settings
 from tests.support.broker import Broker
@@ -184,6 +184,8 @@ class World:
 
     def __init__(self, folder, monkeypatch):
         self.now = timezone.now()
+        self.elapsed = 0
+        """The monotonic clock, which only `tick` moves."""
         self.on_call = lambda verb, deliver: deliver()
         self.calls = []
         self._queue, self._threads, self._errors = deque(), [], []
@@ -197,6 +199,7 @@ class World:
         for site, peer in zip(self.sites, reversed(pairings), strict=True):
             keys.pair(site.folder / "keys", peer)
         monkeypatch.setattr(settings, "_current", lambda: _here.site.conf)
+        monkeypatch.setattr(leases, "monotonic", lambda: self.elapsed)
         monkeypatch.setattr(transport, "post", self._post)
         monkeypatch.setattr(cloud, "Listener", Listener)
 
@@ -230,6 +233,7 @@ class World:
     def tick(self, seconds=LIMITS.sweep_seconds):
         """Let time pass, and both sites sweep."""
         self.now += timedelta(seconds=seconds)
+        self.elapsed += seconds
         for site in self.sites:
             with suppress(Crash), site.bound():
                 sweep.sweep()

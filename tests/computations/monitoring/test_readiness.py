@@ -144,3 +144,10 @@ def test_a_disk_that_is_really_full_is_named_in_each_part(tmp_path):
     before, full, after = json.loads(done.stdout)
     assert before == after == {"database": "", "disk": "", "storage": ""}
     assert all("full" in cause for cause in full.values())
+
+
+def test_a_heartbeat_from_before_the_clock_was_put_back_lapses_in_time(world):
+    redis = world.cloud.conf.broker.redis
+    redis.expire("partialgc:worker", heartbeats.LAPSE_SECONDS + 400)
+    assert faults(world) == {}
+    assert 0 < redis.ttl("partialgc:worker") <= heartbeats.LAPSE_SECONDS

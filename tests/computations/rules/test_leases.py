@@ -6,6 +6,7 @@ from uuid import uuid4
 import pytest
 
 from computations.models import Computation
+from computations.rules import leases
 from computations.rules.leases import Lease
 from computations.site import broker
 from partialgc_protocol.cut_and_choose import cloud
@@ -86,3 +87,61 @@ def test_a_former_holder_can_neither_renew_nor_release_the_lease(world, fresh, m
             former.check()
         former.release()
     assert fresh.row(world.cloud).lease_holder == heir.holder
+
+
+def taken_while_ahead(site, shared, monkeypatch):
+    with monkeypatch.context() as patch, site.bound():
+        stall(patch, site, 400)
+        lease = Lease(shared.id)
+        assert lease.take()
+    return lease
+
+
+def heir(site, shared):
+    with site.bound():
+        lease = Lease(shared.id)
+        return lease if lease.take() else None
+
+
+@pytest.mark.parametrize("term", [12, 60])
+def test_a_lease_from_the_future_passes_on_only_once_its_holder_has_stopped(
+    world, fresh, site, monkeypatch, limit, term
+):
+    limit(lease_seconds=term)
+    lease = taken_while_ahead(site, fresh, monkeypatch)
+    limit(lease_seconds=12)
+    world.tick(0)
+    lease.check()
+    world.tick(term - 1)
+    with pytest.raises(Failed, match="lost its lease"):
+        lease.check()
+    assert not heir(site, fresh)
+    world.tick(1)
+    assert heir(site, fresh).inherited
+
+
+def test_a_holder_whose_clock_stays_ahead_of_the_sweeps_keeps_its_lease(world, fresh, monkeypatch):
+    site = world.cloud
+    lease = taken_while_ahead(site, fresh, monkeypatch)
+    for _ in range(4):
+        world.tick(8)
+        assert not heir(site, fresh)
+        with monkeypatch.context() as patch, site.bound():
+            stall(patch, site, 400)
+            lease.check()
+            renew_once(lease)
+
+
+def test_a_lease_that_is_renewed_just_as_it_is_given_up_stays(world, fresh, monkeypatch):
+    def renewed_meanwhile():
+        Computation.objects.update(lease_until=site.conf.after(400))
+        return world.elapsed + 12
+
+    site = world.cloud
+    taken_while_ahead(site, fresh, monkeypatch)
+    world.tick(1)
+    world.now = site.conf.after(1)
+    with monkeypatch.context() as patch, site.bound():
+        patch.setattr(leases, "monotonic", renewed_meanwhile)
+        leases.free_stranded()
+    assert not heir(site, fresh)
