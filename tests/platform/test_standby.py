@@ -1,10 +1,11 @@
 """A site that keeps everything in PostgreSQL: its standby, and its dump."""
 
 import shutil
+import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import httpx
 import pytest
@@ -12,9 +13,10 @@ from django.db import OperationalError
 from django.db.utils import ConnectionHandler
 
 from partialgc import Error, SessionEnded, SessionError, Unreachable, local_sites
+from partialgc.local.machine import LOOPBACK
 from partialgc_protocol.evaluator.parameters import ENGINES
 from partialgc_site import environment
-from partialgc_site.postgres import base
+from partialgc_site.postgres import base, failover
 from tests.support.clusters import Replicated, program
 from tests.support.processes import tally
 from tests.support.services import eventually
@@ -91,6 +93,33 @@ def test_a_restarted_primary_is_not_read_until_its_standby_has_caught_up(
     connect()
     servers.fail_over()
     assert servers.standby.ask("SELECT count(*) FROM django_migrations") == [2]
+
+
+def test_after_a_failover_no_new_connection_waits_for_the_silent_old_primary(
+    servers, django_db_blocker, monkeypatch
+):
+    hosts = f"{LOOPBACK}:{servers.primary.port},{LOOPBACK}:{servers.standby.port}"
+    # The time-out is longer than the test's own.
+    monkeypatch.setenv("DATABASE_URL", f"postgres://site@{hosts}/postgres?connect_timeout=3600")
+    database = environment.database(None) | {"ENGINE": "partialgc_site.postgres"}
+    # On a loaded machine too, the host that is tried first must answer before the next is tried.
+    monkeypatch.setattr(failover, "HEAD_START_SECONDS", 1)
+
+    def port_reached():
+        with closing(ConnectionHandler({"default": dict(database)})["default"]) as connection:
+            return connection.cursor().execute("SELECT inet_server_port()").fetchone()[0]
+
+    with django_db_blocker.unblock():
+        assert port_reached() == servers.primary.port
+        servers.primary.kill()
+        with pytest.raises(OperationalError, match=r"(?s)refused.*read-only"):
+            port_reached()
+        servers.fail_over()
+        with socket.create_server((LOOPBACK, servers.primary.port)) as silent:
+            assert [port_reached() for _ in range(3)] == [servers.standby.port] * 3
+            silent.setblocking(False)
+            with silent.accept()[0], pytest.raises(BlockingIOError):
+                silent.accept()  # Only the first of the three has tried the old primary.
 
 
 def for_a_second(site):

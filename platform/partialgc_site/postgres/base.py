@@ -14,7 +14,7 @@ import psycopg
 from django.db import OperationalError
 from django.db.backends.postgresql import base
 
-from partialgc_site.postgres import defaults
+from partialgc_site.postgres import defaults, failover
 
 PATIENCE_SECONDS = 5
 
@@ -45,6 +45,9 @@ class DatabaseWrapper(base.DatabaseWrapper):
         given = super().get_connection_params()
         primary = {"target_session_attrs": "read-write"} if "," in given.get("host", "") else {}
         return _LIVENESS | primary | given
+
+    def get_new_connection(self, conn_params: dict[str, Any]) -> psycopg.Connection[Any]:
+        return failover.connect(super().get_new_connection, conn_params)
 
     def init_connection_state(self) -> None:
         self._is_unconfirmed = False
