@@ -122,3 +122,14 @@ def test_stalled_megabytes_do_not_pile_up_or_keep_a_large_upload_out(cloud):
     # Only a body that has come whole is looked into.
     assert answer.status_code == 400
     assert "bundle" in answer.json()["detail"]
+
+
+@pytest.mark.parametrize("megabytes", [5, 64])
+def test_a_refusal_of_a_large_body_comes_through_the_proxy(cloud, megabytes):
+    headers = {"Authorization": f"Bearer {cloud.token}"}
+    with httpx.Client(verify=cloud.tls, headers=headers, timeout=60, trust_env=False) as http:
+        for _ in range(3):
+            url = f"{cloud.url}/api/v1/computations/{uuid4()}"
+            answer = http.put(url, content=bytes(megabytes * MEGABYTE))
+            assert answer.status_code == 413
+            assert "at most 4,194,304 bytes" in answer.json()["detail"]

@@ -1,6 +1,7 @@
 """Request bodies that are still arriving. They hold no turn, and only so many are waited for."""
 
 import socket
+import struct
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -59,6 +60,7 @@ class Body:
     ) -> None:
         self._stream, self._sender, self._turn, self._rooms = stream, sender, turn, rooms
         self._size = 0
+        self._has_ended = False
         self._is_dropped = self._has_share = False
 
     def read(self, size: int) -> bytes:
@@ -67,9 +69,15 @@ class Body:
     def readline(self, size: int) -> bytes:
         return self._wait_for(lambda most: self._piece(self._stream.readline, most), size)
 
+    def is_read(self, length: int | None) -> bool:
+        """Whether all of it has been read. A chunked body declares no length."""
+        return self._has_ended or self._size == length
+
     def hang_up(self) -> None:
         self._is_dropped = True
         with suppress(OSError):
+            # End with a reset. A socket that is shut for reading leaves its sender blocked.
+            self._sender.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             self._sender.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
@@ -93,6 +101,7 @@ class Body:
             wanted = min(size, PIECE_BYTES)
             pieces.append(self._piece(self._stream.read, wanted))
             if len(pieces[-1]) < wanted:
+                self._has_ended = True
                 break
             size -= wanted
         return b"".join(pieces)

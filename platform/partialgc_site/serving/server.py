@@ -3,9 +3,9 @@
 import os
 import re
 import resource
-import socket
 from collections.abc import Iterable
-from contextlib import closing, suppress
+from concurrent.futures import Future
+from contextlib import closing
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -29,6 +29,8 @@ _SPARE_THREADS = 500
 """They serve while the most bodies are waited for, and the most long polls wait."""
 _COMPUTATION = re.compile(r"/api/v1/computations/([^/]+)")
 _STOP_SECONDS = 5
+_LINGER_SECONDS = 5
+_LINGER_BYTES = 256 << 20
 
 
 def serve(bind: str, processes: int) -> None:
@@ -71,9 +73,18 @@ def _in_turns(application: WSGIApplication) -> WSGIApplication:
         environ[LEND_TURN] = turn.lent
         body = environ["wsgi.input"] = Body(environ["wsgi.input"], sender, turn, rooms)
         with closing(body), turn.taken():
-            return application(environ, start_response)
+            response = application(environ, start_response)
+        if not body.is_read(_declared_length(environ)):
+            # Gunicorn would promise to keep the connection, and then close it all the same.
+            start_response.__self__.force_close()  # type: ignore[attr-defined]
+        return response
 
     return answer
+
+
+def _declared_length(environ: WSGIEnvironment) -> int | None:
+    is_chunked = "HTTP_TRANSFER_ENCODING" in environ
+    return None if is_chunked else int(environ.get("CONTENT_LENGTH") or 0)
 
 
 def _lane(environ: WSGIEnvironment) -> tuple[str, bool] | None:
@@ -98,13 +109,22 @@ class _Worker(ThreadWorker):  # type: ignore[misc]
         os._exit(0)  # Python would wait for every long poll's thread.
 
     def handle(self, conn: Any) -> object:
-        """Await the sender's close here. Gunicorn would, for 2 s, on the thread that accepts."""
+        """Close on the request's own thread. Gunicorn would linger on the thread that accepts.
+
+        Many clients read no answer until they have sent their whole body. So what still comes is
+        read and dropped, within bounds, before the close that would reset the connection.
+        """
         is_kept = super().handle(conn)
         if not is_kept:
-            with suppress(OSError):
-                close_graceful(conn.sock.dup())
-                conn.sock.shutdown(socket.SHUT_RD)
+            close_graceful(conn.sock, _LINGER_SECONDS, _LINGER_BYTES)
         return is_kept
+
+    def finish_request(self, conn: Any, outcome: Future[object]) -> None:
+        """Gunicorn would fail to close a closed connection, and count it out twice."""
+        if conn.sock.fileno() == -1:
+            self.nr_conns -= 1
+        else:
+            super().finish_request(conn, outcome)
 
 
 class _Logger(Logger):  # type: ignore[misc]
