@@ -15,6 +15,7 @@ from computations.site import keys
 from computations.site.broker import Broker
 from computations.site.keys import Misconfigured, Pairing, Role
 from computations.site.sealing import Sealer
+from partialgc_http.hosts import to_ascii
 
 
 @dataclass(frozen=True)
@@ -130,12 +131,19 @@ def _current() -> Site:
         storage=storages["default"],
         broker=Broker(settings.CELERY_BROKER_URL),
         limits=Limits.from_environment(),
-        link_host=os.environ.get("PARTIALGC_LINK_HOST", ""),
-        link_bind=os.environ.get("PARTIALGC_LINK_BIND", ""),
+        link_host=_host("PARTIALGC_LINK_HOST"),
+        link_bind=_host("PARTIALGC_LINK_BIND"),
         link_ports=_ports(os.environ.get("PARTIALGC_LINK_PORTS") or "7400-7431"),
         peer_ca=os.environ.get("PARTIALGC_PEER_CA", ""),
         wire=os.environ.get("PARTIALGC_LOCAL_WIRE", ""),
     )
+
+
+def _host(variable: str) -> str:
+    try:
+        return to_ascii(os.environ.get(variable, ""))
+    except ValueError:
+        raise Misconfigured(f"{variable} must be a host name or an IP address") from None
 
 
 def _ports(text: str) -> range:

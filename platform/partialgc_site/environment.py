@@ -11,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 import environ
 
 from computations.site.keys import Misconfigured
+from partialgc_http.hosts import to_ascii
 
 _LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL")
 _DEFAULT_PORTS = {"http": 80, "https": 443}
@@ -30,8 +31,13 @@ def database(data: Path) -> dict[str, Any]:
     # The locks are written for these two databases alone.
     if url.startswith(("postgres://", "postgresql://", "sqlite://")):
         with suppress(ValueError):
-            return dict(environ.Env.db_url_config(url)) | _several_hosts(url)
+            found = dict(environ.Env.db_url_config(url)) | _several_hosts(url)
+            return found | {"HOST": ",".join(map(_database_host, found["HOST"].split(",")))}
     raise Misconfigured("DATABASE_URL must be like postgres://user:password@host:5432/name")
+
+
+def _database_host(host: str) -> str:
+    return host if host.startswith(("/", "@")) else to_ascii(host)  # Those are Unix sockets.
 
 
 def _several_hosts(url: str) -> dict[str, str]:
@@ -46,6 +52,14 @@ def _several_hosts(url: str) -> dict[str, str]:
     }
 
 
+def allowed_hosts() -> list[str]:
+    """As they stand in a Host header. A leading dot stands for every subdomain."""
+    texts = [text.strip() for text in os.environ.get("PARTIALGC_ALLOWED_HOSTS", "").split(",")]
+    with suppress(ValueError):
+        return [".".join(map(to_ascii, text.split("."))) for text in texts if text]
+    raise Misconfigured("PARTIALGC_ALLOWED_HOSTS must be host names, with commas between them")
+
+
 def cors_origins() -> list[str]:
     texts = os.environ.get("PARTIALGC_CORS_ORIGINS", "").split(",")
     return [_origin(text.strip()) for text in texts if text.strip()]
@@ -58,7 +72,7 @@ def _origin(text: str) -> str:
         host, port = url.hostname or "", url.port
         is_bare = text.lower().removesuffix("/") == f"{url.scheme}://{url.netloc}".lower()
         if is_bare and host and url.scheme in _DEFAULT_PORTS and not set("*@ ") & set(text):
-            host = f"[{host}]" if ":" in host else host.encode("idna").decode()
+            host = f"[{host}]" if ":" in host else to_ascii(host)
             suffix = "" if port in (None, _DEFAULT_PORTS[url.scheme]) else f":{port}"
             return f"{url.scheme}://{host}{suffix}"
     raise Misconfigured(
