@@ -1,12 +1,18 @@
 # Both sites on one machine, paired for you. A trial only: whoever runs both can read the state.
 
+# A core dump would hold labels, keys or tokens.
+x-no-core: &no-core
+  ulimits: {core: 0}
+
 x-image: &image
+  <<: *no-core
   image: partialgc-trial
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
 x-postgres: &postgres
+  <<: *no-core
   image: postgres:15-bookworm
   environment:
     POSTGRES_USER: partialgc
@@ -18,6 +24,7 @@ x-postgres: &postgres
     retries: 30
 
 x-redis: &redis
+  <<: *no-core
   image: redis:7-bookworm
   command: [redis-server, --save, "", --appendonly, "no"]
   healthcheck:
@@ -42,6 +49,9 @@ x-web: &web
 
 x-worker: &worker
   command: [worker]
+  # Its last sessions commit through both proxies, and Compose stops those only after it.
+  depends_on: [generator, cloud]
+  stop_grace_period: 1m
   healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, worker]}
 
 x-sweep: &sweep
@@ -97,7 +107,7 @@ services:
       generator-prepare: {condition: service_completed_successfully}
       cloud-prepare: {condition: service_completed_successfully}
   generator-web: {<<: [*generator, *web]}
-  generator-worker: {<<: [*generator, *worker]}
+  generator-worker: {<<: [*worker, *generator]}
   generator-sweep: {<<: [*generator, *sweep]}
   generator-redis: {<<: *redis, networks: [generator]}
   generator-postgres:
@@ -105,6 +115,7 @@ services:
     volumes: ["generator-postgres:/var/lib/postgresql/data"]
     networks: [generator]
   generator:
+    <<: *no-core
     image: caddy:2
     environment:
       PARTIALGC_ADDRESS: generator:8441 localhost:8441
@@ -128,7 +139,7 @@ services:
     command: [pair-with, generator]
     depends_on: *both-prepared
   cloud-web: {<<: [*cloud, *web]}
-  cloud-worker: {<<: [*cloud, *worker]}
+  cloud-worker: {<<: [*worker, *cloud]}
   cloud-sweep: {<<: [*cloud, *sweep]}
   cloud-redis: {<<: *redis, networks: [cloud]}
   cloud-postgres:
@@ -136,6 +147,7 @@ services:
     volumes: ["cloud-postgres:/var/lib/postgresql/data"]
     networks: [cloud]
   cloud:
+    <<: *no-core
     image: caddy:2
     environment:
       PARTIALGC_ADDRESS: cloud:8442 localhost:8442

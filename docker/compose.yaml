@@ -1,6 +1,11 @@
 # One site, in either role. Copy example.env to .env first; docs/deployment.md has the steps.
 
+# A core dump would hold labels, keys or tokens.
+x-no-core: &no-core
+  ulimits: {core: 0}
+
 x-site: &site
+  <<: *no-core
   image: partialgc
   init: true
   read_only: true
@@ -22,8 +27,10 @@ x-site: &site
 x-serving: &serving
   <<: *site
   restart: unless-stopped
-  depends_on:
+  # Compose stops a service before those that it depends on.
+  depends_on: &stores
     migrate: {condition: service_completed_successfully}
+    postgres: {condition: service_healthy}
     redis: {condition: service_healthy}
 
 x-pace: &pace {interval: 30s, timeout: 20s, start_period: 1m}
@@ -61,6 +68,11 @@ services:
   worker:
     <<: *serving
     command: [worker, --slots, "${WORKER_SLOTS:-4}"]
+    # Its last sessions commit through the proxy and the web process, so those must outlast it.
+    depends_on:
+      <<: *stores
+      web: {condition: service_started}
+      tls: {condition: service_started}
     stop_grace_period: 1m
     healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, worker]}
 
@@ -70,6 +82,7 @@ services:
     healthcheck: {<<: *pace, test: [CMD, partialgc-site, alive, sweep]}
 
   postgres:
+    <<: *no-core
     image: postgres:15-bookworm
     restart: unless-stopped
     command: [postgres, -c, max_connections=300]
@@ -84,6 +97,7 @@ services:
       retries: 30
 
   redis:
+    <<: *no-core
     image: redis:7-bookworm
     restart: unless-stopped
     command: [redis-server, --save, "", --appendonly, "no"]
@@ -94,6 +108,7 @@ services:
       retries: 30
 
   tls:
+    <<: *no-core
     image: caddy:2
     restart: unless-stopped
     environment:

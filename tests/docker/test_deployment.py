@@ -220,10 +220,34 @@ def test_a_build_fails_that_lacks_the_package_of_the_sites_storage(storage, stat
     assert (done.returncode, b"ALSO_INSTALL" in done.stderr) == (status, bool(status))
 
 
-def test_every_service_that_keeps_running_has_a_health_check(hosts):
-    for services in (hosts[1].services, rendered(DOCKER, "--file", "compose.trial.yaml")):
+def test_every_service_that_keeps_running_has_a_health_check(hosts, trial):
+    for services in (hosts[1].services, trial):
         unchecked = {name for name, service in services.items() if "healthcheck" not in service}
         assert {name.rpartition("-")[2] for name in unchecked} <= {"migrate", "prepare", "pair"}
+
+
+@pytest.fixture(scope="module")
+def trial():
+    return rendered(DOCKER, "--file", "compose.trial.yaml")
+
+
+def test_no_container_may_dump_core(hosts, trial):
+    for service in [*hosts[1].services.values(), *trial.values()]:
+        assert service["ulimits"] == {"core": 0}
+
+
+def stopped_after(services, name):
+    """Compose stops a service before all that it depends on."""
+    direct = set(services[name].get("depends_on", ()))
+    return direct.union(*(stopped_after(services, other) for other in direct))
+
+
+def test_a_worker_stops_before_all_that_its_last_sessions_need(hosts, trial):
+    assert {"web", "tls", "postgres", "redis"} <= stopped_after(hosts[1].services, "worker")
+    roles = "generator", "cloud"
+    needed = {role + part for role in roles for part in ("", "-web", "-postgres", "-redis")}
+    for role in roles:
+        assert needed <= stopped_after(trial, f"{role}-worker")
 
 
 def test_sigterm_to_a_whole_group_ends_each_service_cleanly_and_lets_a_session_finish(
