@@ -92,8 +92,9 @@ export const string = (value) => {
   return value;
 };
 
-// All that could steer a terminal, but for the two joiners, which many scripts need.
-const UNPRINTABLE = /(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+// All that could steer a terminal, but for the two joiners and the three marks of direction, which
+// many scripts need. The same are listed in partialgc_protocol/text.py.
+const UNPRINTABLE = /(?![\u200c-\u200f\u061c])[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
 /** @type {Shape<string>} */
 export const printable = (value) =>

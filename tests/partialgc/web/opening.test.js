@@ -170,6 +170,10 @@ test("answers that no site gives are errors of our own", async () => {
       () => Response.json({ type: "x", detail: "\x1b[2J" }, { status: 400 }),
       { message: "the generator refused: \\u{1b}[2J" },
     ],
+    [
+      () => Response.json({ type: "x", detail: "a\u200c\u200f\u061c\u202eb" }, { status: 400 }),
+      { message: "the generator refused: a\u200c\u200f\u061c\\u{202e}b" },
+    ],
   ];
   for (const [answer, error] of answers) {
     intercept(answer);
