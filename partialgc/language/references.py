@@ -21,7 +21,7 @@ from partialgc.language.trace import Line
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _NAMES = "LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_FAST"
 _FILLERS = "EXTENDED_ARG", "PUSH_NULL", "PRECALL", "KW_NAMES", "NOP"
-_CONSTANTS = "LOAD_CONST", "LOAD_SMALL_INT"
+_CONSTANTS = "LOAD_CONST", "LOAD_SMALL_INT", "LOAD_COMMON_CONSTANT"
 
 
 class Reference(NamedTuple):

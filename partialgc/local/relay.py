@@ -27,6 +27,8 @@ _BULK_BYTES = 32 << 10
 _QUEUE_SECONDS = 0.02
 """How far a sender may get ahead of the wire, as in a router's buffer."""
 _MOST_HELD_BYTES = 64 << 20
+# Linux and macOS both have this option, but a Python built on old headers lacks its name.
+_TCP_NOTSENT_LOWAT = getattr(socket, "TCP_NOTSENT_LOWAT", 0x201 if sys.platform == "darwin" else 25)
 
 
 class Direction:
@@ -151,7 +153,7 @@ class Connection:
 
 def _reset_on_close(connection: socket.socket) -> None:
     """A reset drops what is still unsent, so wait until nothing is."""
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 1)
+    connection.setsockopt(socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT, 1)
     all_sent = select.poll()
     all_sent.register(connection, select.POLLOUT)
     all_sent.poll()

@@ -19,6 +19,7 @@ CHANCE = [
     ("np.random.default_rng().integers(9)", ""),
     ("np.random.default_rng(seed=None)", ""),
     ("np.random.RandomState().rand()", ""),
+    ("random.Random(None).random()", ""),
     ("random.Random().random()", ""),
     ("random.SystemRandom().random()", ""),
     ("[it + random.getrandbits(1) for it in items]", ""),
@@ -50,6 +51,7 @@ TIME = [
     ("wide + int(time.time())", ""),
     ("time.monotonic_ns()", ""),
     ("time.localtime().tm_year", ""),
+    ("time.gmtime(None)", ""),
     ("time.strftime('%Y')", ""),
     ("datetime.datetime.now(datetime.UTC)", ""),
     ("datetime.date.today().year", ""),
@@ -65,6 +67,7 @@ TIME = [
 MEANT = [
     ("x + OFFSET", "OFFSET = random.randrange(9) + int(time.time()) % 2"),
     ("random.Random(7).randrange(9)", ""),
+    ("random.Random(-1).random(), random.Random('').random()", ""),
     ("rng = np.random.default_rng(len(items))\nrng.integers(9)", ""),
     ("rng.random()", "rng = random.Random(7)"),
     ("rng.random()", "rng = np.random.default_rng(7)"),
