@@ -5,6 +5,7 @@ A service manager may send its SIGTERM to every process of a service, and not ju
 
 import logging
 import os
+import resource
 import signal
 import sys
 from typing import Any
@@ -22,7 +23,7 @@ class ServiceCommand(SiteCommand):
         # it would ignore a signal that it has no handler for.
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: sys.exit())
-        worker_process_init.connect(_leave_stopping_to_the_parent)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A core dump would hold labels and keys.
         first = os.getpid()
         try:
             super().execute(*arguments, **options)
@@ -34,6 +35,7 @@ class ServiceCommand(SiteCommand):
             raise
 
 
+@worker_process_init.connect
 def _leave_stopping_to_the_parent(**_: object) -> None:
     """Or a worker's slot would die in mid-session. Its parent ends it after that session."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -7,12 +7,12 @@ from typing import Any
 
 from django.utils.module_loading import import_string
 
+from computations.management import service
 from computations.management.base import check_ready, count
-from computations.management.service import ServiceCommand
 from computations.site import heap
 
 
-class Command(ServiceCommand):
+class Command(service.ServiceCommand):
     help = "Run a Celery worker, which garbles or evaluates."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -29,6 +29,8 @@ class Command(ServiceCommand):
             hostname=f"{os.getpid()}@{socket.gethostname()}",
             pool_cls="prefork",
             concurrency=slots,
+            # On macOS a slot is not forked, and has only the handlers that it imports itself.
+            include=[service.__name__],
             without_gossip=True,
             without_mingle=True,
             loglevel="WARNING",
