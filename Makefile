@@ -7,7 +7,8 @@ unexport PYTHONDONTWRITEBYTECODE
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python $(PIP_INSTALL) -c constraints.txt
 RUN_TESTS := -m pytest -n auto --maxprocesses 4 --dist loadfile
 PYTEST := $(BIN)/python $(RUN_TESTS)
 # The tests that the choice of database can affect.
@@ -21,7 +22,15 @@ UNDER_FAULTS := tests/computations/site tests/workers $(UNDER_LOAD)
 ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
 
 LOWEST := $(VENV)/lowest
-LOWEST_PIP := $(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check -c $(LOWEST)/constraints.txt
+LOWEST_PIP := $(LOWEST)/bin/python $(PIP_INSTALL) -c $(LOWEST)/constraints.txt
+
+NEWEST := $(VENV)/newest
+NEWEST_VERSION := 3.15
+# Name an interpreter of that version here, or micromamba fetches one.
+NEWEST_PYTHON ?=
+FETCHED_PYTHON := $(VENV)/python$(NEWEST_VERSION)/bin/python
+# The language reads Python's bytecode and NumPy's protocols, which change with their releases.
+LANGUAGE := tests/partialgc/language tests/released/test_released.py
 
 RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
@@ -30,7 +39,7 @@ FUZZ_SECONDS ?= 8
 BROWSER_TOOLS := tests/partialgc/web/node_modules/.installed
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/partialgc_protocol/kernel/c/*)
 
-.PHONY: help install demo test test-lowest test-lowest-core test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations fuzz lint format
+.PHONY: help install demo test test-lowest test-lowest-core test-newest test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations fuzz lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -48,6 +57,9 @@ test-lowest: $(LOWEST)/.installed ## Run the tests on the lowest versions declar
 
 test-lowest-core: $(LOWEST)/.installed ## Run the part of test-lowest that CI has time for
 	$(ON_POSTGRES) $(LOWEST)/bin/python $(RUN_TESTS) -m "not slow" $(CORE) $(ARGS)
+
+test-newest: $(NEWEST)/.installed ## Run the language's tests on the newest Python
+	$(NEWEST)/bin/python $(RUN_TESTS) -m "not slow" $(LANGUAGE) $(ARGS)
 
 test-slow: $(DEV) ## Run the long tests: crashes, packaging, deployment
 	$(PYTEST) -m "slow and not longest" --ignore $(UNDER_LOAD) $(ARGS)
@@ -114,6 +126,15 @@ $(LOWEST)/.installed: $(INSTALL_INPUTS) .ci/lowest.py | $(BIN)/pip
 	$(BIN)/python .ci/lowest.py >$(LOWEST)/constraints.txt
 	$(LOWEST_PIP) setuptools
 	$(LOWEST_PIP) --no-build-isolation --editable ".[test]"
+	@touch $@
+
+$(FETCHED_PYTHON):
+	@command -v micromamba >/dev/null || { echo "Install micromamba, or name a Python $(NEWEST_VERSION): make NEWEST_PYTHON=python$(NEWEST_VERSION)" >&2; exit 1; }
+	micromamba create --quiet --yes --prefix $(abspath $(@D)/..) --override-channels --channel conda-forge python=$(NEWEST_VERSION)
+
+$(NEWEST)/.installed: $(INSTALL_INPUTS) | $(if $(NEWEST_PYTHON),,$(FETCHED_PYTHON))
+	$(or $(NEWEST_PYTHON),$(FETCHED_PYTHON)) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/python $(PIP_INSTALL) -c constraints.txt --no-compile --editable ".[test]"
 	@touch $@
 
 $(FUZZER): $(DEV)
