@@ -21,7 +21,8 @@ class BearerAuthentication(BaseAuthentication):
         user = tokens.holder(token) or guests.admit(token)
         if user is None:
             raise exceptions.AuthenticationFailed(
-                f"the token is wrong, revoked, or not one of the {site().role} site's"
+                f"the token is wrong, revoked, or not one of the {site().role} site's, or its user "
+                "is deactivated"
             )
         return user, None
 

@@ -22,6 +22,7 @@ from computations.rules import guests
 from computations.rules.refusals import Forbidden, NotFound, Refusal
 from computations.rules.statuses import Life
 from computations.site import prebuilt_sql
+from computations.site.settings import site
 
 MAX_PAGE = 1000
 
@@ -134,6 +135,8 @@ class ComputationView(View):
             found = prebuilt_sql.one(Computation, pk=self.kwargs["computation"])
             if found and found.status != Life.DELETED:
                 return found
+        if Computation.objects.filter(pk=self.kwargs["computation"], owner=self.user).exists():
+            raise NotFound(f"there is no such computation: it was deleted at the {site().role}")
         raise NotFound("there is no such computation, or you are not a member of it")
 
     @property

@@ -143,6 +143,7 @@ class MemberList(ComputationView):
         refusals={
             400: "The request is malformed, or the site has no such user.",
             403: "The caller asks for `number_for`, and is not the owner.",
+            409: "The caller asks for `number_for`, and the computation has ended.",
         },
     )
     def get(self, request: Request, computation: UUID) -> Response:

@@ -38,6 +38,12 @@ class InvitationSerializer(Serializer):
     uses = s.IntegerField()
     joined = s.IntegerField()
     status = s.ChoiceField(["open", "used-up", "expired", "revoked"])
+    revoked_by = s.ChoiceField(
+        ["owner", "generator", "cloud"],
+        allow_null=True,
+        help_text="This site's role, if its operator did. The numbers then stay reserved until "
+        "the owner revokes it too, or it expires.",
+    )
     created_at = s.DateTimeField()
     expires_at = s.DateTimeField()
 

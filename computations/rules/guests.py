@@ -21,6 +21,7 @@ from computations.rules.locks import locked
 from computations.rules.refusals import Conflict, Gone, NotFound, Refusal
 from computations.rules.statuses import ALIVE
 from computations.site.settings import site
+from partialgc_protocol.text import visible
 
 PREFIX = "guest:"
 """Of a guest's user name. No account's can have a colon."""
@@ -28,8 +29,9 @@ CLAIM_SECONDS = 30
 """For so long, other guests are led to other numbers, if there are any."""
 SHOWN = 100
 
+# The owner's client also revokes what the other site's operator has, so this blames nobody.
 _ENDS = {
-    "revoked": "its owner has revoked this invitation",
+    "revoked": "this invitation has been revoked",
     "used-up": "this invitation is used up",
     "expired": "this invitation has expired",
 }
@@ -80,6 +82,8 @@ def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
         holder = tokens.holder(token)
         if member and holder and member.user_id == holder.pk and is_guest(holder):
             return False
+        if not visible(name):
+            raise Refusal("a guest's name needs a visible character")
         invitation = _current(computation, invitation.pk)
         _require_open(invitation)
         if member:
@@ -118,6 +122,8 @@ def _current(computation: Computation, pk: int) -> Invitation:
 
 
 def _require_open(invitation: Invitation) -> None:
+    if invitation.operator_revoked_at:
+        raise Gone("invitation-revoked", f"the {site().role}'s operator revoked this invitation")
     if cause := _ENDS.get(invitation.status):
         raise Gone(f"invitation-{invitation.status}", cause)
     sessions.require_alive(invitation.computation)

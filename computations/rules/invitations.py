@@ -36,13 +36,20 @@ def create(
     return made, True
 
 
-def revoke(id_: UUID, uuid: UUID) -> None:
-    """Those who have joined stay members. Its other numbers are free again."""
+def revoke(id_: UUID, uuid: UUID, *, by_operator: bool = False) -> None:
+    """Those who have joined stay members.
+
+    The owner revokes at both sites, which frees the other numbers. An operator revokes at one, so
+    they stay reserved, or the two sites would disagree on the next free number.
+    """
     with locked(id_) as computation:
         invitation = computation.invitations.filter(uuid=uuid).first()
         if invitation is None:
             raise NotFound("there is no such invitation")
-        invitation.revoked_at = invitation.revoked_at or site().now()
+        if by_operator:
+            invitation.operator_revoked_at = invitation.operator_revoked_at or site().now()
+        else:
+            invitation.revoked_at = invitation.revoked_at or site().now()
         invitation.save()
         invitation.claims.all().delete()
 

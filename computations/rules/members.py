@@ -32,6 +32,8 @@ def add(id_: UUID, name: str, number: int | None) -> tuple[Member, bool]:
 
 def number_for(computation: Computation, name: str) -> int:
     """The number that the user has or had, or else the next one. Nothing is reserved."""
+    # A client asks both sites this first, so a member is not added at one while the other refuses.
+    sessions.require_alive(computation)
     member = computation.members.filter(user=_user(name)).first()
     return member.number if member else _next(computation)
 
@@ -59,9 +61,11 @@ def _count(computation: Computation, change: int) -> None:
 
 
 def _user(name: str) -> User:
-    user = User.objects.filter(username=name, is_active=True).first()
+    user = User.objects.filter(username=name).first()
     if user is None or guests.is_guest(user):
         raise Refusal(f"the {site().role} site has no user {name!r}")
+    if not user.is_active:
+        raise Refusal(f"the {site().role}'s operator has deactivated the user {name!r}")
     return user
 
 

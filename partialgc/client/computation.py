@@ -124,17 +124,17 @@ class Computation:
 
         Without `number` they get their old one or the next, if both sites say the same.
         """
-        return self._members.invite(name, number)
+        return self._invitations.making_room(lambda: self._members.invite(name, number))
 
     def invitation(self, uses: int = 1, seconds: int = 604_800, *, first: int | None = None) -> str:
         """A secret text with which `uses` guests can `join`, for so many `seconds`.
 
         Their numbers start at `first`, or else at the next one, if both sites say the same.
         """
-        return self._invitations.make(uses, seconds, first)
+        return self._invitations.making_room(lambda: self._invitations.make(uses, seconds, first))
 
     def invitations(self) -> list[InvitationRecord]:
-        """Oldest first, without their texts."""
+        """Oldest first, without their texts. Revokes at both sites what an operator has at one."""
         return self._invitations.listed()
 
     def revoke(self, invitation: str | UUID | InvitationRecord) -> None:

@@ -16,6 +16,7 @@ from partialgc.client.texts import Credentials, Invitation
 from partialgc.client.tickets import Ticket
 from partialgc.errors import InvalidValue, Untrusted
 from partialgc.user_files import StrPath, write_private
+from partialgc_protocol.text import visible
 
 if TYPE_CHECKING:
     from partialgc.language.application import Application
@@ -102,6 +103,8 @@ def join_keeping(
     ca_file: StrPath | None,
 ) -> Guest:
     """`join`, for a caller who stores the credentials: `earlier` is the last that `keep` got."""
+    if not (earlier or visible(name)):
+        raise InvalidValue("a guest's name needs a visible character")
     if earlier and not earlier.could_come_from(invitation):
         raise InvalidValue("the credentials that are kept there came from another invitation")
     with Joining(invitation, name, keep, ca_file) as joining:

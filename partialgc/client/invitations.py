@@ -3,7 +3,9 @@
 import hashlib
 import secrets
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 from uuid import UUID, uuid4
 
 from msgspec.structs import replace
@@ -17,6 +19,8 @@ from partialgc.client.transport import Site, not_taken
 from partialgc.errors import Error, InvalidValue, Refused, Untrusted
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 
+T = TypeVar("T")
+
 MAX_SECONDS = 10 * 365 * 24 * 3600
 _UNDO_SECONDS = 5
 
@@ -26,6 +30,7 @@ class Invitations:
         self._sites = agreement.sites
         self._computation = agreement.id
         self._path = f"{agreement.path}/invitations"
+        self._is_owner = agreement.user == agreement.definition.owner
         self._lock = threading.Lock()
         self._to_undo: list[tuple[Site, UUID]] = []
         """Where an invitation may stand that was never handed out."""
@@ -43,9 +48,9 @@ class Invitations:
 
     def listed(self) -> list[InvitationRecord]:
         """One that only one site has is listed while it is open, so that it can be revoked."""
-        generator, cloud = (
-            {it.id: it for it in site.items(self._path, InvitationRecord)} for site in self._sites
-        )
+        generator, cloud = records = self._read()
+        if self._is_owner and self._finish_revoking(records):
+            generator, cloud = self._read()
         return [
             _merged(generator.get(id, record), record)
             for id, record in (generator | cloud).items()
@@ -54,6 +59,35 @@ class Invitations:
 
     def revoke(self, invitation: object) -> None:
         delete_at_both(self._sites, f"{self._path}/{self._id_of(invitation)}")
+
+    def making_room(self, add: Callable[[], T]) -> T:
+        """`add()`, tried again if it was refused while revoked invitations held places."""
+        try:
+            return add()
+        except Refused as refusal:
+            is_freed = False
+            if refusal.code in ("conflict", "over-quota"):
+                with suppress(Error):
+                    is_freed = self._finish_revoking(self._read())
+            if not is_freed:
+                raise
+        return add()
+
+    def _read(self) -> Both[dict[UUID, InvitationRecord]]:
+        found = (site.items(self._path, InvitationRecord) for site in self._sites)
+        return Both(*({it.id: it for it in each} for each in found))
+
+    def _finish_revoking(self, records: Both[dict[UUID, InvitationRecord]]) -> bool:
+        """Revoke at both sites what an operator has revoked at one. False if there is none.
+
+        A site that only pretends so must not keep the invitation alive while the owner thinks it
+        dead. It gains nothing by having it revoked, since it can turn any guest away.
+        """
+        generator, cloud = records
+        ids = [id for id in generator if id in cloud and _awaits_owner(generator[id], cloud[id])]
+        for id in ids:
+            self.revoke(id)
+        return bool(ids)
 
     def _id_of(self, invitation: object) -> UUID:
         if isinstance(invitation, InvitationRecord):
@@ -86,8 +120,8 @@ class Invitations:
         if generator != cloud:
             raise Untrusted(
                 f"the sites disagree on the next free number: the generator says {generator}, and "
-                f"the cloud {cloud}; revoke any invitation that was cut short, or name the first "
-                "number yourself"
+                f"the cloud {cloud}; revoke any invitation that was cut short or that an operator "
+                "has revoked, or name the first number yourself"
             )
         return cloud
 
@@ -125,12 +159,25 @@ class Invitations:
                 self._to_undo.remove((site, id))
 
 
+def _awaits_owner(generator: InvitationRecord, cloud: InvitationRecord) -> bool:
+    """Whether an operator has revoked it, and the owner has yet to."""
+    by_operator = generator.revoked_by == "generator", cloud.revoked_by == "cloud"
+    is_open = generator.status == "open" or cloud.status == "open"
+    return all(by_operator) or (any(by_operator) and is_open)
+
+
 def _merged(generator: InvitationRecord, cloud: InvitationRecord) -> InvitationRecord:
     """Neither site can pass an open invitation off as ended, or lower its count of guests."""
     if (generator.first, generator.uses) != (cloud.first, cloud.uses):
         raise Untrusted(f"the sites disagree on the numbers of invitation {cloud.id}")
-    status = "open" if "open" in (generator.status, cloud.status) else cloud.status
-    return replace(cloud, status=status, joined=max(generator.joined, cloud.joined))
+    joined = max(generator.joined, cloud.joined)
+    if "open" in (generator.status, cloud.status):
+        return replace(cloud, status="open", revoked_by=None, joined=joined)
+    # A site speaks only for its own operator.
+    if generator.revoked_by == "generator":
+        return replace(generator, joined=joined)
+    blames_peer = cloud.revoked_by == "generator"
+    return replace(cloud, joined=joined, revoked_by=None if blames_peer else cloud.revoked_by)
 
 
 def _check_range(name: str, value: object, lowest: int, highest: int) -> None:

@@ -15,13 +15,19 @@ def list_computations(sites: Both[Site], status: str | None) -> list[Computation
     """Those at either site. A difference is no error, since any stranger can invite to one."""
     if status not in (None, *get_args(Life)):
         raise InvalidValue(f"status must be one of: {', '.join(get_args(Life))}")
-    found = {it.id: it for it in sites.cloud.items("computations", ComputationRecord)}
+    cloud = {it.id: it for it in sites.cloud.items("computations", ComputationRecord)}
     try:
-        for record in sites.generator.items("computations", ComputationRecord):
-            found[record.id] = _merged(record, found.get(record.id, record))
+        generator = {it.id: it for it in sites.generator.items("computations", ComputationRecord)}
     except Unreachable as error:
         _warn_unchecked(error)
-    return [record for record in found.values() if status in (None, record.status)]
+        generator = cloud
+    found = (
+        _merged(
+            generator.get(id) or _missing(it, "generator"), cloud.get(id) or _missing(it, "cloud")
+        )
+        for id, it in (cloud | generator).items()
+    )
+    return [record for record in found if status in (None, record.status)]
 
 
 def list_sessions(
@@ -141,12 +147,18 @@ def _dispute(session: SessionRecord, how: str) -> Untrusted:
     return Untrusted(f"the sites disagree on session {session.id}: {how}")
 
 
+def _missing(other: ComputationRecord, role: str) -> ComputationRecord:
+    """Stands in for the record of a site that has deleted the computation, or removed the user."""
+    return replace(other, reason=other.reason or f"the {role} does not list it")
+
+
 def _merged(generator: ComputationRecord, cloud: ComputationRecord) -> ComputationRecord:
     return replace(
         cloud,
         status=gravest(generator.status, cloud.status),
         reason=cloud.reason or generator.reason,
         version=min(generator.version, cloud.version),
+        lost_attempts=max(generator.lost_attempts, cloud.lost_attempts),
     )
 
 

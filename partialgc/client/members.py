@@ -12,7 +12,7 @@ from partialgc.client.records import Both, MemberRecord, NumberFor
 from partialgc.client.transport import Site, not_taken
 from partialgc.errors import Error, InvalidValue, Refused, Untrusted
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
-from partialgc_protocol.text import is_printable
+from partialgc_protocol.text import TakenNames, is_printable
 
 _SHOWN = 5
 
@@ -103,7 +103,8 @@ class Members:
             raise Untrusted(
                 f"the sites disagree on the number for {name!r}: the generator says "
                 f"{numbers.generator}, and the cloud {numbers.cloud}; repeat any invitation that "
-                "was cut short, or name the number yourself"
+                "was cut short, revoke any that an operator has revoked, or name the number "
+                "yourself"
             )
         return number
 
@@ -157,13 +158,14 @@ class Members:
 
 
 def _by_name(members: Iterable[_Member]) -> dict[str, _Member]:
-    """By number. A guest whose name is an account's or an earlier guest's gets its number added."""
+    """By number. A guest named like an account or an earlier guest gets its number added."""
     ordered = sorted(members)
-    accounts, named = {it.user for it in ordered if not it.guest_name}, {}
+    taken, named = TakenNames(it.user for it in ordered if not it.guest_name), {}
     for member in ordered:
         name = member.guest_name or member.user
-        while member.guest_name and (name in accounts or name in named):
+        while member.guest_name and name in taken:
             name = f"{name} ({member.number})"
+        taken.add(name)
         named[name] = member
     return named
 
@@ -195,5 +197,6 @@ def _dispute(alone: Both[set[_Member]]) -> str:
             claims.append(f"only the {role} lists {shown}{more}")
     return (
         f"the sites disagree on the members: {'; '.join(claims)}; "
-        "the owner can remove them, or invite them again, and a guest can repeat its join"
+        "an operator may have removed them at one site, or a call was cut short; the owner can "
+        "remove them, or invite them again, and a guest can repeat a join that was cut short"
     )

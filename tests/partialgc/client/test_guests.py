@@ -155,6 +155,15 @@ def test_bad_arguments_are_named_before_anything_is_sent(relayed, computation, j
     assert relayed.generator.seen == []
 
 
+def test_a_blank_name_is_refused_and_invisible_characters_pass_for_nobody(computation, join):
+    text = computation.invitation(uses=3)
+    with pytest.raises(InvalidValue, match="needs a visible character"):
+        join(text, "\u200b")
+    for name in "ho\u200dst", "Ada", "\u202eadA":
+        join(text, name)
+    assert list(computation.members())[2:] == ["ho\u200dst (3)", "Ada", "\u202eadA (5)"]
+
+
 def test_names_stay_text_and_are_told_apart(computation, join):
     odd = " ../\x1b[2J\u202e'; -- <b>\n" + "😀" * 179
     text = computation.invitation(uses=5)

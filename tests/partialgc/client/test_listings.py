@@ -108,6 +108,12 @@ def test_one_site_can_neither_hide_a_computation_nor_revive_it(relayed, liar):
     assert (listed(status="aborted"), listed(status="active")) == (True, False)
 
 
+@either_site_lies
+def test_a_list_shows_the_greater_count_of_lost_attempts(relayed, liar):
+    change_lists(getattr(relayed, liar), each(lost_attempts=3))
+    assert {it.lost_attempts for it in relayed.client.computations()} == {3}
+
+
 def test_an_unknown_status_is_named(host):
     with pytest.raises(InvalidValue, match="one of: active"):
         host.computations(status="open")
