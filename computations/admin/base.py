@@ -4,15 +4,15 @@ from typing import Any
 
 from django.contrib import admin
 from django.contrib.admin.utils import get_fields_from_path
-from django.contrib.admin.views.main import SEARCH_VAR, ChangeList
+from django.contrib.admin.views.main import PAGE_VAR, SEARCH_VAR, ChangeList
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import models
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.text import capfirst
 
-from computations.admin import display
-from computations.rules import tokens
+from computations.admin import display, search
+from computations.models import Invitation
 
 COMPUTATION_JOINS = ("computation", "computation__application")
 COMPUTATION_SEARCH = ("computation__label", "computation__application__name", "^computation__id")
@@ -55,12 +55,21 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
             return None
         return super().get_object(request, object_id, from_field)
 
+    def get_search_fields(self, request: HttpRequest) -> list[str]:
+        return [search.with_lookup(field) for field in self.search_fields]
+
     def changelist_view(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> HttpResponse:
-        # Whoever finds a leaked token will paste it whole, and the page would repeat it.
-        if pasted := tokens.PASTED.search(request.GET.get(SEARCH_VAR, "")):
-            return HttpResponseRedirect(f"{request.path}?{SEARCH_VAR}={pasted[1]}")
+        # Whoever finds a leaked secret will paste it whole. So the search form is posted, and
+        # only what is public goes on into the URL.
+        typed = request.POST.get(SEARCH_VAR, request.GET.get(SEARCH_VAR, ""))
+        public = search.without_secret(typed, for_invitations=self.model is Invitation)
+        if SEARCH_VAR in request.POST or public != typed:
+            query = request.GET.copy()
+            query[SEARCH_VAR] = public
+            query.pop(PAGE_VAR, None)
+            return HttpResponseRedirect(f"{request.path}?{query.urlencode()}")
         return super().changelist_view(request, {"title": capfirst(self.opts.verbose_name_plural)})
 
     def get_changelist_instance(self, request: HttpRequest) -> ChangeList:

@@ -6,19 +6,26 @@ from django.contrib import admin
 from django.db.models import Count, F, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
-from django.utils.html import format_html_join
+from django.utils.html import format_html, format_html_join
 
 from computations.admin import display, members
 from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import ReadOnlyAdmin, without_secrets
 from computations.admin.display import column
+from computations.admin.sessions import submitted
 from computations.models import Computation, SavedLabels
 from computations.rules import computations, runs
 from computations.rules.statuses import ALIVE, UNDER_WAY, Life, Status, Step
 from computations.site.settings import site
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 
 _MEMBERS_SHOWN = 20
 _INVITATIONS_SHOWN = 10
+_LOST_ATTEMPTS = (
+    "Attempts that broke off before the other site had passed a check. A crash or a broken link "
+    "can cause one. A count that keeps rising can be the other site cheating and hanging up, "
+    "which raises no alarm. A higher count makes this computation's sessions dearer, for good."
+)
 
 PAUSE = Action(
     name="pause",
@@ -80,7 +87,7 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     ordering = ("-created_at",)
     list_display = (
         *("name", "application_name", "owner_name", "life", "security", "version"),
-        *("members_now", "storage", "created"),
+        *("members_now", "storage", "lost_count", "created"),
     )
     list_filter = ("status",)
     lookups = ("status", "application")
@@ -109,6 +116,8 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
             now.append("saved_rows")
         if obj and obj.reason:
             now.insert(1, "why")
+        if obj and obj.engine_name == AUTHENTICATED:
+            now.append("lost")
         if obj and runs.current(obj):
             now.append("open_run")
         if not site().is_cloud:
@@ -137,6 +146,14 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
             return display.beside(display.badge(row.status), display.badge("diverged"))
         return display.badge(row.status)
 
+    @admin.display(description="lost attempts", ordering="lost_attempts")
+    def lost_count(self, row: Computation) -> str:
+        return f"{row.lost_attempts:,}" if row.engine_name == AUTHENTICATED else "-"
+
+    @admin.display(description="lost attempts")
+    def lost(self, row: Computation) -> str:
+        return format_html('{}<div class="meaning">{}</div>', self.lost_count(row), _LOST_ATTEMPTS)
+
     @admin.display(description="past hashes")
     def past(self, row: Computation) -> str:
         done = row.upgrades.filter(status=Step.DONE).order_by("-pk")
@@ -157,7 +174,7 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="sessions")
     def session_counts(self, row: Computation) -> str:
-        counts = dict(row.sessions.values_list("status").annotate(Count("pk")))
+        counts = dict(submitted(row.sessions.all()).values_list("status").annotate(Count("pk")))
         links = [
             display.list_link("session", f"{counts[each]:,} {each}", computation=row, status=each)
             for each in Status.values

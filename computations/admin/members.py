@@ -8,6 +8,7 @@ from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
 from computations.admin.display import column
+from computations.admin.sessions import submitted
 from computations.models import Invitation, Member
 from computations.rules import invitations, members
 
@@ -21,7 +22,8 @@ REMOVE = Action(
         "This site refuses them the computation, their earlier outputs included.",
         "Their open sessions are cancelled, unless they are committing or under way in a group.",
         "What they have put into the state stays, and nobody else gets their number.",
-        "The other site still lists them. The owner can invite an account again, but not a guest.",
+        "The other site still lists them, so the owner is told that the sites disagree. The owner "
+        "can then remove them there too, or invite an account again, but not a guest.",
     ),
     run=lambda member, _: members.remove(member.computation_id, member.user.username),
     final=False,
@@ -30,14 +32,15 @@ REVOKE = Action(
     name="revoke",
     done="revoked",
     permission="change",
-    applies=Q(revoked_at=None, joined__lte=F("last") - F("first")),
+    applies=Q(revoked_at=None, operator_revoked_at=None, joined__lte=F("last") - F("first")),
     needs="An invitation that is revoked or used up cannot be revoked.",
     effects=(
         "Nobody else can join by it, since a guest has to join at both sites.",
         "Those who have joined stay members. Remove them under “Members”.",
+        "Guests and the owner read that this site's operator revoked it.",
         "The owner can make another invitation.",
     ),
-    run=lambda invitation, _: invitations.revoke(invitation.computation_id, invitation.uuid),
+    run=lambda row, _: invitations.revoke(row.computation_id, row.uuid, by_operator=True),
 )
 
 
@@ -104,7 +107,9 @@ class MemberAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="sessions")
     def session_count(self, row: Member) -> str:
-        return display.list_link("session", f"{row.sessions.count():,}", member=row.pk)
+        return display.list_link(
+            "session", f"{submitted(row.sessions.all()).count():,}", member=row.pk
+        )
 
 
 def numbers(row: Invitation) -> str:
@@ -131,7 +136,6 @@ class InvitationAdmin(ActionAdmin, ReadOnlyAdmin):
     of = column("computation", "computation", display.computation_link)
     made = column("created_at", "made (UTC)", display.moment)
     expires = column("expires_at", "expires (UTC)", display.moment)
-    revoked = column("revoked_at", "revoked (UTC)", display.moment)
 
     def heading(self, row: Invitation) -> str:
         return display.title(row.computation)
@@ -142,6 +146,14 @@ class InvitationAdmin(ActionAdmin, ReadOnlyAdmin):
     @admin.display(description="status")
     def state(self, row: Invitation) -> str:
         return display.badge(row.status)
+
+    @admin.display(description="revoked (UTC)")
+    def revoked(self, row: Invitation) -> str:
+        if row.operator_revoked_at:
+            return display.beside(display.moment(row.operator_revoked_at), "by an operator here")
+        if row.revoked_at:
+            return display.beside(display.moment(row.revoked_at), "by the owner's client")
+        return "-"
 
     @admin.display(description="numbers")
     def reserved(self, row: Invitation) -> str:

@@ -15,6 +15,7 @@ from django.utils.text import Truncator, capfirst
 
 from computations.admin import display
 from computations.admin.base import COMPUTATION_JOINS, without_secrets
+from computations.admin.sessions import submitted
 from computations.models import Computation, Restore, Session, Upgrade
 from computations.monitoring import health, stores
 from computations.rules import alarms, computations, restores
@@ -186,7 +187,7 @@ def _unfinished() -> list[Any]:
 
 
 def _failures() -> Card:
-    recent = Session.objects.filter(ended_at__gt=site().after(-RECENT_SECONDS))
+    recent = submitted(Session.objects.filter(ended_at__gt=site().after(-RECENT_SECONDS)))
     ends = list(recent.order_by("-ended_at").values_list("pk", "status")[:RECENT_SESSIONS])
     failed = [pk for pk, status in ends if status in _FAILURES]
     if not ends:

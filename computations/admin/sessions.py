@@ -1,14 +1,14 @@
 """Sessions: where their time went, their bytes, and why they ended."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
 from django.contrib import admin
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
 from django.utils.text import Truncator
@@ -19,6 +19,7 @@ from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadO
 from computations.admin.display import column
 from computations.models import Application, Session, manifest_of
 from computations.rules import sessions
+from computations.rules.reasons import Code
 from computations.rules.refusals import Conflict
 from computations.rules.statuses import Status
 from computations.site.settings import site
@@ -45,6 +46,27 @@ CANCEL = Action(
     ),
     run=_cancel,
 )
+
+
+def submitted(rows: QuerySet[Session]) -> QuerySet[Session]:
+    """Without the blocked tries: ids that a cancelled ticket used up, so that no copy of it can."""
+    return rows.exclude(reason_code=Code.BLOCKED)
+
+
+class KindFilter(admin.SimpleListFilter):
+    title = "kind"
+    parameter_name = "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
+        return [("blocked", "Blocked tries")]
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        default, *others = super().choices(changelist)
+        yield {**default, "display": "Submitted"}
+        yield from others
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Session]) -> QuerySet[Session]:
+        return queryset.filter(reason_code=Code.BLOCKED) if self.value() else submitted(queryset)
 
 
 @dataclass(frozen=True)
@@ -82,7 +104,7 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
         *("short_id", "of", "evaluator", "program_name", "state"),
         *("queued", "course", "traffic", "arrived"),
     )
-    list_filter = ("status",)
+    list_filter = ("status", KindFilter)
     lookups = ("status", "computation", "member")
     search_fields = (
         *("^uuid", *COMPUTATION_SEARCH),
@@ -100,7 +122,6 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     of = column("computation", "computation", display.computation_link)
     evaluator = column("member", "evaluator", display.member_link, "member__user__username")
     program_name = column("program", "program", display.text)
-    state = column("status", "status", display.badge)
     sent = column("bytes_sent", "sent to the other site", "{:,} bytes".format)
     received = column("bytes_received", "received from it", "{:,} bytes".format)
     arrived = column("created_at", "arrived (UTC)", display.moment)
@@ -120,12 +141,16 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
             context["legends"] = _legends(context["cl"].result_list)
         return response
 
+    @admin.display(description="status", ordering="status")
+    def state(self, row: Session) -> str:
+        return display.badge("blocked" if row.reason_code == Code.BLOCKED else row.status)
+
     @admin.display(description="queued")
     def queued(self, row: Session) -> str:
         """From its arrival at this site to the start of its last attempt, or else to its end."""
         is_waiting = row.status == Status.WAITING
         until = site().now() if is_waiting else row.started_at or row.ended_at
-        if until is None:
+        if until is None or row.reason_code == Code.BLOCKED:
             return "-"
         time = display.duration(max((until - row.created_at).total_seconds(), 0))
         return f"{time} so\xa0far" if is_waiting else time

@@ -7,11 +7,13 @@ from django import forms
 from django.contrib import admin
 from django.contrib.admin.models import ADDITION
 from django.contrib.admin.views.main import SEARCH_VAR
+from django.contrib.auth.forms import UsernameField
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
-from django.db import transaction
+from django.db import IntegrityError, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.utils.crypto import salted_hmac
 from django.views.decorators.debug import sensitive_variables
 
 from computations.admin import display
@@ -39,7 +41,7 @@ REVOKE = Action(
 
 
 class IssueForm(forms.Form):
-    user = forms.CharField(
+    user = UsernameField(
         max_length=150, help_text="A person needs the same name, and a token, at both sites."
     )
     make = forms.BooleanField(label="Make this user if the name is new", required=False)
@@ -88,6 +90,16 @@ class HolderFilter(admin.SimpleListFilter):
 
 def _is_search(request: HttpRequest) -> bool:
     return bool(request.GET.get(SEARCH_VAR) or request.GET.get("user__exact"))
+
+
+def _prefix_for(request: HttpRequest) -> str:
+    """The same for a form that is sent twice, so that the database refuses a second token.
+
+    It differs for each form that is opened, since Django masks the CSRF token anew on every page.
+    """
+    return salted_hmac("token prefix", request.POST.urlencode(), algorithm="sha256").hexdigest()[
+        :12
+    ]
 
 
 class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
@@ -141,8 +153,12 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
         if not request.user.has_perm("auth.add_user"):
             del form.fields["make"]
         if form.is_valid():
+            prefix = _prefix_for(request)
             try:
-                text, row = self._issue(request, **form.cleaned_data)
+                text, row = self._issue(request, prefix, **form.cleaned_data)
+            except IntegrityError:
+                row = self.get_queryset(request).get(prefix=prefix)
+                return self.page(request, "repeated", title="No second token was issued", row=row)
             except Error as error:
                 form.add_error("user", f"No token was issued: {error}.")
             else:
@@ -151,7 +167,13 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @transaction.atomic
     def _issue(
-        self, request: HttpRequest, user: str, note: str, metrics_only: bool, make: bool = False
+        self,
+        request: HttpRequest,
+        prefix: str,
+        user: str,
+        note: str,
+        metrics_only: bool,
+        make: bool = False,
     ) -> tuple[str, Token]:
         is_new = not User.objects.filter(username=user).exists()
         if is_new and not make:
@@ -159,7 +181,7 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
         holder = accounts.ensure_user(user)
         if is_new:
             self.log_addition(request, holder, "Made, for a token.")
-        text = tokens.issue(holder, note, metrics_only=metrics_only)
-        row = self.get_queryset(request).get(prefix=text.split("_")[1])
+        text = tokens.issue(holder, note, metrics_only=metrics_only, prefix=prefix)
+        row = self.get_queryset(request).get(prefix=prefix)
         self.log(request, row, ADDITION, "Issued, for the metrics." if metrics_only else "Issued.")
         return text, row

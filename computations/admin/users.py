@@ -7,7 +7,6 @@ from django.contrib.admin.models import LogEntry
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.forms import AdminUserCreationForm
 from django.contrib.auth.models import User
-from django.core.exceptions import ValidationError
 from django.db.models import Exists, OuterRef, ProtectedError, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
@@ -77,11 +76,6 @@ class NewUserForm(AdminUserCreationForm):  # type: ignore[type-arg]
         )
         self.fields["usable_password"].initial = "false"
         self.fields["usable_password"].help_text = "Only those who log in to this admin need one."
-
-    def clean_username(self) -> str:
-        if not self.cleaned_data["username"].strip("."):
-            raise ValidationError("A name is part of a URL, so it needs more than dots.")
-        return super().clean_username()
 
 
 class OperatorFilter(admin.BooleanFieldListFilter):

@@ -1,12 +1,17 @@
 """Making users, and the admins of local sites."""
 
 import secrets
+from unicodedata import normalize
 
 from django.contrib.auth.hashers import make_password
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 
+from computations.rules import guests, tokens
 from partialgc_protocol.errors import InvalidValue
+from partialgc_protocol.text import is_printable, visible
+
+_OUR_RULE = "unfit_name"
 
 
 def ensure_user(name: str, *, operator: bool = False) -> User:
@@ -32,14 +37,42 @@ def ensure_admin(name: str, password: str) -> str:
     return password
 
 
+def validate_name(name: str) -> None:
+    """The rules that Django's own validators of a user's name lack."""
+    if not name.strip("."):
+        raise ValidationError("a name is part of a URL, so it needs more than dots", _OUR_RULE)
+    if not visible(name):
+        raise ValidationError("a name needs a visible character", _OUR_RULE)
+    if tokens.without_secrets(name) != name:
+        raise ValidationError("that looks like a token or an invitation, not a name", _OUR_RULE)
+    if twin := _twin(name):
+        raise ValidationError(
+            f"this site has the user {twin}, and names must differ in more than case or form",
+            _OUR_RULE,
+        )
+    # The admin's login form normalises a name, so no other form of it could log in.
+    if (plain := User.normalize_username(name)) != name:
+        raise ValidationError(f"write this name in its plain Unicode form, {plain}", _OUR_RULE)
+
+
+def _twin(name: str) -> str | None:
+    """Another user whom a new one of this name could pass for. Twins that exist already stay."""
+    if not is_printable(name) or User.objects.filter(username=name).exists():
+        return None
+    accounts = User.objects.exclude(username__startswith=guests.PREFIX)
+    names, folded = accounts.values_list("username", flat=True), _folded(name)
+    return next((other for other in names if _folded(other) == folded), None)
+
+
+def _folded(name: str) -> str:
+    return normalize("NFKC", normalize("NFKC", visible(name)).casefold())
+
+
 def _check_name(name: str) -> None:
     try:
         User._meta.get_field("username").clean(name, None)
-        # A name is a segment of a URL, and the admin's login form normalises it.
-        sound = name.strip(".") and User.normalize_username(name) == name
-    except ValidationError:
-        sound = False
-    if not sound:
-        raise InvalidValue(
-            f"{name[:160]!r} cannot be a user's name: use 1 to 150 letters, digits and @ . + - _"
-        )
+    except ValidationError as error:
+        ours = [each.message for each in error.error_list if each.code == _OUR_RULE]
+        advice = ours[0] if ours else "use 1 to 150 letters, digits and @ . + - _"
+        shown = tokens.without_secrets(name)[:160]
+        raise InvalidValue(f"{shown!r} cannot be a user's name: {advice}") from None

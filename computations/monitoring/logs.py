@@ -10,6 +10,7 @@ _MAX_MESSAGE = 4000
 # The site's own messages hold no secret. A library's, or an exception's, might.
 _SECRETS = (
     (re.compile(r"(pgc_[0-9a-f]{12}_)[0-9a-f]+"), r"\1..."),
+    (re.compile(r"(pgc[ig]1\.)[\w-]+"), r"\1..."),
     (re.compile(r"(://[^/\s:@]*:)[^/\s]+@"), r"\1...@"),
     (re.compile(r"""\bb(['"])(?:\\.|(?!\1)[^\\\n])*\1?"""), "b'...'"),
 )

@@ -14,18 +14,24 @@ from computations.site.settings import site
 SHAPE = re.compile(r"pgc_([0-9a-f]{12})_[0-9a-f]{64}")
 PASTED = re.compile(r"(pgc_[0-9a-f]{12})_[0-9a-f]+")
 """A token's public prefix, and any part of its secret."""
+PASTED_TEXT = re.compile(r"(pgc[ig]1\.)([A-Za-z0-9_-]+)")
+"""An invitation or a guest's credentials, as clients write them. Each holds both sites' secrets."""
 LONGEST_NOTE = 200
 
 
-def issue(user: User, note: str = "", *, metrics_only: bool = False) -> str:
-    """The new token's text, which nothing stores."""
-    prefix = secrets.token_hex(6)
+def issue(user: User, note: str = "", *, metrics_only: bool = False, prefix: str = "") -> str:
+    """The new token's text, which nothing stores. A `prefix` in use is an `IntegrityError`."""
+    prefix = prefix or secrets.token_hex(6)
     text = f"pgc_{prefix}_{secrets.token_hex(32)}"
-    note = PASTED.sub(r"\1_…", note)
+    note = without_secrets(note)
     Token.objects.create(
         user=user, prefix=prefix, digest=digest(text), note=note, metrics_only=metrics_only
     )
     return text
+
+
+def without_secrets(text: str) -> str:
+    return PASTED_TEXT.sub(r"\1…", PASTED.sub(r"\1_…", text))
 
 
 def revoke(token: Token) -> None:

@@ -2,10 +2,13 @@
 
 from tests.mutations.table import Mutation, tests_in
 
+accounts = tests_in("computations/admin/test_accounts")
 display = tests_in("computations/admin/test_display")
 flows = tests_in("computations/admin/test_flows")
 members = tests_in("computations/admin/test_members")
+one_sided = tests_in("partialgc/client/test_one_sided")
 overview = tests_in("computations/admin/test_overview")
+search = tests_in("computations/admin/test_search")
 upgrades = tests_in("computations/admin/test_upgrades")
 
 FLOWS, REVIEW = "computations/admin/flows.py", "computations/admin/review.py"
@@ -63,5 +66,33 @@ ADMIN = [
         'operator.has_perm(f"computations.view_{card.model}")',
         overview("each_concern_leads_to_its_page_and_is_named_only_to_those_who_may_view_it"),
         "True",
+    ),
+    Mutation(
+        "computations/admin/tokens.py",
+        "request.POST.urlencode()",
+        accounts("a_form_that_is_sent_again_issues_no_second_token"),
+        "str(Token.objects.count())",
+    ),
+    Mutation(
+        "computations/management/accounts.py",
+        "_folded(other) == folded",
+        accounts("no_way_of_making_a_user_makes_a_twin"),
+    ),
+    Mutation(
+        "computations/admin/base.py",
+        "query[SEARCH_VAR] = public",
+        search("a_pasted_secret_finds_its_row_and_goes_no_further"),
+        "query[SEARCH_VAR] = typed",
+    ),
+    Mutation(
+        "partialgc/client/invitations.py",
+        "self.revoke(id)",
+        one_sided("a_site_that_only_pretends_to_have_revoked_cannot_keep_an_invitation[cloud]"),
+        "pass",
+    ),
+    Mutation(
+        "partialgc/client/invitations.py",
+        'cloud.revoked_by == "generator"',
+        one_sided("a_site_cannot_blame_the_other_operator_for_a_revocation[cloud]"),
     ),
 ]

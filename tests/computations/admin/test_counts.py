@@ -1,0 +1,38 @@
+"""What the pages count: only sessions that somebody submitted, and lost attempts."""
+
+from computations.models import Computation
+from tests.support.engines import authenticated
+from tests.support.operators import Admin, url
+from tests.support.people import ok
+
+
+def test_a_blocked_try_is_not_shown_as_a_submitted_session(world, ledger):
+    blocked = ledger.prepare("add", amount=1)
+    ok(
+        ledger.owner.ask(
+            world.cloud, "PUT", f"{blocked.path}?block=true", blocked.body(world.cloud)
+        )
+    )
+    admin, pk = Admin(world.cloud), str(blocked.row(world.cloud).pk)
+    assert len(admin.get(url("session")).listed) == 1
+    assert admin.get(url("session"), status__exact="cancelled").listed == []
+    assert "Sessions: 1 succeeded Storage" in admin.open("computation", ledger.id).text
+    assert "Sessions: 1 " in admin.open("member", admin.pk("member")).text + " "
+    assert "None in the last 1 session." in admin.get("/admin/").text
+    assert admin.get(url("session"), kind="blocked").listed == [pk]
+    assert "Status: blocked Reason: nothing was submitted" in admin.open("session", pk).text
+
+
+@authenticated
+def test_lost_attempts_are_counted_and_explained(world, fresh):
+    admin = Admin(world.cloud)
+    with world.cloud.bound():
+        Computation.objects.update(lost_attempts=1234)
+    assert "1,234" in admin.get(url("computation")).text
+    text = admin.open("computation", fresh.id).text
+    assert "Lost attempts: 1,234 Attempts that broke off" in text
+    assert "raises no alarm" in text
+
+
+def test_cut_and_choose_has_no_count_of_lost_attempts(world, fresh):
+    assert "Lost attempts" not in Admin(world.cloud).open("computation", fresh.id).text
