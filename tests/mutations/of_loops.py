@@ -126,7 +126,7 @@ _CUT_AND_CHOOSE = [
         f"{PHASES}/partial_input.py",
         "if «not kernel.agree»",
         f"{LAST_ROW}[gates]",
-        "np.shares_memory(old, [*server.saved.values()][0][1]) and {}",
+        "__import__('numpy').shares_memory(old, [*server.saved.values()][0][1]) and {}",
     ),
     cut(
         f"{PHASES}/circuit_execution.py",
@@ -207,13 +207,18 @@ _CIRCUITS = [
         for marked, case in (
             ("for each in «kept»:", "initial"),
             ("for table in «self.tables»:", "key"),
-            ("(program, row) for row in «program.rows»", "row"),
             ("for program in «self.programs»:\n            self._validate", "load"),
             ("«enumerate(program.stages)»", "load"),
             ("number for it in «stage.loads»", "load"),
             ("set(«stage.saves»)", "save"),
             ("for name in «names»:", "name"),
         )
+    ),
+    cut(
+        f"{CIRCUITS}/manifest.py",
+        "«self._validate_reference(program, row)»",
+        f"{MANIFEST}[row]",
+        "0 if row in program.rows[1:][-1:] else {}",
     ),
     cut(
         f"{CIRCUITS}/changes.py",
@@ -264,6 +269,18 @@ _SITES = [
     ),
     cut(ANSWERS, "for end in «ends.values()»", DISCARDED),
     cut(ANSWERS, "for session in «rest»:", DISCARDED),
+    cut(
+        f"{RULES}/state.py",
+        "«computation.version += len(group)»",
+        workers("no_group_lowers_the_count_of_lost_attempts"),
+        "{}; computation.lost_attempts -= len(group) - 1; "
+        "prebuilt_sql.save(computation, 'lost_attempts')",
+    ),
+    cut(
+        f"{RULES}/lost_attempts.py",
+        'in «with_open_attempt.values_list("pk", flat=True)»',
+        workers("the_last_computations_abandoned_attempt_is_counted_too"),
+    ),
     *(
         cut(f"{RULES}/generator_io.py", marked, LAST_INPUT)
         for marked in (

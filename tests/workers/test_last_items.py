@@ -7,12 +7,16 @@ import pytest
 
 from computations.peer import client
 from computations.peer.messages import Discard, End
+from computations.rules import lost_attempts
 from computations.rules.statuses import Status
+from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.greeting import MAX_SKEW
+from tests.support import programs
 from tests.support.cheats import as_cloud
 from tests.support.engines import authenticated
 from tests.support.groups import FAILED, SUCCEEDED, adding, held, sizes, statuses, totals
-from tests.support.races import befall, change, just_before
+from tests.support.races import befall, change, change_computation, just_before
+from tests.workers.test_lost_attempts import break_off, lost
 from workers import cloud, generator
 from workers.attempt import Attempt
 
@@ -85,3 +89,21 @@ def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh)
     assert statuses(runs) == [("pending", "prepared")] * 3
     as_cloud(world, "discard", Discard(fresh.id, first, Status.FAILED, "true"))
     assert statuses(runs) == [("failed", "prepared")] * 3
+
+
+def test_no_group_lowers_the_count_of_lost_attempts(world, fresh):
+    """The count starts above the groups' size, so that no floor at zero can hide a fall."""
+    for site in world.sites:
+        change_computation(site, lost_attempts=5)
+    break_off(fresh, Kind.COMMITMENT, sessions=3)
+    runs = adding(fresh, 1, 2, 3)
+    world.drain()
+    assert (sizes(runs), totals(*runs), lost(fresh)) == ([3], [1, 3, 6], (5, 5))
+
+
+def test_the_last_computations_abandoned_attempt_is_counted_too(world, fresh, engine):
+    other = fresh.owner.create(programs.ledger(), engine=engine)
+    change_computation(world.cloud, open_attempt=uuid4())
+    with world.cloud.bound():
+        lost_attempts.count_abandoned()
+    assert lost(fresh) == lost(other) == (0, 1)
