@@ -71,7 +71,7 @@ def friend_finder(members: tuple[str, ...], cells: int, port: int) -> None:
 
 def _create(sites: LocalSites, cells: int) -> Computation:
     # With map_get, a member could read the whole map without moving.
-    app = apps.friend_finder(cells, direct_access=False)
+    app = apps.friend_finder(cells, direct_access=False, can_leave=True)
     finder = sites.client(OWNER).create(app, engine=chosen_engine())
     finder.run("map_start")
     return finder

@@ -90,5 +90,5 @@ function checkName(name) {
   if (/[\0\p{Cs}]/u.test(name)) {
     throw new InvalidValue("a name cannot hold a NUL or half of a surrogate pair");
   }
-  if (!visible(name)) throw new InvalidValue("a name needs a visible character", "blank-name");
+  if (!visible(name)) throw new InvalidValue("a name needs a visible character");
 }

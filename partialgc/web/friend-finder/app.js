@@ -1,91 +1,183 @@
-// The friend finder's way in: from a link, or from what this device remembers, to the map.
+// The friend finder's ways in and out: by a link, by credentials, or by what this device remembers.
 
 /** @import { Computation, Invitation } from "../evaluator/index.js" */
 /** @import { Seat } from "./seats.js" */
-import { join, readInvitation } from "../evaluator/index.js";
-import { Finder } from "./finder.js";
+import {
+  InvalidValue,
+  connect,
+  join,
+  readCredentials,
+  readInvitation,
+} from "../evaluator/index.js";
+import { offerCredentials, onCredentials } from "./credentials.js";
+import { Finder, leaveMap, unlessAborted } from "./finder.js";
 import * as seats from "./seats.js";
-import { explain, offerForgetting, say, showDoor } from "./view.js";
+import { closeMap, element, explain, messageOf, say, showDoor } from "./view.js";
 
 const RETRY_MS = 5000;
 
-/** What to do once the device is online again, if a site was out of reach.
- * @type {{ retry: () => void, timer: number } | undefined} */
-let pending;
+/** What the page is doing. Each new step aborts the one before, which then says no more. */
+let running = new AbortController();
+/** How the running step shows its error. */
+let onError = showClosed;
+/** To fetch, a site that the page's policy rules out looks like one that is down.
+ * @type {seats.BadLink | undefined} */
+let foreignSite;
 
-async function open() {
+/** Every step is noted before it is taken, so `open` goes on from any of them.
+ * @param {(signal: AbortSignal) => Promise<void> | void} step */
+async function attempt(step, showError = showClosed) {
+  running.abort();
+  [running, onError, foreignSite] = [new AbortController(), showError, undefined];
+  const { signal } = running;
+  closeMap();
+  try {
+    await step(signal);
+  } catch (error) {
+    if (!signal.aborted) onError(foreignSite ?? error);
+  }
+}
+
+/** @param {AbortSignal} signal */
+async function open(signal) {
   const link = seats.takeLink();
-  const account = seats.accountSeat(link);
-  if (account) return enter(account);
+  const account = await unlessAborted(seats.openAccount(link), signal);
+  if (account) return enter(account.seat, signal, account.computation);
   const invitation = link ? await readInvitation(link) : null;
   const fits = (/** @type {Seat} */ seat) =>
     !invitation || seat.computation === invitation.computation;
   const [current, name] = [seats.currentSeat(), seats.joining.get()];
-  if (current && fits(current)) return enter(current);
-  if (invitation && name) return joinAs(name, link, invitation);
+  if (current && fits(current)) return enter(current, signal);
+  if (invitation && name) return joinAs(name, link, invitation, signal);
   const known = seats.guestSeats().filter(fits);
-  if (!invitation && !known.length) throw new seats.BadLink("the address holds no invitation");
   if (known.length) say("ready", "Welcome back", "This device has been here before.");
-  else say("ready", "You are invited", "Find your friends on a map that no server can read.");
+  else if (link)
+    say("ready", "You are invited", "Find your friends on a map that no server can read.");
+  else say("ready", "You need an invitation", "Open the whole link that a friend has sent you.");
   showDoor(
-    known.map((seat) => ({ name: seat.name, choose: () => attempt(() => enter(seat)) })),
-    invitation && ((name) => attempt(() => joinAs(name, link, invitation))),
+    choicesOf(known),
+    invitation && ((name) => attempt((signal) => joinAs(name, link, invitation, signal))),
   );
 }
 
-/** @param {string} name @param {string} link @param {Invitation} invitation */
-async function joinAs(name, link, invitation) {
+/** @param {Seat[]} known */
+function choicesOf(known) {
+  return known.map((seat) => ({
+    name: seat.name,
+    choose: () => attempt((signal) => enter(seat, signal)),
+  }));
+}
+
+/** @param {string} name @param {string} link @param {Invitation} invitation @param {AbortSignal} signal */
+async function joinAs(name, link, invitation, signal) {
   say("busy", "Joining…", "Taking a place at both servers.");
   seats.joining.set(name);
   const guest = await join(link, name, { storage: seats.device });
-  await enter(seats.keepGuest(guest, name, invitation), guest);
+  const seat = seats.keepGuest(guest, name, invitation);
+  if (!signal.aborted) await enter(seat, signal, guest, true);
 }
 
-/** @param {Seat} seat @param {Computation} [opened] */
-async function enter(seat, opened) {
+/** Come back as the guest whose credentials these are. @param {string} text @param {AbortSignal} signal */
+async function restore(text, signal) {
+  say("busy", "Opening the map…", "Checking your credentials at both servers.");
+  const facts = await readCredentials(text);
+  const known = seats.knownGuest(facts.computation, facts.member, facts);
+  if (known) return enter(known, signal);
+  const guest = await connect(text, { storage: seats.device });
+  const names = await unlessAborted(guest.agreedMembers(), signal);
+  const name = names.get(facts.member) ?? `Member ${facts.member}`;
+  await enter(seats.keepGuest(guest, name, facts), signal, guest);
+}
+
+/** @param {Seat} seat @param {AbortSignal} signal @param {Computation} [opened] */
+async function enter(seat, signal, opened, isNew = false) {
   say("busy", "Opening the map…", "Checking that the two servers agree.");
-  if (seat.isGuest) {
-    seat.take();
-    offerForgetting(() => {
-      seat.forget();
-      location.reload();
-    });
-  }
-  await new Finder(opened ?? (await seat.open()), seat).start();
+  onError = showClosed;
+  seat.take();
+  seat.onForgotten(() => showForgotten(seat, "You chose so in another tab."), signal);
+  offerCredentials(seat);
+  element("#forget").onclick = () => confirm(questionFor(seat)) && leave(seat);
+  const computation = opened ?? (await unlessAborted(seat.open(), signal));
+  await new Finder(computation, seat, signal).start(isNew);
 }
 
-/** Every step is noted before it is taken, so `open` goes on from any of them.
- * @param {() => Promise<void>} step */
-async function attempt(step) {
-  clearTimeout(pending?.timer);
-  pending = undefined;
-  try {
-    await step();
-  } catch (error) {
-    showClosed(foreignSite ?? error);
-  }
+/** @param {Seat} seat */
+function questionFor({ credentials }) {
+  const wayBack = credentials ? "your saved credentials or a new invitation" : "your link";
+  return `Leave the map, and have this device forget you? To come back, you need ${wayBack}.`;
+}
+
+/** Only this member can empty its cell, so the device forgets nothing until that is done.
+ * @param {Seat} seat */
+function leave(seat) {
+  const stays = "You may still be on the map, where friends can find you.";
+  const choices = {
+    "Back to the map": () => attempt(open),
+    "Forget me anyway": () => showForgotten(seat, stays),
+  };
+  const warning = "If this device forgets you anyway, it cannot take you off the map later.";
+  attempt(
+    async (signal) => {
+      say("busy", "Leaving the map…", "This device forgets you once your cell is empty.");
+      element("#forget").hidden = true;
+      scrollTo(0, 0);
+      if (await unlessAborted(leaveMap(seat), signal)) {
+        return showForgotten(seat, "You are off the map. Your name stays in its list of members.");
+      }
+      const advice = "Its program has no way to leave, so friends will find you in your last cell.";
+      say("bad", "This map cannot take you off", advice, { choices });
+    },
+    (error) => {
+      const advice = `${explain(error).headline}. Nothing is forgotten yet. ${warning}`;
+      const more = { detail: messageOf(error), retry: () => leave(seat), choices };
+      say("bad", "You may still be on the map", advice, more);
+    },
+  );
+}
+
+/** It does not reload, since the page's own server may have gone. @param {Seat} seat @param {string} advice */
+function showForgotten(seat, advice) {
+  attempt(() => {
+    seat.forget();
+    offerCredentials(null);
+    say("moved", "This device has forgotten you", advice);
+    showDoor(choicesOf(seats.guestSeats()), null);
+  });
 }
 
 /** @param {unknown} error */
 function showClosed(error) {
   const { headline, advice, isFinal, isOutage, waitMs } = explain(error);
-  const [detail, retry] = [error instanceof Error ? error.message : "", () => attempt(open)];
-  clearTimeout(pending?.timer);
+  const [{ signal }, retry] = [running, () => attempt(open)];
   if (isFinal) seats.joining.clear();
-  pending = isOutage ? { retry, timer: setTimeout(retry, RETRY_MS + waitMs) } : undefined;
-  say("bad", headline, advice, { detail, retry: isFinal ? undefined : retry });
+  // A link that can never work would otherwise hide this device's members from the tab.
+  if (error instanceof InvalidValue || error instanceof seats.BadLink) seats.dropLink();
+  if (isOutage) {
+    setTimeout(() => signal.aborted || foreignSite || retry(), RETRY_MS + waitMs);
+    addEventListener("online", retry, { signal });
+  }
+  say("bad", headline, advice, { detail: messageOf(error), retry: isFinal ? undefined : retry });
 }
 
-/** To fetch, a site that the page's policy rules out looks like one that is down.
- * @type {seats.BadLink | undefined} */
-let foreignSite;
+/** @param {unknown} error */
+function showNotRestored(error) {
+  const { isOutage, headline } = explain(error);
+  const advice = isOutage
+    ? `${headline}. Try again later.`
+    : "Give all of the text that you saved.";
+  say("bad", "These credentials did not work", advice, {
+    detail: messageOf(error),
+    choices: { Back: () => attempt(open) },
+  });
+}
+
 addEventListener("securitypolicyviolation", ({ effectiveDirective, blockedURI }) => {
   if (effectiveDirective !== "connect-src" || !blockedURI.endsWith("/api/v1/site")) return;
-  foreignSite = new seats.BadLink("the link names a server that this page does not work with");
-  showClosed(foreignSite);
+  foreignSite = new seats.BadLink("this map is on a server that this page does not work with");
+  onError(foreignSite);
 });
 
-addEventListener("online", () => pending?.retry());
+onCredentials((text) => attempt((signal) => restore(text, signal), showNotRestored));
 // Another link, pasted into the same tab, changes only the fragment.
 addEventListener("hashchange", () => location.reload());
 attempt(open);

@@ -3,72 +3,109 @@
 /** @import { Computation, Manifest, Ticket } from "../evaluator/index.js" */
 /** @import { Mark } from "./map.js" */
 /** @import { Seat } from "./seats.js" */
+import { sleep } from "../evaluator/deadline.js";
+import { tolerate } from "../evaluator/errors.js";
 import * as gc from "../evaluator/index.js";
 import { Grid } from "./map.js";
-import { BadLink } from "./seats.js";
-import { element, explain, isolated, say, showReceipt, showUser } from "./view.js";
+import { BadLink, TICKET } from "./seats.js";
+import { element, explain, isolated, messageOf, say, showReceipt, showUser } from "./view.js";
 
-const TICKET = "move";
 /** How long a move may take before the page says why, and how often it says so afterwards. */
 const [PROMPT_MS, PATIENCE_MS] = [3000, 20_000];
+const LEAVE_MS = 60_000;
 const MOST_CELLS = 4096;
 
 export class Finder {
   #computation;
   #seat;
+  #signal;
   #name;
+  #cells;
   #width;
   #grid;
   /** @type {Map<number, string>} */
   #names = new Map();
   /** Who the notice says was found. @type {{ cell: number, friend: number } | null} */
   #found = null;
-  #isLocked = false;
+  #isLocked = true;
+  /** Whether the map itself has told this tab its cell. Another browser may have moved since. */
+  #isCellKnown = false;
+  #isLocating = false;
   /** The seat's count of moves, when this tab took up the one that it follows. */
   #moves = 0;
 
-  /** @param {Computation} computation @param {Seat} seat */
-  constructor(computation, seat) {
+  /** @param {Computation} computation @param {Seat} seat @param {AbortSignal} signal closes the map */
+  constructor(computation, seat, signal) {
     const { cells, width } = measure(computation.manifest);
     this.#computation = computation;
     this.#seat = seat;
-    this.#name = seat.name || computation.user;
+    this.#signal = signal;
+    this.#name = seat.name;
+    this.#cells = cells;
     this.#width = width;
     this.#grid = new Grid(element("#cells"), cells, (cell) => {
       if (!this.#isLocked) this.#move(cell);
     });
+    this.#grid.enable(false);
   }
 
-  async start() {
+  /** @param {boolean} isNew whether the member has just joined, and so is in no cell */
+  async start(isNew) {
+    const options = { signal: this.#signal };
     showUser(this.#name, this.#computation.label);
-    element("#map").classList.remove("closed");
-    // The same member may have moved in another tab.
-    addEventListener("storage", ({ key }) => {
+    // The same member may move in another tab, or in another browser while this tab is hidden.
+    const onStorage = (/** @type {StorageEvent} */ { key }) => {
       if (key === `${this.#seat.key}.cell` && !this.#isLocked) this.#greet();
-    });
-    await this.#resume();
+    };
+    addEventListener("storage", onStorage, options);
+    const onShown = () => document.hidden || this.#isLocked || this.#locate();
+    document.addEventListener("visibilitychange", onShown, options);
+    await this.#resume(!isNew);
   }
 
   #greet() {
     const here = this.#seat.cell;
     this.#draw(false);
     const headline = here === null ? "Where are you?" : `You are at ${this.#label(here)}`;
-    say("ready", headline, "Tap a cell to move there. Neither server learns which.");
+    const advice =
+      here === null || this.#isCellKnown
+        ? "Tap a cell to move there. Neither server learns which."
+        : "That is the last that this browser knows. Tap a cell to move there.";
+    say("ready", headline, advice);
+  }
+
+  /** Ask the map for this member's cell, if its program can tell. A move need not wait for it. */
+  async #locate() {
+    if (this.#isLocating || !hasProgram(this.#computation, "where")) return;
+    const [{ cell, moves }, wasKnown] = [this.#seat, this.#isCellKnown];
+    this.#isLocating = true;
+    const answer = await this.#unlessClosed(this.#computation.run("where").catch(tolerate));
+    this.#isLocating = false;
+    if (!answer || moves !== this.#seat.moves || cell !== this.#seat.cell) return;
+    this.#keepCell(Number(answer.here));
+    if (!this.#isLocked && !(wasKnown && cell === this.#seat.cell)) this.#greet();
+  }
+
+  /** @param {number} here a cell, or the number of cells for none */
+  #keepCell(here) {
+    this.#seat.cell = here < this.#cells ? here : null;
+    this.#isCellKnown = true;
   }
 
   /** Finish the move that a reload, an error or another tab has left. */
-  async #resume() {
-    this.#draw(true);
+  async #resume(mayHaveMoved = false) {
+    this.#isLocked = true;
     let ticket;
     try {
-      ticket = await this.#computation.loadTicket(TICKET);
+      ticket = await this.#unlessClosed(this.#computation.loadTicket(TICKET));
     } catch (error) {
       if (error instanceof gc.InvalidValue) return this.#loseTrack(error);
-      return this.#fail(error, () => this.#resume());
+      return this.#fail(error, () => this.#resume(mayHaveMoved));
     }
     this.#moves = this.#seat.moves;
     if (ticket) await this.#follow(ticket, performance.now());
-    else this.#greet();
+    if (mayHaveMoved) await this.#unlessClosed(Promise.race([this.#locate(), sleep(PROMPT_MS)]));
+    if (!ticket) this.#greet();
   }
 
   /** @param {number} cell */
@@ -78,7 +115,7 @@ export class Finder {
     let ticket;
     try {
       const options = { saveAs: TICKET, timeoutMs: PROMPT_MS };
-      ticket = await this.#computation.submit("move", { cell }, options);
+      ticket = await this.#unlessClosed(this.#computation.submit("move", { cell }, options));
     } catch (error) {
       if (error instanceof gc.RunOpen) return this.#resume();
       return this.#fail(error, () => this.#move(cell), "You have not moved.");
@@ -93,8 +130,10 @@ export class Finder {
     const cell = Number(ticket.inputs.cell);
     this.#showChecking(cell);
     try {
-      const { friend } = await this.#outlast(ticket, cell);
+      const { friend, here } = await this.#outlast(ticket, cell);
       if (this.#moves !== this.#seat.moves) return this.#resume(); // another tab has moved on
+      // A map without `where` does not say where a member who has found a friend stays.
+      if (here !== undefined || !friend) this.#keepCell(Number(here ?? cell));
       this.#arrive(cell, Number(friend));
     } catch (error) {
       if (error instanceof gc.SessionEnded) {
@@ -112,24 +151,43 @@ export class Finder {
   /** The result, however long a queue or a lost connection lasts.
    * @param {Ticket} ticket @param {number} cell */
   async #outlast(ticket, cell) {
-    for (let timeoutMs = PROMPT_MS; ; timeoutMs = PATIENCE_MS) {
+    const onPlace = (/** @type {number | null} */ place) => {
+      if (!this.#signal.aborted) this.#showChecking(cell, place);
+    };
+    for (let timeoutMs = PROMPT_MS, silences = 0; ;) {
       try {
-        return await ticket.result({
-          timeoutMs,
-          onPlace: (place) => this.#showChecking(cell, place),
-        });
+        return await this.#unlessClosed(ticket.result({ timeoutMs, onPlace }));
       } catch (error) {
         if (!(error instanceof gc.Timeout)) throw error;
-        const { headline, advice, waitMs } = explain(error);
-        const detail = navigator.onLine ? error.message : "";
-        if (error.cause || !ticket.place) {
-          say("busy", headline, `${advice} Your move goes on by itself.`, {
-            detail,
-          });
-        }
-        await new Promise((resolve) => setTimeout(resolve, waitMs));
+        const { isOutage, waitMs } = explain(error);
+        silences = isOutage && navigator.onLine && !waitMs ? silences + 1 : 0;
+        // Servers that stay silent may be gone for good, so they are then asked less often.
+        const seemsGone = silences > 1;
+        if (seemsGone) this.#showUnconfirmed(error);
+        else if (error.cause || !ticket.place) this.#showDelay(cell, error);
+        timeoutMs = seemsGone ? PROMPT_MS : PATIENCE_MS;
+        await this.#unlessClosed(sleep(seemsGone ? PATIENCE_MS / 2 : waitMs));
       }
     }
+  }
+
+  /** @param {number} cell @param {Error} error */
+  #showDelay(cell, error) {
+    const { headline, advice } = explain(error);
+    const detail = navigator.onLine ? error.message : "";
+    this.#draw(true, { cell, kind: "target" });
+    say("busy", headline, `${advice} This page keeps trying your move.`, { detail });
+  }
+
+  /** @param {Error} error */
+  #showUnconfirmed(error) {
+    const advice =
+      `${explain(error).headline}. This map may be gone for good, as a demo's is once it stops. ` +
+      "Your move may or may not have counted. If the servers return, this page tries to finish it.";
+    this.#grid.mark([]);
+    element("#panel").hidden = true;
+    element("#map").classList.add("closed");
+    say("bad", "Your move is not confirmed", advice, { detail: error.message });
   }
 
   /** @param {number} cell @param {number | null} [place] */
@@ -146,7 +204,6 @@ export class Finder {
   #arrive(cell, friend) {
     const place = this.#label(cell);
     if (friend === 0) {
-      this.#seat.cell = cell;
       this.#draw(false);
       say("moved", `You are at ${place}`, "No friend is here. Tap another cell to move on.");
       return;
@@ -160,11 +217,11 @@ export class Finder {
 
   /** After every move: asking only after a find would tell the servers of it. */
   async #learnNames() {
-    try {
-      this.#names = new Map([...this.#names, ...(await this.#computation.agreedMembers())]);
-    } catch (error) {
-      if (!(error instanceof gc.PartialGCError)) throw error;
-    }
+    const listed = await this.#unlessClosed(this.#computation.agreedMembers().catch(tolerate));
+    this.#names = new Map([...this.#names, ...(listed ?? [])]);
+    // Friends see a name that looks like an earlier member's with a number, so its owner does too.
+    this.#name = this.#names.get(Number(this.#computation.member)) ?? this.#name;
+    showUser(this.#name, this.#computation.label);
     if (this.#found) this.#arrive(this.#found.cell, this.#found.friend);
   }
 
@@ -175,14 +232,16 @@ export class Finder {
     this.#draw(false);
     const advice = "Whether your last move counted is not known. Tap a cell to move again.";
     say("ready", "Where are you?", advice, { detail: message });
+    this.#isCellKnown = false;
+    await this.#locate();
   }
 
   /** @param {unknown} error @param {() => void} retry */
   #fail(error, retry, outcome = "") {
     const { headline, advice, isFinal } = explain(error);
-    const detail = error instanceof Error ? error.message : "";
-    element("#map").classList.toggle("closed", isFinal);
+    const detail = messageOf(error);
     this.#draw(isFinal);
+    element("#map").classList.toggle("closed", isFinal);
     if (isFinal) say("bad", headline, advice, { detail });
     else say("bad", headline, `${advice} ${outcome}`, { detail, retry });
   }
@@ -193,6 +252,7 @@ export class Finder {
     /** @type {Mark[]} */
     const me = here === null ? [] : [{ cell: here, kind: "me", name: this.#name }];
     [this.#isLocked, this.#found] = [isLocked, null];
+    element("#map").classList.remove("closed");
     this.#grid.enable(!isLocked);
     this.#grid.mark(mark ? [...me, mark] : me);
   }
@@ -201,7 +261,38 @@ export class Finder {
   #label(cell) {
     return this.#grid.label(cell);
   }
+
+  /** @template T @param {Promise<T>} promise */
+  #unlessClosed(promise) {
+    return unlessAborted(promise, this.#signal);
+  }
 }
+
+/** Empty the member's cell. False if the map has no program for that. @param {Seat} seat */
+export async function leaveMap(seat) {
+  const [computation, options] = [await seat.open(), { timeoutMs: LEAVE_MS }];
+  if (!hasProgram(computation, "leave")) return false;
+  // A move that is under way, or that another tab begins, could put the member back afterwards.
+  for (let moves = -1; moves !== seat.moves;) {
+    moves = seat.moves;
+    const move = await computation.loadTicket(TICKET);
+    await move?.result(options).catch((error) => {
+      if (!(error instanceof gc.SessionEnded)) throw error;
+    });
+    await computation.run("leave", {}, options);
+  }
+  return true;
+}
+
+/** Once `signal` is aborted the result never settles, so whatever awaits it stops there.
+ * @template T @param {Promise<T>} promise @param {AbortSignal} signal */
+export function unlessAborted(promise, signal) {
+  return promise.finally(() => signal.aborted && new Promise(() => {}));
+}
+
+/** @param {Computation} computation @param {string} program */
+const hasProgram = ({ manifest }, program) =>
+  manifest.programs.some(({ name }) => name === program);
 
 /** The map's cells, and the bits of a cell's number, which must be private. @param {Manifest} manifest */
 function measure({ state, programs }) {

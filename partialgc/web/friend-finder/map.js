@@ -2,8 +2,10 @@
 
 /** @typedef {{ cell: number, kind: "me" | "friend" | "target", name?: string }} Mark */
 
+import { visible } from "../evaluator/names.js";
+
 /** @param {string} name */
-export const initial = (name) => [...name][0]?.toUpperCase() ?? "";
+export const initial = (name) => [...visible(name)][0]?.toUpperCase() ?? "";
 
 /** A, B, … Z, AA, AB, … @param {number} column @returns {string} */
 const letters = (column) =>

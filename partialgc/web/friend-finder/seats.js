@@ -1,6 +1,6 @@
 // Who this tab is. A link's secret comes in its fragment, which a browser sends to no server.
 
-/** @import { Computation, Invitation, Role, Storage } from "../evaluator/index.js" */
+/** @import { Computation, Role, Storage } from "../evaluator/index.js" */
 import { Client, connect } from "../evaluator/index.js";
 
 const KEY = "partialgc.friend-finder.1";
@@ -42,66 +42,70 @@ function usable(name) {
 
 const tab = usable("sessionStorage");
 export const device = usable("localStorage");
+export const isRemembering = !(device instanceof Memory);
 
-/** A member on this device. */
+/** The name under which a member's move is saved until it has ended. */
+export const TICKET = "move";
+
+/** A member on this device. All of its tabs share what it keeps. */
 export class Seat {
-  #storage;
-  #open;
+  #ticketKey;
 
   /**
-   * @param {string} key @param {typeof tab} storage
-   * @param {{ name: string, computation: string } & Record<Role, string>} facts
-   * @param {(storage: Storage) => Promise<Computation>} open
+   * @param {string} key
+   * @param {{ name: string, computation: string, credentials?: string } & Record<Role, string>} facts
+   * @param {() => Promise<Computation>} open
+   * @param {string} prefix what comes before the keys that the module saves under
    */
-  constructor(key, storage, facts, open) {
+  constructor(key, facts, open, prefix = "") {
     this.key = key;
-    this.#storage = storage;
-    this.#open = open;
+    this.open = open;
     this.name = facts.name;
     this.computation = facts.computation;
+    /** Empty for a member with an account. */
+    this.credentials = facts.credentials ?? "";
     this.sites = { generator: facts.generator, cloud: facts.cloud };
+    const member = key.split(".").pop();
+    this.#ticketKey = `${prefix}partialgc.ticket.${facts.computation}.${member}.${TICKET}`;
   }
 
-  get isGuest() {
-    return this.key !== KEY;
-  }
-
-  open() {
-    return this.#open(this.#storage);
-  }
-
-  /** No server can say where this member is, so the device has to. */
+  /** The last cell that this device has heard of. */
   get cell() {
-    const text = this.#storage.getItem(`${this.key}.cell`);
+    const text = device.getItem(`${this.key}.cell`);
     return text && /^\d+$/.test(text) ? Number(text) : null;
   }
 
   set cell(cell) {
-    this.#storage.setItem(`${this.key}.cell`, String(cell ?? ""));
+    device.setItem(`${this.key}.cell`, String(cell ?? ""));
   }
 
   /** How many moves its tabs have begun, so that one which wakes late can tell that it has. */
   get moves() {
-    return Number(this.#storage.getItem(`${this.key}.moves`)) || 0;
+    return Number(device.getItem(`${this.key}.moves`)) || 0;
   }
 
   countMove() {
-    this.#storage.setItem(`${this.key}.moves`, String(this.moves + 1));
+    device.setItem(`${this.key}.moves`, String(this.moves + 1));
   }
 
-  /** Make it this tab's. The invitation has then done its work. */
+  /** Make it this tab's. An invitation has then done its work, but an account needs its link. */
   take() {
     tab.setItem(SEAT, this.key);
-    for (const key of [LINK, JOINING]) tab.removeItem(key);
+    if (this.credentials) dropLink();
   }
 
-  /** The tokens, the cell, and a move's ticket. */
   forget() {
-    const ticket = this.key.replace(`${KEY}.guest`, "partialgc.ticket");
-    for (const key of keys()) {
-      if ([this.key, ticket].some((stem) => `${key}.`.startsWith(`${stem}.`)))
-        device.removeItem(key);
-    }
+    const keys = [this.key, `${this.key}.cell`, `${this.key}.moves`, this.#ticketKey];
+    for (const key of keys) device.removeItem(key);
+    tab.removeItem(SEAT);
+    dropLink();
+  }
+
+  /** Hear when another tab forgets this member. @param {() => void} hear @param {AbortSignal} signal */
+  onForgotten(hear, signal) {
+    addEventListener("storage", ({ key, newValue }) => key === this.key && !newValue && hear(), {
+      signal,
+    });
   }
 }
 
@@ -109,11 +113,15 @@ export class Seat {
 export function takeLink() {
   const given = location.hash.slice(1);
   if (given && given !== tab.getItem(LINK)) {
-    for (const key of [JOINING, `${KEY}.cell`]) tab.removeItem(key);
+    tab.removeItem(JOINING);
     tab.setItem(LINK, given);
   }
   if (given) history.replaceState(null, "", location.pathname);
   return tab.getItem(LINK) ?? "";
+}
+
+export function dropLink() {
+  for (const key of [LINK, JOINING]) tab.removeItem(key);
 }
 
 /** The name under which this tab has begun to join, so that a reload goes on with it. */
@@ -124,8 +132,8 @@ export const joining = {
   clear: () => tab.removeItem(JOINING),
 };
 
-/** A link that holds an account's two tokens. Null for any other. @param {string} link */
-export function accountSeat(link) {
+/** Open a link that holds an account's two tokens. Null for any other. @param {string} link */
+export async function openAccount(link) {
   const parts = new URLSearchParams(link);
   if (!parts.has("v")) return null;
   if (parts.get("v") !== ACCOUNT_FORMAT) {
@@ -142,17 +150,45 @@ export function accountSeat(link) {
     generator: { url: generator, token: generatorToken },
     cloud: { url: cloud, token: cloudToken },
   });
-  const facts = { name: "", computation, generator, cloud };
-  return new Seat(KEY, tab, facts, (storage) => client.open(computation, { expect, storage }));
+  // The keys name the sites, so a link to other sites never gets this member's saved move.
+  const prefix = `${KEY}.account.${generator} ${cloud} `;
+  const open = () => client.open(computation, { expect, storage: under(prefix) });
+  const opened = await open();
+  const key = `${prefix}${opened.id}.${opened.member}`;
+  device.setItem(key, "account"); // Its removal tells the member's other tabs to forget it too.
+  const facts = { name: opened.user, computation: opened.id, generator, cloud };
+  return { seat: new Seat(key, facts, open, prefix), computation: opened };
+}
+
+/** The device's storage, with `prefix` before each key. @param {string} prefix @returns {Storage} */
+function under(prefix) {
+  return {
+    getItem: (key) => device.getItem(prefix + key),
+    setItem: (key, text) => device.setItem(prefix + key, text),
+    removeItem: (key) => device.removeItem(prefix + key),
+  };
+}
+
+/** @param {string} computation @param {number | null} member */
+const guestKey = (computation, member) => `${KEY}.guest.${computation}.${member}`;
+
+/** Other sites that claim this guest's number must not replace its tokens, or get its saved move.
+ * @param {string} computation @param {number | null} member @param {Record<Role, string>} sites */
+export function knownGuest(computation, member, { generator, cloud }) {
+  const known = guestSeats().find(({ key }) => key === guestKey(computation, member));
+  if (known && (known.sites.generator !== generator || known.sites.cloud !== cloud)) {
+    throw new BadLink("this device knows that member of that map at other servers");
+  }
+  return known;
 }
 
 /** Keep a new guest, pinned to the application that it joined.
- * @param {Computation} guest @param {string} name @param {Invitation} invitation */
+ * @param {Computation} guest @param {string} name @param {Record<Role, string>} sites */
 export function keepGuest({ id, member, application, credentials }, name, { generator, cloud }) {
-  const key = `${KEY}.guest.${id}.${member}`;
+  knownGuest(id, member, { generator, cloud });
   const kept = { name, computation: id, generator, cloud, application, credentials };
-  device.setItem(key, JSON.stringify(kept));
-  return guestSeat(key);
+  device.setItem(guestKey(id, member), JSON.stringify(kept));
+  return guestSeat(guestKey(id, member));
 }
 
 export function guestSeats() {
@@ -166,8 +202,8 @@ export const currentSeat = () => guestSeats().find(({ key }) => key === tab.getI
 /** @param {string} key */
 function guestSeat(key) {
   const kept = JSON.parse(String(device.getItem(key)));
-  const expect = kept.application;
-  return new Seat(key, device, kept, (storage) => connect(kept.credentials, { expect, storage }));
+  const options = { expect: kept.application, storage: device };
+  return new Seat(key, kept, () => connect(kept.credentials, options));
 }
 
 function keys() {

@@ -2,14 +2,15 @@
 
 /** @import { Role, Ticket } from "../evaluator/index.js" */
 import * as gc from "../evaluator/index.js";
+import { visible } from "../evaluator/names.js";
 import { BadLink } from "./seats.js";
 import { initial } from "./map.js";
 
 /** @param {string} selector */
 export const element = (selector) => /** @type {HTMLElement} */ (document.querySelector(selector));
 
-/** What could end an isolation early, and so turn the rest of a sentence round. */
-const BREAKS_OUT = /[\p{Cc}\p{Zl}\p{Zp}\u2066-\u2069]/gu;
+/** What could turn a name round, or end its isolation early and so turn the sentence round. */
+const BREAKS_OUT = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
 
 /** A name in any script keeps to its place in the sentence. @param {string} name */
 export const isolated = (name) => `\u2068${name.replace(BREAKS_OUT, " ")}\u2069`;
@@ -20,33 +21,38 @@ export const isolated = (name) => `\u2068${name.replace(BREAKS_OUT, " ")}\u2069`
  */
 export function showDoor(known, onJoin) {
   const [door, field] = [element("#door"), /** @type {HTMLInputElement} */ (element("#name"))];
-  const buttons = known.map(({ name, choose }) => {
-    const button = document.createElement("button");
-    button.textContent = `Continue as ${isolated(name)}`;
-    button.onclick = () => {
-      door.hidden = true;
-      choose();
-    };
-    return button;
-  });
+  const buttons = known.map(({ name, choose }) => button(`Continue as ${isolated(name)}`, choose));
   element("#known").replaceChildren(...buttons);
   element("#known").hidden = !known.length;
   element("#question").textContent = known.length ? "Or join under another name" : "Your name";
   element("#joining").hidden = !onJoin;
+  field.oninput = () => field.setCustomValidity(faultOf(field.value));
   element("#joining").onsubmit = (event) => {
     event.preventDefault();
-    door.hidden = true;
     onJoin?.(field.value.trim());
   };
-  door.hidden = false;
+  door.hidden = !known.length && !onJoin;
 }
 
-/** @param {() => void} forget */
-export function offerForgetting(forget) {
-  const question = "Forget your place on this map? To come back, you must join as a new member.";
-  element("#forget").onclick = () => confirm(question) && forget();
-  element("footer").hidden = false;
+/** @param {string} name */
+function faultOf(name) {
+  if (/pgc[gi]1\./.test(name)) return "That text is a secret, and everyone would see it as a name.";
+  return visible(name) ? "" : "A name needs at least one visible character.";
 }
+
+/** @param {string} text @param {() => void} choose */
+function button(text, choose) {
+  return Object.assign(document.createElement("button"), { textContent: text, onclick: choose });
+}
+
+/** Put away all that an earlier step has shown. */
+export function closeMap() {
+  element("#map").classList.add("closed");
+  for (const part of ["#door", "#cells", "#panel", "#who", "#label"]) element(part).hidden = true;
+}
+
+/** @param {unknown} error */
+export const messageOf = (error) => (error instanceof Error ? error.message : "");
 
 /** @param {string} user @param {string} label the map's */
 export function showUser(user, label) {
@@ -60,9 +66,9 @@ export function showUser(user, label) {
 /**
  * @param {"ready" | "busy" | "moved" | "friend" | "bad"} tone
  * @param {string} headline @param {string} advice
- * @param {{ detail?: string, retry?: () => void }} more
+ * @param {{ detail?: string, retry?: () => void, choices?: Record<string, () => void> }} more
  */
-export function say(tone, headline, advice, { detail = "", retry } = {}) {
+export function say(tone, headline, advice, { detail = "", retry, choices = {} } = {}) {
   element("#notice").dataset.tone = tone;
   element("#headline").textContent = headline;
   element("#advice").textContent = advice;
@@ -71,6 +77,7 @@ export function say(tone, headline, advice, { detail = "", retry } = {}) {
   const hadFocus = document.activeElement === element("#retry");
   element("#retry").hidden = !retry;
   element("#retry").onclick = retry ?? null;
+  element("#choices").replaceChildren(...Object.entries(choices).map((it) => button(...it)));
   if (hadFocus && !retry) element("#cells [tabindex='0']")?.focus();
 }
 
@@ -141,7 +148,10 @@ export function explain(error) {
   if (isOutage && !navigator.onLine) return passing("You are offline", "Nothing is lost.");
   if (waitMs) return passing("The servers are busy", "They have asked for a moment.");
   if (isOutage) {
-    return passing(`The ${cause.role} is not answering`, "It may be down, or you may be offline.");
+    return passing(
+      `The ${cause.role} is not answering`,
+      "It may be down or gone, or you may be offline.",
+    );
   }
   if (cause instanceof gc.Timeout) return passing("No answer yet", "The servers may be busy.");
   return passing("That did not work", "You can try again.");

@@ -40,6 +40,20 @@ def join(tab, link, name, headline="Where are you?"):
     return give_name(visit(tab, link, "You are invited"), name, headline)
 
 
+def press(tab, name, headline):
+    tab.get_by_role("button", name=name).tap()
+    reads(tab, headline)
+
+
+def forget(tab, headline="This device has forgotten you"):
+    tab.once("dialog", lambda dialog: dialog.accept())
+    press(tab, "Forget me on this device", headline)
+
+
+def kept(tab):
+    return tab.evaluate("JSON.stringify([localStorage, sessionStorage])")
+
+
 def requests_of(tab):
     seen = []
     tab.on("request", lambda request: seen.append(request))

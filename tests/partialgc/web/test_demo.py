@@ -10,8 +10,9 @@ from pathlib import Path
 
 import httpx
 import pytest
+from playwright.sync_api import expect
 
-from tests.partialgc.web.finder import join, move, visit
+from tests.partialgc.web.finder import forget, join, kept, move, press, reads, visit
 
 DEMO = [sys.executable, "-m", "partialgc", "demo", "friend-finder"]
 
@@ -41,7 +42,9 @@ def test_the_demo_s_links_work_and_ctrl_c_leaves_no_process_or_file(phone, tmp_p
             links = (line.strip() for line in demo.stdout if line.startswith("http"))
             zoe, invitation = islice(links, 2)
             move(visit(phone(), zoe), "E4")
-            move(join(phone(), invitation, "Sam"), "E4", "Zoë is at E4!")
+            sam = phone()
+            sam.clock.install()
+            move(join(sam, invitation, "Sam"), "E4", "Zoë is at E4!")
             assert len(processes_under(tmp_path)) > 2
         finally:
             os.killpg(demo.pid, signal.SIGINT)
@@ -49,6 +52,15 @@ def test_the_demo_s_links_work_and_ctrl_c_leaves_no_process_or_file(phone, tmp_p
     assert demo.returncode == 0
     assert processes_under(tmp_path) == []
     assert [path for path in tmp_path.rglob("*") if not path.is_dir()] == []
+
+    # A tab that outlives the demo says what it knows, and can still be cleared.
+    move(sam, "A1", "is not answering")
+    sam.clock.fast_forward(30_000)
+    reads(sam, "Your move is not confirmed")
+    expect(sam.locator("#advice")).to_contain_text("may or may not have counted")
+    forget(sam, "You may still be on the map")
+    press(sam, "Forget me anyway", "This device has forgotten you")
+    assert kept(sam) == "[{},{}]"
 
 
 def test_a_port_in_use_is_one_line_of_error(server):

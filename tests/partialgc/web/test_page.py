@@ -93,13 +93,18 @@ def test_finding_a_friend_makes_the_same_requests_as_finding_nobody(finder, phon
     assert traces[0] == traces[1] == traces[2]
 
 
-def test_a_reload_keeps_the_place_and_another_link_replaces_it(finder, phone):
+def test_each_link_keeps_its_own_cell_in_every_tab(finder, phone):
     tab = visit(phone(), finder.alice)
     move(tab, "D4")
     tab.reload()
     reads(tab, "You are at D4")
+    expect(tab.locator("#advice")).to_contain_text("the last that this browser knows")
+    move(visit(tab.context.new_page(), finder.alice, "You are at D4"), "E5")
+    reads(tab, "You are at E5")
     visit(tab, finder.bob)
     expect(tab.locator("#user")).to_have_text("Bob")
+    visit(tab, finder.alice, "You are at E5")
+    assert "pgc_" not in tab.evaluate("JSON.stringify(localStorage)")
 
 
 def test_the_keyboard_alone_moves(finder, phone):
@@ -116,7 +121,7 @@ def test_the_keyboard_alone_moves(finder, phone):
 def test_the_page_fits_a_small_phone_and_passes_axe(finder, phone, server, scheme):
     move(visit(phone(), finder.alice), "A1")
     tab = phone(color_scheme=scheme, viewport={"width": 320, "height": 640})
-    visit(tab, server.origin, "This link does not work")
+    visit(tab, server.origin, "You need an invitation")
     check_access(tab)
     visit(tab, finder.invite("Bob" + "b" * 100))
     place = tab.locator("#map").bounding_box()
@@ -138,7 +143,7 @@ def test_a_map_that_is_no_square_has_just_its_cells(web_sites, server, phone):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "headline", "detail"),
     [
-        ("#.*", "", "This link does not work", "no invitation"),
+        ("#.*", "#hello", "This link is mistyped", "pgci1"),
         ("v=1", "v=2", "This link does not work", "format 1"),
         ("&application=.*", "", "This link does not work", 'lacks its "application"'),
         (".{9}$", "", "This link does not work", "64 hex digits"),

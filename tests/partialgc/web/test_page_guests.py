@@ -13,9 +13,12 @@ from tests.partialgc.web.finder import (
     cell,
     change_answers,
     check_access,
+    forget,
     give_name,
     join,
+    kept,
     move,
+    press,
     reads,
     requests_of,
     visit,
@@ -29,10 +32,6 @@ def party(web_sites, server):
     computation = web_sites.client("host").create(app, engine="authenticated", label="<i>Picnic")
     text = computation.invitation(uses=2)
     return SimpleNamespace(computation=computation, text=text, link=server.link(text))
-
-
-def kept(tab):
-    return tab.evaluate("JSON.stringify([localStorage, sessionStorage])")
 
 
 def reload_at(tab, method, pattern, act):
@@ -85,9 +84,10 @@ def test_a_device_remembers_its_members_until_it_is_told_to_forget(party, phone,
     move(third, "E4")
     reads(first, "You are at E4")
 
-    second.on("dialog", lambda dialog: dialog.accept())
-    second.get_by_role("button", name="Forget me").tap()
-    reads(second, "Welcome back")
+    forget(second, "This map cannot take you off")
+    assert kept(second).count("pgcg1") == 2
+    press(second, "Forget me anyway", "This device has forgotten you")
+    expect(second.locator("#advice")).to_contain_text("You may still be on the map")
     assert kept(second).count("pgcg1") == 1
 
 
@@ -150,6 +150,17 @@ def test_the_way_in_fits_a_small_phone_and_passes_axe(party, phone):
     check_access(join(tab, party.link, "W" * 200))
     other = tab.context.new_page()
     check_access(visit(other, party.link, "Welcome back"))
+
+
+def test_a_name_must_show_and_cannot_pass_for_another(party, phone):
+    partialgc.join(party.text, "Ada").close()
+    tab = visit(phone(), party.link, "You are invited")
+    for name, fault in ("\u200b", "visible"), ("\u3164 ", "visible"), (party.text, "secret"):
+        give_name(tab, name, "You are invited")
+        assert fault in tab.get_by_role("textbox").evaluate("field => field.validationMessage")
+    move(give_name(tab, "\u200bAda"), "A1")
+    expect(tab.locator("#user")).to_have_text("Ada (3)")
+    expect(tab.locator("#initial")).to_have_text("A")
 
 
 def test_a_link_that_does_not_work_says_why(party, phone):
