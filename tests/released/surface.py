@@ -80,7 +80,7 @@ _MADE_FOR_USERS = {"BristolCircuit", "Computation", "Guest", "Run", "Secret", "S
 def _attributes(cls):
     names = [name for name, value in vars(cls).items() if not inspect.isroutine(value)]
     if dataclasses.is_dataclass(cls) or issubclass(cls, msgspec.Struct):
-        return [*names, *vars(cls).get("__annotations__", ())]
+        return [*names, *inspect.get_annotations(cls)]
     made = inspect.getsource(cls.__init__) if _is_ours(cls.__init__) else ""
     return names + re.findall(r"self\.(\w+)(?=[^\n(]* = )", made)
 
