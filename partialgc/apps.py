@@ -51,7 +51,8 @@ def attendance(guests: int) -> Application:
         name = run.evaluator_input("name", Text(32))
         accepted = run.load(started) & (run.load(count) < guests)
         sheet = run.load(names)
-        sheet[select(accepted, run.load(listed), guests)] = name  # past the end, nothing is written
+        with wrapping():  # past the end, nothing is written
+            sheet[select(accepted, run.load(listed), guests)] = name
         run.save(names, sheet)
         run.save(listed, run.load(listed) + accepted)
         run.save(count, run.load(count) + accepted)
@@ -94,7 +95,8 @@ def friend_finder(
     @app.program()
     def move(run: Run) -> None:
         cell, me, board = run.evaluator_input("cell", place), run.caller, run.load(world)
-        friend = select(board[cell] == me, 0, board[cell])
+        with wrapping():  # a cell off the map reads as empty
+            friend = select(board[cell] == me, 0, board[cell])
         moves = (friend == 0) & (cell <= cells - 1)
         for k in range(cells):
             # XOR with my number both empties the cell that I leave and fills the one that I enter.
@@ -247,7 +249,8 @@ def lcs(length: int) -> Application:
             full, known = run.load(filled)[-1], run.load(filled) << 1 | 1
         matches = [known[k] & (a[0] == b[k]) for k in range(length)]
         matches += [known[k] & (b[0] == a[k]) for k in range(1, length)]
-        grown = [select(m, n + 1, 0) for m, n in zip(matches, run.load(streaks), strict=True)]
+        with wrapping():  # a streak can wrap only once the strings are full, and is then ignored
+            grown = [select(m, n + 1, 0) for m, n in zip(matches, run.load(streaks), strict=True)]
         best = select(full, run.load(longest), maximum(run.load(longest), *grown))
 
         run.save(string_a, a)

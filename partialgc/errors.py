@@ -1,4 +1,4 @@
-"""The errors that users see. All are `Error`s, but for `Interrupted`, which is a Ctrl-C."""
+"""The errors that users see. All are `Error`s, but for a warning and `Interrupted`, a Ctrl-C."""
 
 from os import PathLike
 from typing import Any, Protocol
@@ -63,7 +63,7 @@ class Untrusted(Error):
 
 
 class Declined(Error):
-    """A `run.require` of the program was not met, so the run changed nothing.
+    """A `run.require` was not met, or a checked application overflowed, so nothing changed.
 
     To the sites it succeeded, and only its caller knows better.
     """
@@ -71,6 +71,10 @@ class Declined(Error):
     def __init__(self, message: str) -> None:
         super().__init__(message)
         self.message = message
+
+
+class OverflowWarning(RuntimeWarning):
+    """In a simulation, a wrong number has reached an output, a save or a requirement."""
 
 
 class RunOpen(Error):

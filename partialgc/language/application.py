@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from partialgc import bristol
-from partialgc.language import foreign, frozen, unsaved
+from partialgc.language import foreign, frozen, reveals, rooms, unsaved
 from partialgc.language.cells import Cells
 from partialgc.language.compiler import Compiled, compile_program
 from partialgc.language.cost import Cost, cost_of
@@ -50,6 +50,7 @@ Kept = TypeVar("Kept", State, Table)
 class _Source:
     body: Callable[[Run], object]
     owner_only: bool
+    reveals_overflow: bool
     declaration: frozen.Declaration | None
 
 
@@ -61,10 +62,18 @@ _NOT_GIVEN = _Default(DEFAULT_CIRCUITS)
 
 
 class Application:
-    """`max_members` bounds a computation's members, and so sets the width of `run.caller`."""
+    """`max_members` bounds a computation's members, and so sets the width of `run.caller`.
+
+    With `checked`, an overflow declines the run.
+    """
 
     def __init__(
-        self, name: str, max_members: int = DEFAULT_MEMBERS, *, upgradable: bool = False
+        self,
+        name: str,
+        max_members: int = DEFAULT_MEMBERS,
+        *,
+        upgradable: bool = False,
+        checked: bool = False,
     ) -> None:
         if not isinstance(name, str) or not 0 < len(name) <= 200 or not is_printable(name):
             raise mistake("an application's name must be 1 to 200 printable characters")
@@ -73,6 +82,7 @@ class Application:
         self._name = name
         self._max_members = max_members
         self._upgradable = bool(upgradable)
+        self._checked = bool(checked)
         self._kept: dict[str, State | Table] = {}
         self._initial: dict[str, bytes] = {}
         self._imported: set[str] = set()
@@ -120,9 +130,13 @@ class Application:
         return self._keep(Table(checked_name("table", name), checked_type(type), key), initial)
 
     def program(
-        self, name: str | None = None, *, owner_only: bool = False
+        self, name: str | None = None, *, owner_only: bool = False, reveals_overflow: bool = False
     ) -> Callable[[Body], Body]:
-        """Decorate a function of a `Run`. It is called when the application is compiled."""
+        """Decorate a function of a `Run`. It is called when the application is compiled.
+
+        `reveals_overflow` says that its caller may learn of an overflow that depends on the state
+        or on the generator's input.
+        """
         if callable(name):
             raise mistake("write @app.program(), with the parentheses")
 
@@ -131,7 +145,9 @@ class Application:
             if not self._cells.declares_anew("program", key) and key in self._sources:
                 raise mistake(f"the program name {key!r} is used twice; give each its own")
             self._change()
-            self._sources[key] = _Source(body, bool(owner_only), frozen.Declaration.here())
+            self._sources[key] = _Source(
+                body, bool(owner_only), bool(reveals_overflow), frozen.Declaration.here()
+            )
             return body
 
         return register
@@ -142,12 +158,15 @@ class Application:
             self._bundle = self._compile()
         return self._bundle
 
-    def simulate(self, seed: int | str | bytes | None = None) -> Simulation:
+    def simulate(
+        self, seed: int | str | bytes | None = None, *, overflow: Literal["warn", "ignore"] = "warn"
+    ) -> Simulation:
         """A new computation that runs the same circuits in the clear, seen by its owner.
 
-        Two with one `seed` draw the same random values.
+        Two with one `seed` draw the same random values. An overflow gives an `OverflowWarning`,
+        unless `overflow` is "ignore".
         """
-        return Simulation.start(self.compile(), seed, self._probes)
+        return Simulation.start(self.compile(), seed, self._probes, overflow)
 
     def cost(
         self,
@@ -317,13 +336,17 @@ class Application:
         return Bundle.of(manifest, circuits)
 
     def _compile_program(self, name: str, generator_inputs: dict[str, Type]) -> Compiled:
-        traced, source = Traced(self._max_members.bit_length()), self._sources[name]
+        traced, source = Traced(self._max_members.bit_length(), self._checked), self._sources[name]
         code = getattr(inspect.unwrap(source.body), "__code__", None)
         line = Line(code.co_filename, code.co_firstlineno) if code else authors_line()
         watching = frozen.watching(source.body, source.declaration, line)
-        with tracing(traced.builder), foreign.explaining(), watching:
+        with tracing(traced.builder, traced.faults), foreign.explaining(), watching:
             returned = source.body(Run(traced, self._kept, generator_inputs))
-            unsaved.check()
+            traced.advised = rooms.warn()
+            unsaved.check(traced)
         if returned is not None:
             raise mistake(f"{name} returns a value; use run.evaluator_output()", line)
-        return compile_program(name, traced, line)
+        compiled = compile_program(name, traced, line)
+        if self._checked and not source.reveals_overflow:
+            reveals.check(name, traced)
+        return compiled

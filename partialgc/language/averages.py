@@ -4,27 +4,35 @@ Each works from exact totals and rounds once. Of integers, all but the sums give
 """
 
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
-from partialgc.language import elementary, fixed, linear
-from partialgc.language.exact import PLUS, Exact, total
+from partialgc.language import elementary, faults, fixed, linear, overflows, stops
+from partialgc.language.exact import PLUS, Exact, ends_of, holds, total
+from partialgc.language.logic import Wires
 from partialgc.language.ordering import sort
 from partialgc.language.secret import Secret
 from partialgc.language.trace import mistake
-from partialgc.language.values import is_whole
-from partialgc_protocol.circuits.types import Array, Fixed
+from partialgc.language.values import is_whole, operand, wires_of
+from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed
 
 
 def true_sum(items: list[Secret]) -> Secret:
     fixed.check_numbers("np.sum()", items)
-    return Secret(*linear.product(items, [1] * len(items)))
+    return Secret(*linear.product(items, [1] * len(items), how="added up"))
 
 
 def running_sums(items: list[Secret]) -> Secret:
     type_ = true_sum(items).type
-    sums = accumulate(map(fixed.exact, items))
-    return Secret(Array(type_, len(items)), [wire for it in sums for wire in it.fit(type_)])
+    wires, fault = [], faults.NONE
+    for count, exact in enumerate(accumulate(map(fixed.exact, items)), 1):
+        fault = faults.graph().join((fault, faults.graph().of(wires_of(items[count - 1]))))
+        if all(holds(type_, end) for end in exact.span):
+            wires += faults.marked(exact.fit(type_), fault)
+        else:
+            wires += fixed.fitted("sum", items[:count], exact, type_)
+    return Secret(Array(type_, len(items)), wires)
 
 
 def mean(items: list[Secret]) -> Secret:
@@ -32,11 +40,15 @@ def mean(items: list[Secret]) -> Secret:
     result = _divided(
         total((fixed.exact(item), PLUS) for item in items), len(items), type_.fraction
     )
-    return Secret(type_, result.fit(type_))
+    wires = faults.spread(result.fit(type_), *map(wires_of, items))
+    spans = [span for item in items if (span := fixed.known(item))]
+    if len(spans) == len(items):
+        stops.note(type_, wires, (min(it[0] for it in spans), max(it[1] for it in spans)))
+    return Secret(type_, wires)
 
 
 def median(items: list[Secret]) -> Secret:
-    fixed.check_numbers("np.median()", items)
+    _type("np.median()", items)
     return mean(list(sort(items)[(len(items) - 1) // 2 : len(items) // 2 + 1]))
 
 
@@ -44,14 +56,26 @@ def variance(items: list[Secret], ddof: Any = 0) -> Secret:
     like = _type("np.var()", items)
     result = _variance(items, ddof, like.fraction)
     type_ = fixed.holding(result, like)
-    return Secret(type_, result.fit(type_))
+    return _spread("var", items, ddof, type_, result.fit(type_), partial(result.misses, type_))
 
 
 def deviation(items: list[Secret], ddof: Any = 0) -> Secret:
     like = _type("np.std()", items)
     # With ddof it may pass the greatest item.
     type_ = fixed.holding(Exact.constant(1 << like.bits - like.fraction, like.fraction), like)
-    return Secret(type_, elementary.sqrt(_variance(items, ddof, 2 * like.fraction + 2), type_))
+    square = _variance(items, ddof, 2 * like.fraction + 2)
+    test = partial(square.outside, None, ends_of(type_)[1] ** 2)
+    return _spread("std", items, ddof, type_, elementary.sqrt(square, type_), test)
+
+
+def _spread(
+    kind: str, items: list[Secret], ddof: int, type_: Fixed, wires: Wires, test: overflows.Test
+) -> Secret:
+    """The type grows to hold the result, unless it is the widest that there is."""
+    operands, may_stop = [int(ddof), *map(operand, items)], type_.bits == MAX_FIXED_BITS
+    return Secret(
+        type_, overflows.watched(kind, operands, type_, wires, test if may_stop else None)
+    )
 
 
 def _variance(items: list[Secret], ddof: Any, fraction: int) -> Exact:
@@ -70,4 +94,5 @@ def _divided(x: Exact, count: int, fraction: int) -> Exact:
 
 def _type(name: str, items: list[Secret]) -> Fixed:
     fixed.check_numbers(name, items)
+    fixed.take_exactly(items, f"given to {name}")
     return fixed.for_fractions(items)

@@ -26,14 +26,14 @@ def below(gates: Builder, draw: Draw, limit: Wires) -> Wires:
     return product[len(fraction) :]
 
 
-def shuffled(gates: Builder, draw: Draw, items: list[Wires]) -> list[Wires]:
+def shuffled(gates: Builder, draw: Draw, items: list[Wires], swap: logic.Swap) -> list[Wires]:
     """Sorted by random tags, which are long enough that no two are equal."""
     size = _SPARE_BITS + 2 * (len(items) - 1).bit_length()
     tagged = [draw(size) + item for item in items]
 
     def exchange(i: int, j: int) -> None:
         wrong = logic.less(gates, tagged[j][:size], tagged[i][:size])
-        tagged[i], tagged[j] = logic.swap(gates, wrong, tagged[i], tagged[j])
+        tagged[i], tagged[j] = swap(gates, wrong, tagged[i], tagged[j])
 
     logic.sorting_network(len(tagged), exchange)
     return [each[size:] for each in tagged]

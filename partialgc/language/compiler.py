@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from partialgc.language import debugging, requirements
 from partialgc.language.logic import Wires
+from partialgc.language.simulated_overflows import Watch
 from partialgc.language.trace import Line, mistake, warn
 from partialgc.language.traced import Place, Traced, TracedStage, join
-from partialgc.simulator.probes import Probe
+from partialgc.simulator.probes import ProgramProbes
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.manifest import MAX_REFERENCES, Reference, Stage, Variable
 from partialgc_protocol.circuits.slots import Placement
@@ -23,7 +24,7 @@ class Compiled:
     circuits: dict[str, Circuit] = field(default_factory=dict)
     rows: list[Reference] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
-    probes: list[Probe | None] = field(default_factory=list)
+    probes: ProgramProbes = field(default_factory=ProgramProbes)
 
 
 @dataclass
@@ -35,8 +36,7 @@ class _Plan:
 
 def compile_program(name: str, traced: Traced, line: Line) -> Compiled:
     """`line` is where the program starts."""
-    requirements.guard_outputs(traced)
-    requirements.guard_saves(traced)
+    requirements.end_stage(traced, is_last=True)
     if _shows_chance_early(traced):
         warn(
             f"{name} shows what it drew at random before its last stage, so a caller can cancel"
@@ -60,7 +60,7 @@ def compile_program(name: str, traced: Traced, line: Line) -> Compiled:
         compiled.stages.append(_describe(plan, circuit, rows))
     for plan in plans[:-1]:
         compiled.carries += (Variable(str(k), UInt(len(wires))) for k, wires in plan.saves.items())
-    compiled.probes += debugging.probes(traced)
+    compiled.probes = ProgramProbes(list(debugging.probes(traced)), Watch.of(traced))
     return compiled
 
 

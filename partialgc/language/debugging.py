@@ -62,7 +62,7 @@ def probes(traced: Traced) -> Iterator[Probe | None]:
             continue
         placement = traced.builder.place(join(*(it.value for it in stage.watched if it.type)))
         needed = set(placement.sources)
-        used = [it for it in _sources(traced, number) if not needed.isdisjoint(it[1])]
+        used = [it for it in sources(traced, number) if not needed.isdisjoint(it[1])]
         yield Probe(
             values=[(it.name, it.type, None if it.type else it.value) for it in stage.watched],
             sources=[source for source, _ in used],
@@ -70,7 +70,7 @@ def probes(traced: Traced) -> Iterator[Probe | None]:
         )
 
 
-def _sources(traced: Traced, last: int) -> Iterator[tuple[Source, Wires]]:
+def sources(traced: Traced, last: int) -> Iterator[tuple[Source, Wires]]:
     yield Source("caller"), traced.caller
     for number, stage in enumerate(traced.stages[: last + 1]):
         yield Source("inputs", number), stage.inputs

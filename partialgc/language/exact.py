@@ -1,5 +1,6 @@
 """Numbers on wires that grow as wide as their values need, so that nothing wraps on the way."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -8,9 +9,13 @@ from partialgc.language import logic
 from partialgc.language.logic import Wires
 from partialgc.language.trace import current, mistake
 from partialgc_protocol.circuits.builder import ONE, ZERO
-from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Bit, Fixed, Int, Integer, Type
+from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Bit, Fixed, Int, Integer, Type, UInt
 
 NUMERIC = (Bit, Integer, Fixed)
+
+Number = int | Fraction
+Span = tuple[Number, Number]
+"""The least and the greatest of some numbers."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,12 @@ class Exact:
     @property
     def sign(self) -> int:
         return self.wires[-1] if self.low < 0 else ZERO
+
+    @property
+    def span(self) -> Span:
+        if not self.fraction:
+            return self.low, self.high
+        return Fraction(self.low, 1 << self.fraction), Fraction(self.high, 1 << self.fraction)
 
     def bits(self, width: int) -> Wires:
         """The lowest `width` bits of the two's complement."""
@@ -101,19 +112,62 @@ class Exact:
 
     def clamped(self, width: int, signed: bool) -> "Exact":
         """The nearest value that `width` bits hold."""
-        gates, size = current(), width - signed
-        if -(signed << size) <= self.low and self.high < 1 << size:
+        if self._is_within(width, signed):
             return self
-        fits = logic.is_zero(gates, [gates.xor(wire, self.sign) for wire in self.wires[size:]])
-        if not signed:
-            fits = gates.and_(fits, gates.not_(self.sign))
+        gates, size, fits = current(), width - signed, self._fits(width, signed)
         wires = logic.mux(gates, fits, self.bits(size), [gates.not_(self.sign)] * size)
         return Exact.read(wires + [self.sign] * signed, signed, self.fraction)
 
+    def _is_within(self, width: int, signed: bool) -> bool:
+        return -(signed << width - signed) <= self.low and self.high < 1 << width - signed
+
+    def _fits(self, width: int, signed: bool) -> int:
+        gates, top = current(), self.wires[width - signed :]
+        fits = logic.is_zero(gates, [gates.xor(wire, self.sign) for wire in top])
+        return fits if signed else gates.and_(fits, gates.not_(self.sign))
+
     def fit(self, type_: Type) -> Wires:
         """The nearest value of a `Fixed`. For an integer type, the fraction is dropped first."""
-        rounded = self.nearest(type_.fraction) if isinstance(type_, Fixed) else self.trunc()
-        return rounded.clamped(type_.width, is_signed(type_)).bits(type_.width)
+        return self._rounded_for(type_).clamped(type_.width, is_signed(type_)).bits(type_.width)
+
+    def misses(self, type_: Type) -> int:
+        """Whether `fit` stops at an end. The gates merge with those of `fit`."""
+        rounded = self._rounded_for(type_) if self.fraction or fraction_of(type_) else self
+        if rounded._is_within(type_.width, is_signed(type_)):
+            return ZERO
+        return current().not_(rounded._fits(type_.width, is_signed(type_)))
+
+    def _rounded_for(self, type_: Type) -> "Exact":
+        return self.nearest(type_.fraction) if isinstance(type_, Fixed) else self.trunc()
+
+    def outside(self, least: Number | None, greatest: Number | None) -> int:
+        """Whether it is below `least` or above `greatest`. None is no bound."""
+        scale = 1 << self.fraction
+        below = ZERO if least is None else self._is_below(math.ceil(least * scale))
+        within = ONE if greatest is None else self._is_below(math.floor(greatest * scale) + 1)
+        return logic.or_(current(), below, current().not_(within))
+
+    def _is_below(self, bound: int) -> int:
+        if not self.low < bound <= self.high:
+            return int(self.high < bound)
+        # With its sign bit flipped, a signed number orders as an unsigned one does.
+        width, signed = len(self.wires), self.low < 0
+        wires = [*self.wires[:-1], current().not_(self.sign)] if signed else self.wires
+        return logic.less(current(), wires, logic.constant(bound + (signed << width - 1), width))
+
+    def misses_over(self, divisor: "Exact", type_: Fixed) -> int:
+        """Whether `over` stops at an end. A tie just above the range does, and one below not."""
+        (least, greatest), half = ends_of(type_), Fraction(1, 2 << type_.fraction)
+        if divisor.low > 0 and all(
+            holds(type_, Fraction(it) / divisor.span[0]) for it in self.span
+        ):
+            return ZERO
+        x, size = self.negated_if(divisor.sign), abs(divisor)
+        below, within = (
+            (x - size * Exact.constant(end, type_.fraction + 1)).sign
+            for end in (least - half, greatest + half)
+        )
+        return logic.or_(current(), below, current().not_(within))
 
     def over(self, divisor: "Exact", type_: Type) -> Wires:
         """The nearest signed `type_` to the quotient. By zero it is an end of the range, or 0."""
@@ -187,6 +241,29 @@ def is_signed(type_: Type) -> bool:
 
 def fraction_of(type_: Type) -> int:
     return type_.fraction if isinstance(type_, Fixed) else 0
+
+
+def ends_of(type_: Type) -> Span:
+    low = -(is_signed(type_) << type_.width - 1)
+    return Exact([], low, low + (1 << type_.width) - 1, fraction_of(type_)).span
+
+
+def holds(type_: Type, value: Number | float) -> bool:
+    """Whether `value` is within the type's range, once it is rounded as a cast rounds it."""
+    if isinstance(value, float):  # It is infinite.
+        return False
+    steps = round(value * (1 << type_.fraction)) if isinstance(type_, Fixed) else int(value)
+    return steps >> type_.width - is_signed(type_) in (0, -is_signed(type_))
+
+
+def room_for(like: Type, *values: Number) -> Type | None:
+    """The smallest type with the step of `like` that holds its range and `values`, if any does."""
+    scale, ends = 1 << fraction_of(like), (*values, *ends_of(like))
+    low, high = math.floor(min(ends) * scale), math.ceil(max(ends) * scale)
+    width = width_for(low, high)
+    if isinstance(like, Fixed):
+        return Fixed(width, like.fraction) if width <= MAX_FIXED_BITS else None
+    return (Int if low < 0 else UInt)(width)
 
 
 def common_fixed(types: Iterable[Type]) -> Fixed:

@@ -1,13 +1,21 @@
 """The operators of `Fixed`. Each finds the exact result, and then the type's nearest value."""
 
 from collections.abc import Sequence
-from decimal import Decimal
-from fractions import Fraction
-from numbers import Rational
+from functools import partial, reduce
 from typing import Any
 
-from partialgc.language import elementary, logic
-from partialgc.language.exact import MINUS, NUMERIC, PLUS, Exact, common_fixed, total, width_for
+from partialgc.language import elementary, faults, logic, overflows, stops, wraps
+from partialgc.language.exact import (
+    MINUS,
+    NUMERIC,
+    PLUS,
+    Exact,
+    Span,
+    common_fixed,
+    ends_of,
+    total,
+    width_for,
+)
 from partialgc.language.logic import Wires
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import (
@@ -16,10 +24,14 @@ from partialgc.language.values import (
     checked_type,
     convert,
     describe,
+    fixed_for,
     is_real,
     is_whole,
+    operand,
+    rational,
     wires_of,
 )
+from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed, Int, Type
 
 Result = tuple[Type, Wires]
@@ -34,24 +46,54 @@ def arithmetic(symbol: str, left: Any, right: Any) -> Result:
     if not among(left, right):
         raise mistake(
             "/ needs a Fixed; use // to round down, or cast first, as in"
-            f" x.cast({roomy(left, right)}) / y"
+            f" x.cast({_for_quotient(left, right)}) / y"
         )
     type_ = type_of((left, right))
     if symbol == "/":
         # Dividing by an integer needs no more room than the dividend has.
         return _quotient(left, right, type_ if among(right) else type_of([left]))
     if symbol == "*":
-        return type_, (factor(left, type_.bits) * factor(right, type_.bits)).fit(type_)
-    a, b = _term(left, type_), _term(right, type_)
-    return type_, (a + b if symbol == "+" else a - b).fit(type_)
+        result = factor(left, type_.bits) * factor(right, type_.bits)
+    else:
+        a, b = _term(left, type_), _term(right, type_)
+        result = a + b if symbol == "+" else a - b
+    wires = fitted(symbol, (left, right), result, type_)
+    stops.arithmetic(symbol, (known(left), known(right)), type_, wires)
+    return type_, wires
+
+
+def fitted(kind: str, values: Sequence[Any], result: Exact, type_: Type) -> Wires:
+    return overflows.fitted(kind, list(map(operand, values)), result, type_)
+
+
+def known(value: Any) -> Span | None:
+    if isinstance(value, Value):
+        return stops.known(value.type, wires_of(value))
+    return rational(value), rational(value)
+
+
+def _for_quotient(left: Any, right: Any) -> Type | str:
+    """Holds either integer, and the quotient."""
+    a, b = (ends_of(it.type) if isinstance(it, Value) else [rational(it)] for it in (left, right))
+    least = 1 if isinstance(right, Value) else abs(b[0]) or 1
+    size = max(map(abs, a)) / least
+    return fixed_for(*a, *(b if isinstance(right, Value) else ()), size)
 
 
 def _quotient(left: Any, right: Any, type_: Fixed) -> Result:
     if isinstance(right, Value):
-        return type_, _dividend(left, 2 * type_.fraction).over(exact(right), type_)
+        return _over("/", (left, right), _dividend(left, 2 * type_.fraction), exact(right), type_)
     if not right:
         raise mistake("this divides by zero")
-    return type_, (exact(left) * factor(1 / rational(right), type_.bits)).fit(type_)
+    inverse = 1 / rational(right)
+    wires = fitted("/", (left, right), exact(left) * factor(inverse, type_.bits), type_)
+    stops.arithmetic("*", (known(left), known(inverse)), type_, wires)
+    return type_, wires
+
+
+def _over(kind: str, values: Sequence[Any], a: Exact, b: Exact, type_: Fixed) -> Result:
+    operands, test = list(map(operand, values)), partial(a.misses_over, b, type_)
+    return type_, overflows.watched(kind, operands, type_, a.over(b, type_), test)
 
 
 def _dividend(value: Any, places: int) -> Exact:
@@ -68,28 +110,52 @@ def divide(left: Any, right: Any) -> tuple[Result, Result]:
     type_ = type_of((left, right))
     a, b = (_term(value, type_).floor(type_.fraction) for value in (left, right))
     quotient, rest = logic.divide_signed(current(), a.bits(type_.bits + 1), b.bits(type_.bits + 1))
-    return (type_, Exact.read(quotient, signed=True).fit(type_)), (type_, rest[:-1])
+    # A plain number counts as it was rounded, which may be to zero.
+    operands = [
+        operand(it) if isinstance(it, Value) else x.span[0] for it, x in ((left, a), (right, b))
+    ]
+    quotient = overflows.fitted("//", operands, Exact.read(quotient, signed=True), type_)
+    return (type_, quotient), (type_, overflows.watched("%", operands, type_, rest[:-1], None))
 
 
 def absolute(value: Value) -> Result:
-    return value.type, abs(exact(value)).fit(value.type)
+    return value.type, fitted("abs", [value], abs(exact(value)), value.type)
+
+
+def root(value: Value) -> Result:
+    wraps.taken_exactly(value.type, wires_of(value), "given to sqrt()")
+    wires = elementary.sqrt(exact(value), value.type)
+    return value.type, overflows.watched("sqrt", [operand(value)], value.type, wires, None)
 
 
 def power(base: Value, exponent: Any) -> Result:
     if is_real(exponent) and exponent == 0.5:
-        return base.type, elementary.sqrt(exact(base), base.type)
+        return root(base)
     if not is_real(exponent) or exponent < 0 or rational(exponent).denominator != 1:
         raise mistake(
             "an exponent must be 0.5 or a plain whole number from 0 up;"
             " write 1 / x ** n, or exp(y * log(x))"
         )
-    type_, result = base.type, PLUS
+    type_, result, products = base.type, PLUS, [PLUS] * (exponent == 0)
+
+    def times(a: Exact, b: Exact) -> Exact:
+        products.append(a * b)
+        return Exact.of(type_, products[-1].fit(type_))
+
+    def any_stops() -> int:
+        return reduce(partial(logic.or_, current()), (it.misses(type_) for it in products), ZERO)
+
     for digit in f"{int(exponent):b}":
         if result is not PLUS:
-            result = Exact.of(type_, (result * result).fit(type_))
+            result = times(result, result)
         if digit == "1":
-            result = Exact.of(type_, (result * exact(base)).fit(type_))
-    return type_, result.fit(type_)
+            result = times(result, exact(base))
+    operands = [operand(base), int(exponent)]
+    wires = overflows.watched("**", operands, type_, result.fit(type_), any_stops)
+    if isinstance(type_, Fixed) and (span := known(base)) and 0 < exponent <= type_.bits:
+        powers = [end ** int(exponent) for end in (*span, 0)]
+        stops.arithmetic("*", [(min(powers), max(powers)), (1, 1)], type_, wires)
+    return type_, wires
 
 
 def whole(method: str, value: Value) -> Result:
@@ -98,7 +164,7 @@ def whole(method: str, value: Value) -> Result:
     if not isinstance(value.type, Fixed):
         return value.type, list(wires_of(value))
     type_ = Int(value.type.bits - value.type.fraction + 1)
-    return type_, getattr(exact(value), method)().fit(type_)
+    return type_, faults.spread(getattr(exact(value), method)().fit(type_), wires_of(value))
 
 
 def rounded(value: Value, digits: Any) -> Result:
@@ -110,10 +176,11 @@ def rounded(value: Value, digits: Any) -> Result:
     type_, scale = value.type, Exact.constant(10 ** abs(int(digits)))
     if digits < 0:
         tens = Int(type_.width + 1)
-        return type_, (Exact.of(tens, exact(value).over(scale, tens)) * scale).fit(type_)
+        result = Exact.of(tens, exact(value).over(scale, tens)) * scale
+        return type_, fitted("round", (value, digits), result, type_)
     if not isinstance(type_, Fixed):
         return whole("nearest", value)
-    return type_, (exact(value) * scale).nearest().over(scale, type_)
+    return _over("round", (value, digits), (exact(value) * scale).nearest(), scale, type_)
 
 
 def add_up(items: Sequence[Any], type_: Type | None) -> Result:
@@ -121,7 +188,14 @@ def add_up(items: Sequence[Any], type_: Type | None) -> Result:
     common = type_ if isinstance(type_, Fixed) and not among(*items) else type_of(items)
     result = total((_term(item, common), PLUS) for item in (0, *items))
     type_ = holding(result, common) if type_ is None else numeric_type(type_)
-    return type_, result.fit(type_)
+    take_exactly(items, "added up")
+    return type_, fitted("sum", items, result, type_)
+
+
+def take_exactly(values: Sequence[Any], how: str) -> None:
+    for value in values:
+        if isinstance(value, Value):
+            wraps.taken_exactly(value.type, wires_of(value), how)
 
 
 def check_numbers(name: str, values: Sequence[Any]) -> None:
@@ -157,23 +231,8 @@ def for_fractions(values: Sequence[Value]) -> Fixed:
     return common_fixed([*(value.type for value in values), Fixed(32, 16)])
 
 
-def roomy(*values: Any) -> Fixed:
-    """A `Fixed` to suggest for the secret integers among `values`."""
-    whole_bits = max(value.type.width for value in values if isinstance(value, Value)) + 1
-    return Fixed(min(max(whole_bits, 16) + 16, MAX_FIXED_BITS), 16)
-
-
 def exact(value: Value) -> Exact:
     return Exact.of(value.type, wires_of(value))
-
-
-def rational(value: Any) -> Fraction:
-    if is_whole(value):
-        return Fraction(int(value))
-    try:
-        return Fraction(value if isinstance(value, Rational | Decimal) else float(value))
-    except (ValueError, OverflowError):
-        raise mistake("a constant is NaN or infinite, which no Fixed holds") from None
 
 
 def factor(value: Any, places: int) -> Exact:

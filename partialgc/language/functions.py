@@ -5,12 +5,14 @@ from collections.abc import Iterable, Mapping
 from functools import partial, reduce
 from typing import Any, overload
 
-from partialgc.language import fixed, logic, operators, parts, wraps
-from partialgc.language.secret import Secret
+from partialgc.language import faults, fixed, logic, operators, overflows, parts, wraps
+from partialgc.language.exact import PLUS, total
+from partialgc.language.secret import Secret, picked
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import (
     BIT,
     Fit,
+    bounded,
     checked_type,
     common_type,
     convert,
@@ -18,6 +20,7 @@ from partialgc.language.values import (
     is_list,
     is_number,
     is_whole,
+    operand,
     span_of,
     unify,
 )
@@ -42,9 +45,10 @@ def select(condition: Any, a: Any, b: Any) -> Any:
             raise mistake("select() needs the same fields on both sides")
         return {name: select(condition, a[name], b[name]) for name in a}
     type_, (x, y) = unify((a, b))
-    wires = logic.mux(current(), operators.condition(condition), x, y)
+    wires = faults.mux(current(), operators.condition(condition), x, y)
     wraps.chosen(type_, x, y, wires)
-    return Secret(type_, wires, None if type_ == BIT else span_of((a, b)))
+    overflows.chosen(type_, x, y, wires)
+    return picked(Secret(type_, wires, None if type_ == BIT else span_of((a, b))), (a, b))
 
 
 @overload
@@ -78,13 +82,27 @@ def _total(items: list[Any], type_: Type | None) -> Secret:
         if type_ is None:
             return popcount(items)
         wraps.counted(len(items), type_)
-        return popcount(items).cast(type_)
-    if type_ is not None:
-        items = [cast(item, type_) for item in (0, *items)]
-    common, rows = operators.operands("sum()", *items)
-    total = reduce(partial(logic.add, current()), rows)
-    wraps.total(common, rows, total, named=type_ is not None)
-    return Secret(common, total)
+        count = popcount(items)
+        if not is_number(type_):
+            return count.cast(type_)
+        return _watched_total([count], type_, convert(count, type_, Fit.CAST))
+    terms = items if type_ is None else [cast(item, type_) for item in (0, *items)]
+    common, rows = operators.operands("sum()", *terms)
+    wires = reduce(partial(logic.add, current()), rows)
+    wraps.total(common, rows, wires, named=type_ is not None)
+    # The total is right if it fits, even where the cast of an item is not.
+    are_numbers = all(
+        is_number(it.type) if isinstance(it, Secret) else is_whole(it) for it in items
+    )
+    return _watched_total(items if are_numbers else terms, common, wires)
+
+
+def _watched_total(items: list[Any], type_: Type, wires: logic.Wires) -> Secret:
+    def wraps_round() -> int:
+        return total((fixed.factor(item, 0), PLUS) for item in (0, *items)).misses(type_)
+
+    operands = list(map(operand, items))
+    return Secret(type_, overflows.watched("sum", operands, type_, wires, wraps_round))
 
 
 def popcount(value: Any) -> Secret:
@@ -93,8 +111,8 @@ def popcount(value: Any) -> Secret:
     wires = [wire for item in items for wire in convert(item, common_type([item]), Fit.WIDEN)]
     type_, count = UInt(len(wires).bit_length()), logic.count_ones(current(), wires)
     if len(wires) > 1:
-        wraps.bounded(type_, count, 0, len(wires) - wires.count(ZERO))
-    return Secret(type_, count)
+        bounded(type_, count, 0, len(wires) - wires.count(ZERO))
+    return Secret(type_, faults.spread(count, wires))
 
 
 def concat(*values: Any) -> Secret:

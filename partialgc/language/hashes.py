@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from partialgc.language import aes, sha2
+from partialgc.language import aes, faults, sha2
 from partialgc.language.logic import Wires
 from partialgc.language.secret import Secret
 from partialgc.language.trace import current, mistake
@@ -17,13 +17,14 @@ Data = Secret | bytes | bytearray | memoryview
 
 def sha256(data: Data) -> Secret:
     """The `Bytes(32)` that `hashlib.sha256(data).digest()` gives."""
-    return Secret(_DIGEST, sha2.digest(current(), _wires(data, "sha256()'s data")))
+    wires = _wires(data, "sha256()'s data")
+    return Secret(_DIGEST, faults.spread(sha2.digest(current(), wires), wires))
 
 
 def hmac_sha256(key: Data, data: Data) -> Secret:
     """The `Bytes(32)` that `hmac.digest(key, data, "sha256")` gives."""
     wires = _wires(key, "hmac_sha256()'s key"), _wires(data, "hmac_sha256()'s data")
-    return Secret(_DIGEST, sha2.hmac(current(), *wires))
+    return Secret(_DIGEST, faults.spread(sha2.hmac(current(), *wires), *wires))
 
 
 def aes128(key: Data, block: Data) -> Secret:
@@ -40,7 +41,8 @@ def aes128(key: Data, block: Data) -> Secret:
             " fill a short one up with concat(), and encrypt more as slices such as x[:16]"
         )
     gates = current()
-    return Secret(_AES_BLOCK, aes.encrypt(gates, aes.round_keys(gates, key_wires), block_wires))
+    wires = aes.encrypt(gates, aes.round_keys(gates, key_wires), block_wires)
+    return Secret(_AES_BLOCK, faults.spread(wires, key_wires, block_wires))
 
 
 def _wires(value: Any, where: str) -> Wires:

@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any, TypeVar
 
 from partialgc import bristol
+from partialgc.language import faults
 from partialgc.language.secret import Secret
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import Fit, convert
@@ -36,6 +37,7 @@ class BristolCircuit:
         for k, value in by_position("inputs", self.input_widths, values).items():
             wires = convert(value, UInt(self.input_widths[k]), Fit.EXACT, f"input {k}")
             slots += wires[:: self._step]
+        fault = faults.graph().of(slots)
         slots += [ZERO] * (self._circuit.slots - len(slots))
 
         gates = current()
@@ -43,7 +45,7 @@ class BristolCircuit:
             gate = gates.and_ if out & AND else gates.xor
             slots[out & ~AND] = gate(slots[a], slots[b])
 
-        results = (slots[slot] for slot in self._circuit.outputs.tolist())
+        results = iter(faults.marked((slots[it] for it in self._circuit.outputs.tolist()), fault))
         outputs = tuple(
             Secret(UInt(width), [next(results) for _ in range(width)][:: self._step])
             for width in self.output_widths

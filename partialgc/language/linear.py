@@ -1,43 +1,74 @@
 """Products of vectors and matrices, which are as wide as the true answer needs."""
 
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from partialgc.language import fixed
-from partialgc.language.exact import Exact, is_signed, total, width_for
+from partialgc.language import fixed, overflows, wraps
+from partialgc.language.exact import Exact, Number, ends_of, holds, is_signed, total, width_for
 from partialgc.language.fixed import Result
 from partialgc.language.trace import mistake
-from partialgc.language.values import Value, describe, is_list, is_whole, split, wires_of
+from partialgc.language.values import (
+    Value,
+    describe,
+    fixed_for,
+    is_list,
+    is_whole,
+    operand,
+    rational,
+    split,
+    wires_of,
+)
 from partialgc_protocol.circuits.types import Array, Fixed, Int, Type, UInt
 
+T = TypeVar("T")
 Flat = tuple[tuple[int, ...], list[Any]]
 """A shape, and the items row by row."""
 
 
-def product(left: Any, right: Any, type_: Type | None = None) -> Result:
+def product(
+    left: Any, right: Any, type_: Type | None = None, how: str = "given to dot()"
+) -> Result:
     (left_shape, a), (right_shape, b) = _matrices(left, right)
     inner, numbers = left_shape[-1], a + b
     wanted = None if type_ is None else fixed.numeric_type(type_)
-    like = _fixed_type(numbers, wanted)
+    like = _fixed_type(a, b, inner, wanted)
+    fixed.take_exactly(numbers, how)
+    operands = _lines(list(map(operand, a)), list(map(operand, b)), inner)
     places = like.fraction + inner.bit_length() if like else 0
-    a, b = _factors(a, b, places), _factors(b, a, places)
-    rows = [a[start : start + inner] for start in range(0, len(a), inner)]
-    columns = [b[start :: len(b) // inner] for start in range(len(b) // inner)]
-    sums = [total(zip(row, column, strict=True)) for row in rows for column in columns]
+    sums = [total(it) for it in _lines(_factors(a, b, places), _factors(b, a, places), inner)]
 
     item = wanted or _holding(sums, numbers, like)
-    # A named integer type wraps, as it does in sum().
-    wires = [wire for it in sums for wire in (it.fit(item) if like else it.bits(item.width))]
+    is_snug = not wanted and all(map(fixed.known, numbers))
+    wires = []
+    for exact, pairs in zip(sums, operands, strict=True):
+        # A named integer type wraps, as it does in sum().
+        result = exact.fit(item) if like else exact.bits(item.width)
+        can_miss = not all(holds(item, end) for end in exact.span)
+        test = partial(exact.misses, item) if can_miss else None
+        wires += overflows.watched("dot", [it for pair in pairs for it in pair], item, result, test)
+        if not can_miss:
+            overflows.bounded(item, result, *exact.span)
+        if is_snug and not like:
+            wraps.bounded(item, result, exact.low, exact.high)
     for size in reversed(left_shape[:-1] + right_shape[1:]):
         item = Array(item, size)
     return item, wires
 
 
+def _lines(a: list[T], b: list[T], inner: int) -> Iterator[Iterator[tuple[T, T]]]:
+    """The pairs of factors for each item of the product."""
+    rows = [a[start : start + inner] for start in range(0, len(a), inner)]
+    columns = [b[start :: len(b) // inner] for start in range(len(b) // inner)]
+    return (zip(row, column, strict=True) for row in rows for column in columns)
+
+
 def plain_product(left: Any, right: Any) -> Any:
     """Worked out in fractions, because NumPy's own sums of floats differ between machines."""
     sides = _matrices(left, right)
-    a, b = (np.reshape(np.array(list(map(fixed.rational, items))), shape) for shape, items in sides)
+    a, b = (np.reshape(np.array(list(map(rational, items))), shape) for shape, items in sides)
     whole = all(is_whole(number) for _, items in sides for number in items)
     return np.vectorize(int if whole else float, [object])(a @ b).tolist()
 
@@ -78,15 +109,21 @@ def _matrix(value: Any) -> Flat:
     return shape, numbers
 
 
-def _fixed_type(numbers: list[Any], wanted: Type | None) -> Fixed | None:
+def _fixed_type(a: list[Any], b: list[Any], inner: int, wanted: Type | None) -> Fixed | None:
     """The `Fixed` that sets the precision, unless all is whole."""
+    numbers = a + b
     if isinstance(wanted, Fixed):
         return wanted
     if fixed.among(*numbers):
         return fixed.type_of(numbers)
-    if any(not isinstance(it, Value) and fixed.rational(it).denominator > 1 for it in numbers):
-        raise mistake("these fractions need a type; name it, as in dot(a, b, Fixed(32, 16))")
+    if any(not isinstance(it, Value) and rational(it).denominator > 1 for it in numbers):
+        room = fixed_for(inner * max(map(_size, a)) * max(map(_size, b)))
+        raise mistake(f"these fractions need a type; name it, as in dot(a, b, {room})")
     return None
+
+
+def _size(value: Any) -> Number:
+    return max(map(abs, ends_of(value.type))) if isinstance(value, Value) else abs(rational(value))
 
 
 def _factors(numbers: list[Any], others: list[Any], places: int) -> list[Exact]:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 
 Wires = list[int]
+Mux = Callable[[Builder, int, Wires, Wires], Wires]
+Swap = Callable[[Builder, int, Wires, Wires], tuple[Wires, Wires]]
 Term = tuple[int, int, bool]
 """A wire, the power of two that it counts for, and whether it counts negatively."""
 
@@ -194,7 +196,7 @@ def shift_down(gates: Builder, a: Wires, amount: Wires, fill: int) -> Wires:
     return mux(gates, is_zero(gates, amount[steps:]), a, [fill] * width)
 
 
-def pick(gates: Builder, rows: Sequence[Wires], index: Wires) -> Wires:
+def pick(gates: Builder, rows: Sequence[Wires], index: Wires, mux: Mux) -> Wires:
     """Row number `index`, or zeros if there is none. Depth first, to keep few wires alive."""
     zeros = [ZERO] * len(rows[0])
     depth = min(len(index), (len(rows) - 1).bit_length())

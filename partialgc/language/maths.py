@@ -11,15 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from partialgc.language import elementary, fixed, linear, modular
+from partialgc.language import elementary, faults, fixed, linear, modular, overflows
+from partialgc.language.exact import ends_of
 from partialgc.language.functions import cast
 from partialgc.language.secret import Secret
 from partialgc.language.trace import mistake
-from partialgc.language.values import is_list
+from partialgc.language.values import fixed_for, is_list, operand, rational, wires_of
 from partialgc_protocol.circuits.types import Array, Fixed, Type
 
 _FLOAT_REACH = Fraction(800)
 """Further from zero than this, `exp` is past a float's range."""
+_ADVISED_REACH = 32
+"""No `Fixed` holds `exp` of every value of most integer types, so advice goes only so far."""
 
 
 def sqrt(x: Any) -> Any:
@@ -71,33 +74,53 @@ def _each(
     if isinstance(x, Secret):
         return secret(x)
     try:
-        return float(plain(fixed.rational(x)))
+        return float(plain(rational(x)))
     except (ValueError, OverflowError):
         raise mistake(f"{name}() of this plain number is not a finite number") from None
 
 
 def _secret_sqrt(x: Secret) -> Secret:
-    return Secret(x.type, elementary.sqrt(fixed.exact(x), x.type))
+    return Secret(*fixed.root(x))
 
 
 def _secret_exp(x: Secret) -> Secret:
-    return Secret(x.type, elementary.exp(fixed.exact(x), _fixed_type("exp", x)))
+    type_, exact = _fixed_type("exp", x), fixed.exact(x)
+
+    def stops() -> int:
+        return exact.outside(None, elementary.plain_log(ends_of(type_)[1] + _half_step(type_)))
+
+    wires = elementary.exp(exact, type_)
+    return Secret(type_, overflows.watched("exp", [operand(x)], type_, wires, stops))
 
 
 def _secret_log(x: Secret) -> Secret:
-    return Secret(x.type, elementary.log(fixed.exact(x), _fixed_type("log", x)))
+    type_, exact = _fixed_type("log", x), fixed.exact(x)
+
+    def stops() -> int:
+        return exact.outside(_plain_exp(ends_of(type_)[0] - _half_step(type_)), None)
+
+    wires = elementary.log(exact, type_)
+    return Secret(type_, overflows.watched("log", [operand(x)], type_, wires, stops))
+
+
+def _half_step(type_: Fixed) -> Fraction:
+    return Fraction(1, 2 << type_.fraction)
 
 
 def _secret_sigmoid(x: Secret) -> Secret:
     type_ = elementary.sigmoid_type(_fixed_type("sigmoid", x))
-    return Secret(type_, elementary.sigmoid(fixed.exact(x), type_))
+    return Secret(type_, faults.spread(elementary.sigmoid(fixed.exact(x), type_), wires_of(x)))
 
 
 def _fixed_type(name: str, x: Secret) -> Fixed:
     if not isinstance(x.type, Fixed):
-        raise mistake(
-            f"{name}() takes a Fixed, not {x.type}; write {name}(x.cast({fixed.roomy(x)}))"
-        )
+        ends = ends_of(x.type)
+        advice = f"{name}(x.cast({fixed_for(*ends)}))"
+        if name == "exp":
+            reach = min(ends[1], _ADVISED_REACH)
+            room = fixed_for(*ends, _plain_exp(Fraction(reach)))
+            advice = f"exp(x.cast({room})), which holds the result for x up to {reach}"
+        raise mistake(f"{name}() takes a Fixed, not {x.type}; write {advice}")
     return x.type
 
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from partialgc.language import fixed, logic
+from partialgc.language import fixed, logic, overflows
 from partialgc.language.exact import Exact
 from partialgc.language.fixed import Result
 from partialgc.language.logic import Wires
 from partialgc.language.trace import current, mistake
-from partialgc.language.values import Value, describe, is_number, is_whole
+from partialgc.language.values import Value, describe, is_number, is_whole, operand
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Int, Type, UInt
 
@@ -30,7 +30,8 @@ def power(base: Any, exponent: Any, modulus: Any) -> Result:
             result = logic.mux(gates, bit, times(result, reduced), result)
     result = logic.mux(gates, logic.is_zero(gates, m), [ZERO] * len(m), result)
     type_ = _result_type(base, modulus)
-    return type_, logic.pad(result, type_.width)[: type_.width]
+    operands, wires = list(map(operand, (base, exponent, modulus))), logic.pad(result, type_.width)
+    return type_, overflows.watched("pow", operands, type_, wires[: type_.width], None)
 
 
 def _remainder(x: Exact, m: Wires) -> Wires:

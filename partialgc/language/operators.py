@@ -1,12 +1,14 @@
 """What each operator means for each type. `docs/language.md` settles the edge cases."""
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
-from partialgc.language import fixed, logic, wraps
+from partialgc.language import answers, faults, fixed, logic, overflows, wraps
+from partialgc.language.exact import Span, ends_of
 from partialgc.language.fixed import Result
 from partialgc.language.logic import Wires
+from partialgc.language.overflows import Operand
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import (
     BIT,
@@ -15,15 +17,19 @@ from partialgc.language.values import (
     Value,
     convert,
     describe,
+    fixed_for,
     is_number,
+    is_real,
     is_whole,
     misfit,
+    operand,
+    rational,
     span_of,
     split,
     unify,
     wires_of,
 )
-from partialgc_protocol.circuits.builder import ZERO, Builder
+from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Int, Text, Type
 
 _BITWISE: dict[str, Callable[[Builder, int, int], int]] = {
@@ -41,9 +47,10 @@ _ARITHMETIC: dict[str, Callable[[Builder, Wires, Wires], Wires]] = {
 def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Type, list[Wires]]:
     """The operands in their common type, which must be a number or among `also`."""
     if span_of(values):
+        room = _room(symbol, values)
         raise mistake(
             f"{symbol} needs a width, and a choice between plain numbers has none;"
-            " give it one, as in select(c, 1, 0).cast(UInt(8))"
+            f" give it one, as in select(c, a, b).cast({room})"
         )
     for value in values:
         if isinstance(value, Value) and isinstance(value.type, Array):
@@ -61,20 +68,27 @@ def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Ty
     try:
         return unify(values)
     except Misfit as error:
-        if symbol not in (*_ARITHMETIC, "sum()") or not all(map(_is_integer, values)):
+        if not all(isinstance(value, Value) or is_real(value) for value in values):
             raise
         raise misfit(error.problem, _room(symbol, values)) from None
 
 
-def _is_integer(value: Any) -> bool:
-    return isinstance(value, Value) or is_whole(value)
-
-
-def _room(symbol: str, values: Sequence[Any]) -> Type:
+def _room(symbol: str, values: Sequence[Any]) -> Type | str:
     """The smallest type that holds the operands and any result."""
-    spans = [span_of([value]) or wraps.limits(value.type) for value in values]
-    result = reduce(partial(wraps.ends, "+" if symbol == "sum()" else symbol), spans)
-    return wraps.type_for(*result, *(end for span in spans for end in span))
+    spans = list(map(_span, values))
+    result = answers.span(symbol.removesuffix("()"), spans) or ()
+    ends = [*result, *(end for span in spans for end in span)]
+    if all(isinstance(value, Value) or is_whole(value) for value in values):
+        return wraps.type_for(*map(int, ends), 255 * bool(span_of(values)))
+    if symbol == "division" and spans[1][0] == spans[1][1] != 0:
+        ends += (end // spans[1][0] for end in spans[0])
+    return fixed_for(*ends)
+
+
+def _span(value: Any) -> Span:
+    if isinstance(value, Value):
+        return value._span or ends_of(value.type)
+    return rational(value), rational(value)
 
 
 def arithmetic(symbol: str, left: Any, right: Any) -> Result:
@@ -84,25 +98,32 @@ def arithmetic(symbol: str, left: Any, right: Any) -> Result:
     type_, (a, b) = operands(symbol, left, right)
     result = _ARITHMETIC[symbol](current(), a, b)
     wraps.arithmetic(symbol, type_, a, b, result)
-    return type_, result
+    test = partial(overflows.arithmetic_wraps, _ARITHMETIC[symbol], type_, a, b)
+    return type_, overflows.watched(symbol, _numbers(type_, a, b), type_, result, test)
+
+
+def _numbers(type_: Type, *rows: Wires) -> list[Operand]:
+    return [Operand.of(type_, wires) for wires in rows]
 
 
 def _meets_fixed(*values: Any) -> None:
     for value in values:
         if isinstance(value, Value) and fixed.among(*values):
-            wraps.used(value.type, wires_of(value), "taken as a Fixed")
-            wraps.signed(value.type, wires_of(value), unless_guarded=True)
+            wraps.taken_exactly(value.type, wires_of(value), "taken as a Fixed")
 
 
 def bitwise(symbol: str, left: Any, right: Any) -> Result:
     type_, (a, b) = operands(symbol, left, right, also=(Bytes,))
     gate, gates = _BITWISE[symbol], current()
-    return type_, [gate(gates, x, y) for x, y in zip(a, b, strict=True)]
+    result = [gate(gates, x, y) for x, y in zip(a, b, strict=True)]
+    if type_.width == 1 and symbol != "^":
+        return type_, faults.gate(result[0], a[0], b[0], settles=ONE if symbol == "|" else ZERO)
+    return type_, faults.spread(result, a, b)
 
 
 def invert(value: Value) -> Result:
     type_, (a,) = operands("~", value, also=(Bytes,))
-    return type_, logic.invert(current(), a)
+    return type_, faults.spread(logic.invert(current(), a), a)
 
 
 def absolute(value: Value) -> Result:
@@ -111,7 +132,14 @@ def absolute(value: Value) -> Result:
     type_, (a,) = operands("abs()", value)
     wraps.signed(type_, a)
     wraps.used(type_, a, "given to abs()")
-    return type_, logic.negate_if(current(), _sign(type_, a), a)
+    result = logic.negate_if(current(), _sign(type_, a), a)
+    test = partial(_is_least, type_, a) if isinstance(type_, Int) else None
+    return type_, overflows.watched("abs", _numbers(type_, a), type_, result, test)
+
+
+def _is_least(type_: Type, wires: Wires) -> int:
+    """The least `Int` is the only one whose negative does not fit."""
+    return overflows.number(type_, wires).outside(wraps.limits(type_)[0] + 1, None)
 
 
 def divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Result, Result]:
@@ -122,10 +150,19 @@ def divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Result, Resu
     quotient, rest = method(current(), a, b)
     # A wrap does not change the remainder by a power of two.
     if not (rest_only and is_whole(right) and int(right).bit_count() == 1):
-        wraps.used(type_, a, "divided")
+        wraps.scaled_down(type_, a, "divided")
         wraps.used(type_, b, "a divisor")
     wraps.divided(type_, a, b, quotient, rest)
-    return (type_, quotient), (type_, rest)
+    if is_whole(right) and right > 0:
+        overflows.bounded(type_, rest, 0, int(right) - 1)
+
+    def wraps_round() -> int:
+        is_minus_one = overflows.number(type_, b).outside(-1, -1) ^ ONE
+        return current().and_(_is_least(type_, a), is_minus_one)
+
+    numbers, test = _numbers(type_, a, b), wraps_round if isinstance(type_, Int) else None
+    quotient = overflows.watched("//", numbers, type_, quotient, test)
+    return (type_, quotient), (type_, overflows.watched("%", numbers, type_, rest, None))
 
 
 def power(base: Value, exponent: Any) -> Result:
@@ -140,7 +177,8 @@ def power(base: Value, exponent: Any) -> Result:
         if digit == "1":
             result = logic.multiply(gates, result, a)
     wraps.power(type_, a, int(exponent), result)
-    return type_, result
+    test = partial(overflows.power_wraps, type_, a, int(exponent))
+    return type_, overflows.watched("**", [*_numbers(type_, a), int(exponent)], type_, result, test)
 
 
 def shift(symbol: str, value: Any, amount: Any) -> Result:
@@ -156,24 +194,34 @@ def shift(symbol: str, value: Any, amount: Any) -> Result:
     else:
         raise mistake("a shift's amount must be a whole number from 0 up, or cast to a UInt")
 
+    gates = current()
     if symbol == ">>":
-        wraps.used(type_, a, "shifted down")
-        return type_, logic.shift_down(current(), a, steps, _sign(type_, a))
-    if is_whole(amount) or not isinstance(value, Value):
-        wraps.shifted(type_, a, int(amount) if is_whole(amount) else None)
-    return type_, logic.shift_down(current(), a[::-1], steps, ZERO)[::-1]
+        wraps.scaled_down(type_, a, "shifted down")
+        return type_, faults.spread(logic.shift_down(gates, a, steps, _sign(type_, a)), a, steps)
+    if is_whole(amount):
+        wraps.shifted(type_, a, int(amount))
+    elif not isinstance(value, Value):
+        wraps.shifted_by_secret(int(value), type_)
+    result = logic.shift_down(gates, a[::-1], steps, ZERO)[::-1]
+
+    def loses_bits() -> int:
+        back = logic.shift_down(gates, result, steps, _sign(type_, result))
+        return gates.not_(logic.equal(gates, back, a))
+
+    numbers = [Operand.of(type_, a), operand(amount)]
+    return type_, overflows.watched("<<", numbers, type_, result, loses_bits)
 
 
 def equal(left: Any, right: Any) -> Result:
     _, (a, b) = _comparable(left, right)
-    return BIT, [logic.equal(current(), a, b)]
+    return BIT, faults.spread([logic.equal(current(), a, b)], a, b)
 
 
 def less(left: Any, right: Any) -> Result:
     type_, (a, b) = _comparable(left, right, ordered=True)
     if isinstance(type_, Array):
         raise mistake(f"{type_} has no order; np.less(a, b) and its like compare item by item")
-    return BIT, [logic.less(current(), rank(type_, a), rank(type_, b))]
+    return BIT, faults.spread([logic.less(current(), rank(type_, a), rank(type_, b))], a, b)
 
 
 def rank(type_: Type, wires: Wires) -> Wires:

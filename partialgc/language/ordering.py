@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from partialgc.language import logic, operators, unsaved
+from partialgc.language import faults, logic, operators, texts, unsaved
 from partialgc.language.functions import items_of, select
 from partialgc.language.logic import Wires
-from partialgc.language.secret import Secret
+from partialgc.language.secret import Secret, picked
 from partialgc.language.trace import CompileError, current, mistake
-from partialgc.language.values import BIT, is_list, span_of, unify
+from partialgc.language.values import BIT, bounded, is_list, span_of, unify
 from partialgc_protocol.circuits.types import Array, Fixed, Type, UInt
 
 Key = Callable[[Any], Any]
@@ -39,7 +39,7 @@ def _extreme(items: list[Any], key: Key | None, greatest: bool) -> Any:
     several = len(items) > 1 and all(map(_is_sequence, items))
     if key or several or (_are_tuples(items) and not _make_an_array(items)):
         rows, rebuild = _rows(items)
-        return rebuild(_winner(rows, _ranks(items, key), greatest))
+        return picked(rebuild(_winner(rows, _ranks(items, key), greatest)), items)
     type_, rows = unify(items)
     best, *others = (Secret(type_, row, span_of(items)) for row in rows)
     for other in others:
@@ -50,15 +50,18 @@ def _extreme(items: list[Any], key: Key | None, greatest: bool) -> Any:
 def _index(items: list[Any], key: Key | None, greatest: bool) -> Secret:
     # It holds the count too, so that adding 1 does not wrap.
     type_ = UInt(len(items).bit_length())
-    return Secret(type_, _winner(_numbers(len(items), type_.n), _ranks(items, key), greatest))
+    wires = _winner(_numbers(len(items), type_.n), _ranks(items, key), greatest)
+    bounded(type_, wires, 0, len(items) - 1)
+    return Secret(type_, wires)
 
 
 def _winner(rows: list[Wires], ranks: list[Wires], greatest: bool) -> Wires:
     gates, best, record = current(), rows[0], ranks[0]
     for row, rank in zip(rows[1:], ranks[1:], strict=True):
         beats = logic.less(gates, record, rank) if greatest else logic.less(gates, rank, record)
-        best, record = logic.mux(gates, beats, row, best), logic.mux(gates, beats, rank, record)
-    return best
+        best, record = faults.mux(gates, beats, row, best), logic.mux(gates, beats, rank, record)
+    # A wrong key may have changed the winner, even if its own item lost.
+    return faults.also(best, faults.graph().of(*ranks))
 
 
 def sort(
@@ -82,13 +85,14 @@ def sort(
 def _sorted_array(items: list[Any], key: Key | None, reverse: bool, stable: bool) -> Secret:
     type_, rows = unify(items)
     rows = _sorted(rows, [Secret(type_, list(row)) for row in rows], key, reverse, stable)
-    return Secret(Array(type_, len(rows)), [wire for row in rows for wire in row])
+    return picked(Secret(Array(type_, len(rows)), [wire for row in rows for wire in row]), items)
 
 
 def _sorted(
     rows: list[Wires], items: list[Any], key: Key | None, reverse: bool, stable: bool
 ) -> list[Wires]:
     gates, ranks = current(), _ranks(items, key)
+    of_keys = faults.graph().of(*ranks)
     if stable and key:
         places = _numbers(len(rows), (len(rows) - 1).bit_length())[:: -1 if reverse else 1]
         ranks = [place + rank for place, rank in zip(places, ranks, strict=True)]
@@ -97,11 +101,11 @@ def _sorted(
         low, high = (j, i) if reverse else (i, j)
         wrong = logic.less(gates, ranks[high], ranks[low])
         # Wires that a key shares with its item are swapped by the same gates, which merge.
-        rows[i], rows[j] = logic.swap(gates, wrong, rows[i], rows[j])
+        rows[i], rows[j] = faults.swap(gates, wrong, rows[i], rows[j])
         ranks[i], ranks[j] = logic.swap(gates, wrong, ranks[i], ranks[j])
 
     logic.sorting_network(len(rows), exchange)
-    return rows
+    return [faults.also(row, of_keys) for row in rows]
 
 
 def _numbers(count: int, width: int) -> list[Wires]:
@@ -112,12 +116,14 @@ def _ranks(items: list[Any], key: Key | None = None) -> list[Wires]:
     """Tuples, lists and arrays order by their first member, then by their second, and so on."""
     if key is not None and not callable(key):
         raise mistake("key must be a function of one item, as in key=lambda item: item[0]")
+    if key is len and isinstance(items[0], Secret):
+        texts.warn_of_len(items[0].type)
     keys = [key(item) for item in items] if key else items
     if all(map(_is_sequence, keys)):
         columns = [_ranks(column) for column in _columns(keys)]
         return [[wire for rank in row for wire in rank] for row in zip(*columns[::-1], strict=True)]
     type_, rows = unify(keys)
-    return [operators.rank(type_, row) for row in rows]
+    return [faults.spread(operators.rank(type_, row), row) for row in rows]
 
 
 def _rows(items: list[Any]) -> tuple[list[Wires], Callable[[Wires], Any]]:

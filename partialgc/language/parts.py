@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from partialgc.language import logic
+from partialgc.language import faults, logic, overflows
 from partialgc.language.logic import Wires
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import (
     BIT,
     BYTE,
     Value,
+    bounded,
     describe,
     is_number,
     is_whole,
+    operand,
     split,
     wires_of,
 )
@@ -33,12 +35,15 @@ class Part:
     type: Type
     positions: range | list[int]
     index: Wires | None = None
+    key: Value | None = None
+    """The secret that `index` was made of."""
 
     def read(self, whole: Reader) -> Wires:
         wires = whole(self.positions)
         if self.index is None:
             return wires
-        return logic.pick(current(), split(wires, len(wires) // self.type.width), self.index)
+        rows = split(wires, len(wires) // self.type.width)
+        return faults.also(logic.pick(current(), rows, self.index, faults.mux), self._fault())
 
     def write(self, whole: Reader, changes: Changes) -> Changes:
         """What `changes` to the part do to the whole."""
@@ -48,14 +53,35 @@ class Part:
         result: Changes = {}
         for row, hit in enumerate(logic.one_hot(gates, self.index, len(self.positions) // width)):
             places = [row * width + offset for offset in changes]
-            result.update(zip(places, logic.mux(gates, hit, new, whole(places)), strict=True))
-        return result
+            result.update(zip(places, faults.mux(gates, hit, new, whole(places)), strict=True))
+        return dict(zip(result, faults.also(list(result.values()), self._fault()), strict=True))
+
+    def _fault(self) -> faults.Fault:
+        """An index that is wrong, or out of range, spoils all that it may have picked."""
+        count = len(self.positions) // self.type.width
+        if (
+            self.key is not None
+            and not isinstance(self.key.type, Int)
+            and 1 << self.key.type.width <= count
+        ):
+            return faults.graph().of(wires_of(self.key))
+        return overflows.fault_of("index", [operand(self.key), count])
 
 
 def length(type_: Type) -> int:
     if isinstance(type_, Record):
         return len(type_.fields)
     return type_.width // item_type(type_).width
+
+
+def text_length(text: Text, wires: Wires) -> tuple[Type, Wires]:
+    """Up to the last byte that is not zero, which is what a client decodes."""
+    gates, type_, filled = current(), UInt(text.n.bit_length()), [ZERO]
+    for byte in reversed(split(wires, text.n)):
+        filled.append(logic.or_(gates, filled[-1], gates.not_(logic.is_zero(gates, byte))))
+    count = logic.count_ones(gates, filled[1:])
+    bounded(type_, count, 0, text.n)
+    return type_, faults.spread(count, wires)
 
 
 def item_type(type_: Type) -> Type:
@@ -76,7 +102,7 @@ def locate(type_: Type, key: Any) -> Part:
         return _field(type_, key)
     item, count = item_type(type_), length(type_)
     if isinstance(key, Value) and is_number(key.type):
-        return Part(item, range(type_.width), _index(key, count))
+        return Part(item, range(type_.width), _index(key, count), key)
     if isinstance(key, slice):
         return _slice(type_, key)
     if not is_whole(key):
@@ -107,7 +133,7 @@ def _slice(type_: Type, key: slice) -> Part:
 
 
 def _index(key: Value, count: int) -> Wires:
-    wires = wires_of(key)
+    wires = faults.marked(wires_of(key), faults.NONE)
     if isinstance(key.type, Int):
         # Lift the sign above every item's number, so that a negative index is out of range.
         return [*wires[:-1], *[ZERO] * count.bit_length(), wires[-1]]

@@ -10,6 +10,29 @@ from partialgc_protocol.circuits.types import UInt
 
 
 def require(traced: Traced, condition: int, message: str) -> None:
+    traced.stages[-1].conditions.append(condition)
+    _decline_unless(traced, condition, message)
+
+
+def end_stage(traced: Traced, is_last: bool = False) -> None:
+    """In a checked application, overflows become requirements that rank after the author's own."""
+    faults, stage = traced.faults, traced.stages[-1]
+    reached = faults.of(
+        stage.outputs, stage.conditions, *(traced.saves.values() if is_last else ())
+    )
+    stage.fault = faults.join([reached, *(earlier.fault for earlier in traced.stages[-2:-1])])
+    stage.nodes = len(faults.nodes)
+
+    authors_own = traced.allowed, traced.first_unmet
+    for message, wire in faults.declines.get(stage.fault, {}).items():
+        _decline_unless(traced, traced.builder.not_(wire), message)
+    _guard_outputs(traced)
+    if is_last:
+        _guard_saves(traced)
+    traced.allowed, traced.first_unmet = authors_own
+
+
+def _decline_unless(traced: Traced, condition: int, message: str) -> None:
     gates = traced.builder
     if message not in traced.messages:
         traced.messages.append(message)
@@ -22,7 +45,7 @@ def require(traced: Traced, condition: int, message: str) -> None:
     traced.allowed, traced.first_unmet = still_allowed, [gates.xor(*pair) for pair in pairs]
 
 
-def guard_outputs(traced: Traced) -> None:
+def _guard_outputs(traced: Traced) -> None:
     """At a stage's end: zero its outputs if the run is declined, and tell the caller why."""
     if not traced.messages:
         return
@@ -33,7 +56,7 @@ def guard_outputs(traced: Traced) -> None:
     stage.evaluator_outputs[Field(DECLINED, UInt(len(traced.first_unmet)))] = traced.first_unmet
 
 
-def guard_saves(traced: Traced) -> None:
+def _guard_saves(traced: Traced) -> None:
     """At the run's end: a declined run saves the old values again."""
     if not traced.messages:
         return

@@ -5,24 +5,35 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from partialgc.language import chance, debugging, operators, requirements, texts, unsaved
+from partialgc.language import (
+    chance,
+    debugging,
+    faults,
+    operators,
+    requirements,
+    texts,
+    unsaved,
+    wraps,
+)
 from partialgc.language.logic import Wires
 from partialgc.language.rows import reference_to
-from partialgc.language.secret import Secret
+from partialgc.language.secret import Secret, picked
 from partialgc.language.state import Row, State, Table
 from partialgc.language.trace import current, mistake
 from partialgc.language.traced import Place, Ports, Traced, TracedStage, join
 from partialgc.language.values import (
     Fit,
+    bounded,
     checked_type,
     common_type,
     convert,
     describe,
     is_whole,
     unify,
+    wires_of,
 )
 from partialgc_protocol.circuits.manifest import TIME, Field
-from partialgc_protocol.circuits.types import Array, Bytes, Record, Text, Type, UInt
+from partialgc_protocol.circuits.types import Array, Bytes, Integer, Record, Text, Type, UInt
 from partialgc_protocol.text import is_printable
 
 RESERVED_INPUTS = frozenset({"progress", "timeout"})
@@ -83,7 +94,7 @@ class Run:
         """A copy of the variable's or row's value, as this or an earlier run last saved it."""
         traced, place = self._trace, self._place(variable)
         wires = traced.saves.get(place) or traced.stored(place, variable.type.width)
-        value = Secret(variable.type, list(wires))
+        value = Secret(variable.type, faults.also(list(wires), _fault_of_key(variable)))
         value._loaded = unsaved.Loaded(place, _name_of(place))
         return value
 
@@ -91,7 +102,8 @@ class Run:
         """Make `value` the variable's or row's value, once the whole run has succeeded."""
         place = self._place(variable)
         where = f"the value saved to {_name_of(place)!r}"
-        self._trace.saves[place] = convert(value, variable.type, Fit.EXACT, where)
+        wires = convert(value, variable.type, Fit.EXACT, where)
+        self._trace.saves[place] = faults.also(wires, _fault_of_key(variable))
         unsaved.saved(place, value._loaded if isinstance(value, Secret) else None)
 
     def require(self, condition: Any, message: str) -> None:
@@ -105,7 +117,10 @@ class Run:
         """A uniform value that nobody knows."""
         if _holds_text(checked_type(type)):
             raise mistake("random bits are no text; draw Bytes, or index an array of texts")
-        return Secret(type, self._draw(type.width))
+        wires = self._draw(type.width)
+        if isinstance(type, Integer):
+            bounded(type, wires, *wraps.limits(type))
+        return Secret(type, wires)
 
     def random_below(self, n: Any) -> Secret:
         """A uniform `UInt` from 0 to `n - 1`, as wide as `n`. A secret 0 gives 0."""
@@ -115,7 +130,11 @@ class Run:
             type_ = n.type
         else:
             raise mistake("random_below() takes a whole number from 1 up, or a secret UInt")
-        return Secret(type_, chance.below(current(), self._draw, convert(n, type_, Fit.EXACT)))
+        limit = convert(n, type_, Fit.EXACT)
+        wires = chance.below(current(), self._draw, limit)
+        if is_whole(n):
+            bounded(type_, wires, 0, int(n) - 1)
+        return Secret(type_, faults.spread(wires, limit))
 
     def shuffle(self, items: Iterable[Any]) -> Secret:
         """A new array of `items`, in a uniform order that nobody knows."""
@@ -124,7 +143,8 @@ class Run:
             raise mistake(f"shuffle() takes an array or a list with items, not {describe(items)}")
         unsaved.check_result_is_kept("run.shuffle")
         type_, rows = unify(listed)
-        return Secret(Array(type_, len(rows)), join(*chance.shuffled(current(), self._draw, rows)))
+        wires = join(*chance.shuffled(current(), self._draw, rows, faults.swap))
+        return picked(Secret(Array(type_, len(rows)), wires), listed)
 
     @property
     def debug(self) -> Callable[[str, Any], None]:
@@ -138,7 +158,7 @@ class Run:
 
     def checkpoint(self) -> None:
         """End a stage: what follows runs in the next session."""
-        requirements.guard_outputs(self._trace)
+        requirements.end_stage(self._trace)
         self._trace.stages.append(TracedStage(self._trace.builder.cut()))
 
     @property
@@ -184,6 +204,12 @@ class Run:
         if self._kept.get(kept.name) is not kept:
             raise mistake(f"{kept.name!r} is another application's variable; use app.state()")
         return reference_to(variable, self._trace) if isinstance(variable, Row) else kept.name
+
+
+def _fault_of_key(variable: State | Row) -> faults.Fault:
+    """A key that a cast has cut names the wrong row."""
+    key = variable.key if isinstance(variable, Row) else None
+    return faults.graph().of(wires_of(key)) if isinstance(key, Secret) else faults.NONE
 
 
 def _name_of(place: Place) -> str:

@@ -1,16 +1,17 @@
 """The values that a program computes with. Each operation on one adds gates to the circuit."""
 
 import operator
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NoReturn
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 
 from partialgc.language import fixed, foreign, linear, modular, operators, parts, texts
-from partialgc.language.exact import NUMERIC
+from partialgc.language.exact import NUMERIC, ends_of
 from partialgc.language.logic import Wires
 from partialgc.language.trace import current, mistake
-from partialgc.language.unsaved import Loaded
+from partialgc.language.unsaved import Loaded, Picked
 from partialgc.language.values import (
     Fit,
     Span,
@@ -18,12 +19,15 @@ from partialgc.language.values import (
     check_program,
     checked_type,
     convert,
+    fixed_for,
+    is_number,
     is_real,
     wires_of,
 )
 from partialgc.language.views import View
-from partialgc_protocol.circuits.types import Array, Record, Type
+from partialgc_protocol.circuits.types import Array, Record, Text, Type
 
+T = TypeVar("T")
 _Operator = Callable[["Secret", Any], "Secret"]
 _OF_DICTS = {"keys", "values", "items"}
 
@@ -103,6 +107,13 @@ class Secret(Value):
     def cast(self, type: Type) -> "Secret":
         """Numbers are extended or cut; other types of equal width keep their bits."""
         return Secret(type, convert(self, checked_type(type), Fit.CAST))
+
+    @property
+    def length(self) -> "Secret":
+        """How many bytes a `Text` holds."""
+        if not isinstance(self.type, Text):
+            raise foreign.no_attribute(self.type, "length")
+        return Secret(*parts.text_length(self.type, wires_of(self)))
 
     def copy(self) -> "Secret":
         """The same value, tied to no array or record that it was read from."""
@@ -248,14 +259,16 @@ class Secret(Value):
     # Bits, bytes, items and fields
 
     def __len__(self) -> int:
+        texts.check_len(self.type, sys._getframe(1))
         return parts.length(self.type)
 
     def __iter__(self) -> Iterator[Any]:
         if isinstance(self.type, Record):
             return iter(self.type.fields)
-        return (self[k] for k in range(len(self)))
+        return (self[k] for k in range(parts.length(self.type)))
 
     def __getitem__(self, key: Any) -> "Secret":
+        texts.check_index(self.type, key)
         whole, part = self._viewed(), parts.locate(self.type, key)
         # As with lists: table[i][j] = x changes the table, and a slice is a copy.
         if isinstance(part.type, Array | Record) and not isinstance(key, slice):
@@ -267,6 +280,8 @@ class Secret(Value):
             raise mistake(f"a {self.type} cannot be changed in place; build one with concat()")
         whole, part = self._viewed(), parts.locate(self.type, key)
         wires = convert(value, part.type, Fit.EXACT, "the value assigned")
+        if whole.picked:
+            wires = whole.picked.write(wires)
         whole.change(part.write(whole.read, dict(enumerate(wires))))
 
     def _viewed(self) -> View:
@@ -299,10 +314,11 @@ class Secret(Value):
         )
 
     def __float__(self) -> NoReturn:
+        advice = "sqrt(), exp(), log(), sigmoid(), pow() or sum() from partialgc"
+        if is_number(self.type):
+            advice = f"x.cast({fixed_for(*ends_of(self.type))}), and {advice}"
         raise mistake(
-            "a secret cannot be a Python float, as float() and math's functions need; use"
-            " x.cast(Fixed(32, 16)), and sqrt(), exp(), log(), sigmoid(), pow() or sum()"
-            " from partialgc"
+            f"a secret cannot be a Python float, as float() and math's functions need; use {advice}"
         )
 
 
@@ -324,6 +340,15 @@ class _Item(Secret):
     @property
     def _wires(self) -> Wires:  # type: ignore[override]
         return self._viewed().read(range(self.type.width))
+
+
+def picked(result: T, items: Iterable[Any]) -> T:
+    """Notes that `result` is a copy of some of `items`, so that a lost write to it is warned of."""
+    if isinstance(result, Secret) and isinstance(result.type, Array | Record):
+        secrets = (it for it in items if isinstance(it, Secret))
+        is_of_state = any(it._loaded or (it._view and it._view.is_of_state) for it in secrets)
+        result._view = View(result.type, result._wires, picked=Picked(is_of_state))
+    return result
 
 
 def _divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Secret, Secret]:

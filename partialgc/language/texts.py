@@ -1,7 +1,12 @@
-"""Warns of a secret that is turned into text, which then holds its type and not its value."""
+"""Warns of mistakes with text: a secret that is turned into one, and a `Text` taken to be full."""
 
-from partialgc.language.trace import Line, authors_line, is_tracing, notes, warn
-from partialgc_protocol.circuits.types import Type
+import dis
+from functools import lru_cache
+from itertools import pairwise
+from types import CodeType, FrameType
+
+from partialgc.language.trace import Line, authors_line, is_authors, is_tracing, notes, warn
+from partialgc_protocol.circuits.types import Text, Type
 
 ADVICE = (
     "give the secret as an output of its own and format it in the client;"
@@ -30,6 +35,51 @@ def check(constant: str | bytes | bytearray) -> None:
     for text, line in notes(_Shown).items():
         if text in constant if isinstance(constant, str) else text.encode() in constant:
             _warn(text, line)
+
+
+def check_len(type_: Type, caller: FrameType) -> None:
+    """`list(x)` asks for the size too, and `range(len(x))` goes over the bytes, as is meant."""
+    is_asked = isinstance(type_, Text) and is_tracing() and is_authors(caller)
+    if is_asked and caller.f_lasti in _calls_of_len(caller.f_code):
+        warn_of_len(type_)
+
+
+def warn_of_len(type_: Type) -> None:
+    if isinstance(type_, Text):
+        warn(
+            f"len() of a {type_} is always {type_.n}, whatever it holds; write x.length for how"
+            " many bytes it holds, or x.type.n for how many it can"
+        )
+
+
+def check_index(type_: Type, key: object) -> None:
+    start = key.start if isinstance(key, slice) else key
+    if isinstance(type_, Text) and isinstance(start, int) and start < 0:
+        warn(
+            f"this counts from the end of all {type_.n} bytes, where a shorter text has zeros;"
+            " for the last byte that it holds, write x[x.length - 1]"
+        )
+
+
+@lru_cache(maxsize=64)
+def _calls_of_len(code: CodeType) -> frozenset[int]:
+    """The offsets of the steps that call `len` outside a `range()`, with those of their caches."""
+    names, calls = {}, []
+    for step, after in pairwise(dis.get_instructions(code)):
+        first, last, start, end = (number or 0 for number in step.positions or (0, 0, 0, 0))
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            names[first, start] = step.argval
+        elif step.opname in ("PRECALL", "CALL"):
+            # A call starts in the source where the name of its function does.
+            offsets = range(step.offset, after.offset)
+            calls.append((names.get((first, start)), (first, start), (last, end), offsets))
+    ranges = [(start, end) for name, start, end, _ in calls if name == "range"]
+    return frozenset(
+        offset
+        for name, start, _, offsets in calls
+        if name == "len" and not any(first < start < last for first, last in ranges)
+        for offset in offsets
+    )
 
 
 def _text(type_: Type) -> str:

@@ -76,8 +76,9 @@ def warn(problem: str, line: Line | None = None, kind: str | None = None) -> Non
 
 
 @contextmanager
-def tracing(builder: Builder) -> Iterator[None]:
-    builder_token, notes_token = _current.set(builder), _notes.set({})
+def tracing(builder: Builder, *known: object) -> Iterator[None]:
+    """`notes` gives each of `known` for its class."""
+    builder_token, notes_token = _current.set(builder), _notes.set({type(it): it for it in known})
     try:
         yield
     finally:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from partialgc.language.faults import NONE, Fault, Faults
 from partialgc.language.logic import Wires
 from partialgc.language.trace import Line
 from partialgc_protocol.circuits.builder import ONE, Builder
@@ -37,6 +38,12 @@ class TracedStage:
     evaluator_outputs: Ports = field(default_factory=dict)
     generator_outputs: Ports = field(default_factory=dict)
     watched: list[Watched] = field(default_factory=list)
+    conditions: Wires = field(default_factory=list)
+    """Those of the author's requirements."""
+    fault: Fault = NONE
+    """Of all that the run has output or required by the stage's end, and at last of its saves."""
+    nodes: int = 0
+    """How many nodes the graph of faults has by the stage's end."""
 
     @property
     def inputs(self) -> Wires:
@@ -50,8 +57,9 @@ class TracedStage:
 
 
 class Traced:
-    def __init__(self, caller_width: int) -> None:
+    def __init__(self, caller_width: int, checked: bool) -> None:
         self.builder = Builder()
+        self.faults = Faults(self.builder, checked)
         self.caller = self.builder.add_inputs(caller_width)
         self.stages = [TracedStage(0)]
         self.loads: dict[Place, Wires] = {}
@@ -62,6 +70,9 @@ class Traced:
         """Whether every requirement so far is met."""
         self.first_unmet: Wires = []
         """Zero, or one more than the place of that requirement's message."""
+
+        self.advised: dict[Line, Type] = {}
+        """The types that warnings have named. A simulation's warning names no smaller one."""
 
         self.watched_only: list[tuple[Place | int, Wires, Line]] = []
         """Loads, and stages' times, that only `run.debug` read."""

@@ -8,7 +8,10 @@ from functools import lru_cache
 from itertools import pairwise
 from types import CodeType
 
+from partialgc.language import faults
+from partialgc.language.logic import Wires
 from partialgc.language.trace import Line, authors_line, is_authors, notes, warn
+from partialgc.language.traced import Traced
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,23 @@ class Loaded:
         changed = notes(_Changed)
         if self not in changed:
             changed[self] = authors_line()
+
+
+@dataclass(frozen=True)
+class Picked:
+    """The copy of an array or record that `select`, `maximum`, `sort` or their like gave."""
+
+    is_of_state: bool
+
+    def write(self, wires: Wires) -> Wires:
+        """Marks what is written to the copy, so that `check` can see where it ends up."""
+        fault = faults.graph().add(faults.Node())
+        notes(_Writes).append((fault, self, authors_line()))
+        return faults.also(wires, fault)
+
+
+class _Writes(list[tuple[faults.Fault, Picked, Line]]):
+    """The writes to picked copies."""
 
 
 class _Changed(dict[Loaded, Line]):
@@ -53,14 +73,39 @@ def _check_is_latest(source: Loaded) -> None:
         )
 
 
-def check() -> None:
+def check(traced: Traced) -> None:
     """At the program's end."""
+    if notes(_Writes):
+        _check_writes(traced)
     for loaded, line in notes(_Changed).items():
         warn(
             f"this changes only a copy of {loaded.name!r}, which is not saved afterwards; pass it"
             " to run.save(), or write run.load(...).copy() if the state is meant to stay",
             line,
         )
+
+
+def _check_writes(traced: Traced) -> None:
+    """A write to a copy of the state must reach a save, and any other an output at least."""
+    graph = traced.faults
+    saved = graph.reached(graph.of(*traced.saves.values()))
+    last = traced.stages[-1]
+    shown = graph.reached(
+        graph.of(last.outputs, last.conditions), *(it.fault for it in traced.stages)
+    )
+    kept = {
+        line
+        for fault, it, line in notes(_Writes)
+        if fault in saved or (fault in shown and not it.is_of_state)
+    }
+    for _, _, line in notes(_Writes):
+        if line not in kept:
+            warn(
+                "this changes only the copy that select(), minimum(), maximum(), sort() or"
+                " run.shuffle() gave, and the change is not kept; write to the array itself, as in"
+                " items[argmax(items, key=...)]['n'] += 1, or save the copy, or change its .copy()",
+                line,
+            )
 
 
 def check_result_is_kept(name: str) -> None:

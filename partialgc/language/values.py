@@ -4,17 +4,20 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from enum import Enum, auto
-from numbers import Integral, Real
+from fractions import Fraction
+from numbers import Integral, Rational, Real
 from typing import Any
 
 import numpy as np
 
-from partialgc.language import texts, wraps
-from partialgc.language.exact import NUMERIC, Exact, common_fixed
+from partialgc.language import faults, overflows, stops, texts, wraps
+from partialgc.language.exact import NUMERIC, Exact, Number, common_fixed, ends_of, room_for
 from partialgc.language.logic import Wires
+from partialgc.language.overflows import Operand
 from partialgc.language.state import UNLOADED, Named
 from partialgc.language.trace import CompileError, current, mistake
 from partialgc_protocol.circuits.builder import ZERO
+from partialgc_protocol.circuits.exact import is_infinite, is_nan
 from partialgc_protocol.circuits.types import (
     Array,
     Bit,
@@ -65,7 +68,7 @@ class Misfit(CompileError):
     problem: str
 
 
-def misfit(problem: str, room: Type) -> Misfit:
+def misfit(problem: str, room: Type | str) -> Misfit:
     error = Misfit(*mistake(f"{problem}, as in x.cast({room})").args)
     error.problem = problem
     return error
@@ -74,6 +77,33 @@ def misfit(problem: str, room: Type) -> Misfit:
 def wires_of(value: Value) -> Wires:
     check_program(value)
     return value._wires
+
+
+def operand(value: Any) -> Operand | Number:
+    """A secret or plain number, as `overflows` takes it."""
+    if isinstance(value, Value):
+        return Operand.of(value.type, wires_of(value))
+    return int(value) if is_whole(value) else rational(value)
+
+
+def rational(value: Any) -> Fraction:
+    if is_whole(value):
+        return Fraction(int(value))
+    try:
+        return Fraction(value if isinstance(value, Rational | Decimal) else float(value))
+    except (ValueError, OverflowError):
+        raise mistake("a constant is NaN or infinite, which no Fixed holds") from None
+
+
+def fixed_for(*ends: Number) -> Type | str:
+    """A `Fixed` to suggest for numbers up to these."""
+    return room_for(Fixed(32, 16), *ends) or "Fixed(bits, fraction)"
+
+
+def bounded(type_: Type, wires: Wires, low: int, high: int) -> None:
+    """Notes an integer whose type the library chose to fit these ends."""
+    wraps.bounded(type_, wires, low, high)
+    overflows.bounded(type_, wires, low, high)
 
 
 def check_program(value: Value) -> None:
@@ -151,7 +181,7 @@ def _plain_type(values: Sequence[Any]) -> Type:
         return Record(**{name: common_type([value[name] for value in values]) for name in first})
     _check_loaded(*values)
     found = " and ".join(dict.fromkeys(describe(value) for value in values))
-    example = "Fixed(32, 16)" if all(map(is_real, values)) else "type"
+    example = fixed_for(*map(rational, values)) if all(map(is_real, values)) else "type"
     raise mistake(f"cannot tell a type for {found}; give one with cast(value, {example})")
 
 
@@ -190,9 +220,10 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
         value = int(value)
     elif is_real(value) and is_number(type_):
         # An input may be 2.0, but whoever writes `x * 2.0` expects a float's arithmetic.
-        raise mistake(
+        raise misfit(
             f"{where} must be an int for {type_}, not {type(value).__name__};"
-            " for fractions, cast the secret, as in x.cast(Fixed(32, 16))"
+            " for fractions, cast the secret",
+            fixed_for(*ends_of(type_), rational(value)),
         )
     elif isinstance(value, str | bytes | bytearray):
         texts.check(value)
@@ -201,6 +232,14 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
         wires: Wires = type_.encode(value, where).tolist()
     except InvalidValue as error:
         _check_loaded(value)
+        if (
+            isinstance(type_, Fixed)
+            and is_real(value)
+            and not (is_nan(value) or is_infinite(value))
+        ):
+            size = abs(rational(value)) + ends_of(type_)[1]
+            if room := room_for(type_, -size - 1, size):
+                raise misfit(f"{error}; use a type that holds it", room) from None
         raise mistake(str(error)) from None
     return wires
 
@@ -223,19 +262,24 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
             _check_fits(end, type_)
         if type_.width > source.width:
             _check_widening(source, wires, type_, fit)
-        return _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
+        return _cast_integer(source, wires, type_)
     if _converts_by_value(value, type_, fit):
         for end in value._span or ():
             _constant(end, type_, where)
-        wraps.used(source, wires, f"cast to {type_}")
-        wraps.signed(source, wires, unless_guarded=True)
-        return Exact.of(source, wires).fit(type_)
+        wraps.taken_exactly(source, wires, f"cast to {type_}")
+        result = overflows.fitted("cast", [operand(value)], Exact.of(source, wires), type_)
+        if isinstance(type_, Fixed):
+            stops.cast(source, wires, type_, result)
+        return result
     if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
         raise mistake(f"{where} is a {source}, which may be too long for {type_}")
     if isinstance(source, Text) and isinstance(type_, Text) and fit is not Fit.EXACT:
         return _resize(wires, type_.width, ZERO)
     if fit is not Fit.CAST:
-        raise mistake(f"{where} must be {type_}, not {source}; convert it with .cast({type_})")
+        advice = f"convert it with .cast({type_})"
+        if _may_lose(source, type_):
+            advice = f"declare a {source} for it, or if it surely fits, {advice}"
+        raise mistake(f"{where} must be {type_}, not {source}; {advice}")
     if isinstance(source, Array) and isinstance(type_, Array) and source.n == type_.n:
         return convert([Value(source.item, row) for row in split(wires, source.n)], type_, fit)
     if source.width != type_.width:
@@ -244,6 +288,25 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
             f" {type_.width}; slice or concat it first"
         )
     return list(wires)
+
+
+def _cast_integer(source: Type, wires: Wires, type_: Type) -> Wires:
+    result = _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
+    if not _may_lose(source, type_):
+        return faults.spread(result, wires)
+    operands = [Operand.of(source, wires)]
+    return overflows.watched(
+        "cast", operands, type_, result, lambda: Exact.of(source, wires).misses(type_)
+    )
+
+
+def _may_lose(source: Type, type_: Type) -> bool:
+    if isinstance(source, Array) and isinstance(type_, Array):
+        return _may_lose(source.item, type_.item)
+    if not (isinstance(source, NUMERIC) and isinstance(type_, NUMERIC)):
+        return False
+    (low, high), (least, greatest) = ends_of(source), ends_of(type_)
+    return low < least or high > greatest
 
 
 def _check_widening(source: Type, wires: Wires, type_: Type, fit: Fit) -> None:

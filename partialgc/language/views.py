@@ -12,15 +12,18 @@ from weakref import WeakSet
 from partialgc.language.logic import Wires
 from partialgc.language.parts import Changes, Part
 from partialgc.language.trace import mistake
-from partialgc.language.unsaved import Loaded
+from partialgc.language.unsaved import Loaded, Picked
 from partialgc_protocol.circuits.types import Array, Type
 
 
 class View:
     """A value that has wires of its own."""
 
-    def __init__(self, type_: Type, wires: Wires, loaded: Loaded | None = None) -> None:
-        self._wires, self._loaded = wires, loaded
+    def __init__(
+        self, type_: Type, wires: Wires, loaded: Loaded | None = None, picked: Picked | None = None
+    ) -> None:
+        self._wires, self._loaded, self.picked = wires, loaded, picked
+        self.is_of_state = bool(loaded or (picked and picked.is_of_state))
         self._stride = type_.item.width if isinstance(type_, Array) else type_.width
         # By the item's number, or None for a secret index. All fields of a record have 0.
         self._items: defaultdict[int | None, WeakSet[ItemView]] = defaultdict(WeakSet)
@@ -62,6 +65,7 @@ class ItemView(View):
     def __init__(self, whole: View, part: Part) -> None:
         super().__init__(part.type, part.read(whole.read) if part.index else [])
         self._whole, self._part = whole, part
+        self.picked, self.is_of_state = whole.picked, whole.is_of_state
         self._replaced: Changes = {}
 
     def read(self, positions: Sequence[int]) -> Wires:

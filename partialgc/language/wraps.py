@@ -11,28 +11,33 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from partialgc.language.exact import Exact, width_for
+from partialgc.language.exact import Exact, Span, is_signed, width_for
 from partialgc.language.logic import Wires
 from partialgc.language.trace import Line, authors_frame, authors_line, notes, warn
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.types import Bit, Int, Integer, Type, UInt
 
-_SNUG = 32
+SNUG = 32
 """A type of fewer bits was cut to the size of its values, and has no room to spare."""
 _AMPLE = 64
 """A type of so many bits has room for any total of real quantities."""
+FAR_BITS = 4096
+"""A range that outgrows its type by more bits is not followed further."""
+_CAST_FIRST = "cast first, as in x.cast({})"
 _OF_BITS = {
     "+": "a Bit plus a Bit is a Bit, so this counts in one bit; count with partialgc's sum(bits),"
     " or start from a wider type, as in n = cast(0, UInt(16))",
     "-": "a Bit cannot fall below zero; cast first, as in x.cast(Int(2))",
 }
 
+IF_MEANT = "If it is meant, put it under `with wrapping():`"
+
 _meant: ContextVar[bool] = ContextVar("wrapping", default=False)
 
 
 @contextmanager
 def wrapping() -> Iterator[None]:
-    """Says that the arithmetic inside is meant to wrap. The circuit stays the same."""
+    """Says that overflows inside are meant: they give no warning, and decline no run."""
     token = _meant.set(True)
     try:
         yield
@@ -40,18 +45,23 @@ def wrapping() -> Iterator[None]:
         _meant.reset(token)
 
 
+def is_meant() -> bool:
+    return _meant.get()
+
+
 class _Doubt(NamedTuple):
     """A result that may have wrapped. What is done with it next shows whether that matters."""
 
     line: Line
     problem: str
+    type: Type
     likely: bool
 
 
 class _Difference(NamedTuple):
     line: Line
     minuend: int
-    """Its `_key`."""
+    """Its `key`."""
     is_worked_out: bool
     """The minuend is, as in a variance, so the author may know that it is the greater."""
 
@@ -77,11 +87,15 @@ class Range:
 
 
 class _Ranges(dict[int, Range]):
-    """By `_key`."""
+    """By `key`."""
 
 
 class _Compared(set[int]):
-    """By `_key`. What is subtracted from one of these is taken to be guarded."""
+    """By `key`. What is subtracted from one of these is taken to be guarded."""
+
+
+class Cramped(dict[Line, tuple[str, str, Type, Span]]):
+    """What `rooms` warns of: a problem, advice with a place for a type, a type and a range."""
 
 
 def type_for(*ends: int) -> Integer:
@@ -121,12 +135,12 @@ def arithmetic(symbol: str, type_: Type, left: Wires, right: Wires, result: Wire
         made = replace(made, low=max(low, 0)) if left == right else made
         return _product(type_, result, made, step in steps, (a, b))
     if isinstance(type_, Bit) and not _fits(made, type_):
-        return _warn(_OF_BITS[symbol])
+        return warn_unless_meant(_OF_BITS[symbol])
     if isinstance(type_, UInt) and low < 0:
         if high <= 0:
-            return _warn(f"{type_} cannot fall below zero; {_cast_first(made, type_)}")
+            return _warn_of_room(f"{type_} cannot fall below zero", type_, made)
         # Most differences are guarded, so only what asks for the sign is warned of.
-        difference = _Difference(authors_line(), _key(type_, left), bool(a.steps))
+        difference = _Difference(authors_line(), key(type_, left), bool(a.steps))
         made = replace(made, low=0, subtracted=difference)
     return _judge("sum" if symbol == "+" else "difference", type_, result, made, step in steps)
 
@@ -135,7 +149,8 @@ def power(type_: Type, base: Wires, exponent: int, result: Wires) -> None:
     a = _range(type_, base)
     if not _meant.get() and exponent > 1 and max(-a.low, a.high) > 1:
         # A greater exponent overflows just the same, and would take long to work out.
-        exponent = min(exponent, 2 * type_.width + 8 + exponent % 2)
+        enough = (type_.width + FAR_BITS) // (max(-a.low, a.high).bit_length() - 1) + 1
+        exponent = min(exponent, 2 * enough + exponent % 2)
         corners = a.low**exponent, a.high**exponent, 0
         _product(type_, result, replace(a, low=min(corners), high=max(corners)), False, (a, a))
 
@@ -151,34 +166,43 @@ def total(type_: Type, rows: Sequence[Wires], result: Wires, named: bool) -> Non
     if named and made.unknowns:
         return None
     if _outgrows(made, type_) and type_.width < _AMPLE:
-        room = _room(made, type_)
-        advice = _cast_first(made, type_) if doubt else f"write sum(items, {room})"
-        return _warn(f"this sum can wrap in {type_}; {advice}")
+        problem = f"this sum can wrap in {type_}"
+        if doubt:
+            return _warn_of_room(problem, type_, made)
+        return warn_of_room(problem, "write sum(items, {})", type_, (low, high))
     return _judge("sum", type_, result, made, False)
 
 
 def counted(count: int, type_: Type) -> None:
     """A count of so many bits is cut to `type_`."""
     if isinstance(type_, Bit | Integer) and count > limits(type_)[1]:
-        _warn(f"{type_} cannot count {count:,} bits; write sum(bits), which picks a type that can")
-
-
-def shifted(type_: Type, wires: Wires, amount: int | None) -> None:
-    """`<<` is meant to drop bits, but not all of them. `None` is a plain number's secret amount."""
-    if amount is None and type_.width < _SNUG and any(wires):
-        _warn(
-            f"a plain number takes the type of the amount, {type_}, and is shifted out of it;"
-            " give it its own, as in cast(1, UInt(64)) << x"
+        warn_unless_meant(
+            f"{type_} cannot count {count:,} bits; write sum(bits), which picks a type that can"
         )
-    elif amount is not None and amount >= type_.width and any(wires):
+
+
+def shifted_by_secret(number: int, type_: Type) -> None:
+    if number and type_.width < SNUG:
+        room = UInt(max(number.bit_length() + min(limits(type_)[1], 1 << 16), _AMPLE))
+        warn_unless_meant(
+            f"a plain number takes the type of the amount, {type_}, and is shifted out of it;"
+            f" give it its own, as in cast({number}, {room}) << x"
+        )
+
+
+def shifted(type_: Type, wires: Wires, amount: int) -> None:
+    """`<<` may be meant to drop bits, but not all of them."""
+    if amount >= type_.width and any(wires):
         room = (Int if isinstance(type_, Int) else UInt)(type_.width + min(amount, 1 << 16))
-        _warn(f"this shifts every bit out of {type_}; cast first, as in x.cast({room}) << {amount}")
+        warn_unless_meant(
+            f"this shifts every bit out of {type_}; cast first, as in x.cast({room}) << {amount}"
+        )
 
 
 def divided(type_: Type, left: Wires, right: Wires, quotient: Wires, rest: Wires) -> None:
     a, b = _range(type_, left), _range(type_, right)
     if b.low == b.high == 0:
-        _warn("this divides by zero, which gives all ones; use another divisor")
+        warn_unless_meant("this divides by zero, which gives all ones; use another divisor")
     elif b.low == b.high > 1 and _fits(a, type_):
         bounded(type_, quotient, a.low // b.low, a.high // b.low)
         if rest != left and b.low.bit_count() > 1:
@@ -192,10 +216,21 @@ def chosen(type_: Type, left: Wires, right: Wires, result: Wires) -> None:
         low, high, unknowns = min(a.low, b.low), max(a.high, b.high), max(a.unknowns, b.unknowns)
         made = Range(low, high, unknowns, type_.width, a.steps | b.steps, a.doubt or b.doubt)
         _note(type_, result, made)
+        # What is held to a plain bound, as by minimum(x, 1000), counts as compared too.
+        if all(max(it) <= ONE or was_compared(type_, it) for it in (left, right)) and any(
+            any(it) and max(it) <= ONE for it in (left, right)
+        ):
+            notes(_Compared).add(key(type_, result))
 
 
 def bounded(type_: Type, wires: Wires, low: int, high: int) -> None:
     _note(type_, wires, Range(low, high, 0, type_.width))
+
+
+def span(type_: Type, wires: Wires) -> tuple[int, int]:
+    """What the value probably lies within."""
+    it, (low, high) = _range(type_, wires), limits(type_)
+    return (it.low, it.high) if _fits(it, type_) else (low, high)
 
 
 # What shows that the author expected Python's answer
@@ -203,18 +238,31 @@ def bounded(type_: Type, wires: Wires, low: int, high: int) -> None:
 
 def used(type_: Type, wires: Wires, how: str, surely: bool = False) -> None:
     """The value is `how`: divided, widened and so on. `surely` leaves no doubt of the intent."""
-    doubt = (found := _noted(type_, wires)) and found.doubt
-    if doubt and (doubt.likely or surely):
-        _warn(doubt.problem.replace(";", f" before it is {how};", 1), doubt.line)
+    if (found := _noted(type_, wires)) and (doubt := found.doubt) and (doubt.likely or surely):
+        problem = f"{doubt.problem} before it is {how}"
+        warn_of_room(problem, _CAST_FIRST, doubt.type, (found.low, found.high), doubt.line)
+
+
+def scaled_down(type_: Type, wires: Wires, how: str) -> None:
+    """A value that is divided was larger on the way than the author's type was chosen for."""
+    used(type_, wires, how, surely=type_.width < _AMPLE)
+
+
+def taken_exactly(type_: Type, wires: Wires, how: str) -> None:
+    """The value enters arithmetic that does not wrap, so a wrap in it is never undone."""
+    used(type_, wires, how)
+    signed(type_, wires, unless_guarded=True)
 
 
 def signed(type_: Type, wires: Wires, unless_guarded: bool = False) -> None:
     """The value's sign is asked for. `unless_guarded` is for a use that makes sense without one."""
     difference = (found := _noted(type_, wires)) and found.subtracted
     if difference and not (unless_guarded and difference.is_guarded):
-        _warn(
-            f"this difference is a {type_}, so it wraps where it would fall below zero; compare"
-            f" the two sides, or cast both first, as in x.cast({Int(type_.width + 1)})",
+        warn_of_room(
+            f"this difference is a {type_}, so it wraps where it would fall below zero",
+            "compare the two sides, or cast both first, as in x.cast({})",
+            type_,
+            (-1, 0),
             difference.line,
         )
 
@@ -233,9 +281,13 @@ def ordered(type_: Type, left: Wires, right: Wires) -> None:
 def compared(type_: Type, wires: Wires) -> None:
     """An author who compares a running value is taken to keep it in range."""
     if isinstance(type_, Integer):
-        notes(_Compared).add(_key(type_, wires))
+        notes(_Compared).add(key(type_, wires))
     if (found := _noted(type_, wires)) and found.steps and found.width == type_.width:
         _note(type_, wires, replace(_clipped(found, type_), subtracted=found.subtracted))
+
+
+def was_compared(type_: Type, wires: Wires) -> bool:
+    return key(type_, wires) in notes(_Compared)
 
 
 # The rules
@@ -247,9 +299,9 @@ def _product(
     """Beside a narrower secret, as in `UInt(8) * UInt(16)`, the wider type is taken as room."""
     secrets = [it for it in factors if it.high - it.low > 1]
     is_far_out = max(-made.low, made.high) > 8 * (limits(type_)[1] + 1)
-    is_cramped = type_.width < _SNUG and all(it.unknowns for it in secrets)
+    is_cramped = type_.width < SNUG and all(it.unknowns for it in secrets)
     if is_far_out and (is_cramped or (looped and len(secrets) == 2)):
-        _warn(f"this product can wrap in {type_}; {_cast_first(made, type_)}")
+        _warn_of_room(f"this product can wrap in {type_}", type_, made)
     else:
         _judge("product", type_, result, made, looped, len(secrets) == 2)
 
@@ -259,14 +311,14 @@ def _judge(
 ) -> None:
     if _fits(made, type_):
         return _note(type_, result, made)
-    problem = f"this {name} can wrap in {type_}; {_cast_first(made, type_)}"
+    problem = f"this {name} can wrap in {type_}"
     if type_.width < _AMPLE and (looped or not made.unknowns) and _outgrows(made, type_):
-        return _warn(problem)
+        return _warn_of_room(problem, type_, made)
     # A small step, as in x + 1, wraps only at the very end of the type.
     if not made.doubt and not _fits(made, type_, margin=1 << max(type_.width - 4, 0)):
-        likely = of_secrets or type_.width < _SNUG
-        made = replace(made, doubt=_Doubt(authors_line(), problem, likely))
-    far = 1 << 2 * type_.width + 8  # or a long loop's range would grow without end
+        likely = of_secrets or type_.width < SNUG
+        made = replace(made, doubt=_Doubt(authors_line(), problem, type_, likely))
+    far = 1 << type_.width + FAR_BITS  # or a long loop's range would grow without end
     return _note(type_, result, replace(made, low=max(made.low, -far), high=min(made.high, far)))
 
 
@@ -285,19 +337,22 @@ def _authors_step() -> tuple[int, int]:
     return (id(frame.f_code), frame.f_lasti) if frame else (0, 0)
 
 
-def _room(made: Range, type_: Type) -> Integer:
-    return type_for(made.low, made.high, *limits(type_))
+def _warn_of_room(problem: str, type_: Type, made: Range) -> None:
+    is_chain = made.doubt or len(made.steps) > 1
+    advice = "cast its first terms, as in x.cast({})" if is_chain else _CAST_FIRST
+    warn_of_room(problem, advice, type_, (made.low, made.high))
 
 
-def _cast_first(made: Range, type_: Type) -> str:
-    if made.doubt or len(made.steps) > 1:
-        return "cast its first terms to a type that holds the final result"
-    return f"cast first, as in x.cast({_room(made, type_)})"
-
-
-def _warn(problem: str, line: Line | None = None) -> None:
+def warn_of_room(
+    problem: str, advice: str, type_: Type, span: Span, line: Line | None = None
+) -> None:
     if not _meant.get():
-        warn(f"{problem}. If it is meant, put it under `with wrapping():`", line, kind="wrap")
+        notes(Cramped).setdefault(line or authors_line(), (problem, advice, type_, span))
+
+
+def warn_unless_meant(problem: str, line: Line | None = None) -> None:
+    if not _meant.get():
+        warn(f"{problem}. {IF_MEANT}", line, kind="wrap")
 
 
 # The notes
@@ -320,9 +375,9 @@ def _clipped(it: Range, type_: Type) -> Range:
     return Range(max(it.low, low), min(it.high, high), unknowns, type_.width)
 
 
-def _key(type_: Type, wires: Wires) -> int:
+def key(type_: Type, wires: Wires) -> int:
     """The same after a cast that extends the value."""
-    width, fill = len(wires), wires[-1] if isinstance(type_, Int) else ZERO
+    width, fill = len(wires), wires[-1] if is_signed(type_) else ZERO
     while width and wires[width - 1] == fill:
         width -= 1
     return hash((*wires[:width], fill))
@@ -330,14 +385,14 @@ def _key(type_: Type, wires: Wires) -> int:
 
 def _noted(type_: Type, wires: Wires) -> Range | None:
     ranges = notes(_Ranges)
-    return ranges.get(_key(type_, wires)) if ranges and isinstance(type_, Integer) else None
+    return ranges.get(key(type_, wires)) if ranges and isinstance(type_, Integer) else None
 
 
 def _note(type_: Type, wires: Wires, it: Range) -> None:
     if max(wires) > ONE and isinstance(type_, Integer):
-        notes(_Ranges)[_key(type_, wires)] = it
+        notes(_Ranges)[key(type_, wires)] = it
 
 
 def _forget(type_: Type, wires: Wires) -> None:
     if (found := _noted(type_, wires)) and not _fits(found, type_):
-        del notes(_Ranges)[_key(type_, wires)]
+        del notes(_Ranges)[key(type_, wires)]

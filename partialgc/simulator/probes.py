@@ -1,8 +1,8 @@
-"""What `run.debug` leaves for a simulation. No bundle holds any of it."""
+"""What a simulation needs for `run.debug` and to find overflows. No bundle holds any of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.types import Type
@@ -32,5 +32,25 @@ class Probe:
             yield f"{name} = {text}"
 
 
-Probes = Mapping[str, Sequence[Probe | None]]
-"""For each program, by its stages."""
+class Overflow(NamedTuple):
+    text: str
+    file: str
+    line: int
+
+
+class WatchedRun(Protocol):
+    def next_stage(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]: ...
+
+
+class Watch(Protocol):
+    """Finds the overflows in runs of one program."""
+
+    def start(self) -> WatchedRun: ...
+
+
+class ProgramProbes(NamedTuple):
+    stages: Sequence[Probe | None] = ()
+    watch: Watch | None = None
+
+
+Probes = Mapping[str, ProgramProbes]

@@ -1,12 +1,22 @@
 """A member's view of a simulation, with the calls and the errors of a real computation."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from datetime import datetime
 from numbers import Real
 from typing import Any, Protocol
 
-from partialgc.errors import Declined, Error, InvalidValue, Refused, RunOpen, Timeout, Upgraded
+from partialgc.errors import (
+    Declined,
+    Error,
+    InvalidValue,
+    OverflowWarning,
+    Refused,
+    RunOpen,
+    Timeout,
+    Upgraded,
+)
 from partialgc.inputs import (
     StageInputs,
     checked_drop,
@@ -41,11 +51,18 @@ class Simulation:
 
     @classmethod
     def start(
-        cls, bundle: Bundle, seed: int | str | bytes | None = None, probes: Probes | None = None
+        cls,
+        bundle: Bundle,
+        seed: int | str | bytes | None = None,
+        probes: Probes | None = None,
+        overflow: str = "warn",
     ) -> "Simulation":
         if not isinstance(seed, int | str | bytes | None):
             raise InvalidValue("a simulation's seed is a whole number, a text or bytes")
-        return cls(Sites(bundle, seed, probes or {}), Members(bundle.manifest.max_members), OWNER)
+        if overflow not in ("warn", "ignore"):
+            raise InvalidValue(f'overflow is "warn" or "ignore", not {overflow!r}')
+        sites = Sites(bundle, seed, probes or {}, warns=overflow == "warn")
+        return cls(sites, Members(bundle.manifest.max_members), OWNER)
 
     def __repr__(self) -> str:
         name = self._manifest.name
@@ -221,12 +238,20 @@ class SimulatedSteps:
             raise Error(f"this run of {self._program.name} {how}")
         stage = self.stage
         output = self._advance(*encode_inputs([self._program.stages[stage]], inputs))
-        return decode_outputs(self._program, stage, [output])
+        return self._decode(stage, [output])
 
     def _finish(self, shares: Sequence[StageInputs]) -> dict[str, Any]:
         first = self.stage
         self._sites.check_generator_inputs(self._program.stages[first:])
-        return decode_outputs(self._program, first, [self._advance(share) for share in shares])
+        return self._decode(first, [self._advance(share) for share in shares])
+
+    def _decode(self, first: int, outputs: Sequence[Bits]) -> dict[str, Any]:
+        """A declined run raises before it warns. A warning may raise too, so it comes last."""
+        values = decode_outputs(self._program, first, outputs)
+        overflows, self._run.overflows = self._run.overflows, []
+        for text, file, line in overflows:
+            warnings.warn_explicit(text, OverflowWarning, file, line)
+        return values
 
     def _advance(self, inputs: StageInputs) -> Bits:
         self._check_turn()

@@ -5,11 +5,12 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from partialgc.errors import InvalidValue, Refused, SessionEnded, Timeout
 from partialgc.inputs import StageInputs
-from partialgc.simulator.probes import Probes, Source
+from partialgc.simulator.probes import Overflow, Probes, Source, WatchedRun
 from partialgc_protocol.circuits import changes, row_keys
 from partialgc_protocol.circuits.bundle import Bundle
 from partialgc_protocol.circuits.gates import Circuit
@@ -27,6 +28,9 @@ class OpenRun:
     public: dict[int, Bits] = field(default_factory=dict)
     times: dict[int, Bits] = field(default_factory=dict)
     inputs: list[Bits] = field(default_factory=list)
+    watched: WatchedRun | None = None
+    overflows: list[Overflow] = field(default_factory=list)
+    """Those that the caller has not been warned of yet."""
 
     @property
     def stage(self) -> int:
@@ -40,7 +44,9 @@ class Upgrade(NamedTuple):
 
 
 class Sites:
-    def __init__(self, bundle: Bundle, seed: int | str | bytes | None, probes: Probes) -> None:
+    def __init__(
+        self, bundle: Bundle, seed: int | str | bytes | None, probes: Probes, warns: bool
+    ) -> None:
         self.manifest = bundle.manifest
         self.version = 0
         self.set_time: int | None = None
@@ -50,7 +56,7 @@ class Sites:
         self.open_run: OpenRun | None = None
         self.proposed: Upgrade | None = None
         self.past: list[str] = []
-        self._bundle, self._probes = bundle, probes
+        self._bundle, self._probes, self._warns = bundle, probes, warns
         self._random = random.Random(seed)  # Nothing in a simulation is secret.
         self._circuits: dict[str, Circuit] = {}
         self._saved: dict[str | tuple[str, bytes], Bits] = {}
@@ -92,6 +98,7 @@ class Sites:
         self._enter(run, stage, inputs)
         if run.program.name in self._probes:
             self._print(run)
+            self._watch(run)
 
         loads = [self._load(name, keys) for name in stage.loads]
         result = self._circuit(stage).evaluate(
@@ -147,9 +154,14 @@ class Sites:
         return self.manifest.variables[name].initial_bits if saved is None else saved
 
     def _print(self, run: OpenRun) -> None:
-        if probe := self._probes[run.program.name][run.stage - 1]:
+        if probe := self._probes[run.program.name].stages[run.stage - 1]:
             for line in probe.lines(bits.join(self._read(run, it) for it in probe.sources)):
                 print(line)
+
+    def _watch(self, run: OpenRun) -> None:
+        if self._warns and (watch := self._probes[run.program.name].watch):
+            run.watched = run.watched or watch.start()
+            run.overflows += run.watched.next_stage(partial(self._read, run))
 
     def _read(self, run: OpenRun, source: Source) -> Bits:
         kind, which = source

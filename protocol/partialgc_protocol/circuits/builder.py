@@ -5,7 +5,7 @@ nothing until an AND or an output needs it, and `x & ~x` folds like any constant
 """
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.slots import Placement
@@ -91,6 +91,24 @@ class Builder:
         stop = self.next_wire if stop is None else stop
         return Placement(self._left, self._right, range(start, stop, 2), outputs)
 
+    def in_the_clear(self) -> "Clear":
+        return Clear(self._left, self._right)
+
+    def gate(self, wire: int) -> tuple[bool, int, int] | None:
+        """Whether an AND makes the plain `wire`, and of which two wires. None for an input."""
+        left, right = self._left[wire // 2], self._right[wire // 2]
+        return None if left == right else (left < right, left, right)
+
+    def dependents(self, inputs: Iterable[int]) -> Callable[[int], bool]:
+        """Tells of any wire so far whether it is made of one of `inputs`."""
+        found = bytearray(len(self._left))
+        for wire in inputs:
+            found[wire // 2] = True
+        for node, (left, right) in enumerate(zip(self._left, self._right, strict=True)):
+            if found[left // 2] or found[right // 2]:
+                found[node] = True
+        return lambda wire: bool(found[wire // 2])
+
     def _plain(self, wire: int) -> int:
         return self._gate(wire ^ 1, ONE) if wire & 1 else wire
 
@@ -111,3 +129,36 @@ class Builder:
     def _check_room(self, count: int) -> None:
         if len(self._left) + count > MAX_NODES:
             raise InvalidBundle(f"a program may make at most {MAX_NODES:,} gates and inputs")
+
+
+class Clear:
+    """The values of a builder's wires, dead ones included. Gates run only as far as is asked."""
+
+    def __init__(self, left: "array[int]", right: "array[int]") -> None:
+        self._left, self._right = left, right
+        self._values = bytearray(2 * len(left))
+        self._values[ONE] = 1
+        self._done = 1
+
+    def give(self, inputs: Sequence[int], bits: Sequence[int]) -> None:
+        """Set inputs, before anything that is made of them is asked for."""
+        for wire, bit in zip(inputs, bits, strict=True):
+            self._values[wire] = bit
+
+    def number(self, wires: Sequence[int]) -> int:
+        """The unsigned number on `wires`, lowest bit first."""
+        if (stop := max(wires) // 2 + 1) > self._done:
+            self._run(self._done, stop)
+        values, number = self._values, 0
+        for wire in reversed(wires):
+            number += number + (values[wire & ~1] ^ wire & 1)
+        return number
+
+    def _run(self, start: int, stop: int) -> None:
+        values, self._done = self._values, stop
+        wires = range(2 * start, 2 * stop, 2)
+        for wire, a, b in zip(wires, self._left[start:stop], self._right[start:stop], strict=True):
+            if a > b:
+                values[wire] = values[a] ^ values[b]
+            elif a < b:
+                values[wire] = values[a] & values[b]

@@ -13,7 +13,7 @@ from tests.released.whole_language import app
 @pytest.mark.filterwarnings("ignore::partialgc.ProgramWarning")  # it wraps on purpose
 @pytest.mark.parametrize("setting", [3, "authenticated"])
 def test_the_whole_language_gives_what_the_simulator_gives(setting):
-    bundle, source, simulation = app.compile(), random.Random(10), app.simulate()
+    bundle, source, simulation = app.compile(), random.Random(10), app.simulate(overflow="ignore")
     stages = {it.name: it.stages[0] for it in bundle.manifest.programs if len(it.stages) == 1}
     circuits = {name: bundle.circuit(stage) for name, stage in stages.items()}
     garbled = Computation(bundle.manifest, circuits, setting)

@@ -48,6 +48,40 @@ def test_a_saved_change_or_a_change_to_a_copy_is_not(body):
     assert warnings_of(body) == []
 
 
+TEAMS = "teams = app.state('teams', Array(Record(n=UInt(8), won=Bit()), 3))"
+BY_N = "key=lambda it: it['n']"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        f"maximum(held, {BY_N})['won'] = True #!",
+        f"best = minimum(held, {BY_N})\nbest['n'] += 1 #!\nshow(best)",
+        "select(c, held[0], held[1])['n'] = x #!",
+        f"sort(held, {BY_N})[0]['n'] = x #!",
+        "run.shuffle(held)[x]['won'] = c #!",
+        "select(c, items, items[::-1])[0] = x #!",
+    ],
+)
+def test_a_lost_write_to_a_picked_copy_is_warned_of(change):
+    body = f"held = run.load(teams)\n{change}\nrun.save(teams, held)"
+    assert "items[argmax(items, key=...)]" in the_warning(body, TEAMS)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        f"held[argmax(held, {BY_N})]['won'] = True",
+        f"best = maximum(held, {BY_N})\nbest['won'] = True\nheld[x] = best",
+        f"held = sort(held, {BY_N})\nheld[0]['n'] += 1",
+        "best = select(c, held[0], held[1]).copy()\nbest['n'] = 0\nshow(best)",
+        "ranked = sort(items)\nranked[0] = 0\nshow(sum(ranked, UInt(13)))\nrun.checkpoint()",
+    ],
+)
+def test_a_write_to_a_picked_copy_that_is_kept_is_not(change):
+    assert warnings_of(f"held = run.load(teams)\n{change}\nrun.save(teams, held)", TEAMS) == []
+
+
 def test_a_save_that_undoes_another_copys_is_warned_of():
     body = "a, b = run.load(listed), run.load(listed)\na[0], b[1] = x, y\nrun.save(listed, a)\n"
     assert "undoes the save of another copy" in the_warning(body + "run.save(listed, b) #!")

@@ -51,6 +51,10 @@ WRAPS = [
     ("(x + y) % 10", "divided"),
     ("x * 3 // 4", "divided"),
     ("wide * other % 1_000_003", r"divided.*UInt\(64\)"),
+    ("(wide + other) // 2", r"divided.*UInt\(33\)"),
+    ("(wide + other + wide) >> 1", r"shifted down.*UInt\(34\)"),
+    ("wide * 15 // 100", r"divided.*UInt\(36\)"),
+    ("np.sum(np.add(items, items))", r"added up.*UInt\(9\)"),
     ("(wide + other).cast(UInt(64))", "widened"),
     ("wide + (x + y)", "widened"),
     ("(x + y).cast(Fixed(32, 16))", "cast to Fixed"),
@@ -69,6 +73,19 @@ WRAPS = [
     ("left = wide - other #!\nleft >= 0", "below zero"),
     ("(x - y).cast(Int(16))", "below zero"),
     ("show(sort(items, key=lambda it: -it))", "below zero"),
+    ("np.std(np.subtract(items, y))", r"below zero.*Int\(9\)"),
+    ("np.subtract(items, y) @ items", "below zero"),
+    ("sqrt(x - y)", "below zero"),
+    # Types that the library chose to fit
+    ("argmax(items) + argmin(items)", r"UInt\(6\)"),
+    ("run.random(UInt(4)) + 1", r"UInt\(5\)"),
+    ("given(Text(12)).length + given(Text(12)).length", r"UInt\(5\)"),
+    ("items @ items * 3", r"UInt\(22\)"),
+    # A Fixed that is made of narrow integers
+    ("given(UInt(16)).cast(Fixed(32, 16))", r"stop at its end.*Fixed\(33, 16\)"),
+    ("x.cast(Fixed(32, 16)) * y", r"stop at its end.*Fixed\(33, 16\)"),
+    ("x.cast(Fixed(32, 16)) ** 3", r"Fixed\(41, 16\)"),
+    ("np.median(items) / 0.001", r"Fixed\(35, 16\)"),
     # Shifts, and zero
     ("x << 8 | y", r"x.cast\(UInt\(16\)\) << 8"),
     ("c << 1", "every bit"),
@@ -79,7 +96,8 @@ WRAPS = [
 ORDINARY = [
     "run.save(count, run.load(count) + x)",
     "show(x + y, x - y, x + y + items[0], x * 2, x * c, s - t, -s, abs(s))",
-    "show(wide * other, wide * x, x * given(UInt(16)), wide * 15 // 100, (wide + other) // 2)",
+    "show(wide * other, wide * x, x * given(UInt(16)), (wide + 1) // 2)",
+    "a, b = given(UInt(64)), given(UInt(64))\nshow((a + b) // 2, a * 15 // 100)",
     "show((x + 1) % 10, (x - 1) // 2, (x - y) // 2, (x + y) % 16, (x + 1).cast(UInt(9)))",
     "show(select(x > y, x - y, y - x).cast(Int(16)), (x - y).cast(UInt(16)))",
     "show(x << 3 | x >> 5, cast(1, UInt(8)) << y, x // 2 + y // 2, x % 10 * 25, x // 3 * 3)",
@@ -98,6 +116,10 @@ ORDINARY = [
     "left = x - y\nrun.require(x >= y, 'short')\nshow(left > 0, left.cast(Fixed(32, 16)))",
     "show((wide * 2 - other).cast(Fixed(64, 8)))",
     "show(x + y == 7, x + 1 > 7, wide + other > 7, wide - other < 60)",
+    "show(np.mean(items) * 12 + x, given(Fixed(32, 16)) * 100, wide.cast(Fixed(64, 32)) * 12)",
+    "run.require(wide < 99, 'big')\nshow(wide.cast(Fixed(32, 16)))",
+    "show(minimum(wide, 99).cast(Fixed(32, 16)), np.sum(items) + 1, argmax(items) + 1)",
+    "show(run.random_below(6) + 1, wide + run.random(UInt(32)))",
     "with wrapping():\n    both = x + y\nshow(both // 2)",
 ]
 
