@@ -11,7 +11,7 @@ LISTS, HEADERS = f"{CLI}/spreadsheet/lists.py", f"{CLI}/spreadsheet/headers.py"
 PASSED_OVER = choosing("no_column_that_is_empty_or_holds_digits_is_passed_over")
 
 INPUTS = [
-    Mutation(LISTS, r're.search(r"\d", it.text)', PASSED_OVER),
+    Mutation(LISTS, r're.search(r"\d", cell.text)', PASSED_OVER),
     Mutation(LISTS, "{*used, *headed, *inner}", PASSED_OVER, "used"),
     Mutation(
         HEADERS,

@@ -54,8 +54,8 @@ class Header:
         if stem == self.row[column].text:
             return []
         taken = {k for found in self.columns.values() for k in found}
-        alike = re.compile(rf"{re.escape(stem)}[\W_]", re.IGNORECASE)
-        return [k for k, cell in enumerate(self.row) if k not in taken and alike.match(cell.text)]
+        alike = re.compile(rf"\b{re.escape(stem)}(\b|_)", re.IGNORECASE)
+        return [k for k, cell in enumerate(self.row) if k not in taken and alike.search(cell.text)]
 
     def body(self) -> list[Row]:
         self.grid.check_quotes()

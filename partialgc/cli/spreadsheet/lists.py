@@ -9,7 +9,7 @@ from partialgc.cli import output
 from partialgc.cli.options import chosen
 from partialgc.cli.spreadsheet import headers, numbers
 from partialgc.cli.spreadsheet.cells import Slot, is_data
-from partialgc.cli.spreadsheet.grid import NO_SEPARATOR, Grid, Row, filled
+from partialgc.cli.spreadsheet.grid import NO_SEPARATOR, Cell, Grid, Row, filled
 from partialgc.cli.spreadsheet.records import Found, is_list
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.types import Array, Text, Type
@@ -31,10 +31,10 @@ def slots(grids: Sequence[Grid], type_: Any, name: str, choice: list[Any]) -> Fo
         rows, columns = _block(grid, item, height, width, choice)
         if flat and len(rows) == 1 and min(height, len(columns)) > 1:
             height, width = 1, height  # The list runs along a row.
-    rows = headers.without_total(grid, rows, height, columns)
     if len(columns) != width and not choice:
-        columns = [k for k in columns if not _are_labels(rows, k, item)]
+        columns = [k for k in columns if not all(_is_label(it[k], item) for it in rows[:height])]
     _check_width(grid, rows, len(columns), width, name)
+    rows = headers.without_total(grid, rows, height, columns)
     advice = "" if header else _advice(grid, rows, height, name)
     headers.check_count(grid, rows, height, name, advice)
     place = grid.place(rows[0][columns[-1]])
@@ -109,15 +109,16 @@ def _without_margins(above: list[Row], rows: list[Row]) -> list[int]:
     return sorted({*used, *headed, *inner})
 
 
-def _are_labels(rows: list[Row], column: int, item: Type) -> bool:
-    """A cell that is empty or holds a digit may be a value, such as `120 kg`."""
-    cells = (row[column] for row in rows)
-    return all(it.text and not re.search(r"\d", it.text) and not is_data(it, item) for it in cells)
+def _is_label(cell: Cell, item: Type) -> bool:
+    """A cell with a digit may be a value, as `120 kg` is. One with no letter may be a gap."""
+    is_words = any(map(str.isalpha, cell.text)) and not re.search(r"\d", cell.text)
+    return is_words and not is_data(cell, item)
 
 
 def _are_row_numbers(rows: list[Row], column: int) -> bool:
     texts = [row[column].text for row in rows]
-    return any(texts == [str(first + k) for k in range(len(rows))] for first in (0, 1))
+    starts = [int(texts[0])] if len(texts) > 2 and texts[0].isdecimal() else [0, 1]
+    return any(texts == [str(start + k) for k in range(len(rows))] for start in starts)
 
 
 def _check_width(grid: Grid, rows: list[Row], found: int, width: int, name: str) -> None:

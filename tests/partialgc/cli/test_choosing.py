@@ -38,7 +38,7 @@ def read(type_, content, *columns):
     [
         (THREE, "No,Amount / 1,CHF 120 / 2,CHF 80 / 3,CHF 95", "=Amount", [120, 80, 95]),
         (THREE, "1,120 EUR / 2,80 EUR / 3,95 EUR", "=#2", [120, 80, 95]),
-        (THREE, "Payment #,Amount / 1,120 / 2,80 / 3,95", "=Amount", [120, 80, 95]),
+        (THREE, "Payment #,Amount / 17,120 / 18,80 / 19,95", "=Amount", [120, 80, 95]),
         (THREE, "Day,Amount / 1 May,120 / 2 May,80 / 3 May,95", "=amount", [120, 80, 95]),
         (THREE, "Name,Paid,Owed / Ann,,120 / Bo,,80 / Cy,,95", "=Owed", [120, 80, 95]),
         (THREE, "Payment,Payments / 7,120 / 8,80 / 9,95", "=Payments", [120, 80, 95]),
@@ -51,6 +51,7 @@ def read(type_, content, *columns):
             "=#2,4,5",
             [[4, 6, 9], [3, 2, 7]],
         ),
+        (MATRIX, "4,\u2013,6,9 / 3,.,2,7", "=#1,3,4", [[4, 6, 9], [3, 2, 7]]),
         (MATRIX, "4,,6,9 / 3,,2,7", "=#4,3,1", [[9, 6, 4], [7, 2, 3]]),
         (MATRIX, "a,b,c,d / 4,6,9, / 3,2,7,", "=a =b =c", [[4, 6, 9], [3, 2, 7]]),
         (MATRIX, "a,b,c,d / kg,,kg,kg / 4,,6,9 / 3,,2,7", "=#1,3,4", [[4, 6, 9], [3, 2, 7]]),
@@ -63,10 +64,13 @@ def read(type_, content, *columns):
     ],
     ids=itertools.count(),
 )
-def test_no_column_that_is_empty_or_holds_digits_is_passed_over(type_, content, choice, meant):
+def test_no_column_that_is_empty_or_holds_digits_is_passed_over(
+    capsys, type_, content, choice, meant
+):
     with pytest.raises(Error, match="--column 'payments=HEADING'"):
         read(type_, content)
     assert read(type_, content, *(f"payments{it}" for it in choice.split())) == meant
+    assert capsys.readouterr().err == ""
 
 
 @pytest.mark.parametrize(
@@ -75,6 +79,7 @@ def test_no_column_that_is_empty_or_holds_digits_is_passed_over(type_, content, 
         ("Bonus (%)", "Bonus (EUR)"),
         ("Bonus %", "Bonus €"),
         ("Bonus %", "Bonus in EUR"),
+        ("Bonus (%)", "Annual bonus"),
         ("Bonus", "Bonus [EUR]"),
         ("Bonus (%)", "Bonus"),
         ("BONUS", "Bonus"),

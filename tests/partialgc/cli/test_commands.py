@@ -4,10 +4,11 @@ import re
 import stat
 from pathlib import Path
 
+import msgspec
 import pytest
 
 import partialgc
-from partialgc import Application, Run, Text
+from partialgc import Application, Client, Run, Text
 from partialgc.cli import COMMANDS
 from tests.partialgc.client.support import CIRCUITS
 
@@ -205,3 +206,11 @@ def test_create_takes_an_engine_and_status_names_it(cli, profiles_file):
     assert "'fast' is not one of" in cli("create", "apps.attendance:1", "--engine", "fast").error
     both = cli("create", "apps.attendance:1", "--engine", "authenticated", "--semi-honest")
     assert "--semi-honest is for the engine" in both.error
+
+
+def test_the_list_gives_a_reason_only_where_there_is_one(cli, sites, weak_tally, monkeypatch):
+    (record,) = (it for it in sites.client("host").computations() if str(it.id) == weak_tally)
+    monkeypatch.setattr(Client, "computations", lambda *_, **__: [record])
+    assert "reason" not in cli("list").out
+    record = msgspec.structs.replace(record, reason="the cloud does not list it")
+    assert cli("list").out.endswith("the cloud does not list it\n")
