@@ -20,7 +20,7 @@ _IDS_DIGITS = 48
 
 @CharField.register_lookup
 @TextField.register_lookup
-class UnicodeContains(Lookup):  # type: ignore[type-arg]
+class UnicodeContains(Lookup):
     """Like `icontains`, which knows only ASCII on SQLite, and on PostgreSQL in the C locale.
 
     Other text is searched for by a regular expression that lists each letter's spellings.
