@@ -128,7 +128,9 @@ function leave(seat) {
       say("bad", "This map cannot take you off", advice, { choices });
     },
     (error) => {
-      const advice = `${explain(error).headline}. Nothing is forgotten yet. ${warning}`;
+      const { headline, isFinal } = explain(error);
+      const cause = isFinal ? "This device can no longer use the map" : headline;
+      const advice = `${cause}. Nothing is forgotten yet. ${warning}`;
       const more = { detail: messageOf(error), retry: () => leave(seat), choices };
       say("bad", "You may still be on the map", advice, more);
     },
