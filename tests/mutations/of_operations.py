@@ -5,6 +5,9 @@ from tests.mutations.table import Mutation, tests_in
 monitoring = tests_in("computations/monitoring/test_monitoring")
 stored = tests_in("computations/site/test_database_storage")
 environment = tests_in("platform/test_environment")
+early = tests_in("platform/test_early_answers")
+hosts = tests_in("platform/test_hosts")
+logins = tests_in("computations/admin/test_logins")
 standby = tests_in("platform/test_standby")
 
 METRICS_TOKEN = monitoring("a_token_for_the_metrics_reads_them_and_nothing_else")
@@ -45,5 +48,23 @@ OPERATIONS = [
         POSTGRES,
         "self.connection.execute(_WRITE)",
         standby("a_restarted_primary_is_not_read_until_its_standby_has_caught_up"),
+    ),
+    Mutation(
+        "platform/partialgc_site/serving/server.py",
+        "256 << 20",
+        early("a_refused_body_that_never_ends_is_cut_off"),
+        "1 << 40",
+    ),
+    Mutation(
+        "platform/partialgc_http/hosts.py",
+        "idna.encode(host, uts46=True)",
+        hosts("a_port_stays_with_its_host"),
+        'host.encode("idna")',
+    ),
+    Mutation(
+        "computations/admin/logins.py",
+        r'_WITH_PORT.sub(r"\1\2", text or "")',
+        logins("which_address_is_counted"),
+        'text or ""',
     ),
 ]

@@ -7,11 +7,12 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from types import SimpleNamespace
 
 import httpx
 import pytest
+from gunicorn.util import close_graceful
 
 from partialgc_site.serving.bodies import MAX_BODIES, MAX_LARGE_REQUESTS, Body, Rooms
 from tests.support.processes import describe
@@ -44,6 +45,21 @@ def test_past_the_most_bodies_the_longest_silent_is_dropped_and_the_newest_is_he
     assert describe(sites.cloud, sites.tokens("patient")[1]).json()["user"] == "patient"
     senders[-1].sendall(b"{}")
     assert senders[-1].recv(100).startswith(b"HTTP/1.1 403 ")
+
+
+def test_a_blocked_sender_who_is_hung_up_on_learns_of_it():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        socket.create_connection(listener.getsockname(), 0.2) as sender,
+    ):
+        receiver = listener.accept()[0]
+        with suppress(TimeoutError):
+            sender.sendall(bytes(64 << 20))
+        Body(None, receiver, None, Rooms()).hang_up()
+        close_graceful(receiver, max_drain=64 << 20)
+        sender.settimeout(20)
+        with pytest.raises(ConnectionError):
+            sender.sendall(bytes(64 << 20))
 
 
 def test_senders_who_never_close_hold_nobody_up(sites, send):

@@ -14,9 +14,9 @@ from tests.support.services import eventually
 
 pytestmark = pytest.mark.slow
 
-# A slot that is not forked imports this file anew, so it too reports each task that it starts.
+# A worker that starts its slots as on macOS. Each imports this file, and so reports its tasks.
 WORKER = """
-import os, resource, sys
+import os, resource
 import billiard
 from celery.signals import task_prerun
 from partialgc_site.manage import main
@@ -28,16 +28,15 @@ def report(**_):
 if __name__ == "__main__":
     most = resource.getrlimit(resource.RLIMIT_CORE)[1]
     resource.setrlimit(resource.RLIMIT_CORE, (most, most))
-    billiard.set_start_method(sys.argv.pop(1))
+    billiard.set_start_method("spawn")
     main()
 """
 
 
-@pytest.mark.parametrize("method", ["spawn"])
-def test_a_slot_that_is_not_forked_ignores_sigterm_and_dumps_no_core(sites, tmp_path, method):
+def test_a_slot_that_is_spawned_ignores_sigterm_and_dumps_no_core(sites, tmp_path):
     script = tmp_path / "worker.py"
     script.write_text(WORKER)
-    command = [sys.executable, script, method, "worker", "--slots=1"]
+    command = [sys.executable, script, "worker", "--slots=1"]
     computation = sites.client("spawning").create(tally, circuits=5)
     with subprocess.Popen(command, env=sites.cloud.environment, stdout=subprocess.PIPE) as worker:
 

@@ -1,6 +1,7 @@
 """The slow wire. Times are only ever held to what it must take at the least."""
 
 import os
+import runpy
 import signal
 import socket
 import stat
@@ -108,6 +109,19 @@ def test_a_reset_comes_after_the_data(dial):
     assert far.recv(100) == b"last words"
     with pytest.raises(ConnectionResetError):
         far.recv(100)
+
+
+def test_the_relay_resets_on_a_python_that_lacks_an_options_name(monkeypatch):
+    monkeypatch.delattr(socket, "TCP_NOTSENT_LOWAT", raising=False)
+    fresh = runpy.run_path(sys.modules[Direction.__module__].__file__)
+    near, far = fresh["_tcp_pair"]()
+    with near:
+        near.sendall(b"last words")
+        fresh["_reset_on_close"](near)
+    with far:
+        assert far.recv(100) == b"last words"
+        with pytest.raises(ConnectionResetError):
+            far.recv(100)
 
 
 def test_writing_to_an_end_that_has_gone_fails(dial):
