@@ -51,9 +51,9 @@ OPERATIONS = [
     ),
     Mutation(
         "platform/partialgc_site/serving/server.py",
-        "256 << 20",
+        "_LINGER_SECONDS, _LINGER_BYTES",
         early("a_refused_body_that_never_ends_is_cut_off"),
-        "1 << 40",
+        "600, 1 << 40",
     ),
     Mutation(
         "platform/partialgc_http/hosts.py",
