@@ -9,9 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import SplitResult, parse_qsl, quote, urlencode, urlsplit
 
-from redis.connection import to_bool
-
 from computations.site.keys import Misconfigured
+from partialgc_http.hosts import to_ascii
 
 _SOCKET = "redis+socket"
 _TLS_FILES = ("ssl_ca_certs", "ssl_ca_path", "ssl_ca_data", "ssl_certfile", "ssl_keyfile")
@@ -47,6 +46,8 @@ def _split(text: str) -> tuple[SplitResult, dict[str, str]]:
         url = urlsplit(text.replace(";", "%3B"))
         has_address = url.path if url.scheme == _SOCKET else url.hostname and url.port != 0
         if url.scheme in _OPTIONS and has_address:
+            login, at, address = url.netloc.rpartition("@")
+            url = url._replace(netloc=login + at + to_ascii(address))
             return url, dict(parse_qsl(url.query))
     raise Misconfigured("PARTIALGC_BROKER_URL must be like redis://host:6379/0")
 
@@ -69,5 +70,7 @@ def _verifying(given: dict[str, str]) -> dict[str, str]:
     demand = options["ssl_cert_reqs"] = options["ssl_cert_reqs"].lower().removeprefix("cert_")
     if demand not in ("required", "optional", "none"):
         raise Misconfigured("ssl_cert_reqs in PARTIALGC_BROKER_URL must be required or none")
-    options["ssl_check_hostname"] = str(to_bool(options["ssl_check_hostname"])).lower()
+    # These are redis-py's words for no. Kombu knows only the last.
+    is_off = options["ssl_check_hostname"].lower() in ("0", "n", "no", "f", "false")
+    options["ssl_check_hostname"] = "false" if is_off else "true"
     return options
