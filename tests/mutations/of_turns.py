@@ -11,6 +11,7 @@ clock = tests_in("workers/test_clock")
 LEASES = "computations/rules/leases.py"
 RESTORES = "computations/rules/restores.py"
 STRANDED = leases("a_lease_from_the_future_passes_on_only_once_its_holder_has_stopped[cloud-60]")
+CORRECTED = clock("a_waiting_session_names_the_clock_and_runs_once_that_is_right[cloud]")
 
 TURNS = [
     Mutation(
@@ -33,6 +34,8 @@ TURNS = [
         leases("a_lease_that_is_renewed_just_as_it_is_given_up_stays"),
         "pk=id_",
     ),
+    Mutation("workers/clock.py", "leases.free_stranded()", CORRECTED, "pass"),
+    Mutation("workers/clock.py", "retry_at__gt=latest", CORRECTED, "pk=0"),
     Mutation(
         "workers/clock.py",
         " and _peer_agrees()",
