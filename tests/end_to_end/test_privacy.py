@@ -185,13 +185,17 @@ def test_no_label_key_or_token_is_outside_the_seals(story, role):
 
 @pytest.mark.parametrize("role", ROLES)
 def test_celery_messages_carry_only_ids(story, role):
-    pushed = [c for c in story.held[role].commands if c.startswith("LPUSH celery ")]
-    assert len(pushed) >= 5
-    for command in pushed:
-        body = re.search(r'"body": ?"([^"]+)"', command)[1]
-        arguments, keywords, _ = json.loads(base64.b64decode(body))
+    commands = story.held[role].commands
+    calls = [c for c in commands if c.startswith("LPUSH celery ")]
+    tasks = [c for c in commands if c.startswith("HSET partialgc:turns:tasks ")]
+    assert min(len(calls), len(tasks)) >= 5
+    for call in calls:
+        body = re.search(r'"body": ?"([^"]+)"', call)[1]
+        assert json.loads(base64.b64decode(body))[:2] == [[], {}]
+    for task in tasks:
+        _, arguments = json.loads(task[task.index("[") :])
+        assert arguments
         assert all(re.fullmatch(r"[0-9a-f-]{1,36}", argument) for argument in arguments)
-        assert keywords == {}
 
 
 def test_the_sites_share_no_key(story):
