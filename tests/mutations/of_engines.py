@@ -37,13 +37,13 @@ _COUNT = [
     Mutation(
         RULES,
         ', "open_attempt": lease.holder}',
-        lost("a_stalled_worker_cannot_record_the_end_of_its_successors_attempt[cloud]"),
+        lost("a_stalled_worker_cannot_record_the_end_of_its_successors_attempt"),
         "}",
     ),
     Mutation(
         RULES,
         "leases.free(), ",
-        lost("an_attempt_in_flight_is_not_counted_even_by_the_sweep[cloud]"),
+        lost("an_attempt_in_flight_is_not_counted_even_by_the_sweep"),
         "",
     ),
     Mutation(

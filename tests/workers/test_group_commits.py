@@ -146,7 +146,7 @@ def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeyp
     runs = adding(fresh, 1, 2, 3)
     just_before(monkeypatch, world.generator, Attempt, "hold", lambda: 1 / 0)
     world.drain()
-    assert (statuses(runs), verbs(world)) == ([FAILED] * 3, ["start", "discard"])
+    assert (statuses(runs), verbs(world)) == ([FAILED] * 3, ["ready", "start", "discard"])
     assert all(it.row(site).spent for it in runs for site in world.sites)
 
 

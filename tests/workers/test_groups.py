@@ -55,7 +55,7 @@ def test_a_group_ends_as_its_sessions_would_one_by_one(world, bank, engine, limi
         return calls, ran, (outputs, shared.generator_outputs(), stored, versions)
 
     calls, ran, together = play(bank)
-    assert (calls, ran) == (["start", "commit", "output"], [7])
+    assert (calls, ran) == (["ready", "start", "commit", "output"], [7])
     limit(max_group_sessions=1)
     _, ran, alone = play(bank.owner.create(programs.bank(), engine=engine))
     assert (ran, together) == ([1] * 7, alone)

@@ -128,7 +128,10 @@ UPSETS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("upset", UPSETS)
+@pytest.mark.parametrize(
+    "upset",
+    [it if it == "delete" else pytest.param(it, marks=pytest.mark.longest) for it in UPSETS],
+)
 def test_a_site_that_has_sent_step_6_finishes_step_7(world, fresh, site, monkeypatch, upset):
     """The sweep finds every session old enough to expire."""
 
@@ -172,18 +175,19 @@ def test_a_lost_lease_stops_a_site_in_step_7(world, ledger, monkeypatch):
     assert lost(ledger) == (1, 1)
 
 
-def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, site, monkeypatch):
+def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, monkeypatch):
     def look():
         with site.bound():
             sweep.sweep()
         seen.append(ledger.row(site).lost_attempts)
 
-    seen = []
+    site, seen = world.cloud, []
     just_before(monkeypatch, site, Attempt, "hold", look)
     assert ledger.run("add", amount=1) == {"total": 101}
     assert (seen, lost(ledger)) == ([0], (0, 0))
 
 
+@pytest.mark.slow
 def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monkeypatch):
     just_before(monkeypatch, site, Attempt, "hold", site.crash)
     ledger.submit("add", amount=1)
@@ -204,9 +208,9 @@ def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, l
 
 @pytest.mark.slow
 def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
-    world, ledger, site, monkeypatch
+    world, ledger, monkeypatch
 ):
-    successor = uuid4()
+    site, successor = world.cloud, uuid4()
     taken_over = partial(change_computation, site, lease_holder=successor, open_attempt=successor)
     just_before(monkeypatch, site, Attempt, "hold", taken_over)
     ledger.submit("add", amount=1)
@@ -214,8 +218,8 @@ def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
     assert ledger.row(site).open_attempt == successor
 
 
-def test_cut_and_choose_counts_nothing(world, ledger, monkeypatch):
-    other = ledger.owner.create(programs.ledger(), engine=CUT_AND_CHOOSE)
+def test_cut_and_choose_counts_nothing(world, fresh, monkeypatch):
+    other = fresh.owner.create(programs.ledger(), engine=CUT_AND_CHOOSE)
     just_before(monkeypatch, world.cloud, Attempt, "hold", world.cloud.crash)
     other.submit("add", amount=1)
     world.settle()

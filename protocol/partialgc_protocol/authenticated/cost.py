@@ -1,4 +1,8 @@
-"""What a session costs in bytes and memory, worked out from the manifest alone."""
+"""What a session costs in bytes and memory, worked out from the manifest alone.
+
+Both servers size their groups and batches by the sums for memory, so a change to one of those needs
+a higher `LINK_VERSION`.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
