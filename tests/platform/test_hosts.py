@@ -3,6 +3,7 @@
 import os
 import socket
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +12,7 @@ from computations.site.keys import Misconfigured
 from partialgc import Unreachable
 from partialgc.client import Client
 from partialgc_http.hosts import to_ascii
-from partialgc_site import environment
+from partialgc_site import broker_url, environment
 
 TYPED, ENCODED = "Straße.example", "xn--strae-oqa.example"
 
@@ -34,6 +35,7 @@ SETTINGS = [
     ("PARTIALGC_ALLOWED_HOSTS", ".{}", lambda: environment.allowed_hosts()[0]),
     ("PARTIALGC_LINK_HOST", "{}", link_host),
     ("PARTIALGC_LINK_BIND", "{}", link_bind),
+    ("PARTIALGC_BROKER_URL", "redis://a:b@{}:1/0", lambda: broker_url.from_environment(Path())),
     ("DATABASE_URL", "postgres://{}/name", lambda: f"postgres://{database_hosts()}/name"),
     ("DATABASE_URL", "postgres://a,{}/name", lambda: f"postgres://{database_hosts()}/name"),
 ]
