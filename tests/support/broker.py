@@ -12,6 +12,9 @@ class Memory(dict):
     def set(self, key, value, ex=None):
         self[key] = value
 
+    def ttl(self, key):
+        return -1
+
     def delete(self, key):
         self.pop(key, None)
 

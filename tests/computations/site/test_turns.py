@@ -13,21 +13,17 @@ from partialgc_site.celery import app
 from tests.support import programs
 from tests.support.cheats import as_cloud
 from tests.support.people import Person
+from tests.support.services import Services
 from workers import sweep, tasks
 
 
-@pytest.fixture(scope="module")
-def url(services):
-    return services.broker()
-
-
 @pytest.fixture
-def real(url, monkeypatch):
+def real(monkeypatch):
     """A broker with no worker. In Celery's queue, a task's name stands for its message."""
-    real = Broker(url)
-    real.redis.flushall()
-    monkeypatch.setattr(app, "send_task", lambda name, **_: real.redis.lpush("celery", name))
-    return real
+    with Services() as services:
+        real = Broker(services.broker())
+        monkeypatch.setattr(app, "send_task", lambda name, **_: real.redis.lpush("celery", name))
+        yield real
 
 
 def enqueue(real, *names):
