@@ -2,6 +2,7 @@
 
 import hashlib
 import ipaddress
+import json
 import os
 import re
 import secrets
@@ -17,8 +18,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from partialgc_http.loopback import is_loopback
-from partialgc_protocol import text_files
-from partialgc_protocol.errors import Error, InvalidValue
+from partialgc_protocol.errors import Error
 
 Role = Literal["generator", "cloud"]
 
@@ -119,10 +119,10 @@ def read_pairing(path: Path) -> Pairing:
 
 
 def parse_pairing(data: bytes, what: str) -> Pairing:
-    """The file passes through people's editors and shells, so any encoding will do."""
+    """The file passes through people's editors and shells, so any Unicode encoding will do."""
     try:
-        pairing = msgspec.json.decode(text_files.decode(data, "it"), type=Pairing)
-    except (msgspec.DecodeError, InvalidValue) as error:
+        pairing = msgspec.convert(json.loads(data), Pairing)
+    except (ValueError, RecursionError) as error:
         raise Misconfigured(f"{what} is not a pairing file: {error}") from None
     _check(pairing, what)
     return pairing

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from os import PathLike
 
 from partialgc.bristol.gates import GATES, unknown
+from partialgc.text_files import encoding_of
 from partialgc.user_files import open_user_file
 from partialgc_protocol.circuits.builder import MAX_NODES, ONE, ZERO, Builder
 from partialgc_protocol.circuits.bundle import MAX_GATES
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.schedule import tightened
 from partialgc_protocol.errors import InvalidBundle, InvalidValue
-from partialgc_protocol.text_files import encoding_of
 
 MAX_BITS = 1 << 22
 """Of a file's inputs, and of its outputs. A few bytes of header could otherwise claim gigabytes."""

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from partialgc import text_files
 from partialgc.cli import output
 from partialgc.cli.options import chosen
 from partialgc.client import files
 from partialgc.errors import InvalidValue
 from partialgc.user_files import open_user_file
-from partialgc_protocol import text_files
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """How .xlsx and .ods files begin, and .xls files."""

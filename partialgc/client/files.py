@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from partialgc import text_files
 from partialgc.errors import Error, InvalidValue
 from partialgc.user_files import StrPath, cause_of
-from partialgc_protocol import text_files
 
 MAX_BYTES = 64 << 20
 

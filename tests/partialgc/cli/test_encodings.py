@@ -4,8 +4,7 @@ import itertools
 
 import pytest
 
-from partialgc import Array, Record, Text, UInt
-from partialgc_protocol import text_files
+from partialgc import Array, Record, Text, UInt, text_files
 from tests.partialgc.cli.test_spreadsheet import read
 
 STAFF = Array(Record(name=Text(32), salary=UInt(32)), 2)

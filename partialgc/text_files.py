@@ -1,6 +1,6 @@
-"""Turns the bytes of a user's file into text, alike for clients and sites."""
+"""Turns the bytes of a user's file into text."""
 
-from partialgc_protocol.errors import InvalidValue
+from partialgc.errors import InvalidValue
 
 _WITH_BYTE_ORDER_MARK = ("utf-8-sig", "utf-16", "utf-32")
 
