@@ -352,6 +352,8 @@ class Session(Sealed):
     status = models.CharField(max_length=16, choices=Status, default=Status.WAITING)
     reason = models.TextField(blank=True)
     reason_code = models.CharField(max_length=32, blank=True, default="", db_default="")
+    is_blocked = models.BooleanField(default=False, db_default=False)
+    """Nothing was submitted. Its evaluator used up the id, so that no copy of a ticket can."""
     spent = models.BooleanField(default=False)
     attempt = models.UUIDField(null=True)
     turn = models.PositiveIntegerField(default=0, db_default=0)

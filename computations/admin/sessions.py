@@ -19,7 +19,6 @@ from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadO
 from computations.admin.display import column
 from computations.models import Application, Session, manifest_of
 from computations.rules import sessions
-from computations.rules.reasons import Code
 from computations.rules.refusals import Conflict
 from computations.rules.statuses import Status
 from computations.site.settings import site
@@ -50,7 +49,7 @@ CANCEL = Action(
 
 def submitted(rows: QuerySet[Session]) -> QuerySet[Session]:
     """Without the blocked tries: ids that a cancelled ticket used up, so that no copy of it can."""
-    return rows.exclude(reason_code=Code.BLOCKED)
+    return rows.exclude(is_blocked=True)
 
 
 class KindFilter(admin.SimpleListFilter):
@@ -66,7 +65,7 @@ class KindFilter(admin.SimpleListFilter):
         yield from others
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Session]) -> QuerySet[Session]:
-        return queryset.filter(reason_code=Code.BLOCKED) if self.value() else submitted(queryset)
+        return queryset.filter(is_blocked=True) if self.value() else submitted(queryset)
 
 
 @dataclass(frozen=True)
@@ -143,14 +142,14 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="status", ordering="status")
     def state(self, row: Session) -> str:
-        return display.badge("blocked" if row.reason_code == Code.BLOCKED else row.status)
+        return display.badge("blocked" if row.is_blocked else row.status)
 
     @admin.display(description="queued")
     def queued(self, row: Session) -> str:
         """From its arrival at this site to the start of its last attempt, or else to its end."""
         is_waiting = row.status == Status.WAITING
         until = site().now() if is_waiting else row.started_at or row.ended_at
-        if until is None or row.reason_code == Code.BLOCKED:
+        if until is None or row.is_blocked:
             return "-"
         time = display.duration(max((until - row.created_at).total_seconds(), 0))
         return f"{time} so\xa0far" if is_waiting else time

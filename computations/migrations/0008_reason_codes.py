@@ -27,6 +27,11 @@ class Migration(migrations.Migration):
             field=models.CharField(blank=True, db_default="", default="", max_length=32),
         ),
         migrations.AddField(
+            model_name="session",
+            name="is_blocked",
+            field=models.BooleanField(db_default=False, default=False),
+        ),
+        migrations.AddField(
             model_name="invitation",
             name="operator_revoked_at",
             field=models.DateTimeField(null=True),

@@ -30,6 +30,7 @@ _SUBMITTED = {
     "run",
     "encoded_header",
     "fingerprint",
+    "is_blocked",
     "created_at",
 }
 _CHANGING = [field.name for field in Session._meta.fields if field.name not in _SUBMITTED]

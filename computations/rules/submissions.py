@@ -52,6 +52,7 @@ def submit(
             run=header.run,
             encoded_header=encoded,
             fingerprint=fingerprint,
+            is_blocked=block,
             created_at=site().now(),
         )
         refusal = _obstacle(computation, application)

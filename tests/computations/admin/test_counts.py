@@ -1,6 +1,7 @@
 """What the pages count: only sessions that somebody submitted, and lost attempts."""
 
 from computations.models import Computation
+from computations.rules import computations
 from tests.support.engines import authenticated
 from tests.support.operators import Admin, url
 from tests.support.people import ok
@@ -21,6 +22,17 @@ def test_a_blocked_try_is_not_shown_as_a_submitted_session(world, ledger):
     assert "None in the last 1 session." in admin.get("/admin/").text
     assert admin.get(url("session"), kind="blocked").listed == [pk]
     assert "Status: blocked Reason: nothing was submitted" in admin.open("session", pk).text
+
+
+def test_a_blocked_try_that_the_site_rejected_is_not_shown_either(world, fresh):
+    blocked = fresh.prepare("report")
+    with world.cloud.bound():
+        computations.diverge(fresh.id)
+    answer = fresh.owner.ask(
+        world.cloud, "PUT", f"{blocked.path}?block=true", blocked.body(world.cloud)
+    )
+    assert (answer.status_code, blocked.at(world.cloud)["status"]) == (409, "rejected")
+    assert Admin(world.cloud).get(url("session")).listed == []
 
 
 @authenticated
