@@ -67,7 +67,7 @@ def _log(x: Number) -> Fraction:
 
 
 def _dot(*numbers: Number) -> Number:
-    return sum(map(operator.mul, numbers[::2], numbers[1::2]))
+    return sum(a * b for a, b in zip(numbers[::2], numbers[1::2], strict=True))
 
 
 def _variance(ddof: int, *items: Number) -> Number:

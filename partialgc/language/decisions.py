@@ -49,7 +49,10 @@ class _Diagram:
 
     def both(self, node: int, wire: int) -> int:
         self._results.clear()
-        for made in self._unknown(wire & ~1):
+        unknown, is_related = self._unknown(wire & ~1)
+        if not is_related:
+            return node
+        for made in unknown:
             if gate := self._gates.gate(made):
                 is_and, a, b = gate
                 self._of_wire[made] = self._apply(is_and, self._of_wire[a], self._of_wire[b])
@@ -57,16 +60,18 @@ class _Diagram:
                 self._free(made)
         return self._apply(True, node, self._apply(False, self._of_wire[wire & ~1], wire & 1))
 
-    def _unknown(self, wire: int) -> list[int]:
-        """The wires that `wire` is made of and that have no node yet, in the order of making."""
-        found, waiting = set[int](), [wire]
+    def _unknown(self, wire: int) -> tuple[list[int], bool]:
+        """The wires that `wire` is made of and that have no node yet, and whether any has one."""
+        found, waiting, is_related = set[int](), [wire], False
         while waiting:
-            if (wire := waiting.pop()) not in found and wire not in self._of_wire:
+            if (wire := waiting.pop()) in self._of_wire:
+                is_related |= wire > ONE
+            elif wire not in found:
                 found.add(wire)
                 waiting += (self._gates.gate(wire) or ())[1:]
             if len(found) > _MAX_GATES:
                 raise _TooLarge
-        return sorted(found)
+        return sorted(found), is_related
 
     def _free(self, wire: int) -> None:
         if wire not in self._of_wire:

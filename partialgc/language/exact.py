@@ -248,6 +248,11 @@ def ends_of(type_: Type) -> Span:
     return Exact([], low, low + (1 << type_.width) - 1, fraction_of(type_)).span
 
 
+def size_of(*numbers: Number) -> Number:
+    """The greatest absolute value."""
+    return max(max(numbers), -min(numbers))
+
+
 def holds(type_: Type, value: Number | float) -> bool:
     """Whether `value` is within the type's range, once it is rounded as a cast rounds it."""
     if isinstance(value, float):  # It is infinite.

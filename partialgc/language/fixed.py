@@ -1,6 +1,7 @@
 """The operators of `Fixed`. Each finds the exact result, and then the type's nearest value."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
 
@@ -13,6 +14,7 @@ from partialgc.language.exact import (
     Span,
     common_fixed,
     ends_of,
+    size_of,
     total,
     width_for,
 )
@@ -75,8 +77,8 @@ def known(value: Any) -> Span | None:
 def _for_quotient(left: Any, right: Any) -> Type | str:
     """Holds either integer, and the quotient."""
     a, b = (ends_of(it.type) if isinstance(it, Value) else [rational(it)] for it in (left, right))
-    least = 1 if isinstance(right, Value) else abs(b[0]) or 1
-    size = max(map(abs, a)) / least
+    least = 1 if isinstance(right, Value) else size_of(*b) or 1
+    size = Fraction(size_of(*a), least)
     return fixed_for(*a, *(b if isinstance(right, Value) else ()), size)
 
 

@@ -7,7 +7,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from partialgc.language import fixed, overflows, wraps
-from partialgc.language.exact import Exact, Number, ends_of, holds, is_signed, total, width_for
+from partialgc.language.exact import (
+    Exact,
+    Number,
+    ends_of,
+    holds,
+    is_signed,
+    size_of,
+    total,
+    width_for,
+)
 from partialgc.language.fixed import Result
 from partialgc.language.trace import mistake
 from partialgc.language.values import (
@@ -123,7 +132,7 @@ def _fixed_type(a: list[Any], b: list[Any], inner: int, wanted: Type | None) -> 
 
 
 def _size(value: Any) -> Number:
-    return max(map(abs, ends_of(value.type))) if isinstance(value, Value) else abs(rational(value))
+    return size_of(*ends_of(value.type)) if isinstance(value, Value) else abs(rational(value))
 
 
 def _factors(numbers: list[Any], others: list[Any], places: int) -> list[Exact]:

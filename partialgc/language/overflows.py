@@ -134,6 +134,8 @@ def _surely_fits(
     ]
     # A Fixed takes a plain fraction only approximately, which may move the result by a step.
     is_exact = all(isinstance(it, Operand) or it.denominator == 1 for it in operands)
+    if kind == "sum" and not is_exact:
+        return False
     slack = 0 if is_exact else Fraction(1, 1 << fraction_of(type_))
     span, (least, greatest) = answers.span(kind, spans), ends_of(type_)
     if span is None or span[0] - slack < least or span[1] + slack > greatest:

@@ -14,14 +14,16 @@ from partialgc.language.traced import Traced, join
 from partialgc_protocol.circuits.builder import ONE
 
 _MAX_GUARDS = 32
-"""Only so many of the conditions nearest to an operation are looked at."""
+"""Only so many of the choices, and of the requirements, nearest to an operation are looked at."""
 
 
 class _Way(NamedTuple):
     """How a fault reaches an output, a save or a requirement."""
 
     guards: tuple[int, ...]
-    """Wires that are set whenever the fault declines a run."""
+    """The conditions of the choices that all its ways pass."""
+    stage: int
+    """The first that it can decline. The requirements up to there are met if it does."""
     is_hidden: bool
     """Whether one of the choices on the way depends on what is hidden."""
 
@@ -34,10 +36,8 @@ def check(program: str, traced: Traced) -> None:
     is_hidden = traced.builder.dependents(join(*traced.loads.values(), *own))
 
     ways: dict[Fault, _Way] = {}
-    required: tuple[int, ...] = ()
-    for stage in traced.stages:
-        required = (*stage.conditions[::-1], *required)[:_MAX_GUARDS]
-        _add(ways, stage.fault, _Way(required, False))
+    for number, stage in enumerate(traced.stages):
+        _add(ways, stage.fault, _Way((), number, False))
     for fault in sorted(graph.declines, reverse=True):
         if fault not in ways:
             continue
@@ -45,7 +45,8 @@ def check(program: str, traced: Traced) -> None:
         if node.condition != ONE:
             doubts = graph.declines.get(node.doubt, {}).values()
             guards = way.guards if doubts else (node.condition, *way.guards)[:_MAX_GUARDS]
-            way = _Way(guards, way.is_hidden or any(map(is_hidden, (node.condition, *doubts))))
+            is_secret = any(map(is_hidden, (node.condition, *doubts)))
+            way = _Way(guards, way.stage, way.is_hidden or is_secret)
         for source in node.sources:
             _add(ways, source, way)
         if (it := node.operation) and it.line not in warned:
@@ -58,12 +59,14 @@ def check(program: str, traced: Traced) -> None:
 def _add(ways: dict[Fault, _Way], fault: Fault, way: _Way) -> None:
     other = ways.get(fault, way)
     shared = tuple(wire for wire in way.guards if wire in other.guards)
-    ways[fault] = _Way(shared, way.is_hidden or other.is_hidden)
+    ways[fault] = _Way(shared, min(way.stage, other.stage), way.is_hidden or other.is_hidden)
 
 
 def _can_happen(traced: Traced, operation: Operation, wire: int, way: _Way) -> bool:
     operands = [it.wires for it in operation.operands if isinstance(it, Operand)]
-    return not way.guards or decisions.can_all_hold(traced.builder, [wire, *way.guards], operands)
+    required = join(*(stage.conditions for stage in traced.stages[: way.stage + 1]))
+    guards = [*way.guards, *sorted(required, key=lambda it: abs(it - wire))[:_MAX_GUARDS]]
+    return not guards or decisions.can_all_hold(traced.builder, [wire, *guards], operands)
 
 
 def _warn(program: str, operation: Operation) -> None:

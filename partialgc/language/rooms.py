@@ -4,9 +4,10 @@ In `x * y * z`, or in a running total, the first result that outgrows its type i
 """
 
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 from partialgc.language import answers, faults, stops, wraps
-from partialgc.language.exact import Exact, Number, Span, room_for
+from partialgc.language.exact import Exact, Number, Span, room_for, size_of
 from partialgc.language.faults import Fault
 from partialgc.language.overflows import Operand
 from partialgc.language.trace import Line, notes
@@ -18,7 +19,7 @@ def warn() -> dict[Line, Type]:
     advised = {}
     for line, (problem, advice, type_, span) in notes(wraps.Cramped).items():
         ends = [end for it in (span, *_following(line, type_)) for end in it]
-        room = room_for(type_, *ends) if max(map(abs, ends)) < _far(type_) else None
+        room = room_for(type_, *ends) if size_of(*ends) < _far(type_) else None
         advice = advice.format(room) if room else "no type holds every result, so keep it small"
         wraps.warn_unless_meant(f"{problem}; {advice}", line)
         advised[line] = room or type_
@@ -59,4 +60,4 @@ def _hull(spans: Iterable[Span]) -> Span:
 
 def _rounded(end: Number) -> Number:
     """Along a chain of products, a fraction's digits would grow without end."""
-    return end if end.denominator.bit_length() < wraps.FAR_BITS else round(end, 100)
+    return end if end.denominator.bit_length() < wraps.FAR_BITS else round(Fraction(end), 100)

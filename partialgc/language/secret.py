@@ -345,7 +345,8 @@ class _Item(Secret):
 def picked(result: T, items: Iterable[Any]) -> T:
     """Notes that `result` is a copy of some of `items`, so that a lost write to it is warned of."""
     if isinstance(result, Secret) and isinstance(result.type, Array | Record):
-        secrets = (it for it in items if isinstance(it, Secret))
+        # Nobody takes a sorted array for the state itself, as they may take one picked item.
+        secrets = (it for it in items if isinstance(it, Secret) and it.type == result.type)
         is_of_state = any(it._loaded or (it._view and it._view.is_of_state) for it in secrets)
         result._view = View(result.type, result._wires, picked=Picked(is_of_state))
     return result

@@ -5,6 +5,7 @@ were traced, dead ones included, and Python's own arithmetic says whether the re
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -51,17 +52,12 @@ class Watch:
             return None
         graph.gates.cut()  # This frees the tables by which gates merge.
         stages = [_Stage([], [], stage.fault) for stage in traced.stages]
+        starts, ends = [it.start for it in traced.stages], [it.nodes for it in traced.stages]
         for source, wires in debugging.sources(traced, len(stages)):
             if wires:
-                stages[sum(it.start <= wires[0] for it in traced.stages) - 1].sources.append(
-                    (source, wires)
-                )
-        ends = iter(zip(stages, traced.stages, strict=True))
-        stage, end = next(ends)
+                stages[bisect(starts, wires[0]) - 1].sources.append((source, wires))
         for fault in reached:
-            while fault >= end.nodes:
-                stage, end = next(ends)
-            stage.nodes.append(fault)
+            stages[bisect(ends, fault)].nodes.append(fault)
         return cls(graph, stages, traced.advised)
 
     def start(self) -> "_Run":
@@ -139,7 +135,11 @@ class _Run:
     def _true_value(self, operand: Operand | Number) -> Number | float:
         value = self._read(operand)
         wrong = self._wrong.get(operand.fault) if isinstance(operand, Operand) else None
-        return wrong.answer if wrong and wrong.got == value and wrong.answer is not None else value
+        if not wrong or wrong.got != value or wrong.answer is None:
+            return value
+        # A cast to an integer drops the fraction.
+        is_cut = isinstance(value, int) and isinstance(wrong.answer, Fraction)
+        return int(wrong.answer) if is_cut else wrong.answer
 
     def _read(self, operand: Operand | Number) -> Number:
         if not isinstance(operand, Operand):
@@ -178,7 +178,7 @@ def _answer(operation: Operation, values: Sequence[Number | float]) -> Number | 
         return math.inf
     if result := operation.result:
         # Along a chain of products, the digits would otherwise double at each step.
-        if abs(answer) >= 1 << result.type.width + answers.FAR:
+        if int(answer).bit_length() > result.type.width + answers.FAR:
             return math.inf
         if answer.denominator.bit_length() > answers.FAR:
             return Fraction(round(answer * 2**512), 2**512)
@@ -206,6 +206,6 @@ def _room(
 def _shown(value: Number | float) -> str:
     if isinstance(value, float):
         return "a huge number"
-    if abs(value) >= 1 << 512:
+    if int(value).bit_length() > 512:
         return f"about {'-' * (value < 0)}2**{int(value).bit_length()}"
     return str(value) if value.denominator == 1 else f"{float(value):.10g}"

@@ -33,6 +33,7 @@ class Picked:
     """The copy of an array or record that `select`, `maximum`, `sort` or their like gave."""
 
     is_of_state: bool
+    """Whether it is one of some loaded values, or of their items."""
 
     def write(self, wires: Wires) -> Wires:
         """Marks what is written to the copy, so that `check` can see where it ends up."""
@@ -86,7 +87,7 @@ def check(traced: Traced) -> None:
 
 
 def _check_writes(traced: Traced) -> None:
-    """A write to a copy of the state must reach a save, and any other an output at least."""
+    """A write to an item of the state must reach a save, and any other an output at least."""
     graph = traced.faults
     saved = graph.reached(graph.of(*traced.saves.values()))
     last = traced.stages[-1]

@@ -9,6 +9,7 @@ rows = tests_in("computations/rules/test_rows")
 many = tests_in("computations/site/test_many_rows")
 at_sites = tests_in("workers/test_time_and_chance")
 declined = tests_in("workers/test_declined")
+checked = tests_in("partialgc/language/test_checked")
 
 PROTOCOL = "protocol/partialgc_protocol"
 GREETING, PORTS = f"{PROTOCOL}/greeting.py", f"{PROTOCOL}/ports.py"
@@ -182,4 +183,19 @@ _MANIFESTS = [
     unsound("declined_twice", "(field.name for field in stage.evaluator_outputs)", "()"),
 ]
 
-PROGRAMS = _CHANCE + _TIME + _ROWS + _MANIFESTS
+REQUIREMENTS, REVEALS = "partialgc/language/requirements.py", "partialgc/language/reveals.py"
+COUNTS = checked("an_overflow_that_reaches_an_output_a_save_or_a_requirement_counts")
+TELLS = checked("a_decline_that_depends_on_what_is_hidden_is_warned_of")
+
+_OVERFLOWS = [
+    Mutation(REQUIREMENTS, "traced.builder.not_(wire)", COUNTS, "1"),
+    Mutation(REQUIREMENTS, "stage.outputs, stage.conditions,", COUNTS, "stage.outputs,"),
+    Mutation(REQUIREMENTS, "traced.saves.values() if is_last else ()", COUNTS, "()"),
+    Mutation(REQUIREMENTS, "traced.stages[-2:-1]", COUNTS, "()"),
+    Mutation(REVEALS, "*traced.loads.values(), *own", TELLS, "*own"),
+    Mutation(REVEALS, "*traced.loads.values(), *own", TELLS, "*traced.loads.values()"),
+    Mutation(REVEALS, "way.is_hidden or is_hidden(wire)", TELLS, "is_hidden(wire)"),
+    Mutation(REVEALS, "if wire in other.guards", TELLS, ""),
+]
+
+PROGRAMS = _CHANCE + _TIME + _ROWS + _MANIFESTS + _OVERFLOWS

@@ -9,7 +9,7 @@ import pytest
 import partialgc
 from partialgc import Application, Declined, InvalidValue, OverflowWarning, ProgramWarning, UInt
 from tests.partialgc.language.overflowing import application, compile_warnings, outcome
-from tests.support.engines import both_engines_slowly
+from tests.support.engines import both_engines
 
 ADDITION = "overflow: the result of an addition (+) does not fit its type"
 
@@ -230,7 +230,19 @@ def test_one_that_cannot_happen_or_depends_only_on_the_caller_is_not(body):
     assert compile_warnings(program(body, reveals=False)) == []
 
 
-@both_engines_slowly
+def test_each_of_many_requirements_rules_out_its_own_overflow():
+    body = """
+kept = run.generator_input('kept', Array(UInt(32), 40))
+for k, amount in enumerate(run.evaluator_input('amounts', kept.type)):
+    run.require(amount <= kept[k], 'short')
+    kept[k] -= amount
+show(kept)
+"""
+    assert compile_warnings(program(body, reveals=False)) == []
+
+
+@pytest.mark.slow
+@both_engines
 def test_real_sites_decline_an_overflow_and_keep_the_state(sites, engine):
     app = program("show(x // y)\nrun.checkpoint()\nrun.save(total, run.load(total) + x)")
     setting = {"circuits": 3} if engine == "cut-and-choose" else {"engine": engine}

@@ -3,6 +3,7 @@
 `Both.run` also holds the checked application to the simulation's warnings, input by input.
 """
 
+import functools
 import math
 import operator
 import random
@@ -181,6 +182,20 @@ def test_an_overflow_counts_just_where_it_reaches_the_output(seed):
         inputs = [source.getrandbits(source.randint(1, 4)) for _ in range(4)]
         result, warned, _ = both.run(*inputs)
         assert (None if warned else result) == follow(steps, 2, *inputs), inputs
+
+
+@pytest.mark.parametrize(
+    ("function", "type_", "value"),
+    [
+        (lambda x: (x * x).cast(UInt(4)) << 1, Fixed(8, 2), 7.5),
+        (lambda x: x ** (10**9), UInt(8), 3),
+        (lambda x: cast(3, UInt(8)) << x, UInt(40), 2**39),
+        (lambda x: pgc.exp(pgc.exp(x)), Fixed(14, 1), 4000),
+        (lambda x: functools.reduce(lambda y, _: y * y / 0.75, range(30), x), Fixed(8, 2), 7.25),
+    ],
+)
+def test_a_true_answer_of_any_size_or_kind_gives_a_warning(function, type_, value):
+    assert Both(function, type_).overflows(value)
 
 
 def pair(x):

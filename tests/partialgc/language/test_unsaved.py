@@ -75,6 +75,7 @@ def test_a_lost_write_to_a_picked_copy_is_warned_of(change):
         f"best = maximum(held, {BY_N})\nbest['won'] = True\nheld[x] = best",
         f"held = sort(held, {BY_N})\nheld[0]['n'] += 1",
         "best = select(c, held[0], held[1]).copy()\nbest['n'] = 0\nshow(best)",
+        f"ranked = sort(held, {BY_N})\nranked[0]['n'] = 0\nshow(ranked)",
         "ranked = sort(items)\nranked[0] = 0\nshow(sum(ranked, UInt(13)))\nrun.checkpoint()",
     ],
 )
