@@ -107,4 +107,5 @@ def _transposed(numbers, width):
     size = -(-width // 8)
     data = np.frombuffer(b"".join(n.to_bytes(size, "little") for n in numbers), np.uint8)
     bits = np.unpackbits(data.reshape(-1, size), axis=1, count=width, bitorder="little")
-    return [int.from_bytes(row, "little") for row in np.packbits(bits.T, 1, bitorder="little")]
+    rows = np.packbits(bits.T, 1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in rows]

@@ -1,5 +1,7 @@
 """What Python and its libraries raise at a secret becomes a mistake that names our function."""
 
+import sys
+
 import pytest
 
 from partialgc import CompileError, Record, UInt
@@ -19,7 +21,11 @@ IMPORTS = "import hashlib, hmac, statistics"
         ("int.from_bytes(wide.cast(Bytes(4)), 'little')", r"x\.cast\(type\)"),
         ("wide.to_bytes(4, 'little')", r"x\.cast\(type\)"),
         ("statistics.mean(items)", r"np\.mean\(\)"),
-        ("builtins.pow(3, x, 251)", "from partialgc import pow"),
+        pytest.param(
+            "builtins.pow(3, x, 251)",
+            "from partialgc import pow",
+            marks=pytest.mark.skipif(sys.version_info >= (3, 14), reason="it works from 3.14 on"),
+        ),
         ("run.now()", "leave out the brackets"),
         ("count + 1", r"run\.load\(\)"),
         ("count + x", r"run\.load\(\)"),

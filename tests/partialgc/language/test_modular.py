@@ -1,5 +1,7 @@
 """`pow` with a modulus against Python's."""
 
+import sys
+
 import pytest
 
 import partialgc
@@ -35,6 +37,12 @@ def test_our_pow_takes_a_plain_base():
 
     for n, got in sweep(lambda n: results(partialgc.pow, n), UInt(7))[1]:
         assert got == results(pow, n)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="older ones never ask a secret exponent")
+def test_pythons_pow_takes_a_plain_base_and_a_secret_exponent():
+    for n, got in sweep(lambda n: {"power": pow(3, n, 251)}, UInt(7))[1]:
+        assert got == {"power": pow(3, n, 251)}
 
 
 def test_our_pow_of_plain_numbers_is_pythons():
