@@ -198,7 +198,7 @@ def test_an_upgraded_simulation_warns_of_the_new_programs():
         "kept = run.load(total) ^ y\nrun.checkpoint()\nshow(kept + x)",
         "run.require(x <= run.load(total), 'short')\nshow(run.load(total) - y)",
         "kept = run.load(total)\nshow(select(kept > 1, x // (kept ^ 2), 0))",
-        "kept = run.load(total)\nless = kept - x\nshow([select(kept >= x, less, 0), less])",
+        "kept = run.load(total)\nless = kept - x\nshow([select(kept > x, less, 0), less])",
         "kept = run.load(total)\nshow(kept - x)\nrun.checkpoint()\nrun.require(x <= kept, 'late')",
     ],
 )

@@ -84,7 +84,12 @@ def hold_to_python(function, answer, types, count):
         assert both.overflows(*values) == overflows(answer, values, both.type), values
 
 
-@pytest.mark.parametrize(("function", "answer", "types"), OPERATIONS)
+def mostly_slow(rows):
+    """Every fourth is among the quick tests."""
+    return [pytest.param(*it, marks=[pytest.mark.slow] * bool(k % 4)) for k, it in enumerate(rows)]
+
+
+@pytest.mark.parametrize(("function", "answer", "types"), mostly_slow(OPERATIONS))
 def test_an_operation_overflows_just_where_python_s_answer_does_not_fit(function, answer, types):
     hold_to_python(function, answer, types, count=16)
 
@@ -220,6 +225,7 @@ PASSING_ON = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", PASSING_ON)
 def test_every_function_of_a_wrong_value_is_wrong(function):
     both = Both(lambda x: function(x + 2), UInt(8))
@@ -252,6 +258,7 @@ def test_a_wrong_item_does_not_spoil_its_neighbours(function):
         (lambda x: pgc.hmac_sha256(b"key", x.cast(Bytes(1))), Int(8)),
     ],
 )
+@pytest.mark.slow
 def test_the_library_s_own_wraps_do_not_count(function, type_):
     both = Both(function, type_)
     assert not any(both.overflows(x) for x in ends(type_))
