@@ -113,7 +113,8 @@ def _pick(namespace: dict[str, Any], path: Path, name: str | None) -> Applicatio
 
 
 def _place(error: BaseException, path: Path) -> str:
-    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    frames = traceback.walk_tb(error.__traceback__)
+    lines = [line for frame, line in frames if frame.f_code.co_filename == str(path)]
     return f"{path}:{lines[-1]}" if lines else str(path)
 
 
