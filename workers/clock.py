@@ -1,7 +1,8 @@
 """What the sweep does about times that were stored while a clock was ahead.
 
 Once the clock is put right they lie in the future, and whatever waits for them would wait as long
-as the clock was wrong. A computation's last `run.now` is left alone, since it must never go back.
+as the clock was wrong. Two of a computation's times are left alone: its last `run.now` must never
+go back, and clients know it from one made anew by its `created_at`.
 """
 
 import logging
@@ -66,7 +67,6 @@ def _too_late() -> list[tuple[QuerySet[Any], str, int]]:
     recent = Session.objects.filter(Q(status__in=OPEN) | Q(ended_at__gt=site().now()))
     times: list[tuple[QuerySet[Any], str, int]] = [
         (Computation.objects.all(), "run_until", site().limits.run_seconds),
-        (Computation.objects.all(), "created_at", 0),
         (recent, "created_at", 0),
         (recent, "started_at", 0),
         (recent, "ended_at", 0),

@@ -164,11 +164,11 @@ def _behind(first: Session, waiting: dict[str, object]) -> list[Session]:
 def _line(waiting: dict[str, object]) -> QuerySet[Session]:
     """Those that may be able to start, in order.
 
-    A program's sessions all need the same inputs, so its oldest parked one stands for the rest,
-    and no later session takes an input that they are waiting for.
+    Of a program's sessions that lack the same input, the oldest stands for the rest, so that a
+    later session does not take that input from them.
     """
     everyone = Session.objects.filter(**waiting)
-    lacking = everyone.filter(reason_code=Code.LACKS_INPUT).values("program")
+    lacking = everyone.filter(reason_code=Code.LACKS_INPUT).values("program", "reason")
     oldest = lacking.annotate(first=Min("pk")).values("first")
     is_parked = Q(reason_code__in=_PARKED, retry_at__gt=site().now())
     return everyone.filter(~is_parked | Q(pk__in=oldest)).order_by("pk")
@@ -181,7 +181,7 @@ def _first_in(computation: Computation, line: QuerySet[Session]) -> Session | No
 
 def _first_ready(computation: Computation, waiting: QuerySet[Session]) -> Session | None:
     """Ask after each in turn, so that none is overtaken once it can start."""
-    fields = "computation", "uuid", "status", "created_at", "retry_at", "reason"
+    fields = "computation", "uuid", "status", "created_at", "retry_at", "reason", "reason_code"
     candidates, last = waiting.only(*fields), 0
     while batch := list(candidates.filter(pk__gt=last)[:MAX_BATCH]):
         question = Ready(computation.pk, [it.uuid for it in batch], computation.engine.link_version)
@@ -190,6 +190,8 @@ def _first_ready(computation: Computation, waiting: QuerySet[Session]) -> Sessio
         words = [(session, answers.get(session.uuid, silent)) for session in batch]
         unready = list(takewhile(lambda it: not it[1].is_ready, words))
         heed_all({session: word for session, word in unready if _is_news(session, word)})
+        if any(it.reason_code == Code.LACKS_INPUT and w.status in UNCOMMITTED for it, w in unready):
+            return None  # Another now stands for those that lack its input, so the line is stale.
         if len(unready) < len(batch):
             return waiting.filter(pk=batch[len(unready)].pk).first()
         last = batch[-1].pk

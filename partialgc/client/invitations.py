@@ -49,7 +49,7 @@ class Invitations:
     def listed(self) -> list[InvitationRecord]:
         """One that only one site has is listed while it is open, so that it can be revoked."""
         generator, cloud = records = self._read()
-        if self._is_owner and self._finish_revoking(records):
+        if self._is_owner and self._finish_revoking(records, only_open=True):
             generator, cloud = self._read()
         return [
             _merged(generator.get(id, record), record)
@@ -68,7 +68,7 @@ class Invitations:
             is_freed = False
             if refusal.code in ("conflict", "over-quota"):
                 with suppress(Error):
-                    is_freed = self._finish_revoking(self._read())
+                    is_freed = self._finish_revoking(self._read(), only_open=False)
             if not is_freed:
                 raise
         return add()
@@ -77,14 +77,17 @@ class Invitations:
         found = (site.items(self._path, InvitationRecord) for site in self._sites)
         return Both(*({it.id: it for it in each} for each in found))
 
-    def _finish_revoking(self, records: Both[dict[UUID, InvitationRecord]]) -> bool:
+    def _finish_revoking(
+        self, records: Both[dict[UUID, InvitationRecord]], *, only_open: bool
+    ) -> bool:
         """Revoke at both sites what an operator has revoked at one. False if there is none.
 
         A site that only pretends so must not keep the invitation alive while the owner thinks it
         dead. It gains nothing by having it revoked, since it can turn any guest away.
         """
         generator, cloud = records
-        ids = [id for id in generator if id in cloud and _awaits_owner(generator[id], cloud[id])]
+        pairs = {id: (it, cloud[id]) for id, it in generator.items() if id in cloud}
+        ids = [id for id, pair in pairs.items() if _awaits_owner(*pair, only_open)]
         for id in ids:
             self.revoke(id)
         return bool(ids)
@@ -159,11 +162,14 @@ class Invitations:
                 self._to_undo.remove((site, id))
 
 
-def _awaits_owner(generator: InvitationRecord, cloud: InvitationRecord) -> bool:
-    """Whether an operator has revoked it, and the owner has yet to."""
+def _awaits_owner(generator: InvitationRecord, cloud: InvitationRecord, only_open: bool) -> bool:
+    """Whether an operator has revoked it, and the owner may have yet to.
+
+    One that both operators have revoked admits nobody, and only holds its places.
+    """
     by_operator = generator.revoked_by == "generator", cloud.revoked_by == "cloud"
     is_open = generator.status == "open" or cloud.status == "open"
-    return all(by_operator) or (any(by_operator) and is_open)
+    return any(by_operator) if is_open else all(by_operator) and not only_open
 
 
 def _merged(generator: InvitationRecord, cloud: InvitationRecord) -> InvitationRecord:

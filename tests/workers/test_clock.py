@@ -46,7 +46,7 @@ def test_a_waiting_session_names_the_clock_and_runs_once_that_is_right(
 def stored_times(site):
     """In seconds from now."""
     fields = {
-        Computation: ["created_at", "run_until"],
+        Computation: ["run_until"],
         Session: ["created_at", "started_at", "ended_at"],
         Invitation: ["created_at", "expires_at"],
         Claim: ["created_at"],
@@ -118,3 +118,12 @@ def test_a_last_time_in_the_future_stays_and_its_sessions_say_so(world, bank):
     assert bank.run("fill", pot="a", amount=1) == {"held": 1}
     world.tick(350)
     assert bank.run("draw")["now"] == last
+
+
+def test_a_computation_keeps_the_date_by_which_clients_and_tickets_know_it(world, busy, site):
+    with site.bound():
+        made = Computation.objects.get().created_at
+        world.now -= timedelta(seconds=400)
+        clock.redate()
+        assert Computation.objects.get().created_at == made
+        assert Session.objects.latest("created_at").created_at == world.now

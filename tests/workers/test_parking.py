@@ -4,9 +4,10 @@ import json
 
 import pytest
 
+from partialgc import Application, UInt
 from tests.support.database_work import measured
 from tests.support.engines import both_engines
-from tests.support.people import ok
+from tests.support.people import Person, ok
 from tests.support.races import verbs
 
 
@@ -77,3 +78,34 @@ def test_an_input_goes_to_the_oldest_session_even_if_the_cloud_never_hears_of_it
     world.drain()
     assert first.output() == {"total": 10}
     assert [it.at(world.cloud)["reason_code"] for it in (second, third)] == ["lacks-input"] * 2
+
+
+def test_it_goes_to_the_next_if_the_oldest_was_cancelled_at_the_generator(world, fresh):
+    first, second = leave_without_input(fresh, 2)
+    world.drain()
+    ok(fresh.owner.ask(world.generator, "DELETE", first.path))
+    fresh.give(queued=True, bonus=10)
+    world.forget_tasks(world.generator)
+    third = fresh.submit("add_bonus")
+    world.drain()
+    assert (second.output(), third.at(world.cloud)["status"]) == ({"total": 10}, "waiting")
+
+
+def test_a_session_that_lacks_another_input_does_not_stand_for_the_rest(world):
+    app = Application("two inputs")
+
+    @app.program()
+    def both(run):
+        run.evaluator_output("first", run.generator_input("a", UInt(8)))
+        run.checkpoint()
+        run.evaluator_output("second", run.generator_input("b", UInt(8)))
+
+    shared = Person(world, "host").create(app)
+    shared.submit("both", stage=1)
+    honest = shared.submit("both")
+    world.drain()
+    shared.give(queued=True, a=7)
+    world.forget_tasks(world.generator)
+    shared.submit("both")
+    world.drain()
+    assert honest.output() == {"first": 7}

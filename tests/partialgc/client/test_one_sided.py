@@ -129,6 +129,17 @@ def test_a_site_that_only_pretends_to_have_revoked_cannot_keep_an_invitation(rel
         join(text, "Ada")
 
 
+def test_listing_an_invitation_that_both_operators_revoked_changes_nothing(relayed):
+    relayed.tally.invitation()
+    for role in "generator", "cloud":
+        said = {"status": "revoked", "revoked_by": role}
+        getattr(relayed, role).rewrite(
+            lambda it: True, lambda page, said=said: page | {"results": [page["results"][0] | said]}
+        )
+    assert [it.status for it in relayed.tally.invitations()] == ["revoked"]
+    assert "DELETE" not in {it.method for it in relayed.cloud.seen}
+
+
 @either_site_lies
 def test_a_site_cannot_blame_the_other_operator_for_a_revocation(relayed, liar):
     relayed.tally.revoke(relayed.tally.invitation())
