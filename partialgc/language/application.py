@@ -340,7 +340,7 @@ class Application:
         code = getattr(inspect.unwrap(source.body), "__code__", None)
         line = Line(code.co_filename, code.co_firstlineno) if code else authors_line()
         watching = frozen.watching(source.body, source.declaration, line)
-        with tracing(traced.builder, traced.faults), foreign.explaining(), watching:
+        with tracing(traced.builder, traced.faults, traced.arrays), foreign.explaining(), watching:
             returned = source.body(Run(traced, self._kept, generator_inputs))
             traced.advised = rooms.warn()
             unsaved.check(traced)

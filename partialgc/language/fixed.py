@@ -38,6 +38,8 @@ from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed, Int,
 
 Result = tuple[Type, Wires]
 
+_IN_NUMPY = {"+": "add", "*": "multiply", "/": "divide"}
+
 
 def among(*values: Any) -> bool:
     return any(isinstance(value, Value) and isinstance(value.type, Fixed) for value in values)
@@ -205,7 +207,8 @@ def check_numbers(name: str, values: Sequence[Any]) -> None:
         if not (isinstance(value.type, NUMERIC) if isinstance(value, Value) else is_real(value)):
             advice = "it takes numbers"
             if isinstance(value, Value) and isinstance(value.type, Array):
-                advice = "go item by item, in a loop or as np.subtract(a, b) does"
+                function = _IN_NUMPY.get(name, "subtract")
+                advice = f"go item by item, in a loop or as np.{function}(a, b) does"
             raise mistake(f"{name} is not defined for {describe(value)}; {advice}")
 
 

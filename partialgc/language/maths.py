@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from partialgc.language import elementary, faults, fixed, linear, modular, overflows
+from partialgc.language.advice import note_array
 from partialgc.language.exact import ends_of
 from partialgc.language.functions import cast
 from partialgc.language.secret import Secret
@@ -68,6 +69,7 @@ def _each(
     if is_list(x):
         return [_each(name, item, secret, plain) for item in x]
     if isinstance(x, Secret) and isinstance(x.type, Array):
+        note_array(x.type)
         items = _each(name, list(x), secret, plain)
         return cast(items, Array(items[0].type, len(items)))
     fixed.check_numbers(f"{name}()", [x])

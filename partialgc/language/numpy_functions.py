@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from partialgc.language import averages, fixed, foreign, linear, maths, ordering
+from partialgc.language.advice import note_array
 from partialgc.language.functions import cast, popcount, select
 from partialgc.language.secret import Secret, WholeComparison
 from partialgc.language.trace import CompileError, mistake
@@ -104,6 +105,9 @@ def _closed(result: Any) -> Any:
 
 
 def _each(function: Function, *values: Any) -> Any:
+    for value in values:
+        if isinstance(value, Value):
+            note_array(value.type)
     arrays = [_opened(value) for value in values]
     try:
         rows = np.broadcast(*arrays)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from partialgc.language import answers, faults, stops, wraps
+from partialgc.language.advice import Arrays
 from partialgc.language.exact import Exact, Number, Span, room_for, size_of
 from partialgc.language.faults import Fault
 from partialgc.language.overflows import Operand
@@ -20,7 +21,10 @@ def warn() -> dict[Line, Type]:
     for line, (problem, advice, type_, span) in notes(wraps.Cramped).items():
         ends = [end for it in (span, *_following(line, type_)) for end in it]
         room = room_for(type_, *ends) if size_of(*ends) < _far(type_) else None
-        advice = advice.format(room) if room else "no type holds every result, so keep it small"
+        if room:
+            advice = notes(Arrays).advise(advice, room, line)
+        else:
+            advice = "no type holds every result, so keep it small"
         wraps.warn_unless_meant(f"{problem}; {advice}", line)
         advised[line] = room or type_
     return advised

@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from partialgc.language import answers, debugging
+from partialgc.language.advice import Arrays
 from partialgc.language.exact import Exact, Number, ends_of, fraction_of, holds, is_signed, room_for
 from partialgc.language.faults import Fault, Faults, Node
 from partialgc.language.logic import Wires
@@ -43,6 +44,7 @@ class Watch:
     graph: Faults
     stages: list[_Stage]
     advised: dict[Line, Type]
+    arrays: Arrays
 
     @classmethod
     def of(cls, traced: Traced) -> "Watch | None":
@@ -58,7 +60,7 @@ class Watch:
                 stages[bisect(starts, wires[0]) - 1].sources.append((source, wires))
         for fault in reached:
             stages[bisect(ends, fault)].nodes.append(fault)
-        return cls(graph, stages, traced.advised)
+        return cls(graph, stages, traced.advised, traced.arrays)
 
     def start(self) -> "_Run":
         return _Run(self)
@@ -82,7 +84,7 @@ class _Wrong(NamedTuple):
 class _Run:
     def __init__(self, watch: Watch) -> None:
         self._graph, self._stages = watch.graph, iter(watch.stages)
-        self._advised = watch.advised
+        self._advised, self._arrays = watch.advised, watch.arrays
         self._values = watch.graph.gates.in_the_clear()
         self._wrong: dict[Fault, _Wrong] = {}
         self._needed: dict[_Place, list[Number | float]] = {}
@@ -160,9 +162,10 @@ class _Run:
         assert answer is not None
         type_, got = operation.result.type, _shown(self._read(operation.result))
         room = _room(operation, type_, needed, self._advised.get(operation.line, type_))
-        advice = (
-            kind.advice.format(room) if room else "no type holds it, so work on smaller numbers"
-        )
+        if room:
+            advice = self._arrays.advise(kind.advice, room, operation.line)
+        else:
+            advice = "no type holds it, so work on smaller numbers"
         return (
             f"{written} is {_shown(answer)}, which does not fit {type_}, so it became {got};"
             f" {advice}. {IF_MEANT}"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from partialgc.language.advice import Arrays
 from partialgc.language.faults import NONE, Fault, Faults
 from partialgc.language.logic import Wires
 from partialgc.language.trace import Line
@@ -73,6 +74,7 @@ class Traced:
 
         self.advised: dict[Line, Type] = {}
         """The types that warnings have named. A simulation's warning names no smaller one."""
+        self.arrays = Arrays()
 
         self.watched_only: list[tuple[Place | int, Wires, Line]] = []
         """Loads, and stages' times, that only `run.debug` read."""

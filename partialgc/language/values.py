@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from partialgc.language import faults, overflows, stops, texts, wraps
+from partialgc.language.advice import note_array, with_items
 from partialgc.language.exact import NUMERIC, Exact, Number, common_fixed, ends_of, room_for
 from partialgc.language.logic import Wires
 from partialgc.language.overflows import Operand
@@ -281,11 +282,15 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
             advice = f"declare a {source} for it, or if it surely fits, {advice}"
         raise mistake(f"{where} must be {type_}, not {source}; {advice}")
     if isinstance(source, Array) and isinstance(type_, Array) and source.n == type_.n:
+        note_array(source)
         return convert([Value(source.item, row) for row in split(wires, source.n)], type_, fit)
     if source.width != type_.width:
+        advice = "slice or concat it first"
+        if isinstance(source, Array) and isinstance(type_, NUMERIC):
+            advice += f", or cast each item with x.cast({with_items(source, type_)})"
         raise mistake(
             f"cannot cast {source} to {type_}: one has {source.width} bits and the other"
-            f" {type_.width}; slice or concat it first"
+            f" {type_.width}; {advice}"
         )
     return list(wires)
 

@@ -166,6 +166,9 @@ def total(type_: Type, rows: Sequence[Wires], result: Wires, named: bool) -> Non
     if named and made.unknowns:
         return None
     if _outgrows(made, type_) and type_.width < _AMPLE:
+        # A wider total does not mend terms that fell below zero, so their advice comes first.
+        for row in rows:
+            signed(type_, row, unless_guarded=True)
         problem = f"this sum can wrap in {type_}"
         if doubt:
             return _warn_of_room(problem, type_, made)

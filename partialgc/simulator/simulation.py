@@ -250,7 +250,8 @@ class SimulatedSteps:
         values = decode_outputs(self._program, first, outputs)
         overflows, self._run.overflows = self._run.overflows, []
         for text, file, line in overflows:
-            warnings.warn_explicit(text, OverflowWarning, file, line)
+            registry = self._sites.shown[file]
+            warnings.warn_explicit(text, OverflowWarning, file, line, registry=registry)
         return values
 
     def _advance(self, inputs: StageInputs) -> Bits:

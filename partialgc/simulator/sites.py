@@ -56,6 +56,8 @@ class Sites:
         self.open_run: OpenRun | None = None
         self.proposed: Upgrade | None = None
         self.past: list[str] = []
+        self.shown: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
+        """For each source file, the registry in which `warnings` notes what it has shown."""
         self._bundle, self._probes, self._warns = bundle, probes, warns
         self._random = random.Random(seed)  # Nothing in a simulation is secret.
         self._circuits: dict[str, Circuit] = {}

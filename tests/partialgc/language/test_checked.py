@@ -171,6 +171,16 @@ def test_a_warning_that_is_made_an_error_leaves_the_run_whole():
     assert simulation.run("read") == {"kept": [1, 200]}
 
 
+@pytest.mark.parametrize(("action", "count"), [("default", 2), ("always", 4)])
+def test_the_filter_says_whether_a_simulation_repeats_a_warning(action, count):
+    app = application(lambda x: x + 2, UInt(8))
+    with warnings.catch_warnings(record=True, action=action) as caught:
+        for simulation in app.simulate(), app.simulate():
+            for x in 255, 255, 254, 255:
+                simulation.run("main", x0=x)
+    assert len(caught) == 2 * count
+
+
 def test_an_upgraded_simulation_warns_of_the_new_programs():
     old, new = (Application("test", upgradable=True) for _ in range(2))
     old.program("main")(lambda run: None)

@@ -112,6 +112,55 @@ def test_a_wrong_number_is_warned_of_or_declined_and_the_advice_mends_it(name):
         assert attempt(room) == ([], pytest.approx(right, abs=0.001), [], None)
 
 
+@pytest.mark.parametrize(
+    ("function", "type_", "value", "right"),
+    [
+        (np.square, Array(UInt(8), 2), [200, 3], [40_000, 9]),
+        (lambda m: np.multiply(m, 100), Array(Array(UInt(8), 2), 1), [[200, 3]], [[20_000, 300]]),
+        (softmax, Array(REAL, 3), [11, 14, 12], [0.042, 0.844, 0.114]),
+        (lambda v: pgc.exp(v)[0] > 32_767, Array(REAL, 1), [11], True),
+    ],
+)
+def test_the_advice_for_an_array_can_be_copied_as_it_stands(function, type_, value, right):
+    both = Both(function, type_)
+    _, simulated, _ = both.run(value)
+    texts = [*both.compile_warnings, *simulated]
+    (written,) = {re.search(r"for an array, (x\.cast.*\))\. If", text)[1] for text in texts}
+    mended = Both(lambda x: function(eval(written, vars(pgc), {"x": x})), type_)
+    result, warned, _ = mended.run(value)
+    assert not warned
+    assert np.allclose(result, right, rtol=0, atol=0.001)
+
+
+def test_a_cast_that_cuts_an_array_s_items_advises_an_array():
+    both = Both(lambda v: v.cast(Array(UInt(8), 2)), Array(SHORT, 2))
+    assert "x.cast(Array(UInt(16), 2))" in both.run([1, 300])[1][0]
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"),
+    [
+        (lambda v: v.cast(Fixed(38, 16)), "x.cast(Array(Fixed(38, 16), 3))"),
+        (lambda v: v / np.sum(v), "np.divide(a, b)"),
+    ],
+)
+def test_an_error_says_how_to_do_it_to_each_item(function, advice):
+    with pytest.raises(CompileError, match=re.escape(advice)):
+        application(function, Array(REAL, 3)).compile()
+
+
+def test_a_sum_of_differences_is_advised_to_cast_them_and_not_only_the_total():
+    def total(to, a, b):
+        return pgc.sum(to(x) - to(y) for x, y in zip(a, b, strict=True))
+
+    pair = [Array(WIDE, 2)] * 2
+    (warning,) = Both(lambda *it: total(casting(None), *it), *pair).compile_warnings
+    assert "cast both first" in warning
+    mended = Both(lambda *it: total(casting(advised(warning)), *it), *pair)
+    assert mended.compile_warnings == []
+    assert mended.run([100, 200], [400, 900]) == (-1000, [], None)
+
+
 def dice(to, checked=False):
     app = Application("dice", checked=checked)
 
