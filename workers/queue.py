@@ -111,8 +111,7 @@ def heed(session: Session, answer: Standing) -> None:
         with locked_session(session) as current:
             if current.status == Status.RUNNING and not current.spent:
                 admission.put_back(current)
-            if current.status == Status.WAITING:
-                set_aside([current], answer.why or "the generator is ending an earlier attempt")
+            set_aside([current], answer.why or "the generator is ending an earlier attempt")
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
@@ -129,7 +128,7 @@ def set_all_aside(id_: UUID, reason: str, *which: Q) -> None:
 
 
 def set_aside(waiting: Iterable[Session], reason: str) -> None:
-    """The longer one has waited, the less often the generator is asked. Needs the lock."""
+    """Those that still wait. The older one is, the less often it is asked about. Needs the lock."""
     now, by_delay = site().now(), dict[float, list[Session]]()
     code = reasons.code_of(reason)
     # A parked session soon gets the longest delay, so that many of them cost little.

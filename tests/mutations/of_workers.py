@@ -318,9 +318,9 @@ WORKERS = [
     ),
     Mutation(
         QUEUE,
-        "current.status == Status.WAITING",
+        "pk=keys, status=Status.WAITING",
         queue("a_late_word_changes_no_session_that_is_spent_held_or_ended[running-waiting]"),
-        "True",
+        "pk=keys",
     ),
     Mutation(
         QUEUE,
