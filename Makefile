@@ -16,8 +16,10 @@ AT_SITES := $(addprefix tests/,computations end_to_end partialgc/cli partialgc/c
 # Those that lean most on the libraries and on the database.
 CORE := $(addprefix tests/,computations/api computations/peer computations/rules computations/site end_to_end partialgc/client protocol/crypto protocol/evaluator workers)
 # CI has time for these on one database only, and takes PostgreSQL.
-UNDER_LOAD := tests/end_to_end/test_load.py
-UNDER_FAULTS := tests/computations/site tests/workers $(UNDER_LOAD)
+UNDER_FAULTS := tests/end_to_end/test_load.py tests/computations/site tests/workers
+NOT_UNDER_FAULTS := $(addprefix --ignore=,$(UNDER_FAULTS))
+# The first of those files takes longest, and by default it would start last.
+IN_ORDER := --no-loadscope-reorder
 # A cluster of its own, with room for every thread of several sites.
 ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
 
@@ -61,19 +63,19 @@ test-lowest-core: $(LOWEST)/.installed ## Run the part of test-lowest that CI ha
 test-newest: $(NEWEST)/.installed ## Run the language's tests on the newest Python
 	$(NEWEST)/bin/python $(RUN_TESTS) -m "not slow" $(LANGUAGE) $(ARGS)
 
-test-slow: $(DEV) ## Run the long tests: crashes, packaging, deployment
-	$(PYTEST) -m "slow and not longest" --ignore $(UNDER_LOAD) $(ARGS)
+test-slow: $(DEV) ## Run the long tests: killed processes, packaging, deployment
+	$(PYTEST) -m "slow and not longest" $(NOT_UNDER_FAULTS) $(ARGS)
 
 test-longest: $(DEV) test-lowest ## Run what CI has no time for, before a release or a large change
-	$(PYTEST) -m longest --ignore $(UNDER_LOAD) $(ARGS)
-	$(PYTEST) $(UNDER_LOAD) $(ARGS)
+	$(PYTEST) -m longest $(NOT_UNDER_FAULTS) $(ARGS)
+	$(PYTEST) -m slow $(IN_ORDER) $(UNDER_FAULTS) $(ARGS)
 	$(ON_POSTGRES) $(PYTEST) -m slow $(AT_SITES) $(ARGS)
 
 test-postgres: $(DEV) ## Run the sites' tests on PostgreSQL and stand-alone Redis
 	$(ON_POSTGRES) $(PYTEST) -m "not slow" $(AT_SITES) $(ARGS)
 
-test-slow-postgres: $(DEV) ## Run the crashes, kills and damage there too
-	$(ON_POSTGRES) $(PYTEST) -m "slow and not longest" $(UNDER_FAULTS) $(ARGS)
+test-slow-postgres: $(DEV) ## Run the long tests of crashes, damage and load there
+	$(ON_POSTGRES) $(PYTEST) -m "slow and not longest" $(IN_ORDER) $(UNDER_FAULTS) $(ARGS)
 
 test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in Node and Chromium
 	npm --prefix tests/partialgc/web run --silent check

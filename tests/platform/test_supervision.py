@@ -44,6 +44,7 @@ def read_pids(parent):
     ]
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_every_process_before_the_parent_exits(parent):
     pids = read_pids(parent)
     os.killpg(parent.pid, signal.SIGINT)

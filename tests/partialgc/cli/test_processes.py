@@ -46,11 +46,12 @@ def assert_nothing_is_left(folder):
     assert not list(folder.glob("partialgc-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "security"),
     [
         ([], "128 circuits, 41.9 bits"),
-        pytest.param(["--engine", "authenticated"], "authenticated, 40.0", marks=pytest.mark.slow),
+        (["--engine", "authenticated"], "authenticated, 40.0"),
     ],
     ids=["default", "authenticated"],
 )
@@ -81,6 +82,7 @@ def test_ctrl_c_in_the_demo_leaves_no_process(tmp_path, moment):
     assert_nothing_is_left(tmp_path)
 
 
+@pytest.mark.slow
 def test_up_gives_profiles_that_work_until_it_is_stopped(cli, tmp_path):
     with started(tmp_path, "up", "data", "-u", "ada", "--json") as up:
         told = json.loads(up.stdout.readline())

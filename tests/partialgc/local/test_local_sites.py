@@ -136,6 +136,7 @@ def test_a_proxy_in_the_environment_does_not_reach_the_sites(monkeypatch):
     assert "proxy.invalid" not in str(machine.inherited_environment())
 
 
+@pytest.mark.slow
 def test_one_site_stops_and_starts_alone_and_an_exception_stops_both(start_sites, tmp_path):
     def story():
         with start_sites(tmp_path) as sites:
@@ -154,6 +155,7 @@ def test_one_site_stops_and_starts_alone_and_an_exception_stops_both(start_sites
     assert not alive(raised.value.args[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [
@@ -194,6 +196,7 @@ def test_without_any_redis_the_error_says_what_to_install(tmp_path, monkeypatch)
         pass
 
 
+@pytest.mark.slow
 def test_a_redis_that_does_not_run_is_reported(tmp_path, monkeypatch):
     (tmp_path / "redis-server").symlink_to(shutil.which("false"))
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
