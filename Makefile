@@ -18,8 +18,6 @@ CORE := $(addprefix tests/,computations/api computations/peer computations/rules
 # CI has time for these on one database only, and takes PostgreSQL.
 UNDER_FAULTS := tests/end_to_end/test_load.py tests/computations/site tests/workers
 NOT_UNDER_FAULTS := $(addprefix --ignore=,$(UNDER_FAULTS))
-# The first of those files takes longest, and by default it would start last.
-IN_ORDER := --no-loadscope-reorder
 # A cluster of its own, with room for every thread of several sites.
 ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
 
@@ -68,14 +66,14 @@ test-slow: $(DEV) ## Run the long tests: killed processes, packaging, deployment
 
 test-longest: $(DEV) test-lowest ## Run what CI has no time for, before a release or a large change
 	$(PYTEST) -m longest $(NOT_UNDER_FAULTS) $(ARGS)
-	$(PYTEST) -m slow $(IN_ORDER) $(UNDER_FAULTS) $(ARGS)
+	$(PYTEST) -m slow $(UNDER_FAULTS) $(ARGS)
 	$(ON_POSTGRES) $(PYTEST) -m slow $(AT_SITES) $(ARGS)
 
 test-postgres: $(DEV) ## Run the sites' tests on PostgreSQL and stand-alone Redis
 	$(ON_POSTGRES) $(PYTEST) -m "not slow" $(AT_SITES) $(ARGS)
 
 test-slow-postgres: $(DEV) ## Run the long tests of crashes, damage and load there
-	$(ON_POSTGRES) $(PYTEST) -m "slow and not longest" $(IN_ORDER) $(UNDER_FAULTS) $(ARGS)
+	$(ON_POSTGRES) $(PYTEST) -m "slow and not longest" $(UNDER_FAULTS) $(ARGS)
 
 test-browser: $(BROWSER_TOOLS) ## Test the JavaScript module and the page, in Node and Chromium
 	npm --prefix tests/partialgc/web run --silent check

@@ -33,7 +33,9 @@ def unpack(commit, tree):
         pytest.skip(f"this checkout's history does not have {commit}")
     tree.mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tree, check=True)
-    return {"PYTHONPATH": f"{tree}:{tree / 'platform'}:{tree / 'protocol'}"}
+    # The first release's protocol folder is itself a package, whose types.py would hide Python's.
+    folders = [tree, *(package.parent for package in tree.glob("*/partialgc_*"))]
+    return {"PYTHONPATH": ":".join(map(str, folders))}
 
 
 class Site:
