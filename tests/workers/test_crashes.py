@@ -29,8 +29,14 @@ def test_a_session_counts_once_or_not_at_all_wherever_a_site_stops(world, ledger
 @pytest.mark.longest
 def test_the_set_up_survives_a_stop_anywhere(world, role, engine):
     site, host = getattr(world, role), Person(world, "host")
-    for moment in moments(site, Account(host.create(programs.ledger(), engine=engine))):
-        account = Account(host.create(programs.ledger(), engine=engine))
+
+    def new_account():
+        return Account(host.create(programs.ledger(), engine=engine))
+
+    # The sites' very first session also asks for the link's version, which no later one does.
+    assert new_account().session(lambda: None)
+    for moment in moments(site, new_account()):
+        account = new_account()
         counts_despite_a_crash(site, account, moment)
         assert account.session(lambda: None)
 
