@@ -1,4 +1,4 @@
-# One site, in either role. Copy example.env to .env first; docs/deployment.md has the steps.
+# One site, in either role. Copy example.env to .env first; docs/operators/deployment.md has the steps.
 
 # A core dump would hold labels, keys or tokens.
 x-no-core: &no-core

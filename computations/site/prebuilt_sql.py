@@ -2,7 +2,7 @@
 
 A session makes some hundred queries, and the ORM takes ten times as long to build each as the
 database takes to answer it. So that path uses these. Everything else uses the ORM.
-docs/performance.md has what the reads and the writes each save.
+docs/reviewers/performance.md has what the reads and the writes each save.
 
 A condition is `field=value`. None means IS NULL, a tuple means IN, and `AtMost` means <=.
 """

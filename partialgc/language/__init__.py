@@ -1,4 +1,4 @@
-"""The language: ordinary Python, traced to circuits. `docs/language.md` is its reference."""
+"""The language: ordinary Python, traced to circuits. See `docs/authors/language.md`."""
 
 from partialgc.language.application import Application
 from partialgc.language.cost import Cost

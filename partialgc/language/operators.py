@@ -1,4 +1,4 @@
-"""What each operator means for each type. `docs/language.md` settles the edge cases."""
+"""What each operator means for each type. `docs/authors/language.md` settles the edge cases."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

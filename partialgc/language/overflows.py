@@ -1,4 +1,4 @@
-"""Notes each operation that can overflow. `docs/numbers.md` says what counts as an overflow.
+"""Notes each operation that can overflow. `docs/authors/numbers.md` says what counts as one.
 
 In a checked application the operation also gets gates that tell whether it did. The range of each
 result is then noted under its wires, so that what cannot overflow needs no such gates.

@@ -1,4 +1,4 @@
-"""Warns of a `Fixed` that probably stops at its end. `docs/mistakes.md` gives the rules.
+"""Warns of a `Fixed` that probably stops at its end. `docs/authors/mistakes.md` gives the rules.
 
 Any product of two `Fixed` inputs *can* stop, so that alone is no cause. Only what is made of narrow
 integers has a range that tells something, and that range is noted under its wires.

@@ -1,4 +1,4 @@
-"""Warns of integers that probably wrap. `docs/mistakes.md` gives the rules.
+"""Warns of integers that probably wrap. `docs/authors/mistakes.md` gives the rules.
 
 Any sum of two inputs *can* wrap, so that alone is no cause. The range of each result is noted
 under its wires, where it is found again after a cast, a save, or a stay in an array.

@@ -1,4 +1,4 @@
-"""docs/deployment.md without a container engine.
+"""docs/operators/deployment.md without a container engine.
 
 Compose renders its own files, and each service's command then runs as a plain process under that
 service's environment. Only addresses and paths are changed, to ones that the test owns.

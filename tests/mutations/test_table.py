@@ -13,7 +13,7 @@ def test_each_mutation_names_one_place_in_the_code_and_leaves_valid_python():
 
 
 def test_the_pages_of_attacks_name_each_mutations_test_and_only_tests_that_exist():
-    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("attacks*.md"))
+    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs").rglob("attacks*.md"))
     named = set(re.findall(r"`(test_\w+)`", pages))
     sources = "".join(file.read_text() for file in (ROOT / "tests").rglob("test_*.py"))
     assert not {re.search(r"::(\w+)", mutation.test)[1] for mutation in mutations()} - named

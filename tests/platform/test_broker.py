@@ -107,7 +107,7 @@ def test_stray_variables_of_celerys_do_not_part_the_two_clients(services, tmp_pa
 def test_a_site_works_under_the_access_list_of_the_docs_and_runs_an_older_releases_task(
     services, tmp_path
 ):
-    page = (Path(__file__).parents[2] / "docs/deployment.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/operators/deployment.md").read_text("utf-8")
     (user,) = re.findall(r"^user partialgc .*", page, re.MULTILINE)
     port, access = free_port(), tmp_path / "users.acl"
     access.write_text(f"{user}\nuser default on >admin allkeys allchannels +@all\n")

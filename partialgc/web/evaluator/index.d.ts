@@ -1,4 +1,4 @@
-// PartialGC's evaluator, for browsers and Node 20. docs/browser.md is the guide.
+// PartialGC's evaluator, for browsers and Node 20. docs/users/browser.md is the guide.
 
 export type Role = "generator" | "cloud";
 

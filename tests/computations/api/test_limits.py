@@ -86,7 +86,7 @@ def create(person, app, circuits):
 
 
 def test_the_manual_gives_every_setting_with_its_default():
-    text = (Path(__file__).parents[3] / "docs/limits.md").read_text()
+    text = (Path(__file__).parents[3] / "docs/operators/limits.md").read_text()
     rows = re.findall(r"\| ([\d,]+|none)[^|]*\| `PARTIALGC_(\w+)` \|", text)
     stated = {name.lower(): None if n == "none" else int(n.replace(",", "")) for n, name in rows}
     assert stated == dataclasses.asdict(Limits())

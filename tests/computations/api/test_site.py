@@ -22,7 +22,7 @@ def test_each_site_names_its_role_and_the_other_as_its_peer(world):
 def test_a_site_says_what_its_release_can_do(world):
     said = ok(world.cloud.request("GET", "site"))
     assert said["links"] == {"cut-and-choose": 1, "authenticated": 2}
-    documented = (ROOT / "docs/rest-api.md").read_text().partition("| `features` |")[2]
+    documented = (ROOT / "docs/users/rest-api.md").read_text().partition("| `features` |")[2]
     assert re.findall("`([a-z-]+)`", documented.partition("\n")[0]) == said["features"]
 
 

@@ -116,7 +116,7 @@ def test_ctrl_c_during_run_cancels_the_session(cli, weak_tally, tmp_path):
 @pytest.mark.slow
 def test_the_manuals_first_example_works(profiles_file):
     Path("tally.py").write_text(TALLY)
-    script = (ROOT / "docs" / "cli.md").read_text().split("```sh\n")[1].split("```")[0]
+    script = (ROOT / "docs/users/cli.md").read_text().split("```sh\n")[1].split("```")[0]
     script = script.replace("partialgc-data/", "")
     command = 'partialgc() { "$PYTHON" -m partialgc "$@"; }\n'
     environment = {**os.environ, "PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[3]
 
 
 def run_page(name, with_sites):
-    page = ROOT / "docs" / name
+    page = ROOT / "docs/authors" / name
     text, namespace = page.read_text(encoding="utf-8"), {}
     blocks = list(re.finditer(r"^```python\n(.*?)^```$", text, re.DOTALL | re.MULTILINE))
     assert any("assert " in block[1] for block in blocks)
@@ -33,7 +33,7 @@ def test_a_page_s_examples_hold_in_the_clear(name):
     run_page(f"{name}.md", with_sites=False)
 
 
-@pytest.mark.parametrize("name", ["tutorial.md", "../README.md"])
+@pytest.mark.parametrize("name", ["tutorial.md", "../../README.md"])
 def test_a_page_s_examples_hold_at_two_sites(name):
     run_page(name, with_sites=True)
 

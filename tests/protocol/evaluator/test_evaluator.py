@@ -1,4 +1,4 @@
-"""docs/vectors.json, against the evaluator and against a client written from docs/rest-api.md."""
+"""docs/vectors.json, against the evaluator and a client written from docs/users/rest-api.md."""
 
 import hashlib
 import json
