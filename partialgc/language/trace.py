@@ -46,7 +46,8 @@ def authors_frame() -> FrameType | None:
 
 
 def is_authors(frame: FrameType) -> bool:
-    return frame.f_globals.get("__package__") != __package__ and not _is_library(frame)
+    is_ours = f"{frame.f_globals.get('__package__')}.".startswith(f"{__package__}.")
+    return not is_ours and not _is_library(frame)
 
 
 def _is_library(frame: FrameType) -> bool:
