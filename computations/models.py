@@ -98,7 +98,7 @@ class Computation(models.Model):
     abort_untold = models.BooleanField(default=False)
     version = models.BigIntegerField(default=0)
     lost_attempts = models.BigIntegerField(default=0)
-    """Attempts from which the peer may have kept a guess. See `rules/lost_attempts.py`."""
+    """Attempts from which the peer may have kept a guess. See `rules/attempts/lost_attempts.py`."""
     open_attempt = models.UUIDField(null=True)
     """The lease holder of an attempt that has begun, and whose end is not yet recorded."""
     last_time = models.BigIntegerField(default=0)

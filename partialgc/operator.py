@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Self
 from uuid import UUID, uuid4
 
 from partialgc.client import upgrades
-from partialgc.client.agreement import check_application, definition_of, hash_of, parse_id
-from partialgc.client.deadline import Deadline
+from partialgc.client.http.deadline import Deadline
+from partialgc.client.http.transport import ANY_ROLE, Site
 from partialgc.client.records import ComputationRecord, InputRecord, OutputRecord, Page
-from partialgc.client.transport import ANY_ROLE, Site
+from partialgc.client.sites.agreement import check_application, definition_of, hash_of, parse_id
 from partialgc.errors import InvalidValue, Refused, Timeout, Untrusted, Upgraded
 from partialgc.inputs import encode_generator_inputs
 from partialgc.user_files import StrPath
@@ -16,7 +16,7 @@ from partialgc_protocol.circuits.manifest import Manifest, decode_fields, width
 from partialgc_protocol.crypto import bits
 
 if TYPE_CHECKING:
-    from partialgc.language.application import Application
+    from partialgc.language.program.application import Application
 
 
 class Operator:

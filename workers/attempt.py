@@ -7,20 +7,13 @@ from contextlib import contextmanager
 from uuid import UUID
 
 from computations.models import Session
-from computations.rules import (
-    admission,
-    alarms,
-    computations,
-    groups,
-    lost_attempts,
-    quarantine,
-    runs,
-    sessions,
-    state,
-)
-from computations.rules.groups import Group, locked_group
-from computations.rules.leases import Lease
+from computations.rules import alarms
+from computations.rules.attempts import admission, lost_attempts, quarantine, state
+from computations.rules.attempts.leases import Lease
+from computations.rules.lifecycle import computations
 from computations.rules.refusals import NotFound
+from computations.rules.sessions import groups, runs, sessions
+from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import Status
 from computations.site import blobs
 from computations.site.settings import site
@@ -28,7 +21,7 @@ from partialgc_protocol.engine import Tentative
 from partialgc_protocol.errors import Aborted, Error, Failed, OutOfStep, Rejected
 from partialgc_protocol.greeting import MAX_SKEW
 from workers import queue
-from workers.link import Link
+from workers.link.link import Link
 
 log = logging.getLogger(__name__)
 

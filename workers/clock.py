@@ -18,7 +18,7 @@ from computations.models import Application, Claim, Computation, Invitation, Res
 from computations.peer import client
 from computations.peer.denials import Clock
 from computations.peer.messages import Empty
-from computations.rules import leases
+from computations.rules.attempts import leases
 from computations.rules.locks import locked
 from computations.rules.statuses import OPEN, Status
 from computations.site.settings import site

@@ -7,17 +7,19 @@ from uuid import UUID, uuid4
 from computations.models import Computation, Session
 from computations.peer import client, versions
 from computations.peer.messages import Answer, Standing, Start, because
-from computations.rules import admission, alarms, groups, quarantine, runs, state
-from computations.rules.groups import Group, locked_group
-from computations.rules.leases import Lease
+from computations.rules import alarms
+from computations.rules.attempts import admission, quarantine, state
+from computations.rules.attempts.leases import Lease
 from computations.rules.refusals import NotFound
+from computations.rules.sessions import groups, runs
+from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import Life, Status
 from computations.site import broker, prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed, Rejected
 from workers import queue, settling
 from workers.attempt import Attempt
-from workers.link import LinkDown, Listener
+from workers.link.link import LinkDown, Listener
 
 log = logging.getLogger(__name__)
 

@@ -7,25 +7,18 @@ from uuid import UUID
 from computations.models import Session
 from computations.peer import client
 from computations.peer.messages import About, Empty
-from computations.rules import (
-    admission,
-    alarms,
-    generator_io,
-    groups,
-    quarantine,
-    runs,
-    sessions,
-    state,
-)
-from computations.rules.groups import locked_group
-from computations.rules.leases import Lease
+from computations.rules import alarms
+from computations.rules.attempts import admission, quarantine, state
+from computations.rules.attempts.leases import Lease
+from computations.rules.sessions import generator_io, groups, runs, sessions
+from computations.rules.sessions.groups import locked_group
 from computations.rules.statuses import Life, Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.errors import Error, Failed
-from workers import link
 from workers.attempt import Attempt
+from workers.link import link
 
 log = logging.getLogger(__name__)
 

@@ -14,10 +14,13 @@ from django.db.models import Min, Q, QuerySet
 from computations.models import Computation, Session
 from computations.peer import client
 from computations.peer.messages import MAX_BATCH, Answers, Ready, Standing
-from computations.rules import admission, computations, groups, reasons, runs, sessions
-from computations.rules.groups import Group
+from computations.rules import reasons
+from computations.rules.attempts import admission
+from computations.rules.lifecycle import computations
 from computations.rules.locks import locked, locked_session
 from computations.rules.reasons import Code
+from computations.rules.sessions import groups, runs, sessions
+from computations.rules.sessions.groups import Group
 from computations.rules.statuses import UNCOMMITTED, Life, Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site

@@ -22,9 +22,12 @@ from computations.peer.messages import (
     Standing,
     because,
 )
-from computations.rules import admission, alarms, computations, groups, quarantine, sessions, state
-from computations.rules.groups import Group, locked_group
-from computations.rules.leases import Lease
+from computations.rules import alarms
+from computations.rules.attempts import admission, quarantine, state
+from computations.rules.attempts.leases import Lease
+from computations.rules.lifecycle import computations
+from computations.rules.sessions import groups, sessions
+from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import UNCOMMITTED, Status
 from computations.site import prebuilt_sql
 from computations.site.settings import site

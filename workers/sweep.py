@@ -13,18 +13,11 @@ from computations.models import Application, Computation, SavedLabels, Session, 
 from computations.monitoring import heartbeats
 from computations.peer import client
 from computations.peer.messages import MAX_BATCH, Upgrades
-from computations.rules import (
-    computations,
-    groups,
-    leases,
-    lost_attempts,
-    restores,
-    retention,
-    runs,
-    sessions,
-)
+from computations.rules.attempts import leases, lost_attempts
+from computations.rules.lifecycle import computations, restores
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
+from computations.rules.sessions import groups, retention, runs, sessions
 from computations.rules.statuses import Status
 from computations.site import blobs, broker
 from computations.site.settings import site

@@ -8,7 +8,8 @@ from django.db import close_old_connections
 from computations.monitoring import heartbeats
 from computations.site import broker
 from computations.site.settings import site
-from workers import cloud, generator, probing
+from workers import cloud, generator
+from workers.link import probing
 
 signals.heartbeat_sent.connect(heartbeats.beat_for_worker)
 signals.worker_ready.connect(probing.start)

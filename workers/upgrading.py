@@ -3,8 +3,8 @@
 from computations.models import Upgrade
 from computations.peer import client
 from computations.peer.messages import DoUpgrade, Verdict
-from computations.rules import upgrades
-from computations.rules.leases import Lease
+from computations.rules.attempts.leases import Lease
+from computations.rules.lifecycle import upgrades
 from computations.rules.locks import locked
 from computations.rules.refusals import Refusal
 from computations.rules.statuses import UNDER_WAY, Step

@@ -8,7 +8,8 @@ from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.models import Alarm, Restore
-from computations.rules import alarms, restores
+from computations.rules import alarms
+from computations.rules.lifecycle import restores
 from computations.site.settings import site
 
 CLEAR = Action(

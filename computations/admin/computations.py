@@ -14,7 +14,8 @@ from computations.admin.base import ReadOnlyAdmin, without_secrets
 from computations.admin.display import column
 from computations.admin.sessions import submitted
 from computations.models import Computation, SavedLabels
-from computations.rules import computations, runs
+from computations.rules.lifecycle import computations
+from computations.rules.sessions import runs
 from computations.rules.statuses import ALIVE, UNDER_WAY, Life, Status, Step
 from computations.site.settings import site
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED

@@ -10,7 +10,7 @@ from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadO
 from computations.admin.display import column
 from computations.admin.sessions import submitted
 from computations.models import Invitation, Member
-from computations.rules import invitations, members
+from computations.rules.members import invitations, members
 
 REMOVE = Action(
     name="remove",

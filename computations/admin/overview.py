@@ -18,7 +18,8 @@ from computations.admin.base import COMPUTATION_JOINS, without_secrets
 from computations.admin.sessions import submitted
 from computations.models import Computation, Restore, Session, Upgrade
 from computations.monitoring import health, stores
-from computations.rules import alarms, computations, restores
+from computations.rules import alarms
+from computations.rules.lifecycle import computations, restores
 from computations.rules.statuses import OPEN, Life, Status, Step
 from computations.site.database_storage import DatabaseStorage
 from computations.site.settings import site

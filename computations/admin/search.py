@@ -12,7 +12,7 @@ from uuid import UUID
 from django.db.models import CharField, Lookup, TextField
 from django.db.models.lookups import IContains, IExact, Regex
 
-from computations.rules import tokens
+from computations.rules.members import tokens
 
 _IDS_DIGITS = 48
 """So many digits of base64 hold a text's length in 2 bytes, and then two ids of 16."""

@@ -18,8 +18,8 @@ from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.models import Application, Session, manifest_of
-from computations.rules import sessions
 from computations.rules.refusals import Conflict
+from computations.rules.sessions import sessions
 from computations.rules.statuses import Status
 from computations.site.settings import site
 from partialgc_protocol.errors import Error

@@ -22,7 +22,7 @@ from computations.admin.base import ReadOnlyAdmin
 from computations.admin.display import column
 from computations.management import accounts
 from computations.models import Token
-from computations.rules import guests, tokens
+from computations.rules.members import guests, tokens
 from partialgc_protocol.errors import Error
 from partialgc_protocol.text import is_printable
 

@@ -15,7 +15,7 @@ from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.models import Upgrade, manifest_of
-from computations.rules import upgrades
+from computations.rules.lifecycle import upgrades
 from computations.rules.statuses import UNDER_WAY, Step
 from computations.site.settings import site
 from partialgc_protocol.errors import Error

@@ -18,7 +18,7 @@ from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import GuardedAdmin, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.models import Computation, Member, Upgrade
-from computations.rules import guests
+from computations.rules.members import guests
 from computations.rules.refusals import Conflict
 
 

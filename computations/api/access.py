@@ -8,7 +8,7 @@ from rest_framework.authentication import BaseAuthentication
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
-from computations.rules import guests, tokens
+from computations.rules.members import guests, tokens
 from computations.site.settings import site
 
 

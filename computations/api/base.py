@@ -18,7 +18,7 @@ from rest_framework.serializers import Serializer
 from computations.api import parsers
 from computations.api.serializers import PageSerializer
 from computations.models import Computation, Member
-from computations.rules import guests
+from computations.rules.members import guests
 from computations.rules.refusals import Forbidden, NotFound, Refusal
 from computations.rules.statuses import Life
 from computations.site import prebuilt_sql

@@ -13,8 +13,11 @@ from computations.api import serializers
 from computations.api.base import ComputationView, Pages, View
 from computations.api.schema import operation
 from computations.models import Computation, Member, Upgrade
-from computations.rules import applications, computations, members, sessions
+from computations.rules import applications
+from computations.rules.lifecycle import computations
+from computations.rules.members import members
 from computations.rules.refusals import Forbidden, NotFound, Refusal
+from computations.rules.sessions import sessions
 from computations.rules.statuses import Life, Step
 from partialgc_protocol.evaluator.header import computation_id
 

@@ -10,8 +10,8 @@ from computations.api import serializers
 from computations.api.base import ComputationView, Pages
 from computations.api.schema import operation
 from computations.api.waiting import long_poll
-from computations.rules import generator_io
 from computations.rules.refusals import Forbidden, NotFound
+from computations.rules.sessions import generator_io
 from computations.rules.statuses import Life
 from computations.site.settings import site
 

@@ -12,7 +12,7 @@ from computations.api.base import ComputationView, Pages, View
 from computations.api.fields import Body, Digest, Integer, Serializer, Text
 from computations.api.schema import operation
 from computations.models import Invitation
-from computations.rules import guests, invitations
+from computations.rules.members import guests, invitations
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 from partialgc_protocol.evaluator.parameters import ENGINES
 

@@ -20,8 +20,8 @@ from computations.api.fields import (
     Text,
 )
 from computations.models import Computation, GeneratorOutput
-from computations.rules import runs
 from computations.rules.reasons import Code
+from computations.rules.sessions import runs
 from computations.rules.statuses import Life, Status
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 from partialgc_protocol.evaluator.parameters import (

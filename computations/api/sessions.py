@@ -13,8 +13,8 @@ from computations.api.fields import Serializer
 from computations.api.schema import operation
 from computations.api.waiting import long_poll
 from computations.models import Session
-from computations.rules import places, retention, sessions, submissions
 from computations.rules.refusals import Conflict, Forbidden, NotFound, Refusal
+from computations.rules.sessions import queue_limits, retention, sessions, submissions
 from computations.rules.statuses import Status
 from computations.site.settings import site
 from partialgc_protocol.evaluator.header import Header
@@ -43,7 +43,7 @@ class SessionView(ComputationView):
 
 class SessionList(SessionView):
     def records(self, rows: list[Session]) -> list[dict[str, Any]]:
-        return list(map(_record, rows, places.of_each(rows)))
+        return list(map(_record, rows, queue_limits.of_each(rows)))
 
     @operation(
         "listSessions",
@@ -68,7 +68,7 @@ class SessionDetail(SessionView):
         return self.request.method != "PUT" or self.member is None
 
     def stored(self, row: Any, is_new: bool) -> Response:
-        record = _record(row, places.of(row))
+        record = _record(row, queue_limits.of(row))
         if self.member and row.member_id == self.member.pk and len(row.output):
             record["output"] = base64.b64encode(row.unseal("output")).decode()
         return Response(record, status=201 if is_new else 200)

@@ -9,7 +9,8 @@ from rest_framework.response import Response
 from computations.api.base import ComputationView
 from computations.api.fields import Body, Digest, Serializer, Text
 from computations.api.schema import operation
-from computations.rules import applications, upgrades
+from computations.rules import applications
+from computations.rules.lifecycle import upgrades
 from computations.rules.refusals import Forbidden
 from computations.rules.statuses import Step
 from computations.site.settings import site

@@ -7,7 +7,7 @@ from django.contrib.auth.hashers import make_password
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 
-from computations.rules import guests, tokens
+from computations.rules.members import guests, tokens
 from partialgc_protocol.errors import InvalidValue
 from partialgc_protocol.text import is_printable, visible
 

@@ -11,7 +11,7 @@ from django.core.management.base import BaseCommand
 from django.db import connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
-from computations.rules import moving
+from computations.rules.upkeep import blob_migration
 from computations.site.keys import ON_POSTGRES, Misconfigured
 from computations.site.settings import site
 
@@ -62,7 +62,7 @@ def check_ready() -> None:
     _check_authority("PARTIALGC_PEER_CA", here.peer_ca)
     _check_authority("PARTIALGC_BROKER_CA", os.environ.get("PARTIALGC_BROKER_CA", ""))
     check_database()
-    moving.check_place()
+    blob_migration.check_place()
     connections.close_all()
 
 

@@ -25,7 +25,9 @@ from computations.models import (
     Upgrade,
 )
 from computations.monitoring import health, stores
-from computations.rules import alarms, computations, restores, tokens
+from computations.rules import alarms
+from computations.rules.lifecycle import computations, restores
+from computations.rules.members import tokens
 from computations.rules.refusals import Forbidden
 from computations.rules.statuses import ALIVE, Life, Status, Step
 from computations.site.settings import site

@@ -22,20 +22,13 @@ from computations.peer.messages import (
     Start,
     because,
 )
-from computations.rules import (
-    admission,
-    alarms,
-    computations,
-    generator_io,
-    groups,
-    reasons,
-    runs,
-    sessions,
-    state,
-)
-from computations.rules.groups import Group
+from computations.rules import alarms, reasons
+from computations.rules.attempts import admission, state
+from computations.rules.lifecycle import computations
 from computations.rules.locks import locked_if_known
 from computations.rules.refusals import Forbidden, Refusal
+from computations.rules.sessions import generator_io, groups, runs, sessions
+from computations.rules.sessions.groups import Group
 from computations.rules.statuses import ALIVE, UNCOMMITTED, Life, Status
 from computations.site import broker, prebuilt_sql
 from computations.site.settings import site

@@ -24,9 +24,10 @@ from computations.peer.messages import (
     Start,
     Upgrades,
 )
-from computations.rules import computations, restores, sessions
+from computations.rules.lifecycle import computations, restores
 from computations.rules.locks import locked_if_known
 from computations.rules.refusals import Forbidden, NotFound, Refusal
+from computations.rules.sessions import sessions
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_protocol.errors import Error

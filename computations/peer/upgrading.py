@@ -2,7 +2,7 @@
 
 from computations.models import Computation, Upgrade
 from computations.peer.messages import DoUpgrade, Verdict, as_reason
-from computations.rules import upgrades
+from computations.rules.lifecycle import upgrades
 from computations.rules.locks import locked_if_known
 from computations.rules.refusals import Conflict, Refusal
 from computations.rules.statuses import UNDER_WAY, Life, Step

@@ -12,7 +12,7 @@ from kombu.exceptions import KombuError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from computations.site import news, turns
+from computations.site import fair_queue, notifications
 
 log = logging.getLogger(__name__)
 
@@ -42,19 +42,19 @@ class Broker:
             socket_timeout=3,
             retry=Retry(NoBackoff(), 1),
         )
-        self._news = news.News(self.redis)
-        self._turns = turns.Turns(self.redis)
+        self._news = notifications.News(self.redis)
+        self._turns = fair_queue.Turns(self.redis)
 
     def enqueue(self, task: str, *ids: object, of: Owned) -> None:
         """Have the task run in its turn. It replaces the computation's waiting task of its kind."""
         try:
             # This raises at once if Redis is dead, where Kombu would take seconds to give up.
-            if self._turns.add(turns.Task(task, list(map(str, ids))), of.pk, of.owner_id):
+            if self._turns.add(fair_queue.Task(task, list(map(str, ids))), of.pk, of.owner_id):
                 _call_worker()
         except _FAILURES as error:
             log.warning("the broker is down (%s); the sweep will enqueue %s again", error, task)
 
-    def next_task(self) -> turns.Task | None:
+    def next_task(self) -> fair_queue.Task | None:
         """Take the task whose turn it is. Work that comes from now on needs another."""
         task = None
         try:
@@ -68,14 +68,14 @@ class Broker:
     def backlog(self) -> int:
         """How many tasks no worker has taken yet."""
         try:
-            return int(self.redis.llen(turns.CELERY_QUEUE))
+            return int(self.redis.llen(fair_queue.CELERY_QUEUE))
         except redis.RedisError:
             return 0
 
     def notify(self, topic: str) -> None:
         """Wake all who wait for `topic`, in every process."""
         with suppress(redis.RedisError):
-            self.redis.publish(news.CHANNEL, topic)
+            self.redis.publish(notifications.CHANNEL, topic)
 
     def news_of(self, topic: str) -> AbstractContextManager[Callable[[float], None]]:
         return self._news.of(topic)

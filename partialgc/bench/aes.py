@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from partialgc.language import Application, Run, Secret, aes, aes128
+from partialgc.language import Application, Run, Secret, aes128
+from partialgc.language.gates import aes
 from partialgc.language.trace import current
-from partialgc.language.values import wires_of
+from partialgc.language.values.typed import wires_of
 from partialgc_protocol.circuits.types import Bytes, UInt
 
 BLOCK = UInt(128)

@@ -21,7 +21,7 @@ from partialgc.bench.results import Case, FloorTime, Results, Spread, Target, Wr
 from partialgc.bench.workloads import Step, Workload
 from partialgc.client import Computation
 from partialgc.client.records import Both, SessionRecord
-from partialgc.language.application import Application
+from partialgc.language.program.application import Application
 from partialgc.local import LocalSites, local_sites
 from partialgc.local.wire import Wire
 from partialgc.operator import GeneratorSide

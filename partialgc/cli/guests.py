@@ -12,8 +12,8 @@ from partialgc.cli.computations import open_without_input
 from partialgc.cli.options import chosen, site_options, trust_options
 from partialgc.cli.profiles import GuestProfile
 from partialgc.client import Guest, files, guests
+from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import check_text
-from partialgc.client.texts import Credentials, Invitation
 from partialgc.errors import Error, InvalidValue, Refused
 
 _ca_file_option = click.option(

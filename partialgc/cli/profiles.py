@@ -12,7 +12,7 @@ import msgspec
 
 from partialgc.cli.options import chosen
 from partialgc.client import Client, files
-from partialgc.client.texts import Credentials
+from partialgc.client.members.texts import Credentials
 from partialgc.errors import Error, InvalidValue
 from partialgc.operator import Operator
 from partialgc.user_files import write_private

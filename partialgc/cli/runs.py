@@ -12,7 +12,7 @@ from partialgc.cli import applications, output, profiles, values
 from partialgc.cli.computations import open_without_input
 from partialgc.cli.options import chosen, input_options, site_options, timeout_option, trust_options
 from partialgc.client import Computation, Ticket
-from partialgc.client.deadline import Deadline, check_timeout
+from partialgc.client.http.deadline import Deadline, check_timeout
 from partialgc.errors import Error, Interrupted, SessionError
 from partialgc.inputs import encode_inputs, input_types, without_inputs_of
 

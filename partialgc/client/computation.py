@@ -5,13 +5,10 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 from uuid import UUID, uuid4
 
-from partialgc.client.agreement import Agreement, agreed_definition, bundle_of
-from partialgc.client.asking import delete_at_both, read_past_an_upgrade
-from partialgc.client.deadline import CANCEL_SECONDS, Deadline, check_timeout
-from partialgc.client.invitations import Invitations
+from partialgc.client.http.deadline import CANCEL_SECONDS, Deadline, check_timeout
 from partialgc.client.listings import list_sessions
-from partialgc.client.members import Members
-from partialgc.client.progress import Progress, check_progress
+from partialgc.client.members.invitations import Invitations
+from partialgc.client.members.members import Members
 from partialgc.client.records import (
     InvitationRecord,
     RunRecord,
@@ -19,8 +16,11 @@ from partialgc.client.records import (
     reason_of,
     status_of,
 )
-from partialgc.client.steps import Steps
-from partialgc.client.tickets import Ticket, new_ticket
+from partialgc.client.sites.agreement import Agreement, agreed_definition, bundle_of
+from partialgc.client.sites.both_sites import delete_at_both, read_past_an_upgrade
+from partialgc.client.tickets.progress import Progress, check_progress
+from partialgc.client.tickets.steps import Steps
+from partialgc.client.tickets.ticket import Ticket, new_ticket
 from partialgc.client.upgrades import Proposal, Upgrades
 from partialgc.errors import Error, Refused, RunOpen, Timeout, Untrusted
 from partialgc.inputs import without_inputs_of
@@ -29,7 +29,7 @@ from partialgc_protocol.engine import MAX_GROUP
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 
 if TYPE_CHECKING:
-    from partialgc.language.application import Application
+    from partialgc.language.program.application import Application
 
 
 class Computation:

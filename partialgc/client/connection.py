@@ -7,8 +7,11 @@ from uuid import UUID
 
 from msgspec.structs import replace
 
-from partialgc.client import ticket_file
-from partialgc.client.agreement import (
+from partialgc.client.computation import Computation
+from partialgc.client.http.transport import Site
+from partialgc.client.listings import list_computations
+from partialgc.client.records import Both, ComputationRecord, check_text
+from partialgc.client.sites.agreement import (
     Agreement,
     agreed_definition,
     bundle_of,
@@ -17,13 +20,14 @@ from partialgc.client.agreement import (
     check_strength,
     parse_id,
 )
-from partialgc.client.asking import before_a_lost_upgrade, delete_at_both, read_past_an_upgrade
-from partialgc.client.computation import Computation
-from partialgc.client.listings import list_computations
-from partialgc.client.plan import Plan
-from partialgc.client.records import Both, ComputationRecord, check_text
-from partialgc.client.tickets import Ticket
-from partialgc.client.transport import Site
+from partialgc.client.sites.both_sites import (
+    before_a_lost_upgrade,
+    delete_at_both,
+    read_past_an_upgrade,
+)
+from partialgc.client.tickets import ticket_file
+from partialgc.client.tickets.plan import Plan
+from partialgc.client.tickets.ticket import Ticket
 from partialgc.errors import Error, InvalidValue, Untrusted
 from partialgc.user_files import StrPath
 from partialgc_protocol.circuits.manifest import Manifest
@@ -31,7 +35,7 @@ from partialgc_protocol.evaluator.header import Definition, computation_id
 from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, circuits_for
 
 if TYPE_CHECKING:
-    from partialgc.language.application import Application
+    from partialgc.language.program.application import Application
 
 
 class Client:

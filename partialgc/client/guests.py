@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Self
 from partialgc.client import files
 from partialgc.client.computation import Computation
 from partialgc.client.connection import Client
-from partialgc.client.joining import Joining
+from partialgc.client.members.joining import Joining
+from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import check_text
-from partialgc.client.texts import Credentials, Invitation
-from partialgc.client.tickets import Ticket
+from partialgc.client.tickets.ticket import Ticket
 from partialgc.errors import InvalidValue, Untrusted
 from partialgc.user_files import StrPath, write_private
 from partialgc_protocol.text import visible
 
 if TYPE_CHECKING:
-    from partialgc.language.application import Application
+    from partialgc.language.program.application import Application
 
 _cut_off: defaultdict[tuple[Invitation, str], list[Credentials]] = defaultdict(list)
 """What this process's unfinished joins had drawn, by their invitation and name."""

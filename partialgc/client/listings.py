@@ -5,9 +5,9 @@ from typing import get_args
 
 from msgspec.structs import replace
 
-from partialgc.client.agreement import Agreement
+from partialgc.client.http.transport import Pruned, Site
 from partialgc.client.records import Both, ComputationRecord, Life, SessionRecord, gravest
-from partialgc.client.transport import Pruned, Site
+from partialgc.client.sites.agreement import Agreement
 from partialgc.errors import InvalidValue, Refused, Unreachable, Untrusted
 
 

@@ -5,11 +5,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from uuid import UUID, uuid4
 
-from partialgc.client.agreement import Agreement
-from partialgc.client.asking import ask_until_alike
-from partialgc.client.deadline import Deadline
+from partialgc.client.http.deadline import Deadline
+from partialgc.client.http.transport import Site
 from partialgc.client.records import Both, UpgradeRecord
-from partialgc.client.transport import Site
+from partialgc.client.sites.agreement import Agreement
+from partialgc.client.sites.both_sites import ask_until_alike
 from partialgc.errors import Error, InvalidValue, Refused, Timeout, Unreachable, Untrusted, Upgraded
 from partialgc.inputs import checked_drop
 from partialgc_protocol.circuits import changes

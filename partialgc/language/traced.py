@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from partialgc.language.advice import Arrays
-from partialgc.language.faults import NONE, Fault, Faults
-from partialgc.language.logic import Wires
+from partialgc.language.gates.logic import Wires
+from partialgc.language.overflow.cast_advice import Arrays
+from partialgc.language.overflow.faults import NONE, Fault, Faults
 from partialgc.language.trace import Line
 from partialgc_protocol.circuits.builder import ONE, Builder
 from partialgc_protocol.circuits.manifest import Field, Reference

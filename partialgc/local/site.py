@@ -12,7 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from partialgc.local import machine
-from partialgc.local.notebook import Notebook
+from partialgc.local.credentials import Notebook
 from partialgc.local.supervisor import Supervisor
 from partialgc_protocol.errors import Error
 

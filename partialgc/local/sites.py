@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from partialgc.local.notebook import Notebook
+from partialgc.local.credentials import Notebook
 from partialgc.local.site import ADMIN, LocalSite, start_together, stop_together
 from partialgc.local.wire import Wire, relay
 from partialgc_protocol.errors import Error, InvalidValue

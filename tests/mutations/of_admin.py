@@ -6,7 +6,7 @@ accounts = tests_in("computations/admin/test_accounts")
 display = tests_in("computations/admin/test_display")
 flows = tests_in("computations/admin/test_flows")
 members = tests_in("computations/admin/test_members")
-one_sided = tests_in("partialgc/client/test_one_sided")
+one_sided = tests_in("partialgc/client/sites/test_one_sided")
 overview = tests_in("computations/admin/test_overview")
 search = tests_in("computations/admin/test_search")
 upgrades = tests_in("computations/admin/test_upgrades")
@@ -85,13 +85,13 @@ ADMIN = [
         "query[SEARCH_VAR] = typed",
     ),
     Mutation(
-        "partialgc/client/invitations.py",
+        "partialgc/client/members/invitations.py",
         "self.revoke(id)",
         one_sided("a_site_that_only_pretends_to_have_revoked_cannot_keep_an_invitation[cloud]"),
         "pass",
     ),
     Mutation(
-        "partialgc/client/invitations.py",
+        "partialgc/client/members/invitations.py",
         'cloud.revoked_by == "generator"',
         one_sided("a_site_cannot_blame_the_other_operator_for_a_revocation[cloud]"),
     ),

@@ -2,22 +2,22 @@
 
 from tests.mutations.table import Mutation, tests_in
 
-guests = tests_in("partialgc/client/test_guests")
+guests = tests_in("partialgc/client/members/test_guests")
 listings = tests_in("partialgc/client/test_listings")
-lying = tests_in("partialgc/client/test_lying_sites")
-members = tests_in("partialgc/client/test_members")
-pacing = tests_in("partialgc/client/test_pacing")
-placing = tests_in("partialgc/client/test_placing")
+lying = tests_in("partialgc/client/sites/test_lying_sites")
+members = tests_in("partialgc/client/members/test_members")
+pacing = tests_in("partialgc/client/http/test_pacing")
+placing = tests_in("partialgc/client/tickets/test_sending")
 upgrades = tests_in("partialgc/client/test_upgrades")
-verdicts = tests_in("partialgc/client/test_verdicts")
+verdicts = tests_in("partialgc/client/tickets/test_verdicts")
 
-AGREEMENT = "partialgc/client/agreement.py"
-INVITATIONS = "partialgc/client/invitations.py"
-JOINING = "partialgc/client/joining.py"
+AGREEMENT = "partialgc/client/sites/agreement.py"
+INVITATIONS = "partialgc/client/members/invitations.py"
+JOINING = "partialgc/client/members/joining.py"
 LISTINGS = "partialgc/client/listings.py"
-MEMBERS = "partialgc/client/members.py"
-PLACING = "partialgc/client/placing.py"
-STEPS = "partialgc/client/steps.py"
+MEMBERS = "partialgc/client/members/members.py"
+PLACING = "partialgc/client/tickets/sending.py"
+STEPS = "partialgc/client/tickets/steps.py"
 UPGRADES = "partialgc/client/upgrades.py"
 OPERATOR = "partialgc/operator.py"
 ANEW = placing("a_computation_that_one_site_made_anew_gets_no_half")
@@ -214,13 +214,13 @@ CLIENTS = [
         upgrades("the_cloud_gets_no_input_of_the_generators"),
     ),
     Mutation(
-        "partialgc/client/session.py",
+        "partialgc/client/tickets/session.py",
         "EVASIVE, PRUNED}",
         pacing("a_pruned_session_may_have_counted_and_never_goes_out_again[True]"),
         "EVASIVE}",
     ),
     Mutation(
-        "partialgc/client/transport.py",
+        "partialgc/client/http/transport.py",
         "reply.status != 429",
         pacing("a_half_that_got_a_503_may_have_been_taken"),
     ),

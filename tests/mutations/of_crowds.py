@@ -2,14 +2,14 @@
 
 from tests.mutations.table import Mutation, tests_in
 
-places = tests_in("computations/rules/test_places")
+places = tests_in("computations/rules/sessions/test_queue_limits")
 parking = tests_in("workers/test_parking")
 bodies = tests_in("platform/test_bodies")
-turns = tests_in("platform/test_turns")
+turns = tests_in("platform/test_permits")
 
 QUEUE = "workers/queue.py"
 AS_ONE = "many_parked_sessions_cost_another_no_more_than_one_does"
-PLACES = "computations/rules/places.py"
+PLACES = "computations/rules/sessions/queue_limits.py"
 LONE_HALVES = "lone_halves_at_either_site_keep_no_other_member_out"
 
 CROWDS = [
@@ -30,13 +30,13 @@ CROWDS = [
         "",
     ),
     Mutation(
-        "computations/rules/sessions.py",
+        "computations/rules/sessions/sessions.py",
         ".exclude(reason_code=reasons.Code.LACKS_HALF)",
         parking("a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs"),
         "",
     ),
     Mutation(
-        "platform/partialgc_site/serving/turns.py",
+        "platform/partialgc_site/serving/permits.py",
         "lane is None",
         turns("a_crowd_in_one_lane_leaves_turns_for_the_others"),
         "True",

@@ -5,7 +5,7 @@ from tests.mutations.table import Mutation, tests_in
 alarms = tests_in("computations/rules/test_alarms")
 
 WAITS = alarms("a_new_computation_waits_until_the_operator_allows_it")
-LIFE = "computations/rules/computations.py"
+LIFE = "computations/rules/lifecycle/computations.py"
 
 DISTRUST = [
     Mutation(

@@ -9,7 +9,7 @@ order = tests_in("protocol/authenticated/test_order")
 PACKAGE = "protocol/partialgc_protocol/authenticated"
 ATTEMPT = "workers/attempt.py"
 COST = f"{PACKAGE}/cost.py"
-RULES = "computations/rules/lost_attempts.py"
+RULES = "computations/rules/attempts/lost_attempts.py"
 TRIPLES = f"{PACKAGE}/triples.py"
 
 COUNTS = lost("an_attempt_that_breaks_off_counts_only_within_step_7")
@@ -47,7 +47,7 @@ _COUNT = [
         "",
     ),
     Mutation(
-        "computations/rules/state.py",
+        "computations/rules/attempts/state.py",
         "lost_attempts.before_attempt(computation)",
         lost("either_sites_count_makes_the_buckets_larger[cloud]"),
         "0",

@@ -8,7 +8,10 @@ commits = tests_in("workers/test_group_commits")
 
 PACKAGE = "protocol/partialgc_protocol/authenticated"
 AUDITS, ROSTER = f"{PACKAGE}/audits.py", f"{PACKAGE}/roster.py"
-ADMISSION, MEMBERSHIP = "computations/rules/admission.py", "computations/rules/groups.py"
+ADMISSION, MEMBERSHIP = (
+    "computations/rules/attempts/admission.py",
+    "computations/rules/sessions/groups.py",
+)
 ANSWERS = "computations/peer/generator.py"
 
 ALONE = engine("a_bad_audit_rejects_its_session_alone_and_shows_it_nothing[value-cloud]")
@@ -86,7 +89,7 @@ _SITES = [
         "able",
     ),
     Mutation(
-        "computations/rules/rows.py",
+        "computations/rules/sessions/rows.py",
         "self._new.update(new)",
         sites("new_rows_get_the_room_that_they_would_one_by_one[cloud]"),
     ),

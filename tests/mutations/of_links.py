@@ -2,17 +2,17 @@
 
 from tests.mutations.table import Mutation, tests_in
 
-kept = tests_in("workers/test_kept")
+kept = tests_in("workers/link/test_link_pool")
 versions = tests_in("computations/peer/test_versions")
-probing = tests_in("workers/test_probing")
+probing = tests_in("workers/link/test_probing")
 
 UNCHECKED = "a_generator_that_compares_no_versions_gets_no_attempt"
 FINDINGS = "computations/monitoring/link.py"
 PROBES = "computations/peer/probes.py"
-KEPT = "workers/kept.py"
-LINK = "workers/link.py"
-PROBING = "workers/probing.py"
-STREAM = "workers/stream.py"
+KEPT = "workers/link/link_pool.py"
+LINK = "workers/link/link.py"
+PROBING = "workers/link/probing.py"
+STREAM = "workers/link/stream.py"
 
 LEFT = "a_link_with_anything_left_of_its_attempt_is_closed"
 FILL = probing("a_cloud_cannot_fill_the_generators_redis")

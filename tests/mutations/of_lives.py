@@ -2,15 +2,15 @@
 
 from tests.mutations.table import Mutation, tests_in
 
-guests = tests_in("computations/rules/test_guests")
-upgrades = tests_in("computations/rules/test_upgrades")
+guests = tests_in("computations/rules/members/test_guests")
+upgrades = tests_in("computations/rules/lifecycle/test_upgrades")
 upgrading = tests_in("workers/test_upgrading")
-restores = tests_in("computations/rules/test_restores")
-retention = tests_in("computations/rules/test_retention")
+restores = tests_in("computations/rules/lifecycle/test_restores")
+retention = tests_in("computations/rules/sessions/test_retention")
 
 LIVES = [
     Mutation(
-        "computations/rules/restores.py",
+        "computations/rules/lifecycle/restores.py",
         "(id_, done[id_]) not in remembered",
         restores("both_sites_show_it_when_one_goes_back_to_before_an_upgrade"),
     ),
@@ -21,12 +21,12 @@ LIVES = [
         "",
     ),
     Mutation(
-        "computations/rules/submissions.py",
+        "computations/rules/sessions/submissions.py",
         "application != computation.application_id",
         upgrades("a_session_for_the_old_application_never_runs_and_is_told_why"),
     ),
     Mutation(
-        "computations/rules/submissions.py",
+        "computations/rules/sessions/submissions.py",
         "prebuilt_sql.insert(session)\n        sessions.end(",
         restores("both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it"),
         "raise refusal\n        sessions.end(",
@@ -37,41 +37,41 @@ LIVES = [
         restores("both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit"),
     ),
     Mutation(
-        "computations/rules/guests.py",
+        "computations/rules/members/guests.py",
         "not hmac.compare_digest(found.digest, tokens.digest(secret))",
         guests("a_site_stores_no_secret_and_cannot_join_at_the_other_with_its_own"),
     ),
     Mutation(
-        "computations/rules/guests.py",
+        "computations/rules/members/guests.py",
         "hmac.compare_digest(found.digest, tokens.digest(token))",
         guests("only_the_very_token_that_claimed_a_place_takes_it"),
         "True",
     ),
     Mutation(
-        "computations/rules/guests.py",
+        "computations/rules/members/guests.py",
         "not invitation.first <= number <= invitation.last",
         guests("a_guest_gets_only_a_number_that_the_owner_reserved"),
     ),
     Mutation(
-        "computations/rules/invitations.py",
+        "computations/rules/members/invitations.py",
         "reserving(computation).filter(first__lte=last, last__gte=first).first()",
         guests("reserved_numbers_go_to_nobody_else_until_the_invitation_ends"),
         "None",
     ),
     Mutation(
-        "computations/rules/guests.py",
+        "computations/rules/members/guests.py",
         'current.invitation.status == "open"',
         guests("an_invitation_that_has_ended_says_how[expired]"),
         "True",
     ),
     Mutation(
-        "computations/rules/guests.py",
+        "computations/rules/members/guests.py",
         "not Token.objects.filter(prefix=claim.prefix).exists()",
         guests("a_guest_cannot_take_over_a_token_or_give_a_weak_or_unstorable_one"),
         "True",
     ),
     Mutation(
-        "computations/rules/members.py",
+        "computations/rules/members/members.py",
         "guests.is_guest(user)",
         guests("a_guest_cannot_be_made_a_member_elsewhere"),
     ),
@@ -91,7 +91,7 @@ LIVES = [
         upgrades("with_one_approval_or_order_missing_nothing_changes[generator-order]"),
     ),
     Mutation(
-        "computations/rules/upgrades.py",
+        "computations/rules/lifecycle/upgrades.py",
         'move(other, Step.WITHDRAWN, "its owner proposed another")',
         upgrades("an_approval_is_for_one_proposal_and_its_terms"),
         "pass",
@@ -109,19 +109,19 @@ LIVES = [
         "if False",
     ),
     Mutation(
-        "computations/rules/upgrades.py",
+        "computations/rules/lifecycle/upgrades.py",
         "sessions.end(session, Status.REJECTED, reason, tell_peer=False)",
         upgrading("a_cloud_cannot_commit_an_old_session_after_the_upgrade"),
         "pass",
     ),
     Mutation(
-        "computations/rules/upgrades.py",
+        "computations/rules/lifecycle/upgrades.py",
         "runs.close(computation)",
         upgrades("a_session_for_the_old_application_never_runs_and_is_told_why"),
         "pass",
     ),
     Mutation(
-        "computations/rules/upgrades.py",
+        "computations/rules/lifecycle/upgrades.py",
         "_drop(computation, upgrade.drop)",
         upgrades("what_is_dropped_is_gone_and_starts_anew_if_it_comes_back"),
         "pass",
@@ -132,7 +132,7 @@ LIVES = [
         upgrading("a_generator_that_gives_no_verdict_is_asked_again"),
     ),
     Mutation(
-        "computations/rules/restores.py",
+        "computations/rules/lifecycle/restores.py",
         "_close(Computation.objects.all(), reason)",
         restores("a_restore_ends_a_computation_though_the_peer_has_gone_back_too[cloud]"),
         "0",
@@ -143,25 +143,25 @@ LIVES = [
         restores("a_restore_closes_everything_at_both_sites_and_holds_new_set_ups[cloud]"),
     ),
     Mutation(
-        "computations/rules/restores.py",
+        "computations/rules/lifecycle/restores.py",
         "            _give_up_prepared(id_, reason)",
         restores("what_the_backup_holds_as_prepared_never_commits"),
         "            pass",
     ),
     Mutation(
-        "computations/rules/restores.py",
+        "computations/rules/lifecycle/restores.py",
         "created_at__lte=restore.at",
         restores("a_peer_that_is_told_late_or_twice_spares_newer_computations"),
         "created_at__lte=at",
     ),
     Mutation(
-        "computations/rules/submissions.py",
+        "computations/rules/sessions/submissions.py",
         "retention.refuse_pruned(computation, header.session)",
         retention("a_pruned_submission_never_counts_again"),
         "pass",
     ),
     Mutation(
-        "computations/rules/computations.py",
+        "computations/rules/lifecycle/computations.py",
         "quotas.check_computations(owner.pk, but=id_)",
         retention("a_user_owns_only_so_many_computations"),
         "pass",

@@ -260,8 +260,8 @@ _SITES = [
         workers("late_inputs_fail_a_group_whose_last_session_alone_reads_the_time"),
         "session in group[1:][-1:] or {}",
     ),
-    cut(f"{RULES}/state.py", "it.time or 0 for it in «group»", STORED),
-    cut(f"{RULES}/rows.py", "(it.stage.saves) for it in «group»", STORED),
+    cut(f"{RULES}/attempts/state.py", "it.time or 0 for it in «group»", STORED),
+    cut(f"{RULES}/sessions/rows.py", "(it.stage.saves) for it in «group»", STORED),
     cut(
         ANSWERS,
         'in «group»:\n            session.unseal("closing")',
@@ -270,19 +270,19 @@ _SITES = [
     cut(ANSWERS, "for end in «ends.values()»", DISCARDED),
     cut(ANSWERS, "for session in «rest»:", DISCARDED),
     cut(
-        f"{RULES}/state.py",
+        f"{RULES}/attempts/state.py",
         "«computation.version += len(group)»",
         workers("no_group_lowers_the_count_of_lost_attempts"),
         "{}; computation.lost_attempts -= len(group) - 1; "
         "prebuilt_sql.save(computation, 'lost_attempts')",
     ),
     cut(
-        f"{RULES}/lost_attempts.py",
+        f"{RULES}/attempts/lost_attempts.py",
         'in «with_open_attempt.values_list("pk", flat=True)»',
         workers("the_last_computations_abandoned_attempt_is_counted_too"),
     ),
     *(
-        cut(f"{RULES}/generator_io.py", marked, LAST_INPUT)
+        cut(f"{RULES}/sessions/generator_io.py", marked, LAST_INPUT)
         for marked in (
             "in «values.items()»:\n        if name",
             "for field in «fields» if",
@@ -290,19 +290,19 @@ _SITES = [
         )
     ),
     cut(
-        f"{RULES}/computations.py",
+        f"{RULES}/lifecycle/computations.py",
         "in «manifest.stages»:\n        inputs",
         f"{LAST_PROGRAM}[max_request_bytes]",
     ),
     cut(
-        f"{RULES}/computations.py",
+        f"{RULES}/lifecycle/computations.py",
         "stage) for stage in «manifest.stages»",
         f"{LAST_PROGRAM}[max_live_labels]",
     ),
-    cut(f"{RULES}/rows.py", "«pieces(len(every), _KEYS_AT_ONCE)»", LAST_LOT),
-    cut(f"{RULES}/rotation.py", "«pieces(len(pks), _ROWS_AT_ONCE)»", LAST_LOT),
+    cut(f"{RULES}/sessions/rows.py", "«pieces(len(every), _KEYS_AT_ONCE)»", LAST_LOT),
+    cut(f"{RULES}/upkeep/rotation.py", "«pieces(len(pks), _ROWS_AT_ONCE)»", LAST_LOT),
     cut(
-        f"{RULES}/moving.py",
+        f"{RULES}/upkeep/blob_migration.py",
         "«file.chunks()»",
         rules("a_move_deletes_nothing_if_the_last_byte_of_the_last_blob_differs"),
     ),
@@ -321,7 +321,7 @@ _CLIENTS = [
         )
     ),
     cut(
-        "partialgc/client/members.py",
+        "partialgc/client/members/members.py",
         'or "") for it in «records»',
         clients("a_lie_about_the_last_member_of_the_last_page_is_caught"),
     ),

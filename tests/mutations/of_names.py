@@ -8,12 +8,12 @@ alike = tests_in("protocol/test_text")("invisible_characters_make_no_new_name")
 alike_in_javascript = tests_in("partialgc/web/test_guests")(
     "javascript_and_python_take_the_same_names_for_alike"
 )
-blank = tests_in("computations/rules/test_guest_names")(
+blank = tests_in("computations/rules/members/test_guest_names")(
     "a_site_refuses_a_blank_name_but_keeps_a_guest_who_has_one"
 )
 
 NAMES = [
-    Mutation("computations/rules/guests.py", "not visible(name)", blank),
+    Mutation("computations/rules/members/guests.py", "not visible(name)", blank),
     Mutation(TEXT, "visible(name) in self._visible", alike),
     Mutation(TEXT, "_sorted(name) in anagrams", alike),
     Mutation(NAMES_JS, "this.#visible.has(visible(name))", alike_in_javascript, "false"),

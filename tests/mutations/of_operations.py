@@ -13,16 +13,18 @@ standby = tests_in("platform/test_standby")
 METRICS_TOKEN = monitoring("a_token_for_the_metrics_reads_them_and_nothing_else")
 MARK = stored("an_abort_outlives_a_crash_while_the_database_with_the_blobs_is_down")
 POSTGRES = "platform/partialgc_site/postgres/base.py"
-QUARANTINE = "computations/rules/quarantine.py"
+QUARANTINE = "computations/rules/attempts/quarantine.py"
 SQLITE = "platform/partialgc_site/sqlite3/base.py"
 UNCONFIRMED = standby("a_commit_that_the_standby_has_not_confirmed_is_an_error")
 
 OPERATIONS = [
-    Mutation("computations/rules/tokens.py", "token.metrics_only != metrics_only", METRICS_TOKEN),
+    Mutation(
+        "computations/rules/members/tokens.py", "token.metrics_only != metrics_only", METRICS_TOKEN
+    ),
     Mutation(QUARANTINE, "isinstance(site().storage, DatabaseStorage)", MARK),
     Mutation(QUARANTINE, "_file(computation).exists()", MARK),
     Mutation(
-        "computations/rules/moving.py",
+        "computations/rules/upkeep/blob_migration.py",
         "blobs.MARKS, ",
         stored("a_move_takes_the_mark_of_an_abort_along"),
         "",

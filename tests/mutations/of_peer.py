@@ -6,7 +6,7 @@ answers = tests_in("computations/peer/test_generator")
 damage = tests_in("computations/site/test_damage")
 generator_api = tests_in("computations/api/test_generator")
 signatures = tests_in("computations/peer/test_signatures")
-stages = tests_in("computations/rules/test_stages")
+stages = tests_in("computations/rules/sessions/test_stages")
 
 CLIENT = "computations/peer/client.py"
 ANSWERS = "computations/peer/generator.py"

@@ -5,16 +5,16 @@ from tests.mutations.table import Mutation, tests_in
 chance = tests_in("protocol/test_chance")
 greeting = tests_in("protocol/test_greeting")
 manifest = tests_in("protocol/circuits/test_manifest")
-rows = tests_in("computations/rules/test_rows")
+rows = tests_in("computations/rules/sessions/test_rows")
 many = tests_in("computations/site/test_many_rows")
 at_sites = tests_in("workers/test_time_and_chance")
 declined = tests_in("workers/test_declined")
-checked = tests_in("partialgc/language/test_checked")
+checked = tests_in("partialgc/language/overflow/test_checked")
 
 PROTOCOL = "protocol/partialgc_protocol"
 GREETING, PORTS = f"{PROTOCOL}/greeting.py", f"{PROTOCOL}/ports.py"
 MANIFEST, ROW_KEYS = f"{PROTOCOL}/circuits/manifest.py", f"{PROTOCOL}/circuits/row_keys.py"
-ROWS, STATE = "computations/rules/rows.py", "computations/rules/state.py"
+ROWS, STATE = "computations/rules/sessions/rows.py", "computations/rules/attempts/state.py"
 
 UNBIASED = "a_server_that_picks_its_share_and_the_submission_biases_nothing"
 NO_BITS = "bits.zeros(self.random_width)"
@@ -87,7 +87,7 @@ _ROWS = [
         rows("a_key_that_a_client_spells_in_another_way_is_refused[cloud]"),
     ),
     Mutation(
-        "computations/rules/submissions.py",
+        "computations/rules/sessions/submissions.py",
         "rows.check_keys(manifest, header)",
         rows("two_keys_for_one_row_are_refused_if_the_program_saves_it[cloud]"),
     ),
@@ -114,18 +114,18 @@ _ROWS = [
         "Saved(0,",
     ),
     Mutation(
-        "computations/rules/sessions.py",
+        "computations/rules/sessions/sessions.py",
         "session.held_rows.all().delete()",
         rows("the_rows_of_an_attempt_that_is_discarded_never_count"),
     ),
     Mutation(
-        "computations/rules/rotation.py",
+        "computations/rules/upkeep/rotation.py",
         "_reseal_tables(id_)",
         rows("rows_open_after_the_sealing_key_is_retired[cloud]"),
         "0",
     ),
     Mutation(
-        "computations/rules/computations.py",
+        "computations/rules/lifecycle/computations.py",
         "computation.rows.all().delete()",
         rows("deleting_a_computation_deletes_its_rows_and_no_others"),
     ),
@@ -135,7 +135,7 @@ _ROWS = [
         rows("a_new_row_past_the_limit_is_rejected_and_the_old_ones_go_on[cloud]"),
     ),
     Mutation(
-        "computations/rules/computations.py",
+        "computations/rules/lifecycle/computations.py",
         "> limits.max_row_bytes",
         rows("a_table_whose_rows_pass_the_limit_is_refused_on_creation"),
         "< 0",
@@ -147,13 +147,13 @@ _ROWS = [
         "computation=computation.pk)",
     ),
     Mutation(
-        "computations/rules/computations.py",
+        "computations/rules/lifecycle/computations.py",
         "prebuilt_sql.delete(Member, computation=id_)",
         many("no_list_of_the_admins_and_no_deletion_reads_them_all"),
         "computation.members.all().delete()",
     ),
     Mutation(
-        "partialgc/language/requirements.py",
+        "partialgc/language/program/requirements.py",
         "logic.mux(traced.builder, traced.allowed, wires, old)",
         declined("a_declined_run_leaves_the_same_traces_as_any_other"),
         "wires",
@@ -183,7 +183,10 @@ _MANIFESTS = [
     unsound("declined_twice", "(field.name for field in stage.evaluator_outputs)", "()"),
 ]
 
-REQUIREMENTS, REVEALS = "partialgc/language/requirements.py", "partialgc/language/reveals.py"
+REQUIREMENTS, REVEALS = (
+    "partialgc/language/program/requirements.py",
+    "partialgc/language/checks/overflow_leaks.py",
+)
 COUNTS = checked("an_overflow_that_reaches_an_output_a_save_or_a_requirement_counts")
 TELLS = checked("a_decline_that_depends_on_what_is_hidden_is_warned_of")
 

@@ -4,36 +4,36 @@ from tests.mutations.table import Mutation, tests_in
 
 answers = tests_in("computations/peer/test_generator")
 cloud = tests_in("workers/test_cloud")
-computations = tests_in("computations/rules/test_computations")
+computations = tests_in("computations/rules/lifecycle/test_computations")
 computations_api = tests_in("computations/api/test_computations")
 damage = tests_in("computations/site/test_damage")
 generator_api = tests_in("computations/api/test_generator")
-generator_io = tests_in("computations/rules/test_generator_io")
-leases = tests_in("computations/rules/test_leases")
+generator_io = tests_in("computations/rules/sessions/test_generator_io")
+leases = tests_in("computations/rules/attempts/test_leases")
 limits_api = tests_in("computations/api/test_limits")
 locks = tests_in("computations/rules/test_locks")
 order = tests_in("workers/test_order")
-quarantine = tests_in("computations/rules/test_quarantine")
+quarantine = tests_in("computations/rules/attempts/test_quarantine")
 runs_api = tests_in("computations/api/test_runs")
-sessions = tests_in("computations/rules/test_sessions")
+sessions = tests_in("computations/rules/sessions/test_sessions")
 sessions_api = tests_in("computations/api/test_sessions")
 settling = tests_in("workers/test_settling")
-stages = tests_in("computations/rules/test_stages")
-state = tests_in("computations/rules/test_state")
+stages = tests_in("computations/rules/sessions/test_stages")
+state = tests_in("computations/rules/attempts/test_state")
 statuses = tests_in("computations/rules/test_statuses")
-submissions = tests_in("computations/rules/test_submissions")
+submissions = tests_in("computations/rules/sessions/test_submissions")
 
 MODELS = "computations/models.py"
-COMPUTATIONS = "computations/rules/computations.py"
-GENERATOR_IO = "computations/rules/generator_io.py"
-LEASES = "computations/rules/leases.py"
+COMPUTATIONS = "computations/rules/lifecycle/computations.py"
+GENERATOR_IO = "computations/rules/sessions/generator_io.py"
+LEASES = "computations/rules/attempts/leases.py"
 LOCKS = "computations/rules/locks.py"
-QUARANTINE = "computations/rules/quarantine.py"
-RUNS = "computations/rules/runs.py"
-SESSIONS = "computations/rules/sessions.py"
-STATE = "computations/rules/state.py"
+QUARANTINE = "computations/rules/attempts/quarantine.py"
+RUNS = "computations/rules/sessions/runs.py"
+SESSIONS = "computations/rules/sessions/sessions.py"
+STATE = "computations/rules/attempts/state.py"
 STATUSES = "computations/rules/statuses.py"
-SUBMISSIONS = "computations/rules/submissions.py"
+SUBMISSIONS = "computations/rules/sessions/submissions.py"
 
 RULES = [
     Mutation(
@@ -152,7 +152,7 @@ RULES = [
         generator_io("an_input_cannot_be_withdrawn_while_an_attempt_holds_it"),
     ),
     Mutation(
-        "computations/rules/admission.py",
+        "computations/rules/attempts/admission.py",
         "session.held_inputs.update(held_by=None)",
         generator_io("a_session_that_is_left_out_holds_no_input"),
     ),
@@ -509,7 +509,7 @@ RULES = [
         sessions_api("a_wrong_field_is_named_and_nothing_is_stored[half--]"),
     ),
     Mutation(
-        "computations/rules/places.py",
+        "computations/rules/sessions/queue_limits.py",
         "own >= limits.max_waiting_sessions",
         limits_api("waiting_sessions_are_limited_for_each_member"),
     ),

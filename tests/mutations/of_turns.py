@@ -2,14 +2,14 @@
 
 from tests.mutations.table import Mutation, tests_in
 
-turns = tests_in("computations/site/test_turns")
-leases = tests_in("computations/rules/test_leases")
-restores = tests_in("computations/rules/test_restores")
+turns = tests_in("computations/site/test_fair_queue")
+leases = tests_in("computations/rules/attempts/test_leases")
+restores = tests_in("computations/rules/lifecycle/test_restores")
 denials = tests_in("computations/peer/test_denials")
 clock = tests_in("workers/test_clock")
 
-LEASES = "computations/rules/leases.py"
-RESTORES = "computations/rules/restores.py"
+LEASES = "computations/rules/attempts/leases.py"
+RESTORES = "computations/rules/lifecycle/restores.py"
 STRANDED = leases("a_lease_from_the_future_passes_on_only_once_its_holder_has_stopped[cloud-60]")
 CORRECTED = clock("a_waiting_session_names_the_clock_and_runs_once_that_is_right[cloud]")
 
@@ -21,7 +21,7 @@ TURNS = [
         "of.pk",
     ),
     Mutation(
-        "computations/site/turns.py",
+        "computations/site/fair_queue.py",
         "int(self._add(_KEYS, arguments)) > 0",
         turns("a_cloud_cannot_fill_the_generators_queue"),
         "int(self._add(_KEYS, arguments)) < 99",

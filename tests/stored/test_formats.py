@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from partialgc import Application, Declined, connect, local_sites
+from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import Both
-from partialgc.client.texts import Credentials, Invitation
 from tests.stored.make import OPTIONS, ticket_folder
 
 FIXTURES = sorted(Path(__file__).parent.glob("format-*"))

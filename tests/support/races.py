@@ -4,7 +4,8 @@ from uuid import uuid4
 
 from computations.models import Computation, Session
 from computations.peer.messages import Commit
-from computations.rules import computations, sessions
+from computations.rules.lifecycle import computations
+from computations.rules.sessions import sessions
 from computations.site import settings
 from tests.support.cheats import never_committing
 

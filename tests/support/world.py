@@ -19,11 +19,13 @@ from django.utils import timezone
 
 from computations.models import Computation, Session
 from computations.peer import transport
-from computations.rules import leases, tokens
+from computations.rules.attempts import leases
+from computations.rules.members import tokens
 from computations.rules.statuses import OPEN
 from computations.site import blobs, broker, keys, settings
 from tests.support.broker import Broker
-from workers import cloud, kept, link, sweep, tasks
+from workers import cloud, sweep, tasks
+from workers.link import link, link_pool
 
 LIMITS = settings.Limits(dial_seconds=0.05)
 _TASKS = {broker.SERVE: tasks.serve, broker.GARBLE: tasks.garble}
@@ -100,7 +102,7 @@ class Site:
         self.life += 1
         self.conf.broker.redis.clear()
         self.world.forget_tasks(self)
-        kept.close_all(self.conf.keys_folder)
+        link_pool.close_all(self.conf.keys_folder)
         raise Crash
 
     @contextmanager
@@ -137,7 +139,7 @@ class Site:
         return sorted((self.folder / "blobs" / folder).glob("*"))
 
     def close(self):
-        kept.close_all(self.conf.keys_folder)
+        link_pool.close_all(self.conf.keys_folder)
         for connection in self._opened:
             connection.close()
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from tests.support import cheats
 from tests.support.cheats import play
@@ -13,8 +13,8 @@ from tests.support.races import (
     second_stage,
     stall,
 )
-from workers import link
 from workers.attempt import Attempt
+from workers.link import link
 
 
 @pytest.mark.parametrize("role", ["generator", "cloud"])

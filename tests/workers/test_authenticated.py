@@ -7,7 +7,8 @@ from functools import partial
 import pytest
 
 from computations.models import CircuitSplit
-from computations.rules import alarms, rotation
+from computations.rules import alarms
+from computations.rules.upkeep import rotation
 from partialgc_protocol.authenticated.engine import Authenticated
 from partialgc_protocol.authenticated.stored import Keys
 from partialgc_protocol.authenticated.transcript import Sender

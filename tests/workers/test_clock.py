@@ -9,8 +9,8 @@ from django.contrib.sessions.models import Session as Login
 from django.utils import timezone
 
 from computations.models import Application, Claim, Computation, Invitation, Restore, Session
-from computations.rules import invitations
-from computations.rules.leases import Lease
+from computations.rules.attempts.leases import Lease
+from computations.rules.members import invitations
 from tests.support import programs
 from tests.support.engines import both_engines_slowly
 from tests.support.people import Person

@@ -4,7 +4,7 @@ from uuid import uuid4
 
 import pytest
 
-from computations.rules.leases import Lease
+from computations.rules.attempts.leases import Lease
 from computations.rules.statuses import Status
 from tests.support.people import ok
 from tests.support.races import (
@@ -13,7 +13,8 @@ from tests.support.races import (
     just_before,
     second_stage,
 )
-from workers import generator, link
+from workers import generator
+from workers.link import link
 
 
 @pytest.mark.parametrize("what", ["new attempt", "cancel", "lease"])

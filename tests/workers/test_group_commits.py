@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from computations.models import Session
 from computations.peer.messages import Commit, Discard, Standing
-from computations.rules import retention, rotation
+from computations.rules.sessions import retention
 from computations.rules.statuses import Status
+from computations.rules.upkeep import rotation
 from tests.support import cheats, programs
 from tests.support.accounts import stored_rows
 from tests.support.cheats import as_cloud, flipped, never_committing, with_fields

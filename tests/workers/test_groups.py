@@ -7,7 +7,7 @@ import pytest
 
 from computations.models import Session
 from computations.peer.messages import Commit
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from computations.site.sealing import OVERHEAD
 from tests.support import database_work, programs
 from tests.support.accounts import stored_rows
@@ -25,8 +25,9 @@ from tests.support.groups import (
 )
 from tests.support.people import ok
 from tests.support.races import befall, change, just_before, verbs
-from workers import cloud, generator, link
+from workers import cloud, generator
 from workers.attempt import Attempt
+from workers.link import link
 
 pytestmark = authenticated
 

@@ -7,7 +7,7 @@ import pytest
 
 from computations.peer import client
 from computations.peer.messages import Discard, End
-from computations.rules import lost_attempts
+from computations.rules.attempts import lost_attempts
 from computations.rules.statuses import Status
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.greeting import MAX_SKEW

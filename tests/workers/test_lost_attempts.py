@@ -12,7 +12,8 @@ from uuid import uuid4
 import pytest
 
 from computations.models import Session
-from computations.rules import computations, members
+from computations.rules.lifecycle import computations
+from computations.rules.members import members
 from partialgc import Application, UInt
 from partialgc_protocol.authenticated import batches
 from partialgc_protocol.authenticated.messages import Kind
@@ -27,8 +28,9 @@ from tests.support.guests import Link
 from tests.support.people import ok
 from tests.support.races import change_computation, just_before, pending, stall
 from tests.support.world import LIMITS
-from workers import stream, sweep
+from workers import sweep
 from workers.attempt import Attempt
+from workers.link import stream
 
 pytestmark = authenticated
 

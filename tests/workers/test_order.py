@@ -2,9 +2,10 @@
 
 import pytest
 
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from tests.support.people import ok
-from workers import cloud, link
+from workers import cloud
+from workers.link import link
 
 
 def test_sessions_run_in_the_order_in_which_they_reached_the_cloud(world, ledger):

@@ -4,7 +4,7 @@ import pytest
 
 from computations.peer import client
 from computations.peer.messages import Answer
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from computations.rules.statuses import Status
 from tests.support import cheats
 from tests.support.cheats import flipped, with_fields

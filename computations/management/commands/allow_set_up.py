@@ -2,7 +2,8 @@ from argparse import ArgumentParser
 from typing import Any
 
 from computations.management.base import SiteCommand, check_database
-from computations.rules import alarms, restores
+from computations.rules import alarms
+from computations.rules.lifecycle import restores
 from computations.site.settings import site
 
 

@@ -5,7 +5,7 @@ from django.conf import settings
 from django.core.files.storage import Storage, storages
 
 from computations.management.base import SiteCommand, check_database
-from computations.rules import moving
+from computations.rules.upkeep import blob_migration
 from computations.site.database_storage import DatabaseStorage
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
@@ -34,9 +34,9 @@ class Command(SiteCommand):
         check_database()
         if not isinstance(site().storage, DatabaseStorage):
             raise Misconfigured("stop the site and set PARTIALGC_STORAGE=database, then run this")
-        moved = moving.move_into_database(_source(backend))
+        moved = blob_migration.move_into_database(_source(backend))
         self.stdout.write(f"Moved {moved.blobs:,} blobs of {moved.size:,} bytes into the database.")
-        if missing := moving.missing():
+        if missing := blob_migration.missing():
             raise Failed(
                 f"{len(missing):,} blobs that the site needs were not found, among them "
                 f"{', '.join(missing[:_MOST_NAMED])}; check --from and PARTIALGC_STORAGE_OPTIONS"

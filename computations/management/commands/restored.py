@@ -6,7 +6,7 @@ from django.contrib.sessions.models import Session as Login
 from computations.management.base import SiteCommand, check_database
 from computations.models import Token
 from computations.peer import client
-from computations.rules import restores
+from computations.rules.lifecycle import restores
 from computations.site.settings import site
 
 

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from computations.management.base import SiteCommand, check_database
-from computations.rules import rotation
+from computations.rules.upkeep import rotation
 
 
 class Command(SiteCommand):

@@ -5,7 +5,7 @@ from typing import Any
 from computations.management import accounts
 from computations.management.base import SiteCommand, check_database
 from computations.models import Token
-from computations.rules import tokens
+from computations.rules.members import tokens
 from partialgc_protocol.errors import InvalidValue
 from partialgc_protocol.text import is_printable
 

@@ -127,7 +127,7 @@ class EmbeddedSite:
 
     def token(self, name: str, known: str, operator: bool) -> str:
         from computations.management import accounts
-        from computations.rules import tokens
+        from computations.rules.members import tokens
 
         with _database():
             holder = tokens.holder(known)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from wsgiref.types import InputStream
 
-from partialgc_site.serving.turns import Turn
+from partialgc_site.serving.permits import Turn
 
 MAX_BODIES = 1000
 MAX_LARGE_BODIES = 64

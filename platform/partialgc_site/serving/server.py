@@ -21,7 +21,7 @@ from computations.site import heap
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_site.serving.bodies import MAX_BODIES, PIECE_BYTES, Body, Rooms
-from partialgc_site.serving.turns import Turns
+from partialgc_site.serving.permits import Turns
 
 _TURNS = 32
 _TURNS_PER_LANE = 4

@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from computations.admin import actions, admin_site
 from computations.models import Computation, Session
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from tests.support.cheats import never_committing
 from tests.support.engines import authenticated
 from tests.support.operators import MODELS, Admin, url

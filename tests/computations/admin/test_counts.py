@@ -1,7 +1,7 @@
 """What the pages count: only sessions that somebody submitted, and lost attempts."""
 
 from computations.models import Computation
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from tests.support.engines import authenticated
 from tests.support.operators import Admin, url
 from tests.support.people import ok

@@ -20,7 +20,9 @@ from computations.models import (
     Session,
     Token,
 )
-from computations.rules import alarms, state, upgrades
+from computations.rules import alarms
+from computations.rules.attempts import state
+from computations.rules.lifecycle import upgrades
 from partialgc import Application as Source
 from partialgc import UInt
 from partialgc_protocol.circuits.manifest import Manifest

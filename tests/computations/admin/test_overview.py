@@ -8,7 +8,8 @@ from computations.admin import overview
 from computations.models import Computation, Restore, Session
 from computations.monitoring import health, stores
 from computations.peer import client
-from computations.rules import alarms, computations, restores
+from computations.rules import alarms
+from computations.rules.lifecycle import computations, restores
 from computations.site.database_storage import DatabaseStorage
 from tests.support import programs
 from tests.support.database_work import analyse, measured

@@ -7,7 +7,10 @@ import pytest
 from django.contrib.auth.models import User
 
 from computations.models import Application, CircuitSplit, Computation, SavedLabels, Session
-from computations.rules import alarms, computations, invitations, retention, tokens, upgrades
+from computations.rules import alarms
+from computations.rules.lifecycle import computations, upgrades
+from computations.rules.members import invitations, tokens
+from computations.rules.sessions import retention
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
 from tests.support.operators import MODELS, Admin, url
 from tests.support.people import ok

@@ -11,8 +11,9 @@ from django.contrib.auth.models import Group, User
 
 from computations.models import Application, Computation, Invitation, SavedLabels, Session, Token
 from computations.monitoring.logs import JSONFormatter
-from computations.rules import alarms, upgrades
-from partialgc.client import texts
+from computations.rules import alarms
+from computations.rules.lifecycle import upgrades
+from partialgc.client.members import texts
 from partialgc.client.records import Both
 from tests.support.guests import Link
 from tests.support.operators import MODELS, Admin, url

@@ -13,7 +13,7 @@ from django.urls import get_resolver, resolve
 
 from computations.models import Token
 from computations.peer import server, signatures
-from computations.rules import tokens
+from computations.rules.members import tokens
 from partialgc_protocol.evaluator.header import computation_id
 from tests.support.answers import as_documented, refused
 from tests.support.guests import Link

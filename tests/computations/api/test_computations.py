@@ -4,7 +4,7 @@ from uuid import UUID
 
 import pytest
 
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from tests.support import programs
 from tests.support.answers import every_page, refused
 from tests.support.engines import authenticated

@@ -66,5 +66,5 @@ def test_the_sites_own_failure_says_nothing_of_its_insides(world, monkeypatch, e
     def fail(text):
         raise error("an inner detail")
 
-    monkeypatch.setattr("computations.rules.tokens.holder", fail)
+    monkeypatch.setattr("computations.rules.members.tokens.holder", fail)
     assert "inner" not in refused(world.cloud.request("GET", "site", token="x"), status)["detail"]

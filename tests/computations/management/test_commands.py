@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from django.core.management import call_command
 
-from computations.rules import tokens
+from computations.rules.members import tokens
 from computations.site import keys
 from partialgc import Error
 from tests.support.processes import describe, site_command, tally

@@ -13,7 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from computations.models import SavedRow, Token
 from computations.monitoring import health, heartbeats
-from computations.rules import computations, restores, tokens, upgrades
+from computations.rules.lifecycle import computations, restores, upgrades
+from computations.rules.members import tokens
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
 from tests.support.answers import refused
 
@@ -184,7 +185,7 @@ def test_a_clients_mistakes_are_not_logged(world, fresh, logged):
 def test_a_crash_is_one_line_with_its_ids_and_no_secret(world, fresh, logged, monkeypatch):
     token, label = fresh.owner.tokens[world.cloud], b"\x00'label\"bytes"
     error = ValueError(f"{token} redis://:password@host {label!r}\r\n\u2028\x1b[2J" + '{"a": 1}')
-    monkeypatch.setattr("computations.rules.submissions.submit", raises(error))
+    monkeypatch.setattr("computations.rules.sessions.submissions.submit", raises(error))
     submission = fresh.prepare("report")
     refused(submission.put(world.cloud), 500)
     (line,) = logged

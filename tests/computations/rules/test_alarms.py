@@ -8,7 +8,9 @@ from django.core.management import call_command
 
 from computations.models import Alarm
 from computations.peer.messages import About, Empty
-from computations.rules import alarms, computations, state
+from computations.rules import alarms
+from computations.rules.attempts import state
+from computations.rules.lifecycle import computations
 from computations.site.settings import site as this_site
 from tests.support import cheats, programs
 from tests.support.operators import Admin

@@ -4,8 +4,11 @@ import pytest
 from django.core.files.base import ContentFile
 
 from computations.models import Blob
-from computations.rules import computations, generator_io, moving, rotation, rows, state
+from computations.rules.attempts import state
+from computations.rules.lifecycle import computations
 from computations.rules.refusals import Refusal, TooLarge
+from computations.rules.sessions import generator_io, rows
+from computations.rules.upkeep import blob_migration, rotation
 from computations.site import database_storage
 from computations.site.sealing import Damaged
 from partialgc import Application, UInt
@@ -70,7 +73,7 @@ def test_the_last_lot_of_rows_is_rotated_loaded_and_replaced(world, bank, monkey
 def test_a_blob_whose_last_piece_is_changed_or_lost_does_not_open(world, ledger, monkeypatch):
     monkeypatch.setattr(database_storage, "PIECE_BYTES", 100)
     with world.cloud.bound():
-        moving.move_into_database(switch(world.cloud))
+        blob_migration.move_into_database(switch(world.cloud))
         labels = ledger.row(world.cloud).labels.first()
         state.read_labels(labels)
         last = Blob.objects.filter(name=labels.blob).latest("piece")
@@ -88,4 +91,4 @@ def test_a_move_deletes_nothing_if_the_last_byte_of_the_last_blob_differs(world,
         files.save(name, ContentFile(most + b"a"))
         world.cloud.conf.storage.save(name, ContentFile(most + b"b"))
         with pytest.raises(Failed, match="nothing is deleted"):
-            moving.move_into_database(files)
+            blob_migration.move_into_database(files)

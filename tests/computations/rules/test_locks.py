@@ -6,7 +6,7 @@ from uuid import uuid4
 import pytest
 
 from computations.models import Computation
-from computations.rules import computations
+from computations.rules.lifecycle import computations
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
 from partialgc_protocol.errors import Failed

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from computations.site import news
+from computations.site import notifications
 from computations.site.broker import Broker
 
 FOR_EVER = 3600
@@ -15,7 +15,7 @@ FOR_EVER = 3600
 def url(services, monkeypatch):
     """Nobody gives up waiting to look for themselves."""
     for name in "_LOOK_SECONDS", "_DEAF_LOOK_SECONDS":
-        monkeypatch.setattr(news, name, FOR_EVER)
+        monkeypatch.setattr(notifications, name, FOR_EVER)
     return services.broker()
 
 
@@ -64,5 +64,5 @@ def test_a_subscription_that_broke_is_made_anew_and_everyone_looks_again(url):
     with listener.news_of("ours") as wait:
         assert listener.redis.client_kill_filter(_type="pubsub") == 1
         wait(FOR_EVER)
-        assert listener.redis.publish(news.CHANNEL, "ours") == 1
+        assert listener.redis.publish(notifications.CHANNEL, "ours") == 1
         wait(FOR_EVER)

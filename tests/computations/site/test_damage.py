@@ -8,7 +8,8 @@ from django.core.files.storage import InMemoryStorage
 from django.db import OperationalError
 
 from computations.models import CircuitSplit, GeneratorInput, Session
-from computations.rules import applications, rotation
+from computations.rules import applications
+from computations.rules.upkeep import rotation
 from computations.site import blobs
 from computations.site.sealing import Damaged
 from tests.support import programs

@@ -10,7 +10,9 @@ from django.db import IntegrityError, OperationalError
 
 from computations.models import Blob, SavedLabels
 from computations.monitoring import stores
-from computations.rules import computations, moving, quarantine, rotation
+from computations.rules.attempts import quarantine
+from computations.rules.lifecycle import computations
+from computations.rules.upkeep import blob_migration, rotation
 from computations.site import blobs
 from computations.site.database_storage import PIECE_BYTES, DatabaseStorage
 from computations.site.keys import Misconfigured
@@ -39,7 +41,7 @@ def storage(world):
 def moved(world, ledger):
     for site in world.sites:
         with site.bound():
-            moving.move_into_database(switch(site))
+            blob_migration.move_into_database(switch(site))
     return ledger
 
 
@@ -105,7 +107,7 @@ def test_a_moved_site_goes_on_through_a_rotation_and_a_sweep_with_no_file(world,
             blobs.write("labels/young", b"its row is still to come")
             sweep.delete_orphans()
             assert blobs.names_in(blobs.LABELS) == {*kept, "labels/young"}
-            assert moving.missing() == []
+            assert blob_migration.missing() == []
         assert site.blobs() + site.blobs(blobs.BUNDLES) == []
     assert moved.run("add", amount=1) == {"total": 102}
 
@@ -123,14 +125,14 @@ def test_a_move_that_is_cut_off_at_any_step_can_be_run_again(world, ledger):
     while site.blobs(blobs.BUNDLES):
         try:
             with site.bound():
-                moving.move_into_database(files)
+                blob_migration.move_into_database(files)
         except Crash:
             crashes += 1
             steps.clear()
     site.on_step = None
     assert crashes > 3
     with site.bound():
-        assert (moving.move_into_database(files), moving.missing()) == ((0, 0), [])
+        assert (blob_migration.move_into_database(files), blob_migration.missing()) == ((0, 0), [])
     assert ledger.run("add", amount=1) == {"total": 101}
 
 
@@ -139,29 +141,29 @@ def test_a_move_deletes_nothing_unless_every_copy_is_the_same(world, ledger):
     with world.cloud.bound():
         blobs.write(f"labels/{before[-1].name}", b"something else")
         with pytest.raises(Failed, match="nothing is deleted"):
-            moving.move_into_database(files)
-        assert moving.missing()
+            blob_migration.move_into_database(files)
+        assert blob_migration.missing()
     assert world.cloud.blobs() == before
 
 
 def test_a_site_does_not_start_on_a_storage_that_lacks_its_blobs(world, fresh):
     with world.cloud.bound():
-        moving.check_place()
+        blob_migration.check_place()
         files = switch(world.cloud)
         with pytest.raises(Misconfigured, match="move_blobs"):
-            moving.check_place()
-        moving.move_into_database(files)
-        moving.check_place()
+            blob_migration.check_place()
+        blob_migration.move_into_database(files)
+        blob_migration.check_place()
         world.cloud.conf.storage = files
         with pytest.raises(Misconfigured, match="PARTIALGC_STORAGE=database"):
-            moving.check_place()
+            blob_migration.check_place()
 
 
 def test_a_move_takes_the_mark_of_an_abort_along(world, fresh):
     with world.cloud.bound():
         assert quarantine.take_lease(fresh.id)
         blobs.write(f"{blobs.MARKS}/{fresh.id}", b"")
-        moving.move_into_database(switch(world.cloud))
+        blob_migration.move_into_database(switch(world.cloud))
         world.now = world.cloud.conf.after(60)
         quarantine.take_lease(fresh.id)
     assert fresh.row(world.cloud).status == "aborted"

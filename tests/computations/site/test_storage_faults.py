@@ -2,7 +2,9 @@
 
 import pytest
 
-from computations.rules import computations, rotation, state
+from computations.rules.attempts import state
+from computations.rules.lifecycle import computations
+from computations.rules.upkeep import rotation
 from computations.site import blobs
 from workers import sweep
 

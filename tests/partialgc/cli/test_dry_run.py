@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from partialgc import Application, Array, Fixed, Run, UInt
-from partialgc.client.transport import Site
+from partialgc.client.http.transport import Site
 from tests.partialgc.client.support import CIRCUITS
 
 DRY = "--allow-weak", "--dry-run"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from partialgc import Unreachable
-from partialgc.client.joining import Joining
+from partialgc.client.members.joining import Joining
 from tests.partialgc.client.test_upgrades import NEW, OLD
 
 WEAK = "--allow-weak"

@@ -3,13 +3,14 @@
 import pytest
 
 from partialgc import Untrusted
-from partialgc.client import asking, transport
+from partialgc.client.http import transport
+from partialgc.client.sites import both_sites
 
 
 @pytest.fixture(autouse=True)
 def _short_pages(monkeypatch):
     monkeypatch.setattr(transport, "PAGE_SIZE", 1)
-    monkeypatch.setattr(asking, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
 
 
 def lie_on_the_last_page(relay, change):

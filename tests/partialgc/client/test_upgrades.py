@@ -18,7 +18,7 @@ from partialgc import (
     Untrusted,
     Upgraded,
 )
-from partialgc.client import asking
+from partialgc.client.sites import both_sites
 from tests.partialgc.client.support import (
     CIRCUITS,
     HangUp,
@@ -88,8 +88,8 @@ def approved(computation, sides):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(asking, "SETTLE_SECONDS", 0)
-    monkeypatch.setattr(asking, "UPGRADE_SECONDS", 0)
+    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(both_sites, "UPGRADE_SECONDS", 0)
 
 
 def orders(relayed):

@@ -6,8 +6,8 @@ from uuid import uuid4
 
 import pytest
 
+from partialgc.client.members.texts import Invitation
 from partialgc.client.records import Both
-from partialgc.client.texts import Invitation
 from tests.partialgc.web import cases
 
 LIES = Path(__file__).with_name("lies.test.js")

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 import partialgc
 from partialgc import apps
-from partialgc.client.texts import Invitation
+from partialgc.client.members.texts import Invitation
 from tests.partialgc.web.finder import (
     cell,
     change_answers,

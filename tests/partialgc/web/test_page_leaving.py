@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import partialgc
 from partialgc import apps
-from partialgc.client.texts import Credentials
+from partialgc.client.members.texts import Credentials
 from tests.partialgc.web.finder import (
     cell,
     check_access,

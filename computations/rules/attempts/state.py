@@ -1,0 +1,190 @@
+"""The saved state around an attempt: what is loaded, what is held, and the commit."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+from computations.models import CircuitSplit, Computation, SavedLabels, Session
+from computations.rules import applications
+from computations.rules.attempts import admission, lost_attempts
+from computations.rules.sessions import groups, rows, runs, sessions
+from computations.rules.sessions.groups import Group
+from computations.rules.statuses import Status
+from computations.site import blobs, prebuilt_sql
+from computations.site.sealing import Damaged
+from computations.site.settings import site
+from partialgc_protocol.engine import Job, Saved, Tentative
+from partialgc_protocol.errors import Failed, Rejected
+
+
+def load_jobs(group: Group, drop: admission.Drop) -> dict[Session, Job]:
+    """Everything is authenticated here, before any submission is spent."""
+    loader = _Loader(group[0].computation)
+    keys = admission.sift(group, _keys_of_rows, drop)
+    loader.rows.fetch(keys)
+    found = admission.sift(keys, lambda it: loader.job(it, keys[it]), drop)
+    jobs = {}
+    for session, job in found.items():
+        if job:
+            jobs[session] = job
+        else:
+            drop(session, None)
+    return jobs
+
+
+def _keys_of_rows(session: Session) -> dict[str, bytes]:
+    computation = session.computation
+    session.unseal("half")  # first, since it vouches for the header too
+    if session.header.definition != computation.definition:
+        raise Rejected(sessions.outdated(computation.application_id))
+    return rows.keys_of(session)
+
+
+class _Loader:
+    """Reads once what several sessions need."""
+
+    def __init__(self, computation: Computation) -> None:
+        self._computation, self.rows = computation, rows.Loader(computation)
+        self._read: dict[str, Saved] = {}
+        self._clock = int(site().now().timestamp())
+
+    def job(self, session: Session, keys: Mapping[str, bytes]) -> Job | None:
+        """None from where the group's new rows run out of room: those must wait their turn."""
+        if not self.rows.all_have_room:
+            return None
+        computation = self._computation
+        job = Job(
+            header=session.header,
+            manifest=computation.manifest,
+            circuit=applications.circuit(computation.application_id, session.stage),
+            circuits=computation.circuits,
+            version=computation.version,
+            half=session.unseal("half"),
+            keys=self._keys,
+            saved=self._labels(set(session.stage.loads) - keys.keys())
+            | self.rows.load(session, keys),
+            lost_attempts=lost_attempts.before_attempt(computation),
+            max_labels=site().limits.max_live_labels,
+            rows=keys,
+            clock=self._clock,
+            last_time=computation.last_time,
+        )
+        return job if self.rows.all_have_room else None
+
+    def _labels(self, names: set[str]) -> dict[str, Saved]:
+        stored = self._stored.keys() & names if names else set()
+        for name in stored - self._read.keys():
+            self._read[name] = Saved(self._stored[name].version, read_labels(self._stored[name]))
+        saved, carries = (
+            {name: self._read[name] for name in stored},
+            self._computation.manifest.carries,
+        )
+        # State that was never saved has its initial value, but a carry has none.
+        if any(c.name in names and c.name not in saved for c in carries):
+            raise Failed(f"the {site().role} no longer holds what the run's earlier stages carried")
+        return saved
+
+    @cached_property
+    def _stored(self) -> dict[str, SavedLabels]:
+        return _saved(self._computation)
+
+    @cached_property
+    def _keys(self) -> bytes:
+        computation = self._computation
+        split = prebuilt_sql.one(CircuitSplit, pk=computation.pk)
+        if (split.version if split else 0) != computation.version:
+            raise Damaged(f"the {site().role}'s circuit keys are missing, or of another version")
+        return split.unseal("keys") if split else b""
+
+
+def read_labels(row: SavedLabels) -> memoryview:
+    what = f"the {site().role}'s blob {row.blob} of the variable {row.variable!r}"
+    return site().sealer.unseal(blobs.read(row.blob, what), row.binding, what)
+
+
+def write_labels(row: SavedLabels, data: memoryview) -> None:
+    """Give `row` a new blob. The caller saves the row."""
+    row.blob = blobs.new_name(blobs.LABELS)
+    sealed = site().sealer.seal(data, row.binding)
+    row.size = len(sealed)
+    blobs.write(row.blob, sealed)
+
+
+def write_held_labels(group: Group, tentatives: Sequence[Tentative]) -> list[SavedLabels]:
+    """Blobs go first and outside the lock; they are orphans until `hold` gives them rows."""
+    computation = group[0].computation
+    written: list[SavedLabels] = []
+    try:
+        for turn, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
+            for variable in _variables(computation, tentative.labels):
+                row = SavedLabels(computation=computation, variable=variable, held_by=session)
+                row.version = computation.version + 1 + turn
+                write_labels(row, tentative.labels[variable])
+                written.append(row)
+    except Failed:
+        blobs.delete(row.blob for row in written)
+        raise
+    return written
+
+
+def hold(group: Group, tentatives: Sequence[Tentative], labels: list[SavedLabels]) -> None:
+    """Store the attempt as pending or prepared. Needs the lock."""
+    for row in labels:
+        prebuilt_sql.insert(row)
+    group[-1].seal("next_keys", tentatives[-1].keys)
+    for turn, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
+        session.turn, session.version = turn, session.computation.version + 1 + turn
+        session.split_proof, session.time = tentative.proof, tentative.time
+        session.seal("closing", tentative.closing)
+        sessions.move(session, Status.PREPARED if site().is_cloud else Status.PENDING)
+    rows.hold(group, tentatives)
+
+
+def check_held(session: Session) -> None:
+    """Raise unless this site could commit the group that ends with this session."""
+    session.unseal("next_keys")
+    if session.version != session.computation.version + 1 + session.turn:
+        raise Failed(f"the attempt's base version is no longer current at the {site().role}")
+
+
+def commit(group: Group) -> None:
+    """Advance the state and the keys to what the group holds. Needs the lock."""
+    groups.check_whole(group)
+    session = group[-1]
+    check_held(session)
+    computation, keys = session.computation, session.unseal("next_keys")
+    is_first = not computation.version
+    computation.version += len(group)
+    computation.split_proof = bytes(computation.split_proof) or session.split_proof
+    computation.last_time = max(it.time or 0 for it in group) or computation.last_time
+    prebuilt_sql.save(computation, "version", "split_proof", "last_time")
+    split = CircuitSplit(computation=computation, version=computation.version)
+    split.seal("keys", keys)
+    if is_first:
+        split.save()
+    else:
+        prebuilt_sql.save(split)
+    # First, so that the evaluators are woken before the old blobs are deleted.
+    for each in group:
+        sessions.move(each, Status.SUCCEEDED)
+    _replace_labels(group)
+    rows.commit(group)
+    runs.advance(session)
+
+
+def _replace_labels(group: Group) -> None:
+    computation = group[0].computation
+    if saves := _variables(computation, {name for it in group for name in it.stage.saves}):
+        old = [row for name, row in _saved(computation).items() if name in saves]
+        blobs.delete_on_commit(row.blob for row in old)
+        prebuilt_sql.delete(SavedLabels, pk=tuple(row.pk for row in old))
+        prebuilt_sql.update(SavedLabels, {"held_by": None}, held_by=groups.keys(group))
+
+
+def _variables(computation: Computation, names: Iterable[str]) -> list[str]:
+    """Those that are no rows."""
+    return [name for name in names if name not in computation.manifest.references]
+
+
+def _saved(computation: Computation) -> dict[str, SavedLabels]:
+    every = prebuilt_sql.rows(SavedLabels, computation=computation.pk, held_by=None)
+    return {row.variable: row for row in every}

@@ -1,0 +1,1 @@
+"""Creating, upgrading, restoring and ending a computation."""

@@ -1,0 +1,198 @@
+"""A computation's life: created, paused, closed, aborted, deleted."""
+
+import logging
+from uuid import UUID
+
+from django.contrib.auth.models import User
+from django.db import transaction
+from django.db.models import QuerySet
+
+from computations.models import (
+    Application,
+    CircuitSplit,
+    Computation,
+    Member,
+    PrunedSession,
+    Session,
+    manifest_of,
+)
+from computations.rules import alarms, applications, quotas
+from computations.rules.locks import locked
+from computations.rules.members import guests
+from computations.rules.refusals import Conflict, Ended, TooLarge
+from computations.rules.sessions import runs, sessions
+from computations.rules.statuses import (
+    ALIVE,
+    COMPUTATION_MOVES,
+    OPEN,
+    UNDER_WAY,
+    Life,
+    Status,
+    Step,
+)
+from computations.site import blobs, prebuilt_sql
+from computations.site.sealing import OVERHEAD
+from computations.site.settings import site
+from partialgc_protocol.circuits.manifest import Manifest, width
+from partialgc_protocol.engine import Engine, engine_for
+
+log = logging.getLogger(__name__)
+
+DIVERGED = (
+    "the two sites hold different versions of the state, as they do when one of them has been put "
+    "back from a backup; their operators must look into it"
+)
+
+
+def create(
+    id_: UUID, owner: User, application: Application, circuits: int, engine: str, label: str = ""
+) -> tuple[Computation, bool]:
+    """The computation, and whether it is new. Its owner is member 1."""
+    check_size(manifest_of(application.pk), engine_for(engine, circuits))
+    wanted = Computation(id=id_, owner=owner, application=application, circuits=circuits)
+    wanted.engine_name, wanted.label = engine, label
+    wanted.define()
+    names = "owner", "application", "engine_name", "circuits", "definition", "label"
+    row = {name: getattr(wanted, name) for name in names}
+    with transaction.atomic():
+        applications.keep(application.pk)
+        quotas.check_computations(owner.pk, but=id_)
+        computation, is_new = Computation.objects.get_or_create(id=id_, defaults=row)
+        if is_new:
+            computation.members.create(user=owner, number=1)
+    if computation.definition != wanted.definition:
+        raise Conflict("this id already names a computation with another definition")
+    if computation.status == Life.DELETED:
+        raise Ended("this id named a computation that was deleted; an id is never reused")
+    return computation, is_new
+
+
+def pause(id_: UUID) -> None:
+    """Sessions are still taken, and wait."""
+    with locked(id_) as computation:
+        _move(computation, Life.PAUSED)
+
+
+def resume(id_: UUID) -> None:
+    with locked(id_) as computation:
+        if computation.has_diverged:
+            computation.reason = ""
+        _move(computation, Life.ACTIVE)
+        sessions.wake(computation)
+
+
+def diverged() -> QuerySet[Computation]:
+    return Computation.objects.filter(status=Life.PAUSED).exclude(reason="")
+
+
+def diverge(id_: UUID) -> None:
+    """The sites' states differ, so no session can succeed.
+
+    It is a pause and not an end: a site may only have been started on the wrong database.
+    """
+    with locked(id_) as computation:
+        if computation.status not in ALIVE or computation.has_diverged:
+            return
+        computation.status, computation.reason = Life.PAUSED, DIVERGED
+        computation.save()
+        sessions.cancel_all(computation.sessions.filter(status=Status.WAITING), DIVERGED)
+    log.error("paused: %s", DIVERGED, extra={"computation": id_})
+
+
+def close(id_: UUID, reason: str = "") -> None:
+    """No more sessions, for good. Outputs can still be fetched."""
+    with locked(id_) as computation:
+        computation.reason = reason or computation.reason
+        _move(computation, Life.CLOSED)
+        runs.close(computation)
+        sessions.cancel_all(computation.sessions.all(), reason or "the computation was closed")
+
+
+def abort(id_: UUID, *, tell_peer: bool) -> None:
+    """Final: nothing that is under way can commit. `tell_peer` is False if the peer told us."""
+    reason = abort_reason(caught_here=tell_peer)
+    with locked(id_) as computation:
+        # Even if the peer's friends have ended the computation just ahead of the check.
+        if tell_peer:
+            alarms.sound(id_)
+        if computation.status in (Life.ABORTED, Life.DELETED):
+            return
+        computation.reason, computation.abort_untold = reason, tell_peer
+        _move(computation, Life.ABORTED)
+        runs.close(computation)
+        for session in computation.sessions.filter(status__in=OPEN):
+            sessions.end(session, Status.ABORTED, reason, tell_peer=False)
+        if tell_peer:
+            sessions.call_worker(computation)
+    log.error("aborted: %s", reason, extra={"computation": id_})
+
+
+def abort_reason(*, caught_here: bool) -> str:
+    """Which check failed can depend on the split, so only the site's own log names it."""
+    if caught_here:
+        return f"the {site().role} caught the {site().peer.role} cheating"
+    return f"the {site().peer.role} reports that a check failed"
+
+
+def delete(id_: UUID) -> None:
+    with locked(id_) as computation:
+        _move(computation, Life.DELETED)
+        blobs.delete_on_commit(computation.labels.values_list("blob", flat=True))
+        computation.labels.all().delete()
+        computation.rows.all().delete()
+        computation.member_count = computation.row_count = computation.row_bytes = 0
+        computation.save()
+        runs.close(computation)
+        CircuitSplit.objects.filter(computation=computation).delete()
+        computation.inputs.all().delete()
+        computation.outputs.all().delete()
+        applications.let_go(computation)
+        computation.upgrades.all().delete()
+        computation.invitations.all().delete()
+        # There may be millions of these, and nothing refers to them any more.
+        prebuilt_sql.delete(Session, computation=id_)
+        prebuilt_sql.delete(PrunedSession, computation=id_)
+        prebuilt_sql.delete(Member, computation=id_)
+        guests.forget(id_)
+
+
+def _move(computation: Computation, status: Life) -> None:
+    if computation.status == status:
+        return
+    if status not in COMPUTATION_MOVES.get(computation.status, ()):
+        raise Ended(f"the computation is {computation.status}, and cannot become {status}")
+    computation.status = status
+    computation.save()
+    if status not in ALIVE:
+        # A prepared cloud has to wait for the generator's answer.
+        dead = computation.upgrades.filter(status__in=UNDER_WAY).exclude(status=Step.PREPARED)
+        cause = f"the computation is {status}"
+        dead.update(status=Step.FAILED, reason=cause, ended_at=site().now())
+
+
+def check_size(manifest: Manifest, engine: Engine) -> None:
+    limits = site().limits
+    state = manifest.variables_width
+    if engine.labels_saved(manifest) > limits.max_state_labels:
+        raise TooLarge(
+            f"{state:,} bits of state at {engine.setting} pass this site's limit of "
+            f"{limits.max_state_labels:,} saved labels; {engine.if_too_large}"
+        )
+    widest = max(manifest.tables, key=lambda table: table.type.width, default=None)
+    if widest and engine.stored_bytes(widest.type.width) + OVERHEAD > limits.max_row_bytes:
+        raise TooLarge(
+            f"a row of {widest.name!r}, at {engine.setting}, passes this site's limit of "
+            f"{limits.max_row_bytes:,} bytes; {engine.if_too_large}"
+        )
+    # One request must carry any of these, in base64.
+    most = limits.max_request_bytes * 8 // 2
+    for stage in manifest.stages:
+        inputs = stage.public_inputs + stage.evaluator_inputs
+        if max(width(inputs), width(stage.generator_inputs), width(stage.generator_outputs)) > most:
+            raise TooLarge(f"a party's input or output passes this site's limit of {most:,} bits")
+    labels = max(engine.labels_held(manifest, stage) for stage in manifest.stages)
+    if labels > limits.max_live_labels:
+        raise TooLarge(
+            f"the live wires, at {engine.setting}, pass this site's limit of "
+            f"{limits.max_live_labels:,} labels in memory; {engine.if_too_large}"
+        )

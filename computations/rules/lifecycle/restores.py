@@ -1,0 +1,107 @@
+"""After a site was put back to a backup.
+
+It has forgotten aborts, spent submissions and lost attempts, and a dishonest peer can go back with
+it. So every computation ends, whatever the peer says, and nothing is asked of the peer first.
+"""
+
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+from uuid import UUID, uuid4
+
+from django.db.models import Q, QuerySet
+
+from computations.models import Computation, Restore, Session, Upgrade
+from computations.rules.lifecycle import computations, upgrades
+from computations.rules.locks import locked
+from computations.rules.refusals import Ended
+from computations.rules.sessions import sessions
+from computations.rules.statuses import ALIVE, OPEN, Status, Step
+from computations.site.settings import site
+
+MAX_OF_PEER = 100
+"""So many of the peer's restores are kept, the latest."""
+
+
+class Ends(NamedTuple):
+    computations: int
+    sessions: int
+
+
+def declare() -> Ends:
+    """End all that the backup holds, and hold new set-ups. It can be repeated."""
+    now, reason = site().now(), _reason(site().role)
+    Restore.objects.create(id=uuid4(), is_ours=True, at=now, untold=True)
+    unfinished = Session.objects.filter(status__in=OPEN).count()
+    # First, since closing a computation leaves alone what is prepared.
+    for held in Session.objects.filter(status=Status.PREPARED), _prepared_upgrades():
+        for id_ in set(held.values_list("computation", flat=True)):
+            _give_up_prepared(id_, reason)
+    return Ends(_close(Computation.objects.all(), reason), unfinished)
+
+
+def heed(id_: UUID, at: datetime) -> None:
+    """The peer's restore. It could abort each computation anyway, so a lie gains it nothing."""
+    restore, _ = Restore.objects.get_or_create(id=id_, defaults={"is_ours": False, "at": at})
+    if not restore.is_ours:
+        # One that is dated in the future was made under a wrong clock, and so may be older too.
+        is_older = Q(created_at__lte=restore.at) | Q(created_at__gt=site().after(1))
+        _close(Computation.objects.filter(is_older), _reason(site().peer.role))
+    # Each is heeded first, so the rows are only a record, which a liar could grow without end.
+    theirs = Restore.objects.filter(is_ours=False).order_by("-at")
+    Restore.objects.filter(pk__in=theirs.values("pk")[MAX_OF_PEER:]).delete()
+
+
+def latest_upgrades() -> dict[UUID, UUID]:
+    """By computation, for those that are not known to have diverged."""
+    done = Upgrade.objects.filter(status=Step.DONE, computation__status__in=ALIVE)
+    done = done.exclude(computation__in=computations.diverged())
+    return dict(done.order_by("pk").values_list("computation", "uuid"))
+
+
+def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:
+    """Those of the peer's upgrades that this site went back from. Their computations are paused.
+
+    No session would show it, since the sites now refuse each other's submissions. An upgrade is
+    done at neither site before it is prepared at the cloud, so one in flight is never among them.
+    """
+    living = Computation.objects.filter(pk__in=done, status__in=ALIVE).values_list("pk", flat=True)
+    known = Upgrade.objects.filter(computation__in=done, status__in=(Step.PREPARED, Step.DONE))
+    remembered = set(known.values_list("computation", "uuid"))
+    forgotten = {id_: done[id_] for id_ in living if (id_, done[id_]) not in remembered}
+    for id_ in forgotten:
+        computations.diverge(id_)
+    return forgotten
+
+
+def standing() -> QuerySet[Restore]:
+    return Restore.objects.filter(is_ours=True, cleared_at=None)
+
+
+def clear() -> None:
+    standing().update(cleared_at=site().now())
+
+
+def _reason(role: str) -> str:
+    return f"the {role} was put back from a backup, which ends every computation; make a new one"
+
+
+def _close(candidates: QuerySet[Computation], reason: str) -> int:
+    ids = list(candidates.filter(status__in=ALIVE).values_list("pk", flat=True))
+    for id_ in ids:
+        with suppress(Ended):
+            computations.close(id_, reason)
+    return len(ids)
+
+
+def _prepared_upgrades() -> QuerySet[Upgrade]:
+    return Upgrade.objects.filter(status=Step.PREPARED)
+
+
+def _give_up_prepared(id_: UUID, reason: str) -> None:
+    """The generator may have discarded it since, and would now commit a second future."""
+    with locked(id_) as computation:
+        for session in computation.sessions.filter(status=Status.PREPARED):
+            sessions.end(session, Status.CANCELLED, reason)
+        for upgrade in _prepared_upgrades().filter(computation=computation):
+            upgrades.move(upgrade, Step.FAILED, reason)

@@ -1,0 +1,1 @@
+"""Sessions, from their submission to their end."""

@@ -1,0 +1,133 @@
+"""The generator's own inputs and outputs."""
+
+import hmac
+from collections.abc import Mapping
+from functools import partial
+from uuid import UUID
+
+import msgspec
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils.crypto import salted_hmac
+
+from computations.models import Computation, GeneratorInput, GeneratorOutput, Session
+from computations.rules.locks import locked
+from computations.rules.refusals import Conflict, NotFound, Refusal, TooMany
+from computations.rules.sessions import sessions
+from computations.rules.sessions.groups import Group
+from computations.site import prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.errors import Failed
+
+_ERASED: dict[str, object] = {"live": False, "value": b"", "held_by": None}
+
+
+def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bool) -> bool:
+    """Whether the request is new. A standing value replaces the last one of its name."""
+    # Keyed, since an input may be easy to guess.
+    request = msgspec.json.encode([uuid, queued, values], order="sorted")
+    fingerprint = salted_hmac("generator input", request, algorithm="sha256").hexdigest()
+    with locked(id_) as computation:
+        if known := computation.inputs.filter(uuid=uuid).first():
+            if not hmac.compare_digest(known.fingerprint, fingerprint):
+                raise Conflict("this id already names other inputs")
+            return False
+        sessions.require_alive(computation)
+        _check_values(computation, values)
+        if queued:
+            _check_room(computation, len(values))
+        else:
+            erase(computation.inputs.filter(live=True, queued=False, name__in=values))
+        for name, value in values.items():
+            row = GeneratorInput(computation=computation, uuid=uuid, name=name, queued=queued)
+            row.fingerprint = fingerprint
+            row.seal("value", value)
+            row.save()
+        sessions.wake(computation)
+    return True
+
+
+def withdraw_inputs(id_: UUID, uuid: UUID) -> None:
+    with locked(id_) as computation:
+        rows = computation.inputs.filter(uuid=uuid)
+        if not rows.exists():
+            raise NotFound("there are no such inputs")
+        if rows.filter(held_by__isnull=False).exists():
+            raise Conflict("a session is using these inputs")
+        erase(rows)
+
+
+def missing_input(session: Session) -> str | None:
+    fields = session.stage.generator_inputs
+    return next((field.name for field in fields if not _next(session, field.name)), None)
+
+
+def takes_queued(session: Session) -> bool:
+    rows = (_next(session, field.name) for field in session.stage.generator_inputs)
+    return any(row and row.queued for row in rows)
+
+
+def take_inputs(session: Session) -> Bits:
+    """The generator's input for an attempt. Queued values are used up only if it commits."""
+    parts = []
+    for field in session.stage.generator_inputs:
+        row = _next(session, field.name)
+        if row is None:
+            raise Failed(f"the generator's input {field.name!r} was withdrawn")
+        parts.append(bits.unpack(row.unseal("value"), field.type.width))
+        if row.queued:
+            row.held_by = session
+            prebuilt_sql.save(row, "held_by")
+    return bits.join(parts)
+
+
+def use_up_inputs(group: Group) -> None:
+    if takers := tuple(session.pk for session in group if session.stage.generator_inputs):
+        prebuilt_sql.update(GeneratorInput, _ERASED, held_by=takers)
+
+
+def store_output(session: Session, padded: bytes) -> None:
+    """Raises `BadOutput` unless the MAC verifies. Needs the lock."""
+    computation = session.computation
+    value = computation.engine.open_output(session.unseal("closing"), padded)
+    row = GeneratorOutput(computation=computation, session=session, version=session.version or 0)
+    row.seal("value", bits.pack(value))
+    row.save()
+    # The cloud delivers only after its own commit, so it needs the decoding bits no more.
+    session.owed, session.closing = False, b""
+    prebuilt_sql.save(session, "owed", "closing")
+    transaction.on_commit(lambda: site().broker.notify(outputs_topic(computation)))
+
+
+def outputs_topic(computation: Computation) -> str:
+    return f"outputs:{computation.pk}"
+
+
+def _next(session: Session, name: str) -> GeneratorInput | None:
+    live = partial(
+        prebuilt_sql.oldest, GeneratorInput, computation=session.computation_id, live=True
+    )
+    return live(name=name, queued=True) or live(name=name, queued=False)
+
+
+def erase(rows: QuerySet[GeneratorInput]) -> None:
+    rows.update(**_ERASED)
+
+
+def _check_values(computation: Computation, values: Mapping[str, bytes]) -> None:
+    types = computation.manifest.generator_inputs
+    for name, value in values.items():
+        if name not in types:
+            known = ", ".join(types) or "none"
+            raise Refusal(f"there is no generator input {name!r}; the application has: {known}")
+        size = bits.packed_size(types[name].width)
+        if len(value) != size:
+            raise Refusal(f"{name!r} is a {types[name]} and takes {size} bytes, not {len(value)}")
+
+
+def _check_room(computation: Computation, more: int) -> None:
+    limit = site().limits.max_queued_inputs
+    if computation.inputs.filter(live=True, queued=True).count() + more > limit:
+        raise TooMany(f"a computation may have at most {limit:,} inputs queued")

@@ -1,0 +1,177 @@
+"""Tables' rows. Every query here names its rows, so a session's cost ignores all the others."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+
+import msgspec
+
+from computations.models import Computation, SavedRow, Session
+from computations.rules.sessions import groups
+from computations.rules.sessions.groups import Group
+from computations.rules.statuses import Status
+from computations.site import prebuilt_sql
+from computations.site.sealing import OVERHEAD, Damaged
+from computations.site.settings import site
+from partialgc_protocol.circuits import row_keys
+from partialgc_protocol.circuits.manifest import Manifest, width
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.engine import Saved, Tentative
+from partialgc_protocol.errors import InvalidValue, Rejected
+from partialgc_protocol.evaluator.header import Header
+from partialgc_protocol.ports import pieces
+
+_KEYS_AT_ONCE = 1000
+
+
+def check_keys(manifest: Manifest, header: Header) -> None:
+    """Raise `InvalidValue` if the keys that this one header tells rule its session out."""
+    public = {header.stage: _public(manifest, header)}
+    row_keys.keys_of(manifest, manifest.program(header.program), header.member, public)
+
+
+def keys_of(session: Session) -> dict[str, bytes]:
+    """The key of each row that the run has named so far, by its reference."""
+    manifest, header = session.computation.manifest, session.header
+    program = manifest.program(header.program)
+    stages = {program.public_places[row.input][0] for row in program.rows if row.input}
+    public = {k: _public_of_stage(session, k) for k in stages if k <= header.stage}
+    try:
+        return row_keys.keys_of(manifest, program, header.member, public)
+    except InvalidValue as error:
+        raise Rejected(str(error)) from None
+
+
+class Loader:
+    """Reads the rows of a group's sessions, each row once, and keeps count of the new ones."""
+
+    def __init__(self, computation: Computation) -> None:
+        self._computation = computation
+        self._found: dict[str, SavedRow | None] = {}
+        self._new: dict[str, int] = {}
+        """The bytes of each row that the sessions so far would add."""
+
+    def fetch(self, keys: Mapping[Session, Mapping[str, bytes]]) -> None:
+        wanted = {it for each in keys.items() for it in _digests(*each).values()}
+        self._found = dict.fromkeys(wanted)
+        self._found |= {row.key: row for row in _committed(self._computation, wanted)}
+
+    def load(self, session: Session, keys: Mapping[str, bytes]) -> dict[str, Saved]:
+        """Those of the stage's rows that have ever been saved. Raises if new ones have no room."""
+        digests, stage = _digests(session, keys), session.stage
+        rows = {name: self._found[digests[name]] for name in stage.loads if name in digests}
+        new = {
+            digests[name]: self._size(name)
+            for name in stage.saves
+            if name in digests and self._found[digests[name]] is None
+        }
+        if not self._has_room(new):
+            limit = site().limits.max_table_bytes
+            raise Rejected(
+                f"a new row would pass the {site().role}'s limit of {limit:,} bytes of rows"
+            )
+        saved = {
+            name: Saved(row.version, memoryview(row.unseal("labels")))
+            for name, row in rows.items()
+            if row
+        }
+        self._new.update(new)
+        return saved
+
+    @property
+    def all_have_room(self) -> bool:
+        """If not, the last session's fate depends on whether those before it succeed."""
+        return self._has_room(self._new)
+
+    def _has_room(self, new: Mapping[str, int]) -> bool:
+        computation, more, limit = (
+            self._computation,
+            sum(new.values()),
+            site().limits.max_table_bytes,
+        )
+        return not (more and computation.row_bytes + more > limit)
+
+    def _size(self, name: str) -> int:
+        computation = self._computation
+        return computation.engine.stored_bytes(computation.manifest.state_width([name])) + OVERHEAD
+
+
+def hold(group: Group, tentatives: Sequence[Tentative]) -> None:
+    """Store the rows among the labels as part of the attempt. Needs the lock."""
+    computation, manifest = group[0].computation, group[0].computation.manifest
+    held = []
+    for session, tentative in zip(group, tentatives, strict=True):
+        names = [name for name in tentative.labels if name in manifest.references]
+        keys = keys_of(session) if names else {}
+        for name in names:
+            row = SavedRow(computation=computation, version=session.version or 0, held_by=session)
+            row.table = manifest.references[name].table
+            row.key = _digest(manifest, name, keys[name])
+            row.seal("labels", tentative.labels[name])
+            row.size = len(row.labels)
+            held.append(row)
+    SavedRow.objects.bulk_create(held)
+
+
+def commit(group: Group) -> None:
+    """Put the rows that the group holds in place of the old ones. Needs the lock."""
+    computation, holders = group[0].computation, groups.keys(group)
+    if all(computation.manifest.references.keys().isdisjoint(it.stage.saves) for it in group):
+        return
+    new = dict(SavedRow.objects.filter(held_by__in=holders).values_list("key", "size"))
+    replaced: list[int] = []
+    for some in _in_lots(new):
+        old = computation.rows.filter(key__in=some, version__lt=group[0].version)
+        replaced += old.values_list("size", flat=True)
+        old.delete()
+    prebuilt_sql.update(SavedRow, {"held_by": None}, held_by=holders)
+    computation.row_count += len(new) - len(replaced)
+    computation.row_bytes += sum(new.values()) - sum(replaced)
+    prebuilt_sql.save(computation, "row_count", "row_bytes")
+
+
+def _committed(computation: Computation, digests: Iterable[str]) -> list[SavedRow]:
+    return [
+        row
+        for wanted in _in_lots(digests)
+        for row in prebuilt_sql.rows(SavedRow, computation=computation.pk, key=wanted)
+        if row.held_by_id is None
+    ]
+
+
+def _in_lots(digests: Iterable[str]) -> list[tuple[str, ...]]:
+    """A query takes only so many parameters."""
+    every = tuple(digests)
+    return [every[span] for span in pieces(len(every), _KEYS_AT_ONCE)]
+
+
+def _digests(session: Session, keys: Mapping[str, bytes]) -> dict[str, str]:
+    """Of the rows that its stage touches, by their references."""
+    manifest, stage = session.computation.manifest, session.stage
+    touched = keys.keys() & {*stage.loads, *stage.saves}
+    return {name: _digest(manifest, name, keys[name]) for name in touched}
+
+
+def _digest(manifest: Manifest, reference: str, key: bytes) -> str:
+    """Of one length, however long the key. A table's name has no NUL."""
+    return hashlib.sha256(f"{manifest.references[reference].table}\0".encode() + key).hexdigest()
+
+
+def _public_of_stage(session: Session, stage: int) -> Bits:
+    """No other session comes between a run's stages, so their versions follow one another."""
+    computation, back = session.computation, session.header.stage - stage
+    if not back:
+        return _public(computation.manifest, session.header)
+    version = computation.version + 1 - back
+    earlier = computation.session(version=version, status=Status.SUCCEEDED)
+    try:
+        if earlier and (earlier.header.run, earlier.header.stage) == (session.run, stage):
+            return _public(computation.manifest, earlier.header)
+    except (msgspec.DecodeError, UnicodeError, InvalidValue):
+        pass
+    raise Damaged(f"the {site().role}'s record of the run's stage {stage} is missing or damaged")
+
+
+def _public(manifest: Manifest, header: Header) -> Bits:
+    stage = manifest.program(header.program).stages[header.stage]
+    return bits.unpack(header.public, width(stage.public_inputs))

@@ -1,0 +1,131 @@
+"""How a session moves and ends. Unless it takes the computation's lock, a function needs it."""
+
+import logging
+from uuid import UUID
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from computations.models import Computation, Session
+from computations.rules import reasons
+from computations.rules.locks import locked, locked_session
+from computations.rules.refusals import Conflict, Ended
+from computations.rules.sessions import groups, runs
+from computations.rules.statuses import ALIVE, SESSION_MOVES, Status
+from computations.site import blobs, broker, prebuilt_sql
+from computations.site.settings import site
+from partialgc_protocol.errors import Failed
+
+log = logging.getLogger(__name__)
+
+# A prepared cloud has to wait for the generator's answer, whatever anyone else wants.
+CANCELLABLE = (Status.WAITING, Status.RUNNING, Status.PENDING)
+
+# Writing these again would have SQLite write their indexes again too.
+_SUBMITTED = {
+    "id",
+    "computation",
+    "uuid",
+    "member",
+    "program",
+    "run",
+    "encoded_header",
+    "fingerprint",
+    "is_blocked",
+    "created_at",
+}
+_CHANGING = [field.name for field in Session._meta.fields if field.name not in _SUBMITTED]
+
+
+def require_alive(computation: Computation) -> None:
+    if computation.status not in ALIVE:
+        cause = f": {computation.reason}" if computation.reason else ""
+        raise Ended(f"the computation is {computation.status} at the {site().role}{cause}")
+
+
+def outdated(application: str) -> str:
+    """Why a session that was made for an earlier application does not run."""
+    return reasons.upgraded(application)
+
+
+def can_move(session: Session, status: Status) -> bool:
+    return status in SESSION_MOVES.get(session.status, ())
+
+
+def move(session: Session, status: Status, reason: str = "") -> None:
+    if not can_move(session, status):
+        raise Failed(f"a session that is {session.status} cannot become {status}")
+    session.status, session.retry_at = status, None
+    session.reason, session.reason_code = reason, reasons.code_of(reason)
+    if not session.is_open:
+        session.ended_at, session.half, session.next_keys = site().now(), b"", b""
+        transaction.on_commit(lambda: _announce(session))
+    prebuilt_sql.save(session, *_CHANGING)
+
+
+def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
+    """End without commit, and discard whatever the attempt held."""
+    blobs.delete_on_commit(session.held_labels.values_list("blob", flat=True))
+    session.held_labels.all().delete()
+    session.held_rows.all().delete()
+    session.held_inputs.update(held_by=None)
+    session.closing, session.split_proof, session.version = b"", b"", None
+    session.time = None
+    session.owed = tell_peer and site().is_cloud
+    move(session, status, reason)
+
+
+def cancel(session: Session, reason: str) -> Session:
+    """The session afterwards, which is unchanged if it was too late."""
+    with locked_session(session) as current:
+        cancel_all(current.computation.sessions.filter(pk=current.pk), reason)
+        current.refresh_from_db()
+    return current
+
+
+def cancel_all(candidates: QuerySet[Session], reason: str) -> None:
+    cancelled = groups.separable(candidates.filter(status__in=CANCELLABLE))
+    for session in cancelled:
+        end(session, Status.CANCELLED, reason)
+    if cancelled and site().is_cloud:
+        call_worker(cancelled[0].computation)
+
+
+def cancel_run(id_: UUID, run: UUID, member: int | None) -> None:
+    """End a run and its open sessions, if they are `member`'s. None stands for any member."""
+    with locked(id_) as computation:
+        stages = computation.sessions.filter(run=run)
+        if member is not None:
+            stages = stages.filter(member__number=member)
+        if stages.filter(status=Status.PREPARED).exists():
+            raise Conflict("a stage of this run is committing; try again shortly")
+        cancel_all(stages, "its run was cancelled")
+        if computation.run_id == run and member in (None, computation.run_member):
+            runs.close(computation)
+            wake(computation)
+
+
+def wake(computation: Computation) -> None:
+    """Something that sessions may be waiting for has changed: have the cloud look again."""
+    if site().is_cloud:
+        aside = computation.sessions.filter(status=Status.WAITING, retry_at__isnull=False)
+        # No such change brings a missing half, and a member may have left many without one.
+        aside.exclude(reason_code=reasons.Code.LACKS_HALF).update(retry_at=site().now())
+    call_worker(computation)
+
+
+def call_worker(computation: Computation) -> None:
+    task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
+    transaction.on_commit(lambda: site().broker.enqueue(task, computation.pk, of=computation))
+
+
+def topic(computation: UUID, session: UUID) -> str:
+    """Under which the session's end is announced."""
+    return f"session:{computation}:{session}"
+
+
+def _announce(session: Session) -> None:
+    site().broker.notify(topic(session.computation_id, session.uuid))
+    ids = {"computation": session.computation_id, "session": session.uuid}
+    cause = f": {session.reason}" if session.reason else ""
+    log.info("session %s %s%s", session.uuid, session.status, cause, extra=ids)

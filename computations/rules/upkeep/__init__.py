@@ -1,0 +1,1 @@
+"""An operator's maintenance of what a site stores."""

@@ -1,0 +1,1 @@
+"""HTTP to one site, with deadlines and retries."""

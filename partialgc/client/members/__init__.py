@@ -1,0 +1,1 @@
+"""A computation's members, and the invitations by which guests join."""

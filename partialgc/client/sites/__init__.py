@@ -1,0 +1,1 @@
+"""Asks both sites, and compares their answers."""

@@ -1,0 +1,199 @@
+"""A computation at both sites, and the checks that a client makes before it trusts one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from uuid import UUID
+
+from msgspec import structs
+
+from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
+from partialgc.client.http.transport import Site, Traffic
+from partialgc.client.records import (
+    MAX_TEXT,
+    Both,
+    ComputationRecord,
+    SiteRecord,
+    printable,
+    reason_of,
+)
+from partialgc.errors import InvalidValue, Refused, Untrusted, Upgraded
+from partialgc_protocol import evaluator
+from partialgc_protocol.circuits.bundle import Bundle
+from partialgc_protocol.circuits.manifest import Manifest
+from partialgc_protocol.evaluator.header import Definition
+from partialgc_protocol.evaluator.parameters import DEFAULT_CIRCUITS
+
+MIN_SECURITY_BITS = 40
+
+
+@dataclass
+class Agreement:
+    """What both sites agreed on. None of it changes: after an upgrade there is a new agreement."""
+
+    sites: Both[Site]
+    user: str
+    id: UUID
+    definition: Definition
+    member: int | None
+    manifest: Manifest
+    created: Both[datetime]
+    """When each site made it. A site that went back to a backup could make it anew."""
+    label: str = ""
+    past: tuple[str, ...] = ()
+    """The applications before this one, oldest first."""
+    split_verified: bool = False
+    driven_runs: set[UUID] = field(default_factory=set)
+    """The runs that a thread is taking through their stages at this moment."""
+
+    @property
+    def path(self) -> str:
+        return f"computations/{self.id}"
+
+    def read(
+        self, site: Site, seconds: float = REQUEST_SECONDS, traffic: Traffic | None = None
+    ) -> ComputationRecord:
+        """The site's record. It may be that of an upgrade since, so see `require_current`."""
+        record = site.call("GET", self.path, ComputationRecord, seconds=seconds, traffic=traffic)
+        found = definition_of(site, record, self.id)
+        if self.definition.application in record.past_applications:
+            found = structs.replace(found, application=self.definition.application)
+        if found != self.definition:
+            raise Untrusted(f"{site.name} has changed the computation's definition")
+        if record.created_at != getattr(self.created, site.role):
+            raise Untrusted(f"{site.name} has made the computation anew under the same id")
+        return record
+
+    def read_both(
+        self, seconds: float = REQUEST_SECONDS, traffic: Traffic | None = None
+    ) -> Both[ComputationRecord]:
+        return Both(*(self.read(site, seconds, traffic) for site in self.sites))
+
+    def require_current(self, records: Both[ComputationRecord]) -> None:
+        for record in records:
+            if record.application != self.definition.application:
+                raise Upgraded.to(record.application)
+
+    def require_owner(self) -> None:
+        if self.user != self.definition.owner:
+            raise Refused("only the computation's owner may do this", 403, "forbidden")
+
+    def under(self, application: str, past: tuple[str, ...]) -> "Agreement":
+        """The same computation, as it was or will be with another application."""
+        definition = structs.replace(self.definition, application=application)
+        manifest = self.sites.cloud.manifest(application)
+        return replace(self, definition=definition, manifest=manifest, past=past, driven_runs=set())
+
+    @property
+    def needs_split_proof(self) -> bool:
+        return not self.split_verified and self.definition.has_split_proof
+
+    def verify_split(self, records: Both[ComputationRecord]) -> None:
+        evaluator.verify_split(records.generator.split_proof, records.cloud.split_proof)
+        self.split_verified = True
+
+    def end_run(self, run: UUID, deadline: Deadline) -> None:
+        """Both sites are asked even if the first does not answer."""
+        try:
+            self._end_run_at(self.sites.generator, run, deadline)
+        finally:
+            self._end_run_at(self.sites.cloud, run, deadline)
+
+    def _end_run_at(self, site: Site, run: UUID, deadline: Deadline) -> None:
+        while True:
+            try:
+                site.request("DELETE", f"{self.path}/runs/{run}", seconds=deadline.patience)
+                return
+            except Refused as refusal:
+                if refusal.code != "conflict" or deadline.passed:  # a stage is committing
+                    raise
+            deadline.pause()
+
+
+def parse_id(id: object, what: str = "a computation's id") -> UUID:
+    try:
+        return id if isinstance(id, UUID) else UUID(str(id).strip())
+    except ValueError:
+        raise InvalidValue(f"{what} is a UUID: 32 hex digits, with or without hyphens") from None
+
+
+def definition_of(site: Site, record: ComputationRecord, id: UUID) -> Definition:
+    """The definition by the record's parts, which its hash must match."""
+    definition = Definition(record.application, record.circuits, record.owner, record.engine)
+    if record.id != id or record.definition != definition.digest:
+        raise Untrusted(f"{site.name} sent a record that is not this computation's")
+    check_valid(site, definition)
+    return definition
+
+
+def check_valid(site: Site, definition: Definition) -> None:
+    try:
+        definition.validate()
+    except InvalidValue:
+        raise Untrusted(f"{site.name} gives an impossible number of circuits") from None
+
+
+def check_pairing(records: Both[SiteRecord]) -> None:
+    generator, cloud = records
+    if generator.fingerprint == cloud.fingerprint:
+        raise Untrusted("the generator and the cloud are one and the same site")
+    if (generator.peer, cloud.peer) != (cloud.fingerprint, generator.fingerprint):
+        raise Untrusted("this generator and this cloud are not paired with each other")
+
+
+def agreed_definition(sites: Both[Site], records: Both[ComputationRecord], id: UUID) -> Definition:
+    for part in (
+        "application",
+        "engine",
+        "circuits",
+        "owner",
+        "member",
+        "past_applications",
+        "label",
+    ):
+        at_generator, at_cloud = (getattr(record, part) for record in records)
+        if at_generator != at_cloud:
+            said = printable(f"the generator says {at_generator}, and the cloud {at_cloud}")
+            said = "; ".join(filter(None, [said[:MAX_TEXT], reason_of(records)]))
+            raise Untrusted(f"the sites disagree on this computation's {part}: {said}")
+    definition_of(sites.generator, records.generator, id)
+    return definition_of(sites.cloud, records.cloud, id)
+
+
+def check_strength(definition: Definition) -> None:
+    bits = definition.security_bits
+    if bits >= MIN_SECURITY_BITS:
+        return
+    weakness = (
+        f"has {definition.circuits} circuits, which give {bits:.1f} bits of security "
+        f"and not the {MIN_SECURITY_BITS} that {DEFAULT_CIRCUITS} do"
+        if bits
+        else "is in semi-honest mode, which does not withstand a cheating generator"
+    )
+    raise Untrusted(f"this computation {weakness}; allow_weak=True accepts that")
+
+
+def check_application(found: str, expect: object, past: Sequence[str] = ()) -> None:
+    """`expect` is None, an application, or its hash."""
+    if expect is not None and found != (expected := hash_of(expect, "expect")):
+        since = ", from which it was upgraded" if expected in past else ""
+        raise Untrusted(
+            f"this computation runs application {found}, not the expected {expected}{since}"
+        )
+
+
+def hash_of(application: object, what: str) -> str:
+    found = application if isinstance(application, str) else getattr(application, "hash", None)
+    if not isinstance(found, str):
+        raise InvalidValue(
+            f"{what} must be an Application or its hash, not {type(application).__name__}"
+        )
+    return found
+
+
+def bundle_of(app: object, call: str) -> Bundle:
+    from partialgc.language.program.application import Application
+
+    if not isinstance(app, Application):
+        raise InvalidValue(f"{call} takes an Application, not {type(app).__name__}")
+    return app.compile()

@@ -1,0 +1,1 @@
+"""Takes a submission to a verified result, so that it counts once or not at all."""

@@ -1,0 +1,1 @@
+"""Errors and warnings for common mistakes in a program."""

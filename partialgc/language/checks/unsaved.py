@@ -1,0 +1,126 @@
+"""Warns of lost changes: to a loaded value that is not saved, or in a result that is dropped."""
+
+import dis
+import inspect
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from types import CodeType
+
+from partialgc.language.gates.logic import Wires
+from partialgc.language.overflow import faults
+from partialgc.language.trace import Line, authors_line, is_authors, notes, warn
+from partialgc.language.traced import Traced
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """The copy that one `run.load` made, of a variable or of a row of the table `name`."""
+
+    place: Hashable
+    name: str
+    earlier_saves: int = field(default_factory=lambda: len(notes(_Saves)))
+
+    def change(self) -> None:
+        changed = notes(_Changed)
+        if self not in changed:
+            changed[self] = authors_line()
+
+
+@dataclass(frozen=True)
+class Picked:
+    """The copy of an array or record that `select`, `maximum`, `sort` or their like gave."""
+
+    is_of_state: bool
+    """Whether it is one of some loaded values, or of their items."""
+
+    def write(self, wires: Wires) -> Wires:
+        """Marks what is written to the copy, so that `check` can see where it ends up."""
+        fault = faults.graph().add(faults.Node())
+        notes(_Writes).append((fault, self, authors_line()))
+        return faults.also(wires, fault)
+
+
+class _Writes(list[tuple[faults.Fault, Picked, Line]]):
+    """The writes to picked copies."""
+
+
+class _Changed(dict[Loaded, Line]):
+    """Where each copy was first changed since it was loaded or saved."""
+
+
+class _Saves(list[Loaded]):
+    """The copies that were saved to their own place, in order."""
+
+
+def saved(place: Hashable, source: Loaded | None) -> None:
+    """A value that is no loaded copy, such as a `select()`, may be made of any of the place's."""
+    changed = notes(_Changed)
+    for loaded in list(changed):
+        if loaded is source or (source is None and loaded.place == place):
+            del changed[loaded]
+    if source and source.place == place:
+        _check_is_latest(source)
+        notes(_Saves).append(source)
+
+
+def _check_is_latest(source: Loaded) -> None:
+    since = notes(_Saves)[source.earlier_saves :]
+    if any(it is not source and it.place == source.place for it in since):
+        warn(
+            f"this undoes the save of another copy of {source.name!r}; make all changes in one"
+            " copy, or run.load() again after that save"
+        )
+
+
+def check(traced: Traced) -> None:
+    """At the program's end."""
+    if notes(_Writes):
+        _check_writes(traced)
+    for loaded, line in notes(_Changed).items():
+        warn(
+            f"this changes only a copy of {loaded.name!r}, which is not saved afterwards; pass it"
+            " to run.save(), or write run.load(...).copy() if the state is meant to stay",
+            line,
+        )
+
+
+def _check_writes(traced: Traced) -> None:
+    """A write to an item of the state must reach a save, and any other an output at least."""
+    graph = traced.faults
+    saved = graph.reached(graph.of(*traced.saves.values()))
+    last = traced.stages[-1]
+    shown = graph.reached(
+        graph.of(last.outputs, last.conditions), *(it.fault for it in traced.stages)
+    )
+    kept = {
+        line
+        for fault, it, line in notes(_Writes)
+        if fault in saved or (fault in shown and not it.is_of_state)
+    }
+    for _, _, line in notes(_Writes):
+        if line not in kept:
+            warn(
+                "this changes only the copy that select(), minimum(), maximum(), sort() or"
+                " run.shuffle() gave, and the change is not kept; write to the array itself, as in"
+                " items[argmax(items, key=...)]['n'] += 1, or save the copy, or change its .copy()",
+                line,
+            )
+
+
+def check_result_is_kept(name: str) -> None:
+    """For a function whose namesake in Python works in place. It must call this directly."""
+    here = inspect.currentframe()
+    caller = here and here.f_back and here.f_back.f_back
+    if caller and is_authors(caller) and caller.f_lasti in _dropping_calls(caller.f_code):
+        warn(f"{name}() gives a new array and changes nothing; write items = {name}(items)")
+
+
+@lru_cache(maxsize=64)
+def _dropping_calls(code: CodeType) -> frozenset[int]:
+    """The offsets of the steps whose value is thrown away, with those of their caches."""
+    pairs = pairwise(dis.get_instructions(code))
+    return frozenset(
+        k for a, b in pairs if b.opname == "POP_TOP" for k in range(a.offset, b.offset)
+    )

@@ -1,0 +1,1 @@
+"""Circuits for arithmetic, ciphers and hashes, on plain lists of wires."""

@@ -1,0 +1,170 @@
+"""The functions that stand in for Python's `min`, `max` and `sorted`, and for NumPy's `argmax`."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from partialgc.language.checks import texts, unsaved
+from partialgc.language.gates import logic
+from partialgc.language.gates.logic import Wires
+from partialgc.language.library.functions import items_of, select
+from partialgc.language.overflow import faults
+from partialgc.language.trace import CompileError, current, mistake
+from partialgc.language.values import operators
+from partialgc.language.values.secret import Secret, picked
+from partialgc.language.values.typed import BIT, bounded, is_list, span_of, unify
+from partialgc_protocol.circuits.types import Array, Fixed, Type, UInt
+
+Key = Callable[[Any], Any]
+
+
+def minimum(*values: Any, key: Key | None = None) -> Any:
+    """The least of several values, or of one array or list of them. The first of equals wins."""
+    return _extreme(items_of("minimum", values[0] if len(values) == 1 else values), key, False)
+
+
+def maximum(*values: Any, key: Key | None = None) -> Any:
+    """The greatest of several values, or of one array or list of them. The first of equals wins."""
+    return _extreme(items_of("maximum", values[0] if len(values) == 1 else values), key, True)
+
+
+def argmin(values: Iterable[Any], key: Key | None = None) -> Secret:
+    """The index of the first least item."""
+    return _index(items_of("argmin", values), key, greatest=False)
+
+
+def argmax(values: Iterable[Any], key: Key | None = None) -> Secret:
+    """The index of the first greatest item."""
+    return _index(items_of("argmax", values), key, greatest=True)
+
+
+def _extreme(items: list[Any], key: Key | None, greatest: bool) -> Any:
+    several = len(items) > 1 and all(map(_is_sequence, items))
+    if key or several or (_are_tuples(items) and not _make_an_array(items)):
+        rows, rebuild = _rows(items)
+        return picked(rebuild(_winner(rows, _ranks(items, key), greatest)), items)
+    type_, rows = unify(items)
+    best, *others = (Secret(type_, row, span_of(items)) for row in rows)
+    for other in others:
+        best = select(other > best if greatest else other < best, other, best)
+    return best
+
+
+def _index(items: list[Any], key: Key | None, greatest: bool) -> Secret:
+    # It holds the count too, so that adding 1 does not wrap.
+    type_ = UInt(len(items).bit_length())
+    wires = _winner(_numbers(len(items), type_.n), _ranks(items, key), greatest)
+    bounded(type_, wires, 0, len(items) - 1)
+    return Secret(type_, wires)
+
+
+def _winner(rows: list[Wires], ranks: list[Wires], greatest: bool) -> Wires:
+    gates, best, record = current(), rows[0], ranks[0]
+    for row, rank in zip(rows[1:], ranks[1:], strict=True):
+        beats = logic.less(gates, record, rank) if greatest else logic.less(gates, rank, record)
+        best, record = faults.mux(gates, beats, row, best), logic.mux(gates, beats, rank, record)
+    # A wrong key may have changed the winner, even if its own item lost.
+    return faults.also(best, faults.graph().of(*ranks))
+
+
+def sort(
+    values: Iterable[Any], key: Key | None = None, reverse: bool = False, stable: bool = False
+) -> Any:
+    """An array of `values` in order, or a list if they are tuples.
+
+    Items with equal keys may change places, unless `stable`.
+    """
+    items = items_of("sort", values)
+    unsaved.check_result_is_kept("sort")
+    if not _are_tuples(items):
+        return _sorted_array(items, key, reverse, stable)
+    if key and _make_an_array(items):
+        with suppress(AttributeError):  # the key reads a named tuple's field, which arrays lack
+            return _sorted_array(items, key, reverse, stable)
+    rows, rebuild = _rows(items)
+    return [rebuild(row) for row in _sorted(rows, items, key, reverse, stable)]
+
+
+def _sorted_array(items: list[Any], key: Key | None, reverse: bool, stable: bool) -> Secret:
+    type_, rows = unify(items)
+    rows = _sorted(rows, [Secret(type_, list(row)) for row in rows], key, reverse, stable)
+    return picked(Secret(Array(type_, len(rows)), [wire for row in rows for wire in row]), items)
+
+
+def _sorted(
+    rows: list[Wires], items: list[Any], key: Key | None, reverse: bool, stable: bool
+) -> list[Wires]:
+    gates, ranks = current(), _ranks(items, key)
+    of_keys = faults.graph().of(*ranks)
+    if stable and key:
+        places = _numbers(len(rows), (len(rows) - 1).bit_length())[:: -1 if reverse else 1]
+        ranks = [place + rank for place, rank in zip(places, ranks, strict=True)]
+
+    def exchange(i: int, j: int) -> None:
+        low, high = (j, i) if reverse else (i, j)
+        wrong = logic.less(gates, ranks[high], ranks[low])
+        # Wires that a key shares with its item are swapped by the same gates, which merge.
+        rows[i], rows[j] = faults.swap(gates, wrong, rows[i], rows[j])
+        ranks[i], ranks[j] = logic.swap(gates, wrong, ranks[i], ranks[j])
+
+    logic.sorting_network(len(rows), exchange)
+    return [faults.also(row, of_keys) for row in rows]
+
+
+def _numbers(count: int, width: int) -> list[Wires]:
+    return [logic.constant(number, width) for number in range(count)]
+
+
+def _ranks(items: list[Any], key: Key | None = None) -> list[Wires]:
+    """Tuples, lists and arrays order by their first member, then by their second, and so on."""
+    if key is not None and not callable(key):
+        raise mistake("key must be a function of one item, as in key=lambda item: item[0]")
+    if key is len and isinstance(items[0], Secret):
+        texts.warn_of_len(items[0].type)
+    keys = [key(item) for item in items] if key else items
+    if all(map(_is_sequence, keys)):
+        columns = [_ranks(column) for column in _columns(keys)]
+        return [[wire for rank in row for wire in rank] for row in zip(*columns[::-1], strict=True)]
+    type_, rows = unify(keys)
+    return [faults.spread(operators.rank(type_, row), row) for row in rows]
+
+
+def _rows(items: list[Any]) -> tuple[list[Wires], Callable[[Wires], Any]]:
+    """Each item's wires, and the way back. Each member of a tuple keeps a type of its own."""
+    if not _are_tuples(items):
+        type_, rows = unify(items)
+        span = None if type_ == BIT else span_of(items)
+        return rows, lambda row: Secret(type_, row, span)
+    members = [_rows(column) for column in _columns(items)]
+    make = getattr(items[0], "_make", tuple)  # a named tuple keeps its names
+
+    def rebuild(row: Wires) -> Any:
+        wires = iter(row)
+        return make(back([next(wires) for _ in column[0]]) for column, back in members)
+
+    return [[w for column, _ in members for w in column[k]] for k in range(len(items))], rebuild
+
+
+def _columns(rows: list[Any]) -> list[list[Any]]:
+    if len({len(row) for row in rows}) > 1 or not len(rows[0]):
+        raise mistake("tuples and lists are ordered only if they have one length, from 1 up")
+    return [list(column) for column in zip(*rows, strict=True)]
+
+
+def _is_sequence(value: Any) -> bool:
+    return is_list(value) or (isinstance(value, Secret) and isinstance(value.type, Array))
+
+
+def _are_tuples(items: list[Any]) -> bool:
+    return all(isinstance(item, tuple) for item in items)
+
+
+def _make_an_array(tuples: list[Any]) -> bool:
+    """Where released programs could order such tuples, they got an array, and their hashes stay."""
+    try:
+        type_: Type = unify(tuples)[0]
+    except CompileError:
+        return False
+    while isinstance(type_, Array):
+        type_ = type_.item
+    return not isinstance(type_, Fixed)

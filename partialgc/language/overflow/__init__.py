@@ -1,0 +1,1 @@
+"""Finds the operations that can overflow, and follows their results through a program."""

@@ -1,0 +1,187 @@
+"""Notes each operation that can overflow. `docs/authors/numbers.md` says what counts as one.
+
+In a checked application the operation also gets gates that tell whether it did. The range of each
+result is then noted under its wires, so that what cannot overflow needs no such gates.
+"""
+
+from array import array
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from partialgc.language.gates import logic
+from partialgc.language.gates.exact import (
+    NUMERIC,
+    Exact,
+    Number,
+    Span,
+    ends_of,
+    fraction_of,
+    is_signed,
+    width_for,
+)
+from partialgc.language.gates.logic import Wires
+from partialgc.language.overflow import faults, operations, wraps
+from partialgc.language.overflow.faults import Fault, Node
+from partialgc.language.trace import Line, authors_line, current, notes
+from partialgc_protocol.circuits.builder import ZERO
+from partialgc_protocol.circuits.types import Type
+
+Test = Callable[[], int]
+"""Makes the gates that tell whether a result does not fit, and gives their wire."""
+
+
+class Operand(NamedTuple):
+    """A secret number. Its wires are packed, since they are kept for simulations."""
+
+    type: Type
+    wires: Sequence[int]
+    fault: Fault
+
+    @classmethod
+    def of(cls, type_: Type, wires: Wires) -> "Operand":
+        return cls(type_, array("I", wires), faults.graph().of(wires))
+
+
+class Operation(NamedTuple):
+    kind: str
+    """A key of `answers.KINDS`."""
+    line: Line
+    operands: Sequence[Operand | Number]
+    result: Operand | None
+    """None if every answer fits the result's type."""
+    fails: dict[str, int]
+    """In a checked application, a wire for each message with which it may decline a run."""
+
+
+class _Bounds(dict[tuple[int, int], tuple[int, int]]):
+    """By the bits after the point and `wraps.key`. Unlike the ranges in `wraps`, they are sure."""
+
+
+def watched(
+    kind: str, operands: Sequence[Operand | Number], type_: Type, wires: Wires, test: Test | None
+) -> Wires:
+    """The result `wires`, marked. Without a `test`, only the operands can be out of range."""
+    return faults.marked(wires, fault_of(kind, operands, (type_, wires, test) if test else None))
+
+
+def fitted(kind: str, operands: Sequence[Operand | Number], exact: Exact, type_: Type) -> Wires:
+    return watched(kind, operands, type_, exact.fit(type_), lambda: exact.misses(type_))
+
+
+def fault_of(
+    kind: str, operands: Sequence[Operand | Number], result: tuple[Type, Wires, Test] | None = None
+) -> Fault:
+    graph = faults.graph()
+    sources = {it.fault for it in operands if isinstance(it, Operand)} - {faults.NONE}
+    if graph.checked and result and _surely_fits(kind, operands, *result[:2]):
+        result = None
+    if wraps.is_meant() or not (result or operations.KINDS[kind].undefined):
+        return graph.join(sources)
+    fails = _fails(kind, operands, result and result[2]) if graph.checked else {}
+    packed = result and Operand(result[0], array("I", result[1]), faults.NONE)
+    operation = Operation(kind, authors_line(), operands, packed, fails)
+    return graph.add(Node(tuple(sorted(sources)), operation=operation))
+
+
+def _fails(kind: str, operands: Sequence[Operand | Number], test: Test | None) -> dict[str, int]:
+    about, fails = operations.KINDS[kind], {}
+    if about.undefined:
+        # A plain divisor is a whole number here, or is not zero.
+        numbers = (
+            number(it.type, list(it.wires)) if isinstance(it, Operand) else _plain(it)
+            for it in operands
+        )
+        fails[about.undefined.message] = about.undefined.wire(*numbers)
+    if test:
+        fails[f"overflow: the result of {about.name} does not fit its type"] = test()
+    return {message: int(wire) for message, wire in fails.items() if wire != ZERO}
+
+
+def _plain(value: Number) -> Exact:
+    return Exact.constant(value.numerator)
+
+
+# Sure ranges
+
+
+def number(type_: Type, wires: Wires) -> Exact:
+    """As `Exact.of`, with the range that was noted for the value."""
+    read = Exact.of(type_, wires)
+    low, high = notes(_Bounds).get(_key(type_, wires), (read.low, read.high))
+    low, high = max(low, read.low), min(high, read.high)
+    return Exact(read.bits(width_for(low, high)), low, high, read.fraction)
+
+
+def bounded(type_: Type, wires: Wires, low: Number, high: Number) -> None:
+    """The value is surely within these ends, once they are rounded outwards."""
+    if faults.graph().checked:
+        scale = 1 << fraction_of(type_)
+        notes(_Bounds)[_key(type_, wires)] = low * scale // 1, -(-high * scale // 1)
+
+
+def chosen(type_: Type, a: Wires, b: Wires, result: Wires) -> None:
+    if faults.graph().checked and isinstance(type_, NUMERIC):
+        ends = *number(type_, a).span, *number(type_, b).span
+        bounded(type_, result, min(ends), max(ends))
+
+
+def _surely_fits(
+    kind: str, operands: Sequence[Operand | Number], type_: Type, wires: Wires
+) -> bool:
+    spans: list[Span] = [
+        number(it.type, list(it.wires)).span if isinstance(it, Operand) else (it, it)
+        for it in operands
+    ]
+    # A Fixed takes a plain fraction only approximately, which may move the result by a step.
+    is_exact = all(isinstance(it, Operand) or it.denominator == 1 for it in operands)
+    if kind == "sum" and not is_exact:
+        return False
+    slack = 0 if is_exact else Fraction(1, 1 << fraction_of(type_))
+    span, (least, greatest) = operations.span(kind, spans), ends_of(type_)
+    if span is None or span[0] - slack < least or span[1] + slack > greatest:
+        return False
+    bounded(type_, wires, span[0] - slack, span[1] + slack)
+    return True
+
+
+def _key(type_: Type, wires: Wires) -> tuple[int, int]:
+    return fraction_of(type_), wraps.key(type_, wires)
+
+
+# The gates that tell whether an integer wraps
+
+
+def arithmetic_wraps(operate: Callable[..., Wires], type_: Type, a: Wires, b: Wires) -> int:
+    """Works out two more bits. The gates of the others merge with those of the result itself."""
+    gates, signed = current(), is_signed(type_)
+    x, y = Exact.of(type_, a), Exact.of(type_, b)
+    wide = operate(gates, x.bits(type_.width + 2), y.bits(type_.width + 2))
+    wraps_ = Exact.read(wide, signed).misses(type_)
+    if operate is not logic.multiply:
+        return wraps_
+    # Two more bits hold any product but one whose factors' highest bits are too high together.
+    size = type_.width - signed
+    left, right = ([gates.xor(wire, it.sign) for wire in it.bits(size)] for it in (x, y))
+    is_high = ZERO
+    for place in range(1, size):
+        is_high = logic.or_(gates, is_high, right[size - place])
+        wraps_ = logic.or_(gates, wraps_, gates.and_(left[place], is_high))
+    return wraps_
+
+
+def power_wraps(type_: Type, base: Wires, exponent: int) -> int:
+    least, greatest = wraps.limits(type_)
+    if exponent == 0:
+        return int(greatest == 0)
+    lowest = -_root(-least if exponent % 2 else greatest, exponent)
+    return number(type_, base).outside(lowest, _root(greatest, exponent))
+
+
+def _root(limit: int, exponent: int) -> int:
+    """The greatest number whose power is at most `limit`."""
+    root = 0
+    for place in reversed(range(limit.bit_length() // exponent + 1)):
+        if (root | 1 << place) ** exponent <= limit:
+            root |= 1 << place
+    return root

@@ -1,0 +1,174 @@
+"""Follows the result of an operation that may overflow to the outputs, saves and requirements.
+
+A *fault* stands for "this value may be wrong". It is the number of a node in a graph whose leaves
+are the operations. The wires of such a value are `Marked` with it. A marked wire is still an `int`,
+so it keeps its mark in an array, a slice or a save, and the gates that it enters stay the same.
+Whatever makes gates of a value must pass the marks on, with `spread`, `mux` or `swap`.
+
+Only a checked application gets gates for its faults. For any other, a simulation works them out.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import cache, reduce
+from itertools import repeat
+from typing import TYPE_CHECKING, NamedTuple
+
+from partialgc.language.gates import logic
+from partialgc.language.gates.logic import Wires
+from partialgc.language.trace import notes
+from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
+
+if TYPE_CHECKING:
+    from partialgc.language.overflow.detection import Operation
+
+Fault = int
+NONE: Fault = 0
+
+
+class Marked(int):
+    fault: Fault
+
+
+class Node(NamedTuple):
+    """A value is wrong if its `operation` overflows, or if one of its `sources` is wrong."""
+
+    sources: tuple[Fault, ...] = ()
+    condition: int = ONE
+    """The sources count only while this wire is set, or while the fault `doubt` occurs."""
+    doubt: Fault = NONE
+    operation: "Operation | None" = None
+
+
+class Faults:
+    """The graph of one program. A node comes after its sources."""
+
+    def __init__(self, gates: Builder | None = None, checked: bool = False) -> None:
+        self.gates, self.checked = gates or Builder(), checked
+        self.nodes = [Node()]
+        self.declines: dict[Fault, dict[str, int]] = {}
+        """In a checked application, each fault's messages, with a wire that says if it applies."""
+
+    def add(self, node: Node) -> Fault:
+        self.nodes.append(node)
+        if self.checked and (declines := self._declines(node)):
+            self.declines[len(self.nodes) - 1] = declines
+        return len(self.nodes) - 1
+
+    def join(self, faults: Iterable[Fault]) -> Fault:
+        distinct = sorted(set(faults) - {NONE})
+        return self.add(Node(tuple(distinct))) if len(distinct) > 1 else sum(distinct)
+
+    def of(self, *values: Wires) -> Fault:
+        return self.join(fault for wires in values for fault in _distinct(wires))
+
+    def when(self, condition: int, fault: Fault, doubt: Fault = NONE) -> Fault:
+        if fault == NONE or condition == ONE:
+            return fault
+        if condition == ZERO and doubt == NONE:
+            return NONE
+        return self.add(Node((fault,), int(condition), doubt))
+
+    def reached(self, *faults: Fault) -> set[Fault]:
+        """These, and all that they are made of."""
+        found = set(faults)
+        for fault in range(max(faults), NONE, -1):
+            if fault in found:
+                found.update(self.nodes[fault].sources)
+        return found
+
+    def _declines(self, node: Node) -> dict[str, int]:
+        """The gates are made at once, so that the operands need not be kept until the end."""
+        gates, found = self.gates, dict[str, int]()
+        for source in node.sources:
+            for message, wire in self.declines.get(source, {}).items():
+                found[message] = logic.or_(gates, found.get(message, ZERO), wire)
+        if node.condition != ONE:
+            counts = logic.or_(gates, node.condition, self._any(self.declines.get(node.doubt, {})))
+            found = {message: gates.and_(counts, wire) for message, wire in found.items()}
+        for message, wire in node.operation.fails.items() if node.operation else ():
+            # What overflows only because an operand is wrong is not the cause.
+            is_cause = gates.and_(wire, gates.not_(self._any(found)))
+            found[message] = gates.xor(found.get(message, ZERO), is_cause)
+        return {message: wire for message, wire in found.items() if wire != ZERO}
+
+    def _any(self, declines: Mapping[str, int]) -> int:
+        return reduce(lambda a, b: logic.or_(self.gates, a, b), declines.values(), ZERO)
+
+
+def graph() -> Faults:
+    return notes(Faults)
+
+
+def marked(wires: Iterable[int], fault: Fault) -> Wires:
+    """`wires`, with `fault` in place of the marks that they had."""
+    if fault == NONE:
+        return list(map(int, wires))
+    result = list(map(Marked, wires))
+    for wire in result:
+        wire.fault = fault
+    return result  # type: ignore[return-value]
+
+
+def spread(result: Wires, *operands: Wires) -> Wires:
+    """The result of an operation that cannot overflow is wrong if any operand is."""
+    return marked(result, graph().of(*operands))
+
+
+def also(wires: Wires, fault: Fault) -> Wires:
+    """`wires`, with `fault` beside the marks that they have."""
+    if fault == NONE:
+        return wires
+    joined = cache(lambda own: graph().join((own, fault)))
+    return _each_marked(wires, map(joined, _each(wires)))
+
+
+def mux(gates: Builder, condition: int, a: Wires, b: Wires) -> Wires:
+    """As `logic.mux`. The fault of the side that is not chosen does not count."""
+    return _chosen(logic.mux(gates, condition, a, b), condition, a, b)
+
+
+def swap(gates: Builder, condition: int, a: Wires, b: Wires) -> tuple[Wires, Wires]:
+    first, second = logic.swap(gates, condition, a, b)
+    return _chosen(first, condition, b, a), _chosen(second, condition, a, b)
+
+
+def gate(result: int, a: int, b: int, settles: int) -> Wires:
+    """`&` or `|` of two bits. A right operand that is `settles` makes the other not count."""
+    faults, (of_a, of_b) = graph(), _each([a, b])
+    either = faults.when(b ^ settles, of_a, of_b), faults.when(a ^ settles, of_b, of_a)
+    return marked([result], faults.join(either))
+
+
+def _chosen(result: Wires, condition: int, a: Wires, b: Wires) -> Wires:
+    if not (_has_marks(a) or _has_marks(b) or isinstance(condition, Marked)):
+        return result
+    faults, (of_condition,) = graph(), _each([condition])
+
+    def choice(x: Fault, y: Fault) -> Fault:
+        sides = (x,) if x == y else (faults.when(condition, x), faults.when(condition ^ 1, y))
+        return faults.join((of_condition, *sides))
+
+    pairs = list(zip(_each(a), _each(b), strict=True))
+    choices = {pair: choice(*pair) for pair in dict.fromkeys(pairs)}
+    return _each_marked(result, map(choices.__getitem__, pairs))
+
+
+def _each_marked(wires: Wires, faults: Iterable[Fault]) -> Wires:
+    result = list(map(int, wires))
+    for place, fault in enumerate(faults):
+        if fault != NONE:
+            wire = result[place] = Marked(result[place])
+            wire.fault = fault
+    return result
+
+
+def _has_marks(wires: Wires) -> bool:
+    return Marked in map(type, wires)
+
+
+def _each(wires: Wires) -> Iterable[Fault]:
+    return map(getattr, wires, repeat("fault"), repeat(NONE))
+
+
+def _distinct(wires: Wires) -> Iterable[Fault]:
+    return set(_each(wires)) if _has_marks(wires) else ()

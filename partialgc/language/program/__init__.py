@@ -1,0 +1,1 @@
+"""Applications and their programs, and how they are compiled to circuits."""

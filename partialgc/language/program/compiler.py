@@ -1,0 +1,135 @@
+"""Turns a traced program into one circuit per stage, and the variables that link them."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from partialgc.language.gates.logic import Wires
+from partialgc.language.program import debugging, requirements
+from partialgc.language.program.simulated_overflows import Watch
+from partialgc.language.trace import Line, mistake, warn
+from partialgc.language.traced import Place, Traced, TracedStage, join
+from partialgc.simulator.probes import ProgramProbes
+from partialgc_protocol.circuits.gates import Circuit
+from partialgc_protocol.circuits.manifest import MAX_REFERENCES, Reference, Stage, Variable
+from partialgc_protocol.circuits.slots import Placement
+from partialgc_protocol.circuits.types import UInt
+
+
+@dataclass
+class Compiled:
+    stages: list[Stage] = field(default_factory=list)
+    carries: list[Variable] = field(default_factory=list)
+    circuits: dict[str, Circuit] = field(default_factory=dict)
+    rows: list[Reference] = field(default_factory=list)
+    messages: list[str] = field(default_factory=list)
+    probes: ProgramProbes = field(default_factory=ProgramProbes)
+
+
+@dataclass
+class _Plan:
+    traced: TracedStage
+    loads: dict[Place, Wires] = field(default_factory=dict)
+    saves: dict[Place, Wires] = field(default_factory=dict)
+
+
+def compile_program(name: str, traced: Traced, line: Line) -> Compiled:
+    """`line` is where the program starts."""
+    requirements.end_stage(traced, is_last=True)
+    if _shows_chance_early(traced):
+        warn(
+            f"{name} shows what it drew at random before its last stage, so a caller can cancel"
+            " and draw again; give that output after the last run.checkpoint()",
+            line,
+        )
+    plans = [_Plan(stage) for stage in traced.stages]
+    plans[-1].saves = {
+        k: wires for k, wires in traced.saves.items() if wires != traced.loads.get(k)
+    }
+    placements = _place(name, traced, plans)
+
+    rows = _name_rows(name, plans)
+    if len(rows) > MAX_REFERENCES:
+        raise mistake(f"{name} names {len(rows):,} rows; the most is {MAX_REFERENCES:,}", line)
+
+    compiled = Compiled(rows=list(rows.values()), messages=traced.messages)
+    for plan, placement in zip(plans, placements, strict=True):
+        circuit = placement.circuit(join(traced.caller, plan.traced.inputs, *plan.loads.values()))
+        compiled.circuits[circuit.digest] = circuit
+        compiled.stages.append(_describe(plan, circuit, rows))
+    for plan in plans[:-1]:
+        compiled.carries += (Variable(str(k), UInt(len(wires))) for k, wires in plan.saves.items())
+    compiled.probes = ProgramProbes(list(debugging.probes(traced)), Watch.of(traced))
+    return compiled
+
+
+def _shows_chance_early(traced: Traced) -> bool:
+    early = traced.stages[:-1]
+    drawn = {wire for stage in early for wire in stage.random}
+    shown = join(*(stage.outputs for stage in early))
+    return bool(drawn) and not drawn.isdisjoint(traced.builder.place(shown).sources)
+
+
+def _name_rows(program: str, plans: list[_Plan]) -> dict[Place, Reference]:
+    """Only those that some stage needs."""
+    places = (place for plan in plans for place in (*plan.loads, *plan.saves))
+    rows = dict.fromkeys(place for place in places if isinstance(place, Reference))
+    return {row: replace(row, name=f"{program}.row.{k}") for k, row in enumerate(rows)}
+
+
+def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
+    """Work from the last stage back, filling in what each must load and save.
+
+    A wire is saved once, by the stage that makes it, and wires that the same later stages read
+    share a variable. So no stage handles a wire that only passes through. The caller and the
+    state are never carried: they stay as they are until the run ends.
+    """
+    state = {wire: name for name, wires in traced.loads.items() for wire in wires}
+    caller = set(traced.caller)
+    readers: defaultdict[int, list[int]] = defaultdict(list)
+    placements, stop = [], None
+    for number, plan in reversed(list(enumerate(plans))):
+        stage = plan.traced
+        groups: defaultdict[tuple[int, ...], Wires] = defaultdict(list)
+        for wire in sorted(wire for wire in readers if wire >= stage.start):
+            groups[tuple(readers.pop(wire))].append(wire)
+        for k, (later, wires) in enumerate(groups.items()):
+            name = f"{program}.{number}.{k}"
+            plan.saves[name] = wires
+            for reader in later:
+                plans[reader].loads[name] = wires
+
+        placement = traced.builder.place(
+            join(stage.outputs, *plan.saves.values()), stage.start, stop
+        )
+        debugging.check_unused(traced, placement.sources)
+        for wire in placement.sources:
+            if wire in state:
+                plan.loads[state[wire]] = traced.loads[state[wire]]
+            elif wire < stage.start and wire not in caller:
+                readers[wire].append(number)
+        placements.append(placement)
+        stop = stage.start
+    return placements[::-1]
+
+
+def _describe(plan: _Plan, circuit: Circuit, rows: dict[Place, Reference]) -> Stage:
+    def named(places: dict[Place, Wires]) -> tuple[str, ...]:
+        return tuple(place if isinstance(place, str) else rows[place].name for place in places)
+
+    return Stage(
+        circuit=circuit.digest,
+        gates=len(circuit.gates),
+        ands=circuit.ands,
+        slots=circuit.slots,
+        public_inputs=tuple(plan.traced.public_inputs),
+        evaluator_inputs=tuple(plan.traced.evaluator_inputs),
+        generator_inputs=tuple(plan.traced.generator_inputs),
+        loads=named(plan.loads),
+        evaluator_outputs=tuple(plan.traced.evaluator_outputs),
+        generator_outputs=tuple(plan.traced.generator_outputs),
+        saves=named(plan.saves),
+        now=bool(plan.traced.now),
+        random_bits=len(plan.traced.random),
+    )

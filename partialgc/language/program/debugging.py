@@ -1,0 +1,98 @@
+"""`run.debug`. Its values get a circuit of their own, which only a simulation runs.
+
+What the argument computes must leave no trace in the program's own circuit. Its gates are dead
+there, but a later equal gate would merge with one, and so change places. Python looks `run.debug`
+up before it computes the argument, so all that is made between the two moments can be forgotten.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from types import FrameType
+from typing import Any
+
+from partialgc.language.gates.logic import Wires
+from partialgc.language.trace import authors_line, mistake
+from partialgc.language.traced import Traced, Watched, join
+from partialgc.language.values.typed import Value, is_list, wires_of
+from partialgc.simulator.probes import Probe, Source
+from partialgc_protocol.circuits.manifest import Reference
+
+_Position = tuple[int, int]
+
+
+class Lookup:
+    """The moment at which a program looked `run.debug` up."""
+
+    def __init__(self, traced: Traced, frame: FrameType) -> None:
+        self._traced, self._start = traced, traced.builder.next_wire
+        self._code, (_, self._end) = frame.f_code, _span(frame)
+
+    def watch(self, name: str, value: Any, frame: FrameType) -> None:
+        self._traced.stages[-1].watched += _parts(str(name), value)
+        first, last = _span(frame)
+        # After `show = run.debug`, the program's own gates lie between the two moments.
+        if frame.f_code is self._code and first <= self._end <= last:
+            self._forget()
+
+    def _forget(self) -> None:
+        traced, line = self._traced, authors_line()
+        traced.builder.forget(self._start)
+        for place in [it for it, wires in traced.loads.items() if wires[0] >= self._start]:
+            traced.watched_only.append((place, traced.loads.pop(place), line))
+        stage = traced.stages[-1]
+        if stage.now and stage.now[0] >= self._start:
+            traced.watched_only.append((len(traced.stages) - 1, stage.now, line))
+            stage.now = []
+
+
+def check_unused(traced: Traced, needed: Wires) -> None:
+    for _, wires, line in traced.watched_only:
+        if not set(wires).isdisjoint(needed):
+            raise mistake(
+                "the program uses what was first read inside run.debug(); read it on a line before",
+                line,
+            )
+
+
+def probes(traced: Traced) -> Iterator[Probe | None]:
+    """One for each stage."""
+    for number, stage in enumerate(traced.stages):
+        if not stage.watched:
+            yield None
+            continue
+        placement = traced.builder.place(join(*(it.value for it in stage.watched if it.type)))
+        needed = set(placement.sources)
+        used = [it for it in sources(traced, number) if not needed.isdisjoint(it[1])]
+        yield Probe(
+            values=[(it.name, it.type, None if it.type else it.value) for it in stage.watched],
+            sources=[source for source, _ in used],
+            circuit=placement.circuit(join(*(wires for _, wires in used))),
+        )
+
+
+def sources(traced: Traced, last: int) -> Iterator[tuple[Source, Wires]]:
+    yield Source("caller"), traced.caller
+    for number, stage in enumerate(traced.stages[: last + 1]):
+        yield Source("inputs", number), stage.inputs
+    watched_only = [(place, wires) for place, wires, _ in traced.watched_only]
+    for place, wires in [*traced.loads.items(), *watched_only]:
+        kind = "row" if isinstance(place, Reference) else "now" if type(place) is int else "state"
+        yield Source(kind, place), wires
+
+
+def _parts(name: str, value: Any) -> list[Watched]:
+    """A list or dict of secrets may mix types, so each item is shown by itself."""
+    if isinstance(value, Value):
+        return [Watched(name, value.type, list(wires_of(value)))]
+    items = (
+        value.items() if isinstance(value, Mapping) else enumerate(value if is_list(value) else ())
+    )
+    parts = [part for key, item in items for part in _parts(f"{name}[{key!r}]", item)]
+    return parts if any(part.type for part in parts) else [Watched(name, None, repr(value))]
+
+
+def _span(frame: FrameType) -> tuple[_Position, _Position]:
+    """Where the expression that the frame is working on starts and ends."""
+    positions = islice(frame.f_code.co_positions(), frame.f_lasti // 2, None)
+    first, last, start, end = (number or 0 for number in next(positions))
+    return (first, start), (last, end)

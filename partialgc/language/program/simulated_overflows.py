@@ -1,0 +1,223 @@
+"""Works out, in a simulated run, which overflows reach an output, a save or a requirement.
+
+The program's circuit has no gates for this. The values of the operands come from the gates as they
+were traced, dead ones included, and Python's own arithmetic says whether the result fits.
+"""
+
+import math
+from bisect import bisect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from partialgc.language.gates.exact import (
+    Exact,
+    Number,
+    ends_of,
+    fraction_of,
+    holds,
+    is_signed,
+    room_for,
+)
+from partialgc.language.gates.logic import Wires
+from partialgc.language.overflow import operations
+from partialgc.language.overflow.cast_advice import Arrays
+from partialgc.language.overflow.detection import Operand, Operation
+from partialgc.language.overflow.faults import Fault, Faults, Node
+from partialgc.language.overflow.wraps import IF_MEANT
+from partialgc.language.program import debugging
+from partialgc.language.trace import Line
+from partialgc.language.traced import Traced
+from partialgc.simulator.probes import Overflow, Source
+from partialgc_protocol.circuits.builder import ONE
+from partialgc_protocol.circuits.types import Fixed, Type
+from partialgc_protocol.crypto.bits import Bits
+
+_Place = tuple[Line, str]
+"""A line and a kind of operation. A run gives one warning for each."""
+_SHOWN_ITEMS = 12
+
+
+class _Stage(NamedTuple):
+    sources: list[tuple[Source, Wires]]
+    """The inputs and loads that the stage is the first to name."""
+    nodes: list[Fault]
+    fault: Fault
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What simulations need of one program."""
+
+    graph: Faults
+    stages: list[_Stage]
+    advised: dict[Line, Type]
+    arrays: Arrays
+
+    @classmethod
+    def of(cls, traced: Traced) -> "Watch | None":
+        graph = traced.faults
+        reached = sorted(graph.reached(traced.stages[-1].fault))
+        if graph.checked or not any(graph.nodes[fault].operation for fault in reached):
+            return None
+        graph.gates.cut()  # This frees the tables by which gates merge.
+        stages = [_Stage([], [], stage.fault) for stage in traced.stages]
+        starts, ends = [it.start for it in traced.stages], [it.nodes for it in traced.stages]
+        for source, wires in debugging.sources(traced, len(stages)):
+            if wires:
+                stages[bisect(starts, wires[0]) - 1].sources.append((source, wires))
+        for fault in reached:
+            stages[bisect(ends, fault)].nodes.append(fault)
+        return cls(graph, stages, traced.advised, traced.arrays)
+
+    def start(self) -> "_Run":
+        return _Run(self)
+
+
+class _Cause(NamedTuple):
+    operation: Operation
+    values: list[Number]
+    answer: Number | float | None
+    """None if there is none, and infinite if it is too large to work out."""
+
+
+class _Wrong(NamedTuple):
+    """A wrong value. It `got` one number where the `answer` is another, if both are known."""
+
+    causes: dict[_Place, _Cause]
+    got: Number | None = None
+    answer: Number | float | None = None
+
+
+class _Run:
+    def __init__(self, watch: Watch) -> None:
+        self._graph, self._stages = watch.graph, iter(watch.stages)
+        self._advised, self._arrays = watch.advised, watch.arrays
+        self._values = watch.graph.gates.in_the_clear()
+        self._wrong: dict[Fault, _Wrong] = {}
+        self._needed: dict[_Place, list[Number | float]] = {}
+        """The answers that a type must hold to mend the place, with those that follow from it."""
+        self._told: set[_Place] = set()
+
+    def next_stage(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]:
+        stage = next(self._stages)
+        for source, wires in stage.sources:
+            self._values.give(wires, read(source).tolist())
+        for fault in stage.nodes:
+            if wrong := self._follow(self._graph.nodes[fault]):
+                self._wrong[fault] = wrong
+        for place, cause in self._wrong.get(stage.fault, _Wrong({})).causes.items():
+            if place not in self._told:
+                self._told.add(place)
+                yield Overflow(self._describe(cause, self._needed[place]), *place[0])
+
+    def _follow(self, node: Node) -> _Wrong | None:
+        found = [self._wrong[it] for it in node.sources if it in self._wrong]
+        if not found:
+            return node.operation and self._overflow(node.operation)
+        is_counted = node.condition == ONE or node.doubt in self._wrong
+        if not (is_counted or self._values.number([node.condition])):
+            return None
+        causes = {k: cause for it in reversed(found) for k, cause in it.causes.items()}
+        if node.operation and node.operation.result:
+            return self._go_on(node.operation, node.operation.result, causes)
+        return found[-1]._replace(causes=causes)
+
+    def _overflow(self, operation: Operation) -> _Wrong | None:
+        values, result = list(map(self._read, operation.operands)), operation.result
+        answer = _answer(operation, values)
+        if answer is not None and (result is None or holds(result.type, answer)):
+            return None
+        place = operation.line, operation.kind
+        self._needed.setdefault(place, []).append(answer or 0)
+        causes = {place: _Cause(operation, values, answer)}
+        return _Wrong(causes, result and self._read(result), answer)
+
+    def _go_on(self, operation: Operation, result: Operand, causes: dict[_Place, _Cause]) -> _Wrong:
+        """Computes on with the true values, so that the advice holds the end of a running total."""
+        values = list(map(self._true_value, operation.operands))
+        answer = math.inf if math.inf in values else _answer(operation, values)
+        for place, cause in causes.items():
+            if cause.operation.result and cause.operation.result.type == result.type:
+                self._needed[place].append(answer or 0)
+        return _Wrong(causes, self._read(result), answer)
+
+    def _true_value(self, operand: Operand | Number) -> Number | float:
+        value = self._read(operand)
+        wrong = self._wrong.get(operand.fault) if isinstance(operand, Operand) else None
+        if not wrong or wrong.got != value or wrong.answer is None:
+            return value
+        # A cast to an integer drops the fraction.
+        is_cut = isinstance(value, int) and isinstance(wrong.answer, Fraction)
+        return int(wrong.answer) if is_cut else wrong.answer
+
+    def _read(self, operand: Operand | Number) -> Number:
+        if not isinstance(operand, Operand):
+            return operand
+        type_, value = operand.type, self._values.number(operand.wires)
+        if is_signed(type_):
+            value -= value >> type_.width - 1 << type_.width
+        return Fraction(value, 1 << type_.fraction) if isinstance(type_, Fixed) else value
+
+    def _describe(self, cause: _Cause, needed: list[Number | float]) -> str:
+        operation, values, answer = cause
+        kind, shown = operations.KINDS[operation.kind], list(map(_shown, values[:_SHOWN_ITEMS]))
+        listed = ", ".join(shown + ["..."] * (len(values) > _SHOWN_ITEMS))
+        written = kind.written.format(*shown, all=listed)
+        if answer is None and kind.undefined:
+            return f"{kind.undefined.message}: {written}; {kind.undefined.advice}. {IF_MEANT}"
+        assert operation.result
+        assert answer is not None
+        type_, got = operation.result.type, _shown(self._read(operation.result))
+        room = _room(operation, type_, needed, self._advised.get(operation.line, type_))
+        if room:
+            advice = self._arrays.advise(kind.advice, room, operation.line)
+        else:
+            advice = "no type holds it, so work on smaller numbers"
+        return (
+            f"{written} is {_shown(answer)}, which does not fit {type_}, so it became {got};"
+            f" {advice}. {IF_MEANT}"
+        )
+
+
+def _answer(operation: Operation, values: Sequence[Number | float]) -> Number | float | None:
+    try:
+        answer: Number = operations.KINDS[operation.kind].answer(*values)
+    except (ZeroDivisionError, ValueError):
+        return None
+    except OverflowError:
+        return math.inf
+    if result := operation.result:
+        # Along a chain of products, the digits would otherwise double at each step.
+        if int(answer).bit_length() > result.type.width + operations.FAR:
+            return math.inf
+        if answer.denominator.bit_length() > operations.FAR:
+            return Fraction(round(answer * 2**512), 2**512)
+    return answer
+
+
+def _room(
+    operation: Operation, type_: Type, needed: list[Number | float], advised: Type
+) -> Type | None:
+    """A type for this run's answers, and if there is one, for those of any other operands too."""
+    finite = [it for it in needed if not isinstance(it, float)]
+    if len(finite) < len(needed):
+        return None
+    spans = [
+        Exact.of(it.type, list(it.wires)).span if isinstance(it, Operand) else (it, it)
+        for it in operation.operands
+    ]
+    # An answer is rounded to the nearest step, which may be the one above it.
+    step = Fraction(isinstance(type_, Fixed), 1 << fraction_of(type_))
+    any_answer = operations.span(operation.kind, spans) or ()
+    ends = min(finite), max(finite) + step
+    return room_for(type_, *ends, *any_answer, *ends_of(advised)) or room_for(type_, *ends)
+
+
+def _shown(value: Number | float) -> str:
+    if isinstance(value, float):
+        return "a huge number"
+    if int(value).bit_length() > 512:
+        return f"about {'-' * (value < 0)}2**{int(value).bit_length()}"
+    return str(value) if value.denominator == 1 else f"{float(value):.10g}"

@@ -1,0 +1,1 @@
+"""Secrets, their types and their operators."""

@@ -1,0 +1,258 @@
+"""The operators of `Fixed`. Each finds the exact result, and then the type's nearest value."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial, reduce
+from typing import Any
+
+from partialgc.language.gates import elementary, logic
+from partialgc.language.gates.exact import (
+    MINUS,
+    NUMERIC,
+    PLUS,
+    Exact,
+    Span,
+    common_fixed,
+    ends_of,
+    size_of,
+    total,
+    width_for,
+)
+from partialgc.language.gates.logic import Wires
+from partialgc.language.overflow import detection, faults, saturation, wraps
+from partialgc.language.trace import current, mistake
+from partialgc.language.values.typed import (
+    Fit,
+    Value,
+    checked_type,
+    convert,
+    describe,
+    fixed_for,
+    is_real,
+    is_whole,
+    operand,
+    rational,
+    wires_of,
+)
+from partialgc_protocol.circuits.builder import ZERO
+from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed, Int, Type
+
+Result = tuple[Type, Wires]
+
+_IN_NUMPY = {"+": "add", "*": "multiply", "/": "divide"}
+
+
+def among(*values: Any) -> bool:
+    return any(isinstance(value, Value) and isinstance(value.type, Fixed) for value in values)
+
+
+def arithmetic(symbol: str, left: Any, right: Any) -> Result:
+    check_numbers(symbol, (left, right))
+    if not among(left, right):
+        raise mistake(
+            "/ needs a Fixed; use // to round down, or cast first, as in"
+            f" x.cast({_for_quotient(left, right)}) / y"
+        )
+    type_ = type_of((left, right))
+    if symbol == "/":
+        # Dividing by an integer needs no more room than the dividend has.
+        return _quotient(left, right, type_ if among(right) else type_of([left]))
+    if symbol == "*":
+        result = factor(left, type_.bits) * factor(right, type_.bits)
+    else:
+        a, b = _term(left, type_), _term(right, type_)
+        result = a + b if symbol == "+" else a - b
+    wires = fitted(symbol, (left, right), result, type_)
+    saturation.arithmetic(symbol, (known(left), known(right)), type_, wires)
+    return type_, wires
+
+
+def fitted(kind: str, values: Sequence[Any], result: Exact, type_: Type) -> Wires:
+    return detection.fitted(kind, list(map(operand, values)), result, type_)
+
+
+def known(value: Any) -> Span | None:
+    if isinstance(value, Value):
+        return saturation.known(value.type, wires_of(value))
+    return rational(value), rational(value)
+
+
+def _for_quotient(left: Any, right: Any) -> Type | str:
+    """Holds either integer, and the quotient."""
+    a, b = (ends_of(it.type) if isinstance(it, Value) else [rational(it)] for it in (left, right))
+    least = 1 if isinstance(right, Value) else size_of(*b) or 1
+    size = Fraction(size_of(*a), least)
+    return fixed_for(*a, *(b if isinstance(right, Value) else ()), size)
+
+
+def _quotient(left: Any, right: Any, type_: Fixed) -> Result:
+    if isinstance(right, Value):
+        return _over("/", (left, right), _dividend(left, 2 * type_.fraction), exact(right), type_)
+    if not right:
+        raise mistake("this divides by zero")
+    inverse = 1 / rational(right)
+    wires = fitted("/", (left, right), exact(left) * factor(inverse, type_.bits), type_)
+    saturation.arithmetic("*", (known(left), known(inverse)), type_, wires)
+    return type_, wires
+
+
+def _over(kind: str, values: Sequence[Any], a: Exact, b: Exact, type_: Fixed) -> Result:
+    operands, test = list(map(operand, values)), partial(a.misses_over, b, type_)
+    return type_, detection.watched(kind, operands, type_, a.over(b, type_), test)
+
+
+def _dividend(value: Any, places: int) -> Exact:
+    """A tiny constant keeps its sign, which decides what dividing by zero gives."""
+    number = factor(value, places)
+    if isinstance(value, Value) or number.low or not value:
+        return number
+    return (PLUS if value > 0 else MINUS).shifted(-number.fraction)
+
+
+def divide(left: Any, right: Any) -> tuple[Result, Result]:
+    """`//` and `%`."""
+    check_numbers("division", (left, right))
+    type_ = type_of((left, right))
+    a, b = (_term(value, type_).floor(type_.fraction) for value in (left, right))
+    quotient, rest = logic.divide_signed(current(), a.bits(type_.bits + 1), b.bits(type_.bits + 1))
+    # A plain number counts as it was rounded, which may be to zero.
+    operands = [
+        operand(it) if isinstance(it, Value) else x.span[0] for it, x in ((left, a), (right, b))
+    ]
+    quotient = detection.fitted("//", operands, Exact.read(quotient, signed=True), type_)
+    return (type_, quotient), (type_, detection.watched("%", operands, type_, rest[:-1], None))
+
+
+def absolute(value: Value) -> Result:
+    return value.type, fitted("abs", [value], abs(exact(value)), value.type)
+
+
+def root(value: Value) -> Result:
+    wraps.taken_exactly(value.type, wires_of(value), "given to sqrt()")
+    wires = elementary.sqrt(exact(value), value.type)
+    return value.type, detection.watched("sqrt", [operand(value)], value.type, wires, None)
+
+
+def power(base: Value, exponent: Any) -> Result:
+    if is_real(exponent) and exponent == 0.5:
+        return root(base)
+    if not is_real(exponent) or exponent < 0 or rational(exponent).denominator != 1:
+        raise mistake(
+            "an exponent must be 0.5 or a plain whole number from 0 up;"
+            " write 1 / x ** n, or exp(y * log(x))"
+        )
+    type_, result, products = base.type, PLUS, [PLUS] * (exponent == 0)
+
+    def times(a: Exact, b: Exact) -> Exact:
+        products.append(a * b)
+        return Exact.of(type_, products[-1].fit(type_))
+
+    def any_stops() -> int:
+        return reduce(partial(logic.or_, current()), (it.misses(type_) for it in products), ZERO)
+
+    for digit in f"{int(exponent):b}":
+        if result is not PLUS:
+            result = times(result, result)
+        if digit == "1":
+            result = times(result, exact(base))
+    operands = [operand(base), int(exponent)]
+    wires = detection.watched("**", operands, type_, result.fit(type_), any_stops)
+    if isinstance(type_, Fixed) and (span := known(base)) and 0 < exponent <= type_.bits:
+        powers = [end ** int(exponent) for end in (*span, 0)]
+        saturation.arithmetic("*", [(min(powers), max(powers)), (1, 1)], type_, wires)
+    return type_, wires
+
+
+def whole(method: str, value: Value) -> Result:
+    """One of `Exact`'s ways to round, into an `Int` that has room for the greatest rounded up."""
+    check_numbers("rounding", [value])
+    if not isinstance(value.type, Fixed):
+        return value.type, list(wires_of(value))
+    type_ = Int(value.type.bits - value.type.fraction + 1)
+    return type_, faults.spread(getattr(exact(value), method)().fit(type_), wires_of(value))
+
+
+def rounded(value: Value, digits: Any) -> Result:
+    if digits is None:
+        return whole("nearest", value)
+    check_numbers("round()", [value])
+    if not is_whole(digits):
+        raise mistake(f"round() takes a plain whole number of digits, not {describe(digits)}")
+    type_, scale = value.type, Exact.constant(10 ** abs(int(digits)))
+    if digits < 0:
+        tens = Int(type_.width + 1)
+        result = Exact.of(tens, exact(value).over(scale, tens)) * scale
+        return type_, fitted("round", (value, digits), result, type_)
+    if not isinstance(type_, Fixed):
+        return whole("nearest", value)
+    return _over("round", (value, digits), (exact(value) * scale).nearest(), scale, type_)
+
+
+def add_up(items: Sequence[Any], type_: Type | None) -> Result:
+    check_numbers("sum()", items)
+    common = type_ if isinstance(type_, Fixed) and not among(*items) else type_of(items)
+    result = total((_term(item, common), PLUS) for item in (0, *items))
+    type_ = holding(result, common) if type_ is None else numeric_type(type_)
+    take_exactly(items, "added up")
+    return type_, fitted("sum", items, result, type_)
+
+
+def take_exactly(values: Sequence[Any], how: str) -> None:
+    for value in values:
+        if isinstance(value, Value):
+            wraps.taken_exactly(value.type, wires_of(value), how)
+
+
+def check_numbers(name: str, values: Sequence[Any]) -> None:
+    for value in values:
+        if not (isinstance(value.type, NUMERIC) if isinstance(value, Value) else is_real(value)):
+            advice = "it takes numbers"
+            if isinstance(value, Value) and isinstance(value.type, Array):
+                function = _IN_NUMPY.get(name, "subtract")
+                advice = f"go item by item, in a loop or as np.{function}(a, b) does"
+            raise mistake(f"{name} is not defined for {describe(value)}; {advice}")
+
+
+def numeric_type(type_: Any) -> Type:
+    if not isinstance(checked_type(type_), NUMERIC):
+        raise mistake(f"the result is a number, so its type cannot be {type_}")
+    return checked_type(type_)
+
+
+def type_of(values: Sequence[Any]) -> Fixed:
+    return common_fixed(value.type for value in values if isinstance(value, Value))
+
+
+def holding(number: Exact, like: Fixed) -> Fixed:
+    """`like`, with as many more bits before the point as `number` needs."""
+    cut = max(number.fraction - like.fraction, 0)
+    bits = width_for(min(number.low >> cut, -1), -(-number.high >> cut))
+    return Fixed(min(max(bits, like.bits), MAX_FIXED_BITS), like.fraction)
+
+
+def for_fractions(values: Sequence[Value]) -> Fixed:
+    """The type in which NumPy's functions give a fraction of `values`, which may be integers."""
+    if among(*values):
+        return type_of(values)
+    return common_fixed([*(value.type for value in values), Fixed(32, 16)])
+
+
+def exact(value: Value) -> Exact:
+    return Exact.of(value.type, wires_of(value))
+
+
+def factor(value: Any, places: int) -> Exact:
+    """A secret as it is, or a constant to two more than `places` bits after the point.
+
+    Rounded to the type, 0.001 would be off by nearly a hundredth, and so would the product.
+    """
+    if isinstance(value, Value):
+        return exact(value)
+    number = rational(value)
+    return Exact.constant(number, 0 if number.denominator == 1 else places + 2)
+
+
+def _term(value: Any, type_: Fixed) -> Exact:
+    if isinstance(value, Value):
+        return exact(value)
+    return Exact.of(type_, convert(value, type_, Fit.WIDEN, "an operand"))

@@ -1,0 +1,152 @@
+"""Products of vectors and matrices, which are as wide as the true answer needs."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from partialgc.language.gates.exact import (
+    Exact,
+    Number,
+    ends_of,
+    holds,
+    is_signed,
+    size_of,
+    total,
+    width_for,
+)
+from partialgc.language.overflow import detection, wraps
+from partialgc.language.trace import mistake
+from partialgc.language.values import fixed
+from partialgc.language.values.fixed import Result
+from partialgc.language.values.typed import (
+    Value,
+    describe,
+    fixed_for,
+    is_list,
+    is_whole,
+    operand,
+    rational,
+    split,
+    wires_of,
+)
+from partialgc_protocol.circuits.types import Array, Fixed, Int, Type, UInt
+
+T = TypeVar("T")
+Flat = tuple[tuple[int, ...], list[Any]]
+"""A shape, and the items row by row."""
+
+
+def product(
+    left: Any, right: Any, type_: Type | None = None, how: str = "given to dot()"
+) -> Result:
+    (left_shape, a), (right_shape, b) = _matrices(left, right)
+    inner, numbers = left_shape[-1], a + b
+    wanted = None if type_ is None else fixed.numeric_type(type_)
+    like = _fixed_type(a, b, inner, wanted)
+    fixed.take_exactly(numbers, how)
+    operands = _lines(list(map(operand, a)), list(map(operand, b)), inner)
+    places = like.fraction + inner.bit_length() if like else 0
+    sums = [total(it) for it in _lines(_factors(a, b, places), _factors(b, a, places), inner)]
+
+    item = wanted or _holding(sums, numbers, like)
+    is_snug = not wanted and all(map(fixed.known, numbers))
+    wires = []
+    for exact, pairs in zip(sums, operands, strict=True):
+        # A named integer type wraps, as it does in sum().
+        result = exact.fit(item) if like else exact.bits(item.width)
+        can_miss = not all(holds(item, end) for end in exact.span)
+        test = partial(exact.misses, item) if can_miss else None
+        wires += detection.watched("dot", [it for pair in pairs for it in pair], item, result, test)
+        if not can_miss:
+            detection.bounded(item, result, *exact.span)
+        if is_snug and not like:
+            wraps.bounded(item, result, exact.low, exact.high)
+    for size in reversed(left_shape[:-1] + right_shape[1:]):
+        item = Array(item, size)
+    return item, wires
+
+
+def _lines(a: list[T], b: list[T], inner: int) -> Iterator[Iterator[tuple[T, T]]]:
+    """The pairs of factors for each item of the product."""
+    rows = [a[start : start + inner] for start in range(0, len(a), inner)]
+    columns = [b[start :: len(b) // inner] for start in range(len(b) // inner)]
+    return (zip(row, column, strict=True) for row in rows for column in columns)
+
+
+def plain_product(left: Any, right: Any) -> Any:
+    """Worked out in fractions, because NumPy's own sums of floats differ between machines."""
+    sides = _matrices(left, right)
+    a, b = (np.reshape(np.array(list(map(rational, items))), shape) for shape, items in sides)
+    whole = all(is_whole(number) for _, items in sides for number in items)
+    return np.vectorize(int if whole else float, [object])(a @ b).tolist()
+
+
+def has_secret(value: Any) -> bool:
+    return any(isinstance(item, Value) for item in flatten(value)[1])
+
+
+def flatten(value: Any) -> Flat:
+    """The shape of nested arrays and lists, and what they hold, row by row."""
+    if not isinstance(value, Value | np.generic) and hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()  # NumPy's or pandas'
+    if isinstance(value, Value) and isinstance(value.type, Array):
+        value = [Value(value.type.item, row) for row in split(wires_of(value), value.type.n)]
+    if not is_list(value):
+        return (), [value]
+    parts = [flatten(item) for item in value]
+    if len({shape for shape, _ in parts}) != 1:
+        raise mistake("an array needs at least one item, and rows of one length")
+    return (len(parts), *parts[0][0]), [item for _, items in parts for item in items]
+
+
+def _matrices(left: Any, right: Any) -> tuple[Flat, Flat]:
+    a, b = _matrix(left), _matrix(right)
+    if a[0][-1] != b[0][0]:
+        raise mistake(
+            f"dot() cannot multiply the shapes {a[0]} and {b[0]}: {a[0][-1]} items meet {b[0][0]}"
+        )
+    return a, b
+
+
+def _matrix(value: Any) -> Flat:
+    shape, numbers = flatten(value)
+    if len(shape) not in (1, 2):
+        found = f"{len(shape)} dimensions" if shape else describe(value)
+        raise mistake(f"dot() takes vectors and matrices, as arrays or lists, not {found}")
+    fixed.check_numbers("dot()", numbers)
+    return shape, numbers
+
+
+def _fixed_type(a: list[Any], b: list[Any], inner: int, wanted: Type | None) -> Fixed | None:
+    """The `Fixed` that sets the precision, unless all is whole."""
+    numbers = a + b
+    if isinstance(wanted, Fixed):
+        return wanted
+    if fixed.among(*numbers):
+        return fixed.type_of(numbers)
+    if any(not isinstance(it, Value) and rational(it).denominator > 1 for it in numbers):
+        room = fixed_for(inner * max(map(_size, a)) * max(map(_size, b)))
+        raise mistake(f"these fractions need a type; name it, as in dot(a, b, {room})")
+    return None
+
+
+def _size(value: Any) -> Number:
+    return size_of(*ends_of(value.type)) if isinstance(value, Value) else abs(rational(value))
+
+
+def _factors(numbers: list[Any], others: list[Any], places: int) -> list[Exact]:
+    """The constants are so precise that their products with `others` are right to `places` bits."""
+    sizes = (fixed.factor(other, 0) for other in others)
+    places += max(0, *(len(size.wires) - size.fraction for size in sizes))
+    return [fixed.factor(number, places) for number in numbers]
+
+
+def _holding(sums: list[Exact], numbers: list[Any], like: Fixed | None) -> Type:
+    if like:
+        return max((fixed.holding(it, like) for it in sums), key=lambda type_: type_.bits)
+    types = [it.type for it in numbers if isinstance(it, Value)]
+    low = min(-any(map(is_signed, types)), *(it.low for it in sums))
+    width = max([width_for(low, max(it.high for it in sums)), *(it.width for it in types)])
+    return Int(width) if low < 0 else UInt(width)

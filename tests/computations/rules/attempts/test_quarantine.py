@@ -1,0 +1,119 @@
+"""A site that catches its peer stores the abort, whatever stands in the way."""
+
+from types import SimpleNamespace
+
+import pytest
+from django.db import OperationalError
+
+from computations.rules.attempts import quarantine
+from computations.rules.lifecycle import computations
+from tests.support import cheats
+from workers.link import link
+
+
+@pytest.mark.parametrize("cheat", [cheats.spoil_tables, cheats.spoil_ot_opening])
+def test_a_caught_server_kills_the_computation_at_both_sites(world, ledger, monkeypatch, cheat):
+    with monkeypatch.context() as patch:
+        cheat(patch)
+        caught, behind = ledger.submit("add", amount=1), ledger.submit("add", amount=2)
+        world.settle()
+    assert ledger.statuses == ("aborted", "aborted")
+    assert caught.at(world.cloud)["status"] == "aborted"
+    assert behind.statuses == ("aborted", "aborted")
+    assert ledger.versions == (1, 1)
+    assert caught.at(world.cloud)["output"] is None
+
+
+def test_the_abort_is_stored_before_the_link_is_touched_again(world, ledger, monkeypatch):
+    cheats.spoil_tables(monkeypatch)
+    close, at_close = link.Link.close, []
+
+    def watched(self):
+        if link.site().is_cloud:
+            at_close.append(ledger.row(world.cloud).status)
+        close(self)
+
+    monkeypatch.setattr(link.Link, "close", watched)
+    ledger.submit("add", amount=1)
+    world.settle()
+    assert at_close == ["aborted"]
+
+
+@pytest.mark.parametrize("database", ["refuses", "hangs"])
+def test_a_cloud_that_cannot_store_an_abort_never_serves_again(
+    world, ledger, monkeypatch, database
+):
+    def unwritable(*arguments, **options):
+        if database == "hangs":
+            world.cloud.crash()
+        raise OperationalError("database or disk is full")
+
+    with monkeypatch.context() as patch:
+        cheats.spoil_tables(patch)
+        patch.setattr(computations, "abort", unwritable)
+        patch.setattr(quarantine.time, "sleep", lambda seconds: world.cloud.crash())
+        ledger.submit("add", amount=1)
+        world.drain()
+    assert ledger.row(world.cloud).status == "active"
+    probe = ledger.submit("add", amount=1)
+    world.settle()
+    assert probe.statuses == ("aborted", "aborted")
+    assert not probe.row(world.cloud).spent
+
+
+def test_an_abort_is_stored_though_the_blob_store_is_down(world, ledger, monkeypatch):
+    def down(name):
+        raise RuntimeError("an error of the backend's own")
+
+    cheats.spoil_tables(monkeypatch)
+    monkeypatch.setattr(world.cloud.conf.storage, "exists", down)
+    ledger.submit("add", amount=1)
+    world.drain()
+    assert ledger.statuses == ("aborted", "aborted")
+
+
+@pytest.mark.parametrize("lost", ["neither", "redis", "blob"])
+def test_a_worker_stopped_while_storing_an_abort_leaves_its_lease_to_be_inherited(
+    world, ledger, monkeypatch, lost
+):
+    """Unlike in a crash, its `finally` blocks run, and could give the lease back."""
+
+    def unwritable(*arguments, **options):
+        raise OperationalError("database or disk is full")
+
+    def stop(seconds):
+        raise InterruptedError
+
+    with monkeypatch.context() as patch:
+        cheats.spoil_tables(patch)
+        patch.setattr(computations, "abort", unwritable)
+        patch.setattr(quarantine, "time", SimpleNamespace(sleep=stop))
+        ledger.submit("add", amount=1)
+        world.drain(tolerate=InterruptedError)
+    assert ledger.row(world.cloud).status == "active"
+    if lost == "redis":
+        world.cloud.conf.broker.redis.clear()
+    elif lost == "blob":
+        world.cloud.blobs("aborted")[0].unlink()
+    probe = ledger.submit("add", amount=1)
+    world.settle()
+    assert probe.statuses == ("aborted", "aborted")
+    assert not probe.row(world.cloud).spent
+
+
+def test_an_abort_is_tried_again_until_the_database_takes_it(world, fresh, monkeypatch):
+    def refuse(step, moment):
+        if step == "commit":
+            raise OperationalError("database or disk is full")
+
+    def mend(seconds):
+        world.cloud.on_step = None
+
+    monkeypatch.setattr(quarantine, "time", SimpleNamespace(sleep=mend))
+    with world.cloud.bound():
+        lease = quarantine.take_lease(fresh.id)
+        with lease.kept():
+            world.cloud.on_step = refuse
+            quarantine.store_abort(lease, "a wrong table")
+    row = fresh.row(world.cloud)
+    assert (row.status, row.lease_holder, world.cloud.blobs("aborted")) == ("aborted", None, [])

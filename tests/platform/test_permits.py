@@ -1,0 +1,45 @@
+"""Who gets a turn at work."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+from partialgc_site.serving.permits import Gate, Turns
+from tests.support.services import eventually
+
+
+def test_a_gate_lets_in_by_order_of_arrival():
+    gate, entered = Gate(1), []
+
+    def pass_through(number):
+        gate.enter()
+        entered.append(number)
+        gate.leave()
+
+    gate.enter()
+    with ThreadPoolExecutor(5) as pool:
+        for number in range(5):
+            pool.submit(pass_through, number)
+            eventually(lambda number=number: len(gate._waiting) > number)
+        gate.leave()
+        pass_through(5)
+    assert entered == [*range(6)]
+
+
+def test_a_crowd_in_one_lane_leaves_turns_for_the_others():
+    turns, at_work, is_over = Turns(3, per_lane=2), [], threading.Event()
+
+    def work(lane):
+        with turns.turn(lane).taken():
+            at_work.append(lane)
+            if lane == "busy":
+                is_over.wait(60)
+
+    with ThreadPoolExecutor(12) as pool:
+        crowd = pool.map(work, ["busy"] * 10)
+        eventually(lambda: len(at_work) >= 2)
+        quiet = [pool.submit(work, lane) for lane in ("quiet", None)]
+        eventually(lambda: all(each.done() for each in quiet) or at_work.count("busy") > 2)
+        so_far = at_work.count("busy")
+        is_over.set()
+        list(crowd)
+    assert (so_far, len(at_work)) == (2, 12)

@@ -1,0 +1,1 @@
+"""The TLS connection between the two sites' workers."""

@@ -1,0 +1,115 @@
+"""Trial links, by which both sites know whether a link can be made even while nobody needs one.
+
+They run in a thread of each worker's main process: on the host that real links use, but in no slot.
+"""
+
+import logging
+import threading
+import time
+from contextlib import closing
+from http import HTTPStatus
+from uuid import uuid4
+
+from redis import RedisError
+
+from computations.monitoring import link as findings
+from computations.monitoring.link import Cause
+from computations.peer import client, probes
+from computations.peer.probes import Outlook, Probe
+from computations.site.settings import site
+from workers.link import link
+
+log = logging.getLogger(__name__)
+
+PERIOD_SECONDS = 10
+RETRY_SECONDS = 2
+OLDER_PEER_SECONDS = 60
+"""A generator that lacks the call logs each one."""
+
+_dials = threading.BoundedSemaphore(probes.MAX_WAITING)
+
+
+def start(**_: object) -> None:
+    threading.Thread(target=_run_forever, name="link probes", daemon=True).start()
+
+
+def _run_forever() -> None:
+    # The peer may be starting too.
+    pause: float = PERIOD_SECONDS if site().is_cloud else 0
+    while True:
+        time.sleep(pause)
+        try:
+            pause = ask() if site().is_cloud else _dial_next()
+        except Exception:
+            log.exception("a probe of the link failed, and will run again")
+            pause = PERIOD_SECONDS
+
+
+def ask() -> float:
+    """One probe at the cloud. Returns the seconds until the next."""
+    host = link.own_host()
+    try:
+        cause = _try_link(host)
+    except link.PortsInUse:
+        return PERIOD_SECONDS
+    except client.PeerUnavailable as error:
+        # That says nothing about the link, and has a check of its own.
+        is_older = isinstance(error, client.PeerRefuses) and error.status == HTTPStatus.NOT_FOUND
+        return OLDER_PEER_SECONDS if is_older else PERIOD_SECONDS
+    if cause is None:
+        findings.clear(host)
+        return PERIOD_SECONDS
+    findings.note(host, cause)
+    return RETRY_SECONDS
+
+
+def _try_link(host: str) -> Cause | None:
+    """Only a link that was really made counts as a success, never the generator's word."""
+    id_ = uuid4()
+    try:
+        listener = link.Listener(findings.suspected_port(host))
+    except link.LinkDown as error:
+        if isinstance(error, link.PortsInUse) and findings.is_busy(host):
+            raise
+        log.warning("%s", error)
+        client.call("probe", Probe(id_, host, None), Outlook)
+        return Cause.CANNOT_LISTEN
+    with closing(listener):
+        if obstacle := client.call("probe", Probe(id_, host, listener.port), Outlook).obstacle:
+            return obstacle
+        if made := listener.wait_for(id_, probes.patience()):
+            made.close()
+            return None
+    log.warning("no worker of the generator has reached link port %d", listener.port)
+    findings.suspect(host, listener.port)
+    return Cause.BLOCKED
+
+
+def _dial_next() -> float:
+    """Each dial has a thread, so that one blocked host does not make the others look blocked."""
+    try:
+        probe = probes.await_request()
+    except RedisError:
+        return RETRY_SECONDS
+    if probe and _dials.acquire(blocking=False):
+        threading.Thread(target=_dial_and_release, args=[probe], daemon=True).start()
+    return 0
+
+
+def _dial_and_release(probe: Probe) -> None:
+    try:
+        dial(probe)
+    finally:
+        _dials.release()
+
+
+def dial(probe: Probe) -> None:
+    """The generator's part. No kept link will do, since a new block may spare those."""
+    seconds = probes.patience()
+    try:
+        link.dial_anew(probe.host, probe.port or 0, probe.id, seconds, seconds).close()
+    except link.LinkDown as error:
+        log.warning("a probe of link port %s at %s failed: %s", probe.port, probe.host, error)
+        findings.note(probe.host, Cause.BLOCKED)
+    else:
+        findings.clear(probe.host)
