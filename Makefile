@@ -39,7 +39,7 @@ FUZZ_SECONDS ?= 8
 BROWSER_TOOLS := tests/partialgc/web/node_modules/.installed
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/partialgc_protocol/kernel/c/*)
 
-.PHONY: help install demo test test-lowest test-lowest-core test-newest test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations fuzz lint format
+.PHONY: help install demo test test-lowest test-lowest-core test-newest test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations attacks fuzz lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -84,6 +84,9 @@ test-arm: $(DEV) ## Test the ARMv8 kernel under emulation
 
 mutations: $(DEV) ## Take out each security check, and see its test fail
 	$(BIN)/python -m tests.mutations.run $(ARGS)
+
+attacks: $(DEV) ## Write the page of attacks from the tests
+	$(BIN)/python -m tests.mutations.page
 
 fuzz: $(FUZZER) ## Fuzz the kernel and each parser for FUZZ_SECONDS
 	fuzz/kernel.sh $(FUZZ_SECONDS)

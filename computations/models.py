@@ -482,6 +482,7 @@ class SavedLabels(models.Model):
 
     @property
     def binding(self) -> str:
+        # check: labels-binding
         return f"labels {self.computation_id} {self.version} {self.blob} {self.variable}"
 
 
@@ -512,7 +513,7 @@ class SavedRow(Sealed):
 
     @property
     def binding(self) -> str:
-        return f"row {self.computation_id} {self.version} {self.key}"
+        return f"row {self.computation_id} {self.version} {self.key}"  # check: row-binding
 
     def _called(self, field: str) -> str:
         """Enough for an operator to find it among millions."""

@@ -93,8 +93,9 @@ class GeneratorSide:
         record = upgrades.newest_at(self._site, path)
         if record is None or (record.status == "done" and record.application != application):
             raise Refused(f"no upgrade is proposed at {self._site.name}", 409, "conflict")
-        if record.application != application:
+        if record.application != application:  # check: approve-application
             raise Untrusted(f"the proposal is for {record.application}, and not {application}")
+        # check: approve-proposal
         if proposal is not None and record.id != parse_id(proposal, "a proposal's id"):
             raise Untrusted("the owner has replaced that proposal; read the new one")
         self._site.request("PUT", f"{path}/{record.id}/approval")
@@ -139,13 +140,14 @@ class GeneratorSide:
         return [self._decode(record) for record in records]
 
     def _require_generator(self) -> None:
-        if self._site.role != "generator":
+        if self._site.role != "generator":  # check: generator-only
             raise Untrusted(f"{self._site.url} was given as the generator, but it is a cloud")
 
     def _current_manifest(self) -> Manifest:
         """It follows an upgrade only if this very object approved it."""
         if self._manifest.upgradable:
             application = self._site.call("GET", self._path, ComputationRecord).application
+            # check: approved-manifest
             if application != self._manifest.digest and application not in self._approved:
                 raise Upgraded.to(application)
             self._manifest = self._manifest_of(application)

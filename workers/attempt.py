@@ -41,11 +41,11 @@ class Attempt:
         A cancel, or any other change to a session, takes effect only in `spend` and `hold`. Were it
         heeded in between, a member could time it so that the peer counts the attempt as lost.
         """
-        try:
+        try:  # check: rejection-not-abort
             role()
             self._link.finish()
         except Aborted as error:
-            quarantine.store_abort(self._lease, str(error))
+            quarantine.store_abort(self._lease, str(error))  # check: store-abort-first
             lost_attempts.record_end(self._lease, is_lost=self._is_exposed)
         except Rejected as error:
             self._end(Status.REJECTED, str(error))
@@ -62,11 +62,11 @@ class Attempt:
             self._link.close()
 
     def write(self, data: memoryview, /) -> None:
-        self._lease.check()
+        self._lease.check()  # check: lease-before-write
         self._link.write(data)
 
     def post(self, data: memoryview, /) -> None:
-        self._lease.check()
+        self._lease.check()  # check: lease-before-post
         self._link.post(data)
 
     def drain(self) -> None:
@@ -74,7 +74,7 @@ class Attempt:
 
     def read_into(self, buffer: memoryview, /) -> None:
         self._link.read_into(buffer)
-        self._lease.check()
+        self._lease.check()  # check: lease-before-read
 
     def enter(self, phase: str) -> None:
         now = time.perf_counter()
@@ -87,16 +87,16 @@ class Attempt:
         self._dropped[session] = error
 
     def spend(self) -> None:
-        with self._current() as group:
-            for session in group:
-                if session.spent:
+        with self._current() as group:  # check: spend-if-current
+            for session in group:  # check: each-unspent
+                if session.spent:  # check: spend-once
                     raise Failed("the submission has already served an attempt")
-                _check_prompt(session)
-            groups.change(group, spent=True)
-            lost_attempts.record_start(group[0].computation, self._lease)
+                _check_prompt(session)  # check: prompt-at-spend
+            groups.change(group, spent=True)  # check: mark-spent
+            lost_attempts.record_start(group[0].computation, self._lease)  # check: record-start
 
     def expose(self) -> None:
-        self._is_exposed = True
+        self._is_exposed = True  # check: mark-exposed
 
     def end_exposure(self) -> None:
         self._is_exposed = False
@@ -104,34 +104,35 @@ class Attempt:
     def hold(self, *tentatives: Tentative) -> None:
         labels = state.write_held_labels(self._kept(self.group), tentatives)
         try:
-            with self._current() as group:
+            with self._current() as group:  # check: hold-if-current
                 for session in group:
-                    if fault := runs.fault(session):
+                    if fault := runs.fault(session):  # check: run-at-hold
                         raise Failed(fault)
                     self._record(session, len(group))
                     session.phase = ""
                 # An attempt that began beside the one that was caught.
-                if reason := alarms.obstacle(group[0].computation):
+                if reason := alarms.obstacle(group[0].computation):  # check: alarm-at-hold
                     raise Failed(reason)
                 state.hold(group, tentatives, labels)
-                lost_attempts.record_end(self._lease, is_lost=False)
+                lost_attempts.record_end(self._lease, is_lost=False)  # check: record-end
                 if not site().is_cloud:
                     # The pending attempt is its own lock, and the cloud's next call must find
                     # the lease free.
-                    self._lease.release()
+                    self._lease.release()  # check: release-at-hold
         except Error:
-            blobs.delete(row.blob for row in labels)
+            blobs.delete(row.blob for row in labels)  # check: clean-up-held
             raise
 
     @contextmanager
     def _current(self) -> Iterator[list[Session]]:
         """The locked sessions that go on, provided that this attempt is still the one that may."""
         with locked_group(self.group) as group:
-            if group[0].computation.lease_holder != self._lease.holder:
+            if group[0].computation.lease_holder != self._lease.holder:  # check: still-lease-holder
                 raise Failed(f"the {site().role}'s worker lost its lease")
             self._store_drops(group)
             kept = self._kept(group)
-            for session in kept:
+            for session in kept:  # check: each-current
+                # check: still-running
                 if (session.status, session.attempt) != (Status.RUNNING, self._id):
                     raise Failed(_why_stopped(session, kept))
             yield kept
@@ -154,23 +155,23 @@ class Attempt:
     def _end(self, status: Status, reason: str) -> None:
         # First and by itself, since the sessions may have been deleted.
         lost_attempts.record_end(self._lease, is_lost=self._is_exposed)
-        try:
+        try:  # check: end-if-deleted
             with locked_group(self.group) as group:
                 self._store_drops(group)
                 for session in filter(self._is_ours, self._kept(group)):
                     self._end_one(session, status, reason, len(group))
                 if not site().is_cloud:
-                    self._lease.release()
+                    self._lease.release()  # check: release-at-end
         except NotFound:
             pass
 
     def _is_ours(self, session: Session) -> bool:
         # What is held stays held: the cloud may be committing it.
-        is_held = session.status in (Status.PENDING, Status.PREPARED)
-        return session.attempt == self._id and not is_held
+        is_held = session.status in (Status.PENDING, Status.PREPARED)  # check: held-not-ended
+        return session.attempt == self._id and not is_held  # check: own-attempt-only
 
     def _end_one(self, session: Session, status: Status, reason: str, among: int) -> None:
-        if sessions.can_move(session, status):
+        if sessions.can_move(session, status):  # check: end-if-open
             self._record(session, among)
             sessions.end(session, status, reason)
 
@@ -194,5 +195,5 @@ def _check_prompt(session: Session) -> None:
     have the program see a time before it.
     """
     is_late = session.started_at is not None and session.started_at < site().after(-MAX_SKEW)
-    if is_late and session.stage.now:
+    if is_late and session.stage.now:  # check: late-input
         raise Failed(f"the inputs came over {MAX_SKEW} seconds after the program's time was set")

@@ -33,8 +33,9 @@ _SLACK_SECONDS = 5
 
 def end_waits() -> None:
     """Leases and retries. This does no harm even if it is the sweep's own clock that is wrong."""
-    leases.free_stranded()
+    leases.free_stranded()  # check: free-stranded
     latest = site().after(queue.MAX_RETRY_SECONDS + _SLACK_SECONDS)
+    # check: stranded-sessions
     stranded = Session.objects.filter(status=Status.WAITING, retry_at__gt=latest)
     for id_ in set(stranded.values_list("computation", flat=True)):
         with locked(id_):
@@ -49,7 +50,7 @@ def redate() -> None:
     """
     invitations = Invitation.objects.filter(created_at__gt=site().after(_SLACK_SECONDS))
     found = [it for it in _too_late() if it[0].exists()]
-    if not ((found or invitations.exists()) and _peer_agrees()):
+    if not ((found or invitations.exists()) and _peer_agrees()):  # check: peer-confirms-clock
         return
     log.warning("stored times lie in the future, so a clock was ahead; they are moved back")
     for rows, field, seconds in found:

@@ -33,21 +33,23 @@ def serve(id_: UUID) -> None:
         return
     with lease.kept(), suppress(NotFound):
         try:
-            settling.settle(lease)
+            settling.settle(lease)  # check: settle-first
             if group := queue.choose(id_):
                 _attempt(lease, group)
             settling.settle(lease)
         except (client.PeerUnavailable, settling.Stuck) as error:
             log.warning("%s", error, extra={"computation": id_})
-            queue.set_all_aside(id_, str(error))
+            queue.set_all_aside(id_, str(error))  # check: wait-for-generator
             return
     # Work that came meanwhile found the lease taken.
+    # check: serve-again
     if queue.has_due(id_) and (computation := prebuilt_sql.one(Computation, pk=id_)):
         site().broker.enqueue(broker.SERVE, id_, of=computation)
 
 
 def _attempt(lease: Lease, group: Group) -> None:
     computation = group[0].computation
+    # check: cloud-obstacles
     if reason := alarms.obstacle(computation) or versions.obstacle(computation):
         queue.set_all_aside(lease.computation, reason)
         return
@@ -58,12 +60,12 @@ def _attempt(lease: Lease, group: Group) -> None:
             address, link_version = (listener.host, listener.port), computation.engine.link_version
             start = Start(lease.computation, first, id_, *address, company, link_version)
             answer = client.call("start", start, Answer)
-            if not answer.is_ready:
+            if not answer.is_ready:  # check: start-was-accepted
                 queue.heed(group[0], answer)
                 if queue.is_parking(answer):
                     queue.park_ahead(computation)
                 return
-            if reason := versions.note(computation, answer.link):
+            if reason := versions.note(computation, answer.link):  # check: peer-link-version
                 raise LinkDown(reason)
             group = [group[0], *queue.those_ready(group[1:], answer.company)]
             group = _begin(lease, group, id_)
@@ -86,22 +88,23 @@ def _attempt(lease: Lease, group: Group) -> None:
 def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:
     with locked_group(group) as group:
         computation = group[0].computation
+        # check: cloud-still-active
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise LinkDown("the cloud could not start the attempt")
-        if computation.session(status=Status.PREPARED):
+        if computation.session(status=Status.PREPARED):  # check: none-prepared
             raise Failed(_NO_SECOND)
-        group = list(admission.sift(group, _check_unchanged, _drop))
+        group = list(admission.sift(group, _check_unchanged, _drop))  # check: cloud-admits-each
         changes = {"attempt": attempt, "started_at": site().now(), "reason": "", "reason_code": ""}
         groups.change(group, status=Status.RUNNING, retry_at=None, **changes)
     return group
 
 
 def _check_unchanged(session: Session) -> None:
-    if session.spent:
+    if session.spent:  # check: cloud-unspent
         raise Failed(_NO_SECOND)
-    if fault := runs.fault(session):
+    if fault := runs.fault(session):  # check: cloud-stage-order
         raise Failed(fault)
-    if session.status != Status.WAITING:
+    if session.status != Status.WAITING:  # check: cloud-still-waiting
         raise Failed(f"a session that is {session.status} cannot become running")
 
 

@@ -25,10 +25,11 @@ log = logging.getLogger(__name__)
 
 def garble(pk: int, attempt: UUID) -> None:
     """`pk` is the session that `start` named. The others go on even if it was cancelled since."""
-    called = prebuilt_sql.rows(Session, attempt=attempt)
+    called = prebuilt_sql.rows(Session, attempt=attempt)  # check: task-attempt
     id_ = next((session.computation_id for session in called if session.pk == pk), None)
+    # check: task-sessions
     group = [it for it in called if it.computation_id == id_ and it.status == Status.WAITING]
-    lease = quarantine.take_lease(id_) if id_ and group else None
+    lease = quarantine.take_lease(id_) if id_ and group else None  # check: task-lease
     if not lease:
         return
     group.sort(key=lambda session: session.turn)
@@ -66,15 +67,18 @@ def _begin(lease: Lease, attempt: Attempt, id_: UUID, drop: admission.Drop) -> d
     """The sessions that run, and the generator's input to each. `start` is not relied on."""
     with locked_group(attempt.group) as attempt.group:
         computation = attempt.group[0].computation
+        # check: generator-still-active
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise Failed("the generator can no longer start the attempt")
+        # check: alarm-at-start
         if reason := alarms.obstacle(computation):  # raised while this waited for a worker
             raise Failed(reason)
+        # check: generator-admits-each
         able = list(admission.sift(attempt.group, partial(_check_wanted, id_), drop))
-        earlier = (Status.RUNNING, Status.PENDING)
+        earlier = (Status.RUNNING, Status.PENDING)  # check: one-pending
         for other in prebuilt_sql.rows(Session, computation=computation.pk, status=earlier):
             sessions.end(other, Status.FAILED, "the generator discarded it for a later attempt")
-        group = admission.front(able)
+        group = admission.front(able)  # check: group-limit-again
         for left in able[len(group) :]:
             drop(left, None)
         own_inputs = admission.sift(group, admission.by_stage(generator_io.take_inputs), drop)
@@ -84,7 +88,8 @@ def _begin(lease: Lease, attempt: Attempt, id_: UUID, drop: admission.Drop) -> d
 
 
 def _check_wanted(attempt: UUID, session: Session) -> None:
+    # check: still-wanted
     if (session.status, session.attempt, session.spent) != (Status.WAITING, attempt, False):
         raise Failed("the attempt is no longer wanted")
-    if fault := runs.fault(session):
+    if fault := runs.fault(session):  # check: generator-stage-order
         raise Failed(fault)

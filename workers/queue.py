@@ -51,11 +51,11 @@ def choose(id_: UUID) -> list[Session]:
     computation = prebuilt_sql.one(Computation, pk=id_) if _has_due(session) else None
     if computation is None:
         return []
-    if computation.status != Life.ACTIVE:
+    if computation.status != Life.ACTIVE:  # check: queue-paused
         set_all_aside(id_, f"the computation is {computation.status} at the cloud")
         return []
     # An expired run stands until the sweep has ended it.
-    if run := computation.run_id:
+    if run := computation.run_id:  # check: queue-open-run
         set_all_aside(id_, runs.IN_THE_WAY, ~Q(run=run))
         waiting["run"] = run
         session = prebuilt_sql.oldest(Session, **waiting)
@@ -104,21 +104,22 @@ def heed(session: Session, answer: Standing) -> None:
     if answer.diverged:
         computations.diverge(session.computation_id)
     if answer.status == Status.ABORTED:
-        computations.abort(session.computation_id, tell_peer=False)
+        computations.abort(session.computation_id, tell_peer=False)  # check: peer-aborted
         end(session, Status.ABORTED, computations.abort_reason(caught_here=False), tell_peer=False)
     elif answer.status in UNCOMMITTED:
         end(session, answer.status, answer.why, tell_peer=False)
-    elif answer.status == Status.SUCCEEDED:
+    elif answer.status == Status.SUCCEEDED:  # check: no-unasked-commit
         end(session, Status.FAILED, "the generator claims a commit that the cloud never asked for")
     else:
         with locked_session(session) as current:
-            if current.status == Status.RUNNING and not current.spent:
+            if current.status == Status.RUNNING and not current.spent:  # check: late-answer-unspent
                 admission.put_back(current)
             set_aside([current], answer.why or "the generator is ending an earlier attempt")
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
     with locked_session(session) as current:
+        # check: late-answer-unprepared
         if current.status != Status.PREPARED and sessions.can_move(current, status):
             sessions.end(current, status, reason, tell_peer=tell_peer)
 
@@ -144,6 +145,7 @@ def set_aside(waiting: Iterable[Session], reason: str) -> None:
         changes = {"reason": reason, "reason_code": code, "retry_at": site().after(delay)}
         for span in pieces(len(alike), _ASIDE_AT_ONCE):
             keys = groups.keys(alike[span])
+            # check: set-aside-waiting
             prebuilt_sql.update(Session, changes, pk=keys, status=Status.WAITING)
 
 
@@ -173,7 +175,7 @@ def _line(waiting: dict[str, object]) -> QuerySet[Session]:
     lacking = everyone.filter(reason_code=Code.LACKS_INPUT).values("program", "reason")
     oldest = lacking.annotate(first=Min("pk")).values("first")
     is_parked = Q(reason_code__in=_PARKED, retry_at__gt=site().now())
-    return everyone.filter(~is_parked | Q(pk__in=oldest)).order_by("pk")
+    return everyone.filter(~is_parked | Q(pk__in=oldest)).order_by("pk")  # check: parked-skipped
 
 
 def _first_in(computation: Computation, line: QuerySet[Session]) -> Session | None:
@@ -220,8 +222,8 @@ def _opens(session: Session) -> bool:
 
 def _is_sound(session: Session) -> bool:
     try:
-        session.unseal("half")
-        fault = runs.fault(session)
+        session.unseal("half")  # check: queued-half-opens
+        fault = runs.fault(session)  # check: queued-stage-order
     except Failed as error:
         end(session, Status.FAILED, str(error))
         return False

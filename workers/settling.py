@@ -51,7 +51,7 @@ def settle(lease: Lease) -> None:
         _commit(lease, sorted(prepared, key=lambda session: session.turn))
     if running := [session for session in held if session not in prepared]:
         _recover(running)
-    client.tell_abort(lease.computation)
+    client.tell_abort(lease.computation)  # check: tell-abort
     for group in _owed(lease):
         if group[0].status == Status.SUCCEEDED:
             _deliver(group)
@@ -64,37 +64,37 @@ def _recover(group: Group) -> None:
     """The lease is ours, so whoever ran these is gone."""
     with locked_group(group) as group:
         for session in group:
-            if session.status == Status.RUNNING and session.spent:
+            if session.status == Status.RUNNING and session.spent:  # check: recover-spent
                 sessions.end(session, Status.FAILED, "the cloud's worker stopped")
-            elif session.status == Status.RUNNING:
+            elif session.status == Status.RUNNING:  # check: recover-running
                 admission.put_back(session)
 
 
 def _commit(lease: Lease, group: Group) -> None:
     first = group[0]
     try:
-        closings = [session.unseal("closing") for session in group]
+        closings = [session.unseal("closing") for session in group]  # check: closings-open
         computation = prebuilt_sql.one(Computation, pk=lease.computation) or first.computation
         groups.check_whole(groups.within(computation, group))
-        state.check_held(group[-1])
+        state.check_held(group[-1])  # check: held-before-commit
         request = Commit(lease.computation, first.uuid, first.attempt or first.uuid)
         answer = client.call("commit", request, Answer)
-        lease.check()
+        lease.check()  # check: lease-before-commit
         if answer.status == Status.SUCCEEDED:
-            if not answer.decoding:
+            if not answer.decoding:  # check: decoding-present
                 _fall_behind(first)
             # Checking them is a try for the peer, which may have saved up unanswered commits.
-            if reason := alarms.obstacle(computation):
+            if reason := alarms.obstacle(computation):  # check: alarm-before-decoding
                 raise Failed(reason)
             decodings = [answer.decoding, *(_decoding(it, answer.company) for it in group[1:])]
             _finish(group, list(map(computation.engine.finish, closings, decodings)))
         else:
             _give_up(group, answer)
     except Aborted as error:
-        quarantine.store_abort(lease, str(error))
+        quarantine.store_abort(lease, str(error))  # check: bad-decoding-aborts
     except (Failed, Rejected) as error:
         # The generator may have committed, so the attempt stays until the cause is mended.
-        raise Stuck(f"an earlier session cannot commit: {error}") from None
+        raise Stuck(f"an earlier session cannot commit: {error}") from None  # check: stay-prepared
 
 
 def _fall_behind(prepared: Session) -> NoReturn:
@@ -111,13 +111,14 @@ def _fall_behind(prepared: Session) -> NoReturn:
 def _decoding(session: Session, company: Mapping[UUID, Standing]) -> bytes:
     word = company.get(session.uuid)
     if word is None or word.status != Status.SUCCEEDED:
+        # check: whole-group-commits
         raise Failed("the generator claims to have committed only part of a group")
     return word.decoding
 
 
 def _finish(group: Group, outputs: list[Outputs]) -> None:
     with locked_group(group) as group:
-        if any(session.status != Status.PREPARED for session in group):
+        if any(session.status != Status.PREPARED for session in group):  # check: still-prepared
             return
         for session, its in zip(group, outputs, strict=True):
             session.closing, session.owed = b"", bool(its.generator)
@@ -133,13 +134,13 @@ def _finish(group: Group, outputs: list[Outputs]) -> None:
 
 def _give_up(group: Group, answer: Answer) -> None:
     """The word on the first holds for all. The generator is told of the others, to be sure."""
-    if answer.status not in UNCOMMITTED:
+    if answer.status not in UNCOMMITTED:  # check: answer-is-an-end
         raise Failed("the generator neither commits it nor discards it")
     if answer.status == Status.ABORTED:
-        computations.abort(group[0].computation_id, tell_peer=False)
+        computations.abort(group[0].computation_id, tell_peer=False)  # check: commit-answer-abort
     with locked_group(group) as group:
         for session in group:
-            if session.status == Status.PREPARED:
+            if session.status == Status.PREPARED:  # check: give-up-prepared
                 sessions.end(session, answer.status, answer.why, tell_peer=session != group[0])
 
 
@@ -158,7 +159,7 @@ def _owed(lease: Lease) -> list[list[Session]]:
 def _deliver(group: Group) -> None:
     """The generator's outputs: together if that works, or else one by one."""
     ids = group[0].computation_id, group[0].uuid
-    try:
+    try:  # check: deliver-best-effort
         padded = {session.uuid: session.unseal("generator_output") for session in group}
         if len(group) > 1 and sum(map(len, padded.values())) > site().limits.max_request_bytes // 2:
             raise Failed("a group's outputs are too large for one call")
@@ -186,8 +187,10 @@ def _discard(group: Group) -> None:
     told = [session for session in group if session.uuid in words]
     for status in {session.status for session in told}:
         alike = tuple(session.pk for session in told if session.status == status)
+        # check: told-as-sent
         prebuilt_sql.update(Session, {"owed": False}, pk=alike, status=status)
     failed = [session for session in told if session.status == Status.FAILED]
+    # check: failure-to-rejection
     queue.heed_all({it: words[it.uuid] for it in failed if words[it.uuid].status in UNCOMMITTED})
     for session in group:
         if session.uuid not in words:  # as at a peer that knows no groups

@@ -54,7 +54,7 @@ def sweep() -> None:
     _expire_sessions()
     _expire_runs()
     lost_attempts.count_abandoned()
-    if not site().is_cloud:
+    if not site().is_cloud:  # check: generator-sweeps
         _fail_abandoned()
     task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
     for computation in _neglected():
@@ -74,6 +74,7 @@ def compare_upgrades() -> None:
     done = list(restores.latest_upgrades().items())
     for span in pieces(len(done), MAX_BATCH):
         asked = dict(done[span])
+        # check: asked-upgrades-only
         for id_ in asked.keys() & client.call("upgraded", Upgrades(asked), Upgrades).done.keys():
             computations.diverge(id_)
 
@@ -82,8 +83,9 @@ def delete_orphans() -> None:
     """A blob gets its row a moment after it is written, so only old ones are orphans."""
     cutoff = site().after(-site().limits.orphan_seconds)
     for folder, rows in ((blobs.LABELS, SavedLabels.objects), (blobs.BUNDLES, Application.objects)):
+        # check: orphan-unnamed
         unnamed = blobs.names_in(folder).difference(rows.values_list("blob", flat=True))
-        blobs.delete(name for name in unnamed if blobs.is_older(name, cutoff))
+        blobs.delete(name for name in unnamed if blobs.is_older(name, cutoff))  # check: orphan-old
 
 
 def _neglected() -> QuerySet[Computation]:
@@ -93,15 +95,17 @@ def _neglected() -> QuerySet[Computation]:
         upgrades = Upgrade.objects.filter(status__in=upgrading.DUE)
         for rows in (queue.due_sessions(), held, Session.objects.filter(owed=True), upgrades):
             ids.update(rows.values_list("computation", flat=True).distinct())
+    # check: enqueue-unleased
     return Computation.objects.filter(leases.free(), pk__in=ids).only("owner")
 
 
 def _expire_sessions() -> None:
     seconds = site().limits.session_seconds
+    # check: expirable-statuses
     expirable, cutoff = (Status.WAITING, Status.PENDING), site().after(-seconds)
     for stale in Session.objects.filter(status__in=expirable, created_at__lt=cutoff):
         with suppress(NotFound), locked_session(stale) as session:
-            if session.status in expirable:
+            if session.status in expirable:  # check: expire-rereads
                 for each in _expiring_with(session, cutoff):
                     cause = f": {each.reason}" if each.reason else ""
                     sessions.end(each, Status.EXPIRED, f"it waited {seconds:,} seconds{cause}")
@@ -109,7 +113,7 @@ def _expire_sessions() -> None:
 
 def _expiring_with(session: Session, cutoff: datetime) -> list[Session]:
     """A pending group expires as a whole, or one client could time its end to fail the rest."""
-    if session.status != Status.PENDING:
+    if session.status != Status.PENDING:  # check: expire-whole-group
         return [session]
     return groups.separable(it for it in groups.of(session) if it.created_at < cutoff)
 
@@ -119,8 +123,9 @@ def _expire_runs() -> None:
         with locked(id_) as computation:
             # A stage that is held may yet commit, and the next would need what the run carries.
             is_held = computation.sessions.filter(status=Status.PREPARED).exists()
+            # check: run-outlasts-commit
             if computation.run_id and runs.current(computation) is None and not is_held:
-                _cancel_queued_runs(computation)
+                _cancel_queued_runs(computation)  # check: cancel-queued-runs
                 runs.close(computation)
                 sessions.wake(computation)
 
@@ -134,8 +139,9 @@ def _cancel_queued_runs(computation: Computation) -> None:
 
 def _fail_abandoned() -> None:
     for running in Session.objects.filter(status=Status.RUNNING).select_related("computation"):
-        if running.computation.is_leased:
+        if running.computation.is_leased:  # check: abandoned-unleased
             continue
         with suppress(NotFound), locked_session(running) as session:
+            # check: abandoned-rereads
             if session.status == Status.RUNNING and not session.computation.is_leased:
                 sessions.end(session, Status.FAILED, "the generator's worker stopped")

@@ -37,7 +37,7 @@ def _prepare(lease: Lease, due: Upgrade) -> DoUpgrade | None:
 
 
 def _finish(due: Upgrade, verdict: Verdict) -> None:
-    if verdict.status in UNDER_WAY:
+    if verdict.status in UNDER_WAY:  # check: upgrade-verdict
         why = f": {verdict.reason}" if verdict.reason else ""
         raise client.PeerUnavailable(f"the generator neither does the upgrade nor refuses it{why}")
     with locked(due.computation_id) as computation:

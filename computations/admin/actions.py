@@ -81,7 +81,7 @@ class ActionAdmin(GuardedAdmin):
         return own + super().get_urls()
 
     def get_actions(self, request: HttpRequest) -> dict[str, Any]:
-        return {
+        return {  # check: permitted-actions
             each.name: (self._menu_item(each), each.name, each.name.capitalize())
             for each in self._permitted(request)
             if each.in_menu

@@ -67,7 +67,7 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         public = search.without_secret(typed, for_invitations=self.model is Invitation)
         if SEARCH_VAR in request.POST or public != typed:
             query = request.GET.copy()
-            query[SEARCH_VAR] = public
+            query[SEARCH_VAR] = public  # check: search-hides-secret
             query.pop(PAGE_VAR, None)
             return HttpResponseRedirect(f"{request.path}?{query.urlencode()}")
         return super().changelist_view(request, {"title": capfirst(self.opts.verbose_name_plural)})

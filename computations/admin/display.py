@@ -44,7 +44,7 @@ def visible(words: str) -> str:
 
 def text(words: str) -> str:
     """Anything that a user or the other site wrote."""
-    return format_html("<bdi>{}</bdi>", visible(words))
+    return format_html("<bdi>{}</bdi>", visible(words))  # check: text-is-isolated
 
 
 def brief(words: str) -> str:

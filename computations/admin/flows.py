@@ -88,7 +88,7 @@ class Flows:
                         for it in self.reach[program][-1]
                         if it.kind != Kind.EVALUATOR_INPUT  # State is made of these anyway.
                     }
-                    unread += copied - found
+                    unread += copied - found  # check: copied-flows
                     found |= copied
         return found
 
@@ -100,7 +100,7 @@ class Flows:
             carried = [reach[k] for k in {saved_in[it] for it in stage.loads if it in saved_in}]
             outputs = stage.evaluator_outputs + stage.generator_outputs
             self._count(1 + sum(map(len, (own, *carried, outputs, stage.saves))))
-            reach.append(own.union(*carried))
+            reach.append(own.union(*carried))  # check: carried-flows
             saved_in |= dict.fromkeys(stage.saves, number)
         return reach
 
@@ -118,12 +118,12 @@ class Flows:
         if not row.width:
             return Source(Kind.FIXED_ROWS, row.table)
         # With only some bits of its number, a member shares the row with others.
-        is_own = not row.input and row.width == self.manifest.caller_width
+        is_own = not row.input and row.width == self.manifest.caller_width  # check: row-key-source
         return Source(Kind.OWN_ROW if is_own else Kind.ANY_ROW, row.table)
 
     def _count(self, steps: int) -> None:
         self._steps += steps
-        if self._steps > MOST_STEPS:
+        if self._steps > MOST_STEPS:  # check: flow-step-limit
             raise TooLarge("an application has too many stages, variables and outputs to show")
 
 

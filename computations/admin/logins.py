@@ -20,7 +20,7 @@ def address(request: HttpRequest) -> str:
     forwarded = request.META.get("HTTP_X_FORWARDED_FOR") if settings.SECURE_PROXY_SSL_HEADER else ""
     text = forwarded.rpartition(",")[2].strip() if forwarded else request.META.get("REMOTE_ADDR")
     with suppress(ValueError):
-        found = ip_address(_WITH_PORT.sub(r"\1\2", text or ""))
+        found = ip_address(_WITH_PORT.sub(r"\1\2", text or ""))  # check: login-address
         if isinstance(found, IPv6Address):  # One subscriber has a whole /64.
             return str(found.ipv4_mapped or IPv6Network((int(found), 64), strict=False)[0])
         return str(found)

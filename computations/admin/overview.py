@@ -55,7 +55,7 @@ def cards(operator: User | AnonymousUser, *, with_checks: bool) -> list[Card]:
     rare = [_alarms(), _own_restores(), _peers_restore(), _diverged()]
     found = [*filter(None, rare), _approvals(), _queue(), _failures()]
     found += _checks() if with_checks else []
-    return [
+    return [  # check: permitted-cards
         card
         if not card.model or operator.has_perm(f"computations.view_{card.model}")
         else replace(card, items=[], more="")

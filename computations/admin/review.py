@@ -98,6 +98,7 @@ def _compared(before: Flows, old: Program | None, after: Flows, new: Program | N
     has_other_circuit = False
     if old and new:
         has_other_circuit = _circuits(old) != _circuits(new)
+        # check: same-wiring
         is_same = _wiring(before.manifest, old) == _wiring(after.manifest, new)
         verdict = "changed" if was != will else "unchanged" if is_same else "changed inside"
     else:

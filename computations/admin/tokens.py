@@ -97,6 +97,7 @@ def _prefix_for(request: HttpRequest) -> str:
 
     It differs for each form that is opened, since Django masks the CSRF token anew on every page.
     """
+    # check: one-token-per-form
     return salted_hmac("token prefix", request.POST.urlencode(), algorithm="sha256").hexdigest()[
         :12
     ]

@@ -99,6 +99,7 @@ class UserAdmin(ActionAdmin, auth_admin.UserAdmin):  # type: ignore[type-arg]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
         """Every form and action finds its user here, so none can make more of a guest."""
+        # check: guests-not-users
         return super().get_queryset(request).exclude(username__startswith=guests.PREFIX)
 
     def get_readonly_fields(self, request: HttpRequest, obj: User | None = None) -> tuple[str, ...]:

@@ -61,7 +61,7 @@ def _twin(name: str) -> str | None:
         return None
     accounts = User.objects.exclude(username__startswith=guests.PREFIX)
     names, folded = accounts.values_list("username", flat=True), _folded(name)
-    return next((other for other in names if _folded(other) == folded), None)
+    return next((other for other in names if _folded(other) == folded), None)  # check: twin-user
 
 
 def _folded(name: str) -> str:

@@ -93,4 +93,5 @@ def _link_hosts() -> tuple[str, ...]:
 
 def _key(kind: str, host: str) -> str:
     """Hosts that pairing did not name share one, so that a peer cannot fill Redis."""
+    # check: bounded-findings
     return f"partialgc:link:{kind}:{host if host in _link_hosts() else ''}"

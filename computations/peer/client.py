@@ -43,8 +43,9 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
         raise PeerUnavailable(f"the {peer.role} cannot be reached{cause}") from error
     if status != HTTPStatus.OK:
         text = signatures.reply_text(signature, status, content)
-        is_signed = signatures.is_peers(countersignature, text)
+        is_signed = signatures.is_peers(countersignature, text)  # check: refusal-signed
         raise PeerRefuses(status, denials.explain(status, content, is_signed=is_signed))
+    # check: reply-signed
     if not signatures.is_peers(countersignature, signatures.reply_text(signature, status, content)):
         raise PeerUnavailable(f"the {peer.role}'s answer does not bear its signature")
     try:

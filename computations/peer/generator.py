@@ -52,14 +52,14 @@ def ready(message: Ready) -> Answers:
 
 
 def start(message: Start) -> Answer:
-    if message.host not in site().peer.link_hosts:
+    if message.host not in site().peer.link_hosts:  # check: start-host
         raise Forbidden("that host is not on the generator's allow-list")
     company: dict[UUID, Standing] = {}
     with locked_if_known(message.computation) as computation:
         found = groups.find(computation, [message.session, *message.company])
         session, obstacle = found.get(message.session), _obstacles(message.link)
         answer = _readiness(computation, session, obstacle)
-        if session and answer.is_ready:
+        if session and answer.is_ready:  # check: start-if-ready
             wanted = [it for it in message.company if it != session.uuid]
             for id_ in wanted[: admission.most(session.computation) - 1]:
                 company[id_] = _readiness(computation, found.get(id_), obstacle)
@@ -75,12 +75,12 @@ def commit(message: Commit) -> Answer:
     """The commit point. The decoding bits leave only after the transaction is durable."""
     with locked_if_known(message.computation) as computation:
         session = _find(computation, message.session)
-        if session is None or session.attempt != message.attempt:
+        if session is None or session.attempt != message.attempt:  # check: commit-attempt
             return Answer(Status.FAILED, "the generator holds no such attempt")
         group = groups.of(session)
-        if session.status == Status.PENDING:
+        if session.status == Status.PENDING:  # check: commit-if-pending
             _commit_or_fail(group)
-        elif session.is_open:
+        elif session.is_open:  # check: early-commit-ends
             sessions.end(session, Status.FAILED, "the cloud asked to commit too early")
     return _with(_outcome(session), {it.uuid: _outcome(it) for it in group if it is not session})
 
@@ -88,6 +88,7 @@ def commit(message: Commit) -> Answer:
 def discard(message: Discard) -> Answer:
     """The cloud's sessions ended without commit, or their link broke."""
     ends = {**message.company, message.session: End(message.status, message.reason, message.code)}
+    # check: discard-statuses
     if any(end.status not in UNCOMMITTED - {Status.ABORTED} for end in ends.values()):
         raise Refusal("a session cannot be discarded with that status")
     with locked_if_known(message.computation) as computation:
@@ -107,11 +108,12 @@ def output(message: Output) -> Empty:
         try:
             for id_, padded in outputs.items():
                 session = found.get(id_)
+                # check: output-awaited
                 if session and session.owed and session.computation.status != Life.ABORTED:
                     generator_io.store_output(session, padded)
         except BadOutput as error:
             log.error("%s", error, extra={"computation": message.computation})
-            computations.abort(message.computation, tell_peer=True)
+            computations.abort(message.computation, tell_peer=True)  # check: bad-output-aborts
     return Empty()
 
 
@@ -131,11 +133,11 @@ def _discard(found: Mapping[UUID, Session], ends: Mapping[UUID, End]) -> None:
     pending = next((it for it in found.values() if it.status == Status.PENDING), None)
     for id_, session in found.items():
         end = ends[id_]
-        if sessions.can_move(session, end.status):
+        if sessions.can_move(session, end.status):  # check: commit-is-final
             sessions.end(session, end.status, reasons.from_peer(end.reason, end.code))
-    if pending:
+    if pending:  # check: discard-group
         rest = prebuilt_sql.rows(Session, computation=pending.computation_id, status=Status.PENDING)
-        for session in rest:
+        for session in rest:  # check: discard-each
             sessions.end(session, Status.FAILED, "the cloud discarded part of its group")
 
 
@@ -143,34 +145,36 @@ def _commit_or_fail(group: Group) -> None:
     computation = group[0].computation
     try:
         groups.check_whole(group)
-        for session in group:
-            session.unseal("closing")
-            if fault := runs.fault(session):
+        for session in group:  # check: each-closing
+            session.unseal("closing")  # check: closing-opens
+            if fault := runs.fault(session):  # check: run-at-commit
                 raise Failed(fault)
-        state.check_held(group[-1])
-        if computation.status not in ALIVE:
+        state.check_held(group[-1])  # check: base-at-commit
+        if computation.status not in ALIVE:  # check: alive-at-commit
             raise Failed(f"the computation is {computation.status} at the generator")
     except Failed as error:
         for session in group:
             sessions.end(session, Status.FAILED, str(error))
         return
-    _forget_last_closings(computation)
+    _forget_last_closings(computation)  # check: forget-closings
     for session in group:
         session.owed = bool(session.stage.generator_outputs)
     state.commit(group)
-    generator_io.use_up_inputs(group)
+    generator_io.use_up_inputs(group)  # check: inputs-used-up
 
 
 def _forget_last_closings(computation: Computation) -> None:
     """A cloud that has run a later attempt has committed the last one, and never asks again."""
     last = computation.version
     for turn in prebuilt_sql.column(Session, "turn", computation=computation.pk, version=last):
+        # check: forget-whole-group
         group = {"computation": computation.pk, "version": tuple(range(last - turn, last + 1))}
+        # check: keep-awaited-keys
         prebuilt_sql.update(Session, {"closing": b""}, **group, owed=False)
 
 
 def _outcome(session: Session) -> Standing:
-    if session.status == Status.SUCCEEDED and len(session.closing):
+    if session.status == Status.SUCCEEDED and len(session.closing):  # check: closing-present
         decoding = session.computation.engine.decoding_bits(session.unseal("closing"))
         return Standing(Status.SUCCEEDED, decoding=decoding)
     return _standing(session)
@@ -179,22 +183,22 @@ def _outcome(session: Session) -> Standing:
 def _readiness(
     computation: Computation | None, session: Session | None, obstacle: _Obstacle
 ) -> Standing:
-    if computation is None or computation.status == Life.DELETED:
+    if computation is None or computation.status == Life.DELETED:  # check: ready-exists
         return Standing(Status.REJECTED, "the generator has no such computation")
-    if session and session.status != Status.WAITING:
-        return _standing(session)
-    if computation.status not in ALIVE:
+    if session and session.status != Status.WAITING:  # check: ready-waiting
+        return _standing(session)  # check: ready-once
+    if computation.status not in ALIVE:  # check: ready-alive
         status = Status.ABORTED if computation.status == Life.ABORTED else Status.CANCELLED
         return Standing(status, f"the computation is {computation.status} at the generator")
     if computation.has_diverged:
         return Standing(Status.CANCELLED, computation.reason, diverged=True)
-    if session is None:
+    if session is None:  # check: ready-has-half
         return Standing(Status.WAITING, **because(reasons.LACKS_HALF))
     try:
-        session.unseal("half")
+        session.unseal("half")  # check: ready-half-opens
         if reason := obstacle(session):
             return Standing(Status.WAITING, **because(reason))
-        if fault := runs.fault(session):
+        if fault := runs.fault(session):  # check: ready-stage
             sessions.end(session, Status.REJECTED, fault)
     except Failed as error:
         sessions.end(session, Status.FAILED, str(error))
@@ -207,19 +211,22 @@ def _link(computation: Computation | None, question: Ready | Start) -> int:
 
 def _obstacles(clouds_link: int) -> _Obstacle:
     """For one call. The sessions of one stage cost the queries of one."""
+    # check: ready-alarm
     alarm = admission.by_stage(lambda session: alarms.obstacle(session.computation))
     missing_input = admission.by_stage(generator_io.missing_input)
 
     def obstacle(session: Session) -> str:
         computation = session.computation
-        if computation.status == Life.PAUSED:
+        if computation.status == Life.PAUSED:  # check: ready-not-paused
             return "the computation is paused at the generator"
+        # check: ready-link-version
         if reason := alarm(session) or versions.mismatch(computation, clouds_link):
             return reason
-        if runs.blocks(computation, session.run):
+        if runs.blocks(computation, session.run):  # check: ready-no-other-run
             return runs.IN_THE_WAY
-        if name := missing_input(session):
+        if name := missing_input(session):  # check: ready-inputs
             return reasons.lacks_input(name)
+        # check: ready-not-leased
         return "the generator is busy with an earlier attempt" if computation.is_leased else ""
 
     return obstacle

@@ -46,7 +46,7 @@ def patience() -> float:
 
 
 def answer(probe: Probe) -> Outlook:
-    if probe.host not in site().peer.link_hosts:
+    if probe.host not in site().peer.link_hosts:  # check: probe-host
         findings.note(probe.host, Cause.UNLISTED)
         return Outlook(Cause.UNLISTED)
     if probe.port is None:
@@ -74,5 +74,5 @@ def _hand_over(probe: Probe) -> bool:
         return False
     request = _Request(probe, site().after(patience()).timestamp())
     redis.rpush(_REQUESTS, msgspec.json.encode(request))
-    redis.ltrim(_REQUESTS, -MAX_WAITING, -1)
+    redis.ltrim(_REQUESTS, -MAX_WAITING, -1)  # check: bounded-probes
     return True

@@ -99,6 +99,7 @@ def _authentic_body(request: HttpRequest, verb: str) -> bytes:
         raise Forbidden("the peer API takes only signed POSTs")
     body = parsers.read_body(request, site().limits.max_request_bytes)
     text = signatures.request_text(site().own.fingerprint, verb, time, body)
+    # check: request-signed
     if not signatures.is_peers(request.headers.get(signatures.SIGNATURE, ""), text):
         raise denials.WrongKey("the request does not bear the paired site's signature")
     return body
@@ -107,7 +108,7 @@ def _authentic_body(request: HttpRequest, verb: str) -> bytes:
 def _reply(request: HttpRequest, verb: str, body: bytes) -> HttpResponse:
     time = request.headers[signatures.TIME]
     try:
-        if not signatures.is_recent(time):
+        if not signatures.is_recent(time):  # check: request-recent
             raise denials.WrongTime("the caller's clock is not within five minutes of ours")
         content = msgspec.json.encode(_answer(verb, body))
     except Error as error:

@@ -26,9 +26,10 @@ def answer(message: DoUpgrade) -> Verdict:
         if upgrade is None:
             if _has_asked_too_often(computation):
                 # A refusal that is not stored would not be final, so the cloud gets no verdict.
-                return Verdict(Step.PROPOSED, _TOO_MANY)
+                return Verdict(Step.PROPOSED, _TOO_MANY)  # check: bounded-upgrades
             # Or the cloud could bury one that is ordered under newer rows, out of members' sight.
             for other in computation.upgrades.filter(status__in=UNDER_WAY):
+                # check: other-upgrade-fails
                 upgrades.move(other, Step.FAILED, "the cloud asked for another upgrade")
             upgrade = upgrades.new(computation, message.upgrade)
         if upgrade.status in UNDER_WAY:
@@ -49,15 +50,15 @@ def _has_asked_too_often(computation: Computation) -> bool:
 
 def _decide(computation: Computation, upgrade: Upgrade, message: DoUpgrade) -> None:
     try:
-        if upgrade.status != Step.ORDERED:
+        if upgrade.status != Step.ORDERED:  # check: upgrade-ordered
             raise Conflict("the generator lacks its operator's approval or the owner's order")
-        if not _has_terms(upgrade, message):
+        if not _has_terms(upgrade, message):  # check: upgrade-terms
             raise Conflict("the two sites were given different proposals")
         if message.version != computation.version:
             raise Conflict("the two sites hold different versions of the state")
         upgrades.check(upgrade)
     except (Refusal, InvalidValue) as error:
-        upgrades.move(upgrade, Step.FAILED, str(error))
+        upgrades.move(upgrade, Step.FAILED, str(error))  # check: refusal-is-final
     else:
         upgrades.commit(upgrade)
 

@@ -29,6 +29,7 @@ def clear(*ids: UUID) -> None:
 
 def obstacle(computation: Computation) -> str:
     """Why the computation's next attempt must wait, or "" if it need not."""
+    # check: restore-blocks
     if not computation.version and prebuilt_sql.one(Restore, is_ours=True, cleared_at=None):
         return (
             f"the {site().role} was put back from a backup, and starts no new computation until "
@@ -40,6 +41,7 @@ def obstacle(computation: Computation) -> str:
     caught = f"the {site().role} has caught the {site().peer.role} cheating"
     if not computation.version:
         return f"{caught}, and starts no new computation with it until its operator allows that"
+    # check: alarm-per-owner
     if Computation.objects.filter(pk__in=caught_in, owner=computation.owner_id).exists():
         return f"{caught} in a computation of this owner's, so all wait for its operator"
     return ""

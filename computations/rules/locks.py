@@ -13,14 +13,14 @@ from computations.site import prebuilt_sql
 
 @contextmanager
 def locked_if_known(id_: UUID) -> Iterator[Computation | None]:
-    with transaction.atomic():
+    with transaction.atomic():  # check: lock-is-atomic
         yield prebuilt_sql.for_update(Computation, id_)
 
 
 @contextmanager
 def locked(id_: UUID) -> Iterator[Computation]:
     with locked_if_known(id_) as computation:
-        if computation is None:
+        if computation is None:  # check: lock-known
             raise NotFound("there is no such computation")
         yield computation
 
@@ -30,6 +30,6 @@ def locked_session(session: Session) -> Iterator[Session]:
     """The session as it is now. Its `computation` is the locked one."""
     with locked(session.computation_id) as computation:
         current = computation.session(pk=session.pk)
-        if current is None:
+        if current is None:  # check: lock-known-session
             raise NotFound("the computation was deleted")
-        yield current
+        yield current  # check: lock-rereads

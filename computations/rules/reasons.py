@@ -55,4 +55,4 @@ def from_peer(sentence: str, code: str) -> Reason:
     if not code:
         code = next((it for it, words in _OPENINGS.items() if sentence.startswith(words)), "")
     # Or a peer could make a real submission here look like none.
-    return Reason(sentence, "" if code == Code.BLOCKED else code)
+    return Reason(sentence, "" if code == Code.BLOCKED else code)  # check: peer-reason-code

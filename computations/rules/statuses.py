@@ -21,7 +21,7 @@ UNCOMMITTED = frozenset(
 )
 """The ends after which a session can never commit at this site."""
 
-SESSION_MOVES: dict[str, frozenset[Status]] = {
+SESSION_MOVES: dict[str, frozenset[Status]] = {  # check: session-move-table
     Status.WAITING: UNCOMMITTED | {Status.RUNNING},
     Status.RUNNING: UNCOMMITTED | {Status.WAITING, Status.PENDING, Status.PREPARED},
     Status.PENDING: UNCOMMITTED | {Status.SUCCEEDED},
@@ -41,7 +41,7 @@ class Life(TextChoices):
     DELETED = "deleted"  # a tombstone, so that the id is never used again
 
 
-COMPUTATION_MOVES: dict[str, frozenset[Life]] = {
+COMPUTATION_MOVES: dict[str, frozenset[Life]] = {  # check: life-move-table
     Life.ACTIVE: frozenset({Life.PAUSED, Life.CLOSED, Life.ABORTED, Life.DELETED}),
     Life.PAUSED: frozenset({Life.ACTIVE, Life.CLOSED, Life.ABORTED, Life.DELETED}),
     Life.CLOSED: frozenset({Life.ABORTED, Life.DELETED}),

@@ -49,6 +49,7 @@ class Broker:
         """Have the task run in its turn. It replaces the computation's waiting task of its kind."""
         try:
             # This raises at once if Redis is dead, where Kombu would take seconds to give up.
+            # check: fair-queue
             if self._turns.add(fair_queue.Task(task, list(map(str, ids))), of.pk, of.owner_id):
                 _call_worker()
         except _FAILURES as error:

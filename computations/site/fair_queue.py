@@ -57,7 +57,7 @@ class Turns:
     def add(self, task: Task, computation: object, owner: object) -> bool:
         """Returns whether a worker must be called. A task that it replaces leaves it its place."""
         arguments = f"{computation} {task.name}", json.dumps(task), str(owner)
-        return int(self._add(_KEYS, arguments)) > 0
+        return int(self._add(_KEYS, arguments)) > 0  # check: one-task-each
 
     def take(self) -> tuple[Task | None, bool]:
         """The next task, and whether a call for one of the others has been lost."""

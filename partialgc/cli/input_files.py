@@ -63,7 +63,7 @@ def _text(data: bytes, name: str) -> str:
     except LookupError:
         raise InvalidValue(f"--encoding {stated} is unknown; try one such as cp1250") from None
     # Many code pages fit a short file, and nobody can inspect a secret input afterwards.
-    if not (stated or encoding.startswith("utf") or text.isascii()):
+    if not (stated or encoding.startswith("utf") or text.isascii()):  # check: code-page-warning
         output.note(
             f"warning: {name} is not UTF-8, and is read as {encoding}, which may be wrong;"
             " check with --dry-run, or name its encoding with --encoding"

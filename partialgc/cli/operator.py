@@ -140,5 +140,5 @@ def _with_values(id: str, assignments: Sequence[str]) -> tuple[GeneratorSide, di
     if chosen("dry_run"):
         generator._encoded(given)  # It refuses what the real command would.
         values.show(given, types)
-        click.get_current_context().exit()
+        click.get_current_context().exit()  # check: operator-dry-run
     return generator, given

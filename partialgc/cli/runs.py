@@ -131,7 +131,7 @@ def _inputs(
         to_send = without_inputs_of(stages[:stage], inputs)
         encode_inputs(stages[stage:], to_send)  # It refuses what a real run would.
         values.show(to_send, types)
-        click.get_current_context().exit()
+        click.get_current_context().exit()  # check: dry-run
     return inputs
 
 

@@ -32,6 +32,7 @@ def read(assignments: Sequence[str], types: Mapping[str, Type]) -> dict[str, Any
             values[name] = _nested(text, types[name], name, choices)
         else:
             values[name] = _typed(text, types.get(name), name)
+    # check: choices-choose
     for name in choices:  # What is left here chose nothing, so another column may have been read.
         raise InvalidValue(
             f"--column {name} fits nothing that is read from a CSV file;"

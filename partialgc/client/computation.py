@@ -303,7 +303,7 @@ class Computation:
             if not one and not other:
                 raise Error(f"your run of {first.program} has just finished or ended")
             if not in_flight and one and other and _place(one) == _place(other):
-                if (other.id, other.member) != (first.id, self.member):
+                if (other.id, other.member) != (first.id, self.member):  # check: own-run
                     raise Error("you have no open run to resume: another run is open")
                 return other
             if deadline.passed and in_flight:

@@ -175,7 +175,7 @@ class Client:
         agreement = _as_it_was(self._computation(records, definition, manifest)._agreement, plan)
         if (agreement.definition.digest, agreement.member) != (plan.definition, plan.member):
             raise Untrusted("the computation is no longer the one that the ticket was made for")
-        if history.created not in (None, agreement.created):
+        if history.created not in (None, agreement.created):  # check: ticket-creation
             raise Untrusted("the ticket's computation was lost, and made anew under the same id")
         stages = len(agreement.manifest.program(plan.program).stages)
         if not len(plan.outputs) <= plan.stage <= stages - len(plan.inputs):

@@ -121,7 +121,7 @@ def _connect(
             Client(urls.generator, tokens.generator, urls.cloud, tokens.cloud, ca_file=ca_file)
         )
         opened = client.open(mine.computation, expect=expect, allow_weak=allow_weak)
-        if (client.user, opened.member) != (mine.user, mine.number):
+        if (client.user, opened.member) != (mine.user, mine.number):  # check: credentials-number
             raise Untrusted(f"the sites take guest {mine.number} for another member")
         on_failure.pop_all()
     return Guest(client, opened, mine)

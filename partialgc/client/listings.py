@@ -60,11 +60,12 @@ def list_sessions(
 def _check_asked_for(shown: list[SessionRecord], status: str | None, program: str | None) -> None:
     """Or the cloud could make more sessions seem to have counted, without making any up."""
     seen = set()
-    for record in shown:
-        if record.id in seen:
+    for record in shown:  # check: each-listed-filter
+        if record.id in seen:  # check: listed-once
             raise _dispute(record, "the cloud lists it twice")
         seen.add(record.id)
         for wanted, found in (status, record.status), (program, record.program):
+            # check: listed-filter
             if wanted and str(wanted).strip() not in ("", found):  # as a site reads a filter
                 raise _dispute(record, "the cloud lists it, though it was not asked for")
 
@@ -74,18 +75,19 @@ def _check_shown(
 ) -> None:
     """`is_cut` says that the generator may have earlier commits than those in `committed`."""
     by_id = {record.id: record for record in committed}
-    for record in shown:
+    for record in shown:  # check: each-listed-shown
         other = by_id.get(record.id)
         if other is None and _both_show(agreement, record):
             if record.status == "succeeded":
                 other = _at_generator(agreement, record)
-            elif is_cut and not record.is_open:
+            elif is_cut and not record.is_open:  # check: cut-list-denial
                 other = _commit_of(agreement, record)
         if other is None:
             continue
+        # check: listed-committed
         if other.status != "succeeded" or record.status not in ("prepared", "succeeded"):
             raise _dispute(record, f"the generator says {other.status}, the cloud {record.status}")
-        if _facts(other) != _facts(record):
+        if _facts(other) != _facts(record):  # check: listed-facts
             raise _dispute(record, "they give it different evaluators, programs or versions")
 
 
@@ -93,8 +95,8 @@ def _check_none_hidden(
     agreement: Agreement, shown: list[SessionRecord], committed: list[SessionRecord]
 ) -> None:
     ids = {record.id for record in shown}
-    for record in committed:
-        if record.id not in ids and _both_show(agreement, record):
+    for record in committed:  # check: each-commit-listed
+        if record.id not in ids and _both_show(agreement, record):  # check: commit-not-hidden
             if _is_pruned_at_cloud(agreement, record):
                 return  # and so are those before it, which follow here
             raise _dispute(record, "the generator says succeeded, and the cloud leaves it out")

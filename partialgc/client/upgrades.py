@@ -91,12 +91,13 @@ class Upgrades:
         generator, cloud = records = self._newest_alike()
         if generator is None and cloud is None:
             raise Refused("no upgrade is proposed; call propose() first", 409, "conflict")
-        if generator is None or cloud is None or not _are_one(records):
+        if generator is None or cloud is None or not _are_one(records):  # check: one-upgrade
             raise _disagreement()
         ours = self._agreement.definition.application
         if ours != cloud.source and (ours, cloud.status) != (cloud.application, "done"):
             raise Upgraded.to(cloud.application if cloud.status == "done" else cloud.source)
         _require_alive(Both(generator, cloud))
+        # check: both-approved
         if waiting := [role for role, it in records._asdict().items() if it.status == "proposed"]:
             who = " and ".join(f"the {role}'s operator" for role in waiting)
             raise Refused(f"{who} must first approve {cloud.application}", 409, "conflict")
@@ -110,7 +111,7 @@ class Upgrades:
                     self._call("GET", site, upgrade, "", deadline) for site in reversed(self._sites)
                 )
                 _require_alive(Both(generator, cloud))
-                if generator.status == cloud.status == "done":
+                if generator.status == cloud.status == "done":  # check: both-upgraded
                     return
                 standing = f"it is {generator.status} at the generator, {cloud.status} at the cloud"
             except Unreachable as error:
@@ -131,7 +132,7 @@ class Upgrades:
         body = dict(zip(("source", "application", "drop"), terms, strict=True))
         path = f"{self._path}/{id}"
         records = Both(*(site.call("PUT", path, UpgradeRecord, body=body) for site in self._sites))
-        if any((it.id, it.terms) != (id, terms) for it in records):
+        if any((it.id, it.terms) != (id, terms) for it in records):  # check: proposal-as-asked
             raise Untrusted("a site holds another proposal than the one that it was given")
         return records
 

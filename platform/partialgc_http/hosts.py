@@ -12,4 +12,4 @@ def to_ascii(address: str) -> str:
     if address.isascii():
         return address
     host, colon, port = address.partition(":")
-    return idna.encode(host, uts46=True).decode() + colon + port
+    return idna.encode(host, uts46=True).decode() + colon + port  # check: host-spelling

@@ -50,7 +50,7 @@ class Channel:
 
     def expect(self, kind: int, length: int) -> None:
         """Start on a message whose body is then taken by `read_into`."""
-        if self.read(FRAME.size) != FRAME.pack(kind, length):
+        if self.read(FRAME.size) != FRAME.pack(kind, length):  # check: frame-matches
             raise Rejected("the other server sent a message of the wrong kind or length")
 
     def read_into(self, buffer: memoryview) -> None:

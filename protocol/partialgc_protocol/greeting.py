@@ -36,10 +36,11 @@ class Hashes(NamedTuple):
     @classmethod
     def of(cls, job: Job) -> "Hashes":
         saved = job.saved
+        # check: each-version
         versions = [saved[name].version if name in saved else -1 for name in job.stage.loads]
         loads = struct.pack(f"<{len(versions)}q", *versions)
         # Two rows can have one version. A key from an earlier stage is not in this header.
-        loads += b"".join(job.rows.values())
+        loads += b"".join(job.rows.values())  # check: each-row-key
         return cls(hashlib.sha256(job.header.to_bytes()).digest(), hashlib.sha256(loads).digest())
 
 
@@ -67,23 +68,23 @@ def send_hello(link_version: int, job: Job, hashes: Hashes, channel: Channel) ->
 def check_hello(link_version: int, job: Job, ours: Hashes, channel: Channel) -> None:
     (hello,) = channel.receive(KIND, HELLO.size)
     their_link, their_header, their_version, their_loads = HELLO.unpack(hello)
-    if their_link != link_version:
+    if their_link != link_version:  # check: link-version
         raise Rejected("the two servers speak different versions of the engine's link")
-    if job.header.version != header.VERSION:
+    if job.header.version != header.VERSION:  # check: hello-header-version
         raise Rejected("the server and the evaluator do not speak one version of the protocol")
     check_header(ours.header, their_header)
-    if their_version != job.version:
+    if their_version != job.version:  # check: state-version
         raise OutOfStep("the two servers hold different versions of the state")
     check_loads(ours.loads, their_loads)
 
 
 def check_header(header_hash: bytes, their_header: bytes) -> None:
-    if their_header != header_hash:
+    if their_header != header_hash:  # check: same-header
         raise Rejected("the two halves of the submission have different headers")
 
 
 def check_loads(loads_hash: bytes, their_loads: bytes) -> None:
-    if their_loads != loads_hash:
+    if their_loads != loads_hash:  # check: same-loads
         raise Failed("the two servers hold different versions of a saved variable")
 
 
@@ -100,7 +101,7 @@ def proposed_time(role: Role, job: Job, channel: Channel) -> int:
 
 def check_time(time: int, clock: int, last_time: int) -> None:
     """Against the generator's clock, and its record of the last time."""
-    if time < last_time:
+    if time < last_time:  # check: time-moves-forward
         raise Failed("the cloud proposes a time before the computation's last")
     if last_time > clock + MAX_SKEW:
         raise Failed(
@@ -108,15 +109,15 @@ def check_time(time: int, clock: int, last_time: int) -> None:
             " seconds, so a clock is or was wrong; run.now never goes back, and programs that read"
             " it fail until the clock has caught up"
         )
-    if abs(time - clock) > MAX_SKEW:
+    if abs(time - clock) > MAX_SKEW:  # check: time-skew
         raise Failed(f"the two servers' clocks are more than {MAX_SKEW} seconds apart")
 
 
 def public_bits(job: Job, ports: Ports, time: int | None) -> Bits:
     """The caller's number, the public inputs and the time."""
-    if len(job.header.public) != bits.packed_size(ports.public_width):
+    if len(job.header.public) != bits.packed_size(ports.public_width):  # check: public-width
         raise Rejected("the header's public inputs have the wrong length")
-    if not 1 <= job.header.member <= job.manifest.max_members:
+    if not 1 <= job.header.member <= job.manifest.max_members:  # check: member-range
         raise Rejected("the header's member number is beyond the application's limit")
     caller = bits.from_int(job.header.member, job.manifest.caller_width)
     public = bits.unpack(job.header.public, ports.public_width)
@@ -124,4 +125,4 @@ def public_bits(job: Job, ports: Ports, time: int | None) -> Bits:
 
 
 def _proposal(job: Job) -> int:
-    return max(job.clock, job.last_time)
+    return max(job.clock, job.last_time)  # check: proposed-time

@@ -61,16 +61,16 @@ class Ports:
 
     def generator_bits(self, half: Half, own_input: Bits) -> Bits:
         """Its own input, a fresh cover for its own output, its random bits, g and m_g."""
-        if len(own_input) != self.own_width:
+        if len(own_input) != self.own_width:  # check: own-input-width
             raise Failed("the generator's input does not have the width that the program takes")
-        own_cover = primitives.random_bits(length(self.own_cover))
-        own_chance = primitives.random_bits(self.random_width)
+        own_cover = primitives.random_bits(length(self.own_cover))  # check: output-cover
+        own_chance = primitives.random_bits(self.random_width)  # check: generator-randomness
         g = halves.generator_share(half.seed, self.x_width, self.y_width)
         return bits.join([own_input, own_cover, own_chance, g])
 
     def cloud_share(self, half: Half) -> Bits:
         """Its random bits, and x_c."""
-        drawn = primitives.random_bits(self.random_width)
+        drawn = primitives.random_bits(self.random_width)  # check: cloud-randomness
         return bits.join([drawn, bits.unpack(half.share, self.x_width)])
 
 

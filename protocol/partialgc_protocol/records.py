@@ -22,7 +22,7 @@ class Record(Struct, frozen=True, array_like=True):
     @classmethod
     def from_bytes(cls, data: bytes | memoryview) -> Self:
         try:
-            if data[:1] == FORMAT:
+            if data[:1] == FORMAT:  # check: record-format
                 return msgspec.msgpack.decode(data[1:], type=cls)
         except (msgspec.DecodeError, UnicodeError):
             pass
@@ -42,6 +42,7 @@ class GeneratorClosing(Record, frozen=True, tag="generator closing"):
         """The generator's own output, once its MAC has verified."""
         if not self.output_width:
             if padded:
+                # check: generator-has-output
                 raise BadOutput("the cloud delivered an output, but the generator has none")
             return bits.zeros(0)
         cover = bits.unpack(self.cover, mac.cover_width(self.output_width))

@@ -56,7 +56,7 @@ class TakenNames:
 
     def __contains__(self, name: str) -> bool:
         anagrams = self._sorted if _BIDI_CONTROL.search(name) else self._sorted_with_control
-        return visible(name) in self._visible or _sorted(name) in anagrams
+        return visible(name) in self._visible or _sorted(name) in anagrams  # check: alike-names
 
 
 def _sorted(name: str) -> str:

@@ -25,6 +25,7 @@ import yaml
 
 from computations.site import keys
 from partialgc.client import Client
+from tests.mutations.marks import attack
 from tests.support.processes import tally
 from tests.support.services import accepts, eventually, free_port, need, self_signed
 
@@ -231,6 +232,12 @@ def trial():
     return rendered(DOCKER, "--file", "compose.trial.yaml")
 
 
+@attack(
+    "Reading labels and keys from a core dump",
+    "the services and their containers may write none",
+    "no dump",
+    also="test_a_slot_that_is_spawned_ignores_sigterm_and_dumps_no_core",
+)
 def test_no_container_may_dump_core(hosts, trial):
     for service in [*hosts[1].services.values(), *trial.values()]:
         assert service["ulimits"] == {"core": 0}

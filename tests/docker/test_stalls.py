@@ -14,6 +14,7 @@ import pytest
 
 from partialgc import apps, local_sites
 from partialgc.client import Client
+from tests.mutations.marks import attack
 from tests.support.processes import tally
 from tests.support.services import Services, free_port, need, self_signed
 
@@ -95,6 +96,11 @@ def assert_serves(cloud):
         assert client.create(tally, circuits=5).run("add", amount=3, timeout=60) == {"total": 3}
 
 
+@attack(
+    "A stranger or a user stalls hundreds of request bodies, on any route",
+    "a request that waits for its body gives up its turn and its database connection",
+    "the site goes on serving",
+)
 @pytest.mark.parametrize(
     ("route", "framing"),
     [*((route, "length") for route in ROUTES), ("peer", "chunked"), ("user", "chunked")],
@@ -107,6 +113,11 @@ def test_a_site_serves_sessions_while_500_bodies_stall(cloud, route, framing):
             assert not any(map(is_answered, senders))
 
 
+@attack(
+    "Stalling large bodies, to fill memory",
+    "a web process waits for 64 large bodies at most",
+    "the longest silent is hung up on",
+)
 def test_stalled_megabytes_do_not_pile_up_or_keep_a_large_upload_out(cloud):
     before = cloud.status("VmRSS")
     with ExitStack() as stack:

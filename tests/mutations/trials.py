@@ -1,167 +1,107 @@
-"""A pytest plugin that tries mutations, in place of running the tests.
+"""A pytest plugin that runs each test once for each check that it proves, with that check out.
 
-Importing the product and migrating its databases take many times as long as a test. So both are
-done once, and each trial runs in a fork. A mutant that a fork does not notice, perhaps since it
-acts on import, gets a new process.
+Each case that then fails runs again with every check in place, and must pass.
 """
 
-import gc
 import json
-import os
-import shutil
-import signal
-import subprocess
-import sys
-import time
-import traceback
+import re
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import pytest
-from _pytest.runner import runtestprotocol
-from django.conf import settings
-from django.db import connections
 
-from tests.mutations import swapping
-from tests.mutations.table import ROOT, Mutation
+from tests.mutations.catalogue import mutations
+from tests.mutations.markers import ROOT, javascript_mutant, markers
 
-WARM_UP = "tests/workers/test_order.py::test_a_standing_input_serves_until_it_is_replaced"
-PATIENCE = 60
+SWITCH = ROOT / "switch"
+INTACT = "intact"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--trials", type=Path, help="the folder that the workers share")
+    parser.addoption("--mutations", type=json.loads, help="their numbers in the catalogue")
+    parser.addoption("--outcomes", type=Path, help="where to write what each trial gave")
+    parser.addoption("--only", help="the one trial to run, with the switch already set to it")
 
 
 def pytest_configure(config):
-    tests = [WARM_UP, *(mutation.test for mutation in _chosen(config))]
-    config.args = sorted({test.partition("::")[0] for test in tests})
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtestloop(session):
-    if session.testsfailed:
-        raise session.Interrupted("the tests cannot be collected")
-    trials = Trials(session)
-    for number, mutation in enumerate(_chosen(session.config)):
-        try:
-            # Whichever worker makes the file has the mutation.
-            verdict = (session.config.option.trials / f"{number}.json").open("x")
-        except FileExistsError:
-            continue
-        with verdict:
-            start = time.monotonic()
-            json.dump([trials.fault(mutation), time.monotonic() - start], verdict)
-    return True
+    config.pluginmanager.register(Trials(config.option))
 
 
 class Trials:
-    def __init__(self, session):
-        self._session, self._sound, self._sites = session, set(), None
-        if stop := self._run(self._cases(WARM_UP), keep_fixtures=True):
-            pytest.exit(f"{WARM_UP} fails:\n{stop['text']}", 1)
-        connections.close_all()
-        self._databases = Path(settings.DATABASES["default"]["NAME"]).parent
-        self._empty = shutil.copytree(self._databases, self._databases.with_name("empty"))
-        self._functions = swapping.live_functions()
-        gc.freeze()
+    def __init__(self, option):
+        self._option, self._noticed_by, self._sound = option, {}, set()
+        self._chosen = {str(number): mutations()[number] for number in option.mutations}
 
-    def fault(self, mutation):
-        """Why the test does not vouch for the check, or "" if it does."""
-        cases = self._cases(mutation.test)
-        if not cases:
-            return "does not exist"
-        self._share_sites(mutation, cases[0])
-        failed = self._failing(mutation, cases)
-        unproved = [case for case in failed or cases if case not in self._sound]
-        if unproved and (stop := self._in_a_fork(partial(self._run, unproved))):
-            return f"does not pass with every check in place:\n{stop['text']}"
-        # A case could fail on what a trial left at shared sites, so each proves it anew.
-        if not self._sites:
-            self._sound.update(unproved)
-        return "" if failed else "does not fail without the check"
+    def pytest_generate_tests(self, metafunc):
+        file, function = metafunc.definition.path.relative_to(ROOT), metafunc.function.__name__
+        trials = [
+            number
+            for number, it in self._chosen.items()
+            if it.pytest_file == file and (it.test == function or it.file != file)
+        ]
+        trials = [self._option.only] if self._option.only else [*trials, INTACT]
+        metafunc.parametrize("trial", trials, indirect=True, ids=lambda it: f"@{it}")
 
-    def _share_sites(self, mutation, case):
-        """Real sites take seconds to start, and hold no client, so its mutants share one pair."""
-        if mutation.file.startswith("partialgc/client/") and "sites" in case.fixturenames:
-            self._sites = case._request._get_active_fixturedef("sites")
-            case._initrequest()
-        elif self._sites:
-            self._sites.finish(case._request)
-            self._sites = None
+    @pytest.hookimpl(trylast=True)
+    def pytest_collection_modifyitems(self, items):
+        functions = {}
+        items[:] = filter(self._is_wanted, items)
+        for item in items:
+            functions.setdefault((item.path, item.originalname), []).append(item)
+        items[:] = [it for cases in functions.values() for it in sorted(cases, key=_trial)]
 
-    def _failing(self, mutation, cases):
-        """Cases among which one fails in its body, and not in a fixture, without the check."""
-        path = ROOT / mutation.file
-        source = path.read_text()
-        mutant = mutation.applied_to(source)
+    def _is_wanted(self, item):
+        trial = _trial(item)
+        candidates = self._chosen.values() if trial == INTACT else [self._chosen[trial]]
+        return any(it.is_tried_by(*_case(item)) for it in candidates)
 
-        def run_mutant():
-            if functions := self._functions.get(str(path)):
-                swapping.swap(functions, path, source, mutant)
-            return self._run(cases)
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item):
+        if _trial(item) in self._noticed_by:
+            pytest.skip("an earlier case has noticed")
+        is_needed = self._option.only or _case(item) in self._noticed_by.values()
+        if _trial(item) == INTACT and not is_needed:
+            pytest.skip("this case noticed nothing")
 
-        with _rewritten(path, mutant):
-            if path.suffix != ".py" or swapping.can_swap(source, mutant):
-                stop = self._in_a_fork(run_mutant)
-                if stop and stop["when"] == "call":
-                    return [case for case in cases if case.nodeid == stop["case"]]
-            return cases if _fails_in_a_new_process(mutation.test) else []
+    @pytest.fixture(autouse=True)
+    def trial(self, request):
+        with self._without(request.param):
+            yield
 
-    def _cases(self, test):
-        items = self._session.items
-        return [it for it in items if test in (it.nodeid, it.nodeid.partition("[")[0])]
-
-    def _run(self, cases, keep_fixtures=False):
-        """Where the first case that does not pass stops, if there is one."""
-        last = self._session if keep_fixtures else None
-        for case, following in zip(cases, [*cases[1:], last], strict=True):
-            for report in runtestprotocol(case, log=False, nextitem=following):
-                if not report.passed:
-                    return {"case": case.nodeid, "when": report.when, "text": report.longreprtext}
-        return None
-
-    def _in_a_fork(self, run):
-        answer = self._empty.with_name("answer.json")
-        answer.write_text(json.dumps({"when": "", "text": "it hangs, or its process dies"}))
-        if not (child := os.fork()):
-            self._answer_and_exit(run, answer)
-        os.waitpid(child, 0)
-        shutil.rmtree(self._databases)
-        shutil.copytree(self._empty, self._databases)
-        return json.loads(answer.read_text())
-
-    def _answer_and_exit(self, run, answer):
-        try:
-            signal.alarm(PATIENCE)
-            fixtures = self._session._setupstate
-            fixtures.stack[self._session][0].clear()  # The parent's are not ours to tear down.
-            answer.write_text(json.dumps(run()))
-            fixtures.teardown_exact(None)
-        except BaseException:
-            traceback.print_exc()
-        finally:
-            os._exit(0)
-
-
-def _chosen(config):
-    rows = json.loads((config.option.trials / "chosen.json").read_text())
-    return [Mutation(*row) for row in rows]
-
-
-@contextmanager
-def _rewritten(path, text):
-    source = path.read_text()
-    path.write_text(text)
-    try:
+    @contextmanager
+    def _without(self, trial):
+        mark = None if trial == INTACT else self._chosen[trial].mark
+        path = mark and ROOT / markers()[mark.marker][0]
+        if path and path.suffix == ".js":
+            text = javascript_mutant(path.read_text("utf-8"), mark)
+        else:
+            path, text = SWITCH, trial
+        before = path.read_text("utf-8")
+        path.write_text(text, "utf-8")
         yield
-    finally:
-        path.write_text(source)
+        path.write_text(before, "utf-8")
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item):
+        report = yield
+        # A failure in a fixture, or a hang, does not show that the test looks at the check.
+        if report.when == "call" and "Timeout (" not in report.longreprtext:
+            if _trial(item) == INTACT and report.passed:
+                self._sound.add(_case(item))
+            elif _trial(item) != INTACT and report.failed:
+                self._noticed_by[_trial(item)] = _case(item)
+        return report
+
+    def pytest_sessionfinish(self):
+        noticed = {trial: str(case) for trial, case in self._noticed_by.items()}
+        self._option.outcomes.write_text(json.dumps([noticed, list(map(str, self._sound))]))
 
 
-def _fails_in_a_new_process(test):
-    options = "-vvx", "-rf", "--tb=no", "--assert=plain", f"--timeout={PATIENCE}"
-    command = [sys.executable, "-m", "pytest", *options, test]
-    lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
-    return any(line.startswith("FAILED ") and "Timeout (" not in line for line in lines)
+def _trial(item):
+    return item.callspec.params["trial"]
+
+
+def _case(item):
+    """The test's file, its function, and the case's id in an ordinary run."""
+    case = re.sub(r"^@\w+-?|-@\w+", "", item.callspec.id)
+    return item.path.relative_to(ROOT), item.originalname, case

@@ -15,6 +15,7 @@ import pytest
 from gunicorn.util import close_graceful
 
 from partialgc_site.serving.bodies import MAX_BODIES, MAX_LARGE_REQUESTS, Body, Rooms
+from tests.mutations.marks import attack, without
 from tests.support.processes import describe
 from tests.support.services import eventually
 
@@ -35,6 +36,11 @@ def send(sites):
         yield send
 
 
+@attack(
+    "Stalling more bodies than a process waits for",
+    "the newcomer takes the place of the longest silent",
+    "that one is hung up on",
+)
 def test_past_the_most_bodies_the_longest_silent_is_dropped_and_the_newest_is_heard(sites, send):
     head = f"POST /peer/v1/ping HTTP/1.1\r\nPartialGC-Time: {time.time()}\r\nContent-Length: 2"
     senders = [send(head) for _ in range(MAX_BODIES + 100)]
@@ -62,6 +68,11 @@ def test_a_blocked_sender_who_is_hung_up_on_learns_of_it():
             sender.sendall(bytes(64 << 20))
 
 
+@attack(
+    "A sender never closes its connection",
+    "the wait is on that request's own thread",
+    "the site goes on serving",
+)
 def test_senders_who_never_close_hold_nobody_up(sites, send):
     """Waited for one by one, they would outlast the last request's time-out."""
     for _ in range(100):
@@ -69,6 +80,12 @@ def test_senders_who_never_close_hold_nobody_up(sites, send):
     assert b" 200 " in send("GET /healthz HTTP/1.1").recv(100)
 
 
+@attack(
+    "Sending large bodies faster than they are dealt with",
+    "only so many requests may hold one",
+    "the others are not read yet",
+)
+@without("bounded-bodies")
 def test_large_bodies_that_wait_for_a_turn_do_not_pile_up(monkeypatch):
     monkeypatch.setattr("partialgc_site.serving.bodies.MAX_LARGE_BODIES", MAX_BODIES)
     rooms, is_free, size = Rooms(), threading.Event(), 128 << 10

@@ -14,6 +14,7 @@ from celery import Celery
 
 from partialgc import local_sites
 from partialgc.local import machine
+from tests.mutations.marks import attack
 from tests.support.processes import site_command, tally
 from tests.support.services import eventually, free_port, need, self_signed
 
@@ -30,6 +31,11 @@ for connect in site().broker.redis.ping, lambda: app.connection().channel().clie
 """
 
 
+@attack(
+    "Someone poses as a site's Redis",
+    "both Redis clients verify the certificate and the host name",
+    "no connection",
+)
 @pytest.mark.parametrize(
     ("host", "trusted", "query", "outcome"),
     [

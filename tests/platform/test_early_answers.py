@@ -8,6 +8,8 @@ from contextlib import closing
 import httpx
 import pytest
 
+from tests.mutations.marks import attack, without
+
 MEGABYTE = bytes(1 << 20)
 COMPUTATION = "/api/v1/computations/00000000-0000-4000-8000-000000000000"
 
@@ -54,6 +56,12 @@ def test_a_refusal_of_a_body_that_was_read_keeps_the_connection(cloud, headers, 
     assert (answer.status, answer.headers["Connection"]) == (400, "keep-alive")
 
 
+@attack(
+    "Sending a refused body without end",
+    "what follows an answer is dropped for 5 seconds and 256 MiB at most",
+    "the connection is reset",
+)
+@without("bounded-linger", put="close_graceful(conn.sock, 600, 1 << 40)")
 def test_a_refused_body_that_never_ends_is_cut_off(sites):
     head = f"PUT {COMPUTATION} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {1 << 40}\r\n\r\n"
     with socket.create_connection(("127.0.0.1", httpx.URL(sites.cloud_url).port), 30) as sender:

@@ -8,6 +8,7 @@ from django.db.utils import ConnectionHandler
 
 from computations.site import keys
 from partialgc_site import environment
+from tests.mutations.marks import attack, without
 
 
 @pytest.fixture
@@ -30,6 +31,10 @@ def make_sqlite(folder, statement):
         database.execute(statement)
 
 
+@attack(
+    "Starting with old keys on an empty database", "the SQLite file must have tables", "refused"
+)
+@without("no-empty-database", put="_is_deployed(folder) and False")
 def test_a_site_with_keys_never_starts_on_a_new_or_empty_sqlite_file(connect, tmp_path):
     with pytest.raises(keys.Misconfigured, match="DATABASE_URL is not set"):
         connect()
@@ -41,6 +46,8 @@ def test_a_site_with_keys_never_starts_on_a_new_or_empty_sqlite_file(connect, tm
     assert connect() == ["own"]
 
 
+@attack("Falling back to an old SQLite file", "a note in the keys folder", "refused")
+@without("stays-on-postgres")
 def test_a_site_that_has_used_postgres_goes_back_to_sqlite_only_when_told(
     connect, tmp_path, monkeypatch
 ):

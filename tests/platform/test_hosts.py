@@ -13,6 +13,7 @@ from partialgc import Unreachable
 from partialgc.client import Client
 from partialgc_http.hosts import to_ascii
 from partialgc_site import broker_url, environment
+from tests.mutations.marks import attack, without
 
 TYPED, ENCODED = "Straße.example", "xn--strae-oqa.example"
 
@@ -41,6 +42,12 @@ SETTINGS = [
 ]
 
 
+@attack(
+    "Owning `strasse.example`, when a setting names `straße.example`",
+    "names are encoded as browsers do it",
+    "the other name is never used",
+    also="test_a_port_stays_with_its_host",
+)
 @pytest.mark.parametrize(("variable", "form", "read"), SETTINGS)
 def test_a_setting_keeps_its_host_or_is_refused_by_name(monkeypatch, variable, form, read):
     monkeypatch.setenv(variable, form.format(TYPED))
@@ -60,6 +67,7 @@ def test_an_ascii_address_stays_as_it_is(address):
     assert to_ascii(address) == address
 
 
+@without("host-spelling", put="host.encode('idna').decode() + colon + port")
 def test_a_port_stays_with_its_host():
     assert to_ascii(f"{TYPED}:8000") == f"{ENCODED}:8000"
 

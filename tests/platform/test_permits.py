@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from partialgc_site.serving.permits import Gate, Turns
+from tests.mutations.marks import attack, without
 from tests.support.services import eventually
 
 
@@ -25,6 +26,12 @@ def test_a_gate_lets_in_by_order_of_arrival():
     assert entered == [*range(6)]
 
 
+@attack(
+    "Flooding one computation with requests",
+    "its requests have only a few of a web process's turns",
+    "they wait behind each other",
+)
+@without("lane-limit", put="True")
 def test_a_crowd_in_one_lane_leaves_turns_for_the_others():
     turns, at_work, is_over = Turns(3, per_lane=2), [], threading.Event()
 

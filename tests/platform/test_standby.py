@@ -17,6 +17,7 @@ from partialgc.local.machine import LOOPBACK
 from partialgc_protocol.evaluator.parameters import ENGINES
 from partialgc_site import environment
 from partialgc_site.postgres import base, failover
+from tests.mutations.marks import attack, without
 from tests.support.clusters import Replicated, program
 from tests.support.processes import tally
 from tests.support.services import eventually
@@ -60,6 +61,13 @@ def insert(connection, *, in_transaction):
         connection.commit()
 
 
+@attack(
+    "Acting on a commit that a failover would undo",
+    "`synchronous_commit` is kept on, and a cancelled wait is an error",
+    "503, or failed",
+)
+@without("standby-confirmed")
+@without("durable-commits", put="('on', 'off')")
 def test_a_commit_that_the_standby_has_not_confirmed_is_an_error(servers, connect):
     connections = {False: connect(), True: connect()}
     servers.cut_off_standby()
@@ -73,6 +81,12 @@ def test_a_commit_that_the_standby_has_not_confirmed_is_an_error(servers, connec
     assert servers.primary.ask("SELECT count(*) FROM django_migrations") == [3]
 
 
+@attack(
+    "Acting on a commit that a failover would undo, after the primary restarts",
+    "a new connection waits for the standby",
+    "503",
+)
+@without("primary-can-write", put="False")
 def test_a_restarted_primary_is_not_read_until_its_standby_has_caught_up(
     servers, connect, monkeypatch
 ):

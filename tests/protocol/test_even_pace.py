@@ -15,6 +15,7 @@ from partialgc_protocol.cut_and_choose import shamir
 from partialgc_protocol.cut_and_choose.phases import set_up
 from partialgc_protocol.evaluator import mac
 from partialgc_protocol.evaluator.parameters import Parameters
+from tests.mutations.marks import attack
 
 
 def course(function, *arguments):
@@ -47,6 +48,10 @@ def outline(value):
     return len(value) if isinstance(value, bytes) else type(value)
 
 
+@attack(
+    "Timing the cloud's set-up",
+    "it is uniform calls for every split steps for every split and all shares",
+)
 def test_recovering_a_secret_takes_one_course_for_every_split_and_all_shares(monkeypatch):
     monkeypatch.setattr(shamir, "_reduced", np.copy)  # its result is the dealer's own
     splits = [set_up.draw_split(Parameters(20)) for _ in range(3)]

@@ -4,6 +4,7 @@ import pytest
 
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.greeting import MAX_SKEW, PROPOSAL, TIME_KIND
+from tests.mutations.marks import attack, without
 from tests.protocol.cut_and_choose.tampering import overwrite
 from tests.protocol.harness import frame
 
@@ -32,16 +33,33 @@ def test_the_time_is_the_clouds_clock_if_that_is_near_the_generators(lottery, ah
     assert session.generator.tentative.time == session.cloud.tentative.time == NOW + ahead
 
 
+@attack(
+    "Its clock is set back",
+    "it proposes the last time again",
+    "the time stands still",
+    also="test_the_time_never_goes_back",
+)
+@without("proposed-time", put="job.clock")
 def test_the_time_stands_still_while_the_clouds_clock_is_behind_the_last(lottery):
     assert at(lottery, last=NOW + 5).attempt().commit() == (NOW + 5, 0)
 
 
+@attack("The cloud proposes a time that is over 60 seconds off", "the generator's clock", "failed")
+@without("time-skew", put="time - clock > MAX_SKEW")
+@without("time-skew", put="clock - time > MAX_SKEW")
 @pytest.mark.parametrize("time", [0, NOW - 61, NOW + 61, NOW + (1 << 40), (1 << 64) - 1])
 def test_a_time_that_is_over_a_minute_off_fails(lottery, time):
     session = at(lottery).attempt(cloud_sends=proposing(time))
     assert_stops_unspent(session, Failed, "more than 60 seconds apart")
 
 
+@attack(
+    "It proposes a time before the last",
+    "the generator's own record",
+    "failed",
+    also="test_a_cloud_that_forgets_the_last_time_fails_the_session",
+)
+@without("time-moves-forward")
 def test_a_time_before_the_last_fails(lottery):
     session = at(lottery, last=NOW).attempt(cloud_sends=proposing(NOW - 1))
     assert_stops_unspent(session, Failed, "before the computation's last")
@@ -52,12 +70,16 @@ def test_clocks_that_were_both_set_back_are_not_said_to_differ(lottery):
     assert_stops_unspent(session, Failed, "clock is behind the computation's last time")
 
 
+@attack("A malformed proposal", "its kind and length", "rejected")
 @pytest.mark.parametrize(("kind", "size"), [(TIME_KIND, 7), (TIME_KIND, 9), (TIME_KIND + 1, 8)])
 def test_a_proposal_of_another_length_or_kind_is_rejected(lottery, kind, size):
     session = at(lottery).attempt(cloud_sends={TIME_KIND: lambda _: frame(kind, bytes(size))})
     assert_stops_unspent(session, Rejected, "message")
 
 
+@attack(
+    "The generator enters another time than the one proposed", "as for any public input", "aborted"
+)
 def test_a_generator_that_enters_another_time_than_the_proposed_is_caught(lottery):
     """It is as if the proposal changed on its way."""
     session = at(lottery).attempt(cloud_sends=proposing(NOW + 1))
@@ -77,6 +99,13 @@ def test_the_cost_counts_the_time_and_the_random_bits(lottery, program):
     assert sent == lottery.engine.link_bytes(lottery.manifest, session.stage)
 
 
+@attack(
+    "A site's record of an earlier stage names another row",
+    "the greeting covers the keys",
+    "failed",
+    also="test_a_changed_key_in_an_earlier_stages_record_fails_the_session",
+)
+@without("each-row-key", put="b''")
 def test_servers_that_mean_different_rows_fail_before_either_spends(lottery):
     session = lottery.session("draw").change("generator", rows={"row": b"a"})
     session.change("cloud", rows={"row": b"b"}).attempt()

@@ -2,6 +2,7 @@ import pytest
 
 from partialgc import Application, Bit, CompileError, Declined
 from partialgc_protocol.text import TakenNames, visible
+from tests.mutations.marks import attack, without
 from tests.support.names import ALIKE, BLANK, DISTINCT
 
 PERSIAN = "نمی\u200cشود"
@@ -36,6 +37,13 @@ def test_a_name_that_shows_as_nothing_is_always_taken(name):
     assert name in TakenNames([])
 
 
+@attack(
+    "A guest passes for another by invisible characters, or by a name that is shown backwards",
+    "names are compared by their visible characters",
+    "listed with its number",
+)
+@without("alike-names", 1)
+@without("alike-names", 2)
 @pytest.mark.parametrize(("one", "other"), ALIKE, ids=ascii)
 def test_invisible_characters_make_no_new_name(one, other):
     assert one in TakenNames([other])

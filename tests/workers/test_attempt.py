@@ -4,6 +4,7 @@ import pytest
 
 from computations.rules.lifecycle import computations
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.cheats import play
 from tests.support.races import (
@@ -40,6 +41,22 @@ REFUSALS = {
 }
 
 
+@attack(
+    "A cancel, a new attempt or a new lease holder during the phases",
+    "all three are reread under the lock, to spend and to hold",
+    "nothing is spent or held",
+)
+@without("still-lease-holder", case="generator-spend-new holder")
+@without("still-running", put="session.attempt != self._id", case="cloud-spend-cancel")
+@without("still-running", put="session.status != Status.RUNNING", case="generator-hold-new attempt")
+@without(
+    "spend-if-current", "self._current()", "locked_group(self.group)", case="cloud-spend-new holder"
+)
+@without(
+    "hold-if-current", "self._current()", "locked_group(self.group)", case="cloud-hold-new holder"
+)
+@without("clean-up-held", put="False", case="cloud-hold-cancel")
+@without("end-if-open", put="True", case="cloud-spend-cancel")
 @pytest.mark.parametrize("what", REFUSALS)
 @pytest.mark.parametrize("step", ["spend", "hold"])
 def test_an_attempt_that_was_overtaken_neither_spends_nor_holds(
@@ -53,6 +70,8 @@ def test_an_attempt_that_was_overtaken_neither_spends_nor_holds(
     assert (fresh.versions, site.blobs()) == ((0, 0), [])
 
 
+@attack("The submission is spent meanwhile", "the spent mark, under the lock", "failed")
+@without("spend-once", case="cloud")
 def test_an_attempt_does_not_spend_what_is_spent(world, fresh, site, monkeypatch):
     submission = fresh.submit("add", amount=1)
     just_before(monkeypatch, site, Attempt, "spend", befall(submission, site, "spend"))
@@ -61,6 +80,8 @@ def test_an_attempt_does_not_spend_what_is_spent(world, fresh, site, monkeypatch
     assert submission.at(site)["reason"] == "the submission has already served an attempt"
 
 
+@attack("The run expires during a stage", "the stage that is due, when it is held", "failed")
+@without("run-at-hold", put="(fault := False)", case="cloud")
 def test_a_stage_whose_run_expired_during_the_attempt_is_not_held(world, fresh, site, monkeypatch):
     submission = fresh.submit("in_stages", **second_stage(fresh))
     ends = just_before(monkeypatch, site, Attempt, "hold", befall(submission, site, "run expires"))
@@ -69,6 +90,14 @@ def test_a_stage_whose_run_expired_during_the_attempt_is_not_held(world, fresh, 
     assert (submission.statuses, fresh.versions) == (("failed", "failed"), (1, 1))
 
 
+@attack(
+    "A worker stalls, then uses the link",
+    "the lease, before each write and after each read",
+    "failed",
+)
+@without("lease-before-write", case="cloud-write")
+@without("lease-before-post", case="cloud-post")
+@without("lease-before-read", case="cloud-read_into")
 @pytest.mark.parametrize(
     ("use", "engine"),
     [("write", CUT_AND_CHOOSE), ("read_into", CUT_AND_CHOOSE), ("post", AUTHENTICATED)],
@@ -84,6 +113,8 @@ def test_a_stalled_worker_neither_writes_to_the_link_nor_acts_on_what_it_reads(
     assert (submission.row(site).status, submission.row(site).spent) == ("failed", False)
 
 
+@attack("A replaced attempt reports its error", "the attempt's id", "unchanged")
+@without("own-attempt-only", 1)
 def test_an_attempt_that_was_replaced_does_not_end_the_session(world, fresh, monkeypatch):
     site, submission = world.generator, fresh.submit("add", amount=1)
     just_before(monkeypatch, site, Attempt, "spend", befall(submission, site, "new attempt"))
@@ -92,6 +123,9 @@ def test_an_attempt_that_was_replaced_does_not_end_the_session(world, fresh, mon
     assert submission.statuses == ("running", "failed")
 
 
+@attack("The link breaks after the attempt is held", "what is held stays held", "succeeded")
+@without("held-not-ended", put="session.status == Status.PREPARED", case="generator")
+@without("held-not-ended", put="session.status == Status.PENDING", case="cloud")
 def test_an_error_after_the_attempt_is_held_does_not_discard_it(world, fresh, site, monkeypatch):
     def then_break(honest, *arguments):
         honest(*arguments)
@@ -103,6 +137,8 @@ def test_an_error_after_the_attempt_is_held_does_not_discard_it(world, fresh, si
     assert submission.output() == {"total": 1}
 
 
+@attack("An error that nobody foresaw", "only its type is stored", "failed")
+@without("rejection-not-abort", "Exception", "()", case="cloud")
 def test_an_error_of_any_kind_fails_the_session_and_shows_only_its_type(
     world, fresh, site, monkeypatch
 ):
@@ -116,6 +152,10 @@ def test_an_error_of_any_kind_fails_the_session_and_shows_only_its_type(
     assert submission.at(site)["reason"] == f"the {site.role} hit an error (KeyError)"
 
 
+@attack(
+    "The computation is deleted during the phases", "the lock finds no session", "nothing is kept"
+)
+@without("end-if-deleted", "NotFound", "()", case="generator")
 def test_a_computation_deleted_during_an_attempt_keeps_nothing(world, fresh, site, monkeypatch):
     submission = fresh.submit("add", amount=1)
     ends = just_before(monkeypatch, site, Attempt, "hold", befall(submission, site, "delete"))
@@ -123,6 +163,13 @@ def test_a_computation_deleted_during_an_attempt_keeps_nothing(world, fresh, sit
     assert (ends, site.blobs()) == (["the computation was deleted"], [])
 
 
+@attack(
+    "The cloud's next call comes at once",
+    "the generator frees its lease as it stores the end",
+    "goes on",
+)
+@without("release-at-hold", case="held")
+@without("release-at-end", case="failed")
 @pytest.mark.parametrize("end", ["held", "failed"])
 def test_the_generators_lease_is_free_before_its_link_closes(world, fresh, monkeypatch, end):
     """The cloud's next call may come at once."""

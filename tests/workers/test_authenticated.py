@@ -12,6 +12,7 @@ from computations.rules.upkeep import rotation
 from partialgc_protocol.authenticated.engine import Authenticated
 from partialgc_protocol.authenticated.stored import Keys
 from partialgc_protocol.authenticated.transcript import Sender
+from tests.mutations.marks import attack
 from tests.support import cheats
 from tests.support.engines import authenticated
 from tests.support.operators import Admin
@@ -30,6 +31,11 @@ CHEATS = {
 }
 
 
+@attack(
+    "Reading an offset, seed or expected digest after an abort",
+    "none reaches a log, an answer or the admin",
+    "aborted at both sites",
+)
 @pytest.mark.parametrize(("catcher", "cheat"), CHEATS.values(), ids=CHEATS)
 def test_an_abort_is_final_and_shows_no_offset_seed_or_expected_digest(
     world, ledger, monkeypatch, caplog, catcher, cheat
@@ -64,6 +70,11 @@ def test_an_abort_is_final_and_shows_no_offset_seed_or_expected_digest(
         assert not any(form in shown for form in (*forms, words))
 
 
+@attack(
+    "The sealing key is retired while an attempt is held",
+    "the attempt and the state are sealed anew",
+    "succeeded",
+)
 def test_the_state_outlives_the_key_that_sealed_it(world, ledger):
     held = ledger.submit("add", amount=1)
     with cheats.never_committing(world):

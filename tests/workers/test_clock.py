@@ -11,6 +11,7 @@ from django.utils import timezone
 from computations.models import Application, Claim, Computation, Invitation, Restore, Session
 from computations.rules.attempts.leases import Lease
 from computations.rules.members import invitations
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.engines import both_engines_slowly
 from tests.support.people import Person
@@ -25,6 +26,13 @@ def django_shares_the_clock(world, monkeypatch):
     monkeypatch.setattr(timezone, "now", lambda: world.now)
 
 
+@attack(
+    "A clock that was ahead left retries and a lease in the future",
+    "the sweep ends both waits",
+    "the sessions run",
+)
+@without("free-stranded", case="cloud")
+@without("stranded-sessions", "retry_at__gt=latest", "pk=0", case="cloud")
 def test_a_waiting_session_names_the_clock_and_runs_once_that_is_right(
     world, fresh, site, monkeypatch
 ):
@@ -94,6 +102,12 @@ def test_every_stored_time_comes_back_from_the_future(world):
     assert list(map(stored_times, world.sites)) == before
 
 
+@attack(
+    "A clock that is behind makes right times look wrong",
+    "they move only if the peer's clock agrees",
+    "nothing expires early",
+)
+@without("peer-confirms-clock", put="not (found or invitations.exists())")
 @pytest.mark.usefixtures("busy")
 def test_a_clock_that_is_wrongly_behind_makes_nothing_older(world, monkeypatch):
     site, before = world.cloud, stored_times(world.cloud)
@@ -104,6 +118,11 @@ def test_a_clock_that_is_wrongly_behind_makes_nothing_older(world, monkeypatch):
         assert stored_times(site) == before
 
 
+@attack(
+    "A clock that was ahead left a later `run.now`",
+    "that time is never moved",
+    "failed, with the cause",
+)
 @both_engines_slowly
 def test_a_last_time_in_the_future_stays_and_its_sessions_say_so(world, bank):
     last = bank.run("draw")["now"]

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.races import (
     befall,
@@ -21,6 +22,16 @@ REFUSALS = {
 }
 
 
+@attack(
+    "The session changes while the cloud calls `start`",
+    "lease, statuses, spent mark and stage, under the lock",
+    "not started",
+)
+@without("cloud-still-waiting", case="cancel")
+@without("cloud-still-active", 1, case="new holder")
+@without("cloud-still-active", 2, case="pause")
+@without("cloud-unspent", case="spend")
+@without("cloud-stage-order", put="(fault := False)", case="run expires")
 @pytest.mark.parametrize("what", REFUSALS)
 def test_the_cloud_starts_no_session_that_changed_while_it_asked(world, fresh, monkeypatch, what):
     site, submission = world.cloud, fresh.submit("in_stages", **second_stage(fresh))
@@ -30,6 +41,8 @@ def test_the_cloud_starts_no_session_that_changed_while_it_asked(world, fresh, m
     assert (submission.row(site).attempt, fresh.versions) == (None, (1, 1))
 
 
+@attack("A second attempt beside a prepared one", "looked for under the lock", "failed")
+@without("none-prepared")
 def test_the_cloud_starts_no_attempt_beside_a_prepared_one(world, fresh, monkeypatch):
     """Even if it has not tried to commit that first."""
     first, _ = pending(fresh, amount=1)
@@ -42,6 +55,12 @@ def test_the_cloud_starts_no_attempt_beside_a_prepared_one(world, fresh, monkeyp
     assert first.output() == {"total": 1}
 
 
+@attack(
+    "Work arrives while the lease is taken",
+    "the worker looks again after releasing it",
+    "succeeded",
+)
+@without("serve-again", "queue.has_due(id_)")
 def test_work_that_found_the_lease_taken_is_served_without_a_sweep(world, fresh, monkeypatch):
     def submit_another():
         later.send()
@@ -54,6 +73,8 @@ def test_work_that_found_the_lease_taken_is_served_without_a_sweep(world, fresh,
     assert later.output() == {"total": 3}
 
 
+@attack("The generator is down", "sessions wait aside", "waits")
+@without("wait-for-generator", put="False")
 def test_sessions_wait_aside_while_the_generator_cannot_be_reached(world, fresh):
     submission = fresh.submit("add", amount=1)
     with cheats.withholding(world, "start"):

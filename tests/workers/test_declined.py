@@ -7,6 +7,7 @@ from django.db.backends.utils import CursorWrapper
 from computations.models import SavedLabels, SavedRow, Session
 from computations.site import settings
 from partialgc_protocol.circuits.manifest import DECLINED
+from tests.mutations.marks import attack, without
 from tests.support.accounts import stored_rows
 from tests.support.engines import both_engines
 from workers.attempt import Attempt
@@ -53,6 +54,11 @@ def stored_after(submission, site):
     return [getattr(session, name) for name in plain], sorted(session.timings), sealed, sizes
 
 
+@attack(
+    "A server compares traffic, queries, statuses and stored sizes",
+    "a declined run has the same gates, and saves the old values again",
+)
+@without("declined-saves-old", put="wires")
 @both_engines
 def test_a_declined_run_leaves_the_same_traces_as_any_other(world, bank, monkeypatch):
     ann, bob = bank.invite("ann"), bank.invite("bob")

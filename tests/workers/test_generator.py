@@ -6,6 +6,7 @@ import pytest
 
 from computations.rules.attempts.leases import Lease
 from computations.rules.statuses import Status
+from tests.mutations.marks import attack, without
 from tests.support.people import ok
 from tests.support.races import (
     befall,
@@ -17,6 +18,10 @@ from workers import generator
 from workers.link import link
 
 
+@attack("A late or doubled task at the generator", "attempt, status and lease", "nobody is dialled")
+@without("task-attempt", put="prebuilt_sql.rows(Session, pk=pk)", case="new attempt")
+@without("task-sessions", put="[it for it in called if it.computation_id == id_]", case="cancel")
+@without("task-lease", put="Lease(id_) if id_ and group else None", case="lease")
 @pytest.mark.parametrize("what", ["new attempt", "cancel", "lease"])
 def test_a_stale_task_dials_nobody(world, fresh, monkeypatch, what):
     site, submission, attempt = world.generator, fresh.submit("report"), uuid4()
@@ -42,6 +47,17 @@ REFUSALS = {
 }
 
 
+@attack(
+    "The session changes while the generator dials",
+    "lease, statuses, attempt, spent mark and stage, under the lock",
+    "not started",
+)
+@without("generator-still-active", 1, case="new holder")
+@without("generator-still-active", 2, case="pause")
+@without("still-wanted", "session.status", "Status.WAITING", case="cancel")
+@without("still-wanted", "session.attempt", "attempt", case="new attempt")
+@without("still-wanted", "session.spent", case="spend")
+@without("generator-stage-order", put="(fault := False)", case="run expires")
 @pytest.mark.parametrize("what", REFUSALS)
 def test_the_generator_starts_no_session_that_changed_while_it_dialled(
     world, fresh, monkeypatch, what
@@ -53,6 +69,8 @@ def test_the_generator_starts_no_session_that_changed_while_it_dialled(
     assert (submission.row(site).started_at, fresh.versions) == (None, (1, 1))
 
 
+@attack("A dead worker's attempt is still `running`", "it is discarded first", "failed")
+@without("one-pending", put="(Status.PENDING,)")
 def test_the_generator_discards_a_dead_workers_attempt_before_it_starts_another(world, fresh):
     dead = fresh.prepare("add", amount=1)
     ok(dead.put(world.generator))

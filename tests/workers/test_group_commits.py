@@ -10,6 +10,7 @@ from computations.peer.messages import Commit, Discard, Standing
 from computations.rules.sessions import retention
 from computations.rules.statuses import Status
 from computations.rules.upkeep import rotation
+from tests.mutations.marks import attack, without
 from tests.support import cheats, programs
 from tests.support.accounts import stored_rows
 from tests.support.cheats import as_cloud, flipped, never_committing, with_fields
@@ -32,6 +33,11 @@ from workers.attempt import Attempt
 pytestmark = authenticated
 
 
+@attack(
+    "The cloud commits part of a group, to read outputs that never count",
+    "Naming any session commits all of them, and the generator commits no group that has lost one",
+    also="test_no_part_of_a_group_commits_without_the_rest",
+)
 def test_a_cloud_that_commits_one_session_commits_its_group(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
     middle = runs[1].row(world.cloud)
@@ -42,6 +48,8 @@ def test_a_cloud_that_commits_one_session_commits_its_group(world, fresh):
     assert totals(*runs) == [1, 3, 6]
 
 
+@attack("The cloud discards part of a group", "All of it is discarded")
+@without("discard-group")
 def test_a_cloud_that_discards_one_session_discards_its_group(world, fresh):
     runs = held(world, adding(fresh, 1, 2))
     as_cloud(world, "discard", Discard(fresh.id, runs[1].header.session, Status.FAILED, "a lie"))
@@ -52,6 +60,8 @@ def test_a_cloud_that_discards_one_session_discards_its_group(world, fresh):
     assert world.generator.blobs() == world.cloud.blobs() == []
 
 
+@without("whole-group", 1, case="1")
+@without("whole-group", 2, case="2")
 @pytest.mark.parametrize("lost", [0, 1, 2])
 @pytest.mark.slow
 def test_no_part_of_a_group_commits_without_the_rest(world, fresh, lost):
@@ -64,6 +74,12 @@ def test_no_part_of_a_group_commits_without_the_rest(world, fresh, lost):
     assert (statuses(runs), fresh.versions) == ([FAILED] * 3, (0, 0))
 
 
+@attack(
+    "The cloud passes the generator's limits with two calls for one attempt",
+    "The worker bounds the group again",
+    also="test_either_sites_limit_bounds_a_group",
+)
+@without("group-limit-again", put="able")
 @pytest.mark.slow
 def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     world, fresh, limit, monkeypatch
@@ -83,6 +99,11 @@ def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     assert (sizes(runs), totals(*runs)) == ([2, 1], [1, 3, 6])
 
 
+@attack(
+    "The generator says that only part has committed",
+    "The cloud stays prepared, and starts nothing",
+)
+@without("whole-group-commits", put="return b''", case="none")
 @pytest.mark.parametrize(
     "lie", [lambda _: {}, lambda it: dict.fromkeys(it, Standing(Status.FAILED))], ids=["none", "no"]
 )
@@ -99,6 +120,11 @@ def test_a_generator_cannot_commit_part_of_a_group_at_the_cloud(world, fresh, mo
     assert totals(*runs, later) == [1, 3, 6]
 
 
+@attack(
+    "The generator changes or swaps one session's decoding bits",
+    "All are verified before any output is stored",
+    also="test_one_sessions_decoding_bits_do_not_open_anothers_output",
+)
 def test_wrong_decoding_bits_for_any_session_abort_the_group(world, fresh, monkeypatch):
     def spoiled(company):
         return {id_: replace(it, decoding=flipped(it.decoding)) for id_, it in company.items()}
@@ -110,6 +136,10 @@ def test_wrong_decoding_bits_for_any_session_abort_the_group(world, fresh, monke
     assert [it.at(world.cloud)["output"] for it in runs] == [None, None]
 
 
+@attack(
+    "The generator adds a session to the group",
+    "The cloud heeds answers only for those that it named",
+)
 @pytest.mark.slow
 def test_a_generator_cannot_add_a_session_to_a_group(world, fresh, limit, monkeypatch):
     limit(world.cloud, max_group_sessions=1)
@@ -120,6 +150,7 @@ def test_a_generator_cannot_add_a_session_to_a_group(world, fresh, limit, monkey
     assert (sizes(runs), totals(*runs)) == ([1, 1], [1, 3])
 
 
+@attack("The cloud changes one of the generator's outputs", "Each has its own MAC")
 @pytest.mark.slow
 def test_a_changed_output_among_a_groups_aborts(world, fresh, monkeypatch):
     def spoiled(company):
@@ -132,6 +163,7 @@ def test_a_changed_output_among_a_groups_aborts(world, fresh, monkeypatch):
     assert (fresh.statuses, fresh.generator_outputs()) == (("aborted",) * 2, [{"total": 1}])
 
 
+@attack("One stored output is damaged", "The others are delivered one by one")
 @pytest.mark.slow
 def test_one_output_that_cannot_be_stored_does_not_hold_up_its_groups(world, fresh):
     fresh.give(bonus=1)
@@ -143,6 +175,11 @@ def test_one_output_that_cannot_be_stored_does_not_hold_up_its_groups(world, fre
     assert fresh.generator_outputs() == [{"total": 2}]
 
 
+@attack(
+    "The group fails",
+    "Every submission is spent, and it is one lost attempt at most",
+    also="test_a_group_that_breaks_off_is_one_lost_attempt_and_its_commit_takes_none_back",
+)
 def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeypatch):
     runs = adding(fresh, 1, 2, 3)
     just_before(monkeypatch, world.generator, Attempt, "hold", lambda: 1 / 0)
@@ -151,6 +188,11 @@ def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeyp
     assert all(it.row(site).spent for it in runs for site in world.sites)
 
 
+@attack(
+    "The commit's answer is lost, and sessions are pruned or keys rotated meanwhile",
+    "The generator keeps all the decoding bits until the next commit",
+)
+@without("forget-whole-group", "last - turn", "last")
 @pytest.mark.slow
 def test_a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_commit(
     world, fresh, limit
@@ -170,6 +212,7 @@ def test_a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_comm
     assert [bytes(it.row(world.generator).closing) for it in runs] == [b"", b""]
 
 
+@attack("A site is killed at any step", "All of the group commits, or none")
 @pytest.mark.slow
 @pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.longest)])
 def test_a_kill_at_any_point_commits_all_of_a_group_or_none(world, site, engine, stride):

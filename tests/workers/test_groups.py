@@ -9,6 +9,7 @@ from computations.models import Session
 from computations.peer.messages import Commit
 from computations.rules.lifecycle import computations
 from computations.site.sealing import OVERHEAD
+from tests.mutations.marks import attack, without
 from tests.support import database_work, programs
 from tests.support.accounts import stored_rows
 from tests.support.cheats import as_cloud, never_committing
@@ -89,6 +90,11 @@ def test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing(world, fresh, si
     assert (answer.status, answer.decoding, answer.company) == ("rejected", b"", {})
 
 
+@attack(
+    "Send the sites different headers",
+    "The greeting compares each session by itself",
+    also="test_sessions_that_differ_at_the_two_servers_end_alone",
+)
 def test_halves_with_different_headers_are_rejected_alone(world, fresh):
     (first,), odd = adding(fresh, 1), fresh.prepare("add", amount=50)
     ok(odd.put(world.generator, run=str(uuid4())))
@@ -98,6 +104,7 @@ def test_halves_with_different_headers_are_rejected_alone(world, fresh):
     assert (statuses([odd]), totals(first, last)) == ([REJECTED], [1, 3])
 
 
+@attack("Send one half only", "It waits aside")
 @pytest.mark.slow
 def test_one_that_cannot_start_waits_aside_and_the_others_go(world, fresh):
     (first,), lone = adding(fresh, 1), fresh.prepare("add", amount=10)
@@ -125,6 +132,12 @@ def test_either_sites_limit_bounds_a_group(world, fresh, site, limit, name):
     assert (sizes(runs), statuses(runs)) == ([1, 1], [SUCCEEDED] * 2)
 
 
+@attack(
+    "Have one queued input serve two sessions",
+    "A session that takes one goes alone",
+    also="test_an_input_that_is_queued_after_the_start_serves_one_session",
+)
+@without("queued-input-alone", put="site().is_cloud or not False")
 def test_a_stage_and_a_queued_input_go_alone_and_in_their_turn(world, fresh):
     fresh.give(bonus=100)
     fresh.give(queued=True, bonus=10)
@@ -146,6 +159,11 @@ def test_an_input_that_is_queued_after_the_start_serves_one_session(world, fresh
     assert totals(*runs) == [10, 110]
 
 
+@attack(
+    "Pass the limit on rows together, or take room with a session that will be rejected",
+    "The group ends where its new rows would not fit, and the rest wait their turn",
+)
+@without("room-across-group", put="False", case="cloud")
 @pytest.mark.slow
 def test_new_rows_get_the_room_that_they_would_one_by_one(world, bank, site, limit):
     """The first would take the only room, were it not rejected."""
@@ -157,6 +175,11 @@ def test_new_rows_get_the_room_that_they_would_one_by_one(world, bank, site, lim
     assert (runs[-1].output(), bank.row(site).row_count) == ({"held": 3}, 1)
 
 
+@attack(
+    "Cancel at one site as the group starts",
+    "Only what both sites list runs",
+    also="test_a_session_that_one_server_does_not_list_is_left_out_unspent",
+)
 def test_one_that_is_cancelled_as_its_group_starts_is_left_out(world, fresh, site, monkeypatch):
     leaver, *others = adding(fresh, 50, 1, 2)
     worker = cloud if site is world.cloud else generator
@@ -166,6 +189,13 @@ def test_one_that_is_cancelled_as_its_group_starts_is_left_out(world, fresh, sit
     assert not any(leaver.row(each).spent for each in world.sites)
 
 
+@attack(
+    "Cancel, be removed, or expire while the group runs or is pending",
+    "It is too late, unless the whole group ends with it",
+    also="test_a_pending_session_neither_is_cancelled_nor_expires_alone "
+    "test_closing_the_computation_ends_a_pending_group_whole",
+)
+@without("group-inseparable", "_name(it) in needed", case="cloud-cancel")
 @pytest.mark.parametrize("how", ["cancel", "remove"])
 @pytest.mark.slow
 def test_nobody_can_leave_a_group_that_runs(world, fresh, site, monkeypatch, how):
@@ -178,6 +208,8 @@ def test_nobody_can_leave_a_group_that_runs(world, fresh, site, monkeypatch, how
     assert (statuses(runs), totals(runs[1])) == ([SUCCEEDED] * 2, [3])
 
 
+@attack("Outlast its removal in that way", "A session that is left out is cancelled then")
+@without("removed-not-requeued")
 @pytest.mark.slow
 def test_a_removed_members_session_does_not_wait_again(world, fresh, monkeypatch):
     """It could not be cancelled while its group ran, and then the generator left it out."""
@@ -212,6 +244,11 @@ def test_closing_the_computation_ends_a_pending_group_whole(world, fresh):
     assert (statuses(runs), fresh.versions) == ([("cancelled",) * 2] * 2, (0, 0))
 
 
+@attack(
+    "The cloud uses one attempt's id in two computations, so that neither session can be cancelled",
+    "A group lies within one computation",
+)
+@without("group-identity", put="session.attempt")
 def test_one_attempts_id_in_two_computations_makes_no_group(world, fresh, engine):
     other = fresh.owner.create(programs.ledger(), engine=engine)
     first, second = held(world, [*adding(fresh, 1), *adding(other, 2)])

@@ -11,6 +11,7 @@ from computations.rules.attempts import lost_attempts
 from computations.rules.statuses import Status
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.greeting import MAX_SKEW
+from tests.mutations.marks import attack, shortened, without
 from tests.support import programs
 from tests.support.cheats import as_cloud
 from tests.support.engines import authenticated
@@ -24,6 +25,23 @@ pytestmark = authenticated
 at_the_cloud = pytest.mark.parametrize("site", ["cloud"], indirect=True)
 
 
+@attack(
+    "A spent session at the end of a group",
+    "each site admits each session by itself",
+    "it fails alone",
+)
+@without(
+    "cloud-admits-each",
+    "_check_unchanged",
+    "lambda it, last=group[1:][-1:]: it in last or {}(it)",
+    case="cloud",
+)
+@without(
+    "generator-admits-each",
+    "partial(_check_wanted, id_)",
+    "lambda it: it in attempt.group[1:][-1:] or {}(it)",
+    case="generator",
+)
 def test_a_last_session_that_is_spent_is_not_admitted(world, fresh, site, monkeypatch):
     *others, last = adding(fresh, 1, 2, 50)
     worker = cloud if site is world.cloud else generator
@@ -32,6 +50,13 @@ def test_a_last_session_that_is_spent_is_not_admitted(world, fresh, site, monkey
     assert (statuses([last]), totals(*others)) == ([FAILED], [1, 3])
 
 
+@attack(
+    "The last session is spent, or given to another attempt, once its group runs",
+    "all are checked before any is spent",
+    "failed",
+)
+@shortened("each-unspent", case="spent-cloud")
+@shortened("each-current", case="taken-cloud")
 @at_the_cloud
 @pytest.mark.parametrize(
     ("event", "cause"),
@@ -48,6 +73,12 @@ def test_a_group_spends_nothing_if_its_last_session_cannot_be_spent(
     assert not any(it.row(site).spent for it in others)
 
 
+@attack(
+    "Late inputs, where only the last session reads the time",
+    "each session's promptness is checked",
+    "failed",
+)
+@without("prompt-at-spend", put="session in group[1:][-1:] or {}")
 @at_the_cloud
 def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
     world, bank, site, monkeypatch
@@ -59,6 +90,13 @@ def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
     assert "seconds after the program's time was set" in str(*ends)
 
 
+@attack(
+    "Only the last session reads the time, or saves a row",
+    "the commit looks at every session",
+    "both are stored",
+)
+@shortened("group-last-time", "group")
+@shortened("commit-any-rows", "group")
 def test_a_groups_commit_stores_the_time_and_the_rows_of_its_last_session(world, bank):
     runs = [bank.submit("look", a="a", b="b"), bank.submit("draw")]
     world.drain()
@@ -69,6 +107,12 @@ def test_a_groups_commit_stores_the_time_and_the_rows_of_its_last_session(world,
     assert [bank.row(site).row_count for site in world.sites] == [1, 1]
 
 
+@attack(
+    "A damaged closing of the last session",
+    "the generator opens them all before it commits",
+    "failed",
+)
+@shortened("each-closing")
 def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
     change(runs[-1], world.generator, closing=b"damaged")
@@ -76,6 +120,13 @@ def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
     assert (statuses(runs), fresh.versions) == ([FAILED] * 3, (0, 0))
 
 
+@attack(
+    "A discard that calls its last session succeeded, or names only the first",
+    "every status is checked, and a pending group ends whole",
+    "refused, or all fail",
+)
+@shortened("discard-statuses", "ends.values()")
+@shortened("discard-each")
 def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
     first, last = (it.header.session for it in runs[::2])
@@ -91,6 +142,16 @@ def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh)
     assert statuses(runs) == [("failed", "prepared")] * 3
 
 
+@attack(
+    "A group that commits or fails, to lower the count of lost attempts by its size",
+    "no end of an attempt lowers the count",
+    "it stays",
+)
+@without(
+    "count-never-falls",
+    put="{}; computation.lost_attempts -= len(group) - 1; prebuilt_sql.save(computation, "
+    "'lost_attempts')",
+)
 def test_no_group_lowers_the_count_of_lost_attempts(world, fresh):
     """The count starts above the groups' size, so that no floor at zero can hide a fall."""
     for site in world.sites:
@@ -101,6 +162,12 @@ def test_no_group_lowers_the_count_of_lost_attempts(world, fresh):
     assert (sizes(runs), totals(*runs), lost(fresh)) == ([3], [1, 3, 6], (5, 5))
 
 
+@attack(
+    "Attempts with no recorded end in several computations",
+    "the sweep goes through them all",
+    "each is counted",
+)
+@shortened("count-each")
 def test_the_last_computations_abandoned_attempt_is_counted_too(world, fresh, engine):
     other = fresh.owner.create(programs.ledger(), engine=engine)
     change_computation(world.cloud, open_attempt=uuid4())

@@ -20,6 +20,7 @@ from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.errors import Failed
 from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 from partialgc_protocol.framing import DuplexChannel
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.accounts import Account, counts_despite_a_crash, moments
 from tests.support.engines import authenticated
@@ -80,6 +81,14 @@ def at_the_limit(ledger, site):
     site.conf.limits = replace(site.conf.limits, max_live_labels=limit)
 
 
+@attack(
+    "Breaking off after a guess, to try again",
+    "an attempt that ends within any batch's step 7 is lost",
+    "failed, and counted",
+    also="test_a_server_stays_exposed_until_the_peers_opening_has_passed",
+)
+@without("mark-exposed", "self._is_exposed = True")
+@without("end-exposure", put="False")
 def test_an_attempt_that_breaks_off_counts_only_within_step_7(ledger, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 400)
     for kind, batch in (Kind.COMMITMENT, 0), (Kind.MASK_DIFFERENCES, 0), (Kind.CHALLENGE, 1):
@@ -98,6 +107,13 @@ def test_a_group_that_breaks_off_is_one_lost_attempt_and_its_commit_takes_none_b
     assert (totals(*runs), lost(ledger)) == ([101, 103, 106], (1, 1))
 
 
+@attack(
+    "A member submits and cancels",
+    "a cancel is heeded only before step 2 or after the last batch",
+    "cancelled, and not counted",
+    also="test_a_pending_attempt_that_is_cancelled_is_not_counted "
+    "test_a_cancel_at_the_limit_on_memory_stops_nothing",
+)
 @pytest.mark.parametrize("times", [2, pytest.param(34, marks=pytest.mark.slow)])
 def test_a_guest_who_submits_and_cancels_makes_nothing_dearer(world, ledger, times):
     guest = Link(ledger).send().join(2)
@@ -113,6 +129,7 @@ def test_a_cancel_at_the_limit_on_memory_stops_nothing(world, ledger):
     assert ledger.run("add", amount=1) == {"total": 101}
 
 
+@without("record-end", put="False")
 def test_a_pending_attempt_that_is_cancelled_is_not_counted(world, ledger):
     submission, _ = pending(ledger, amount=1)
     ok(ledger.owner.ask(world.generator, "DELETE", submission.path))
@@ -129,6 +146,12 @@ UPSETS = {
 }
 
 
+@attack(
+    "A pause, close, deletion, removal or sweep in step 7",
+    "none stops an attempt there",
+    "not counted",
+    also="test_an_attempt_in_flight_is_not_counted_even_by_the_sweep",
+)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "upset",
@@ -148,6 +171,12 @@ def test_a_site_that_has_sent_step_6_finishes_step_7(world, fresh, site, monkeyp
     assert (ends, lost(fresh)) == ([None], (0, 0))
 
 
+@attack(
+    "Stalling in step 7, or outlasting the lease there",
+    "the link's time-out and the lease still hold",
+    "failed, and counted",
+    also="test_a_lost_lease_stops_a_site_in_step_7",
+)
 @pytest.mark.slow
 def test_a_peer_that_stalls_in_step_7_times_out_and_is_counted(world, ledger, monkeypatch):
     def stall_until_the_cloud_gives_up():
@@ -177,6 +206,7 @@ def test_a_lost_lease_stops_a_site_in_step_7(world, ledger, monkeypatch):
     assert lost(ledger) == (1, 1)
 
 
+@without("count-if-unleased", "leases.free(),", "")
 def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, monkeypatch):
     def look():
         with site.bound():
@@ -189,6 +219,13 @@ def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, mo
     assert (seen, lost(ledger)) == ([0], (0, 0))
 
 
+@attack(
+    "Crashing the honest site, so that it does not count",
+    "the attempt is marked as open when its submission is spent",
+    "counted",
+    also="test_a_site_that_stops_anywhere_counts_only_an_attempt_with_no_recorded_end",
+)
+@without("record-start", put="False", case="cloud")
 @pytest.mark.slow
 def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monkeypatch):
     just_before(monkeypatch, site, Attempt, "hold", site.crash)
@@ -198,6 +235,13 @@ def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monk
     assert lost(ledger) == tuple(int(each is site) for each in world.sites)
 
 
+@attack(
+    "Starting again before the sweep has counted",
+    "the next attempt counts the open one",
+    "larger buckets",
+)
+@without("count-open-attempt", put="computation.lost_attempts + False", case="cloud")
+@without("count-at-start", case="cloud")
 def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, ledger, site):
     plain = ledger.submit("add", amount=1)
     world.drain()
@@ -208,6 +252,12 @@ def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, l
     assert lost(ledger) == tuple(int(each is site) for each in world.sites)
 
 
+@attack(
+    "Having a stalled worker clear a later attempt's mark",
+    "the mark names its worker",
+    "the mark stays",
+)
+@without("own-attempt-end", 2)
 @pytest.mark.slow
 def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
     world, ledger, monkeypatch
@@ -228,6 +278,7 @@ def test_cut_and_choose_counts_nothing(world, fresh, monkeypatch):
     assert lost(other) == (0, 0)
 
 
+@attack("A member sends bad audits", "the attempt ends before step 7", "rejected, and not counted")
 @pytest.mark.parametrize("program", ["add", "put"])
 def test_a_clients_bad_audit_makes_nothing_dearer(world, fresh, engine, site, program):
     """`put` has no AND, so no step follows the audits."""
@@ -249,6 +300,8 @@ def test_a_clients_bad_audit_makes_nothing_dearer(world, fresh, engine, site, pr
     assert tally.versions == lost(tally) == (0, 0)
 
 
+@attack("Claiming a lower count", "the greater of the two is used", "larger buckets")
+@without("job-lost-attempts", "lost_attempts.before_attempt(computation)", "0", case="cloud")
 def test_either_sites_count_makes_the_buckets_larger(ledger, site):
     plain = ledger.submit("add", amount=1)
     ledger.world.settle()
@@ -281,6 +334,7 @@ def test_no_count_stops_a_computation_at_a_sites_limit_on_memory(world, ledger, 
     assert ledger.run("add", amount=1) == {"total": 101}
 
 
+@attack("Deleting the computation to hide the tries", "the metrics' sum keeps them")
 def test_the_metrics_keep_the_count_of_a_computation_that_was_deleted(world, ledger, monkeypatch):
     def gauges():
         text = ledger.operator.ask(world.cloud, "GET", "/metrics").content.decode()

@@ -3,6 +3,7 @@
 import pytest
 
 from computations.rules.lifecycle import computations
+from tests.mutations.marks import attack, without
 from tests.support.people import ok
 from workers import cloud
 from workers.link import link
@@ -57,6 +58,8 @@ def test_queued_inputs_go_to_waiting_sessions_in_order_and_at_once(world, ledger
     assert [output["total"] for output in ledger.generator_outputs()] == [111, 131, 431]
 
 
+@attack("An input that was replaced", "it is erased", "the new one is used")
+@without("replace-input", put="False")
 def test_a_standing_input_serves_until_it_is_replaced(ledger):
     ledger.give(bonus=1)
     assert [ledger.run("add_bonus")["total"] for _ in range(2)] == [101, 102]
@@ -64,6 +67,8 @@ def test_a_standing_input_serves_until_it_is_replaced(ledger):
     assert ledger.run("add_bonus") == {"total": 112}
 
 
+@attack("A session during a pause", "each site's own status", "waits")
+@without("queue-paused", case="cloud")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_a_pause_at_either_site_holds_sessions_until_it_ends(world, ledger, role):
     site = getattr(world, role)
@@ -78,6 +83,8 @@ def test_a_pause_at_either_site_holds_sessions_until_it_ends(world, ledger, role
     assert submission.output() == {"total": 101}
 
 
+@attack("A cancel at one site only", "the other is told", "cancelled")
+@without("tell-of-end", case="cancel-cloud")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 @pytest.mark.parametrize("how", ["cancel", "close", "remove"])
 def test_what_one_site_cancels_never_counts(world, ledger, role, how):

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from partialgc import Application, UInt
+from tests.mutations.marks import attack, without
 from tests.support.database_work import measured
 from tests.support.engines import both_engines
 from tests.support.people import Person, ok
@@ -34,6 +35,14 @@ def cost_of_two_additions(ledger):
     return work.queries, [len(it.get("sessions") or it.get("company", ())) for it in questions]
 
 
+@attack(
+    "Leaving many sessions without a half or an input, so that the cloud asks about them "
+    "before every other",
+    "they are parked, and asked about every 10 seconds",
+    "the others cost what they would beside one",
+    also="test_a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs",
+)
+@without("parked-skipped", "~is_parked", "Q(pk__gt=0)", case="leave_lone_halves")
 @both_engines
 @pytest.mark.parametrize("leave", [leave_lone_halves, leave_without_input])
 def test_many_parked_sessions_cost_another_no_more_than_one_does(world, ledger, leave):
@@ -58,6 +67,7 @@ def test_a_burst_of_lone_halves_is_parked_in_two_calls_and_asked_after_in_one(wo
     assert lone[-1].at(world.cloud)["reason_code"] == ""
 
 
+@without("wake-not-lone", put="aside.update(retry_at=site().now())")
 def test_a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs(world, fresh):
     (lone,) = leave_lone_halves(fresh, 1)
     world.drain()
@@ -69,6 +79,12 @@ def test_a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs(world, 
     assert (verbs(world), lone.at(world.cloud)["reason_code"]) == ([], "lacks-half")
 
 
+@attack(
+    "Taking a queued input that a parked session is waiting for",
+    "the oldest parked session of each program is asked about first",
+    "waits its turn",
+)
+@without("parked-skipped", "| Q(pk__in=oldest)", "")
 def test_an_input_goes_to_the_oldest_session_even_if_the_cloud_never_hears_of_it(world, fresh):
     first, second = leave_without_input(fresh, 2)
     world.drain()

@@ -4,6 +4,7 @@ import pytest
 
 from computations.peer.messages import Answer
 from computations.rules.statuses import Status
+from tests.mutations.marks import attack, without
 from tests.support.races import (
     befall,
     change,
@@ -12,6 +13,8 @@ from tests.support.races import (
 from workers import queue
 
 
+@attack("`start` is answered with an abort", "the computation ends here too", "aborted")
+@without("peer-aborted", put="False")
 def test_the_generators_word_of_an_abort_ends_the_computation(world, fresh):
     submission = fresh.submit("report")
     befall(submission, world.generator, "abort")()
@@ -19,6 +22,9 @@ def test_the_generators_word_of_an_abort_ends_the_computation(world, fresh):
     assert (fresh.statuses, submission.statuses) == (("aborted", "aborted"),) * 2
 
 
+@attack("A commit that the cloud never asked for", "only `commit` can answer so", "failed")
+@without("start-was-accepted")
+@without("no-unasked-commit")
 def test_the_generator_cannot_claim_a_commit_that_was_never_asked_for(world, fresh):
     submission = fresh.submit("report")
     change(submission, world.generator, status=Status.SUCCEEDED)
@@ -28,6 +34,19 @@ def test_the_generator_cannot_claim_a_commit_that_was_never_asked_for(world, fre
     assert found["reason"] == "the generator claims a commit that the cloud never asked for"
 
 
+@attack(
+    "A late answer about a session that is spent, held or ended",
+    "the status and spent mark are reread",
+    "unchanged",
+)
+@without("late-answer-unspent", 2, case="running-waiting")
+@without(
+    "set-aside-waiting",
+    put="prebuilt_sql.update(Session, changes, pk=keys)",
+    case="running-waiting",
+)
+@without("late-answer-unprepared", 1, case="prepared-failed")
+@without("late-answer-unprepared", 2, case="cancelled-failed")
 @pytest.mark.parametrize(
     ("status", "word"), [("running", "waiting"), ("prepared", "failed"), ("cancelled", "failed")]
 )
@@ -41,6 +60,8 @@ def test_a_late_word_changes_no_session_that_is_spent_held_or_ended(world, fresh
     assert (row.status, row.reason, row.retry_at) == (status, "", None)
 
 
+@attack("A damaged half at the cloud", "its seal, before `start`", "failed")
+@without("queued-half-opens")
 def test_the_generator_is_not_asked_to_start_a_half_that_the_cloud_cannot_open(world, fresh):
     submission = fresh.submit("report")
     change(submission, world.cloud, half=b"damaged")

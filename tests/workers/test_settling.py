@@ -6,6 +6,7 @@ from computations.peer import client
 from computations.peer.messages import Answer
 from computations.rules.lifecycle import computations
 from computations.rules.statuses import Status
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.cheats import flipped, with_fields
 from tests.support.people import ok
@@ -21,6 +22,12 @@ from tests.support.races import (
 from workers import settling
 
 
+@attack(
+    "Wrong decoding bits in the commit's answer",
+    "marks in the blob store and Redis, by the worker",
+    "aborted",
+)
+@without("bad-decoding-aborts", put="False")
 def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch):
     cheats.alter_calls(monkeypatch, "commit", reply=with_fields(decoding=flipped))
     submission = ledger.submit("add", amount=1)
@@ -30,6 +37,10 @@ def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch
     assert ledger.statuses == ("aborted", "aborted")
 
 
+@attack("Leaving a commit unanswered", "a prepared cloud starts nothing", "waits")
+@without("cancellable-only", "CANCELLABLE", "(*{}, Status.PREPARED)")
+@without("settle-first")
+@without("stay-prepared", put="False")
 @pytest.mark.parametrize(
     "answer", [Answer(Status.SUCCEEDED, decoding=b"short"), Answer(Status.PENDING)]
 )
@@ -46,6 +57,9 @@ def test_a_prepared_cloud_starts_nothing_until_it_is_answered(world, ledger, mon
     assert (first.output(), second.output()) == ({"total": 101}, {"total": 103})
 
 
+@attack("A second audit after a crash", "the spent mark", "failed")
+@without("mark-spent", put="False")
+@without("recover-spent")
 def test_a_cloud_whose_worker_died_does_not_offer_a_spent_half_again(world, ledger, monkeypatch):
     """Even to a generator that would take it: a second audit would leak the cloud's share."""
     submission = ledger.submit("add", amount=1)
@@ -58,6 +72,11 @@ def test_a_cloud_whose_worker_died_does_not_offer_a_spent_half_again(world, ledg
     assert submission.statuses == ("failed", "failed")
 
 
+@attack(
+    "Submitting and cancelling, to keep the cloud's worker telling the generator",
+    "one call tells of them all",
+    "the others go on",
+)
 @pytest.mark.parametrize(("knows_groups", "calls"), [(True, 2), (False, 5)])
 def test_cancelled_sessions_are_told_of_together(world, ledger, monkeypatch, knows_groups, calls):
     monkeypatch.setattr(settling, "MAX_GROUP", 3)
@@ -72,6 +91,8 @@ def test_cancelled_sessions_are_told_of_together(world, ledger, monkeypatch, kno
     assert {it.statuses for it in cancelled} == {("cancelled", "cancelled")}
 
 
+@attack("`commit` is answered with neither a commit nor an end", "the answer's status", "prepared")
+@without("answer-is-an-end")
 def test_an_answer_that_is_no_end_leaves_the_cloud_prepared(world, fresh, monkeypatch):
     cheats.alter_calls(monkeypatch, "commit", reply=lambda _: Answer(Status.WAITING))
     first, second = fresh.submit("report"), fresh.submit("report")
@@ -82,6 +103,8 @@ def test_an_answer_that_is_no_end_leaves_the_cloud_prepared(world, fresh, monkey
     )
 
 
+@attack("The lease runs out during the `commit` call", "the lease, after the answer", "prepared")
+@without("lease-before-commit", put="False")
 def test_a_worker_that_lost_its_lease_leaves_the_commit_to_the_next(world, fresh, monkeypatch):
     submission = fresh.submit("add", amount=1)
     with monkeypatch.context() as patch:
@@ -92,6 +115,8 @@ def test_a_worker_that_lost_its_lease_leaves_the_commit_to_the_next(world, fresh
     assert submission.output() == {"total": 1}
 
 
+@attack("An abort overtakes the commit's answer", "the status is reread", "aborted, with no output")
+@without("still-prepared", put="any((False for session in group))")
 def test_an_abort_that_overtakes_the_commits_answer_gives_no_output(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("add", amount=1)
     ends = just_before(monkeypatch, site, settling, "_finish", befall(submission, site, "abort"))
@@ -100,6 +125,12 @@ def test_an_abort_that_overtakes_the_commits_answer_gives_no_output(world, fresh
     assert (submission.at(site)["output"], fresh.versions) == (None, (1, 0))
 
 
+@attack(
+    "The cloud's version changes during the `commit` call",
+    "the base version, under the lock",
+    "prepared",
+)
+@without("commit-checks-held")
 def test_the_cloud_commits_only_on_the_version_that_it_has_then(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("add", amount=1)
     ends = just_before(
@@ -110,6 +141,9 @@ def test_the_cloud_commits_only_on_the_version_that_it_has_then(world, fresh, mo
     assert submission.at(site)["status"] == "prepared"
 
 
+@attack("`commit` is answered with an abort", "the computation ends here too", "aborted")
+@without("commit-answer-abort", put="False")
+@without("give-up-prepared", put="True")
 def test_a_commit_answered_with_an_abort_ends_the_computation(world, fresh, monkeypatch):
     submission, _ = pending(fresh, amount=1)
     abort = befall(submission, world.generator, "abort")
@@ -119,6 +153,9 @@ def test_a_commit_answered_with_an_abort_ends_the_computation(world, fresh, monk
     assert (ends, fresh.statuses) == ([None], ("aborted", "aborted"))
 
 
+@attack("A cancel during a session's recovery", "the status is reread", "cancelled")
+@without("recover-spent", 1, case="True")
+@without("recover-running", put="True", case="False")
 @pytest.mark.parametrize("spent", [False, True])
 def test_a_session_cancelled_during_its_recovery_stays_cancelled(world, fresh, monkeypatch, spent):
     site, submission = world.cloud, fresh.submit("report")
@@ -128,6 +165,10 @@ def test_a_session_cancelled_during_its_recovery_stays_cancelled(world, fresh, m
     assert (ends, submission.statuses) == ([None], ("cancelled", "cancelled"))
 
 
+@attack("A rejection looks like a broken link", "the answer to `discard`", "rejected")
+@without(
+    "failure-to-rejection", put="queue.heed_all({it: words[it.uuid] for it in failed if False})"
+)
 def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh):
     submission = fresh.submit("report")
     change(submission, world.generator, status=Status.REJECTED, reason="a wrong audit")
@@ -137,6 +178,8 @@ def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh
     assert submission.at(world.cloud)["reason"] == "a wrong audit"
 
 
+@attack("An end changes while it is being told", "it stays owed", "told again")
+@without("told-as-sent", ", status=status", "")
 def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("report")
     change(submission, site, status=Status.FAILED, owed=True)
@@ -147,6 +190,10 @@ def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkey
     assert submission.statuses == ("rejected", "rejected")
 
 
+@attack(
+    "The peer has not heard of an abort", "it is told before anything else", "aborted at both sites"
+)
+@without("tell-abort", put="False")
 def test_an_abort_is_told_at_once(world, fresh):
     with world.cloud.bound():
         computations.abort(fresh.id, tell_peer=True)

@@ -6,6 +6,7 @@ import pytest
 
 from computations.rules.statuses import Status
 from computations.site import blobs, broker
+from tests.mutations.marks import attack, without
 from tests.support.cheats import as_cloud
 from tests.support.races import (
     change,
@@ -17,6 +18,9 @@ from tests.support.races import (
 from workers import sweep
 
 
+@attack("A blob is written just before its row", "only old, unnamed blobs are deleted", "kept")
+@without("orphan-old", put="blobs.delete((name for name in unnamed if True))", case="cloud")
+@without("orphan-unnamed", put="blobs.names_in(folder).difference(())", case="cloud")
 def test_the_sweep_deletes_only_old_blobs_that_no_row_names(world, ledger, site):
     kept = site.blobs()
     with site.bound():
@@ -35,6 +39,8 @@ def sweep_after(world, site, seconds):
         sweep.sweep()
 
 
+@attack("A session starts as it would expire", "the status is reread", "goes on")
+@without("expire-rereads", put="True")
 def test_a_session_that_starts_as_it_would_expire_goes_on(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("report")
     just_before(
@@ -48,6 +54,12 @@ def test_a_session_that_starts_as_it_would_expire_goes_on(world, fresh, monkeypa
     assert submission.row(site).status == "running"
 
 
+@attack(
+    "Letting one session expire, to fail all who share its attempt",
+    "a pending group expires as a whole",
+    "stays pending",
+)
+@without("expire-whole-group", put="True")
 def test_a_pending_session_expires_only_with_its_whole_group(world, fresh):
     site, attempt, group = world.generator, uuid4(), []
     for turn in range(2):
@@ -60,6 +72,12 @@ def test_a_pending_session_expires_only_with_its_whole_group(world, fresh):
     assert [each.row(site).status for each in group] == ["expired", "expired"]
 
 
+@attack("A prepared stage waits past every time-out", "neither it nor its run expires", "prepared")
+@without(
+    "expirable-statuses",
+    put="((Status.WAITING, Status.PENDING, Status.PREPARED), site().after(-seconds))",
+)
+@without("run-outlasts-commit", 3)
 def test_a_prepared_stage_and_its_run_outlast_any_wait(world, fresh):
     stage = second_stage(fresh)
     submission, commit = pending(fresh, "in_stages", **stage)
@@ -69,6 +87,8 @@ def test_a_prepared_stage_and_its_run_outlast_any_wait(world, fresh):
     assert fresh.row(world.cloud).run_id == stage["run"]
 
 
+@attack("A run advances as it would expire", "its time is reread", "goes on")
+@without("run-outlasts-commit", 2)
 def test_a_run_that_advances_as_it_would_expire_goes_on(world, fresh, monkeypatch):
     site, stage = world.cloud, second_stage(fresh)
     just_before(
@@ -82,6 +102,9 @@ def test_a_run_that_advances_as_it_would_expire_goes_on(world, fresh, monkeypatc
     assert fresh.row(site).run_id == stage["run"]
 
 
+@attack("The generator's worker dies", "its lease must have run out", "failed")
+@without("abandoned-unleased")
+@without("generator-sweeps")
 def test_the_generator_fails_a_running_session_only_once_its_lease_is_out(
     world, fresh, monkeypatch
 ):
@@ -95,6 +118,9 @@ def test_the_generator_fails_a_running_session_only_once_its_lease_is_out(
     assert submission.row(site).reason == "the generator's worker stopped"
 
 
+@attack("It comes back just then", "lease and status are reread", "goes on")
+@without("abandoned-rereads", 2, case="running")
+@without("abandoned-rereads", 1, case="pending")
 @pytest.mark.parametrize("status", ["running", "pending"])
 def test_a_worker_that_comes_back_as_it_is_given_up_keeps_its_session(
     world, fresh, monkeypatch, status
@@ -111,6 +137,8 @@ def test_a_worker_that_comes_back_as_it_is_given_up_keeps_its_session(
     assert submission.row(site).status == status
 
 
+@attack("The queue fills with copies", "the lease", "nothing is enqueued")
+@without("enqueue-unleased", "leases.free(),", "")
 def test_the_sweep_enqueues_nothing_that_no_worker_could_take(world, fresh):
     site = world.cloud
     fresh.submit("report")

@@ -6,6 +6,7 @@ import pytest
 
 from computations.peer.messages import Discard
 from computations.rules.statuses import Status
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.cheats import as_cloud
 from tests.support.engines import both_engines, both_engines_at_length, both_engines_slowly
@@ -18,6 +19,7 @@ def seconds(world):
     return int(world.now.timestamp())
 
 
+@attack("A client dates its submission", "no header holds a time", "400")
 @both_engines
 def test_the_time_is_when_the_session_runs_whatever_its_client_says(world, bank):
     submission = bank.prepare("draw")
@@ -40,6 +42,7 @@ def test_the_time_never_goes_back(world, bank):
     assert second["drawn"] != first["drawn"]
 
 
+@without("group-last-time", put="0")
 @both_engines_at_length
 def test_a_cloud_that_forgets_the_last_time_fails_the_session(world, bank):
     bank.run("draw")
@@ -64,6 +67,13 @@ def test_clocks_over_a_minute_apart_fail_only_the_programs_that_read_them(
     assert [bank.row(each).last_time for each in world.sites] == [0, 0]
 
 
+@attack(
+    "A server stalls after the greeting, so that a client on its side can choose an input "
+    "after a deadline",
+    "the inputs must be fixed within 60 seconds",
+    "failed",
+)
+@without("late-input", case="generator")
 @both_engines_slowly
 def test_a_peer_cannot_stall_to_have_a_late_input_seem_early(world, bank, site, monkeypatch, limit):
     limit(lease_seconds=600)
@@ -90,6 +100,7 @@ def test_the_time_of_an_attempt_that_is_discarded_is_forgotten(world, bank):
         assert (submission.at(site)["time"], bank.row(site).last_time) == (None, 0)
 
 
+@attack("The cloud reads a draw, then asks to discard it", "the commit is final", "it counts")
 @both_engines
 def test_nobody_sees_a_draw_until_it_can_no_longer_be_taken_back(world, bank):
     submission, commit = pending(bank, "draw")

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from computations.peer import upgrading
 from computations.peer.messages import DoUpgrade, Verdict
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.answers import refused
 from tests.support.engines import both_engines_at_length
@@ -94,6 +95,12 @@ def test_a_session_that_is_committing_counts_before_the_upgrade(world, shop):
     assert shop.run("add", amount=1)["total"] == 7
 
 
+@attack(
+    "The cloud commits an old session after the upgrade",
+    "the upgrade ends every open session",
+    "rejected",
+)
+@without("upgrade-rejects")
 def test_a_cloud_cannot_commit_an_old_session_after_the_upgrade(world, shop):
     proposal, (_, commit) = Proposal(shop, till(2)).approved(), pending(shop, amount=5)
     ok(proposal.order(world.generator))
@@ -102,6 +109,10 @@ def test_a_cloud_cannot_commit_an_old_session_after_the_upgrade(world, shop):
     assert (answer.status, answer.decoding) == ("rejected", b"")
 
 
+@attack(
+    "A late copy of a refused call upgrades the generator alone", "the refusal is stored", "failed"
+)
+@without("refusal-is-final", put="return", case="approved")
 @pytest.mark.parametrize("steps", [0, 1, 2], ids=["unknown", "proposed", "approved"])
 def test_the_clouds_word_upgrades_nothing_and_a_refusal_is_final(world, shop, steps):
     proposal, generator = Proposal(shop, till(2)), world.generator
@@ -114,6 +125,8 @@ def test_the_clouds_word_upgrades_nothing_and_a_refusal_is_final(world, shop, st
     assert proposal.taken == (False, False)
 
 
+@attack("The owner gives the sites different terms", "the generator compares the cloud's", "failed")
+@without("upgrade-terms", case="drop")
 @pytest.mark.parametrize(
     "lie", [{"drop": ["tips"]}, {"application": "0" * 64}, {"version": 1}], ids=lambda it: min(it)
 )
@@ -124,6 +137,12 @@ def test_the_sites_upgrade_only_on_the_same_terms_and_state(world, shop, lie):
     assert proposal.taken == (False, False)
 
 
+@attack(
+    "The cloud hides an ordered upgrade behind one that it makes up, to do it later",
+    "that ends the ordered one",
+    "failed",
+)
+@without("other-upgrade-fails")
 def test_a_cloud_cannot_hide_an_ordered_upgrade_behind_one_that_it_makes_up(world, shop):
     proposal = Proposal(shop, till(2)).approved()
     ok(proposal.order(world.generator))
@@ -142,6 +161,8 @@ def test_a_site_checks_again_as_it_upgrades(world, shop, site):
     assert "number 3 is given out" in proposal.at(world.cloud)["reason"]
 
 
+@attack("The generator gives no verdict", "only a final one ends the cloud's wait", "asked again")
+@without("upgrade-verdict")
 def test_a_generator_that_gives_no_verdict_is_asked_again(world, shop, monkeypatch):
     proposal = Proposal(shop, till(2)).approved()
     with monkeypatch.context() as patch:
@@ -153,6 +174,12 @@ def test_a_generator_that_gives_no_verdict_is_asked_again(world, shop, monkeypat
     assert proposal.taken == (True, True)
 
 
+@attack(
+    "The cloud makes up upgrades without end",
+    "after 20 in a row, an unknown one gets no row, and so no verdict",
+    "it waits until the owner proposes one",
+)
+@without("bounded-upgrades", put="Verdict(Step.FAILED, _TOO_MANY)")
 def test_a_cloud_cannot_pile_up_upgrades_and_every_refusal_stays_final(world, shop, monkeypatch):
     monkeypatch.setattr(upgrading, "MAX_UNKNOWN", 3)
     made_up = [Proposal(shop, till(2)) for _ in range(5)]

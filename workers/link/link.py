@@ -170,7 +170,7 @@ def dial(host: str, port: int, attempt: UUID) -> Link:
 def dial_anew(
     host: str, port: int, attempt: UUID, connect_seconds: float, answer_seconds: float
 ) -> Link:
-    if host not in site().peer.link_hosts:
+    if host not in site().peer.link_hosts:  # check: dial-allowed-host
         raise LinkDown("that host is not on the generator's allow-list")
     try:
         plain = dialling.connect(host, port, connect_seconds)
@@ -213,7 +213,7 @@ def _greet(link: Link, attempt: UUID) -> Link:
 
 
 def _check(found: bytes, wanted: bytes) -> None:
-    if not hmac.compare_digest(found, wanted):
+    if not hmac.compare_digest(found, wanted):  # check: link-attempt-id
         raise LinkDown("the link leads to another attempt")
 
 
@@ -251,14 +251,14 @@ def _find_offer(host: str, attempt: UUID) -> ssl.SSLSocket | None:
 def _last_offer(connection: ssl.SSLSocket) -> bytes | None:
     """None if the link has ended, or holds anything but offers. Each is one TLS record."""
     last = _NO_OFFER
-    for _ in range(_MAX_UNREAD_OFFERS):
+    for _ in range(_MAX_UNREAD_OFFERS):  # check: bounded-offers
         try:
             last = connection.recv(len(_NO_OFFER) + 1)
         except NOT_NOW:
             return last
         except OSError:
             break
-        if len(last) != len(_NO_OFFER) or not last.startswith(_OFFER):
+        if len(last) != len(_NO_OFFER) or not last.startswith(_OFFER):  # check: offer-format
             break
     return None
 

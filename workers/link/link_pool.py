@@ -34,7 +34,7 @@ class _Shelf:
     def put(self, more: Iterable[Kept]) -> None:
         with self._changed:
             self._kept = sorted([*self._kept, *more], key=lambda kept: -kept.until)
-            while len(self._kept) > MAX_KEPT:
+            while len(self._kept) > MAX_KEPT:  # check: link-pool-limit
                 self._kept.pop().connection.close()
             if not self._kept:
                 return
@@ -85,7 +85,7 @@ def put(more: Iterable[Kept]) -> None:
 def take(host: str) -> list[Kept]:
     """All of this site's connections for a link host, the one last used first."""
     place = site().keys_folder, host
-    return _shelf.take(lambda kept: (kept.owner, kept.host) == place)
+    return _shelf.take(lambda kept: (kept.owner, kept.host) == place)  # check: link-pool-host
 
 
 def close_all(keys_folder: Path) -> None:

@@ -81,7 +81,7 @@ def _try_link(host: str) -> Cause | None:
             made.close()
             return None
     log.warning("no worker of the generator has reached link port %d", listener.port)
-    findings.suspect(host, listener.port)
+    findings.suspect(host, listener.port)  # check: probe-needs-link
     return Cause.BLOCKED
 
 

@@ -76,6 +76,7 @@ class Link:
         if self._is_closed:
             return
         connection, self._is_closed = self._connection, True
+        # check: clean-link-only
         is_clean = self._is_finished and not self._posted and not connection.pending()
         self._posted.clear()
         if self._keeper and is_clean:
@@ -84,7 +85,7 @@ class Link:
             connection.close()
 
     def _send_what_fits(self) -> None:
-        self._check_open()
+        self._check_open()  # check: stream-still-open
         if not self._posted:
             return
         # TLS writes each record alone. Corked, they leave in fewer and fuller segments.

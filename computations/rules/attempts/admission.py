@@ -67,8 +67,8 @@ def end_by(error: Error) -> Status:
 def put_back(session: Session) -> None:
     """An unspent session waits again, unless it was spared a cancellation. Needs the lock."""
     session.attempt = None
-    session.held_inputs.update(held_by=None)
-    if session.member.removed_at:
+    session.held_inputs.update(held_by=None)  # check: release-inputs
+    if session.member.removed_at:  # check: removed-not-requeued
         sessions.end(session, Status.CANCELLED, "its member was removed")
     elif session.computation.status not in ALIVE:
         sessions.end(session, Status.CANCELLED, f"the computation is {session.computation.status}")
@@ -80,4 +80,4 @@ def _can_share(session: Session) -> bool:
     """A run's stages follow one another, and a queued input is used up by one that succeeds."""
     if len(session.computation.manifest.program(session.program).stages) > 1:
         return False
-    return site().is_cloud or not generator_io.takes_queued(session)
+    return site().is_cloud or not generator_io.takes_queued(session)  # check: queued-input-alone

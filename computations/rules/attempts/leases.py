@@ -40,8 +40,9 @@ def free_stranded() -> None:
     for lease in found:
         id_, until, holders_term = lease
         since = first_seen.setdefault(lease, monotonic())
-        if monotonic() - since >= max(term, holders_term):
+        if monotonic() - since >= max(term, holders_term):  # check: stranded-term
             # The holder stays, so that the next one finds the lease inherited.
+            # check: stranded-unchanged
             ahead.filter(pk=id_, lease_until=until).update(lease_until=site().now())
 
 
@@ -65,11 +66,12 @@ class Lease:
     def take(self) -> bool:
         mine: dict[str, object] = {"lease_holder": self.holder, "lease_until": self._until}
         mine["lease_seconds"] = self._site.limits.lease_seconds
-        self._held = bool(
+        self._held = bool(  # check: take-free-lease
             prebuilt_sql.update(Computation, mine, pk=self.computation, lease_holder=None)
         )
         if not self._held:
             row = Computation.objects.filter(pk=self.computation)
+            # check: take-expired-lease
             self._held = self.inherited = bool(row.filter(free()).update(**mine))
         return self._held
 
@@ -77,20 +79,20 @@ class Lease:
         """A stalled worker stops here, a margin before anyone else can take its lease."""
         # The wall clock may have been put back, and the monotonic one stops while a host sleeps.
         is_overdue = monotonic() - self._renewed > self._term.total_seconds() * 5 / 6
-        if is_overdue or self._site.now() > self._until - self._term / 6:
+        if is_overdue or self._site.now() > self._until - self._term / 6:  # check: lease-margin
             raise Failed(f"the {self._site.role}'s worker lost its lease")
 
     def release(self) -> None:
-        if self._held:
+        if self._held:  # check: release-if-held
             self._change(lease_holder=None, lease_until=None)
             self._held = False
 
     @contextmanager
     def forfeit_on_error(self) -> Iterator[None]:
         """If the block is cut short, the lease runs out and its next holder finds it inherited."""
-        held, self._held = self._held, False
+        held, self._held = self._held, False  # check: forfeit-lease
         yield
-        self._held = held
+        self._held = held  # check: resume-lease
 
     @contextmanager
     def kept(self) -> Iterator[None]:
@@ -105,7 +107,7 @@ class Lease:
 
     def _change(self, **changes: object) -> bool:
         """Unless the lease has passed to another."""
-        return bool(
+        return bool(  # check: lease-holder
             prebuilt_sql.update(Computation, changes, pk=self.computation, lease_holder=self.holder)
         )
 
@@ -113,7 +115,7 @@ class Lease:
         while not done.wait(self._term.total_seconds() / 6):
             until, renewed = self._site.now() + self._term, monotonic()
             try:
-                if self._change(lease_until=until):
+                if self._change(lease_until=until):  # check: renew-if-holder
                     self._until, self._renewed = until, renewed
             except DatabaseError as error:
                 log.warning("cannot renew a lease: %s", type(error).__name__)

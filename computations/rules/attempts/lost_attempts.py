@@ -19,20 +19,21 @@ log = logging.getLogger(__name__)
 
 def before_attempt(computation: Computation) -> int:
     """For the lease's holder. An attempt that is still open is an earlier holder's, and is lost."""
+    # check: count-open-attempt
     return computation.lost_attempts + (computation.open_attempt is not None)
 
 
 def record_start(computation: Computation, lease: Lease) -> None:
     """From now on, a crash leaves the attempt to be counted. Needs the lock."""
     if computation.engine.counts_lost_attempts:
-        if computation.open_attempt:
+        if computation.open_attempt:  # check: count-at-start
             _count(Computation.objects.filter(pk=computation.pk))
         prebuilt_sql.update(Computation, {"open_attempt": lease.holder}, pk=computation.pk)
 
 
 def record_end(lease: Lease, *, is_lost: bool) -> None:
     """Does nothing unless this holder's attempt is the open one."""
-    mine = {"pk": lease.computation, "open_attempt": lease.holder}
+    mine = {"pk": lease.computation, "open_attempt": lease.holder}  # check: own-attempt-end
     if is_lost:
         _count(Computation.objects.filter(**mine))
     else:
@@ -41,11 +42,12 @@ def record_end(lease: Lease, *, is_lost: bool) -> None:
 
 def count_abandoned() -> None:
     """So that the count shows a crash soon, even if no other attempt follows."""
+    # check: count-if-unleased
     _count(Computation.objects.filter(leases.free(), open_attempt__isnull=False))
 
 
 def _count(with_open_attempt: QuerySet[Computation]) -> None:
-    for id_ in with_open_attempt.values_list("pk", flat=True):
+    for id_ in with_open_attempt.values_list("pk", flat=True):  # check: count-each
         # The update tests the condition again, so that no attempt is counted twice.
         row = with_open_attempt.filter(pk=id_)
         if row.update(lost_attempts=F("lost_attempts") + 1, open_attempt=None):

@@ -30,8 +30,8 @@ def store_abort(lease: Lease, cause: str) -> None:
     """Returns only once the abort is in the database."""
     id_ = lease.computation
     log.error("a check failed, so the computation must end: %s", cause, extra={"computation": id_})
-    with lease.forfeit_on_error():
-        while not _try_to_store(id_):
+    with lease.forfeit_on_error():  # check: abort-keeps-lease
+        while not _try_to_store(id_):  # check: abort-retried
             connection.close()
             time.sleep(1)
     blobs.delete([_name(id_)])
@@ -44,16 +44,16 @@ def store_abort(lease: Lease, cause: str) -> None:
 def take_lease(computation: UUID) -> Lease | None:
     """The lease if it is free, after storing any abort that its last holder could not."""
     lease = Lease(computation)
-    if not lease.take():
+    if not lease.take():  # check: lease-is-taken
         return None
     # If the marks cannot be read this raises, and the lease runs out and is inherited again.
-    if lease.inherited and _is_marked(computation):
+    if lease.inherited and _is_marked(computation):  # check: inherited-mark
         store_abort(lease, "an earlier worker left a mark")
     return lease
 
 
 def _try_to_store(computation: UUID) -> bool:
-    _mark(computation)
+    _mark(computation)  # check: mark-abort
     try:
         computations.abort(computation, tell_peer=True)
     except Exception as error:
@@ -66,9 +66,10 @@ def _mark(computation: UUID) -> None:
     name = _name(computation)
     with suppress(RedisError):
         site().broker.redis.set(name, 1)
-    if isinstance(site().storage, DatabaseStorage):
+    if isinstance(site().storage, DatabaseStorage):  # check: mark-on-disk
         with suppress(OSError):
             keys.write_private(_file(computation), b"")
+    # check: mark-best-effort
     with suppress(Exception):  # each storage backend has errors of its own
         if not site().storage.exists(name):
             blobs.write(name, b"")
@@ -76,8 +77,9 @@ def _mark(computation: UUID) -> None:
 
 def _is_marked(computation: UUID) -> bool:
     name = _name(computation)
-    if _file(computation).exists():
+    if _file(computation).exists():  # check: read-disk-mark
         return True
+    # check: read-marks
     return bool(site().storage.exists(name) or site().broker.redis.exists(name))
 
 

@@ -52,7 +52,7 @@ class _Loader:
         if not self.rows.all_have_room:
             return None
         computation = self._computation
-        job = Job(
+        job = Job(  # check: job-lost-attempts
             header=session.header,
             manifest=computation.manifest,
             circuit=applications.circuit(computation.application_id, session.stage),
@@ -79,7 +79,7 @@ class _Loader:
             self._computation.manifest.carries,
         )
         # State that was never saved has its initial value, but a carry has none.
-        if any(c.name in names and c.name not in saved for c in carries):
+        if any(c.name in names and c.name not in saved for c in carries):  # check: carry-present
             raise Failed(f"the {site().role} no longer holds what the run's earlier stages carried")
         return saved
 
@@ -91,7 +91,7 @@ class _Loader:
     def _keys(self) -> bytes:
         computation = self._computation
         split = prebuilt_sql.one(CircuitSplit, pk=computation.pk)
-        if (split.version if split else 0) != computation.version:
+        if (split.version if split else 0) != computation.version:  # check: keys-version
             raise Damaged(f"the {site().role}'s circuit keys are missing, or of another version")
         return split.unseal("keys") if split else b""
 
@@ -121,7 +121,7 @@ def write_held_labels(group: Group, tentatives: Sequence[Tentative]) -> list[Sav
                 write_labels(row, tentative.labels[variable])
                 written.append(row)
     except Failed:
-        blobs.delete(row.blob for row in written)
+        blobs.delete(row.blob for row in written)  # check: clean-up-blobs
         raise
     return written
 
@@ -141,8 +141,8 @@ def hold(group: Group, tentatives: Sequence[Tentative], labels: list[SavedLabels
 
 def check_held(session: Session) -> None:
     """Raise unless this site could commit the group that ends with this session."""
-    session.unseal("next_keys")
-    if session.version != session.computation.version + 1 + session.turn:
+    session.unseal("next_keys")  # check: next-keys-open
+    if session.version != session.computation.version + 1 + session.turn:  # check: base-version
         raise Failed(f"the attempt's base version is no longer current at the {site().role}")
 
 
@@ -150,11 +150,13 @@ def commit(group: Group) -> None:
     """Advance the state and the keys to what the group holds. Needs the lock."""
     groups.check_whole(group)
     session = group[-1]
-    check_held(session)
+    check_held(session)  # check: commit-checks-held
     computation, keys = session.computation, session.unseal("next_keys")
     is_first = not computation.version
-    computation.version += len(group)
+    computation.version += len(group)  # check: count-never-falls
+    # check: first-split-proof
     computation.split_proof = bytes(computation.split_proof) or session.split_proof
+    # check: group-last-time
     computation.last_time = max(it.time or 0 for it in group) or computation.last_time
     prebuilt_sql.save(computation, "version", "split_proof", "last_time")
     split = CircuitSplit(computation=computation, version=computation.version)
@@ -175,7 +177,7 @@ def _replace_labels(group: Group) -> None:
     computation = group[0].computation
     if saves := _variables(computation, {name for it in group for name in it.stage.saves}):
         old = [row for name, row in _saved(computation).items() if name in saves]
-        blobs.delete_on_commit(row.blob for row in old)
+        blobs.delete_on_commit(row.blob for row in old)  # check: delete-old-labels
         prebuilt_sql.delete(SavedLabels, pk=tuple(row.pk for row in old))
         prebuilt_sql.update(SavedLabels, {"held_by": None}, held_by=groups.keys(group))
 

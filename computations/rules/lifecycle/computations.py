@@ -56,13 +56,13 @@ def create(
     row = {name: getattr(wanted, name) for name in names}
     with transaction.atomic():
         applications.keep(application.pk)
-        quotas.check_computations(owner.pk, but=id_)
+        quotas.check_computations(owner.pk, but=id_)  # check: computation-quota
         computation, is_new = Computation.objects.get_or_create(id=id_, defaults=row)
         if is_new:
             computation.members.create(user=owner, number=1)
-    if computation.definition != wanted.definition:
+    if computation.definition != wanted.definition:  # check: same-definition
         raise Conflict("this id already names a computation with another definition")
-    if computation.status == Life.DELETED:
+    if computation.status == Life.DELETED:  # check: id-not-reused
         raise Ended("this id named a computation that was deleted; an id is never reused")
     return computation, is_new
 
@@ -104,7 +104,8 @@ def close(id_: UUID, reason: str = "") -> None:
     with locked(id_) as computation:
         computation.reason = reason or computation.reason
         _move(computation, Life.CLOSED)
-        runs.close(computation)
+        runs.close(computation)  # check: close-ends-run
+        # check: close-ends-sessions
         sessions.cancel_all(computation.sessions.all(), reason or "the computation was closed")
 
 
@@ -113,14 +114,15 @@ def abort(id_: UUID, *, tell_peer: bool) -> None:
     reason = abort_reason(caught_here=tell_peer)
     with locked(id_) as computation:
         # Even if the peer's friends have ended the computation just ahead of the check.
-        if tell_peer:
-            alarms.sound(id_)
-        if computation.status in (Life.ABORTED, Life.DELETED):
+        if tell_peer:  # check: alarm-even-if-ended
+            alarms.sound(id_)  # check: abort-raises-alarm
+        if computation.status in (Life.ABORTED, Life.DELETED):  # check: first-abort-stays
             return
         computation.reason, computation.abort_untold = reason, tell_peer
         _move(computation, Life.ABORTED)
-        runs.close(computation)
+        runs.close(computation)  # check: abort-ends-run
         for session in computation.sessions.filter(status__in=OPEN):
+            # check: abort-ends-sessions
             sessions.end(session, Status.ABORTED, reason, tell_peer=False)
         if tell_peer:
             sessions.call_worker(computation)
@@ -137,9 +139,10 @@ def abort_reason(*, caught_here: bool) -> str:
 def delete(id_: UUID) -> None:
     with locked(id_) as computation:
         _move(computation, Life.DELETED)
+        # check: delete-blobs
         blobs.delete_on_commit(computation.labels.values_list("blob", flat=True))
         computation.labels.all().delete()
-        computation.rows.all().delete()
+        computation.rows.all().delete()  # check: delete-rows
         computation.member_count = computation.row_count = computation.row_bytes = 0
         computation.save()
         runs.close(computation)
@@ -152,14 +155,14 @@ def delete(id_: UUID) -> None:
         # There may be millions of these, and nothing refers to them any more.
         prebuilt_sql.delete(Session, computation=id_)
         prebuilt_sql.delete(PrunedSession, computation=id_)
-        prebuilt_sql.delete(Member, computation=id_)
+        prebuilt_sql.delete(Member, computation=id_)  # check: delete-members
         guests.forget(id_)
 
 
 def _move(computation: Computation, status: Life) -> None:
     if computation.status == status:
         return
-    if status not in COMPUTATION_MOVES.get(computation.status, ()):
+    if status not in COMPUTATION_MOVES.get(computation.status, ()):  # check: computation-moves
         raise Ended(f"the computation is {computation.status}, and cannot become {status}")
     computation.status = status
     computation.save()
@@ -173,25 +176,27 @@ def _move(computation: Computation, status: Life) -> None:
 def check_size(manifest: Manifest, engine: Engine) -> None:
     limits = site().limits
     state = manifest.variables_width
-    if engine.labels_saved(manifest) > limits.max_state_labels:
+    if engine.labels_saved(manifest) > limits.max_state_labels:  # check: state-limit
         raise TooLarge(
             f"{state:,} bits of state at {engine.setting} pass this site's limit of "
             f"{limits.max_state_labels:,} saved labels; {engine.if_too_large}"
         )
     widest = max(manifest.tables, key=lambda table: table.type.width, default=None)
+    # check: row-limit
     if widest and engine.stored_bytes(widest.type.width) + OVERHEAD > limits.max_row_bytes:
         raise TooLarge(
             f"a row of {widest.name!r}, at {engine.setting}, passes this site's limit of "
             f"{limits.max_row_bytes:,} bytes; {engine.if_too_large}"
         )
     # One request must carry any of these, in base64.
-    most = limits.max_request_bytes * 8 // 2
-    for stage in manifest.stages:
+    most = limits.max_request_bytes * 8 // 2  # check: input-limit
+    for stage in manifest.stages:  # check: each-stage-input
         inputs = stage.public_inputs + stage.evaluator_inputs
         if max(width(inputs), width(stage.generator_inputs), width(stage.generator_outputs)) > most:
             raise TooLarge(f"a party's input or output passes this site's limit of {most:,} bits")
+    # check: each-stage-memory
     labels = max(engine.labels_held(manifest, stage) for stage in manifest.stages)
-    if labels > limits.max_live_labels:
+    if labels > limits.max_live_labels:  # check: memory-limit
         raise TooLarge(
             f"the live wires, at {engine.setting}, pass this site's limit of "
             f"{limits.max_live_labels:,} labels in memory; {engine.if_too_large}"

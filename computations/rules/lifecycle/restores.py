@@ -36,8 +36,8 @@ def declare() -> Ends:
     # First, since closing a computation leaves alone what is prepared.
     for held in Session.objects.filter(status=Status.PREPARED), _prepared_upgrades():
         for id_ in set(held.values_list("computation", flat=True)):
-            _give_up_prepared(id_, reason)
-    return Ends(_close(Computation.objects.all(), reason), unfinished)
+            _give_up_prepared(id_, reason)  # check: restore-prepared
+    return Ends(_close(Computation.objects.all(), reason), unfinished)  # check: restore-closes-all
 
 
 def heed(id_: UUID, at: datetime) -> None:
@@ -45,10 +45,11 @@ def heed(id_: UUID, at: datetime) -> None:
     restore, _ = Restore.objects.get_or_create(id=id_, defaults={"is_ours": False, "at": at})
     if not restore.is_ours:
         # One that is dated in the future was made under a wrong clock, and so may be older too.
+        # check: restore-spares-new
         is_older = Q(created_at__lte=restore.at) | Q(created_at__gt=site().after(1))
         _close(Computation.objects.filter(is_older), _reason(site().peer.role))
     # Each is heeded first, so the rows are only a record, which a liar could grow without end.
-    theirs = Restore.objects.filter(is_ours=False).order_by("-at")
+    theirs = Restore.objects.filter(is_ours=False).order_by("-at")  # check: latest-restore
     Restore.objects.filter(pk__in=theirs.values("pk")[MAX_OF_PEER:]).delete()
 
 
@@ -68,6 +69,7 @@ def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:
     living = Computation.objects.filter(pk__in=done, status__in=ALIVE).values_list("pk", flat=True)
     known = Upgrade.objects.filter(computation__in=done, status__in=(Step.PREPARED, Step.DONE))
     remembered = set(known.values_list("computation", "uuid"))
+    # check: forgotten-upgrade
     forgotten = {id_: done[id_] for id_ in living if (id_, done[id_]) not in remembered}
     for id_ in forgotten:
         computations.diverge(id_)

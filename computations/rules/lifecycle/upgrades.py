@@ -45,7 +45,7 @@ def propose(
         upgrade.application, upgrade.drop = application, drop
         check(upgrade)
         for other in computation.upgrades.filter(status__in=UNDER_WAY):
-            move(other, Step.WITHDRAWN, "its owner proposed another")
+            move(other, Step.WITHDRAWN, "its owner proposed another")  # check: one-proposal
         upgrade.save()
     return upgrade, True
 
@@ -122,9 +122,9 @@ def commit(upgrade: Upgrade) -> None:
     computation, manifest = upgrade.computation, manifest_of(upgrade.application_id)
     reason = sessions.outdated(upgrade.application_id)
     for session in computation.sessions.filter(status__in=OPEN):
-        sessions.end(session, Status.REJECTED, reason, tell_peer=False)
-    runs.close(computation)
-    _drop(computation, upgrade.drop)
+        sessions.end(session, Status.REJECTED, reason, tell_peer=False)  # check: upgrade-rejects
+    runs.close(computation)  # check: upgrade-ends-run
+    _drop(computation, upgrade.drop)  # check: upgrade-drops
     _erase_unfit_inputs(computation, manifest)
     computation.application_id = upgrade.application_id
     computation.define()

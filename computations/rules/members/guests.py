@@ -57,6 +57,7 @@ def user_name(computation: UUID, number: int) -> str:
 def invitation_for(id_: UUID, uuid: UUID, secret: str) -> Invitation:
     """To whoever lacks the secret, there is no such invitation."""
     found = Invitation.objects.filter(computation=id_, uuid=uuid).first()
+    # check: invitation-secret
     if found is None or not hmac.compare_digest(found.digest, tokens.digest(secret)):
         raise NotFound("there is no such invitation, or its computation was deleted")
     return found
@@ -75,7 +76,7 @@ def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
     shape = tokens.SHAPE.fullmatch(token)
     if shape is None:
         raise Refusal("the token must be pgc_, 12 hex digits, _ and 64 more")
-    if not invitation.first <= number <= invitation.last:
+    if not invitation.first <= number <= invitation.last:  # check: reserved-number
         raise Refusal("that number is not one of this invitation's")
     mine = {"prefix": shape[1], "digest": tokens.digest(token), "name": name, "number": number}
     with locked(invitation.computation_id) as computation:
@@ -83,7 +84,7 @@ def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
         holder = tokens.holder(token)
         if member and holder and member.user_id == holder.pk and is_guest(holder):
             return False
-        if not visible(name):
+        if not visible(name):  # check: guest-name-visible
             raise Refusal("a guest's name needs a visible character")
         invitation = _current(computation, invitation.pk)
         _require_open(invitation)
@@ -100,9 +101,10 @@ def admit(token: str) -> User | None:
     """The guest whom this token's first use makes a member, if it has a claim that stands."""
     shape = tokens.SHAPE.fullmatch(token)
     found = shape and Claim.objects.select_related("invitation").filter(prefix=shape[1]).first()
-    if found and hmac.compare_digest(found.digest, tokens.digest(token)):
+    if found and hmac.compare_digest(found.digest, tokens.digest(token)):  # check: claim-token
         with locked(found.invitation.computation_id) as computation:
             current = Claim.objects.select_related("invitation").filter(pk=found.pk).first()
+            # check: invitation-open
             if current and current.invitation.status == "open" and computation.status in ALIVE:
                 _make_member(computation, current)
     return tokens.holder(token)  # Another request may have admitted the guest just now.
@@ -133,7 +135,7 @@ def _require_open(invitation: Invitation) -> None:
 def _store(claim: Claim) -> None:
     try:
         with transaction.atomic():
-            if not Token.objects.filter(prefix=claim.prefix).exists():
+            if not Token.objects.filter(prefix=claim.prefix).exists():  # check: token-unused
                 return claim.save()
     except IntegrityError:
         pass

@@ -71,6 +71,7 @@ def highest_number(computation: Computation) -> int:
 def check_free(computation: Computation, first: int, last: int) -> None:
     if taken := computation.members.filter(number__range=(first, last)).first():
         raise Conflict(f"the number {taken.number} is, or was, another member's")
+    # check: numbers-free
     if other := reserving(computation).filter(first__lte=last, last__gte=first).first():
         raise Conflict(f"the number {max(first, other.first)} is reserved by an invitation")
     limit = computation.manifest.max_members

@@ -63,7 +63,7 @@ def _count(computation: Computation, change: int) -> None:
 
 def _user(name: str) -> User:
     user = User.objects.filter(username=name).first()
-    if user is None or guests.is_guest(user):
+    if user is None or guests.is_guest(user):  # check: guest-not-member
         raise Refusal(f"the {site().role} site has no user {name!r}")
     if not user.is_active:
         raise Refusal(f"the {site().role}'s operator has deactivated the user {name!r}")

@@ -46,7 +46,7 @@ def holder(text: str, *, metrics_only: bool = False) -> User | None:
     token = prebuilt_sql.one(Token, prefix=shape[1], revoked_at=None)
     if token is None or not hmac.compare_digest(token.digest, digest(text)):
         return None
-    if token.metrics_only != metrics_only:
+    if token.metrics_only != metrics_only:  # check: token-scope
         return None
     return prebuilt_sql.one(User, pk=token.user_id, is_active=True)
 

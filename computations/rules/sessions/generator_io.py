@@ -31,14 +31,15 @@ def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bo
     fingerprint = salted_hmac("generator input", request, algorithm="sha256").hexdigest()
     with locked(id_) as computation:
         if known := computation.inputs.filter(uuid=uuid).first():
-            if not hmac.compare_digest(known.fingerprint, fingerprint):
+            if not hmac.compare_digest(known.fingerprint, fingerprint):  # check: same-inputs
                 raise Conflict("this id already names other inputs")
             return False
-        sessions.require_alive(computation)
+        sessions.require_alive(computation)  # check: inputs-if-alive
         _check_values(computation, values)
         if queued:
-            _check_room(computation, len(values))
+            _check_room(computation, len(values))  # check: input-queue-limit
         else:
+            # check: replace-input
             erase(computation.inputs.filter(live=True, queued=False, name__in=values))
         for name, value in values.items():
             row = GeneratorInput(computation=computation, uuid=uuid, name=name, queued=queued)
@@ -52,21 +53,22 @@ def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bo
 def withdraw_inputs(id_: UUID, uuid: UUID) -> None:
     with locked(id_) as computation:
         rows = computation.inputs.filter(uuid=uuid)
-        if not rows.exists():
+        if not rows.exists():  # check: withdraw-known
             raise NotFound("there are no such inputs")
-        if rows.filter(held_by__isnull=False).exists():
+        if rows.filter(held_by__isnull=False).exists():  # check: withdraw-unheld
             raise Conflict("a session is using these inputs")
         erase(rows)
 
 
 def missing_input(session: Session) -> str | None:
     fields = session.stage.generator_inputs
+    # check: each-input-present
     return next((field.name for field in fields if not _next(session, field.name)), None)
 
 
 def takes_queued(session: Session) -> bool:
     rows = (_next(session, field.name) for field in session.stage.generator_inputs)
-    return any(row and row.queued for row in rows)
+    return any(row and row.queued for row in rows)  # check: any-input-queued
 
 
 def take_inputs(session: Session) -> Bits:
@@ -74,11 +76,11 @@ def take_inputs(session: Session) -> Bits:
     parts = []
     for field in session.stage.generator_inputs:
         row = _next(session, field.name)
-        if row is None:
+        if row is None:  # check: input-still-there
             raise Failed(f"the generator's input {field.name!r} was withdrawn")
         parts.append(bits.unpack(row.unseal("value"), field.type.width))
         if row.queued:
-            row.held_by = session
+            row.held_by = session  # check: hold-input
             prebuilt_sql.save(row, "held_by")
     return bits.join(parts)
 
@@ -118,12 +120,12 @@ def erase(rows: QuerySet[GeneratorInput]) -> None:
 
 def _check_values(computation: Computation, values: Mapping[str, bytes]) -> None:
     types = computation.manifest.generator_inputs
-    for name, value in values.items():
-        if name not in types:
+    for name, value in values.items():  # check: each-input-valid
+        if name not in types:  # check: input-name
             known = ", ".join(types) or "none"
             raise Refusal(f"there is no generator input {name!r}; the application has: {known}")
         size = bits.packed_size(types[name].width)
-        if len(value) != size:
+        if len(value) != size:  # check: input-size
             raise Refusal(f"{name!r} is a {types[name]} and takes {size} bytes, not {len(value)}")
 
 

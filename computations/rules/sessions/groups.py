@@ -67,6 +67,7 @@ def change(group: Group, **changes: object) -> None:
 
 def check_whole(held: Group) -> None:
     """Each session's saves build on those before it, and only the last holds the next keys."""
+    # check: whole-group
     if [it.turn for it in held] != list(range(len(held))) or not len(held[-1].next_keys):
         raise Failed("part of the session's group has ended, so none of it can commit")
 
@@ -81,12 +82,13 @@ def separable(candidates: Iterable[Session]) -> list[Session]:
     attempts = tuple({it.attempt for it in candidates if it.attempt and _is_under_way(it)})
     sharers = prebuilt_sql.rows(Session, attempt=attempts) if attempts else []
     needed = {_name(it) for it in sharers if _is_under_way(it) and it.pk not in leaving}
+    # check: group-inseparable
     return [it for it in candidates if not (_is_under_way(it) and _name(it) in needed)]
 
 
 def _name(session: Session) -> tuple[UUID, UUID | None]:
     """Of its group. The cloud picks an attempt's id, and could use one in two computations."""
-    return session.computation_id, session.attempt
+    return session.computation_id, session.attempt  # check: group-identity
 
 
 def _is_under_way(session: Session) -> bool:

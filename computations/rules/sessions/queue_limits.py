@@ -21,11 +21,11 @@ def check_room(member: Member) -> None:
     waiting = {"computation": member.computation_id, "status": Status.WAITING}
     # Among the waiting, so that the database does not look through the member's past.
     everyones, own = prebuilt_sql.count_with_part(Session, {"member": member.pk}, **waiting)
-    if own >= limits.max_waiting_sessions:
+    if own >= limits.max_waiting_sessions:  # check: member-queue-limit
         raise TooMany(f"a member may have at most {limits.max_waiting_sessions} sessions waiting")
-    if site().is_cloud and everyones >= limits.max_queued_sessions:
+    if site().is_cloud and everyones >= limits.max_queued_sessions:  # check: cloud-queue-limit
         lone = prebuilt_sql.count(Session, reason_code=Code.LACKS_HALF, **waiting)
-        if everyones - lone >= limits.max_queued_sessions:
+        if everyones - lone >= limits.max_queued_sessions:  # check: lone-halves-excluded
             raise QueueFull(
                 f"the computation's queue is full, with {limits.max_queued_sessions:,} sessions"
             )

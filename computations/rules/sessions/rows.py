@@ -70,12 +70,12 @@ class Loader:
             raise Rejected(
                 f"a new row would pass the {site().role}'s limit of {limit:,} bytes of rows"
             )
-        saved = {
+        saved = {  # check: row-version
             name: Saved(row.version, memoryview(row.unseal("labels")))
             for name, row in rows.items()
             if row
         }
-        self._new.update(new)
+        self._new.update(new)  # check: room-across-group
         return saved
 
     @property
@@ -89,7 +89,7 @@ class Loader:
             sum(new.values()),
             site().limits.max_table_bytes,
         )
-        return not (more and computation.row_bytes + more > limit)
+        return not (more and computation.row_bytes + more > limit)  # check: table-limit
 
     def _size(self, name: str) -> int:
         computation = self._computation
@@ -116,6 +116,7 @@ def hold(group: Group, tentatives: Sequence[Tentative]) -> None:
 def commit(group: Group) -> None:
     """Put the rows that the group holds in place of the old ones. Needs the lock."""
     computation, holders = group[0].computation, groups.keys(group)
+    # check: commit-any-rows
     if all(computation.manifest.references.keys().isdisjoint(it.stage.saves) for it in group):
         return
     new = dict(SavedRow.objects.filter(held_by__in=holders).values_list("key", "size"))
@@ -131,7 +132,7 @@ def commit(group: Group) -> None:
 
 
 def _committed(computation: Computation, digests: Iterable[str]) -> list[SavedRow]:
-    return [
+    return [  # check: named-rows-only
         row
         for wanted in _in_lots(digests)
         for row in prebuilt_sql.rows(SavedRow, computation=computation.pk, key=wanted)
@@ -142,7 +143,7 @@ def _committed(computation: Computation, digests: Iterable[str]) -> list[SavedRo
 def _in_lots(digests: Iterable[str]) -> list[tuple[str, ...]]:
     """A query takes only so many parameters."""
     every = tuple(digests)
-    return [every[span] for span in pieces(len(every), _KEYS_AT_ONCE)]
+    return [every[span] for span in pieces(len(every), _KEYS_AT_ONCE)]  # check: all-row-keys
 
 
 def _digests(session: Session, keys: Mapping[str, bytes]) -> dict[str, str]:
@@ -154,6 +155,7 @@ def _digests(session: Session, keys: Mapping[str, bytes]) -> dict[str, str]:
 
 def _digest(manifest: Manifest, reference: str, key: bytes) -> str:
     """Of one length, however long the key. A table's name has no NUL."""
+    # check: row-key-has-table
     return hashlib.sha256(f"{manifest.references[reference].table}\0".encode() + key).hexdigest()
 
 

@@ -14,6 +14,7 @@ IN_THE_WAY = "another run is part-way through its stages"
 
 
 def current(computation: Computation) -> UUID | None:
+    # check: run-expiry
     is_open = computation.run_until is not None and computation.run_until > site().now()
     return computation.run_id if is_open else None
 
@@ -26,11 +27,12 @@ def fault(session: Session) -> str:
     """Why the session is not the stage that is due, or "" if it is."""
     computation, header = session.computation, session.header
     if current(computation) is None:
+        # check: run-is-open
         return "its run has not started, or was cancelled or has expired" if header.stage else ""
     due = computation.run_id, computation.run_member, computation.run_program
-    if (header.run, header.member, header.program) != due:
+    if (header.run, header.member, header.program) != due:  # check: run-identity
         return IN_THE_WAY
-    if header.stage != computation.run_stage:
+    if header.stage != computation.run_stage:  # check: stage-order
         return f"its run is at stage {computation.run_stage}, not {header.stage}"
     return ""
 
@@ -46,7 +48,7 @@ def advance(session: Session) -> None:
     computation.run_until = site().after(site().limits.run_seconds)
     computation.save()
     # A prepared cloud commits whatever has happened meanwhile, but then no next stage can come.
-    if session.member.removed_at or computation.status not in ALIVE:
+    if session.member.removed_at or computation.status not in ALIVE:  # check: run-needs-member
         close(computation)
 
 
@@ -58,6 +60,7 @@ def close(computation: Computation) -> None:
     computation.run_program, computation.run_until = "", None
     computation.save()
     names = {carry.name for carry in computation.manifest.carries}
+    # check: delete-carries
     carried = [row for row in computation.labels.filter(held_by=None) if row.variable in names]
     blobs.delete_on_commit(row.blob for row in carried)
     for row in carried:

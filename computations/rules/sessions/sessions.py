@@ -49,15 +49,16 @@ def outdated(application: str) -> str:
 
 
 def can_move(session: Session, status: Status) -> bool:
-    return status in SESSION_MOVES.get(session.status, ())
+    return status in SESSION_MOVES.get(session.status, ())  # check: session-moves
 
 
 def move(session: Session, status: Status, reason: str = "") -> None:
-    if not can_move(session, status):
+    if not can_move(session, status):  # check: move-is-allowed
         raise Failed(f"a session that is {session.status} cannot become {status}")
     session.status, session.retry_at = status, None
     session.reason, session.reason_code = reason, reasons.code_of(reason)
     if not session.is_open:
+        # check: erase-half
         session.ended_at, session.half, session.next_keys = site().now(), b"", b""
         transaction.on_commit(lambda: _announce(session))
     prebuilt_sql.save(session, *_CHANGING)
@@ -65,13 +66,14 @@ def move(session: Session, status: Status, reason: str = "") -> None:
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
     """End without commit, and discard whatever the attempt held."""
+    # check: erase-held-blobs
     blobs.delete_on_commit(session.held_labels.values_list("blob", flat=True))
-    session.held_labels.all().delete()
-    session.held_rows.all().delete()
-    session.held_inputs.update(held_by=None)
-    session.closing, session.split_proof, session.version = b"", b"", None
+    session.held_labels.all().delete()  # check: erase-held-labels
+    session.held_rows.all().delete()  # check: erase-held-rows
+    session.held_inputs.update(held_by=None)  # check: free-held-inputs
+    session.closing, session.split_proof, session.version = b"", b"", None  # check: erase-closing
     session.time = None
-    session.owed = tell_peer and site().is_cloud
+    session.owed = tell_peer and site().is_cloud  # check: tell-of-end
     move(session, status, reason)
 
 
@@ -84,6 +86,7 @@ def cancel(session: Session, reason: str) -> Session:
 
 
 def cancel_all(candidates: QuerySet[Session], reason: str) -> None:
+    # check: cancellable-only
     cancelled = groups.separable(candidates.filter(status__in=CANCELLABLE))
     for session in cancelled:
         end(session, Status.CANCELLED, reason)
@@ -95,11 +98,12 @@ def cancel_run(id_: UUID, run: UUID, member: int | None) -> None:
     """End a run and its open sessions, if they are `member`'s. None stands for any member."""
     with locked(id_) as computation:
         stages = computation.sessions.filter(run=run)
-        if member is not None:
+        if member is not None:  # check: cancel-own-stages
             stages = stages.filter(member__number=member)
-        if stages.filter(status=Status.PREPARED).exists():
+        if stages.filter(status=Status.PREPARED).exists():  # check: cancel-not-prepared
             raise Conflict("a stage of this run is committing; try again shortly")
-        cancel_all(stages, "its run was cancelled")
+        cancel_all(stages, "its run was cancelled")  # check: cancel-run-stages
+        # check: cancel-own-run
         if computation.run_id == run and member in (None, computation.run_member):
             runs.close(computation)
             wake(computation)
@@ -110,6 +114,7 @@ def wake(computation: Computation) -> None:
     if site().is_cloud:
         aside = computation.sessions.filter(status=Status.WAITING, retry_at__isnull=False)
         # No such change brings a missing half, and a member may have left many without one.
+        # check: wake-not-lone
         aside.exclude(reason_code=reasons.Code.LACKS_HALF).update(retry_at=site().now())
     call_worker(computation)
 

@@ -36,15 +36,15 @@ def submit(
     with locked(member.computation_id) as computation:
         _check_caller(member, header)
         if known := computation.session(uuid=header.session):
-            if not hmac.compare_digest(known.fingerprint, fingerprint):
+            if not hmac.compare_digest(known.fingerprint, fingerprint):  # check: same-submission
                 raise Conflict("this id already names another submission")
             return known, False
-        retention.refuse_pruned(computation, header.session)
-        sessions.require_alive(computation)
+        retention.refuse_pruned(computation, header.session)  # check: not-pruned
+        sessions.require_alive(computation)  # check: submit-if-alive
         application = _application(computation, header)
         manifest = manifest_of(application)
         _check_lengths(_stage(manifest, computation, member, header), header, half)
-        rows.check_keys(manifest, header)
+        rows.check_keys(manifest, header)  # check: row-keys
         session = Session(
             computation=computation,
             uuid=header.session,
@@ -60,7 +60,7 @@ def submit(
         if refusal is None:
             return (_block(session) if block else _enqueue(session, half)), True
         # The obstacle may pass, but the client takes a refusal as final. So the id is used up.
-        prebuilt_sql.insert(session)
+        prebuilt_sql.insert(session)  # check: store-rejection
         sessions.end(session, Status.REJECTED, str(refusal), tell_peer=False)
     raise refusal
 
@@ -68,7 +68,7 @@ def submit(
 def _obstacle(computation: Computation, application: str) -> Refusal | None:
     if computation.has_diverged:
         return Diverged(f"the computation is paused at the {site().role}: {computation.reason}")
-    if application != computation.application_id:
+    if application != computation.application_id:  # check: current-application
         return Upgraded(sessions.outdated(computation.application_id))
     return None
 
@@ -89,35 +89,36 @@ def _enqueue(session: Session, half: bytes) -> Session:
 
 
 def _check_caller(member: Member, header: Header) -> None:
-    if not prebuilt_sql.exists(Member, pk=member.pk, removed_at=None):
+    if not prebuilt_sql.exists(Member, pk=member.pk, removed_at=None):  # check: caller-not-removed
         raise NotFound("there is no such computation")
+    # check: caller-identity
     if (header.evaluator, header.member) != (member.user.username, member.number):
         raise Forbidden("the header's evaluator and member number are not this token's")
 
 
 def _application(computation: Computation, header: Header) -> str:
     """The one, past or present, that the submission was made for."""
-    if header.version != VERSION:
+    if header.version != VERSION:  # check: header-version
         raise Refusal(f"this site speaks protocol version {VERSION}, not {header.version}")
-    application = computation.application_under(header.definition)
-    if header.computation != computation.id or application is None:
+    application = computation.application_under(header.definition)  # check: header-definition
+    if header.computation != computation.id or application is None:  # check: header-computation
         raise Refusal("the header's computation or definition is not this one")
     return application
 
 
 def _stage(manifest: Manifest, computation: Computation, member: Member, header: Header) -> Stage:
     program = manifest.program(header.program)
-    if program.owner_only and member.user_id != computation.owner_id:
+    if program.owner_only and member.user_id != computation.owner_id:  # check: owner-only
         raise Forbidden(f"only the computation's owner may run {program.name!r}")
-    if header.stage >= len(program.stages):
+    if header.stage >= len(program.stages):  # check: stage-exists
         raise Refusal(f"{program.name!r} has no stage {header.stage}")
     return program.stages[header.stage]
 
 
 def _check_lengths(stage: Stage, header: Header, half: bytes) -> None:
     public = bits.packed_size(width(stage.public_inputs))
-    if len(header.public) != public:
+    if len(header.public) != public:  # check: public-length
         raise Refusal(f"the public inputs take {public} bytes, not {len(header.public)}")
     size = evaluator.half_size(site().role, width(stage.evaluator_inputs))
-    if len(half) != size:
+    if len(half) != size:  # check: half-length
         raise Refusal(f"the {site().role}'s half takes {size} bytes, not {len(half)}")

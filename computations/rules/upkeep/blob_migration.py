@@ -13,7 +13,7 @@ from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
 # Bundles go last, since `check_place` goes by them.
-_FOLDERS = (blobs.MARKS, blobs.LABELS, blobs.BUNDLES)
+_FOLDERS = (blobs.MARKS, blobs.LABELS, blobs.BUNDLES)  # check: migrate-marks
 
 
 class Moved(NamedTuple):
@@ -72,6 +72,6 @@ def _copy(source: Storage, name: str) -> int:
 def _digest(storage: Storage, name: str) -> bytes:
     digest = hashlib.sha256()
     with storage.open(name) as file:
-        for chunk in file.chunks():
+        for chunk in file.chunks():  # check: migrate-all-bytes
             digest.update(chunk)
     return digest.digest()

@@ -73,6 +73,7 @@ def _reseal(id_: UUID) -> int:
         count = sum(map(_reseal_blob, list(SavedLabels.objects.filter(computation=id_))))
         lease.check()
     # There may be millions of these, so sessions go on meanwhile.
+    # check: reseal-tables
     return count + sum(_reseal_rows(id_, model) for model in _SEALED) + _reseal_tables(id_)
 
 
@@ -80,7 +81,7 @@ def _reseal_rows(id_: UUID, model: Any) -> int:
     with locked(id_):  # Whoever is still sealing under the old key finishes first.
         pass
     pks, count = list(model.objects.filter(computation=id_).values_list("pk", flat=True)), 0
-    for span in pieces(len(pks), _ROWS_AT_ONCE):
+    for span in pieces(len(pks), _ROWS_AT_ONCE):  # check: reseal-all-rows
         with locked(id_):
             rows = model.objects.filter(pk__in=pks[span])
             count += sum(map(_reseal_row, rows))

@@ -39,7 +39,7 @@ class Header:
         first, *others = exact or self.columns[name] + self._in_other_units(self.columns[name][0])
         shared = [it for it in self.wanted if it != name and first in self.columns.get(it, ())]
         place = self.grid.place(self.row[first])
-        if others:
+        if others:  # check: ambiguous-heading
             raise InvalidValue(
                 f"{place} is one of several headings that fit {name!r}; rename the others, or"
                 f" choose with --column '{option}=HEADING', spelled exactly as in the file"
@@ -107,7 +107,7 @@ def without_total(grid: Grid, rows: list[Row], count: int, columns: list[int]) -
     if len(rows) > count and share == 1 and len(numeric) < len(filled(rows[-1])):
         output.note(f"warning: {problem}, which is left out")
         return rows[:-1]
-    if len(rows) == count and share >= (0.5 if count > 2 else 1):
+    if len(rows) == count and share >= (0.5 if count > 2 else 1):  # check: total-row-warning
         output.note(f"warning: {problem}, {READ_AS_DATA}")
     return rows
 

@@ -106,11 +106,12 @@ def _without_margins(above: list[Row], rows: list[Row]) -> list[int]:
     inner = range(used[0], used[-1])
     if set(headed) >= set(used[1:]) and len(headed) > 1:
         return sorted({*used, *headed, *(k for k in inner if any(row[k].text for row in above))})
-    return sorted({*used, *headed, *inner})
+    return sorted({*used, *headed, *inner})  # check: keep-inner-columns
 
 
 def _is_label(cell: Cell, item: Type) -> bool:
     """A cell with a digit may be a value, as `120 kg` is. One with no letter may be a gap."""
+    # check: label-has-no-digit
     is_words = any(map(str.isalpha, cell.text)) and not re.search(r"\d", cell.text)
     return is_words and not is_data(cell, item)
 

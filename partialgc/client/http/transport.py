@@ -201,6 +201,7 @@ class Site:
                 return reply.body
             if not 0 < reply.retry_after < until.left:
                 raise self._problem(reply, resent)
+            # check: only-429-untaken
             resent |= reply.status != 429  # a database that fails may still have committed
             time.sleep(reply.retry_after)
             seconds = until.patience_up_to(seconds)

@@ -89,7 +89,7 @@ class Invitations:
         pairs = {id: (it, cloud[id]) for id, it in generator.items() if id in cloud}
         ids = [id for id, pair in pairs.items() if _awaits_owner(*pair, only_open)]
         for id in ids:
-            self.revoke(id)
+            self.revoke(id)  # check: finish-revoking
         return bool(ids)
 
     def _id_of(self, invitation: object) -> UUID:
@@ -120,7 +120,7 @@ class Invitations:
         generator, cloud = ask_until_alike(
             self._sites, lambda it: it.call("GET", self._path, NextNumber, query=query).next_number
         )
-        if generator != cloud:
+        if generator != cloud:  # check: invitation-numbers
             raise Untrusted(
                 f"the sites disagree on the next free number: the generator says {generator}, and "
                 f"the cloud {cloud}; revoke any invitation that was cut short or that an operator "
@@ -150,6 +150,7 @@ class Invitations:
         digest = hashlib.sha256(secret.hex().encode()).hexdigest()
         body = {"digest": digest, "first": first, "uses": uses, "seconds": seconds}
         made = site.call("PUT", f"{self._path}/{invitation.id}", InvitationRecord, body=body)
+        # check: reserved-as-asked
         if (made.id, made.first, made.uses) != (invitation.id, first, uses):
             raise Untrusted(f"{site.name} made another invitation than the one asked for")
 
@@ -177,12 +178,12 @@ def _merged(generator: InvitationRecord, cloud: InvitationRecord) -> InvitationR
     if (generator.first, generator.uses) != (cloud.first, cloud.uses):
         raise Untrusted(f"the sites disagree on the numbers of invitation {cloud.id}")
     joined = max(generator.joined, cloud.joined)
-    if "open" in (generator.status, cloud.status):
+    if "open" in (generator.status, cloud.status):  # check: open-at-either
         return replace(cloud, status="open", revoked_by=None, joined=joined)
     # A site speaks only for its own operator.
     if generator.revoked_by == "generator":
         return replace(generator, joined=joined)
-    blames_peer = cloud.revoked_by == "generator"
+    blames_peer = cloud.revoked_by == "generator"  # check: who-revoked
     return replace(cloud, joined=joined, revoked_by=None if blames_peer else cloud.revoked_by)
 
 

@@ -60,6 +60,7 @@ class Joining:
 
     def join(self, earlier: Credentials | None, expect: object, allow_weak: bool) -> Credentials:
         """`earlier` is what a join that was cut off had kept."""
+        # check: join-pairing
         check_pairing(Both(*(site.bearing(None).identify() for site in self._sites)))
         try:
             self._judge(expect, allow_weak)
@@ -79,11 +80,11 @@ class Joining:
             self._sites,
             lambda site: _definition(self._places(site)),
         )
-        if generator != cloud:
+        if generator != cloud:  # check: join-same-terms
             raise Untrusted("the sites disagree on the computation that this invitation is to")
         check_valid(self._sites.cloud, cloud)
-        check_application(cloud.application, expect)
-        if not allow_weak:
+        check_application(cloud.application, expect)  # check: join-application
+        if not allow_weak:  # check: join-strength
             check_strength(cloud)
 
     def _choose(self, pick: Callable[[list[int]], int]) -> int:
@@ -104,6 +105,7 @@ class Joining:
         )
 
     def _usable(self, numbers: list[int]) -> list[int]:
+        # check: join-number-range
         return [it for it in numbers if it in self._invitation.numbers and it not in self._taken]
 
     def _draw(self, number: int) -> Credentials:
@@ -117,6 +119,7 @@ class Joining:
         """False if the number went to another guest."""
         cloud = self._sites.cloud
         if not self._get_admitted(mine):
+            # check: join-stays-admitted
             if mine.admitted:  # to start again would lose the member, and make a second one
                 raise Untrusted(f"a site disowns guest {mine.number}, who has already joined")
             return False
@@ -142,7 +145,7 @@ class Joining:
             if refusal.code != "conflict":
                 raise
             return False
-        if (claim.number, claim.user) != (mine.number, mine.user):
+        if (claim.number, claim.user) != (mine.number, mine.user):  # check: join-claim-number
             raise Untrusted(f"{site.name} answers the claim of {mine.number} with another number")
         return True
 
@@ -153,7 +156,7 @@ class Joining:
             if refusal.status != 401:
                 raise
             return False
-        if user != mine.user:
+        if user != mine.user:  # check: join-same-user
             raise Untrusted(f"{site.name} takes guest {mine.number} for {user}")
         return True
 

@@ -34,7 +34,7 @@ class Members:
 
     def listed(self) -> dict[str, int]:
         generator, cloud = ask_until_settled(self._sites, self._listed_at)
-        if generator != cloud:
+        if generator != cloud:  # check: same-members
             raise Untrusted(_dispute(Both(generator - cloud, cloud - generator)))
         return {name: member.number for name, member in _by_name(cloud).items()}
 
@@ -70,7 +70,7 @@ class Members:
             if site in unread:
                 raise unread[site]
             member = found.get(site)
-            if is_unclear and member and member.guest_name:
+            if is_unclear and member and member.guest_name:  # check: remove-unambiguous
                 raise Untrusted(f"the sites disagree on who {who!r} is; remove them by number")
             if not (member or _is_user_name(who)):
                 raise Refused(f"{who!r} is not a member", 404, "not-found")
@@ -113,9 +113,11 @@ class Members:
 
         A site that says it holds any other unfinished invitation may be out to swap two members.
         """
+        # check: same-next-number
         if numbers.generator == numbers.cloud or self._unfinished.get(numbers.generator) == name:
             return numbers.generator
         skipped = range(numbers.cloud, numbers.generator)
+        # check: skipped-are-ours
         if skipped and all(number in self._unfinished for number in skipped):
             return numbers.generator
         return None
@@ -134,7 +136,7 @@ class Members:
 
     def _add_at(self, site: Site, name: str, number: int) -> None:
         member = site.call("PUT", self._path_of(name), MemberRecord, body={"number": number})
-        if (member.name, member.number) != (name, number):
+        if (member.name, member.number) != (name, number):  # check: added-as-asked
             raise Untrusted(
                 f"{site.name} was to make {name!r} member {number}, "
                 f"but answers that {member.name!r} is member {member.number}"
@@ -151,6 +153,7 @@ class Members:
 
     def _listed_at(self, site: Site) -> set[_Member]:
         records = site.items(self._path, MemberRecord)
+        # check: each-member
         return {_Member(it.number, it.name, it.guest_name or "") for it in records}
 
     def _path_of(self, name: str) -> str:

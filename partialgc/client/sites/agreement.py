@@ -60,7 +60,7 @@ class Agreement:
             found = structs.replace(found, application=self.definition.application)
         if found != self.definition:
             raise Untrusted(f"{site.name} has changed the computation's definition")
-        if record.created_at != getattr(self.created, site.role):
+        if record.created_at != getattr(self.created, site.role):  # check: same-creation
             raise Untrusted(f"{site.name} has made the computation anew under the same id")
         return record
 
@@ -142,7 +142,7 @@ def check_pairing(records: Both[SiteRecord]) -> None:
 
 
 def agreed_definition(sites: Both[Site], records: Both[ComputationRecord], id: UUID) -> Definition:
-    for part in (
+    for part in (  # check: sites-agree
         "application",
         "engine",
         "circuits",

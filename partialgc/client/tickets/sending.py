@@ -40,16 +40,17 @@ class Placer:
         )
 
     def _has_sent(self, plan: Plan) -> bool:
-        return self._sent is not None and plan.current_try <= self._sent
+        return self._sent is not None and plan.current_try <= self._sent  # check: half-sent-once
 
     def may_have_sent(self, plan: Plan) -> bool:
+        # check: unanswered-is-sent
         return self._has_sent(plan) or plan.current_try == self._unanswered
 
     def note_sent(self, plan: Plan) -> None:
         if not self._has_sent(plan):
             self._sent = plan.current_try
             for path in tuple(self.files):
-                ticket_file.note_sent(path, plan)
+                ticket_file.note_sent(path, plan)  # check: record-sent
 
     def reseeded(self) -> None:
         """The plan has a new seed, and nothing that comes from it has gone out."""
@@ -89,6 +90,7 @@ class Placer:
         if not in_touch and (obstacle := self._why_not(session.plan, deadline)):
             return session.withdraw(deadline).because(obstacle)
         try:
+            # check: generator-waiting
             if self._put_at_generator(session, deadline).status == "waiting":
                 self.put_at_cloud(session, deadline)
                 return None
@@ -102,7 +104,7 @@ class Placer:
 
     def _put_at_generator(self, session: Session, deadline: Deadline) -> SessionRecord:
         generator = self._agreement.sites.generator
-        if session.plan.current_try != self._at_generator:
+        if session.plan.current_try != self._at_generator:  # check: generator-half-once
             record = session.put(generator, deadline)
             self._at_generator = session.plan.current_try
             return record
@@ -113,10 +115,10 @@ class Placer:
     def _why_not(self, plan: Plan, deadline: Deadline) -> Refused | None:
         """Why the computation takes no halves. Raises if it is no longer the ticket's own."""
         records = self._agreement.read_both(deadline.patience)
-        if self._created is None:
+        if self._created is None:  # check: old-ticket
             self._require_earlier_sessions(plan)
         for site, record in zip(self._agreement.sites, records, strict=True):
-            if record.status in ("closed", "aborted"):
+            if record.status in ("closed", "aborted"):  # check: no-half-if-closed
                 return Refused(f"the computation is {record.status} at the {site.role}")
             if record.application != self._agreement.definition.application:
                 return Upgraded.to(record.application)

@@ -53,6 +53,7 @@ class Ends:
 
     @property
     def uncommitted(self) -> bool:
+        # check: pruned-may-count
         return not self._both & (OPEN | {"succeeded", UNKNOWN, EVASIVE, PRUNED})
 
     @property

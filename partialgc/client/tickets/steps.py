@@ -57,6 +57,7 @@ class Steps:
         """End the run, which then leaves the state as it was. Does nothing once it is done."""
         if self._ticket and not self.done:
             is_last = self.stage == len(self._program.stages) - 1
+            # check: step-may-count
             if is_last and (unsettled := self._unsettled()) and not unsettled.cancel():
                 raise SessionError("it is too late: the last stage has counted", unsettled, True)
             self._agreement.end_run(self._run, Deadline(CANCEL_SECONDS))
@@ -85,4 +86,5 @@ class Steps:
     def _unsettled(self) -> Ticket | None:
         """The last call's ticket, if it may have counted and has given no output."""
         ticket = self._ticket
+        # check: step-not-repeated
         return ticket if ticket and ticket._may_count and not ticket._plan.finished else None

@@ -34,6 +34,7 @@ def check(program: str, traced: Traced) -> None:
     if traced.stages[-1].fault not in graph.declines:
         return
     own = (wires for stage in traced.stages for wires in stage.generator_inputs.values())
+    # check: hidden-sources
     is_hidden = traced.builder.dependents(join(*traced.loads.values(), *own))
 
     ways: dict[Fault, _Way] = {}
@@ -51,6 +52,7 @@ def check(program: str, traced: Traced) -> None:
         for source in node.sources:
             _add(ways, source, way)
         if (it := node.operation) and it.line not in warned:
+            # check: revealing-decline
             telling = [wire for wire in it.fails.values() if way.is_hidden or is_hidden(wire)]
             if any(_can_happen(traced, it, wire, way) for wire in telling):
                 warned.add(it.line)
@@ -59,7 +61,7 @@ def check(program: str, traced: Traced) -> None:
 
 def _add(ways: dict[Fault, _Way], fault: Fault, way: _Way) -> None:
     other = ways.get(fault, way)
-    shared = tuple(wire for wire in way.guards if wire in other.guards)
+    shared = tuple(wire for wire in way.guards if wire in other.guards)  # check: shared-guards
     ways[fault] = _Way(shared, min(way.stage, other.stage), way.is_hidden or other.is_hidden)
 
 

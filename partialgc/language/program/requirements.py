@@ -17,15 +17,16 @@ def require(traced: Traced, condition: int, message: str) -> None:
 def end_stage(traced: Traced, is_last: bool = False) -> None:
     """In a checked application, overflows become requirements that rank after the author's own."""
     faults, stage = traced.faults, traced.stages[-1]
-    reached = faults.of(
+    reached = faults.of(  # check: overflow-reach
         stage.outputs, stage.conditions, *(traced.saves.values() if is_last else ())
     )
+    # check: earlier-overflows
     stage.fault = faults.join([reached, *(earlier.fault for earlier in traced.stages[-2:-1])])
     stage.nodes = len(faults.nodes)
 
     authors_own = traced.allowed, traced.first_unmet
     for message, wire in faults.declines.get(stage.fault, {}).items():
-        _decline_unless(traced, traced.builder.not_(wire), message)
+        _decline_unless(traced, traced.builder.not_(wire), message)  # check: overflow-declines
     _guard_outputs(traced)
     if is_last:
         _guard_saves(traced)
@@ -62,4 +63,5 @@ def _guard_saves(traced: Traced) -> None:
         return
     for place, wires in traced.saves.items():
         old = traced.stored(place, len(wires))
+        # check: declined-saves-old
         traced.saves[place] = logic.mux(traced.builder, traced.allowed, wires, old)

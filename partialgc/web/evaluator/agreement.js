@@ -220,12 +220,13 @@ function definitionOf({ application, engine, circuits, owner }) {
 async function hasOrHad(record, { application, definition }) {
   if (record.definition === definition) return true;
   const isPast = record.past_applications.includes(application);
+  // check: js-upgrade-terms
   return isPast && definition === (await definitionOf({ ...record, application }));
 }
 
 /** @param {Partial<ComputationRecord>} generator @param {Partial<ComputationRecord>} cloud */
 export function checkAgreement(generator, cloud) {
-  for (const part of AGREED) {
+  for (const part of AGREED) { // check: js-sites-agree
     if (String(generator[part]) !== String(cloud[part])) {
       throw new Untrusted(
         `the sites disagree on this computation's ${part}: ` +

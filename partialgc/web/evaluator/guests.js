@@ -45,6 +45,7 @@ export async function join(text, name, options = {}) {
   const deadline = new Deadline(options.timeoutMs ?? JOIN_MS);
   const invitation = await parseInvitation(text);
   // All of the invitation is in the key, so a forged one with the same id gets no kept token.
+  // check: js-join-key
   const key = reserve(`join.${await hexHash(utf8(JSON.stringify([invitation, name])))}`);
   try {
     const slot = new Slot(options.storage ?? inMemory, key, progress, "the unfinished join");

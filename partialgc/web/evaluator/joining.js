@@ -56,8 +56,9 @@ export class Joining {
 
   /** Gives the credentials, once the guest is a member at both sites. @param {OpenOptions} terms */
   async finish(terms) {
-    this.#progress = (await this.#slot.read()) ?? this.#progress;
+    this.#progress = (await this.#slot.read()) ?? this.#progress; // check: js-stays-admitted
     const { options } = this.#deadline;
+    // check: js-join-pairing
     checkPeers(await atBoth(this.#doors, (site) => site.describe({ ...options, anonymous: true })));
     while (!this.#progress.isMember) {
       if (this.#progress.number === null) await this.#keep({ number: await this.#choose(terms) });
@@ -121,11 +122,12 @@ export class Joining {
   async #offer(terms) {
     for (let isRepeat = false; ; isRepeat = true) {
       const [generator, cloud] = await this.#readPlaces();
-      checkAgreement(generator, cloud);
-      judge(cloud, terms);
+      checkAgreement(generator, cloud); // check: js-join-same-terms
+      judge(cloud, terms); // check: js-join-application
       const { first, uses } = this.#invitation;
       const fits = (/** @type {number} */ n) => first <= n && n < first + uses;
       const [free, held] = [generator.free, generator.held].map((numbers) =>
+        // check: js-join-number-range
         numbers.filter((number) => fits(number) && !this.#taken.has(number)),
       );
       // The last place may have gone while the generator answered. Asked again, it says so.
@@ -153,6 +155,7 @@ export class Joining {
     const options = { ...this.#deadline.options, body: { name: this.#name, token: tokens[at] } };
     try {
       const claim = await site.call("PUT", `${this.#places}/${number}`, records.claim, options);
+      // check: js-join-claim-number
       if (claim.number === number && claim.user === this.#user) return true;
     } catch (error) {
       if (!(error instanceof Refused && error.code === "conflict")) throw error;
@@ -167,7 +170,7 @@ export class Joining {
     const site = sitesOf(this.#access)[at];
     try {
       const { user } = await site.describe(this.#deadline.options);
-      if (user === this.#user) return true;
+      if (user === this.#user) return true; // check: js-join-same-user
     } catch (error) {
       if (error instanceof Refused && error.status === 401) return false;
       throw error;

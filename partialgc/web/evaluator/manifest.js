@@ -84,7 +84,7 @@ export function parseManifest(data) {
     is.demand(widthOf(key) <= 8 * MAX_KEY_BYTES, `a table's key is over ${MAX_KEY_BYTES} bytes`);
   }
   checkGeneratorInputs(manifest);
-  for (const program of programs) {
+  for (const program of programs) { // check: js-each-program
     checkNames(program);
     checkStages(manifest, program);
   }
@@ -194,11 +194,11 @@ function checkStages(manifest, program) {
     distinct("save", stage.saves);
     const savable = stage === stages.at(-1) ? lasting : carries;
     is.demand(
-      stage.loads.every((it) => loadable.has(it)),
+      stage.loads.every((it) => loadable.has(it)), // check: js-each-load
       "a stage loads what it cannot have",
     );
     is.demand(
-      stage.saves.every((it) => savable.has(it)),
+      stage.saves.every((it) => savable.has(it)), // check: js-each-save
       "a stage saves what it may not",
     );
     for (const saved of stage.saves) loadable.add(saved);

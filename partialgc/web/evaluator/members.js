@@ -14,7 +14,7 @@ const SHOWN = 5;
 /** @param {Agreement} agreement */
 export async function allMembers({ sites, path }) {
   const [generator, cloud] = await askUntilAlike(sites, (site) => listed(site, path));
-  if (JSON.stringify(generator) !== JSON.stringify(cloud)) {
+  if (JSON.stringify(generator) !== JSON.stringify(cloud)) { // check: js-same-members
     const claims = [
       listedAlone("generator", generator, cloud),
       listedAlone("cloud", cloud, generator),
@@ -29,6 +29,7 @@ export async function allMembers({ sites, path }) {
  * @param {Agreement} agreement */
 export async function agreedMembers({ sites, path }) {
   const [generator, cloud] = (await atBoth(sites, (site) => listed(site, path))).map(named);
+  // check: js-agreed-names
   return new Map([...cloud].filter(([number, name]) => generator.get(number) === name));
 }
 

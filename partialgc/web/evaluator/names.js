@@ -35,6 +35,6 @@ export class TakenNames {
   /** @param {string} name */
   has(name) {
     const anagrams = BIDI_CONTROL.test(name) ? this.#sorted : this.#sortedWithControl;
-    return this.#visible.has(visible(name)) || anagrams.has(sorted(name));
+    return this.#visible.has(visible(name)) || anagrams.has(sorted(name)); // check: js-alike-names
   }
 }

@@ -32,7 +32,7 @@ export class Placer {
       // A copy may note more while the cloud is asked, which its answer would not yet show.
       const wasShown = number <= marks.shown;
       if (await session.look(cloud, deadline, 0)) return this.#found(session);
-      if (wasShown) {
+      if (wasShown) { // check: js-shown-once
         throw new Untrusted(
           `${cloud.name} has lost the session, or hides it; its halves never go out twice`,
         );
@@ -56,11 +56,12 @@ export class Placer {
     const [{ marks, isSaved }, { number }] = [this.#trail, session];
     try {
       // A cloud that called itself busy may have run the session, so the generator is only asked.
-      const record = await (session.sent
+      const record = await (session.sent // check: js-generator-half-once
         ? session.look(generator, deadline, 0)
         : session.put(generator, deadline));
+      // check: js-generator-waiting
       const isFurther = (isSaved || session.sent) && record?.status !== "waiting";
-      await this.#trail.note({ asked: number });
+      await this.#trail.note({ asked: number }); // check: js-record-sent
       if (!(isFurther || number <= marks.shown || marks.cancelled)) {
         if (session.withdrawn) return;
         await session.send(deadline);

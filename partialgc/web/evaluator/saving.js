@@ -67,7 +67,7 @@ export async function save(slot, agreement, plan) {
 export async function load(slot, current) {
   const saved = await slot.read();
   if (!saved) return null;
-  if (String(saved.created) !== String(current.created)) {
+  if (String(saved.created) !== String(current.created)) { // check: js-ticket-creation
     throw new Untrusted("the ticket's computation has been made anew under the same id");
   }
   const agreement = await current.under(saved.application, saved.definition);

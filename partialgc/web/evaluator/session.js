@@ -236,6 +236,7 @@ export class Session {
     }
     if (site.role === "cloud") {
       this.place = record.place;
+      // check: js-lowest-position
       this.lowestPlace = Math.min(this.lowestPlace, record.place ?? Infinity);
     }
     return record;
@@ -244,6 +245,6 @@ export class Session {
 
 /** @param {unknown} error */
 function nullIfMissing(error) {
-  if (error instanceof Refused && error.status === 404) return null;
+  if (error instanceof Refused && error.status === 404) return null; // check: js-only-404-absent
   throw error;
 }

@@ -13,7 +13,7 @@ import * as is from "./shapes.js";
 const MAX_ANSWER_BYTES = 16 << 20;
 const MAX_LIST_BYTES = 512 << 20;
 /** A site may lie, so it cannot ask for a longer wait than this. */
-const MAX_RETRY_AFTER_MS = 60_000;
+const MAX_RETRY_AFTER_MS = 60_000; // check: js-retry-after-cap
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** @typedef {{ sent: number, received: number }} Traffic bytes of request and answer bodies */
@@ -87,7 +87,7 @@ export class Site {
       asked.add(query);
       const { results, next } = await this.call("GET", path, shape, { query, traffic });
       pages.push(results);
-      if (next === null) return pages.flat();
+      if (next === null) return pages.flat(); // check: js-each-page
       if (!results.length) break;
       // Only the link's query is used, so it cannot lead the token anywhere else.
       query = String(new URLSearchParams(next.split("?")[1]));
@@ -126,7 +126,7 @@ export class Site {
     try {
       // The site may have closed a kept connection just as it was reused.
       answer = await send().catch((error) => {
-        onDoubt?.();
+        onDoubt?.(); // check: js-broken-may-count
         return error instanceof TypeError ? send() : Promise.reject(error);
       });
     } catch (error) {
@@ -139,6 +139,7 @@ export class Site {
       traffic.sent += content?.length ?? 0;
       traffic.received += answer.data.length;
     }
+    // check: js-5xx-may-count
     if (answer.status >= 500) onDoubt?.(); // a proxy, or a database that fails, may still commit
     if (answer.status < 200 || answer.status >= 300) throw this.#problem(answer);
     return answer.data;

@@ -79,6 +79,7 @@ export class Slot {
       if (format !== FORMAT) {
         throw new InvalidValue(`${this.#what} has format ${format}; this release reads ${FORMAT}`);
       }
+      // check: js-ticket-checksum
       is.demand(checksum === (await hexHash(utf8(content))), "its checksum does not match");
       return is.parse(content, this.#shape);
     } catch (error) {

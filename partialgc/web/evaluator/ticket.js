@@ -312,7 +312,7 @@ export class Ticket {
       await this.#trail.note({ cancelled: true });
       this.#end ??= this.#ended(session, ends);
       // A site may have told a copy "failed", so its later tries are withdrawn too.
-      if (isLast || !session.hasCopies) {
+      if (isLast || !session.hasCopies) { // check: js-withdraw-copies
         await this.#trail.drop().catch(errors.tolerate);
         throw this.#end;
       }

@@ -36,6 +36,7 @@ export class Trail {
     this.#merge(news);
     await this.#slot?.update((saved) => {
       // A ticket that was dropped is over, and what it sent is no longer on record.
+      // check: js-dropped-ticket
       if (!saved || saved.run !== this.#run) return void this.#merge({ cancelled: true });
       this.#merge(saved.marks);
       return { ...saved, marks: this.marks };

@@ -58,7 +58,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
             with self.impatiently(), self.connection.transaction():
                 defaults.apply(self.connection)
                 if self.connection.execute(_HAS_STANDBY).fetchone()[0]:
-                    self.connection.execute(_WRITE)
+                    self.connection.execute(_WRITE)  # check: primary-can-write
             self._demand_confirmation()
         except BaseException:
             self.close()  # Or Django would go on to use it.
@@ -88,7 +88,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
 
     def _heed(self, notice: psycopg.errors.Diagnostic) -> None:
         # The warning has no code of its own, and its text is in the server's language.
-        if notice.source_function == "SyncRepWaitForLSN":
+        if notice.source_function == "SyncRepWaitForLSN":  # check: standby-confirmed
             self._is_unconfirmed = True
 
     def _demand_confirmation(self) -> None:

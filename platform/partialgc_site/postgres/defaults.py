@@ -17,7 +17,7 @@ _WANTED = {
     "synchronous_commit": "on",
 }
 # Any other lets a commit return before it is on the disk, here and at a synchronous standby.
-_DURABLE = ("on", "remote_apply")
+_DURABLE = ("on", "remote_apply")  # check: durable-commits
 
 _FOUND = """
     SELECT name, setting, source IN ('client', 'database', 'user', 'database user', 'session'),

@@ -118,7 +118,7 @@ class Body:
 
     def _take_share(self) -> None:
         if not self._has_share:
-            self._has_share = self._rooms.shares.acquire()
+            self._has_share = self._rooms.shares.acquire()  # check: bounded-bodies
             self._check_wanted()
 
     def _check_wanted(self) -> None:

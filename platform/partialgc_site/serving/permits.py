@@ -47,7 +47,7 @@ class Turns:
             connection.inc_thread_sharing()
 
     def turn(self, lane: Hashable | None) -> "Turn":
-        if lane is None:
+        if lane is None:  # check: lane-limit
             return Turn([self._all], self._idle)
         with self._lock:
             return Turn([self._lanes.setdefault(lane, Gate(self._per_lane)), self._all], self._idle)

@@ -116,7 +116,7 @@ class _Worker(ThreadWorker):  # type: ignore[misc]
         """
         is_kept = super().handle(conn)
         if not is_kept:
-            close_graceful(conn.sock, _LINGER_SECONDS, _LINGER_BYTES)
+            close_graceful(conn.sock, _LINGER_SECONDS, _LINGER_BYTES)  # check: bounded-linger
         return is_kept
 
     def finish_request(self, conn: Any, outcome: Future[object]) -> None:

@@ -40,9 +40,9 @@ def _with_question_marks(query: str) -> str:
 
 @cache
 def _check_is_the_sites(file: Path, folder: Path) -> None:
-    if (folder / keys.ON_POSTGRES).exists():
+    if (folder / keys.ON_POSTGRES).exists():  # check: stays-on-postgres
         cause = "this site's database is PostgreSQL"
-    elif _is_deployed(folder) and not _has_tables(file):
+    elif _is_deployed(folder) and not _has_tables(file):  # check: no-empty-database
         cause = f"this site has keys but no database in {file}"
     else:
         return

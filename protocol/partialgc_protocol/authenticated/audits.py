@@ -33,8 +33,9 @@ class Audits:
         showings = []
         for part, seed, own in zip(self._parts, self._each(seeds, BLOCK), macs, strict=True):
             with self._roster.judging(part.job):
-                part.half.check_audit_seed(seed)
+                part.half.check_audit_seed(seed)  # check: audit-seed
             is_open = part.job in self._roster
+            # check: no-refused-fold
             showings.append(self._showing(part, seed, own) if is_open else bytes(SHOWING))
         return [b"".join(showings), self._refusals()]
 
@@ -43,12 +44,12 @@ class Audits:
         each = zip(self._parts, self._each(showings, SHOWING), keys, strict=True)
         refused = self._unpack(refusals)
         shown = [it for it, is_refused in zip(each, refused, strict=True) if not is_refused]
-        for part, showing, theirs in shown:
-            self._verify(part, showing, theirs)
+        for part, showing, theirs in shown:  # check: each-fold-verified
+            self._verify(part, showing, theirs)  # check: fold-before-value
         self._heed(refused, "audit seed")
-        for part, showing, _ in shown:
+        for part, showing, _ in shown:  # check: each-audit-value
             with self._roster.judging(part.job):
-                part.half.check_audit_value(showing[:BLOCK])
+                part.half.check_audit_value(showing[:BLOCK])  # check: audit-value
         if self._has_verdicts:
             self._server.channel.send(Kind.VERDICTS, self._refusals())
 
@@ -56,7 +57,7 @@ class Audits:
         """Afterwards the two servers agree on which sessions are rejected."""
         if self._has_verdicts:
             (verdicts,) = self._server.channel.receive(Kind.VERDICTS, bits.packed_size(self._bits))
-            self._heed(self._unpack(verdicts), "audit value")
+            self._heed(self._unpack(verdicts), "audit value")  # check: peer-verdicts
 
     def _showing(self, part: Part, seed: bytes, macs: Rows) -> bytes:
         own, count = self._server.own, part.layout.audited_by(self._server.role)
@@ -71,11 +72,11 @@ class Audits:
         matrix = fold_matrix(part.half.audit_seed, count - KAPPA)
         folded = kernel.fold(matrix, keys[-count:-KAPPA], keys[-KAPPA:])
         expected = packed_macs(folded, bits.unpack(audit, KAPPA), self._server.delta)
-        if not peer.sent(digest, "audit", expected):
+        if not peer.sent(digest, "audit", expected):  # check: fold-mac
             raise Aborted("the other server's showing of its audit does not verify")
 
     def _heed(self, refused: Bits, what: str) -> None:
-        for part, is_refused in zip(self._parts, refused, strict=True):
+        for part, is_refused in zip(self._parts, refused, strict=True):  # check: each-verdict
             if is_refused:
                 self._roster.drop(part.job, Rejected(f"the other server refused the {what}"))
 

@@ -67,10 +67,11 @@ def authenticate(server: Server, count: int, inputs: Inputs) -> Shares:
     server.ledger.enter("authentication")
     chosen = inputs.own_bits
     r = primitives.random_bits(KAPPA * blocks_for(count + len(chosen)))
-    r[count : count + len(chosen)] = chosen
+    r[count : count + len(chosen)] = chosen  # check: random-padding
 
     sent = _Sent(labels_of(bits.pack(r)), server.workspace.rows(len(r)))
     keys = server.workspace.rows(KAPPA * blocks_for(count + inputs.peer_count))
+    # check: random-challenge
     received = _Received(keys, memory.zeros(KAPPA, 1), primitives.random_bytes(BLOCK))
     server.channel.exchange_pieces(
         _send_corrections(server, sent), _receive_corrections(server, received)
@@ -79,14 +80,14 @@ def authenticate(server: Server, count: int, inputs: Inputs) -> Shares:
     ours = _answer(server.own, sent, seed)
     more = inputs.answer(challenge, sent.columns[count : count + len(chosen)])
     hash_of_r, digest, *answer = server.channel.exchange(Kind.ANSWER, *ours, *more)
-    _check_columns(server, received.hashes, hash_of_r, digest)
+    _check_columns(server, received.hashes, hash_of_r, digest)  # check: columns-checked
     inputs.accept(answer, received.keys[count : count + inputs.peer_count])
     return Shares(r[:count], sent.columns[:count], received.keys[:count])
 
 
 def blocks_for(count: int) -> int:
     """The last block is all padding, and hides the bits in their hash."""
-    return -(-count // KAPPA) + 1
+    return -(-count // KAPPA) + 1  # check: padding-block
 
 
 def _send_corrections(server: Server, sent: _Sent) -> Iterator[int]:
@@ -127,7 +128,8 @@ def _answer(own: Sender, sent: _Sent, seed: bytes) -> tuple[bytes, bytes]:
 
 def _check_columns(server: Server, hashes: Rows, hash_of_r: bytes, digest: bytes) -> None:
     kernel.xor_selected(hashes, bits.unpack(server.keys.delta, KAPPA), labels_of(hash_of_r)[0])
-    if not server.peer.sent(digest, "columns", hashes):
+    if not server.peer.sent(digest, "columns", hashes):  # check: columns-digest
+        # check: columns-abort
         raise Aborted("the other server's columns are not all of the same bits")
 
 
@@ -136,11 +138,13 @@ def _stream_keys(seeds: bytes, sender: Sender) -> Rows:
 
     If that block were known, the peer could try one guess against many streams' keys at once.
     """
+    # check: stream-context
     derived = labels_of(primitives.derive_each(seeds, "column stream", sender.context, 2 * BLOCK))
-    return np.concatenate([derived[0::2], derived[1::2]])
+    return np.concatenate([derived[0::2], derived[1::2]])  # check: stream-first-block
 
 
 def _weights(seed: bytes, blocks: int) -> Rows:
     """The χs. The last is 1."""
+    # check: column-weights
     chis = labels_of(primitives.expand(seed, "column hash", BLOCK * (blocks - 1)))
-    return np.concatenate([chis, labels_of((1).to_bytes(BLOCK, "little"))])
+    return np.concatenate([chis, labels_of((1).to_bytes(BLOCK, "little"))])  # check: padding-weight

@@ -70,7 +70,7 @@ def size_for(ands: int, lost_attempts: int) -> Size:
     """The fewest triples, and then layers, with 2^B · n^(B-1) >= 2^41 · (1 + f)^2."""
     if not ands:
         return Size(0, 0)
-    bound = (1 + lost_attempts) ** 2 << AUTHENTICATED_BITS + 1
+    bound = (1 + lost_attempts) ** 2 << AUTHENTICATED_BITS + 1  # check: bucket-bound
     best = Size(3, _least_n(3, ands, bound))
     layers = 4
     while layers * ands < best.triples:
@@ -93,6 +93,7 @@ def shifts(coin: bytes, size: Size) -> Starts:
     """An independent one for each layer but the first."""
     stream = primitives.expand(coin, "shifts", BLOCK * (size.layers - 1))
     draws = primitives.split(stream, *[BLOCK] * (size.layers - 1))
+    # check: uniform-shifts
     return np.array([0, *(int.from_bytes(draw, "little") % size.n for draw in draws)], np.uint64)
 
 
@@ -100,6 +101,7 @@ def multiply(server: Server, ands: Ands, triples: Triples, size: Size) -> Sigmas
     """XOR the bits of [σ] onto each AND's `gamma`, where σ = λα·λβ."""
     count, first = len(ands.gamma), shifts(triples.coin, size)
     x, y, r = (_dealt(triples.shares.bits[part::3], first, count) for part in range(3))
+    # check: each-bucket
     spans = [(span, (first + span.start) % size.n) for span in pieces(count, PIECE_BUCKETS)]
 
     own = np.vstack([y ^ ands.beta.bits, _sum(x) ^ ands.alpha.bits])
@@ -128,6 +130,7 @@ def _open(
     for span, starts in spans:
         keys = kernel.mask_differences(alpha.keys[span], beta.keys[span], triples.keys, starts)
         expected.append(packed_macs(keys, _by_and(theirs[:, span]), server.delta))
+    # check: differences-mac
     if not server.peer.sent(digest, "differences", np.concatenate(expected)):
         raise Aborted("the other server's mask differences do not verify")
     return own ^ theirs

@@ -18,7 +18,7 @@ def run(jobs: Sequence[Job], stream: Stream, ledger: Ledger) -> None:
     server = Server("cloud", jobs, stream, ledger)
     parts = execution.run(server, _entered, garbling.cloud)
     prepared = execution.tentatives(server, parts, output.cloud)
-    server.channel.receive(Kind.END)
+    server.channel.receive(Kind.END)  # check: end-before-hold
     ledger.hold(*prepared)
 
 

@@ -62,9 +62,10 @@ def batch_sizes(layouts: Sequence[Layout], max_labels: float, lost_attempts: int
     claim a tiny limit, and have every AND take round trips of its own.
     """
     ands = sum(layout.ands for layout in layouts)
+    # check: batch-floor
     room = max(max_labels - sum(map(_wire_labels, layouts)), _usual_batch_labels(ands))
     usual = batches.sizes(ands)
-    if _batch_labels(max(usual), lost_attempts) <= room:
+    if _batch_labels(max(usual), lost_attempts) <= room:  # check: batch-fits
         return usual
     most = bisect_right(range(1, max(usual)), room, key=lambda it: _batch_labels(it, lost_attempts))
     # One AND takes under a thousand labels, whatever the count, so it may pass the limit.

@@ -40,7 +40,7 @@ def run(server: Server, entering: Entering, garble: _Garbling) -> list[Part]:
                 _run_batch(server, ands, cut, parts.wires, NoInputs() if number else first, garble)
             server.next_batch()
     server.ledger.enter("saving")
-    return parts.kept
+    return parts.kept  # check: accepted-only
 
 
 def tentatives(
@@ -65,8 +65,8 @@ def _fit_in_memory(server: Server) -> float:
     labels = min(job.max_labels, server.peer_terms.max_labels)
     size = cost.group_size(job.manifest, stages, Bounds(math.inf, labels))
     for left_out in jobs[size:]:
-        server.roster.drop(left_out, None)
-    if cost.labels_held(job.manifest, job.stage) > job.max_labels:
+        server.roster.drop(left_out, None)  # check: group-fits-memory
+    if cost.labels_held(job.manifest, job.stage) > job.max_labels:  # check: first-fits-memory
         raise Failed(f"the {server.role}'s limit on memory is now too low for this program")
     return labels
 
@@ -81,6 +81,7 @@ def _run_batch(
 ) -> None:
     size = buckets.size_for(count, server.lost_attempts)
     random = authentication.authenticate(server, 3 * size.triples + count, inputs)
+    # check: fresh-masks
     tracing = masks.Tracing(server.workspace, cut, wires, random[3 * size.triples :])
     if not count:
         inputs.hear_verdicts()

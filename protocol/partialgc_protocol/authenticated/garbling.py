@@ -24,7 +24,9 @@ def generator(server: Server, batch: Batch, wires: Shares, sigmas: Sigmas) -> No
     shown, digest = server.channel.receive(Kind.MASKED_VALUES, bits.packed_size(batch.ands), DIGEST)
     z_gamma = bits.unpack(shown, batch.ands)
     # With a false masked value, the error that step 11 vouches for would be a wire's value.
+    # check: masked-values-mac
     if not server.peer.sent(digest, "masked values", packed_macs(labels, z_gamma, server.delta)):
+        # check: masked-values-abort
         raise Aborted("the cloud's masked values do not fit its labels")
 
     z_wires, z_alpha, z_beta = _trace_values(batch, len(wires), z_gamma)
@@ -52,8 +54,8 @@ def cloud(server: Server, batch: Batch, wires: Shares, sigmas: Sigmas) -> None:
     # If every error is 0, the generator's shares of them are the cloud's own.
     expected = packed_macs(errors.keys, errors.bits, server.delta)
     (digest,) = server.channel.receive(Kind.GATE_CHECK, DIGEST)
-    if not server.peer.sent(digest, "gate check", expected):
-        raise Aborted("a garbled gate does not verify")
+    if not server.peer.sent(digest, "gate check", expected):  # check: gate-check
+        raise Aborted("a garbled gate does not verify")  # check: gate-abort
     server.add_public(wires, z_wires)
 
 

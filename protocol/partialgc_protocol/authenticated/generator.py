@@ -19,7 +19,7 @@ def run(jobs: Sequence[Job], stream: Stream, ledger: Ledger, own_inputs: Sequenc
         return layout.generator_bits(half, own[job.header.session])
 
     server = Server("generator", jobs, stream, ledger)
-    parts = execution.run(server, entered, garbling.generator)
+    parts = execution.run(server, entered, garbling.generator)  # check: hold-before-end
     ledger.hold(*execution.tentatives(server, parts, output.generator))
     server.channel.send(Kind.END)
     server.channel.drain()

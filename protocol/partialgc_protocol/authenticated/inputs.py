@@ -31,7 +31,7 @@ class FirstInputs:
         self.peer_count: int = self._peers[-1].stop
 
     def challenge(self) -> list[bytes]:
-        self._server.ledger.spend()
+        self._server.ledger.spend()  # check: spend-before-audit
         return [self._audits.seeds]
 
     def answer(self, challenge: list[bytes], macs: Rows) -> list[bytes]:
@@ -41,7 +41,7 @@ class FirstInputs:
 
     def accept(self, answer: list[bytes], keys: Rows) -> None:
         (proof, showings, refusals), peers = answer, [keys[place] for place in self._peers]
-        self._loads.check(self._server.peer, proof, keys)
+        self._loads.check(self._server.peer, proof, keys)  # check: loads-checked
         self._audits.check(showings, refusals, peers)
         loaded = Shares(self.own_bits, self._macs, keys)
         for part, public, own, theirs in zip(

@@ -39,13 +39,14 @@ def cloud(server: Server, part: Part) -> CloudClosing:
 def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
     if not closing.fits():
         raise Failed("the cloud's stored shares of the outputs cannot be read by this release")
-    if len(decoding) != len(closing.bits) + DIGEST:
+    if len(decoding) != len(closing.bits) + DIGEST:  # check: decoding-length
         raise Rejected("the generator's decoding bits have the wrong length")
     count = closing.count
     shown, digest = bits.unpack(decoding[:-DIGEST], count), decoding[-DIGEST:]
     # `pack` is linear, so the shown bits' part can be added to the Ks' afterwards.
     expected = packed_macs(memory.zeros(count, 1), shown, labels_of(closing.delta))
     expected ^= labels_of(closing.keys)
+    # check: decoding-mac
     if not Sender("generator", closing.nonces).sent(digest, "outputs", expected):
         raise Aborted("a decoding bit does not verify")
     padded = shown ^ bits.unpack(closing.bits, count)

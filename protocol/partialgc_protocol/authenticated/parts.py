@@ -66,7 +66,7 @@ class Parts:
                     yield copies(saved, slots_in(slots) + start)
             for gates in part.layout.gates(job.circuit):
                 yield gates + start if start else gates
-            if job in self._roster:
+            if job in self._roster:  # check: skip-rejected
                 latest |= {job.place_of(it): part.saved_slots(it) + start for it in job.stage.saves}
 
 

@@ -71,15 +71,15 @@ class Roster:
     def compare(self, channel: Channel) -> Terms:
         """Keep those that the other server lists alike. Returns its terms."""
         terms = Terms(*TERMS.unpack(*channel.receive(Kind.TERMS, TERMS.size)))
-        if terms.sessions > MAX_GROUP:
+        if terms.sessions > MAX_GROUP:  # check: group-length
             raise Rejected("the other server lists more sessions than a group can have")
         (body,) = channel.receive(Kind.SESSIONS, ENTRY.size * terms.sessions)
         listed = [(UUID(bytes=id_), Hashes(*rest)) for id_, *rest in ENTRY.iter_unpack(body)]
         theirs = dict(listed)
         common = [id_ for id_ in self._jobs if id_ in theirs]
-        if [id_ for id_, _ in listed if id_ in self._jobs] != common:
+        if [id_ for id_, _ in listed if id_ in self._jobs] != common:  # check: group-order
             raise Rejected("the other server lists a session twice or in another order")
-        for job in self.jobs:
+        for job in self.jobs:  # check: each-greeting
             self._compare_one(job, theirs.get(job.header.session))
         return terms
 
@@ -89,5 +89,5 @@ class Roster:
             return
         with self.judging(job):
             ours = Hashes.of(job)
-            greeting.check_header(ours.header, theirs.header)
-            greeting.check_loads(ours.loads, theirs.loads)
+            greeting.check_header(ours.header, theirs.header)  # check: group-header
+            greeting.check_loads(ours.loads, theirs.loads)  # check: group-loads

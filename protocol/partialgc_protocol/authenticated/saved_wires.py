@@ -38,16 +38,17 @@ class Loads:
         return own.digest("loads", self._change(macs, [it.macs for it in self._saved]))
 
     def check(self, peer: Sender, proof: bytes, keys: Rows) -> None:
+        # check: loads-proof
         if not peer.sent(proof, "loads", self._change(keys, [it.keys for it in self._saved])):
             raise Aborted("the other server's shares of the state are not those that it saved")
 
     def _change(self, new: Rows, stored: list[bytes]) -> Rows:
         packs = [kernel.pack(new[place]) for place in self.places.values()]
-        return np.concatenate([new[:0], *packs]) ^ labels_of(b"".join(stored))
+        return np.concatenate([new[:0], *packs]) ^ labels_of(b"".join(stored))  # check: each-load
 
 
 def _read(job: Job, name: str, width: int) -> SavedWires:
     saved = SavedWires.from_bytes(job.saved[name].data)
-    if not saved.fits(width):
+    if not saved.fits(width):  # check: saved-wires-fit
         raise Failed(f"the saved wires of {name!r} cannot be read by this release")
     return saved

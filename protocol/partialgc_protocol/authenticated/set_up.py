@@ -25,15 +25,15 @@ _X_BITS = (np.arange(GROUP_SEEDS) >> np.arange(4)[:, None] & 1).astype(np.uint8)
 
 
 def run(channel: DuplexChannel, own: Sender, peer: Sender, computation: UUID) -> Keys:
-    delta = primitives.random_bits(KAPPA)
-    delta[0] = own.role == "generator"
+    delta = primitives.random_bits(KAPPA)  # check: random-offset
+    delta[0] = own.role == "generator"  # check: set-up-sender
     # A batch of OTs is named after the server whose Δ chooses in it.
     sender = base_ot.Sender(computation.bytes + peer.role.encode(), KAPPA)
     receiver = base_ot.Receiver(computation.bytes + own.role.encode(), delta ^ np.uint8(1))
     offers, pairs = channel.exchange(Kind.BASE_OT, sender.message, receiver.message)
     both_keys, chosen_keys = sender.keys(pairs), receiver.keys(offers)
 
-    seeds = _array(primitives.random_bytes(DIGEST * SEEDS))
+    seeds = _array(primitives.random_bytes(DIGEST * SEEDS))  # check: random-seeds
     streams = [_streams(keys, own) for keys in both_keys]
     sealed = seeds ^ streams[0] ^ _X_BITS * (streams[0] ^ streams[1])
     hashes, ciphertexts = channel.exchange(
@@ -47,6 +47,7 @@ def run(channel: DuplexChannel, own: Sender, peer: Sender, computation: UUID) ->
 
 def _checked(opened: _Bytes, hashes: _Bytes, readable: Bits, peer: Sender) -> _Bytes:
     """Every ciphertext is decrypted and hashed, and a mask keeps those that the key was for."""
+    # check: seed-hashes
     if np.bitwise_or.reduce(readable * (_hashes(opened, peer) ^ hashes), axis=None):
         raise Aborted("a seed that the other server sent by OT does not match its hash")
     seeds: _Bytes = np.bitwise_or.reduce(readable * opened, axis=0)
@@ -56,6 +57,7 @@ def _checked(opened: _Bytes, hashes: _Bytes, readable: Bits, peer: Sender) -> _B
 def _in_order(seeds: _Bytes, d: Bits) -> _Bytes:
     """Seed x ^ d in place x, by masked swaps."""
     for j in range(4):
+        # check: constant-time-order
         seeds = seeds ^ d[j] * (seeds ^ seeds[np.arange(GROUP_SEEDS) ^ 1 << j])
     return seeds
 
@@ -64,6 +66,7 @@ def _streams(keys: bytes, sender: Sender) -> _Bytes:
     """OT 32j + g is OT j of group g. Each x has its own part of a key's stream."""
     keys = primitives.derive_each(keys, "seed by OT", sender.context, primitives.BLOCK)
     each = primitives.split(keys, *[primitives.BLOCK] * KAPPA)
+    # check: set-up-streams
     streams = b"".join(primitives.prg(key, GROUP_SEEDS * DIGEST) for key in each)
     return np.frombuffer(streams, np.uint8).reshape(4, GROUPS, GROUP_SEEDS, DIGEST).swapaxes(1, 2)
 

@@ -15,6 +15,7 @@ from partialgc_protocol.kernel import Rows
 Places = slice | NDArray[np.uint32]
 
 
+# check: shares-hide-repr
 @dataclass(frozen=True, repr=False)
 class Shares:
     """This server's bits and their Ms, and its Ks for the peer's bits."""
@@ -53,7 +54,7 @@ class Shares:
 
 def packed_macs(keys: Rows, shown: Bits, delta: Rows) -> Rows:
     """`pack` of the Ms that the peer holds if its bits are `shown`. This overwrites `keys`."""
-    kernel.xor_selected(keys, shown, delta[0])
+    kernel.xor_selected(keys, shown, delta[0])  # check: constant-time-macs
     return kernel.pack(keys)
 
 

@@ -21,16 +21,17 @@ class Sender:
 
     @property
     def context(self) -> bytes:
+        # check: digest-context
         return self.role[:1].encode() + self.nonces + self.batch.to_bytes(8, "little")
 
     def in_next_batch(self) -> Self:
-        return replace(self, batch=self.batch + 1)
+        return replace(self, batch=self.batch + 1)  # check: digest-batch
 
     def digest(self, step: str, data: bytes | Rows) -> bytes:
         """No server can pass off its peer's digest, or another attempt's, as its own."""
-        body = data if isinstance(data, bytes) else memory.raw(data).tobytes()
-        return primitives.digest(step, self.context, body)
+        body = data if isinstance(data, bytes) else memory.raw(data).tobytes()  # check: digest-body
+        return primitives.digest(step, self.context, body)  # check: digest-step
 
     def sent(self, digest: bytes, step: str, data: bytes | Rows) -> bool:
         """Whether `digest` is this sender's of `data`. The expected one goes nowhere else."""
-        return hmac.compare_digest(digest, self.digest(step, data))
+        return hmac.compare_digest(digest, self.digest(step, data))  # check: digest-compared

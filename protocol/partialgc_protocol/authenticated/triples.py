@@ -84,22 +84,23 @@ def _receive_us(
 def _digest_of_es(server: Server, s: Rows, d: Bits) -> bytes:
     """Whole, never packed: the peer could then test the parity of many xs at once."""
     digest = hashlib.sha256(primitives.domain("triples") + server.own.nonces)
-    for span in pieces(len(s), PIECE_TRIPLES):
+    for span in pieces(len(s), PIECE_TRIPLES):  # check: each-triple
         kernel.xor_selected(s[span], d[span], server.delta[0])
-        digest.update(memory.raw(s[span]))
+        digest.update(memory.raw(s[span]))  # check: triples-hashed
     return digest.digest()
 
 
 def _compare(server: Server, digest: bytes) -> bytes:
     """Steps 6 and 7, which give the joint coin."""
-    coin = primitives.random_bytes(DIGEST)
+    coin = primitives.random_bytes(DIGEST)  # check: random-coin
     ours = server.own.digest("commitment", digest + coin)
-    (commitment,) = server.channel.exchange(Kind.COMMITMENT, ours)
-    server.ledger.expose()
+    (commitment,) = server.channel.exchange(Kind.COMMITMENT, ours)  # check: commit-then-open
+    server.ledger.expose()  # check: expose-before-opening
     peer_digest, peer_coin = server.channel.exchange(Kind.OPENING, digest, coin)
+    # check: opening-matches
     if not server.peer.sent(commitment, "commitment", peer_digest + peer_coin):
         raise Aborted("the other server's opening does not fit its commitment")
-    if not hmac.compare_digest(digest, peer_digest):
+    if not hmac.compare_digest(digest, peer_digest):  # check: triples-digest
         raise Aborted("the other server's triples do not verify")
-    server.ledger.end_exposure()
-    return bytes(a ^ b for a, b in zip(coin, peer_coin, strict=True))
+    server.ledger.end_exposure()  # check: end-exposure
+    return bytes(a ^ b for a, b in zip(coin, peer_coin, strict=True))  # check: both-coins

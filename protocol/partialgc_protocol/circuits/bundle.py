@@ -62,7 +62,7 @@ class Bundle:
     def validate(self) -> None:
         """Raise unless every circuit is sound and is what each of its stages describes."""
         shapes: dict[str, tuple[int, ...]] = {}
-        for stage in self.manifest.stages:
+        for stage in self.manifest.stages:  # check: each-circuit
             if stage.circuit not in shapes:
                 shapes[stage.circuit] = _shape(self.circuit(stage))
             _check_shape(self.manifest, stage, shapes[stage.circuit])
@@ -108,6 +108,7 @@ def _check_text(manifest: bytes) -> None:
 
 
 def _check_size(manifest: Manifest) -> None:
+    # check: each-circuit-size
     stages = {stage.circuit: stage for stage in reversed(manifest.stages)}.values()
     if sum(stage.gates for stage in stages) > MAX_GATES:
         raise InvalidBundle(f"an application may have at most {MAX_GATES:,} gates")

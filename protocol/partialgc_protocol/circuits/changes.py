@@ -26,7 +26,7 @@ def stored(manifest: Manifest) -> dict[str, Variable | Table]:
 
 def between(old: Manifest, new: Manifest, drop: Collection[str]) -> Changes:
     """Raises `InvalidValue` unless `new` may take the place of `old`."""
-    if not old.upgradable:
+    if not old.upgradable:  # check: upgradable
         raise InvalidValue(f"{old.name} was not made with upgradable=True, so it can never change")
     if new.digest == old.digest:
         raise InvalidValue("the computation already runs this application")
@@ -39,7 +39,7 @@ def between(old: Manifest, new: Manifest, drop: Collection[str]) -> Changes:
             f"the new application lacks {', '.join(map(repr, lost))}; "
             "name in drop what is to be lost for good"
         )
-    for name in kept:
+    for name in kept:  # check: each-kept-type
         _check_type(before[name], after[name])
     return Changes(
         kept=kept,
@@ -56,7 +56,7 @@ def shape(each: Variable | Table) -> str:
 
 def _check_type(old: Variable | Table, new: Variable | Table) -> None:
     old_key, new_key = (each.key if isinstance(each, Table) else None for each in (old, new))
-    if (old.type, old_key) != (new.type, new_key):
+    if (old.type, old_key) != (new.type, new_key):  # check: same-type
         raise InvalidValue(
             f"{old.name!r} is {shape(old)}, and cannot become {shape(new)}; "
             "keep its type, or name it in drop to start it anew"

@@ -63,18 +63,18 @@ class Circuit:
         Slots come into use in order, so the slots set so far are those up to the highest.
         """
         highest = CONSTANTS + self.inputs - 1
-        for start in range(0, len(self.gates), _BATCH):
+        for start in range(0, len(self.gates), _BATCH):  # check: each-gate-batch
             batch = self.gates[start : start + _BATCH].astype(np.int64)
             out = batch[:, 2] & (AND - 1)
             before = np.maximum.accumulate(np.append(highest, out))
             if (np.maximum(batch[:, 0], batch[:, 1]) > before[:-1]).any():
                 raise InvalidBundle("a gate reads a slot before it is set")
-            if (out < CONSTANTS).any() or (out > before[:-1] + 1).any():
+            if (out < CONSTANTS).any() or (out > before[:-1] + 1).any():  # check: gate-slots
                 raise InvalidBundle("a gate writes to a constant, or skips a slot")
             highest = int(before[-1])
         if self.slots != highest + 1:
             raise InvalidBundle("a circuit's slot count is not the number that it uses")
-        if (self.outputs > highest).any():
+        if (self.outputs > highest).any():  # check: output-slots
             raise InvalidBundle("a circuit's output is a slot that is never set")
 
     def rows(self) -> Iterator[tuple[int, int, int]]:

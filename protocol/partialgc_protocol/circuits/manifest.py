@@ -123,6 +123,7 @@ class Program(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
     name: Name
     owner_only: bool
     stages: Annotated[tuple[Stage, ...], Meta(min_length=1)]
+    # check: reference-limit
     rows: Annotated[tuple[Reference, ...], Meta(max_length=MAX_REFERENCES)] = ()
     messages: tuple[Name, ...] = ()
 
@@ -234,18 +235,18 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
             raise InvalidBundle(f"the manifest has format {self.format}; this release reads 1")
         kept: tuple[Variable | Table, ...] = self.state + self.carries + self.tables
         rows = [row.name for program in self.programs for row in program.rows]
-        _distinct("variable", [each.name for each in kept] + rows)
+        _distinct("variable", [each.name for each in kept] + rows)  # check: distinct-variables
         _distinct("program", (program.name for program in self.programs))
-        for each in kept:
+        for each in kept:  # check: each-variable
             if len(each.initial) not in (0, bits.packed_size(each.type.width)):
                 raise InvalidBundle(f"the initial value of {each.name!r} has the wrong length")
-        for table in self.tables:
-            if not isinstance(table.key, UInt | Bytes | Text):
+        for table in self.tables:  # check: each-table
+            if not isinstance(table.key, UInt | Bytes | Text):  # check: key-type
                 raise InvalidBundle(f"the key of {table.name!r} must be a UInt, Bytes or Text")
-            if table.key.width > 8 * MAX_KEY_BYTES:
+            if table.key.width > 8 * MAX_KEY_BYTES:  # check: key-width
                 raise InvalidBundle(f"the key of {table.name!r} is over {MAX_KEY_BYTES:,} bytes")
         state, carries = ({each.name for each in part} for part in (self.state, self.carries))
-        for program in self.programs:
+        for program in self.programs:  # check: each-program
             self._validate_names(program)
             self._validate_stages(program, state, carries)
 
@@ -257,7 +258,9 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
         if program.messages:
             # Each stage may have this output, so it is distinct only within one.
             for stage in stages:
+                # check: distinct-outputs
                 _distinct("output", (field.name for field in stage.evaluator_outputs))
+            # check: declined-type
             if any(it.name == DECLINED and not isinstance(it.type, UInt) for it in outputs):
                 raise InvalidBundle(f"the output {DECLINED!r} must be a UInt")
             outputs = [field for field in outputs if field.name != DECLINED]
@@ -268,28 +271,34 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
                 raise InvalidBundle(f"the generator input {field.name!r} has two types")
 
     def _validate_stages(self, program: Program, state: set[str], carries: set[str]) -> None:
+        # check: each-reference
         known_from = {row.name: self._validate_reference(program, row) for row in program.rows}
         last = len(program.stages) - 1
-        for number, stage in enumerate(program.stages):
+        for number, stage in enumerate(program.stages):  # check: each-stage
             _distinct("load", stage.loads)
             _distinct("save", stage.saves)
+            # check: known-loads
             if any(it not in state and known_from.get(it, last + 1) > number for it in stage.loads):
                 raise InvalidBundle(f"{program.name} loads a variable that it cannot have")
             # State changes only with the last stage, so a run that stops early leaves no trace.
+            # check: rows-saved-last
             savable = (state, {row.name for row in program.rows}) if number == last else (carries,)
-            if set(stage.saves).difference(*savable):
+            if set(stage.saves).difference(*savable):  # check: known-saves
                 raise InvalidBundle(f"{program.name} saves a variable that its stage may not")
             known_from |= {name: number + 1 for name in stage.saves if name not in known_from}
 
     def _validate_reference(self, program: Program, row: Reference) -> int:
         """Returns the stage from which its key is known."""
         table = self._tables.get(row.table)
+        # check: reference-table
         if table is None or (row.input and row.input not in program.public_places):
             raise InvalidBundle(f"{program.name} names a row by a table or input that it lacks")
         stage, place = program.public_places.get(row.input, (0, range(self.caller_width)))
         if row.width:
+            # check: reference-width
             fits = row.width <= min(len(place) - row.start, table.key.width) and not row.value
         else:
+            # check: reference-constant
             fits = table.is_key(row.value) and not (row.input or row.start)
         if not fits:
             raise InvalidBundle(f"{program.name} has a key that does not fit {table.name!r}")
@@ -316,7 +325,7 @@ def decode_fields(fields: Iterable[Field], data: Bits) -> dict[str, Any]:
 
 def _distinct(kind: str, names: Iterable[str]) -> None:
     seen: set[str] = set()
-    for name in names:
+    for name in names:  # check: each-name
         if name in seen:
             raise InvalidBundle(f"the {kind} name {name!r} is used twice")
         seen.add(name)

@@ -43,7 +43,7 @@ def key_of(
     taken = source[reference.start : reference.start + reference.width]
     key = bits.pack(taken).ljust(bits.packed_size(table.key.width), b"\0")
     # Not mended here: the circuit would then see one text, and get the row of another.
-    if not table.is_key(key):
+    if not table.is_key(key):  # check: canonical-key
         raise InvalidValue(f"a key of {table.name!r} must be UTF-8 in Unicode's normal form NFC")
     return key
 
@@ -52,10 +52,10 @@ def _check_apart(program: Program, keys: dict[str, bytes]) -> None:
     """Each reference is a copy, so a write through one would be hidden from the other, or lost."""
     saved = set(program.stages[-1].saves)
     first: dict[tuple[str, bytes], str] = {}
-    for reference in program.rows:
+    for reference in program.rows:  # check: each-row-apart
         if reference.name in keys:
             other = first.setdefault((reference.table, keys[reference.name]), reference.name)
-            if other != reference.name and saved & {other, reference.name}:
+            if other != reference.name and saved & {other, reference.name}:  # check: rows-apart
                 raise InvalidValue(
                     f"two of {program.name}'s keys name the same row of {reference.table!r}, "
                     "and it saves that row; give keys that differ"

@@ -78,13 +78,13 @@ def _key(scalar: bytes, point: bytes, place: bytes, offer: bytes, pair: list[byt
         shared = sodium.crypto_scalarmult_ed25519_noclamp(scalar, point)
     except CryptoError:
         # A receiver can make two valid points sum to the identity.
-        raise Aborted(_BAD_POINT) from None
+        raise Aborted(_BAD_POINT) from None  # check: identity-point
     return derive(shared, "base OT key", b"".join([place, offer, *pair]))
 
 
 def _points(message: bytes) -> list[bytes]:
     points = split(message, *[POINT] * (len(message) // POINT))
-    if not all(map(sodium.crypto_core_ed25519_is_valid_point, points)):
+    if not all(map(sodium.crypto_core_ed25519_is_valid_point, points)):  # check: valid-points
         raise Aborted(_BAD_POINT)
     return points
 

@@ -31,5 +31,5 @@ def matrix(seed: bytes, width: int, extra: int) -> Matrix:
 
 def encode(share: Bits, r: Matrix, extra: int) -> Bits:
     """`(share ^ R·b, b)`, for fresh bits b."""
-    b = primitives.random_bits(extra)
+    b = primitives.random_bits(extra)  # check: random-encoding
     return bits.join([share ^ primitives.product(r, b), b])

@@ -35,4 +35,4 @@ def run(job: Job, stream: Stream, ledger: Ledger, own_input: Bits) -> None:
 def _input_wires(server: Server, own_input: Bits) -> Bits:
     """All that the generator enters, and a fresh mask."""
     entered = server.layout.generator_bits(server.half, own_input)
-    return bits.join([entered, primitives.random_bits(KAPPA)])
+    return bits.join([entered, primitives.random_bits(KAPPA)])  # check: input-hash-padding

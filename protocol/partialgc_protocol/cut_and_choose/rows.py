@@ -32,7 +32,7 @@ def crypt(data: bytes, keys: Row) -> Row:
 def digests(folded: Rows) -> bytes:
     """For each lane, SHA-256 of its labels."""
     by_lane = np.ascontiguousarray(folded.view(f"V{BLOCK}")[..., 0].T).view(np.uint8)
-    return b"".join([hashlib.sha256(lane).digest() for lane in by_lane])
+    return b"".join([hashlib.sha256(lane).digest() for lane in by_lane])  # check: each-lane-digest
 
 
 def digests_for(values: Bits, folded: Rows, offsets: Row) -> bytes:

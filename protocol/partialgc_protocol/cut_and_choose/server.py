@@ -80,5 +80,5 @@ class Garbling:
 
     def tweaks(self, count: int) -> int:
         """The first of `count` tweaks that nothing else will use."""
-        self._counter += count
+        self._counter += count  # check: unique-tweaks
         return self._counter - count

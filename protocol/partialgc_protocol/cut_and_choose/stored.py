@@ -63,7 +63,7 @@ class CloudClosing(Record, frozen=True, tag="cloud closing"):
 
 
 def _ratchet(keys: bytes) -> bytes:
-    return derive_each(keys, "ratchet")
+    return derive_each(keys, "ratchet")  # check: key-ratchet
 
 
 def labels_size(width: int, lanes: int) -> int:
@@ -83,6 +83,7 @@ def pack_labels(offsets: Row, wires: Rows, slots: NDArray[np.uint32]) -> memoryv
 
 def unpack_labels(name: str, data: memoryview, width: int, lanes: int) -> tuple[Row, Rows]:
     """A variable's offsets and labels, as views of `data`."""
+    # check: stored-labels-fit
     if data[:BLOCK] != _LABELS_PREFIX or len(data) != labels_size(width, lanes):
         raise Failed(f"the saved labels of {name!r} cannot be read by this release")
     saved = np.frombuffer(data, np.uint64, offset=BLOCK).reshape(1 + width, lanes, 2)

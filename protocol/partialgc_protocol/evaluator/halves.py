@@ -37,7 +37,7 @@ class Half:
 
     @classmethod
     def from_bytes(cls, data: bytes, role: Role, input_width: int) -> "Half":
-        if len(data) != half_size(role, input_width):
+        if len(data) != half_size(role, input_width):  # check: half-size
             raise Rejected(f"the {role}'s half of the submission has the wrong length")
         return cls(*split(data, *_SIZES, len(data) - sum(_SIZES)))
 
@@ -62,9 +62,9 @@ def generator_share(seed: bytes, input_width: int, output_width: int) -> Bits:
 
 def cloud_mask(seed: bytes) -> Bits:
     """m_c."""
-    return expand_bits(seed, "cloud mask", KAPPA)
+    return expand_bits(seed, "cloud mask", KAPPA)  # check: cloud-mask
 
 
 def second_pad(seed: bytes, output_width: int) -> Bits:
     """Hides the padded output and tag from the generator, which knows the first pads."""
-    return expand_bits(seed, "second pad", output_width + KAPPA)
+    return expand_bits(seed, "second pad", output_width + KAPPA)  # check: second-pad

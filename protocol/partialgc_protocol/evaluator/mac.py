@@ -25,7 +25,7 @@ def cover_width(width: int) -> int:
 def blocks(width: int) -> list[slice]:
     """The short block comes first, where the circuit that multiplies it is small too."""
     ends = range(width % KAPPA or KAPPA, width + 1, KAPPA)
-    return [slice(max(0, end - KAPPA), end) for end in ends]
+    return [slice(max(0, end - KAPPA), end) for end in ends]  # check: each-mac-block
 
 
 def multiply(a: Bits, b: Bits) -> Bits:
@@ -63,10 +63,10 @@ def pack_padded(padded: Bits) -> bytes:
 
 
 def unpack_padded(data: bytes, width: int) -> Bits:
-    if len(data) != padded_size(width):
+    if len(data) != padded_size(width):  # check: output-length
         raise BadOutput(f"the padded output has {len(data)} bytes, not {padded_size(width)}")
     padded = bits.join([bits.unpack(data[:-BLOCK], width), bits.unpack(data[-BLOCK:], KAPPA)])
-    if pack_padded(padded) != data:
+    if pack_padded(padded) != data:  # check: output-padding
         raise BadOutput("the padded output has spare bits that are not zero")
     return padded
 
@@ -76,6 +76,7 @@ def uncover(cover: Bits, padded: Bits) -> Bits:
     pad, key, tag_pad = split_cover(cover)
     output = padded[:-KAPPA] ^ pad
     if not hmac.compare_digest(bits.pack(tag(key, output) ^ tag_pad), bits.pack(padded[-KAPPA:])):
+        # check: output-mac
         raise BadOutput("the output's MAC does not verify: a server changed the output")
     return output
 

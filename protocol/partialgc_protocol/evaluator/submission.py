@@ -57,6 +57,7 @@ def hash_split_secrets(secrets: bytes) -> bytes:
 
 def verify_split(generator_proof: bytes, cloud_proof: bytes) -> None:
     """Only a cloud that holds a true split can know the (u, v) that the generator hashed."""
+    # check: split-verified
     if not hmac.compare_digest(hash_split_secrets(cloud_proof), generator_proof):
         raise BadOutput("the split proof does not verify: the two sites' parts do not match")
 

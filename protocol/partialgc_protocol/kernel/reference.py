@@ -65,7 +65,7 @@ def xor_coloured(rows: Rows, by: Rows, tables: Rows) -> None:
 
 
 def agree(a: Rows, b: Rows, offsets: Row) -> bool:
-    return _is_zero(_colour(offsets) * np.bitwise_or.reduce(a ^ b, axis=0))
+    return _is_zero(_colour(offsets) * np.bitwise_or.reduce(a ^ b, axis=0))  # check: rows-agree
 
 
 def xor_product(out: Rows, matrix: Matrix, rows: Rows) -> None:
@@ -83,7 +83,7 @@ def transpose(out: Rows, matrix: Matrix) -> None:
 
 
 def check_gates(gates: Gates, slots: int, table_rows: int) -> None:
-    if (gates[:, :2] >= slots).any() or (gates[:, 2] % AND >= slots).any():
+    if (gates[:, :2] >= slots).any() or (gates[:, 2] % AND >= slots).any():  # check: kernel-slots
         raise ValueError("a gate names a slot that is out of range")
     if table_rows != 2 * np.count_nonzero(gates[:, 2] >= AND):
         raise ValueError("tables must have two rows for each AND")
@@ -136,4 +136,4 @@ def _colour(labels: Rows) -> Rows:
 
 def _is_zero(row: Row) -> bool:
     """Unlike `any`, this does not stop at the first lane that differs."""
-    return not np.bitwise_or.reduce(row, axis=None)
+    return not np.bitwise_or.reduce(row, axis=None)  # check: whole-row

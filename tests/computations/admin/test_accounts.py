@@ -9,12 +9,19 @@ from django.core.management import CommandError, call_command
 from computations.management import accounts
 from computations.models import Token
 from partialgc_protocol.errors import InvalidValue
+from tests.mutations.marks import attack, without
 from tests.support.operators import Admin, url
 
 TWINS = {"Dora": "dora", "ÉMILE": "émile", "STRASSE": "straße", "\uff44ora": "dora"}
 TWINS["dora\u1160"] = "dora"  # The Hangul filler counts as a letter, and is drawn blank.
 
 
+@attack(
+    "Sending the form for a token again",
+    "the form decides the token's prefix, which is unique",
+    "refused",
+)
+@without("one-token-per-form", "request.POST.urlencode()", "str(Token.objects.count())")
 def test_a_form_that_is_sent_again_issues_no_second_token(world):
     admin, path = Admin(world.cloud), url("token", "add")
 
@@ -33,6 +40,12 @@ def test_a_form_that_is_sent_again_issues_no_second_token(world):
     assert admin.post(path, **opened()).find("code", id="token")
 
 
+@attack(
+    "Asking for an account whose name differs from another's only in case or form",
+    "every way of making a user compares folded names",
+    "refused",
+)
+@without("twin-user", put="next((other for other in names if False), None)")
 def test_no_way_of_making_a_user_makes_a_twin(world):
     admin = Admin(world.cloud)
     with world.cloud.bound():

@@ -5,6 +5,7 @@ from computations.admin import flows, review
 from computations.admin.flows import Flows, Kind, Source
 from computations.rules.refusals import TooLarge
 from partialgc import Application, UInt
+from tests.mutations.marks import attack, without
 from tests.support import programs
 
 BYTE = UInt(8)
@@ -18,6 +19,12 @@ def flows_of(app):
     return Flows(app.compile().manifest)
 
 
+@attack(
+    "Loading a secret in one stage, and outputting it in a later one",
+    "carries are followed",
+    "shown",
+)
+@without("carried-flows", put="reach.append(own)")
 def test_a_later_stage_could_reveal_what_was_carried_to_it_and_an_earlier_one_could_not():
     app = Application("carrier")
     secret, other = app.state("secret", BYTE), app.state("other", BYTE)
@@ -42,6 +49,12 @@ def test_a_later_stage_could_reveal_what_was_carried_to_it_and_an_earlier_one_co
     assert found.saves(program) == variables("other")
 
 
+@attack(
+    "Copying a secret to where an unchanged program outputs it",
+    "saves are followed from program to program",
+    "shown",
+)
+@without("copied-flows", put="pass")
 def test_what_one_program_copies_another_could_reveal_and_only_to_those_who_may_run_it():
     app = Application("copier")
     secret, shelf, window, safe = (
@@ -92,6 +105,12 @@ def test_a_members_row_stays_its_own_until_it_passes_through_shared_state(throug
     assert (Source(Kind.ANY_ROW, "notes") in learnt) == through_state
 
 
+@attack(
+    "A key that looks like the caller's own, and that members share",
+    "only the caller's whole number counts as its own row",
+    "shown",
+)
+@without("row-key-source", 2)
 def test_rows_are_told_apart_by_who_picks_their_key():
     manifest = programs.bank().compile().manifest
     found, spend = Flows(manifest), manifest.program("spend")
@@ -107,6 +126,12 @@ def test_rows_are_told_apart_by_who_picks_their_key():
     assert Source(Kind.ANY_ROW, "purses") in found.to_evaluator(shared, 0)
 
 
+@attack(
+    "Another circuit behind the same inputs and outputs circuit, fed from other variables",
+    "the page compares the wiring too",
+    "flagged",
+)
+@without("same-wiring", put="not has_other_circuit")
 def test_the_same_circuit_on_other_wires_is_a_change():
     old = replace(programs.ledger().compile().manifest, upgradable=True)
     report = old.program("report")
@@ -119,6 +144,12 @@ def test_the_same_circuit_on_other_wires_is_a_change():
     assert {each.verdict for each in others} == {"unchanged"}
 
 
+@attack(
+    "Burying a change in a huge application",
+    "the page shows all or nothing, and says which",
+    "flagged",
+)
+@without("flow-step-limit")
 def test_an_application_that_is_too_large_to_show_is_refused_and_not_cut_short(monkeypatch):
     monkeypatch.setattr(flows, "MOST_STEPS", 10)
     with pytest.raises(TooLarge):

@@ -26,6 +26,7 @@ from computations.rules.lifecycle import upgrades
 from partialgc import Application as Source
 from partialgc import UInt
 from partialgc_protocol.circuits.manifest import Manifest
+from tests.mutations.marks import attack
 from tests.support.guests import Link
 from tests.support.operators import MODELS, Admin, url
 from tests.support.people import Person, ok
@@ -191,6 +192,12 @@ def renamed(source, name):
     return SimpleNamespace(compile=lambda: changed)
 
 
+@attack(
+    "Markup, or characters that turn text around, in a name",
+    "markup is escaped, and those characters are spelled out",
+    "shown as text",
+    also="test_no_text_turns_the_words_around_it_and_scripts_keep_their_joiners",
+)
 def test_users_text_stays_text_on_every_page(world):
     markup = '"><blink x="'
     turned = f"{markup}\u2069\u202e"

@@ -12,6 +12,7 @@ from django.db.models import F
 from django.test import Client, RequestFactory, override_settings
 
 from computations.admin import logins
+from tests.mutations.marks import attack, without
 
 PASSWORD, GUESS = "the operator's password", "a mistyped password"
 STRANGER, OPERATOR = "192.0.2.1", "192.0.2.2"
@@ -38,11 +39,21 @@ def locked_out(world):
         yield
 
 
+@attack(
+    "A stranger guesses an operator's password, and forges `X-Forwarded-For`",
+    "ten failures for each address, as the proxy saw it",
+    "429 for 15 minutes",
+)
 def test_guessing_shuts_out_that_address_and_not_the_operator(locked_out):
     assert log_in(STRANGER, PASSWORD) == 429
     assert log_in(OPERATOR, PASSWORD) == 302
 
 
+@attack(
+    "A stranger tries to lock an operator out",
+    "no account is locked, and a lock is never extended",
+    "the operator logs in",
+)
 def test_a_lock_ends_by_itself_however_often_it_is_tried(locked_out):
     AccessAttempt.objects.update(attempt_time=F("attempt_time") - timedelta(minutes=10))
     assert log_in(STRANGER, GUESS) == 429
@@ -63,6 +74,12 @@ def test_no_password_is_stored_or_logged_even_if_typed_as_a_name(locked_out, cap
         assert GUESS not in kept
 
 
+@attack(
+    "Failing logins to shut everyone out, behind a proxy that adds the client's port",
+    "the port is left out of the address",
+    "only that address is shut out",
+)
+@without("login-address", put="ip_address(text or '')")
 @pytest.mark.parametrize(
     ("forwarded", "counted"),
     [

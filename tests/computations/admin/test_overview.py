@@ -11,6 +11,7 @@ from computations.peer import client
 from computations.rules import alarms
 from computations.rules.lifecycle import computations, restores
 from computations.site.database_storage import DatabaseStorage
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.database_work import analyse, measured
 from tests.support.operators import Admin
@@ -87,6 +88,11 @@ def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledg
     )
 
 
+@attack("Reading names off the overview without the permission", "it gives only counts", "hidden")
+@without(
+    "permitted-cards",
+    put="[card if not card.model or True else replace(card, items=[], more='') for card in found]",
+)
 def test_each_concern_leads_to_its_page_and_is_named_only_to_those_who_may_view_it(
     world, fresh, well
 ):

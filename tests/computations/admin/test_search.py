@@ -15,6 +15,7 @@ from computations.rules import alarms
 from computations.rules.lifecycle import upgrades
 from partialgc.client.members import texts
 from partialgc.client.records import Both
+from tests.mutations.marks import attack, without
 from tests.support.guests import Link
 from tests.support.operators import MODELS, Admin, url
 
@@ -74,6 +75,12 @@ def pasted(world, fresh):
     }
 
 
+@attack(
+    "Reading a pasted secret from an operator's history, or a proxy's log",
+    "a search is posted, and only a public id enters the URL",
+    "hidden",
+)
+@without("search-hides-secret", put="typed")
 def test_a_pasted_secret_finds_its_row_and_goes_no_further(world, fresh, pasted):
     admin = Admin(world.cloud)
     assert admin.get(url("member")).find("form", id="changelist-search", method="post")

@@ -6,6 +6,7 @@ from django.contrib.auth.models import User
 from computations.admin import flows
 from computations.models import Session
 from partialgc import Application, UInt
+from tests.mutations.marks import attack, without
 from tests.support.operators import MODELS, Admin, url
 from tests.support.people import Person, ok
 from tests.support.programs import till
@@ -68,6 +69,11 @@ def test_a_session_with_a_damaged_header_still_shows(world, shop):
     assert "its header is damaged" in admin.open("session", admin.pk("session")).text
 
 
+@attack(
+    "Swapping a proposal while the operator reads it",
+    "an approval names the proposal, and a new one withdraws the old",
+    "refused",
+)
 def test_a_proposal_that_is_swapped_while_the_operator_reads_is_not_approved(world, shop):
     admin, harmless = Admin(world.cloud), proposed(shop, till(2))
     asked = admin.get(page_of(admin, harmless).buttons["approve"])
@@ -86,6 +92,12 @@ def test_an_operator_can_decline_even_after_approving(world, shop):
     assert [entry[1] for entry in admin.log()] == ["Declined."]
 
 
+@attack(
+    "Approving without the permission, by a forged request, or in bulk",
+    "`change_upgrade`, the CSRF token, and no entry in a list's menu",
+    "refused",
+)
+@without("permitted-actions", "each.in_menu", "True")
 def test_an_approval_takes_its_permission_a_post_and_its_own_page(world, shop):
     proposal = proposed(shop, till(2))
     every = {f"{verb}_{name}" for name in MODELS for verb in ("view", "add", "change", "delete")}
@@ -111,6 +123,11 @@ def test_a_former_operator_who_approved_over_rest_cannot_be_deleted(world, shop)
     assert "delete" not in admin.open("user", admin.pk("user", username="operator")).buttons
 
 
+@attack(
+    "Another circuit behind the same inputs and outputs",
+    "the page compares the circuits' hashes",
+    "flagged",
+)
 def test_another_circuit_under_the_same_signature_stands_out(world, shop):
     proposal = proposed(shop, till(2))
     page = page_of(Admin(world.cloud), proposal)

@@ -5,6 +5,7 @@ from uuid import UUID
 import pytest
 
 from computations.rules.lifecycle import computations
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.answers import every_page, refused
 from tests.support.engines import authenticated
@@ -38,6 +39,8 @@ def test_creating_it_again_changes_nothing(ledger):
     assert (answer.status_code, answer.data["version"]) == (200, 1)
 
 
+@attack("Another computation under a known id", "its definition", "refused")
+@without("same-definition")
 def test_the_same_id_with_another_definition_is_a_conflict(fresh):
     assert refused(put(fresh, circuits=7), 409)["type"] == "urn:partialgc:conflict"
 

@@ -4,6 +4,7 @@ from uuid import uuid4
 
 import pytest
 
+from tests.mutations.marks import attack, without
 from tests.support.answers import every_page, refused
 from tests.support.people import b64, ok
 
@@ -18,6 +19,8 @@ def ask(world, fresh):
     return ask
 
 
+@attack("Using a queued input twice", "it is erased at the commit", "counts once")
+@without("inputs-used-up", put="False")
 def test_inputs_can_be_given_again_even_after_their_use_and_count_once(fresh, ask):
     id_, body = uuid4(), {"queued": True, "values": SEVEN}
     first = ask("PUT", f"inputs/{id_}", body)
@@ -28,6 +31,8 @@ def test_inputs_can_be_given_again_even_after_their_use_and_count_once(fresh, as
     assert ok(ask("GET", "inputs"))["results"] == []
 
 
+@attack("Other inputs under a known id", "their fingerprint", "refused")
+@without("same-inputs")
 def test_the_same_id_with_other_inputs_is_a_conflict(ask):
     path = f"inputs/{uuid4()}"
     ok(ask("PUT", path, {"values": SEVEN}))
@@ -35,6 +40,9 @@ def test_the_same_id_with_other_inputs_is_a_conflict(ask):
     refused(ask("PUT", path, {"values": SEVEN, "queued": True}), 409)
 
 
+@attack("An input of the wrong name or size", "the manifest", "refused")
+@without("input-name")
+@without("input-size")
 @pytest.mark.parametrize(
     ("body", "words"),
     [
@@ -62,6 +70,8 @@ def test_the_list_has_the_last_standing_input_and_the_queue_but_no_value(world, 
     assert pages[0][0].keys() == {"id", "name", "queued", "created_at"}
 
 
+@attack("Withdrawing an unknown input", "it is looked for", "refused")
+@without("withdraw-known")
 def test_a_withdrawn_input_is_not_used(world, fresh, ask):
     fresh.give(bonus=1)
     path = fresh.give(bonus=50, queued=True)

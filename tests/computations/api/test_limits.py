@@ -29,6 +29,7 @@ from partialgc_protocol.circuits import bundle, types
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS, Manifest
 from partialgc_protocol.evaluator.header import computation_id
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.answers import refused
 from tests.support.people import Person, b64, ok
@@ -124,6 +125,8 @@ def test_an_upload_that_waits_too_long_for_its_turn_is_told_to_come_back(ann, li
     ok(upload(ann, manifest()))
 
 
+@attack("State too large to store", "labels saved", "refused")
+@without("state-limit")
 def test_state_bits_times_circuits_are_limited(ann, limit):
     manifest = programs.ledger().compile().manifest
     limit(max_state_labels=5 * manifest.state_width(manifest.variables))
@@ -131,12 +134,16 @@ def test_state_bits_times_circuits_are_limited(ann, limit):
     refused(create(ann, programs.ledger(), 6), 413, "saved labels")
 
 
+@attack("A stage too large to hold", "labels in memory", "refused")
+@without("memory-limit")
 def test_live_wires_times_circuits_are_limited(ann, limit):
     limit(max_live_labels=100_000)
     ok(create(ann, programs.ledger(), 5))
     refused(create(ann, programs.ledger(), 128), 413, "labels in memory")
 
 
+@attack("An input too large to send", "its width", "refused")
+@without("input-limit", put="1 << 30")
 @pytest.mark.parametrize("kind", ["evaluator_input", "public_input", "generator_input"])
 def test_a_computation_whose_input_no_request_could_carry_is_refused(ann, limit, kind):
     app = Application("wide")
@@ -149,6 +156,8 @@ def test_a_computation_whose_input_no_request_could_carry_is_refused(ann, limit,
     refused(create(ann, app, 5), 413, "4,000 bits")
 
 
+@attack("Filling the queue", "a limit for each member", "refused")
+@without("member-queue-limit")
 def test_waiting_sessions_are_limited_for_each_member(world, fresh, limit):
     limit(max_waiting_sessions=2)
     first, _, third = fresh.submit("report"), fresh.submit("report"), fresh.prepare("report")
@@ -160,6 +169,8 @@ def test_waiting_sessions_are_limited_for_each_member(world, fresh, limit):
     third.send()
 
 
+@attack("Filling the queue of inputs", "its limit", "refused")
+@without("input-queue-limit", put="False")
 def test_queued_inputs_are_limited(world, fresh, limit):
     limit(max_queued_inputs=1)
     fresh.give(bonus=1, queued=True)

@@ -2,6 +2,7 @@ from uuid import uuid4
 
 import pytest
 
+from tests.mutations.marks import attack, without
 from tests.support.people import ok
 
 
@@ -29,6 +30,8 @@ def test_cancelling_a_run_can_be_repeated_and_leaves_the_state_as_it_was(world, 
     assert ledger.run("report")["total"] == 100
 
 
+@attack("Cancelling under another run's id", "the run's id", "unchanged")
+@without("cancel-own-run", 1)
 def test_cancelling_another_run_leaves_this_one(world, ledger, run):
     ok(ledger.owner.ask(world.cloud, "DELETE", f"{ledger.path}/runs/{uuid4()}"))
     assert [found["id"] for found in shown(ledger)] == [str(run)] * 2

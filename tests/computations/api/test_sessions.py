@@ -5,6 +5,7 @@ import pytest
 
 from computations.api.waiting import LEND_TURN
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
+from tests.mutations.marks import attack, without
 from tests.support.answers import every_page, refused
 from tests.support.people import b64, ok
 from tests.support.world import browser
@@ -28,6 +29,13 @@ def test_the_same_id_with_another_body_is_a_conflict_and_overwrites_nothing(worl
     assert submission.output() == {"total": 5}
 
 
+@attack("A header or half that does not fit", "version, definition, stage and lengths", "refused")
+@without("header-version", case="version--")
+@without("header-computation", 1, case="computation--")
+@without("header-definition", put="computation.application_id", case="definition--")
+@without("stage-exists", case="stage--0")
+@without("public-length", case="public--0")
+@without("half-length", case="half--")
 @pytest.mark.parametrize(
     ("change", "status", "words"),
     [
@@ -63,6 +71,8 @@ def test_a_body_must_be_a_json_object(world, fresh):
     refused(world.cloud.request("PUT", path, b"{}", token, form), 415, "application/json")
 
 
+@attack("Running the owner's program", "the token's user", "refused")
+@without("owner-only", "program.owner_only")
 def test_each_site_keeps_the_owners_programs_for_the_owner(world, fresh):
     submission = fresh.prepare("report", by=fresh.invite("ann"))
     for site in world.sites:

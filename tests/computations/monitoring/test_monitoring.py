@@ -16,6 +16,7 @@ from computations.monitoring import health, heartbeats
 from computations.rules.lifecycle import computations, restores, upgrades
 from computations.rules.members import tokens
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 
 
@@ -109,6 +110,8 @@ def metrics(answer):
     }
 
 
+@attack("Using a token for the metrics on another route", "the token's kind", "401")
+@without("token-scope")
 def test_a_token_for_the_metrics_reads_them_and_nothing_else(world, redis_server):
     def statuses(token):
         return [

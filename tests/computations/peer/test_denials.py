@@ -8,6 +8,7 @@ from computations.monitoring import health
 from computations.peer import client, signatures
 from computations.peer.messages import Empty
 from computations.site import keys
+from tests.mutations.marks import attack, without
 from tests.support.cheats import as_cloud
 from tests.support.races import stall
 
@@ -43,6 +44,11 @@ def test_a_wrong_key_and_a_missing_pairing_are_named(world, fault):
     assert fault(world.generator).startswith("the generator is not paired")
 
 
+@attack(
+    "Forging a refusal, to mislead an operator or to show evaluators a text",
+    "only fixed sentences are shown, as a claim",
+    '"unsigned"',
+)
 @pytest.mark.parametrize(
     ("problem", "told"),
     [
@@ -65,6 +71,8 @@ def test_an_unsigned_refusal_is_only_a_claim_and_is_never_quoted(world, fault, p
     assert "Call us" not in cause
 
 
+@attack("Replaying a signed refusal", "its signature names the request", '"unsigned"')
+@without("refusal-signed", put="bool(countersignature)")
 def test_a_signed_refusal_of_one_call_proves_nothing_about_another(world, monkeypatch):
     replies = []
     world.on_call = lambda verb, deliver: replies.append(deliver()) or replies[0]
@@ -76,6 +84,9 @@ def test_a_signed_refusal_of_one_call_proves_nothing_about_another(world, monkey
         as_cloud(world, "ping", Empty(), Empty)
 
 
+@attack(
+    "Having a site sign a refusal of a forged request", "it signs only for its peer", "no signature"
+)
 def test_a_stranger_gets_neither_a_signature_nor_the_time(world):
     headers = {signatures.TIME: "1", signatures.SIGNATURE: "AAAA"}
     answer = world.generator.request("POST", "/peer/v1/ping", b"{}", headers=headers)

@@ -20,6 +20,7 @@ from computations.peer.messages import (
 )
 from computations.rules.statuses import Life, Status
 from partialgc_protocol.cut_and_choose import cloud
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.cheats import as_cloud, with_fields
 from tests.support.people import ok
@@ -42,6 +43,8 @@ def forget_at_cloud(submission):
     return submission
 
 
+@attack("Reading an output without committing", "decoding bits only after the commit", "failed")
+@without("commit-attempt", 2)
 def test_nothing_that_decodes_an_output_leaves_before_the_commit(world, ledger):
     submission, commit = pending(ledger, amount=1)
     discard = Discard(ledger.id, commit.session, Status.FAILED, "")
@@ -56,6 +59,9 @@ def test_nothing_that_decodes_an_output_leaves_before_the_commit(world, ledger):
     assert ledger.versions == (1, 1)
 
 
+@attack("Taking a commit back", "no move leads out of `succeeded`", "stays")
+@without("commit-is-final", put="True")
+@without("session-moves", put="True")
 def test_a_commit_is_answered_alike_every_time_and_cannot_be_taken_back(world, ledger):
     submission, commit = pending(ledger, amount=1)
     answer = as_cloud(world, "commit", commit)
@@ -71,6 +77,9 @@ def test_a_commit_is_answered_alike_every_time_and_cannot_be_taken_back(world, l
     assert submission.output() == {"total": 101}
 
 
+@attack("Committing on an old state", "the base version", "failed")
+@without("base-at-commit", put="False")
+@without("base-version", put="False + session.turn")
 def test_a_commit_needs_a_current_base_version(world, ledger):
     _, commit = pending(ledger, amount=1)
     with world.generator.bound():
@@ -78,6 +87,8 @@ def test_a_commit_needs_a_current_base_version(world, ledger):
     assert as_cloud(world, "commit", commit).status == "failed"
 
 
+@attack("Committing after the end", "the computation's status", "failed")
+@without("alive-at-commit")
 @pytest.mark.parametrize("end", [Life.CLOSED, Life.ABORTED])
 def test_a_commit_needs_a_living_computation(world, ledger, end):
     _, commit = pending(ledger, amount=1)
@@ -87,6 +98,8 @@ def test_a_commit_needs_a_living_computation(world, ledger, end):
     assert ledger.versions == (1, 1)
 
 
+@attack("Two pending attempts, to fork", "the first is discarded", "failed")
+@without("one-pending", put="(Status.RUNNING,)")
 def test_a_cloud_cannot_fork_the_state_with_two_pending_attempts(world, ledger):
     first, commit_first = pending(ledger, amount=1)
     forget_at_cloud(first)
@@ -97,6 +110,8 @@ def test_a_cloud_cannot_fork_the_state_with_two_pending_attempts(world, ledger):
     assert second.output() == {"total": 102}
 
 
+@attack("Two attempts at once", "the generator's lease", "waits")
+@without("ready-not-leased", "computation.is_leased")
 def test_the_generator_starts_no_attempt_beside_a_running_one(world, ledger, monkeypatch):
     run, answers = cloud.run, []
     ledger.submit("add", amount=1)
@@ -113,6 +128,8 @@ def test_the_generator_starts_no_attempt_beside_a_running_one(world, ledger, mon
     assert second.output() == {"total": 103}
 
 
+@attack("Running one submission twice", "it has ended, and is spent", "failed")
+@without("ready-once", put="Standing(Status.WAITING)")
 @pytest.mark.parametrize("committed", [False, True])
 def test_a_cloud_cannot_run_one_submission_twice(world, ledger, committed):
     submission, commit = pending(ledger, amount=1)
@@ -127,6 +144,9 @@ def test_a_cloud_cannot_run_one_submission_twice(world, ledger, committed):
     assert ledger.run("report")["total"] == 100 + committed
 
 
+@attack("A changed or replayed output for the generator", "its MAC", "aborted")
+@without("bad-output-aborts", put="False")
+@without("output-awaited", 2)
 def test_a_changed_or_replayed_generator_output_is_never_accepted(world, ledger, monkeypatch):
     ledger.give(bonus=1)
     sent = []
@@ -143,6 +163,8 @@ def test_a_changed_or_replayed_generator_output_is_never_accepted(world, ledger,
     assert ledger.statuses == ("aborted", "aborted")
 
 
+@attack("Sending the generator to another host", "its allow-list, when asked", "refused")
+@without("start-host")
 def test_the_generator_refuses_a_start_off_its_allow_list(world, ledger):
     submission = ledger.prepare("add", amount=1)
     ok(submission.put(world.generator))
@@ -157,6 +179,11 @@ def readiness(submission):
     return as_cloud(shared.world, "ready", Ready(shared.id, [id_]), Answers).sessions[id_]
 
 
+@attack("Starting in a paused, closed or deleted computation", "its status", "refused")
+@without("start-if-ready", 2, case="paused")
+@without("ready-exists", 2, case="deleted")
+@without("ready-alive", case="closed")
+@without("ready-not-paused", case="paused")
 @pytest.mark.parametrize(
     ("life", "answer"),
     [
@@ -176,6 +203,10 @@ def test_the_generator_starts_nothing_unless_the_computation_is_active(world, fr
     assert submission.row(world.generator).attempt is None
 
 
+@attack("Starting without the generator's half or input", "both are looked for", "waits")
+@without("ready-has-half")
+@without("ready-half-opens", put="False")
+@without("ready-inputs")
 def test_a_session_is_not_ready_without_the_generators_half_and_inputs(world, fresh):
     submission = fresh.prepare("add_bonus")
     assert readiness(submission) == Standing(
@@ -191,6 +222,9 @@ def test_a_session_is_not_ready_without_the_generators_half_and_inputs(world, fr
     assert readiness(submission).status == "failed"
 
 
+@attack("Asking to commit during the phases", "the session must be pending", "failed")
+@without("commit-if-pending", put="True")
+@without("early-commit-ends")
 def test_a_commit_asked_too_early_ends_the_session_for_good(world, fresh):
     submission, attempt = fresh.submit("report"), uuid4()
     change(submission, world.generator, status=Status.RUNNING, attempt=attempt)
@@ -198,6 +232,11 @@ def test_a_commit_asked_too_early_ends_the_session_for_good(world, fresh):
     assert answer == Answer("failed", "the cloud asked to commit too early")
 
 
+@attack(
+    "Committing a stage after its run has expired", "the stage that is due, at the commit", "failed"
+)
+@without("run-at-commit", put="(fault := False)")
+@without("run-expiry", 2)
 def test_a_stage_cannot_commit_once_its_run_has_expired(world, fresh):
     submission, commit = pending(fresh, "in_stages", **second_stage(fresh))
     befall(submission, world.generator, "run expires")()
@@ -206,6 +245,9 @@ def test_a_stage_cannot_commit_once_its_run_has_expired(world, fresh):
     assert fresh.versions == (1, 1)
 
 
+@attack("Asking for old decoding bits", "they are erased at the next commit", "none are given")
+@without("forget-closings")
+@without("closing-present", 2)
 def test_decoding_bits_are_forgotten_once_a_later_session_commits(world, fresh):
     _, commit = pending(fresh, amount=1)
     world.settle()
@@ -214,6 +256,8 @@ def test_decoding_bits_are_forgotten_once_a_later_session_commits(world, fresh):
     assert as_cloud(world, "commit", commit) == Answer("succeeded")
 
 
+@attack("A `discard` that commits or aborts", "its status", "refused")
+@without("discard-statuses", put="any((False for end in ends.values()))")
 @pytest.mark.parametrize("status", [Status.SUCCEEDED, Status.ABORTED])
 def test_a_discard_can_neither_commit_nor_abort(world, fresh, status):
     submission, commit = pending(fresh, amount=1)
@@ -222,6 +266,8 @@ def test_a_discard_can_neither_commit_nor_abort(world, fresh, status):
     assert submission.statuses == ("pending", "prepared")
 
 
+@attack("An output after an abort", "the computation's status", "ignored")
+@without("output-awaited", 3)
 def test_the_generator_takes_no_output_after_an_abort(world, fresh, monkeypatch):
     fresh.give(bonus=1)
     submission = fresh.submit("add_bonus")
@@ -231,6 +277,8 @@ def test_the_generator_takes_no_output_after_an_abort(world, fresh, monkeypatch)
     assert (verbs(world)[-1], fresh.generator_outputs()) == ("output", [])
 
 
+@attack("A later commit while an output is owed", "its keys are kept", "the output opens")
+@without("keep-awaited-keys", ", owed=False", "")
 def test_the_keys_of_an_output_that_is_owed_outlast_a_later_commit(world, fresh, monkeypatch):
     fresh.give(bonus=1)
     with monkeypatch.context() as patch:
@@ -245,6 +293,8 @@ def test_the_keys_of_an_output_that_is_owed_outlast_a_later_commit(world, fresh,
     assert fresh.generator_outputs() == [{"total": 1}]
 
 
+@attack("Starting a session that has ended", "its status", "refused")
+@without("ready-waiting")
 def test_a_session_that_has_ended_is_not_started_again(world, fresh):
     submission = fresh.submit("report")
     befall(submission, world.generator, "cancel")()

@@ -8,6 +8,7 @@ from computations.peer import client, generator
 from computations.peer.messages import Answer, Start
 from computations.site import settings
 from partialgc_protocol.engine import engine_for
+from tests.mutations.marks import attack, without
 from tests.support.engines import authenticated, both_engines
 from tests.support.races import verbs
 
@@ -42,6 +43,18 @@ def test_sessions_wait_unspent_until_both_sites_speak_one_version(world, ledger,
     assert submission.output() == {"total": 101}
 
 
+@attack(
+    "Claiming an older release, to get a weaker version of the link",
+    "each site compares the versions before an attempt, and never falls back",
+    "waits, unspent",
+    also="test_the_generator_starts_nothing_for_a_cloud_that_names_no_version",
+)
+@without(
+    "cloud-obstacles",
+    put="(reason := (alarms.obstacle(computation) or False))",
+    case="from the start",
+)
+@without("peer-link-version", put="(reason := False)", case="gone back")
 @authenticated
 @pytest.mark.parametrize("has_agreed", [False, True], ids=["from the start", "gone back"])
 def test_a_generator_that_compares_no_versions_gets_no_attempt(world, fresh, engine, has_agreed):
@@ -61,6 +74,7 @@ def test_a_generator_that_compares_no_versions_gets_no_attempt(world, fresh, eng
     assert submission.output() == {"total": 1}
 
 
+@without("ready-link-version", put="(reason := (alarm(session) or False))")
 @authenticated
 def test_the_generator_starts_nothing_for_a_cloud_that_names_no_version(world, fresh):
     submission = fresh.submit("report")

@@ -12,6 +12,7 @@ from computations.rules import alarms
 from computations.rules.attempts import state
 from computations.rules.lifecycle import computations
 from computations.site.settings import site as this_site
+from tests.mutations.marks import attack, without
 from tests.support import cheats, programs
 from tests.support.operators import Admin
 from tests.support.people import Person, ok
@@ -45,6 +46,12 @@ def allow_set_up(site, *flags):
     return out.getvalue()
 
 
+@attack("Trying one computation after another", "an alarm stops set-ups", "waits")
+@without("abort-raises-alarm", put="False")
+@without(
+    "cloud-obstacles", put="(reason := (False or versions.obstacle(computation)))", case="cloud"
+)
+@without("ready-alarm", put="admission.by_stage(lambda session: False)", case="generator")
 def test_a_new_computation_waits_until_the_operator_allows_it(world, honest, fresh):
     catch(honest, fresh)
     ok(fresh.owner.ask(honest, "DELETE", fresh.path))
@@ -76,6 +83,12 @@ def test_only_the_site_that_caught_its_peer_stops_and_other_owners_go_on(
     assert b"\npartialgc_alarms 1.0" in ledger.operator.ask(honest, "GET", "/metrics").content
 
 
+@attack(
+    "Trying one computation after another, on computations that were set up beforehand",
+    "the alarm stops all of that owner's",
+    "waits",
+)
+@without("alarm-per-owner", case="cloud")
 def test_an_owner_gains_no_tries_by_setting_computations_up_beforehand(world, honest, ledger):
     spare = ledger.owner.create(programs.ledger())
     spare.run("add", amount=1)
@@ -109,6 +122,8 @@ def test_the_admin_clears_one_alarm_at_a_time_and_logs_who(world, ledger):
     assert ledger.statuses == ("aborted", "aborted")
 
 
+@attack("Ending the computation just before being caught", "the alarm is raised all the same")
+@without("alarm-even-if-ended", put="{} and computation.status == Life.ACTIVE")
 @pytest.mark.parametrize("end", ["delete", "abort"])
 def test_ending_the_computation_just_ahead_of_the_check_dodges_nothing(world, fresh, end):
     if end == "delete":
@@ -121,6 +136,12 @@ def test_ending_the_computation_just_ahead_of_the_check_dodges_nothing(world, fr
     assert standing(world.generator) == [fresh.id]
 
 
+@attack(
+    "Trying one computation after another, side by side",
+    "the alarm is read again before anything is held",
+    "failed",
+)
+@without("alarm-at-hold", put="(reason := False)")
 def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
     world, honest, fresh, monkeypatch
 ):
@@ -141,6 +162,12 @@ def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
         assert Alarm.objects.get().pk == other.id
 
 
+@attack(
+    "Trying one computation after another, by having many `start` calls accepted first",
+    "the generator's worker reads the alarm again",
+    "failed",
+)
+@without("alarm-at-start", put="(reason := False)")
 def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
     world, fresh, monkeypatch
 ):
@@ -154,6 +181,12 @@ def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
     assert not submission.row(world.generator).spent
 
 
+@attack(
+    "Trying one computation after another, by leaving commits unanswered",
+    "the alarm is read again before the decoding bits are checked",
+    "waits",
+)
+@without("alarm-before-decoding", put="(reason := False)")
 def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, monkeypatch):
     """The check of the decoding bits depends on the split, so each is a try."""
     spare, lie = ledger.owner.create(programs.ledger()), [lambda decoding: b"short"]

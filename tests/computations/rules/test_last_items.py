@@ -14,6 +14,7 @@ from computations.site.sealing import Damaged
 from partialgc import Application, UInt
 from partialgc_protocol.errors import Failed
 from tests.computations.site.test_database_storage import switch
+from tests.mutations.marks import attack, shortened
 from tests.support.people import Person
 
 
@@ -34,6 +35,14 @@ def pair(world):
     return Person(world, "host").create(app)
 
 
+@attack(
+    "The generator's last input is malformed, missing or queued",
+    "each input is looked at",
+    "refused, waits, or runs alone",
+)
+@shortened("each-input-valid")
+@shortened("each-input-present", "fields")
+@shortened("any-input-queued", "rows")
 def test_the_generators_last_input_is_checked_and_waited_for(world, pair):
     session = pair.submit("large").row(world.generator)
     values = {"first": bytes(512), "last": b"short"}
@@ -47,6 +56,9 @@ def test_the_generators_last_input_is_checked_and_waited_for(world, pair):
         assert generator_io.takes_queued(session)
 
 
+@attack("A last program that passes a site's limit", "every stage is measured", "refused")
+@shortened("each-stage-input", case="max_request_bytes")
+@shortened("each-stage-memory", "manifest.stages", case="max_live_labels")
 @pytest.mark.parametrize("name", ["max_request_bytes", "max_live_labels"])
 def test_a_last_program_that_passes_a_limit_is_refused(world, pair, limit, name):
     engine, small = pair.row(world.cloud).engine, pair.manifest.stages[0]
@@ -56,6 +68,13 @@ def test_a_last_program_that_passes_a_limit_is_refused(world, pair, limit, name)
         computations.check_size(pair.manifest, engine)
 
 
+@attack(
+    "More rows than one query or one step of a rotation takes",
+    "every lot is read, replaced and sealed again",
+    "none is lost",
+)
+@shortened("all-row-keys", "pieces(len(every), _KEYS_AT_ONCE)")
+@shortened("reseal-all-rows")
 def test_the_last_lot_of_rows_is_rotated_loaded_and_replaced(world, bank, monkeypatch):
     """A row that both sites overlooked would read as one that was never saved."""
     monkeypatch.setattr(rows, "_KEYS_AT_ONCE", 1)
@@ -70,6 +89,9 @@ def test_the_last_lot_of_rows_is_rotated_loaded_and_replaced(world, bank, monkey
     assert [bank.row(site).row_count for site in world.sites] == [2, 2]
 
 
+@attack(
+    "A blob's last piece is changed or lost", "one seal covers all its pieces", "it does not open"
+)
 def test_a_blob_whose_last_piece_is_changed_or_lost_does_not_open(world, ledger, monkeypatch):
     monkeypatch.setattr(database_storage, "PIECE_BYTES", 100)
     with world.cloud.bound():
@@ -85,6 +107,8 @@ def test_a_blob_whose_last_piece_is_changed_or_lost_does_not_open(world, ledger,
                 state.read_labels(labels)
 
 
+@attack("A moved blob differs in its last byte", "each copy is hashed whole", "nothing is deleted")
+@shortened("migrate-all-bytes")
 def test_a_move_deletes_nothing_if_the_last_byte_of_the_last_blob_differs(world, fresh):
     files, name, most = switch(world.cloud), "bundles/last", bytes(ContentFile.DEFAULT_CHUNK_SIZE)
     with world.cloud.bound():

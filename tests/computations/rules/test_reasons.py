@@ -6,6 +6,7 @@ from computations.peer import client
 from computations.peer.messages import Answer, Discard
 from computations.rules import reasons
 from computations.rules.statuses import Status
+from tests.mutations.marks import attack, without
 from tests.support.answers import as_documented, refused
 from tests.support.people import ok
 from tests.support.races import verbs
@@ -56,6 +57,12 @@ def test_a_blocked_id_is_cancelled_at_once_and_never_runs(world, fresh, site, li
     assert "start" not in verbs(world)
 
 
+@attack(
+    "Hiding a real submission from an operator, as a blocked id",
+    "only a site that stored no half gives that code",
+    "shown as cancelled",
+)
+@without("peer-reason-code", put="Reason(sentence, '' if False else code)")
 def test_neither_a_member_nor_a_peer_can_make_a_real_submission_look_blocked(world, fresh):
     submission = fresh.prepare("report")
     ok(submission.put(world.generator))

@@ -12,6 +12,7 @@ from computations.rules import applications
 from computations.rules.upkeep import rotation
 from computations.site import blobs
 from computations.site.sealing import Damaged
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.cheats import never_committing
 from tests.support.engines import both_engines_slowly
@@ -37,6 +38,8 @@ def why_it_fails(shared, site, program="add", **inputs):
     return submission.at(site)["reason"]
 
 
+@attack("A changed, missing, older or misplaced blob", "the seal and its binding", "failed")
+@without("labels-binding", put="'labels'")
 @both_engines_slowly
 def test_a_bad_blob_fails_the_session_until_it_is_put_back(ledger, site, engine):
     older = blob_of(ledger, site, "total").read_bytes()
@@ -66,6 +69,8 @@ def test_a_lost_row_of_labels_is_not_taken_for_state_never_saved(ledger, site):
     assert "different versions of a saved variable" in why_it_fails(ledger, site, amount=1)
 
 
+@attack("Changed or older circuit keys", "the seal; their version", "failed")
+@without("keys-version")
 @both_engines_slowly
 def test_damaged_or_older_circuit_keys_fail_the_session(ledger, site):
     with site.bound():
@@ -112,6 +117,16 @@ def test_a_damaged_generator_input_fails_the_session(world, ledger):
     assert "stored input is damaged" in why_it_fails(ledger, world.generator, "add_bonus")
 
 
+@attack("A damaged pending or prepared attempt", "the seal, before the commit", "failed, or waits")
+@without("closing-opens", case="generator-closing")
+@without("next-keys-open", case="cloud-next_keys")
+@without("held-before-commit", put="False", case="cloud-next_keys")
+@without(
+    "closings-open",
+    put="[client.call('commit', Commit(lease.computation, session.uuid, session.attempt), "
+    "Answer) and session.unseal('closing') for session in group]",
+    case="cloud-closing",
+)
 @pytest.mark.parametrize("field", ["closing", "next_keys"])
 @both_engines_slowly
 def test_a_damaged_held_attempt_never_commits_at_one_site_only(world, ledger, site, field):
@@ -134,6 +149,8 @@ def test_a_damaged_held_attempt_never_commits_at_one_site_only(world, ledger, si
         assert submission.statuses == ("failed", "failed")
 
 
+@attack("The generator cannot take its output", "it stays owed", "later sessions go on")
+@without("deliver-best-effort", "(Failed, client.PeerRefuses)", "()")
 def test_an_output_that_the_generator_cannot_open_holds_nothing_else_up(world, ledger):
     ledger.give(bonus=1)
     submission, sound = ledger.submit("add_bonus"), []
@@ -155,6 +172,8 @@ def test_an_output_that_the_generator_cannot_open_holds_nothing_else_up(world, l
     assert ledger.generator_outputs() == [{"total": 101}]
 
 
+@attack("The disk fills between two blobs", "the first is deleted", "failed")
+@without("clean-up-blobs", put="False", case="cloud")
 @both_engines_slowly
 def test_a_full_disk_fails_the_session_and_loses_nothing(ledger, site):
     before, saves = site.blobs(), itertools.count()
@@ -201,6 +220,8 @@ def test_a_rotation_that_meets_damage_keeps_the_old_key(ledger, site):
     assert ledger.run("add", amount=1) == {"total": 101}
 
 
+@attack("Labels after a deletion", "their blobs are deleted", "nothing is kept")
+@without("delete-blobs", put="False", case="cloud")
 @both_engines_slowly
 def test_deleting_a_computation_deletes_its_blobs_and_rows(world, ledger, site):
     ledger.submit("add", amount=1)
@@ -215,6 +236,8 @@ def test_deleting_a_computation_deletes_its_blobs_and_rows(world, ledger, site):
         assert not CircuitSplit.objects.exists()
 
 
+@attack("Older labels after a commit", "their blobs are deleted", "nothing is kept")
+@without("delete-old-labels", put="False", case="10")
 @pytest.mark.parametrize(
     "count", [10, pytest.param(200, marks=[pytest.mark.slow, pytest.mark.longest])]
 )

@@ -17,6 +17,7 @@ from computations.site import blobs
 from computations.site.database_storage import PIECE_BYTES, DatabaseStorage
 from computations.site.keys import Misconfigured
 from partialgc_protocol.errors import Failed
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.world import Crash
 from workers import sweep
@@ -159,6 +160,8 @@ def test_a_site_does_not_start_on_a_storage_that_lacks_its_blobs(world, fresh):
             blob_migration.check_place()
 
 
+@attack("An abort that is only marked when the blobs move", "the marks move too", "aborted")
+@without("migrate-marks", "blobs.MARKS,", "")
 def test_a_move_takes_the_mark_of_an_abort_along(world, fresh):
     with world.cloud.bound():
         assert quarantine.take_lease(fresh.id)
@@ -169,6 +172,13 @@ def test_a_move_takes_the_mark_of_an_abort_along(world, fresh):
     assert fresh.row(world.cloud).status == "aborted"
 
 
+@attack(
+    "Cheating while the database, which holds the blobs too, is down",
+    "a mark in the keys folder",
+    "aborted",
+)
+@without("mark-on-disk")
+@without("read-disk-mark")
 def test_an_abort_outlives_a_crash_while_the_database_with_the_blobs_is_down(
     world, moved, monkeypatch
 ):

@@ -10,6 +10,7 @@ from computations.peer.messages import Start
 from computations.site import broker
 from computations.site.broker import Broker
 from partialgc_site.celery import app
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.cheats import as_cloud
 from tests.support.people import Person
@@ -40,6 +41,13 @@ def take(real, most=100):
     return taken
 
 
+@attack(
+    "One user gives the workers hundreds of computations",
+    "owners take turns",
+    "another waits for one of them",
+    also="test_a_session_waits_for_one_attempt_of_an_owner_with_many",
+)
+@without("fair-queue", "of.owner_id", "of.pk")
 def test_owners_take_turns_and_so_do_the_computations_of_each(real):
     enqueue(real, "a5", "a4", "a3", "a2", "a1")
     assert take(real, 2) == ["a5", "a4"]
@@ -70,6 +78,12 @@ def test_one_call_to_a_worker_makes_good_all_that_were_lost(real):
     assert take(real) == ["a1", "a2", "a3"]
 
 
+@attack(
+    "The cloud calls `start` without end",
+    "a computation has one task of each kind waiting",
+    "the last call stands",
+)
+@without("one-task-each", put="int(self._add(_KEYS, arguments)) < 99")
 def test_a_cloud_cannot_fill_the_generators_queue(world, fresh, real):
     world.generator.conf.broker = real
     for submission in [fresh.submit("report") for _ in range(3)] * 2:

@@ -9,6 +9,7 @@ from django.db.models.signals import post_init
 
 from computations.models import Computation, Member, SavedRow
 from computations.monitoring import health
+from tests.mutations.marks import attack, without
 from tests.support.database_work import analyse, measured
 from tests.support.engines import both_engines_at_length
 from tests.support.operators import MODELS, Admin, url
@@ -84,6 +85,12 @@ def work_of(errand):
     return work
 
 
+@attack(
+    "Many rows or members, to slow the site down",
+    "each query names its rows; pages and deletion do not load them all",
+    also="test_no_list_of_the_admins_and_no_deletion_reads_them_all",
+)
+@without("named-rows-only", ", key=wanted", "")
 @both_engines_at_length
 def test_the_databases_work_does_not_grow_with_the_rows_or_members(bank, monkeypatch):
     monkeypatch.setattr(health, "faults", dict)
@@ -113,6 +120,7 @@ def loaded():
     post_init.disconnect(note)
 
 
+@without("delete-members", put="computation.members.all().delete()")
 @pytest.mark.slow
 def test_no_list_of_the_admins_and_no_deletion_reads_them_all(world, bank, loaded):
     grow(bank, range(2, 302))

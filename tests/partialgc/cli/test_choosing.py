@@ -9,6 +9,7 @@ import pytest
 from partialgc import Array, Error, Fixed, Record, Text, UInt
 from partialgc.cli import values
 from partialgc.cli.options import input_options
+from tests.mutations.marks import attack, without
 
 N = UInt(32)
 THREE = Array(N, 3)
@@ -33,6 +34,13 @@ def read(type_, content, *columns):
     return read_all({"payments": type_}, content, "payments=@in.csv", *options)["payments"]
 
 
+@attack(
+    "The column that was meant is empty, or has words among its digits",
+    "only texts without digits are labels",
+    "refused, with a way to choose",
+)
+@without("label-has-no-digit", put="any(map(str.isalpha, cell.text)) and (not False)")
+@without("keep-inner-columns", put="sorted(used)")
 @pytest.mark.parametrize(
     ("type_", "content", "choice", "meant"),
     [
@@ -73,6 +81,8 @@ def test_no_column_that_is_empty_or_holds_digits_is_passed_over(
     assert capsys.readouterr().err == ""
 
 
+@attack("Two headings fit one name", "only an exact heading wins", "refused, with a way to choose")
+@without("ambiguous-heading")
 @pytest.mark.parametrize(
     ("other", "meant"),
     [
@@ -136,6 +146,8 @@ def test_what_no_choice_can_make_right_is_refused(type_, content, columns, cause
         read(type_, content, *columns)
 
 
+@attack("`--column` has a misspelled name", "every choice must be used", "refused")
+@without("choices-choose", put="()")
 def test_a_choice_that_chooses_nothing_is_refused():
     with pytest.raises(Error, match=r"--column payments\.bonsu fits nothing"):
         read(BONUS, "Bonus,Prämie / 5,7", "payments.bonsu=Prämie")
@@ -147,6 +159,8 @@ def test_a_malformed_choice_is_refused(columns):
         read(THREE, "1 / 2 / 4", *columns)
 
 
+@attack("A row is lacking, and the total takes its place", "the last row's arithmetic", "a warning")
+@without("total-row-warning", put="len(rows) == count and False")
 @pytest.mark.parametrize(
     ("type_", "content"),
     [

@@ -6,6 +6,7 @@ import pytest
 
 from partialgc import Application, Array, Fixed, Run, UInt
 from partialgc.client.http.transport import Site
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS
 
 DRY = "--allow-weak", "--dry-run"
@@ -25,6 +26,13 @@ def methods(monkeypatch):
     return seen
 
 
+@attack(
+    "A trial of a file is to count",
+    "`--dry-run` ends before any ticket is made",
+    "nothing is sent",
+    also="test_a_dry_run_gives_the_generator_no_input",
+)
+@without("dry-run")
 def test_a_dry_run_shows_what_was_read_and_starts_no_session(cli, sites, profiles_file, methods):
     app = Application("dry")
 
@@ -59,6 +67,7 @@ def test_a_dry_run_leaves_an_open_run_as_it_is(cli, sites, weak_tally, methods):
     assert len(cli("sessions", weak_tally, "--json").json) == 1
 
 
+@without("operator-dry-run", case="set-input")
 @pytest.mark.parametrize("command", ["set-input", "queue-input"])
 def test_a_dry_run_gives_the_generator_no_input(cli, weak_tally, methods, command):
     assert cli(*OPERATOR, command, weak_tally, "bonus=0x10", "--dry-run").out == "bonus = 16\n"

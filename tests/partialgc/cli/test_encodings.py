@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from partialgc import Array, Record, Text, UInt, text_files
+from tests.mutations.marks import attack, without
 from tests.partialgc.cli.test_spreadsheet import read
 
 STAFF = Array(Record(name=Text(32), salary=UInt(32)), 2)
@@ -27,6 +28,8 @@ def names_in(content, **options):
     return tuple(row["name"] for row in read(STAFF, content, **options))
 
 
+@attack("A text is read in the wrong code page", "any encoding but Unicode is named", "a warning")
+@without("code-page-warning")
 @pytest.mark.parametrize("page", NAMES)
 def test_a_code_page_is_read_with_a_warning_unless_it_is_named(capsys, page):
     content = table(NAMES[page]).encode(page)

@@ -5,6 +5,7 @@ import pytest
 from partialgc import Untrusted
 from partialgc.client.http import transport
 from partialgc.client.sites import both_sites
+from tests.mutations.marks import attack, shortened
 
 
 @pytest.fixture(autouse=True)
@@ -25,6 +26,14 @@ def lie_on_the_last_page(relay, change):
     )
 
 
+@attack(
+    "The cloud changes, hides or repeats the last session of the last page",
+    "every record is held against the generator's",
+    "`Untrusted`",
+)
+@shortened("each-listed-shown")
+@shortened("each-commit-listed")
+@shortened("each-listed-filter")
 def test_a_lie_about_the_last_session_of_the_last_page_is_caught(relayed, computation):
     for _ in range(2):
         computation.run("add", amount=1)
@@ -39,6 +48,10 @@ def test_a_lie_about_the_last_session_of_the_last_page_is_caught(relayed, comput
             relayed.tally.sessions()
 
 
+@attack(
+    "It renames the last member of the last page", "the whole lists are compared", "`Untrusted`"
+)
+@shortened("each-member", "records")
 def test_a_lie_about_the_last_member_of_the_last_page_is_caught(relayed):
     lie_on_the_last_page(relayed.cloud, lambda last: [last | {"guest_name": "Mallory"}])
     with pytest.raises(Untrusted, match="only the cloud lists 'Mallory' as 2"):

@@ -5,6 +5,7 @@ from uuid import uuid4
 import pytest
 
 from partialgc import InvalidValue, Untrusted
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import either_site_lies
 
 
@@ -19,6 +20,15 @@ def each(**lie):
     return lambda records: [record | lie for record in records]
 
 
+@attack(
+    "The cloud's list hides, denies or makes up a commit",
+    "the generator's list",
+    "`Untrusted`",
+    also="test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out",
+)
+@without("listed-facts")
+@without("listed-committed", 2)
+@without("commit-not-hidden", put="False and _both_show(agreement, record)")
 @pytest.mark.parametrize(
     ("lie", "cause"),
     [
@@ -37,6 +47,13 @@ def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
             relayed.tally.sessions(**filters)
 
 
+@attack(
+    "The cloud lists a commit twice, or under a filter that it does not fit",
+    "each record comes once, and fits the filters",
+    "`Untrusted`",
+    also="test_the_cloud_cannot_list_what_a_filter_leaves_out",
+)
+@without("listed-once")
 def test_the_cloud_cannot_list_a_commit_twice(relayed):
     relayed.tally.run("add", amount=1)
     change_lists(relayed.cloud, lambda records: 3 * records)
@@ -44,6 +61,7 @@ def test_the_cloud_cannot_list_a_commit_twice(relayed):
         relayed.tally.sessions(status="succeeded")
 
 
+@without("listed-filter", put="wanted and False")
 @pytest.mark.parametrize("filters", [{"status": "failed"}, {"program": "report"}], ids=min)
 def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
     relayed.tally.run("add", amount=1)
@@ -54,6 +72,7 @@ def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
         relayed.tally.sessions(**filters)
 
 
+@without("cut-list-denial")
 def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
     for _ in range(2):
         relayed.tally.run("add", amount=1)
@@ -97,6 +116,7 @@ def test_with_the_generator_down_a_list_warns_that_it_is_unchecked(relayed):
             assert listing()
 
 
+@attack("A site leaves a computation out of its list", "the other's list", "it is listed")
 @either_site_lies
 def test_one_site_can_neither_hide_a_computation_nor_revive_it(relayed, liar):
     def listed(**filters):
@@ -119,6 +139,9 @@ def test_an_unknown_status_is_named(host):
         host.computations(status="open")
 
 
+@attack(
+    "A site sends empty pages without end", "a page with a `next` holds a record", "`Untrusted`"
+)
 def test_empty_pages_without_end_are_an_error(relayed):
     relayed.cloud.rewrite(lambda it: True, lambda page: page | {"next": f"?page={uuid4()}"})
     with pytest.raises(Untrusted, match="does not end"):

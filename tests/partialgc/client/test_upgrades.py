@@ -19,6 +19,7 @@ from partialgc import (
     Upgraded,
 )
 from partialgc.client.sites import both_sites
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import (
     CIRCUITS,
     HangUp,
@@ -186,6 +187,12 @@ def test_a_ticket_that_an_upgrade_ended_stays_dead_if_the_upgrade_is_undone(
     assert computation.run("tick") == {"by_1": 2}
 
 
+@attack(
+    "New programs are to get inputs that were meant for the old",
+    "an object keeps its application",
+    "`Upgraded`",
+)
+@without("approved-manifest", put="application != self._manifest.digest and False")
 def test_whoever_opened_the_old_application_never_gets_the_new(
     computation, guest, operators, approved
 ):
@@ -207,6 +214,12 @@ def test_whoever_opened_the_old_application_never_gets_the_new(
         guest.open(computation.id, expect=OLD, allow_weak=True)
 
 
+@attack(
+    "One site is to get its order while the other has not approved",
+    "both must show an approval",
+    "`Refused`, with nothing ordered",
+)
+@without("both-approved", "it.status == 'proposed'")
 def test_nothing_is_ordered_until_both_operators_approve(relayed, sides):
     with pytest.raises(Refused, match="no upgrade is proposed"):
         relayed.tally.upgrade()
@@ -217,6 +230,13 @@ def test_nothing_is_ordered_until_both_operators_approve(relayed, sides):
     assert orders(relayed) == []
 
 
+@attack(
+    "The owner swaps the proposal that an operator has read",
+    "the operator names the hash, and may name the proposal's id",
+    "`Untrusted`",
+)
+@without("approve-application")
+@without("approve-proposal", put="proposal is not None and False")
 def test_an_operator_approves_only_the_application_that_it_names(computation, sides):
     read = computation.propose(OTHER)
     with pytest.raises(Untrusted, match=f"the proposal is for {OTHER.hash}"):
@@ -229,6 +249,12 @@ def test_an_operator_approves_only_the_application_that_it_names(computation, si
     assert sides.cloud.proposal().status == {"cloud": "approved"}
 
 
+@attack(
+    "The generator's input is given to the cloud by mistake",
+    "the site's role",
+    "`Untrusted`, with nothing sent",
+)
+@without("generator-only")
 def test_the_cloud_gets_no_input_of_the_generators(sides):
     with pytest.raises(Untrusted, match="it is a cloud"):
         sides.cloud.set_input(given=1)
@@ -309,6 +335,10 @@ def test_open_waits_for_the_cloud_to_follow_the_generator(relayed, computation, 
     assert relayed.client.open(computation.id, allow_weak=True).application == NEW.hash
 
 
+@attack(
+    "A site shows another proposal", "both must show the same", "`Untrusted`, with nothing ordered"
+)
+@without("one-upgrade", 3, case="generator")
 @pytest.mark.slow
 @either_site_lies
 def test_nothing_is_ordered_unless_both_show_one_proposal(relayed, approved, impatient, liar):
@@ -319,6 +349,7 @@ def test_nothing_is_ordered_unless_both_show_one_proposal(relayed, approved, imp
     assert orders(relayed) == []
 
 
+@attack("A site hides a proposal from members", "either site's word shows it", "it is shown")
 @pytest.mark.slow
 @either_site_lies
 def test_one_site_cannot_hide_a_proposal(relayed, approved, liar):
@@ -326,6 +357,10 @@ def test_one_site_cannot_hide_a_proposal(relayed, approved, liar):
     assert relayed.tally.proposal().application == NEW.hash
 
 
+@attack(
+    "A site stores another proposal than it was given", "the owner's client compares", "`Untrusted`"
+)
+@without("proposal-as-asked", put="any((False for it in records))", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_a_site_that_holds_another_proposal_is_caught(relayed, liar):
@@ -335,6 +370,8 @@ def test_a_site_that_holds_another_proposal_is_caught(relayed, liar):
         relayed.tally.propose(OTHER)
 
 
+@attack("The cloud calls an upgrade done", "both must", "`Timeout`")
+@without("both-upgraded", put="cloud.status == 'done'")
 @pytest.mark.slow
 def test_the_cloud_alone_cannot_call_an_upgrade_done(relayed, approved):
     def pretend(exchange, forward):
@@ -349,6 +386,8 @@ def test_the_cloud_alone_cannot_call_an_upgrade_done(relayed, approved):
     assert relayed.tally.application == OLD.hash
 
 
+@attack("A site rewrites the past hashes or the label", "both must give the same", "`Untrusted`")
+@without("sites-agree", "'past_applications',", "", case="lie0-cloud")
 @pytest.mark.slow
 @either_site_lies
 @pytest.mark.parametrize("lie", [{"past_applications": []}, {"label": "\x1b[2J"}])

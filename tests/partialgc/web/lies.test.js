@@ -21,29 +21,57 @@ async function refusedBeforeAnyClaim(lie, message, options) {
   assert.deepEqual(puts(calls), []);
 }
 
+// @attack("Two sites that are no pair pose as one",
+//   "each names the other's fingerprint",
+//   "`Untrusted`, with no claim")
+// @without("js-join-pairing", "checkPeers(await atBoth", "void (await atBoth")
 test("sites that are no pair get no claim", () =>
   refusedBeforeAnyClaim(at("cloud", "site", { peer: "another" }), /not paired/));
 
+// @attack("A site shows a guest other terms",
+//   "both sites' terms must be the same",
+//   "`Untrusted`, with no claim")
+// @without("js-join-same-terms")
 test("sites that differ on the terms get no claim", () =>
   refusedBeforeAnyClaim(at("generator", "places", { circuits: 3 }), /disagree/));
 
+// @attack("The invitation is to another application, or a weak one",
+//   "`expect` and the strength are judged first",
+//   "`Untrusted`, with no claim")
+// @without("js-join-application")
 test("another application gets no claim", () =>
   refusedBeforeAnyClaim(undefined, /not the expected/, { expect: "0".repeat(64) }));
 
+// @attack("The generator offers a number of its own choice",
+//   "it must lie in the text's range",
+//   "`Untrusted`, with no claim")
+// @without("js-join-number-range", "fits(number) &&", "")
 test("a number outside the invitation gets no claim", () =>
   refusedBeforeAnyClaim(at("generator", "places", { free: [1, 4] }), /offers no place/));
 
+// @attack("A site answers a claim with another number", "the guest compares", "`Untrusted`")
+// @without("js-join-claim-number", "claim.number === number && claim.user === this.#user", "true")
 test("a claim that is answered with another number is caught", async () => {
   madeUpSites(at("cloud", "places/", { number: 3 }));
   await assert.rejects(joining(), { name: "Untrusted", message: /another number/ });
 });
 
+// @attack("The generator admits the token as another member",
+//   "the guest compares, before it uses the cloud's",
+//   "`Untrusted`")
+// @without("js-join-same-user", "if (user === this.#user)", "if (user)")
 test("a token that is admitted as another member is caught at once", async () => {
   const calls = madeUpSites(at("generator", "site", { user: guestName(3) }));
   await assert.rejects(joining(), { name: "Untrusted", message: /another member/ });
   assert.ok(!calls.some((call) => call.role === "cloud" && call.token?.startsWith("pgc_")));
 });
 
+// @attack("A site tells a guest who repeats a join that its number is another's",
+//   "the kept join notes that the generator has admitted it",
+//   "`Untrusted`, with the tokens kept")
+// @without("js-stays-admitted",
+//   "(await this.#slot.read()) ?? this.#progress",
+//   "{ ...this.#progress, ...(await this.#slot.read()), isMember: false }")
 test("a guest whom the generator has admitted never takes another number", async () => {
   const [storage, isUse] = [
     newStorage(),
@@ -62,6 +90,10 @@ test("a guest whom the generator has admitted never takes another number", async
   );
 });
 
+// @attack("A site forges an invitation with other URLs, to get an unfinished join's tokens",
+//   "the tokens are kept under a hash of the whole invitation",
+//   "new tokens")
+// @without("js-join-key", "[invitation, name]", "[invitation.id, name]")
 test("a forged invitation gets no token of an unfinished join", async () => {
   const storage = newStorage();
   const calls = madeUpSites((call) => (isPut(call, "cloud") ? lose() : undefined));
@@ -72,6 +104,10 @@ test("a forged invitation gets no token of an unfinished join", async () => {
   assert.ok(puts(later).every((call) => !kept.includes(call.body.token)));
 });
 
+// @attack("A site renames a member, or hides one to free its name",
+//   "each list is named by itself, and the two compared",
+//   "the name is left out")
+// @without("js-agreed-names", "generator.get(number) === name", "true")
 test("a site cannot rename a member, or free a name by hiding one", async () => {
   const host = { name: "host", number: 1 };
   const guest = (number, guest_name) => ({ name: guestName(number), number, guest_name });
@@ -91,6 +127,10 @@ async function submitted(lie) {
   return { storage, ticket, load, halves: puts(calls).map((call) => call.body.half) };
 }
 
+// @attack("The cloud denies a session that it has shown",
+//   "the storage notes what was shown",
+//   "`counted` is `null`, with no half sent")
+// @without("js-shown-once", "if (wasShown)", "if (false)")
 test("sites that have lost a saved session get no half", async () => {
   const { load } = await submitted();
   const calls = madeUpSites();
@@ -98,6 +138,10 @@ test("sites that have lost a saved session get no half", async () => {
   assert.deepEqual(puts(calls), []);
 });
 
+// @attack("The cloud takes a half in silence, and denies it after a reload",
+//   "the storage notes a half before it leaves",
+//   "the try is withdrawn")
+// @without("js-record-sent")
 test("a half that got no answer never goes out again after a reload", async () => {
   const { load, halves } = await submitted((call) => (isPut(call, "cloud") ? lose() : undefined));
   const calls = madeUpSites();
@@ -105,6 +149,10 @@ test("a half that got no answer never goes out again after a reload", async () =
   assert.ok(puts(calls).length && puts(calls).every((call) => !halves.includes(call.body.half)));
 });
 
+// @attack("The cloud runs a session and calls itself busy, and the generator loses it",
+//   "the generator is asked, and gets no half again",
+//   "the try is withdrawn")
+// @without("js-generator-half-once", "await (session.sent", "await (false")
 test("a generator that has lost a half gets none again when the cloud was busy", async () => {
   const busy = problem(503, "busy", { "Retry-After": "999" });
   const [storage, before] = [newStorage(), madeUpSites((call) => isPut(call, "cloud") && busy)];
@@ -116,6 +164,10 @@ test("a generator that has lost a half gets none again when the cloud was busy",
   assert.ok(puts(calls).length && puts(calls).every((call) => !halves.includes(call.body.half)));
 });
 
+// @attack("The cloud denies a session to a stale copy of its ticket",
+//   "the generator must call it `waiting`",
+//   "the try is withdrawn")
+// @without("js-generator-waiting", 'record?.status !== "waiting"')
 test("a stale copy gives the cloud no half once the generator has gone further", async () => {
   const { load } = await submitted((call) => (call.session ? lose() : undefined));
   const calls = madeUpSites(at("generator", "sessions", { status: "succeeded" }));
@@ -126,6 +178,10 @@ test("a stale copy gives the cloud no half once the generator has gone further",
   assert.equal(first.method, "DELETE");
 });
 
+// @attack("The sites deny a session whose ticket another tab has dropped",
+//   "a ticket that is gone sends nothing",
+//   "the try is withdrawn")
+// @without("js-dropped-ticket", "void this.#merge({ cancelled: true })", "undefined")
 test("a ticket that another tab has dropped sends no half", async () => {
   const { ticket, storage, halves } = await submitted((call) =>
     call.session ? lose() : undefined,
@@ -136,6 +192,10 @@ test("a ticket that another tab has dropped sends no half", async () => {
   assert.ok(puts(calls).every((call) => call.body.half !== halves[0]));
 });
 
+// @attack("The cloud tells one tab `failed` and another `cancelled`",
+//   "every later try is withdrawn too",
+//   "`counted` is `null` if one has run")
+// @without("js-withdraw-copies", "isLast || !session.hasCopies", "true")
 test("a saved ticket ends only when a copy's later tries are withdrawn", async () => {
   const { ticket } = await submitted();
   let first;
@@ -152,6 +212,12 @@ function session({ session: id }, status) {
   return { id, status, reason: "", phase: "", bytes_sent: 0, bytes_received: 0 };
 }
 
+// @attack("A site has pruned a session, or says so",
+//   "only a 404 means that there is none",
+//   "`counted` is `null`")
+// @without("js-only-404-absent",
+//   "error.status === 404) return null",
+//   "error.status >= 404) return null")
 test("a pruned session is never taken for one that did not count", async () => {
   const { load, storage } = await submitted();
   const calls = madeUpSites((call) => call.session && problem(410, "pruned"));
@@ -161,6 +227,8 @@ test("a pruned session is never taken for one that did not count", async () => {
   assert.equal(storage.items.size, 1);
 });
 
+// @attack("A saved ticket is damaged", "its checksum", "`InvalidValue`")
+// @without("js-ticket-checksum", "checksum === (await hexHash(utf8(content)))", "true")
 test("a damaged ticket is refused, and can be forgotten", async () => {
   const { load, storage } = await submitted();
   for (const [key, text] of storage.items)
@@ -170,12 +238,20 @@ test("a damaged ticket is refused, and can be forgotten", async () => {
   assert.equal(await load(), null);
 });
 
+// @attack("A site makes the computation anew", "the ticket holds both times of making", "`Untrusted`")
+// @without("js-ticket-creation", "String(saved.created) !== String(current.created)")
 test("a ticket does not load into a computation that was made anew", async () => {
   const { load } = await submitted();
   madeUpSites(at("cloud", "record", { created_at: "2021-01-01" }));
   await assert.rejects(load(), { name: "Untrusted", message: /made anew/ });
 });
 
+// @attack("A site calls other settings an upgrade",
+//   "an upgrade changes only the application",
+//   "`Untrusted`")
+// @without("js-upgrade-terms",
+//   "isPast && definition === (await definitionOf({ ...record, application }))",
+//   "isPast")
 test("a site cannot pass off other settings as an upgrade", async () => {
   madeUpSites();
   const tally = await open();
@@ -200,6 +276,8 @@ test("open waits for the cloud to follow an upgrade, and for no other difference
   assert.deepEqual(sleeps, []);
 });
 
+// @attack("A site asks for a wait of days", "`Retry-After` is capped", "a minute's wait")
+// @without("js-retry-after-cap", "MAX_RETRY_AFTER_MS = 60_000", "MAX_RETRY_AFTER_MS = Infinity")
 test("a busy site is asked again when it says, but within a minute or so", async (t) => {
   const [sleeps, waits] = [hurry(t), ["7", "999999"]];
   const busy = () =>
@@ -235,12 +313,27 @@ async function unsureAfter(first) {
   await assert.rejects((await open()).run("add", { amount: 1 }, BRIEFLY), { counted: null });
 }
 
+// @attack("The generator says `cancelled` while a half that got a 503 is still on its way",
+//   "only a half that got nothing but 429 was not taken",
+//   "`counted` is `null`")
+// @without("js-5xx-may-count", "answer.status >= 500")
 test("a half that the cloud could not serve may have been taken", () =>
   unsureAfter(() => problem(503, "busy", { "Retry-After": "30" })));
 
+// @attack("The generator says `cancelled` while a half that got a 503 is still on its way, after "
+//   "a broken connection and then a 429",
+//   "only a half that got nothing but 429 was not taken",
+//   "`counted` is `null`")
+// @without("js-broken-may-count")
 test("a half that was sent again after a broken connection may have been taken", () =>
   unsureAfter(lose));
 
+// @attack("The cloud moves a place up and down for ever",
+//   "only a new lowest place renews the wait",
+//   "`Timeout`")
+// @without("js-lowest-position",
+//   "Math.min(this.lowestPlace, record.place ?? Infinity)",
+//   "record.place ?? Infinity")
 test("a caller waits while its place falls, and not while it goes up and down", async (t) => {
   const [sleeps, told, places] = [hurry(t), [], [5, 4, 3, 2, 3, 2, 3, 2, 3, 2, 3, 2]];
   madeUpSites((call) => {

@@ -8,6 +8,7 @@ import httpx
 import pytest
 
 from partialgc.cli.demos.page import page_server
+from tests.mutations.marks import attack
 
 ALLOW = "Access-Control-Allow-Origin"
 ORIGIN = "https://app.example.org"
@@ -43,6 +44,9 @@ def test_a_page_may_read_retry_after_and_its_browser_stores_no_answer(web_sites)
     assert "Access-Control-Allow-Credentials" not in headers
 
 
+@attack(
+    "A page of an unlisted origin calls the API", "no CORS header is sent", "the browser blocks it"
+)
 @pytest.mark.parametrize(
     "origin", ["null", "", "http://app.example.org", f"{ORIGIN}:444", f"{ORIGIN}.example"]
 )

@@ -5,6 +5,7 @@ from itertools import chain, product
 
 import partialgc
 from partialgc_protocol.text import TakenNames, visible
+from tests.mutations.marks import attack, without
 from tests.partialgc.web import cases
 from tests.support.names import ALIKE, BLANK, DISTINCT, PERSIAN
 
@@ -12,6 +13,14 @@ NAMES = ["host", "Zoë", "Zoë", "<img src=x>\n\u202e\x1b[2J", "🙂" * 200, PER
 SINGLES = 40
 
 
+@attack(
+    "A guest passes for another by invisible characters, or by a name that is shown "
+    "backwards, in JavaScript",
+    "names are compared by their visible characters rule",
+    "listed with its number",
+)
+@without("js-alike-names", "this.#visible.has(visible(name))")
+@without("js-alike-names", "anagrams.has(sorted(name))")
 def test_javascript_and_python_take_the_same_names_for_alike(node):
     names = [*BLANK, *chain(*ALIKE), *DISTINCT]
     given = {

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 import partialgc
 from partialgc import apps
 from partialgc.client.members.texts import Credentials
+from tests.mutations.marks import attack
 from tests.partialgc.web.finder import (
     cell,
     check_access,
@@ -86,6 +87,11 @@ def test_an_account_s_link_shows_its_true_cell_in_any_browser(party, phone):
     assert (party.board(3), kept(tab)) == ([0], "[{},{}]")
 
 
+@attack(
+    "Forged credentials give a guest's number at other sites, to get its saved move",
+    "the page keeps a guest's sites",
+    "refused",
+)
 def test_saved_credentials_bring_a_guest_back_in_another_browser(party, phone, server):
     first = phone(viewport=SMALL, permissions=["clipboard-read", "clipboard-write"])
     second = phone(viewport=SMALL)

@@ -15,6 +15,7 @@ from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
 from partialgc_protocol.errors import Aborted
+from tests.mutations.marks import attack, without
 from tests.protocol.authenticated.chains import chain
 from tests.protocol.authenticated.cheating import ROLES, bodies, flip_bits, record_calls
 from tests.protocol.cut_and_choose.tampering import overwrite
@@ -39,12 +40,19 @@ def assert_about(count, trials, chance):
     assert abs(count - trials * chance) < 3.5 * math.sqrt(trials * chance * (1 - chance))
 
 
+@without("bucket-bound", put="(1 + lost_attempts) ** 2 << AUTHENTICATED_BITS", case="4-5161")
 @pytest.mark.parametrize(("layers", "n"), [(5, 512), (4, 5161), (3, 2**19)])
 def test_each_number_of_layers_has_its_least_size(layers, n):
     assert size_for(n - 1, 0) == size_for(n, 0) == (layers, n)
     assert size_for(n + 1, 0) == (layers, n + 1)
 
 
+@attack(
+    "Guessing again after cutting the link",
+    "`B` and `n` grow with `f`",
+    also="test_each_number_of_layers_has_its_least_size",
+)
+@without("bucket-bound", put="1 + lost_attempts << AUTHENTICATED_BITS + 1", case="1")
 @pytest.mark.parametrize("lost", [0, 1, 2, 1000, 2**32])
 def test_the_size_is_the_least_that_a_search_finds(lost):
     source = random.Random(lost)
@@ -56,6 +64,9 @@ def test_the_size_is_the_least_that_a_search_finds(lost):
         assert n * layers >= layers + (layers - 1) * math.log2(n)
 
 
+@attack("Too low a count", "the larger of the two is used")
+@without("greater-count", put="min(job.lost_attempts, peer_lost)", case="counts0")
+@without("greater-count", put="peer_lost", case="counts0")
 @pytest.mark.parametrize("counts", [(1000, 0), (0, 1000)])
 def test_both_servers_go_by_the_greater_count_of_lost_attempts(tally, counts):
     session = tally.session("add")
@@ -74,6 +85,13 @@ def test_one_and_can_take_the_most_layers_that_there_are(tally):
     assert len(session.cloud.sent[Kind.HALF_PRODUCTS]) == BLOCK * 106
 
 
+@attack(
+    "Claiming so many that a batch fills the memory",
+    "batches shrink to the lower of the two limits",
+    "succeeds",
+    also="test_no_count_stops_a_computation_at_a_sites_limit_on_memory",
+)
+@without("batch-fits", put="True", case="786432-1")
 @pytest.mark.parametrize("lost", [1, 10, 1000, 2**32])
 @pytest.mark.parametrize("ands", [600, 6000, 2**19, 3 * 2**18, 10**7])
 def test_lost_attempts_cut_the_fewest_batches_that_fit_in_memory(first_session, ands, lost):
@@ -91,6 +109,12 @@ def test_lost_attempts_cut_the_fewest_batches_that_fit_in_memory(first_session, 
     assert cost.batch_sizes(layouts, 4 * limit, lost) == usual
 
 
+@attack(
+    "Claiming a tiny limit, to get a batch for each AND",
+    "a batch keeps the room that it takes with no attempt lost",
+    "succeeds",
+)
+@without("batch-floor", "_usual_batch_labels(ands)", "0", case="cloud")
 def test_a_peer_that_claims_a_tiny_limit_gets_no_tiny_batches(tally, cheat):
     claim = overwrite(4, (1).to_bytes(8, "little"))
     victim = cheat.attempt(tally.session("add"), {Kind.TERMS: claim})
@@ -106,11 +130,18 @@ def test_a_program_of_two_ands_runs_at_its_limit_whatever_the_count(tally, role)
     assert len(bodies(session.cloud, Kind.OPENING)) == 2
 
 
+@attack(
+    "Steering or predicting the shifts",
+    "both coins; a draw for each layer",
+    also="test_every_choice_of_shifts_is_as_likely_as_any_other",
+)
+@without("both-coins", put="min(coin, peer_coin)")
 def test_the_shifts_come_from_both_servers_coins(tally, monkeypatch):
     coins = record_calls(monkeypatch, "cloud", buckets, "shifts", lambda coin, _: coin)
     assert joint_coins(tally.session("add").attempt()) == coins
 
 
+@without("uniform-shifts", "draw,", "draws[0],")
 def test_every_choice_of_shifts_is_as_likely_as_any_other():
     draws = (buckets.shifts(primitives.random_bytes(DIGEST), Size(4, 3)) for _ in range(1350))
     counts = collections.Counter(tuple(it.tolist()) for it in draws)
@@ -119,6 +150,8 @@ def test_every_choice_of_shifts_is_as_likely_as_any_other():
         assert_about(count, 1350, 1 / 27)
 
 
+@attack("Guessing an `x` in each layer", "buckets", "wins at the stated odds")
+@without("uniform-shifts", "size.n", "1")
 def test_a_cloud_that_guesses_at_triples_learns_a_wire_as_often_as_the_formula_says(
     tally, monkeypatch
 ):

@@ -12,6 +12,7 @@ from partialgc_protocol.authenticated.transcript import Sender
 from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Aborted, Failed, Rejected
+from tests.mutations.marks import attack, delayed, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.chains import chain
 from tests.protocol.authenticated.cheating import (
@@ -53,18 +54,34 @@ def with_total(session, role, data):
     return session.change(role, saved={"total": Saved(version, data)})
 
 
+@attack(
+    "Inconsistent columns, to learn `Δ`",
+    "the columns' digest",
+    "aborted",
+    also="test_a_batch_with_no_and_has_its_columns_checked_too",
+)
+@without("columns-digest", case="cloud-1")
 @each_batch
 def test_corrections_of_different_bits_in_different_groups_abort(tally, cheat, batch):
     victim = spoiled(tally, cheat, Kind.CORRECTIONS, flip_blocks(16), batch)
     assert_aborted(victim, cheating.COLUMNS, batch)
 
 
+@attack("A false answer to the challenge", "the columns' digest", "aborted")
 @each_batch
 @pytest.mark.parametrize("byte", [HASH_OF_R, COLUMNS_DIGEST], ids=["hash", "digest"])
 def test_a_wrong_answer_to_the_column_check_aborts(tally, cheat, batch, byte):
     assert_aborted(spoiled(tally, cheat, Kind.ANSWER, flip(byte), batch), cheating.COLUMNS, batch)
 
 
+@attack(
+    "Inconsistent columns, to learn `Δ` error in two blocks", "a weight for each block", "aborted"
+)
+@without(
+    "column-weights",
+    put="labels_of(primitives.expand(seed, 'column hash', BLOCK) * (blocks - 1))",
+    case="cloud",
+)
 def test_errors_in_two_blocks_of_a_column_do_not_cancel(tally, cheat):
     def hook(body):
         np.frombuffer(body, np.uint8).reshape(-1, 32, BLOCK)[:2, :16, 0] ^= 1
@@ -77,11 +94,14 @@ def test_a_batch_with_no_and_has_its_columns_checked_too(tally, cheat):
     assert_aborted(victim, cheating.COLUMNS)
 
 
+@attack("Another audit seed, to learn a share", "its hash, before any fold is shown", "rejected")
+@without("audit-seed", put="False", case="cloud")
 def test_another_audit_seed_is_rejected_with_no_fold_shown(tally, cheat):
     victim = spoiled(tally, cheat, Kind.CHALLENGE, flip(BLOCK))
     assert_stopped(victim, Rejected, cheating.AUDIT_SEED)
 
 
+@attack("A changed saved bit", "the proof of the loads", "aborted")
 def test_a_changed_share_of_a_saved_bit_aborts(tally, cheat):
     session = tally.session("add")
     saved = SavedWires.from_bytes(session.jobs[cheat.role].saved["total"].data)
@@ -89,6 +109,8 @@ def test_a_changed_share_of_a_saved_bit_aborts(tally, cheat):
     assert_aborted(cheat.attempt(with_total(session, cheat.role, changed)), cheating.LOADS)
 
 
+@attack("Older saved wires, claiming the right version", "the proof of the loads", "aborted")
+@without("loads-proof", case="generator")
 def test_older_saved_wires_of_the_same_value_abort(tally, cheat):
     older = getattr(tally, cheat.role).saved["total"].data
     tally.run("put", x=START)
@@ -96,11 +118,17 @@ def test_older_saved_wires_of_the_same_value_abort(tally, cheat):
     assert_aborted(cheat.attempt(session), cheating.LOADS)
 
 
+@attack("A changed share of the evaluator's input", "the evaluator's audit", "rejected")
+@without("audit-value", put="False", case="generator")
 def test_a_share_that_the_evaluator_did_not_give_is_rejected(tally, cheat):
     victim = cheat.attempt(with_another_share(tally.session("add"), cheat.role))
     assert_stopped(victim, Rejected, cheating.AUDIT_VALUE)
 
 
+@attack(
+    "A changed share of the evaluator's input, shown as the true one", "the fold's MACs", "aborted"
+)
+@without("fold-mac", case="cloud")
 def test_such_a_share_shown_with_the_evaluators_audit_value_aborts(tally, cheat):
     session = with_another_share(tally.session("add"), cheat.role)
     value = session.jobs[cheat.victim].half[2 * BLOCK : 3 * BLOCK]
@@ -108,6 +136,16 @@ def test_such_a_share_shown_with_the_evaluators_audit_value_aborts(tally, cheat)
     assert_aborted(victim, cheating.SHOWN_AUDIT)
 
 
+@attack(
+    "Hiding a lost bet on `Δ` behind a bad audit",
+    "every abort comes before the rejection",
+    "aborted",
+)
+@delayed("columns-checked", case="cloud-columns")
+@without(
+    "fold-before-value", put="part.half.check_audit_value(showing[:BLOCK]); {}", case="cloud-audit"
+)
+@delayed("loads-checked", case="cloud-loads")
 @pytest.mark.parametrize(
     ("wrong", "first"),
     [
@@ -122,6 +160,8 @@ def test_the_verdicts_of_step_3_come_in_order_and_a_rejection_last(tally, cheat,
     assert_aborted(cheat.attempt(session, {Kind.ANSWER: hook}), first)
 
 
+@attack("A wrong `U` or correction", "equal hashes of the `E`s", "aborted")
+@without("triples-digest", case="cloud-products-1")
 @each_batch
 @pytest.mark.parametrize(
     ("kind", "hook"),
@@ -132,6 +172,8 @@ def test_a_wrong_triple_aborts(tally, cheat, batch, kind, hook):
     assert_aborted(spoiled(tally, cheat, kind, hook, batch), cheating.TRIPLES, batch)
 
 
+@attack("Errors in triples that cancel in `pack`", "the `E`s are hashed in full", "aborted")
+@without("triples-hashed", "s[span]", "kernel.pack({})", case="cloud")
 def test_errors_in_two_triples_that_would_cancel_in_pack_abort(tally, cheat):
     def err(half_products, u, s, *rest):
         half_products(u, s, *rest)
@@ -141,6 +183,8 @@ def test_errors_in_two_triples_that_would_cancel_in_pack_abort(tally, cheat):
     assert_aborted(cheat.attempt(tally.session("add")), cheating.TRIPLES)
 
 
+@attack("Choosing the hash or the coin late", "the commitment", "aborted")
+@without("opening-matches", case="cloud-coin-0")
 @each_batch
 @pytest.mark.parametrize("byte", [0, -1], ids=["digest", "coin"])
 def test_an_opening_that_was_not_committed_to_aborts(tally, cheat, batch, byte):
@@ -148,6 +192,8 @@ def test_an_opening_that_was_not_committed_to_aborts(tally, cheat, batch, byte):
     assert_aborted(victim, cheating.COMMITMENT, batch)
 
 
+@attack("A false `d` or `e`", "their MACs", "aborted")
+@without("differences-mac", case="cloud-d-0")
 @each_batch
 @pytest.mark.parametrize("byte", [0, -34, -1], ids=["d", "e", "digest"])
 def test_a_wrong_mask_difference_aborts(tally, cheat, batch, byte):
@@ -155,12 +201,19 @@ def test_a_wrong_mask_difference_aborts(tally, cheat, batch, byte):
     assert_aborted(victim, cheating.DIFFERENCES, batch)
 
 
+@attack("Several, chosen to cancel", "`pack`", "aborted")
 @cancelling
 def test_wrong_mask_differences_do_not_cancel(tally, cheat, places):
     victim = spoiled(tally, cheat, Kind.MASK_DIFFERENCES, flip_bits(*places))
     assert_aborted(victim, cheating.DIFFERENCES)
 
 
+@attack(
+    "A false masked value, to read a wire off the gate check",
+    "the labels' digest comes first",
+    "aborted",
+)
+@without("masked-values-mac", case="first-0-cloud")
 @by_cloud
 @each_batch
 @pytest.mark.parametrize("byte", [0, -33, -1], ids=["first", "last", "digest"])
@@ -169,6 +222,8 @@ def test_a_false_masked_value_aborts_before_the_gate_check_leaves(tally, cheat, 
     assert_aborted(victim, cheating.MASKED_VALUES, batch)
 
 
+@attack("Several, chosen to cancel", "`pack`", "aborted")
+@without("digest-body", "memory.raw", "__import__('numpy').bitwise_xor.reduce", case="runs-cloud")
 @by_cloud
 @cancelling
 def test_false_masked_values_do_not_cancel(tally, cheat, places):
@@ -176,6 +231,7 @@ def test_false_masked_values_do_not_cancel(tally, cheat, places):
     assert_aborted(victim, cheating.MASKED_VALUES)
 
 
+@attack("A wrong table, colour or gate check", "the gate check", "aborted")
 @by_generator
 @each_batch
 @pytest.mark.parametrize(
@@ -189,6 +245,13 @@ def test_a_wrong_table_colour_or_gate_check_aborts(tally, cheat, batch, kind, ho
     assert_aborted(cheat.attempt(session, {kind: in_batch(batch, hook)}), cheating.GATES, batch)
 
 
+@attack("Garbling another function, with no other flaw", "the gate check", "aborted")
+@without("gate-check", case="one-generator")
+@without(
+    "gate-abort",
+    put="raise Aborted('a garbled gate does not verify ' + expected.tobytes().hex())",
+    case="one-generator",
+)
 @by_generator
 @pytest.mark.parametrize("gates", [[0], [0, 1], [0, 128]], ids=["one", "run", "runs"])
 def test_nands_that_are_garbled_flawlessly_in_place_of_ands_abort(tally, cheat, gates):
@@ -201,12 +264,17 @@ def test_nands_that_are_garbled_flawlessly_in_place_of_ands_abort(tally, cheat, 
     assert_aborted(cheat.attempt(tally.session("add")), cheating.GATES)
 
 
+@attack("Not ending the stream", "the cloud waits for `END`", "failed")
+@without("end-before-hold", put="False", case="generator")
+@delayed("end-before-hold", case="generator")
 @by_generator
 def test_the_cloud_holds_nothing_without_the_generators_end(tally, cheat):
     victim = cheat.attempt(tally.session("add"), {Kind.END: lambda _: b""})
     assert_stopped(victim, Failed, ("link closed", Kind.MASKED_VALUES), batch=1)
 
 
+@attack("Wrong decoding bits", "their MACs", "aborted")
+@without("decoding-mac")
 def test_any_wrong_decoding_bit_aborts(tally):
     session = tally.session("add").attempt()
     for place in [*((place,) for place in range(8 * len(session.decoding))), *CANCELLING.values()]:
@@ -217,6 +285,10 @@ def test_any_wrong_decoding_bit_aborts(tally):
     assert session.commit() == (START, START)
 
 
+@attack(
+    "Too few or too many decoding bits", "their length", "no answer, so the cloud stays prepared"
+)
+@without("decoding-length")
 def test_decoding_bits_that_are_too_few_or_too_many_are_rejected(tally):
     session = tally.session("add").attempt()
     for decoding in b"", session.decoding[1:], session.decoding + b"\0":
@@ -224,6 +296,10 @@ def test_decoding_bits_that_are_too_few_or_too_many_are_rejected(tally):
             session.finish(decoding)
 
 
+@attack("Going on after a mismatch", "the link is not used again", "aborted")
+@without(
+    "columns-abort", put="server.channel.drain()\nraise Aborted('columns')", case="cloud-columns"
+)
 @pytest.mark.parametrize(
     ("kind", "byte"),
     [

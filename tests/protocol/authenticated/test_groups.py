@@ -13,6 +13,7 @@ from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.engine import MAX_GROUP
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import AUDIT, ROLES, assert_stopped, bodies, other
@@ -57,6 +58,16 @@ def test_a_group_can_run_the_set_up(fresh):
     assert totals(adding(fresh, 1, 2).attempt())[1] == fresh.run("add")[0]
 
 
+@attack(
+    "Give a wrong audit seed or value, to fail the others or to have its own input count",
+    "Both servers learn of the refusal. The session is rejected, the next loads what was "
+    "there before it, and its output is never stored or shown",
+    also="test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing "
+    "test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and",
+)
+@without("peer-verdicts", put="False", case="value-cloud")
+@without("skip-rejected", put="True", case="value-cloud")
+@without("accepted-only", put="parts.all", case="value-cloud")
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
 def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role, place):
@@ -69,6 +80,10 @@ def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role,
     assert tally.run("add")[0] == START + 4
 
 
+@attack(
+    "Get a second fold under one mask, with another audit seed", "Zeros stand in that fold's place"
+)
+@without("no-refused-fold", "is_open", "True", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_no_fold_is_opened_under_a_refused_seed(tally, role):
     group = adding(tally, 1, 2)
@@ -86,6 +101,10 @@ def test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and(tally, r
     assert tally.run("add")[0] == 1
 
 
+@attack(
+    "Make attempts dearer with bad audits",
+    "A group with no session left ends before step 7, and any other commits",
+)
 def test_a_group_that_is_rejected_whole_ends_before_it_is_exposed(tally):
     group = adding(tally, 1, 2)
     for session, role in zip(group.sessions, ROLES, strict=True):
@@ -114,6 +133,10 @@ def test_sessions_that_differ_at_the_two_servers_end_alone(tally):
     assert totals(group) == [None, None, START + 3]
 
 
+@attack(
+    "Read the time, to fail the others while the clocks disagree", "Only sessions that read it fail"
+)
+@without("time-checked", put="False")
 def test_a_refused_time_fails_only_those_that_read_it():
     lottery = programs.lottery(AUTHENTICATED)
     group = Group(lottery.session("clock"), lottery.session("draw"), lottery.session("draw"))
@@ -125,6 +148,12 @@ def test_a_refused_time_fails_only_those_that_read_it():
     assert [it.time for it in group.cloud.tentatives] == [None, None]
 
 
+@attack(
+    "List more sessions than fit in the other's memory",
+    "Both shorten the group to the lower limit",
+    also="test_a_first_session_that_passes_a_lowered_limit_fails_alone",
+)
+@without("group-fits-memory", put="False", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_either_servers_limit_shortens_a_group_to_what_fits_in_memory(tally, role):
     group = adding(tally, 1, 2, 3)
@@ -134,6 +163,10 @@ def test_either_servers_limit_shortens_a_group_to_what_fits_in_memory(tally, rol
     assert fates(group.cloud, group) == fates(group.generator, group) == {1: None, 2: None}
 
 
+@attack(
+    "Claim lost attempts, so that a group passes the other's limit on memory",
+    "Both cut smaller batches",
+)
 @pytest.mark.parametrize("role", ROLES)
 def test_a_peers_lost_attempts_cut_a_groups_batches_and_leave_nobody_out(tally, role):
     group = adding(tally, 1, 2)
@@ -144,6 +177,7 @@ def test_a_peers_lost_attempts_cut_a_groups_batches_and_leave_nobody_out(tally, 
     assert len(bodies(group.cloud, Kind.OPENING)) > 4
 
 
+@without("first-fits-memory", "> job.max_labels", "< 0", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_a_first_session_that_passes_a_lowered_limit_fails_alone(tally, role):
     group = adding(tally, 1, 2)
@@ -162,12 +196,16 @@ def _doubled(body):
     body[ENTRY.size :] = body[: ENTRY.size]
 
 
+@attack("List the sessions in another order, or one twice", "Rejected before anything is spent")
+@without("group-order", case="cloud-_reversed")
 @pytest.mark.parametrize("lie", [_reversed, _doubled])
 def test_a_list_in_another_order_or_with_a_session_twice_is_rejected(tally, cheat, lie):
     victim = cheat.attempt(adding(tally, 1, 2), {Kind.SESSIONS: lie})
     assert_stopped(victim, Rejected, ("another order", Kind.NONCE))
 
 
+@attack("Send an endless list", "At most 1,024 sessions")
+@without("group-length", case="cloud")
 def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
     hooks = {
         Kind.TERMS: overwrite(0, TERMS.pack(MAX_GROUP + 1, 0, 0, 0)),
@@ -177,6 +215,11 @@ def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
     assert_stopped(victim, Rejected, ("more sessions", Kind.NONCE))
 
 
+@attack(
+    "Hide a false showing behind friends' rejections",
+    "Every showing is verified before any value is judged",
+)
+@without("fold-before-value", put="part is self._parts[0] and {}", case="cloud")
 def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
     """Or a server could bet on the other's offset, and have a friend's rejection hide the loss."""
     group = adding(tally, 1, 2)
@@ -188,6 +231,12 @@ def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
     assert not victim.dropped
 
 
+@attack(
+    "Claim to refuse a session and still run it, or run one that the other refused",
+    "The honest server wires the circuit by the verdicts that it sent and got, so the "
+    "cheat's shares fail their MACs",
+    also="test_a_server_cannot_keep_a_session_that_the_other_refused",
+)
 @pytest.mark.parametrize("kind", [Kind.ANSWER, Kind.VERDICTS], ids=lambda it: it.name)
 def test_a_server_that_runs_a_session_which_it_claims_to_refuse_is_caught(tally, cheat, kind):
     hooks = {kind: cheating.in_batch(0, flip(-1))}

@@ -14,6 +14,7 @@ from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed, Rejected
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from partialgc_protocol.kernel.checked_shares import GROUPS
+from tests.mutations.marks import attack, shortened, without
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.chains import chain
@@ -65,6 +66,20 @@ LAST_ITEMS = {
 }
 
 
+@attack(
+    "In the last batch, a wrong last block of the columns, last triple, or last mask difference",
+    "the column check, the triples' digest and the buckets' digest each take every piece",
+    "aborted",
+)
+@without(
+    "padding-weight",
+    put="{} * (np.arange(blocks) < max(1, (blocks - 1) // PIECE_BLOCKS) * PIECE_BLOCKS)[:, "
+    "None, None]",
+    case="cloud-columns",
+)
+@shortened("each-triple", case="cloud-triple")
+@shortened("each-bucket", "pieces(count, PIECE_BUCKETS)", case="cloud-e")
+@without("digest-compared", put="self.batch > 1 or {}", case="generator-d")
 @pytest.mark.parametrize("item", LAST_ITEMS)
 def test_a_wrong_last_item_of_a_steps_last_piece_aborts(in_pieces, cheat, item):
     kind, hook, check = LAST_ITEMS[item]
@@ -72,12 +87,18 @@ def test_a_wrong_last_item_of_a_steps_last_piece_aborts(in_pieces, cheat, item):
     assert_aborted(victim, check, LAST_BATCH)
 
 
+@attack(
+    "A false last masked value", "the digest of the labels takes every run of `pack`", "aborted"
+)
+@without("digest-body", "memory.raw(data)", "memory.raw(data[:max(1, len(data) - 1)])")
 @by_cloud
 def test_a_false_last_masked_value_aborts(in_pieces, cheat):
     hooks = {Kind.MASKED_VALUES: in_batch(LAST_BATCH, flip_bits(ANDS - 1))}
     assert_aborted(cheat.attempt(in_pieces, hooks), cheating.MASKED_VALUES, LAST_BATCH)
 
 
+@attack("A NAND in place of the last AND", "so does the gate check", "aborted")
+@without("digest-body", "memory.raw(data)", "memory.raw(data[:max(1, len(data) - 1)])")
 @by_generator
 def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
     def invert(multiply, server, ands, *rest):
@@ -89,6 +110,15 @@ def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
     assert_aborted(cheat.attempt(in_pieces), cheating.GATES, LAST_BATCH)
 
 
+@attack(
+    "A changed last bit of the last variable that a group loads",
+    "the load proof takes every variable of every session",
+    "aborted",
+)
+@without(
+    "digest-body", "memory.raw(data)", "memory.raw(data[:max(1, len(data) - 1)])", case="generator"
+)
+@without("each-load", put="({})[:sum(map(len, packs[:-1] or packs))]", case="cloud")
 def test_a_changed_last_bit_of_the_last_variable_of_the_last_session_aborts(tally, cheat):
     computation = with_keys_of(tally, several(AUTHENTICATED))
     computation.run("put")
@@ -100,6 +130,15 @@ def test_a_changed_last_bit_of_the_last_variable_of_the_last_session_aborts(tall
     assert_aborted(cheat.attempt(Group(computation.session("put"), session)), cheating.LOADS)
 
 
+@attack(
+    "A wrong last seed of the last OT in the set-up",
+    "every seed that can be read is hashed",
+    "aborted",
+)
+@without(
+    "seed-hashes",
+    put="np.bitwise_or.reduce((readable * (_hashes(opened, peer) ^ hashes))[:, :-1], axis=None)",
+)
 @by_cloud
 def test_a_last_seed_that_does_not_match_its_hash_aborts(fresh, cheat, monkeypatch):
     """With an offset of zeros, the victim lacks only the first seed of the last group."""
@@ -119,6 +158,14 @@ def assert_last_ends_alone(group, error):
         assert fates(end, group) == {len(group.sessions) - 1: error}
 
 
+@attack(
+    "A bad audit seed or value in a group's ninth session",
+    "each audit is judged, and each refusal is heeded",
+    "that session is rejected",
+)
+@without("audit-seed", put="self._bits and part is self._parts[-1] or {}", case="seed-cloud")
+@shortened("each-audit-value", case="value-cloud")
+@shortened("each-verdict", case="value-generator")
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
 def test_a_bad_audit_of_the_last_session_rejects_it(nine, role, place):
@@ -128,17 +175,29 @@ def test_a_bad_audit_of_the_last_session_rejects_it(nine, role, place):
     assert "evaluator" in str(*refuser.dropped.values())
 
 
+@attack("A false showing of the last session's audit", "each showing is verified", "aborted")
+@shortened("each-fold-verified", case="cloud")
 def test_a_false_showing_for_the_last_session_aborts(nine, cheat):
     """Two bytes of refusals end the answer."""
     assert_aborted(cheat.attempt(nine, {Kind.ANSWER: flip(-3)}), cheating.SHOWN_AUDIT)
 
 
+@attack(
+    "A last session with two headers", "each listed session is compared", "that session is rejected"
+)
+@shortened("each-greeting")
 def test_a_last_session_that_differs_at_the_two_servers_ends(nine):
     last = nine.sessions[-1]
     last.change("cloud", header=replace(last.jobs["cloud"].header, evaluator="another"))
     assert_last_ends_alone(nine, Rejected)
 
 
+@attack(
+    "A false time that only the last session reads",
+    "the time is checked for each that reads it",
+    "that session fails",
+)
+@shortened("each-time")
 def test_a_refused_time_fails_the_last_session(tally):
     lottery = with_keys_of(tally, programs.lottery(AUTHENTICATED))
     names = "draw", "draw", "clock"
@@ -146,6 +205,12 @@ def test_a_refused_time_fails_the_last_session(tally):
     assert_last_ends_alone(group, Failed)
 
 
+@attack("The last two sessions listed in another order", "the whole lists are compared", "rejected")
+@without(
+    "group-order",
+    put="[id_ for id_, _ in listed if id_ in self._jobs][:1] != common[:1]",
+    case="cloud",
+)
 def test_a_list_whose_last_two_sessions_change_places_is_rejected(nine, cheat):
     def swap(body):
         size = ENTRY.size

@@ -6,6 +6,7 @@ import pytest
 from partialgc_protocol.authenticated.stored import CloudClosing, Keys, SavedWires
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed, Rejected
+from tests.mutations.marks import attack, without
 from tests.protocol.authenticated.cheating import ROLES, other
 from tests.protocol.cut_and_choose.tampering import change_header, flipped
 
@@ -32,6 +33,7 @@ def assert_ends(session, role, error):
     return own
 
 
+@attack("A wrong seed, audit or hash", "the audits", "rejected, and not exposed")
 @each_role
 @pytest.mark.parametrize(
     ("byte", "noticed_by_peer"),
@@ -46,6 +48,7 @@ def test_a_wrong_field_in_a_half_is_rejected_and_loses_no_attempt(
     assert_ends(session, other(role) if noticed_by_peer else role, Rejected)
 
 
+@attack("A half of the wrong length", "its length", "rejected")
 @each_role
 def test_a_half_that_is_too_short_or_too_long_is_rejected_unspent(tally, role):
     half = tally.session("add").jobs[role].half
@@ -54,17 +57,26 @@ def test_a_half_that_is_too_short_or_too_long_is_rejected_unspent(tally, role):
         assert "spend" not in end.log
 
 
+@attack("Halves of two submissions", "the audit seeds' hashes", "rejected")
 def test_both_servers_reject_halves_that_do_not_belong_together(tally):
     stray = tally.session("add").submission.cloud_half
     assert tally.session("add").change("cloud", half=stray).attempt().ends == (Rejected, Rejected)
 
 
+@attack(
+    "A wrong version, member number or length of public inputs", "against the manifest", "rejected"
+)
 @pytest.mark.parametrize("change", [{"version": 2}, {"public": b"\1"}, {"member": 9}])
 def test_both_servers_reject_a_header_that_the_program_does_not_allow(tally, change):
     session = change_header(tally.session("add"), "generator", **change)
     assert change_header(session, "cloud", **change).attempt().ends == (Rejected, Rejected)
 
 
+@attack(
+    "Unreadable keys, or the other server's", "format, sizes, and the lowest bit of `Δ`", "failed"
+)
+@without("stored-keys-fit", 1, case="cloud")
+@without("stored-keys-fit", 2, case="cloud")
 @each_role
 def test_stored_keys_that_cannot_be_used_fail_unspent(tally, role):
     keys, peers = getattr(tally, role).keys, getattr(tally, other(role)).keys
@@ -74,6 +86,8 @@ def test_stored_keys_that_cannot_be_used_fail_unspent(tally, role):
         assert "spend" not in end.log
 
 
+@attack("Unreadable saved wires", "format and sizes", "failed")
+@without("saved-wires-fit", case="cloud")
 @each_role
 def test_saved_wires_that_cannot_be_read_fail(tally, role):
     saved = getattr(tally, role).saved["total"]
@@ -82,6 +96,8 @@ def test_saved_wires_that_cannot_be_read_fail(tally, role):
         assert "cannot be read" in str(assert_ends(session, role, Failed).error)
 
 
+@attack("An unreadable closing", "format", "failed")
+@without("record-format", put="True")
 def test_a_closing_that_cannot_be_read_fails(tally):
     session, engine = tally.session("add").attempt(), tally.engine
     generators, clouds = session.generator.tentative.closing, session.cloud.tentative.closing

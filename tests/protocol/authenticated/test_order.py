@@ -9,6 +9,7 @@ import pytest
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.errors import Failed, Rejected
 from partialgc_protocol.framing import FRAME
+from tests.mutations.marks import attack, delayed, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import (
     ROLES,
@@ -65,6 +66,20 @@ def events(end):
     return [it for it in end.log if isinstance(it, Kind) or it in ("spend", "expose", "hold")]
 
 
+@attack(
+    "Stalling within a step, to see the next",
+    "a server waits for the whole step",
+    "failed",
+    also="test_so_does_one_that_stalls_in_the_greeting_or_the_set_up",
+)
+@without(
+    "commit-then-open",
+    put="link = server.channel; link.send(Kind.COMMITMENT, ours); link.send(Kind.OPENING, "
+    "digest, coin); (commitment,) = link.receive(Kind.COMMITMENT, DIGEST); "
+    "link.exchange = lambda kind, *_: vars(link).pop('exchange') and link.receive(kind,"
+    " DIGEST, DIGEST)",
+    case="cloud-0",
+)
 @pytest.mark.parametrize("batch", [0, 1])
 def test_a_peer_that_withholds_a_steps_last_byte_gets_nothing_of_the_next(tally, cheat, batch):
     for kind, last in steps(cheat.role):
@@ -81,6 +96,13 @@ def test_so_does_one_that_stalls_in_the_greeting_or_the_set_up(fresh, cheat, kin
     assert_stopped(cheat.attempt(session, {kind: hook}), Failed, ("link closed", kind))
 
 
+@attack("Sending later steps early", "each check comes before the next message", "aborted")
+@without(
+    "masked-values-abort",
+    put="server.channel.send(Kind.GATE_CHECK, digest)\nserver.channel.drain()\nraise "
+    "Aborted('masked values')",
+    case="generator",
+)
 @pytest.mark.parametrize("role", ROLES)
 def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tally, reseed, role):
     """The victim draws the same randomness each time, so the rest of the recording is right."""
@@ -106,6 +128,8 @@ def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tall
         assert end.bytes_read == sum(FRAME.size + len(body) for _, body in frames[: place + 1])
 
 
+@attack("A message of the wrong kind or length", "the frame, before its body", "rejected")
+@without("frame-matches", put="not self.read(FRAME.size)", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(tally, reseed, role):
     session = tally.session("add")
@@ -119,6 +143,13 @@ def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(tally, re
             assert end.bytes_read == sum(len(frame(*it)) for it in frames[:place]) + FRAME.size
 
 
+@attack(
+    "Breaking off for a second fold, or an uncounted guess",
+    "spent before step 2; exposed before step 7",
+    also="test_a_server_that_cannot_store_a_mark_sends_no_more",
+)
+@without("spend-before-audit", put="False", case="cloud")
+@without("expose-before-opening", put="False", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(tally, role):
     order = events(getattr(tally.session("add").attempt(), role))
@@ -127,6 +158,7 @@ def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(t
     assert before == [[Kind.COMMITMENT, "expose"]] * 2
 
 
+@without("triples-digest", put="server.ledger.end_exposure() or {}", case="cloud-HALF_PRODUCTS")
 @pytest.mark.parametrize("kind", [Kind.COMMITMENT, Kind.HALF_PRODUCTS], ids=lambda it: it.name)
 def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat, kind):
     """A wrong commitment fails the first of step 7's checks, and wrong triples the second."""
@@ -136,6 +168,7 @@ def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat,
     assert marks == ["expose", "end_exposure", "expose"]
 
 
+@delayed("expose-before-opening", case="cloud-expose")
 @pytest.mark.parametrize(
     ("method", "last"),
     [("spend", Kind.CORRECTIONS), ("expose", Kind.COMMITMENT)],
@@ -151,6 +184,8 @@ def test_a_server_that_cannot_store_a_mark_sends_no_more(tally, cheat, monkeypat
     assert_stopped(cheat.attempt(session), Failed, ("disk is full", last))
 
 
+@attack("Committing what is not checked or stored", "pending and prepared come last")
+@without("hold-before-end", put="{}; server.channel.send(Kind.END); server.channel.drain()")
 def test_each_server_holds_once_after_its_last_check_and_the_generator_before_its_end(tally):
     session = tally.session("add").attempt()
     assert events(session.generator)[-3:] == [Kind.GATE_CHECK, "hold", Kind.END]

@@ -8,6 +8,7 @@ import pytest
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.transcript import Sender
 from partialgc_protocol.errors import Aborted
+from tests.mutations.marks import attack, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import assert_aborted, bodies, in_batch
 from tests.protocol.harness import PATIENCE, frame
@@ -31,6 +32,8 @@ def replacing(kinds, batch, body_for):
     }
 
 
+@attack("Echoing the other server", "the role in each digest", "aborted")
+@without("digest-context", "self.role[:1].encode()", "b''", case="cloud-comparison")
 @pytest.mark.parametrize("step", BY_BOTH)
 def test_a_server_that_echoes_its_peer_is_caught(tally, cheat, step):
     """In the second batch, where both servers' corrections have one length."""
@@ -40,6 +43,7 @@ def test_a_server_that_echoes_its_peer_is_caught(tally, cheat, step):
     assert_aborted(cheat.attempt(tally.session("add"), echo, listen), check, batch=1)
 
 
+@attack("Replaying another attempt", "the nonces in each digest", "aborted")
 @pytest.mark.parametrize("step", [*BY_BOTH, "garbling"])
 def test_a_message_from_another_attempt_at_the_same_job_is_caught(tally, cheat, step):
     kinds, check = BY_BOTH.get(step, GARBLING[cheat.role])
@@ -49,6 +53,8 @@ def test_a_message_from_another_attempt_at_the_same_job_is_caught(tally, cheat, 
     assert_aborted(victim, check)
 
 
+@attack("Replaying another batch", "the batch's number in each digest", "aborted")
+@without("digest-batch", put="replace(self, batch=0)", case="cloud-comparison")
 @pytest.mark.parametrize("step", ["comparison", "differences", "garbling"])
 def test_a_message_from_the_batch_before_is_caught(tally, cheat, step):
     kinds, check = BY_BOTH.get(step, GARBLING[cheat.role])
@@ -57,6 +63,8 @@ def test_a_message_from_the_batch_before_is_caught(tally, cheat, step):
     assert_aborted(cheat.attempt(session, hooks), check, batch=1)
 
 
+@attack("Another attempt's decoding bits", "the nonces in the digest", "aborted")
+@without("digest-context", "+ self.nonces", "")
 def test_the_decoding_bits_of_another_attempt_abort(tally):
     """With no AND and one submission, the bits themselves are the same."""
     session = tally.session("put")
@@ -66,6 +74,8 @@ def test_the_decoding_bits_of_another_attempt_abort(tally):
         session.finish(earlier)
 
 
+@attack("Passing off another step's digest", "the label")
+@without("digest-step", "step", "''")
 def test_a_digest_covers_its_step_its_sender_both_nonces_and_its_batch():
     sender = Sender("generator", bytes(32))
     changes = {"role": "cloud"}, {"nonces": b"\1" + bytes(31)}, {"nonces": bytes(31) + b"\1"}

@@ -24,6 +24,7 @@ from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, fold_matrix, product, split
 from partialgc_protocol.evaluator import halves
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.authenticated.cheating import AUDIT, ROLES, bodies, record_calls
 from tests.protocol.cut_and_choose.tampering import START
@@ -62,6 +63,10 @@ def assert_distinct(values, count):
     assert len(set(values)) == len(values) == count
 
 
+@attack("Comparing two hashes, to learn `Δ`", "one counter, and a new base in each attempt")
+@without("tweaks-advance", "self._counter += count", "self._counter = count", case="cloud")
+@without("next-batch-context", put="{}; self._counter = 0", case="cloud")
+@without("two-tweak-bases", put="[labels_of(bytes(16))] * 2", case="cloud")
 @pytest.mark.usefixtures("small_pieces")
 def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatch):
     def of_triples(u, s, shares, delta, bases, first):
@@ -78,6 +83,12 @@ def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatc
     assert_distinct([tweak for call in us + ts for tweak in call], blocks)
 
 
+@attack(
+    "Comparing two corrections, after repeating its own nonce",
+    "both nonces and the batch in each stream's key",
+)
+@without("both-nonces", put="2 * (nonce if role == 'generator' else peer_nonce)", case="generator")
+@without("stream-context", "sender.context", "sender.nonces", case="generator")
 @pytest.mark.usefixtures("small_pieces")
 def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
     def places(columns, corrections, keys, blocks, first):
@@ -89,6 +100,11 @@ def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
     assert_distinct(used, 16 * sum(map(len, sent)) // BLOCK)
 
 
+@attack(
+    "Trying one guess against many streams' keys at once",
+    "a secret first counter block for each stream",
+)
+@without("stream-first-block", "derived[1::2]", "0 * {}", case="cloud")
 def test_each_stream_starts_from_a_secret_block_of_its_own(tally, cheat, monkeypatch):
     """Or the peer could try one guess against the keys of many streams at once."""
     calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", lambda *it: it[2])
@@ -97,6 +113,11 @@ def test_each_stream_starts_from_a_secret_block_of_its_own(tally, cheat, monkeyp
     assert_distinct(keys_and_first_blocks, 1024 * len(bodies(victim, Kind.CORRECTIONS)))
 
 
+@attack("Predicting a challenge or a coin", "all are drawn anew")
+@without("fresh-nonce", put="(b'n' * 16, primitives.random_bytes(BLOCK))", case="cloud")
+@without("random-challenge", "primitives.random_bytes", "bytes", case="cloud")
+@without("random-coin", put="bytes(DIGEST)", case="cloud")
+@without("random-padding", put="{}; r[-KAPPA:] = 0", case="cloud")
 def test_nonces_bases_challenges_coins_and_padding_are_drawn_anew(tally, cheat, monkeypatch):
     padding = record_calls(
         monkeypatch, cheat.victim, kernel, "hash_blocks", lambda r, _: r[-1].tobytes()
@@ -109,6 +130,9 @@ def test_nonces_bases_challenges_coins_and_padding_are_drawn_anew(tally, cheat, 
     assert_distinct(drawn + padding, 3 * 8)
 
 
+@attack("Testing a guess on the sum of `r`", "a block of padding with the weight 1")
+@without("padding-weight", "1", "0", case="cloud")
+@without("padding-block", put="-(-count // KAPPA)", case="cloud")
 def test_the_hash_of_a_servers_bits_is_under_a_whole_block_of_padding(tally, cheat, monkeypatch):
     """Its weight is 1 whatever the challenge, or the peer could look for one that made it 0."""
     calls = record_calls(monkeypatch, cheat.victim, kernel, "hash_blocks", lambda *both: both)
@@ -118,6 +142,7 @@ def test_the_hash_of_a_servers_bits_is_under_a_whole_block_of_padding(tally, che
     assert [authentication.blocks_for(count) for count in (1, 127, 128, 129)] == [2, 2, 2, 3]
 
 
+@attack("Testing one on the audit", "the masks `m_g` and `m_c`")
 def test_a_shown_audit_confirms_no_guess_at_the_share(tally, cheat):
     session = tally.session("put")
     half = session.jobs[cheat.victim].half
@@ -130,12 +155,16 @@ def test_a_shown_audit_confirms_no_guess_at_the_share(tally, cheat):
     assert shown != bits.pack(product(matrix, guess))
 
 
+@attack("Reading the masked values", "a random mask for each AND")
+@without("fresh-masks", put="masks.Tracing(server.workspace, cut, wires, Shares.zeros(count))")
 def test_masked_values_look_random_though_most_ands_give_0(tally):
     session = tally.session("add", x=-START).attempt()
     for body in bodies(session.cloud, Kind.MASKED_VALUES):
         assert 0.4 < np.unpackbits(np.frombuffer(body[:-DIGEST], np.uint8)).mean() < 0.6
 
 
+@attack("Relating a mask to a triple", "no bit serves twice")
+@without("fresh-masks", "3 * size.triples:", "list(range(count))")
 def test_no_random_bit_serves_as_both_a_mask_and_part_of_a_triple(tally, monkeypatch):
     def macs(*arguments):
         shares = [it for it in arguments if hasattr(it, "macs")][-1]
@@ -149,6 +178,11 @@ def test_no_random_bit_serves_as_both_a_mask_and_part_of_a_triple(tally, monkeyp
     assert_distinct(used, 2 * (3 * buckets.size_for(ands, 0).triples + ands))
 
 
+@attack(
+    "Reading errors and logs",
+    "errors are plain words, which the tests of aborts assert; records print no field",
+)
+@without("shares-hide-repr", "frozen=True, repr=False", "frozen=True")
 def test_what_holds_a_secret_does_not_print_it(first_session):
     tentative = first_session.cloud.tentative
     holders = [
@@ -163,6 +197,11 @@ def test_what_holds_a_secret_does_not_print_it(first_session):
         assert "=" not in repr(holder)
 
 
+@without(
+    "constant-time-order",
+    " ^ d[j] * (seeds ^ seeds[np.arange(GROUP_SEEDS) ^ 1 << j])",
+    ".copy()\nfor g in np.flatnonzero(d[j]):\n    seeds[:, g] = seeds[np.arange(16) ^ 1 << j, g]",
+)
 def test_putting_the_seeds_in_order_takes_one_course_for_every_offset():
     seeds = np.frombuffer(primitives.random_bytes(16 * 32 * DIGEST), np.uint8).reshape(16, 32, -1)
     offsets = bits.zeros(KAPPA), bits.zeros(KAPPA) ^ 1, primitives.random_bits(KAPPA)
@@ -170,6 +209,12 @@ def test_putting_the_seeds_in_order_takes_one_course_for_every_offset():
     assert others == [first, first]
 
 
+@attack(
+    "Timing the engine's Python",
+    "no bit serves twice lines for any `Δ` and shares",
+    also="test_putting_the_seeds_in_order_takes_one_course_for_every_offset",
+)
+@without("constant-time-macs", put="for k in np.flatnonzero(shown):\n    keys[k] ^= delta[0]")
 def test_an_attempt_runs_the_same_lines_for_any_offsets_shares_and_inputs(tally, monkeypatch):
     def play(end, *arguments):
         def follow(frame, *_):

@@ -13,6 +13,7 @@ from partialgc_protocol.crypto import base_ot, bits
 from partialgc_protocol.crypto.base_ot import POINT
 from partialgc_protocol.crypto.primitives import DIGEST, KAPPA
 from partialgc_protocol.errors import Failed, OutOfStep, Rejected
+from tests.mutations.marks import attack, without
 from tests.protocol.authenticated.cheating import (
     ROLES,
     SEEDS,
@@ -35,6 +36,18 @@ def by_seed(data):
     return np.frombuffer(data, np.uint8).reshape(-1, 16, 32, DIGEST)
 
 
+@attack(
+    "Another protocol, header, state version or variable version",
+    "`HELLO` and `SESSIONS`",
+    "rejected for the first two, else failed",
+)
+@without(
+    "hello-checked",
+    put="self.channel.receive(greeting.KIND, greeting.HELLO.size)",
+    case="cloud-state",
+)
+@without("group-header", put="False", case="cloud-header")
+@without("group-loads", put="False", case="cloud-loads")
 @pytest.mark.parametrize(
     ("kind", "byte", "error", "words"),
     [
@@ -55,6 +68,8 @@ def test_a_server_never_falls_back_to_the_first_link(tally, cheat):
     assert_stopped(victim, Rejected, ("of the engine's link", Kind.NONCE))
 
 
+@attack("An impossible count of lost attempts", "at most 2^32", "rejected")
+@without("lost-attempts-cap", case="cloud-4294967297")
 @pytest.mark.parametrize("claim", [2**32 + 1, 2**64 - 1])
 def test_a_claim_of_too_many_lost_attempts_is_rejected(tally, cheat, claim):
     hook = overwrite(NONCE.size - 8, claim.to_bytes(8, "little"))
@@ -62,16 +77,25 @@ def test_a_claim_of_too_many_lost_attempts_is_rejected(tally, cheat, claim):
     assert_stopped(victim, Rejected, ("lost attempts", Kind.NONCE))
 
 
+@attack(
+    "The largest count allowed",
+    "larger buckets",
+    "succeeds",
+    also="test_one_and_can_take_the_most_layers_that_there_are",
+)
 def test_the_greatest_claim_of_lost_attempts_is_served(tally, cheat):
     session = tally.session("add", x=1).change(cheat.role, lost_attempts=2**32)
     assert session.attempt().commit() == (START + 1, START + 1)
 
 
+@attack("A second set-up", "the state's version", "failed")
 def test_a_server_that_asks_for_a_second_set_up_gets_none(tally, cheat):
     victim = cheat.attempt(tally.session("put").change(cheat.role, version=0))
     assert_stopped(victim, OutOfStep, ("versions of the state", Kind.NONCE))
 
 
+@attack("A second set-up, claiming the right version", "each server goes by its own", "rejected")
+@without("one-set-up", put="job.version <= 1 and job.header.program == 'put'", case="cloud")
 def test_a_second_set_up_behind_the_right_version_is_rejected(tally, cheat):
     def set_up_again(take_keys, server, job):
         take_keys(server, dataclasses.replace(job, version=0))
@@ -82,6 +106,8 @@ def test_a_second_set_up_behind_the_right_version_is_rejected(tally, cheat):
     assert Kind.BASE_OT not in victim.sent
 
 
+@attack("A point outside the group", "each point is validated", "aborted")
+@without("valid-points", case="cloud-pair")
 @pytest.mark.parametrize("point", [0, KAPPA], ids=["offer", "pair"])
 def test_a_base_ot_point_outside_the_group_aborts_before_any_seed_leaves(fresh, cheat, point):
     victim = cheat.attempt(fresh.session("put"), {Kind.BASE_OT: overwrite(POINT * point, IDENTITY)})
@@ -98,11 +124,19 @@ def spoil_one_ot(body):
     by_seed(body)[4, :, 31, -1] ^= 1
 
 
+@attack("Different seeds under different OTs", "each one's hash", "aborted")
+@without("seed-hashes", case="cloud-spoil_hashes")
+@without(
+    "seed-hashes",
+    put="np.bitwise_or.reduce((readable * (_hashes(opened, peer) ^ hashes))[:3], axis=None)",
+    case="generator-spoil_one_ot",
+)
 @pytest.mark.parametrize("hook", [spoil_hashes, spoil_one_ot])
 def test_a_seed_that_does_not_match_its_hash_aborts(fresh, cheat, hook):
     assert_aborted(cheat.attempt(fresh.session("put"), {Kind.SEEDS: hook}), SEEDS)
 
 
+@attack("Getting all 16 seeds of a group", "the OTs' choices")
 @pytest.mark.parametrize("role", ROLES)
 def test_a_server_gets_every_seed_but_the_one_that_its_offset_names(first_session, role):
     own, peers = keys_of(first_session, role), keys_of(first_session, other(role))
@@ -113,6 +147,10 @@ def test_a_server_gets_every_seed_but_the_one_that_its_offset_names(first_sessio
     assert own.delta[0] & 1 == (role == "generator")
 
 
+@attack("XORing two encrypted seeds", "no two share a stream")
+@without(
+    "set-up-streams", put="b''.join((primitives.prg(key, DIGEST) * GROUP_SEEDS for key in each))"
+)
 def test_each_ciphertext_of_the_set_up_has_a_stream_of_its_own(first_session):
     streams = set()
     for role in ROLES:
@@ -122,6 +160,10 @@ def test_each_ciphertext_of_the_set_up_has_a_stream_of_its_own(first_session):
     assert len(streams) == 2 * 4 * SEED_COUNT
 
 
+@attack("Using one set-up, or one direction, against another", "new secrets; the role in each OT")
+@without("random-offset", put="bits.zeros(KAPPA) ^ 1")
+@without("random-seeds", put="_array(bytes(32 * SEEDS))")
+@without("set-up-sender", put="{}; own = peer = Sender('cloud', own.nonces)")
 def test_a_set_up_draws_everything_anew_and_keeps_its_directions_apart(
     fresh, first_session, monkeypatch
 ):

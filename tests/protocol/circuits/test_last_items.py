@@ -10,11 +10,16 @@ from partialgc_protocol.circuits.bundle import MAX_GATES, MAX_WIRES, Bundle
 from partialgc_protocol.circuits.manifest import Field, Manifest, Reference, Table, Variable
 from partialgc_protocol.circuits.types import Bit, Int, UInt
 from partialgc_protocol.errors import InvalidBundle, InvalidValue
+from tests.mutations.marks import attack, shortened, without
 from tests.protocol.circuits.test_circuit import circuit
 from tests.protocol.circuits.test_manifest import PROGRAM, SOUND, changed, program
 from tests.protocol.several import several
 
 
+@attack("An unsound last gate or output", "every batch of gates is validated", "refused")
+@shortened("each-gate-batch", case="read")
+@without("gate-slots", "out < CONSTANTS", "({})[:1]", case="write")
+@without("output-slots", put="(self.outputs > highest)[:1].any()", case="output")
 @pytest.mark.parametrize(
     ("gate", "output", "cause"),
     [
@@ -39,6 +44,13 @@ def bundle_whose_last_stage_has(**lie):
     return Bundle.of(replace(computation.manifest, programs=(*others, last)), circuits)
 
 
+@attack(
+    "A last stage that misdescribes its circuit, or is too large",
+    "every stage is held to its circuit, and counts towards the limits",
+    "refused",
+)
+@shortened("each-circuit", case="shared")
+@without("each-circuit-size", "reversed(manifest.stages)", "[*{}][-1:]", case="wires")
 @pytest.mark.parametrize(
     ("lie", "cause"),
     [
@@ -53,6 +65,7 @@ def test_a_bundle_whose_last_stage_is_unsound_is_refused(lie, cause):
         bundle_whose_last_stage_has(**lie).validate()
 
 
+@attack("Another last byte in the last circuit", "each circuit is hashed whole", "refused")
 def test_a_bundle_whose_last_circuit_ends_in_another_byte_is_refused():
     bundle = bundle_whose_last_stage_has()
     bundle.validate()
@@ -88,6 +101,19 @@ UNSOUND_AT_THE_END = {
 """The JavaScript module is held to these too."""
 
 
+@attack(
+    "An unsound last table, row, load, save or name",
+    "each is validated, in every stage of every program",
+    "refused",
+)
+@shortened("each-variable", case="initial")
+@shortened("each-table", case="key")
+@shortened("each-program", case="load")
+@shortened("each-stage", case="load")
+@shortened("known-loads", "stage.loads", case="load")
+@shortened("known-saves", "stage.saves", case="save")
+@shortened("each-name", case="name")
+@without("each-reference", "self", "0 if row in program.rows[1:][-1:] else {}", case="row")
 @pytest.mark.parametrize("case", UNSOUND_AT_THE_END)
 def test_a_manifest_that_is_unsound_only_at_its_end_is_refused(case):
     for sound in SOUND_TO_THE_END:
@@ -97,11 +123,23 @@ def test_a_manifest_that_is_unsound_only_at_its_end_is_refused(case):
         Manifest.from_bytes(broken.to_bytes())
 
 
+@attack(
+    "An upgrade that changes the last table's type",
+    "all that is kept must keep its type",
+    "refused",
+)
+@shortened("each-kept-type")
 def test_an_upgrade_that_changes_the_last_tables_type_is_refused():
     with pytest.raises(InvalidValue, match="'last' is a table of"):
         changes.between(with_last_table(), with_last_table(type=UInt(5)), drop=())
 
 
+@attack(
+    "A last key that names a saved row again",
+    "every key is held against those before it",
+    "refused",
+)
+@shortened("each-row-apart")
 def test_a_last_key_that_names_a_saved_row_again_is_refused():
     again = replace(PROGRAM.rows[0], name="again")
     manifest = program(rows=(*PROGRAM.rows, again))

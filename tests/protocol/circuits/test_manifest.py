@@ -18,6 +18,7 @@ from partialgc_protocol.circuits.manifest import (
 )
 from partialgc_protocol.circuits.types import Bit, Bytes, Int, UInt
 from partialgc_protocol.errors import InvalidBundle
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 
 SOUND = programs.with_tables()
@@ -101,6 +102,44 @@ def test_a_sound_manifest_with_tables_survives_its_bytes(sound):
     assert Manifest.from_bytes(sound.to_bytes()) == sound
 
 
+@attack(
+    "A key that is secret, too long, outside its input or not yet given; a row of another "
+    "program; a row saved before the last stage; too many rows",
+    "the manifest is validated on upload",
+    "400",
+)
+@without(
+    "known-loads",
+    put="any((it not in state and it not in known_from for it in stage.loads))",
+    case="key_comes_later",
+)
+@without("key-type", case="signed_key")
+@without("key-width", case="long_key")
+@without(
+    "distinct-variables",
+    put="_distinct('variable', [each.name for each in kept])",
+    case="row_as_state",
+)
+@without("reference-limit", "Meta(max_length=MAX_REFERENCES)", "Meta()", case="many_rows")
+@without("reference-table", 2, case="secret_key")
+@without("reference-width", "len(place) - row.start", "len(place)", case="past_the_input")
+@without("reference-width", "table.key", "row", case="past_the_key")
+@without("reference-width", 2, case="width_and_value")
+@without(
+    "reference-constant", put="table.is_key(row.value) and (not False)", case="value_and_input"
+)
+@without("reference-constant", 1, case="no_text")
+@without(
+    "rows-saved-last",
+    put="(state, self.references) if number == last else (carries,)",
+    case="anothers_row_saved",
+)
+@without(
+    "declined-type",
+    put="any((it.name == DECLINED and False for it in outputs))",
+    case="declined_as_bytes",
+)
+@without("distinct-outputs", put="_distinct('output', ())", case="declined_twice")
 @pytest.mark.parametrize("case", UNSOUND)
 def test_an_unsound_table_reference_or_stage_is_refused(case):
     broken, cause = UNSOUND[case]
@@ -108,11 +147,17 @@ def test_an_unsound_table_reference_or_stage_is_refused(case):
         Manifest.from_bytes(broken.to_bytes())
 
 
+@attack("More random bits than memory", "they count as input wires", "400")
 def test_random_bits_count_towards_the_limit_on_wires():
     with pytest.raises(InvalidBundle, match="inputs and outputs"):
         Bundle.of(stage(1, random_bits=MAX_WIRES), {})
 
 
+@attack(
+    "A stage hides the time or random bits that its circuit takes",
+    "the circuit's count of inputs",
+    "400",
+)
 @pytest.mark.parametrize("lie", [{"now": False}, {"random_bits": 2}])
 def test_a_stage_cannot_pass_the_time_or_random_bits_off_as_another_input(lie):
     lottery = programs.lottery(1)

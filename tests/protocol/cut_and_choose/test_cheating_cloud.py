@@ -11,6 +11,7 @@ from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import set_up
 from partialgc_protocol.errors import BadOutput, Failed, OutOfStep, Rejected
 from partialgc_protocol.evaluator import halves, mac
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.cut_and_choose.tampering import (
     GENERATOR_ABORTS,
@@ -34,11 +35,15 @@ def assert_no_labels_sent(session, ends):
     assert session.generator.log[-1] == ("read", 2 * (BLOCK + DIGEST))
 
 
+@attack("A changed share", "the evaluator's audit", "rejected")
+@without("cloud-audit-value", put="False")
 def test_a_changed_share_is_rejected(session):
     session.change("cloud", half=flipped(session.submission.cloud_half, -1))
     assert_no_labels_sent(session.attempt(), GENERATOR_REJECTS)
 
 
+@attack("A changed share, opened as the true one", "the audit's digest", "aborted")
+@without("ot-consistency", put="not hmac.compare_digest(check_digest, expected[:DIGEST])")
 def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session):
     true_value = session.submission.generator_half[2 * BLOCK : 3 * BLOCK]
     session.change("cloud", half=flipped(session.submission.cloud_half, -1))
@@ -46,6 +51,8 @@ def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session):
     assert_no_labels_sent(session, GENERATOR_ABORTS)
 
 
+@attack("Inconsistent OT choices, to learn `Γ`", "the consistency check's digest", "aborted")
+@without("ot-consistency", put="not hmac.compare_digest(audit_digest, expected[DIGEST:])")
 @pytest.mark.parametrize("columns", [slice(0, None, 2), slice(None)], ids=["half", "all"])
 @pytest.mark.parametrize("part", ["share", "b", "m_c", "mask"])
 def test_ot_choices_that_differ_between_columns_or_from_the_opening_abort(session, columns, part):
@@ -68,12 +75,16 @@ def test_a_wrong_bit_or_digest_in_the_clouds_opening_aborts(session, fold):
         assert_no_labels_sent(session, GENERATOR_ABORTS)
 
 
+@attack("Another audit seed, to learn `g`", "its hash, before any opening", "rejected")
+@without("generator-audit-seed", put="False")
 def test_a_second_seed_under_the_generators_mask_is_rejected_with_nothing_opened(session):
     session.attempt(cloud_sends={Kind.INPUT_CHALLENGE: flip(BLOCK)})
     assert session.ends == GENERATOR_REJECTS
     assert Kind.INPUT_OPENING not in session.generator.sent
 
 
+@attack("A split with the wrong `N`", "the split proof", "the evaluator refuses")
+@without("split-verified")
 @pytest.mark.parametrize("evaluated", [0, 2, 4, 8])
 def test_a_split_with_the_wrong_n_is_found_out_by_every_evaluator(monkeypatch, evaluated):
     split = np.array([0] * evaluated + [1] * (8 - evaluated), np.uint8)
@@ -84,6 +95,7 @@ def test_a_split_with_the_wrong_n_is_found_out_by_every_evaluator(monkeypatch, e
         evaluator.verify_split(session.generator.tentative.proof, session.cloud.tentative.proof)
 
 
+@attack("A second set-up", "the generator goes by its own version", "failed")
 def test_a_second_set_up_is_refused(tally):
     session = tally.session("put").change("cloud", version=0, keys=b"")
     assert session.attempt().ends == (OutOfStep, OutOfStep)
@@ -92,6 +104,9 @@ def test_a_second_set_up_is_refused(tally):
     assert Kind.BASE_OT not in session.generator.sent
 
 
+@attack("A flipped bit in an output", "the MAC; spare bits", "the receiver refuses")
+@without("output-mac", put="False")
+@without("output-padding")
 def test_an_output_with_any_bit_flipped_is_refused(session):
     outputs = session.attempt().finish()
     for open_, padded in (session.open, outputs.evaluator), (session.open_own, outputs.generator):
@@ -101,6 +116,8 @@ def test_an_output_with_any_bit_flipped_is_refused(session):
                 open_(flipped(padded, *divmod(bit, 8)))
 
 
+@attack("An output cut short or lengthened", "its length", "the receiver refuses")
+@without("output-length")
 def test_an_output_of_the_wrong_length_is_refused(session):
     outputs = session.attempt().finish()
     for open_, padded in (session.open, outputs.evaluator), (session.open_own, outputs.generator):
@@ -109,6 +126,7 @@ def test_an_output_of_the_wrong_length_is_refused(session):
                 open_(wrong)
 
 
+@attack("An earlier or another party's output", "the MAC", "the receiver refuses")
 def test_a_replayed_or_swapped_output_is_refused(tally):
     earlier = tally.session("add").attempt().finish()
     session = tally.session("add").attempt()
@@ -121,6 +139,8 @@ def test_a_replayed_or_swapped_output_is_refused(tally):
             session.open_own(wrong)
 
 
+@attack("A made-up receipt or output", "the tag pad", "the receiver refuses")
+@without("generator-has-output", put="False")
 def test_a_made_up_receipt_or_generator_output_is_refused(tally):
     session = tally.session("put").attempt()
     with pytest.raises(BadOutput):
@@ -129,6 +149,8 @@ def test_a_made_up_receipt_or_generator_output_is_refused(tally):
         session.open_own(session.finish().evaluator)
 
 
+@attack("Reading the evaluator's output in transit", "the second pad")
+@without("second-pad", put="bits.zeros(output_width + KAPPA)")
 def test_the_generators_pads_alone_do_not_open_the_evaluators_output(session):
     padded = mac.unpack_padded(session.attempt().finish().evaluator, 4)
     cover = halves.generator_share(session.submission.generator_half[:BLOCK], 4, 4)[4:-KAPPA]

@@ -6,6 +6,7 @@ import pytest
 
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.errors import Failed, Rejected
+from tests.mutations.marks import attack, without
 from tests.protocol.cut_and_choose.tampering import (
     CLOUD_REJECTS,
     CLOUD_REJECTS_LATE,
@@ -24,11 +25,13 @@ def assert_rejected(session, ends):
     assert session.computation.run("add") == (START, START)
 
 
+@attack("Halves that do not belong together", "the audit seeds' hashes", "rejected")
 def test_halves_of_two_submissions_are_rejected(tally):
     other = tally.session("add").submission
     assert_rejected(tally.session("add").change("cloud", half=other.cloud_half), CLOUD_REJECTS)
 
 
+@attack("A wrong seed, audit or hash", "the audits", "rejected")
 @pytest.mark.parametrize(
     ("role", "field", "ends"),
     [
@@ -49,6 +52,8 @@ def test_a_half_with_any_wrong_field_is_rejected(tally, role, field, ends):
         assert_rejected(session.change(role, half=flipped(session.jobs[role].half, byte)), ends)
 
 
+@attack("A half of the wrong length", "its length", "rejected")
+@without("half-size")
 @pytest.mark.parametrize("role", ROLES)
 def test_a_half_of_the_wrong_length_is_rejected(tally, role):
     half = tally.session("add").jobs[role].half
@@ -58,6 +63,8 @@ def test_a_half_of_the_wrong_length_is_rejected(tally, role):
         assert getattr(session, role).sent.keys() == {Kind.HELLO}
 
 
+@attack("Another session id, member or program in one half", "the headers' hashes", "rejected")
+@without("same-header")
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize(
     "change",
@@ -79,6 +86,12 @@ def test_headers_that_differ_are_rejected_by_both_servers(tally, role, change):
     assert "spend" not in session.generator.log + session.cloud.log
 
 
+@attack(
+    "A wrong version, member number or length of public inputs", "against the manifest", "rejected"
+)
+@without("hello-header-version")
+@without("public-width")
+@without("member-range")
 @pytest.mark.parametrize(
     "change",
     [{"version": 2}, {"public": b"\1"}, {"member": 9}],

@@ -12,6 +12,7 @@ from partialgc_protocol.cut_and_choose.stored import CloudClosing
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Aborted, Failed, OutOfStep, Rejected
 from partialgc_protocol.evaluator import halves
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.cut_and_choose.tampering import (
     CLOUD_ABORTS,
@@ -43,6 +44,8 @@ def assert_aborted(session, ends, text):
     assert session.cloud.tentative is None
 
 
+@attack("A wrong table", "recomputed in check circuits", "aborted")
+@without("table-verifies", put="False")
 @pytest.mark.parametrize("kind", [Kind.TABLES, Kind.MAC_TABLES])
 @pytest.mark.parametrize("row", [0, 1, -1])
 def test_a_wrong_table_in_one_some_or_all_circuits_aborts(tally, session, kind, row):
@@ -52,6 +55,7 @@ def test_a_wrong_table_in_one_some_or_all_circuits_aborts(tally, session, kind, 
         assert_aborted(session, CLOUD_ABORTS_LATE, "a garbled table does not verify")
 
 
+@attack("Wrong rows in a few evaluation circuits", "the majority", "outvoted")
 @pytest.mark.parametrize("kind", [Kind.PARTIAL_GATES, Kind.TABLES, Kind.MAC_TABLES])
 def test_wrong_rows_in_a_minority_of_evaluation_circuits_are_outvoted_in_silence(
     tally, session, kind
@@ -63,12 +67,15 @@ def test_wrong_rows_in_a_minority_of_evaluation_circuits_are_outvoted_in_silence
     assert tally.run("add") == RIGHT
 
 
+@attack("A wrong partial gate", "recomputed in check circuits", "aborted")
+@without("partial-input-gates")
 def test_a_wrong_partial_gate_aborts(tally, session):
     for lane in tally.checked:
         session.attempt({Kind.PARTIAL_GATES: spoil([lane], -1)})
         assert_aborted(session, CLOUD_ABORTS_LATE, "a partial input gate does not verify")
 
 
+@attack("Going on after a mismatch", "the link is not used again", "aborted")
 @pytest.mark.parametrize("kind", [Kind.OT_ROWS, Kind.PARTIAL_GATES, Kind.TABLES])
 def test_the_cloud_touches_the_link_no_more_after_a_mismatch(session, kind, monkeypatch):
     monkeypatch.setattr(layout, "CHUNK_BYTES", 1)
@@ -81,6 +88,7 @@ def test_the_cloud_touches_the_link_no_more_after_a_mismatch(session, kind, monk
     assert session.cloud.log[-1] == ("read", one_chunk)
 
 
+@attack("A wrong seed", "labels against the seed", "aborted")
 def test_a_wrong_seed_aborts(tally, session):
     session.attempt({Kind.SEEDS: spoil(tally.checked[:1])})
     assert_aborted(
@@ -98,6 +106,10 @@ def other_input_in(lane, monkeypatch):
     return {Kind.GENERATOR_LABELS: hook}
 
 
+@attack("Different inputs in different circuits", "the universal hash's digests", "aborted")
+@without(
+    "input-digests", put="not hmac.compare_digest(audit_digests, expected[len(check_digests):])"
+)
 def test_another_input_in_one_evaluation_circuit_aborts(tally, session, monkeypatch):
     for lane in tally.evaluated:
         session.attempt(other_input_in(lane, monkeypatch))
@@ -105,6 +117,11 @@ def test_another_input_in_one_evaluation_circuit_aborts(tally, session, monkeypa
         assert_aborted(session, CLOUD_ABORTS_LATE, text)
 
 
+@attack(
+    "Different inputs in different circuits, with digests to match",
+    "digests from the seed; the majority",
+    "aborted or outvoted",
+)
 @pytest.mark.parametrize("checked", [True, False])
 def test_another_input_with_digests_to_match_is_caught_if_checked_and_else_outvoted(
     tally, session, monkeypatch, checked
@@ -125,6 +142,7 @@ def test_another_input_with_digests_to_match_is_caught_if_checked_and_else_outvo
         assert session.commit() == RIGHT
 
 
+@attack("A label that means neither value", "the digests", "aborted")
 def test_a_label_that_is_not_valid_aborts_on_any_input_wire(tally, session):
     wires = session.layout
     for span in wires.own, wires.own_cover, wires.share, wires.cover, wires.m_g, wires.fresh_mask:
@@ -132,6 +150,10 @@ def test_a_label_that_is_not_valid_aborts_on_any_input_wire(tally, session):
         assert session.ends == CLOUD_ABORTS_LATE
 
 
+@attack("A false opening", "both folds' digests, in every circuit", "aborted")
+@without(
+    "input-digests", put="not hmac.compare_digest(check_digests, expected[:len(check_digests)])"
+)
 @pytest.mark.parametrize("fold", ["hash", "audit"])
 def test_a_wrong_bit_or_digest_in_the_generators_opening_aborts(session, fold):
     start = (BLOCK + DIGEST * LANES) * (fold == "audit")
@@ -139,6 +161,8 @@ def test_a_wrong_bit_or_digest_in_the_generators_opening_aborts(session, fold):
         assert session.attempt({Kind.INPUT_OPENING: flip(start + byte)}).ends == CLOUD_ABORTS_LATE
 
 
+@attack("A changed share, pad or MAC key", "the evaluator's audit", "rejected")
+@without("generator-audit-value", put="False")
 @pytest.mark.parametrize("bit", [0, 4, 8, 136], ids=["x_g", "pad", "MAC key", "tag pad"])
 def test_a_changed_share_of_the_evaluators_input_is_rejected(session, monkeypatch, bit):
     def changed(original, *arguments):
@@ -151,6 +175,7 @@ def test_a_changed_share_of_the_evaluators_input_is_rejected(session, monkeypatc
     assert session.cloud.tentative is None
 
 
+@attack("A changed share, pad or MAC key, opened as the true one", "the digests", "aborted")
 def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session, monkeypatch):
     def changed(original, server, inputs):
         inputs = inputs.copy()
@@ -161,11 +186,14 @@ def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session, monkeypa
     assert session.attempt().ends == CLOUD_ABORTS_LATE
 
 
+@attack("Another audit seed, to learn `x_c`", "its hash, before any opening", "rejected")
+@without("cloud-audit-seed", put="False")
 def test_a_second_seed_under_the_clouds_mask_is_rejected_with_nothing_opened(session):
     assert session.attempt({Kind.OT_CHALLENGE: flip(BLOCK)}).ends == CLOUD_REJECTS
     assert Kind.OT_OPENING not in session.cloud.sent
 
 
+@attack("A bad OT row for one value", "labels against the seed", "aborted if chosen")
 @pytest.mark.parametrize("chosen", [True, False])
 def test_a_bad_ot_row_for_one_value_aborts_if_it_is_chosen_and_is_else_harmless(
     session, monkeypatch, chosen
@@ -179,6 +207,8 @@ def test_a_bad_ot_row_for_one_value_aborts_if_it_is_chosen_and_is_else_harmless(
         assert session.commit() == RIGHT
 
 
+@attack("OT errors that cancel in decoding", "each wire is compared first", "aborted")
+@without("ot-rows")
 def test_errors_in_ot_rows_that_cancel_in_decoding_abort(session, monkeypatch):
     matrices = watch(monkeypatch, "generator", encoding, "matrix")
 
@@ -197,6 +227,8 @@ def with_wrong_bits(decoding, lanes, rows=slice(None)):
     return bits.pack(wrong)
 
 
+@attack("A wrong decoding bit", "colours in check circuits", "aborted")
+@without("checked-decoding")
 @pytest.mark.parametrize("row", [0, 100, -1])
 def test_a_wrong_decoding_bit_in_a_check_circuit_aborts(tally, session, row):
     session.attempt()
@@ -205,6 +237,8 @@ def test_a_wrong_decoding_bit_in_a_check_circuit_aborts(tally, session, row):
             session.finish(with_wrong_bits(session.decoding, [lane], row))
 
 
+@attack("A wrong decoding bit, in a few evaluation circuits", "the majority", "outvoted")
+@without("majority", put="values[:, evaluated.argmax()].astype(np.uint8)")
 def test_wrong_decoding_bits_in_a_minority_of_evaluation_circuits_are_outvoted(tally, session):
     session.attempt()
     for start in range(4):
@@ -219,6 +253,10 @@ def test_a_tie_between_evaluation_circuits_gives_0():
         assert cloud.finish(closing, decoding).evaluator == bytes([tag]) * 16
 
 
+@attack(
+    "Too few or too many decoding bits", "their length", "no answer, so the cloud stays prepared"
+)
+@without("colours-length")
 def test_decoding_bits_of_the_wrong_length_are_rejected(session):
     session.attempt()
     for decoding in b"", session.decoding[:-1], session.decoding + b"\0":
@@ -226,6 +264,7 @@ def test_decoding_bits_of_the_wrong_length_are_rejected(session):
             session.finish(decoding)
 
 
+@attack("A changed saved value", "the tables that follow from it", "aborted")
 def test_a_changed_saved_value_aborts(session):
     invert_saved_bit(session, slice(None)).attempt()
     assert_aborted(session, CLOUD_ABORTS_LATE, "a garbled table does not verify")
@@ -235,12 +274,14 @@ def test_a_saved_value_changed_in_a_minority_of_evaluation_circuits_is_outvoted(
     assert invert_saved_bit(session, tally.evaluated[:2]).attempt().commit() == RIGHT
 
 
+@attack("A second set-up", "the state's version", "failed")
 def test_a_second_set_up_fails(tally):
     session = tally.session("put").change("generator", version=0, keys=b"")
     assert session.attempt().ends == (OutOfStep, OutOfStep)
     assert session.cloud.sent.keys() == {Kind.HELLO}
 
 
+@attack("A second set-up, claiming the right version", "the cloud goes by its own", "rejected")
 def test_a_second_set_up_behind_a_false_version_is_rejected(tally):
     session = tally.session("put").change("generator", version=0, keys=b"")
     session.attempt({Kind.HELLO: claim_version(1)}, {Kind.HELLO: claim_version(0)})
@@ -248,6 +289,8 @@ def test_a_second_set_up_behind_a_false_version_is_rejected(tally):
     assert session.cloud.sent.keys() == {Kind.HELLO}
 
 
+@attack("An older state", "the state's version", "failed")
+@without("state-version")
 def test_an_older_state_version_fails(tally):
     old = tally.generator
     tally.run("add")
@@ -255,6 +298,8 @@ def test_an_older_state_version_fails(tally):
     assert tally.session("put").attempt().ends == (OutOfStep, OutOfStep)
 
 
+@attack("An older or forgotten variable", "the loads' versions", "failed")
+@without("same-loads")
 def test_an_older_or_forgotten_variable_fails(tally):
     old = tally.generator.saved
     tally.run("add")
@@ -263,6 +308,7 @@ def test_an_older_or_forgotten_variable_fails(tally):
         assert session.attempt().ends == (Failed, Failed)
 
 
+@attack("Older labels, claiming the right version", "the partial gates", "aborted")
 def test_older_labels_behind_a_false_version_abort(tally):
     old = tally.generator.saved["total"]
     tally.run("add")
@@ -270,12 +316,16 @@ def test_older_labels_behind_a_false_version_abort(tally):
     assert_aborted(session.attempt(), CLOUD_ABORTS_LATE, "a partial input gate does not verify")
 
 
+@attack("Older keys, claiming the right version", "the ratchet", "aborted")
+@without("key-ratchet", put="keys")
 def test_older_keys_behind_a_false_version_abort(tally):
     old = tally.generator.keys
     tally.run("add")
     assert tally.session("put").change("generator", keys=old).attempt().ends == CLOUD_ABORTS_LATE
 
 
+@attack("A wrong share or hash in the split proof", "the cloud recovers `u` and `v`", "aborted")
+@without("split-proof")
 @pytest.mark.parametrize("part", ["u", "v", "hash"])
 def test_a_wrong_split_proof_aborts(part):
     def hook(body):

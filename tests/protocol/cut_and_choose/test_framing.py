@@ -7,6 +7,7 @@ from partialgc_protocol.crypto import base_ot
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.framing import FRAME
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.cut_and_choose.tampering import flip, overwrite
 from tests.protocol.harness import frame
@@ -28,6 +29,8 @@ def receiver_of(session, sender, hooks):
     return session.cloud if sender == "generator" else session.generator
 
 
+@attack("A message of the wrong kind or length", "the frame, before its body", "rejected")
+@without("frame-matches", put="not self.read(FRAME.size)")
 @pytest.mark.parametrize(("sender", "kind"), MESSAGES, ids=lambda it: getattr(it, "name", it))
 def test_a_message_of_the_wrong_kind_or_length_is_rejected_unread(tally, sender, kind):
     computation = programs.tally(3) if kind in (Kind.BASE_OT, Kind.SPLIT_PROOF) else tally
@@ -42,6 +45,7 @@ def test_a_message_of_the_wrong_kind_or_length_is_rejected_unread(tally, sender,
         assert receiver.tentative is None
 
 
+@attack("Breaking the link", "", "failed")
 @pytest.mark.parametrize(("sender", "kind"), MESSAGES, ids=lambda it: getattr(it, "name", it))
 def test_a_link_that_breaks_within_a_message_fails(tally, sender, kind):
     computation = programs.tally(3) if kind in (Kind.BASE_OT, Kind.SPLIT_PROOF) else tally
@@ -57,11 +61,15 @@ def test_a_link_that_breaks_within_a_message_fails(tally, sender, kind):
     assert receiver.tentative is None
 
 
+@attack("Another protocol version", "`HELLO`", "rejected")
+@without("link-version")
 @pytest.mark.parametrize("sender", ["generator", "cloud"])
 def test_another_protocol_version_is_rejected(tally, sender):
     assert type(receiver_of(tally.session("add"), sender, {Kind.HELLO: flip(0)}).error) is Rejected
 
 
+@attack("A point outside the group", "each point is validated", "aborted")
+@without("valid-points")
 @pytest.mark.parametrize("sender", ["generator", "cloud"])
 @pytest.mark.parametrize(
     "point",
@@ -75,6 +83,8 @@ def test_a_point_outside_the_group_aborts(sender, point):
         assert type(receiver_of(programs.tally(3).session("put"), sender, hooks).error) is Aborted
 
 
+@attack("Valid points that sum to the identity", "the sum is validated", "aborted")
+@without("identity-point", put="shared = point")
 def test_points_that_sum_to_the_identity_abort():
     hashed = base_ot.hash_to_group(b"batch" + bytes(5), BASE)
     negated = sodium.crypto_core_ed25519_sub(IDENTITY, hashed)

@@ -10,6 +10,7 @@ from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import set_up
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Aborted, Failed
+from tests.mutations.marks import attack, shortened, without
 from tests.protocol.cut_and_choose.tampering import LANES, deal_keys, flipped, spoil
 from tests.protocol.cut_and_choose.test_framing import BASE, OFF_THE_CURVE
 from tests.protocol.several import several
@@ -38,6 +39,25 @@ def assert_aborted(end, words):
     assert words in str(end.error)
 
 
+@attack(
+    "A wrong last OT row, partial gate, table or MAC table, in the last circuit",
+    "every chunk is compared",
+    "aborted",
+)
+@without("ot-rows", put="(not span.start or span.stop < len(encoded)) and ({})", case="ot")
+@without(
+    "partial-input-gates",
+    put="__import__('numpy').shares_memory(old, [*server.saved.values()][0][1]) and ({})",
+    case="gates",
+)
+@without(
+    "table-verifies", put="if np.shares_memory(gates, circuit.gates[:1]):\n    {}", case="tables"
+)
+@without(
+    "table-verifies",
+    put="if circuit is server.job.circuit or np.shares_memory(gates, circuit.gates[:1]):\n    {}",
+    case="mac",
+)
 @pytest.mark.parametrize(
     ("kind", "rows", "phase"),
     [
@@ -54,12 +74,22 @@ def test_a_wrong_last_row_in_the_last_circuit_aborts(session, kind, rows, phase)
     assert [it for it in cloud.log if it in session.engine.phases][-1] == phase
 
 
+@attack(
+    "A wrong last input label of the generator's, in the last circuit",
+    "each circuit has a digest of its folds",
+    "aborted",
+)
+@without("each-lane-digest", "by_lane", "[*{}[:-1], {}[0] * (len({}) == 1)]")
 @last_is_evaluated
 def test_a_wrong_last_label_of_the_generators_in_the_last_circuit_aborts(session):
     session.attempt({Kind.GENERATOR_LABELS: spoil(-1, -1)})
     assert_aborted(session.cloud, "opening of its input")
 
 
+@attack(
+    "A last OT choice that the cloud does not open", "the digest takes the whole fold", "aborted"
+)
+@without("each-lane-digest", "sha256(lane)", "sha256(lane[:-BLOCK])")
 def test_a_last_ot_choice_that_differs_from_the_opening_aborts(session):
     byte, bit = divmod(session.layout.choices - 1, 8)
 
@@ -69,6 +99,13 @@ def test_a_last_ot_choice_that_differs_from_the_opening_aborts(session):
     assert_aborted(session.attempt(cloud_sends={Kind.EXTENSION: hook}).generator, "OT choices")
 
 
+@attack(
+    "A wrong last decoding bit in the last circuit",
+    "every bit of every check circuit must be 0",
+    "aborted",
+)
+@without("checked-decoding", put="(values & checked)[:-1].sum()")
+@without("checked-decoding", put="(values & checked)[:, :-1].sum()")
 def test_a_wrong_last_decoding_bit_of_the_last_circuit_aborts(session):
     outputs = session.layout.y_width + session.layout.own_output_width + 2 * KAPPA
     decoding = flipped(session.attempt().decoding, *divmod(outputs * LANES - 1, 8))
@@ -83,6 +120,12 @@ def with_last_variable(session, version=0, data=lambda it: it):
     return session.change("generator", saved=saved | {"last": last})
 
 
+@attack(
+    "A damaged last offset of the last saved variable",
+    "each variable's offsets are checked",
+    "failed, unspent",
+)
+@shortened("each-saved-offset")
 def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
     # The row of offsets follows a prefix of one block, and a label's colour is its first bit.
     with_last_variable(session, data=lambda it: flipped(it, BLOCK * LANES)).attempt()
@@ -90,6 +133,13 @@ def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
     assert "spend" not in session.generator.log
 
 
+@attack(
+    "Another version of the last variable, or another last row",
+    "the greeting's hash takes them all, on both engines",
+    "failed",
+)
+@shortened("each-version", "job.stage.loads", case="variable")
+@shortened("each-row-key", "job.rows.values()", case="row")
 @pytest.mark.parametrize("what", ["variable", "row"])
 def test_another_last_variable_or_row_fails_in_the_greeting(session, what):
     if what == "variable":
@@ -101,6 +151,10 @@ def test_another_last_variable_or_row_fails_in_the_greeting(session, what):
     assert "versions of a saved variable" in str(session.cloud.error)
 
 
+@attack(
+    "A last base OT point outside the group", "every point is checked, on both engines", "aborted"
+)
+@shortened("valid-points", "points")
 def test_a_last_base_ot_point_outside_the_group_aborts():
     with pytest.raises(Aborted, match="not in the group"):
         base_ot.Sender(b"batch", 2).keys(3 * BASE + OFF_THE_CURVE)

@@ -5,6 +5,7 @@ from partialgc_protocol.crypto.primitives import BLOCK, KAPPA, fold_matrix, prod
 from partialgc_protocol.cut_and_choose import encoding
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.evaluator import halves
+from tests.mutations.marks import attack, without
 from tests.protocol.cut_and_choose.tampering import watch
 
 
@@ -12,6 +13,8 @@ def is_unmasked(challenge, opening, guess):
     return opening[:BLOCK] == bits.pack(product(fold_matrix(challenge[:BLOCK], len(guess)), guess))
 
 
+@attack("Testing a guess at the generator's input", "the fresh mask")
+@without("input-hash-padding", put="bits.join([entered, bits.zeros(KAPPA)])")
 def test_the_generators_hash_confirms_no_guess_at_its_input(tally):
     session = tally.session("put").attempt()
     guess = halves.generator_share(session.submission.generator_half[:BLOCK], 4, 0)
@@ -20,6 +23,8 @@ def test_the_generators_hash_confirms_no_guess_at_its_input(tally):
     assert not is_unmasked(challenge, session.generator.sent[Kind.INPUT_OPENING], guess)
 
 
+@attack("Testing one on the consistency check", "the fresh mask")
+@without("choice-padding", put="bits.join([encoded, m_c, bits.zeros(KAPPA)])")
 def test_the_clouds_consistency_check_confirms_no_guess_at_its_choices(tally, monkeypatch):
     encoded = watch(monkeypatch, "cloud", encoding, "encode")
     session = tally.session("put").attempt()
@@ -28,12 +33,16 @@ def test_the_clouds_consistency_check_confirms_no_guess_at_its_choices(tally, mo
     assert not is_unmasked(challenge, session.cloud.sent[Kind.OT_OPENING], guess)
 
 
+@attack("Testing a guess at `x_c` on the audit", "the mask `m_c`")
+@without("cloud-mask", put="bits.zeros(KAPPA)")
 def test_the_audit_of_the_cloud_confirms_no_guess_at_its_share(tally):
     made = tally.session("put").submission
     guess = bits.unpack(made.cloud_half[-1:], 4)
     assert not is_unmasked(made.generator_half[BLOCK:], made.generator_half[2 * BLOCK :], guess)
 
 
+@attack("Reading the generator's output", "its own pads")
+@without("output-cover", put="bits.zeros(length(self.own_cover))")
 def test_the_cloud_sees_one_output_of_the_generators_differently_each_time(tally):
     padded = [tally.session("add").attempt().finish().generator for _ in range(8)]
     assert len({it[0] for it in padded}) > 1

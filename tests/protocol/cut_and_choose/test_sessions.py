@@ -19,6 +19,7 @@ from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.cut_and_choose.tampering import (
     START,
@@ -135,6 +136,8 @@ def test_a_commit_ratchets_the_keys_and_keeps_the_split(tally):
     assert (after.split, after.seeds) == (before.split, before.seeds)
 
 
+@attack("Comparing two attempts", "all randomness is drawn anew")
+@without("fresh-attempt", put="nonce = base = server.job.header.session.bytes")
 def test_a_second_attempt_at_one_job_shares_no_randomness_with_the_first(reseed):
     reseed(None)
     session = programs.tally(3).session("add")
@@ -153,6 +156,8 @@ def test_a_second_attempt_at_one_job_shares_no_randomness_with_the_first(reseed)
     assert not attempts[0] & attempts[1]
 
 
+@attack("Comparing two gates", "one counter for all tweaks")
+@without("unique-tweaks", "self._counter += count", "self._counter = count")
 def test_no_tweak_serves_twice(tally, monkeypatch):
     hashed, garbled = [], []
 
@@ -186,6 +191,9 @@ def test_each_server_enters_the_seven_phases_in_order(tally):
         )
 
 
+@attack("Breaking off to get a second opening", "spent before the first")
+@without("generator-spends")
+@without("cloud-spends")
 @pytest.mark.parametrize(
     ("role", "first"), [("generator", Kind.OT_CHALLENGE), ("cloud", Kind.OT_OPENING)]
 )
@@ -200,12 +208,15 @@ def test_the_generator_holds_its_results_before_it_ends_its_stream(tally):
     assert log.index("hold") < log.index(Kind.END)
 
 
+@attack("Not ending the stream", "the cloud waits for `END`", "failed")
+@without("stream-ends", put="False")
 def test_the_cloud_prepares_nothing_unless_the_stream_ends(tally):
     session = tally.session("add").attempt({Kind.END: lambda body: b""})
     assert session.ends == (None, Failed)
     assert session.cloud.tentative is None
 
 
+@attack("Watching the cloud for the split", "it is uniform calls for every split")
 def test_the_clouds_use_of_the_link_and_the_kernel_is_the_same_for_every_split(monkeypatch):
     calls = []
 
@@ -279,6 +290,8 @@ def test_the_servers_never_wait_for_each_other_to_read():
     assert session.commit() == (5, 5)
 
 
+@attack("A saved offset that would put `D` on the link", "its colour", "failed")
+@without("offset-colour")
 def test_the_generator_refuses_a_saved_offset_of_colour_0_before_it_spends(tally):
     def clear_offset(rows):
         rows[0, 3] = 0
@@ -289,6 +302,11 @@ def test_the_generator_refuses_a_saved_offset_of_colour_0_before_it_spends(tally
     assert "spend" not in session.generator.log + session.cloud.log
 
 
+@attack("Keys or labels of another format or size", "format byte, tag and lengths", "failed")
+@without("record-format", put="True")
+@without("stored-labels-fit", 1)
+@without("stored-labels-fit", 2)
+@without("circuit-keys-fit")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 @pytest.mark.parametrize(
     "damage", ["format", "cut", "empty", "role", "size", "labels", "cut labels"]
@@ -310,6 +328,8 @@ def test_storage_that_cannot_be_read_fails_and_never_aborts(tally, role, damage)
     assert tally.run("add") == (START, START)
 
 
+@attack("A generator's input of the wrong width", "its length", "failed")
+@without("own-input-width")
 def test_the_generators_input_must_have_the_programs_width(tally):
     session = tally.session("add")
     session.own = session.own[1:]

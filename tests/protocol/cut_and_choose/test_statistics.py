@@ -9,6 +9,7 @@ from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import set_up
 from partialgc_protocol.evaluator import halves
 from partialgc_protocol.evaluator.parameters import Parameters
+from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.cut_and_choose.tampering import (
     CLOUD_ABORTS_LATE,
@@ -31,6 +32,7 @@ def corrupt(tally, count):
     return {(4, 4): "outvoted", (5, 5): "won"}[session.commit()]
 
 
+@attack("Corrupting just enough circuits", "the secret split", "wins at the stated odds")
 @pytest.mark.parametrize(
     ("lanes", "count", "trials"),
     [
@@ -60,6 +62,8 @@ def test_the_same_odds_hold_through_the_real_set_up():
     assert_about(ends["won"], 200, 1 / 3)
 
 
+@attack("Guessing the split", "it is uniform")
+@without("uniform-split", put="checked.cumsum() != 1 + 0")
 def test_every_split_is_equally_likely():
     splits = Counter(set_up.draw_split(Parameters(6)).tobytes() for _ in range(6000))
     assert len(splits) == math.comb(6, 2)
@@ -68,6 +72,8 @@ def test_every_split_is_equally_likely():
         assert_about(count, 6000, 1 / 15)
 
 
+@attack("Reading the input off that abort", "the encoding", "even odds for any input")
+@without("random-encoding", put="bits.zeros(extra)")
 @pytest.mark.parametrize("x", [0, 1])
 def test_whether_a_bad_ot_row_is_caught_does_not_depend_on_the_input(x):
     tally, caught, trials = deal_keys(programs.tally(3)), 0, 200

@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from partialgc_protocol import evaluator
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.errors import BadOutput, InvalidValue
+from tests.mutations.marks import attack, shortened
 
 ROOT = Path(__file__).parents[3]
 VECTORS = json.loads((ROOT / "docs/vectors.json").read_text())
@@ -85,6 +86,12 @@ def test_a_client_written_from_the_docs_gives_the_vectors(vector):
     assert vector["padded_output"] == packed(y ^ share >> n ^ second, w) + padded_tag
 
 
+@attack(
+    "A changed last block of a long output",
+    "the MAC takes every block, as its test vectors pin",
+    "`BadOutput`",
+)
+@shortened("each-mac-block", "ends", case="259-300")
 def test_the_evaluator_gives_the_vectors(vector):
     n, w = vector["input_width"], vector["output_width"]
     made = evaluator.submit_with(vector["randomness"], bits.unpack(vector["input"], n), w)

@@ -13,6 +13,7 @@ import pytest
 from computations.peer.transport import post
 from computations.site import keys
 from partialgc_protocol.cut_and_choose import generator
+from tests.mutations.marks import attack, without
 from workers.link import link
 
 ATTEMPT = uuid4()
@@ -55,6 +56,7 @@ def replace_identity(site, tmp_path):
     (tmp_path / "other" / keys.LINK_IDENTITY).replace(site.folder / "keys" / keys.LINK_IDENTITY)
 
 
+@attack("Posing as either worker", "pinned certificates", "refused")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_either_end_refuses_a_certificate_that_is_not_pinned(world, meet, tmp_path, role):
     replace_identity(getattr(world, role), tmp_path)
@@ -63,6 +65,8 @@ def test_either_end_refuses_a_certificate_that_is_not_pinned(world, meet, tmp_pa
     assert isinstance(dialled, link.LinkDown)
 
 
+@attack("Taking the link's port first", "the attempt's id", "dropped")
+@without("link-attempt-id")
 def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet):
     def noise(port):
         with socket.create_connection(("127.0.0.1", port), 5) as plain:
@@ -90,6 +94,8 @@ def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet)
     assert results[3] == "TLSv1.3"
 
 
+@attack("Sending the generator to another host", "its allow-list, when it dials", "refused")
+@without("dial-allowed-host")
 def test_the_generator_dials_only_its_allow_list(world, meet):
     _, (dialled,) = meet(dialler(world, host="localhost"))
     assert "allow-list" in str(dialled)

@@ -11,6 +11,7 @@ import pytest
 
 from computations.site import dialling, keys
 from partialgc_protocol.cut_and_choose import generator
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.engines import both_engines
 from tests.support.services import accepts, free_port
@@ -95,6 +96,11 @@ def test_sessions_share_one_link_and_count_their_own_bytes(world, dials, ledger)
     assert (first.bytes_sent, first.bytes_received) == (second.bytes_sent, second.bytes_received)
 
 
+@attack(
+    "Going on where a failed or aborted attempt stopped",
+    "a link is kept only after a clean end",
+    "closed",
+)
 def test_an_attempt_that_does_not_end_cleanly_takes_its_link_with_it(world, ledger, monkeypatch):
     assert len(shelved(world.cloud)) == 1
     cheats.spoil_tables(monkeypatch)
@@ -125,6 +131,12 @@ def test_a_kept_link_is_used_again_and_has_keep_alives(world, meet, dials):
         assert connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
 
 
+@attack(
+    "A worker's late write, into the next attempt",
+    "an attempt loses its stream when it ends",
+    "refused",
+)
+@without("stream-still-open")
 def test_an_ended_attempt_cannot_touch_the_link_that_it_left(world, meet):
     use(world, old := meet())
     new = meet()
@@ -135,6 +147,12 @@ def test_an_ended_attempt_cannot_touch_the_link_that_it_left(world, meet):
     use(world, new)
 
 
+@attack(
+    "Leaving half a message for the next attempt", "nothing may be unsent or half read", "closed"
+)
+@without("clean-link-only", 1, case="unfinished")
+@without("clean-link-only", 2, case="unsent")
+@without("clean-link-only", 3, case="unread")
 @pytest.mark.parametrize("left", ["unfinished", "unsent", "unread"])
 def test_a_link_with_anything_left_of_its_attempt_is_closed(world, meet, left):
     dialled, accepted = meet()
@@ -150,6 +168,13 @@ def test_a_link_with_anything_left_of_its_attempt_is_closed(world, meet, left):
         assert shelved(world.generator) == []
 
 
+@attack(
+    "Sending bytes between attempts",
+    "the cloud takes only the attempt's id, and the generator only offers",
+    "a new link",
+    also="test_a_generator_that_writes_past_its_attempt_spoils_no_other",
+)
+@without("offer-format", case="cloud-20")
 @pytest.mark.parametrize("size", [3, 16, 20])
 def test_bytes_that_come_between_attempts_reach_no_engine(world, meet, dials, site, size):
     use(world, meet())
@@ -195,6 +220,8 @@ def test_a_late_worker_is_turned_away_at_once_and_the_link_stays(world, meet, di
     assert len(dials) == 2
 
 
+@attack("Offers without end", "the generator reads 4,096 at most", "a new link")
+@without("bounded-offers", put="range(1 << 30)")
 def test_a_cloud_cannot_hold_a_worker_with_endless_offers(world, meet, dials, monkeypatch):
     monkeypatch.setattr(link, "_MAX_UNREAD_OFFERS", 5)
     use(world, meet())
@@ -205,6 +232,12 @@ def test_a_cloud_cannot_hold_a_worker_with_endless_offers(world, meet, dials, mo
     assert len(dials) == 2
 
 
+@attack(
+    "Naming another host, with an offer on a kept link",
+    "a link serves the host that it was dialled at",
+    "refused",
+)
+@without("link-pool-host", put="_shelf.take(lambda kept: kept.owner == place[0])")
 def test_a_kept_link_serves_only_the_host_that_it_was_dialled_at(world, meet, limit):
     use(world, meet())
     with world.cloud.bound(), closing(link.Listener()) as listener:
@@ -225,6 +258,12 @@ def test_an_idle_link_is_closed_with_nobody_asking(world, meet, limit, site):
     assert connection.recv(1) == b""
 
 
+@attack(
+    "Using up a worker's file descriptors",
+    "a process keeps 128 links at most",
+    "the oldest is closed",
+)
+@without("link-pool-limit")
 def test_only_so_many_links_are_kept(world, meet, monkeypatch):
     monkeypatch.setattr(link_pool, "MAX_KEPT", 2)
     for ends in [meet() for _ in range(3)]:

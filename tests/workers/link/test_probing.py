@@ -12,6 +12,7 @@ from computations.monitoring import link as findings
 from computations.peer import client, probes, server
 from computations.peer.probes import Outlook, Probe
 from computations.site import dialling
+from tests.mutations.marks import attack, without
 from tests.support.broker import Memory
 from tests.support.services import eventually, free_port
 from workers.link import link, probing
@@ -151,6 +152,8 @@ def test_an_address_that_the_cloud_cannot_listen_on_is_not_shown(world, probe, m
     assert HOST not in str(raised.value)
 
 
+@attack("Sending the generator to another host", "its allow-list", "refused")
+@without("probe-host")
 def test_a_probe_off_the_allow_list_is_never_handed_to_a_worker(world, probe):
     world.cloud.conf.link_host, world.cloud.conf.link_bind = "localhost", HOST
     unlisted = "a link host of the cloud is not on the generator's allow-list"
@@ -174,17 +177,31 @@ def test_a_generator_without_the_call_or_out_of_reach_is_no_fault(world, probe, 
     assert faults(world) == WELL
 
 
+@attack(
+    "Claiming that a blocked link works",
+    "only a handshake that the site itself completed counts",
+    "not ready",
+)
+@without("probe-needs-link", put="return None")
 def test_the_generators_word_is_no_link(world, probe, monkeypatch):
     monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: Outlook()))
     assert [probe(), probe()][-1] == ("", BLOCKED)
 
 
+@attack("Writing on the cloud's `/readyz`", "the reply is one of a few fixed words", "ignored")
 def test_the_generator_cannot_put_its_own_words_on_the_clouds_page(world, probe, monkeypatch):
     lie = Outlook("<b>call this number</b>")
     monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: lie))
     assert [probe(), probe()][-1] == WELL
 
 
+@attack(
+    "Filling the generator's Redis",
+    "16 requests wait at most, and all unlisted hosts share one entry",
+    "dropped",
+)
+@without("bounded-probes")
+@without("bounded-findings", put="f'partialgc:link:{kind}:{host}'")
 def test_a_cloud_cannot_fill_the_generators_redis(world, probe):
     redis = world.generator.conf.broker.redis
     with world.cloud.bound():

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from computations.site import keys
+from tests.mutations.marks import attack
 from workers.link.stream import Link, LinkDown
 
 SIZE = 1 << 21
@@ -36,6 +37,9 @@ def swap(link, data):
     return received, link.sent, link.received
 
 
+@attack(
+    "Both servers send more than the link's buffers hold", "each reads while it writes", "goes on"
+)
 def test_neither_waits_for_the_other_to_read(ends):
     messages = [os.urandom(SIZE), os.urandom(SIZE)]
     with ThreadPoolExecutor(2) as pool:
@@ -43,6 +47,7 @@ def test_neither_waits_for_the_other_to_read(ends):
     assert found == [(message, SIZE, SIZE) for message in reversed(messages)]
 
 
+@attack("A peer that neither reads nor writes", "the link's time-out", "failed")
 @pytest.mark.parametrize(("hangs_up", "cause"), [(False, "fell silent"), (True, "broke")])
 def test_a_peer_that_neither_reads_nor_writes_fails_the_link(world, ends, hangs_up, cause):
     if hangs_up:

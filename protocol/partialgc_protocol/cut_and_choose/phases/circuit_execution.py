@@ -42,7 +42,7 @@ def evaluate(server: Server, garbling: Garbling, circuit: Circuit, wires: Rows) 
         tweak = garbling.tweaks(len(tables))
         server.channel.read_into(memory.raw(tables))
         if not kernel.evaluate(gates, wires, garbling.offsets, garbling.base, tweak, tables):
-            raise Aborted("a garbled table does not verify")
+            raise Aborted("a garbled table does not verify")  # check: table-verifies
 
 
 def _chunks(circuit: Circuit, buffer: Rows) -> Iterator[tuple[Gates, Rows]]:

@@ -44,16 +44,17 @@ def cloud(server: Server, garbling: Garbling, keys: CloudKeys) -> CloudClosing:
 
 def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
     """Check the decoding bits in the check circuits, and take the majority of the others."""
-    if len(decoding) != len(closing.colours):
+    if len(decoding) != len(closing.colours):  # check: colours-length
         raise Rejected("the generator's decoding bits have the wrong length")
     checked = np.frombuffer(closing.split, np.uint8)
     count = mac.outputs_width(closing.evaluator_width, closing.generator_width)
     size = count * len(checked)
     values = (bits.unpack(closing.colours, size) ^ bits.unpack(decoding, size)).reshape(count, -1)
     # In a check circuit the cloud holds 0-labels, so every value there must be 0.
-    if (values & checked).sum():
+    if (values & checked).sum():  # check: checked-decoding
         raise Aborted("a decoding bit does not verify")
     evaluated = checked ^ 1
+    # check: majority
     padded = (2 * (values & evaluated).sum(axis=1) > evaluated.sum()).astype(np.uint8)
     return Outputs.of(padded, closing.evaluator_width, closing.second_pad)
 

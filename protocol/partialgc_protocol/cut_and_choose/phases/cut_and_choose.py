@@ -26,6 +26,7 @@ def generator(server: Server, inputs: Bits) -> tuple[Garbling, GeneratorKeys, by
     keys = (
         set_up.generator_keys(server) if server.job.version == 0 else _load(server, GeneratorKeys)
     )
+    # check: fresh-attempt
     nonce, base = primitives.random_bytes(BLOCK), primitives.random_bytes(BLOCK)
     server.channel.send(Kind.NONCE, nonce, base)
     proof = set_up.generator_proof(server, keys, nonce) if _proves_split(server) else b""
@@ -96,6 +97,6 @@ def _proves_split(server: Server) -> bool:
 
 def _load(server: Server, kind: type[_Keys]) -> _Keys:
     keys = kind.from_bytes(server.job.keys)
-    if not keys.fits(server.layout.lanes):
+    if not keys.fits(server.layout.lanes):  # check: circuit-keys-fit
         raise Failed("the stored keys are not for this number of circuits")
     return keys

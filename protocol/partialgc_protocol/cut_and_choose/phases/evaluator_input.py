@@ -44,7 +44,7 @@ def generator(server: Server, garbling: Garbling, keys: GeneratorKeys) -> None:
     server.ledger.enter("evaluator_input")
     layout, channel = server.layout, server.channel
     nonce, r_seed, u = channel.receive(Kind.EXTENSION, BLOCK, BLOCK, matrix_size(layout))
-    server.ledger.spend()
+    server.ledger.spend()  # check: generator-spends
     fresh_seed = primitives.random_bytes(BLOCK)
     channel.send(Kind.OT_CHALLENGE, fresh_seed, server.half.audit_seed)
     channel.flush()
@@ -63,9 +63,9 @@ def generator(server: Server, garbling: Garbling, keys: GeneratorKeys) -> None:
     )
     expected = rows.digests_for(bits.unpack(check, KAPPA), check_fold, gamma)
     expected += rows.digests_for(bits.unpack(audit, KAPPA), audit_fold, gamma)
-    if not hmac.compare_digest(check_digest + audit_digest, expected):
+    if not hmac.compare_digest(check_digest + audit_digest, expected):  # check: ot-consistency
         raise Aborted("the cloud's opening of its OT choices does not verify")
-    server.half.check_audit_value(audit)
+    server.half.check_audit_value(audit)  # check: cloud-audit-value
 
     _join_shares(layout, garbling, r, _send_rows(server, garbling, q, gamma))
 
@@ -77,7 +77,7 @@ def choose(server: Server, keys: CloudKeys) -> Choices:
     nonce, r_seed = primitives.random_bytes(BLOCK), primitives.random_bytes(BLOCK)
     r = encoding.matrix(r_seed, layout.shared_width, layout.extra_bits)
     encoded = encoding.encode(share, r, layout.extra_bits)
-    chosen = bits.join([encoded, m_c, primitives.random_bits(KAPPA)])
+    chosen = bits.join([encoded, m_c, primitives.random_bits(KAPPA)])  # check: choice-padding
     audited = bits.join([share[layout.random_width :], m_c])
 
     columns, others = (_expand(server, seeds, nonce) for seeds in keys.seeds)
@@ -93,10 +93,10 @@ def show_choices(server: Server, choices: Choices) -> None:
     channel.send(Kind.EXTENSION, *choices.extension)
     channel.flush()
     # Earlier than it must be, so that the two servers wait for their disks together.
-    server.ledger.spend()
+    server.ledger.spend()  # check: cloud-spends
 
     fresh_seed, a_c = channel.receive(Kind.OT_CHALLENGE, BLOCK, BLOCK)
-    server.half.check_audit_seed(a_c)
+    server.half.check_audit_seed(a_c)  # check: cloud-audit-seed
     check_matrix, audit_matrix = _matrices(layout, fresh_seed, a_c)
     check_fold, audit_fold = _folds(layout, choices.t, choices.r, check_matrix, audit_matrix)
     channel.send(
@@ -170,7 +170,7 @@ def _receive_rows(server: Server, garbling: Garbling, t: Rows, encoded: Bits) ->
         seeded = garbling.buffer[:count]
         seeded.fill(0)
         garbling.xor_seeded(seeded, layout.generator_wires + span.start)
-        if not kernel.agree(chosen, seeded, offsets):
+        if not kernel.agree(chosen, seeded, offsets):  # check: ot-rows
             raise Aborted("a label that the generator sent by OT does not verify")
         labels[span] = chosen
     return labels

@@ -19,7 +19,7 @@ def generator(server: Server, garbling: Garbling, inputs: Bits) -> None:
     server.ledger.enter("generator_input_check")
     layout = server.layout
     fresh_seed, a_g = server.channel.receive(Kind.INPUT_CHALLENGE, BLOCK, BLOCK)
-    server.half.check_audit_seed(a_g)
+    server.half.check_audit_seed(a_g)  # check: generator-audit-seed
 
     check_matrix, audit_matrix = _matrices(layout, fresh_seed, a_g)
     check_fold, audit_fold = _folds(layout, garbling, check_matrix, audit_matrix)
@@ -53,9 +53,9 @@ def cloud(server: Server, garbling: Garbling, fresh_seed: bytes) -> None:
     # An evaluation circuit's offset is zero, so there this hashes the labels as they are held.
     expected = rows.digests_for(bits.unpack(check, KAPPA), check_fold, garbling.offsets)
     expected += rows.digests_for(bits.unpack(audit, KAPPA), audit_fold, garbling.offsets)
-    if not hmac.compare_digest(check_digests + audit_digests, expected):
+    if not hmac.compare_digest(check_digests + audit_digests, expected):  # check: input-digests
         raise Aborted("the generator's opening of its input does not verify")
-    server.half.check_audit_value(audit)
+    server.half.check_audit_value(audit)  # check: generator-audit-value
     _enter_input(layout, garbling)
 
 

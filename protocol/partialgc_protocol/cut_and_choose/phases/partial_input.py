@@ -26,15 +26,15 @@ def cloud(server: Server, garbling: Garbling) -> None:
     for old, new, expected in _gates(server, garbling):
         gates = garbling.buffer[: len(old)]
         server.channel.read_into(memory.raw(gates))
-        if not kernel.agree(gates, expected, garbling.offsets):
+        if not kernel.agree(gates, expected, garbling.offsets):  # check: partial-input-gates
             raise Aborted("a partial input gate does not verify")
         kernel.xor_coloured(new, old, gates)
 
 
 def check_saved_offsets(server: Server) -> None:
     """For the generator, before it spends anything: a gate from a zero offset would be D itself."""
-    for name, (offsets, _) in server.saved.items():
-        if not memory.colours(offsets).all():
+    for name, (offsets, _) in server.saved.items():  # check: each-saved-offset
+        if not memory.colours(offsets).all():  # check: offset-colour
             raise Failed(f"the saved offsets of {name!r} are damaged")
 
 

@@ -35,7 +35,7 @@ def cloud(
     prepared = Tentative(
         keys.ratcheted().to_bytes(), proof, labels, closing.to_bytes(), server.time
     )
-    server.channel.receive(Kind.END)
+    server.channel.receive(Kind.END)  # check: stream-ends
     server.ledger.hold(prepared)
 
 

@@ -44,6 +44,7 @@ def draw_split(parameters: Parameters) -> Bits:
     checked = np.ones(parameters.circuits, np.uint8)
     for drawn in range(parameters.evaluated):
         # By a mask, so that neither the time nor an address says which circuit is drawn.
+        # check: uniform-split
         checked &= checked.cumsum() != 1 + primitives.random_below(parameters.circuits - drawn)
     return checked
 
@@ -70,7 +71,7 @@ def cloud_proof(server: Server, keys: CloudKeys, nonce: bytes) -> bytes:
     v_shares = rows.crypt(sealed_v, under(server, keys.keys, "share of v", nonce))
     u = shamir.recover(u_shares.tobytes(), keys.checked ^ np.uint8(1))
     v = shamir.recover(v_shares.tobytes(), keys.checked)
-    if not hmac.compare_digest(hash_split_secrets(u + v), proof):
+    if not hmac.compare_digest(hash_split_secrets(u + v), proof):  # check: split-proof
         raise Aborted("the generator's split proof does not verify")
     return u + v
 

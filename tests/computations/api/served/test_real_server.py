@@ -8,6 +8,7 @@ import socket
 import httpx
 import pytest
 
+from tests.mutations.marks import attack
 from tests.support.services import eventually
 
 JSON = {"Content-Type": "application/json"}
@@ -80,6 +81,7 @@ def test_the_docs_page_loads_everything_from_the_site(sites):
         assert get(sites.cloud_url + link).status_code == 200
 
 
+@attack("A client sends a `SCRIPT_NAME` header", "the web server drops it", "the usual answer")
 def test_a_client_cannot_set_a_path_prefix(sites):
     assert get(f"{sites.cloud_url}/healthz", headers={"SCRIPT_NAME": "/a"}).status_code == 200
 

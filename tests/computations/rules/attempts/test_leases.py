@@ -11,11 +11,16 @@ from computations.rules.attempts.leases import Lease
 from computations.site import broker
 from partialgc_protocol.cut_and_choose import cloud
 from partialgc_protocol.errors import Failed
+from tests.mutations.marks import attack, without
 from tests.support.races import (
     stall,
 )
 
 
+@attack("Two attempts at once, at the cloud", "its lease", "waits")
+@without("take-expired-lease", put="bool(row.update(**mine))")
+@without("take-free-lease", put="bool(prebuilt_sql.update(Computation, mine, pk=self.computation))")
+@without("lease-is-taken", put="lease.take() is None")
 def test_a_lease_has_one_holder_until_it_runs_out(world, ledger):
     with world.cloud.bound():
         assert Lease(ledger.id).take()
@@ -29,6 +34,11 @@ def test_a_lease_has_one_holder_until_it_runs_out(world, ledger):
     assert submission.output() == {"total": 101}
 
 
+@attack(
+    "Outlasting a stalled worker", "the lease is checked at each read, write and store", "failed"
+)
+@without("lease-margin", 2)
+@without("still-lease-holder", case="holder")
 @pytest.mark.parametrize("loss", ["time", "holder"])
 def test_a_worker_that_lost_its_lease_holds_nothing(world, ledger, monkeypatch, loss):
     run = cloud.run
@@ -54,6 +64,8 @@ def renew_once(lease):
     lease._renew_until(SimpleNamespace(wait=lambda seconds: next(done)))
 
 
+@attack("Two holders, by clocks that differ", "the holder stops a margin early", "failed")
+@without("lease-margin", "- self._term / 6", "")
 def test_a_holder_stops_a_margin_before_another_can_take_the_lease(world, fresh, monkeypatch):
     with world.cloud.bound():
         lease = Lease(fresh.id)
@@ -64,6 +76,8 @@ def test_a_holder_stops_a_margin_before_another_can_take_the_lease(world, fresh,
             lease.check()
 
 
+@attack("An attempt outlasts one term", "the lease is renewed", "goes on")
+@without("renew-if-holder")
 def test_a_renewed_lease_outlasts_its_first_term(world, fresh, monkeypatch):
     with world.cloud.bound():
         lease = Lease(fresh.id)
@@ -75,6 +89,9 @@ def test_a_renewed_lease_outlasts_its_first_term(world, fresh, monkeypatch):
         assert not Lease(fresh.id).take()
 
 
+@attack("A former holder renews or releases", "the holder's id", "unchanged")
+@without("lease-holder", ", lease_holder=self.holder", "")
+@without("renew-if-holder", put="True")
 def test_a_former_holder_can_neither_renew_nor_release_the_lease(world, fresh, monkeypatch):
     with world.cloud.bound():
         former = Lease(fresh.id)
@@ -103,6 +120,13 @@ def heir(site, shared):
         return lease if lease.take() else None
 
 
+@attack(
+    "A worker stalls, and its clock is put back",
+    "it counts its lease on the monotonic clock too, and the sweep waits out the holder's own term",
+    "one holder",
+)
+@without("lease-margin", 1, case="cloud-60")
+@without("stranded-term", put="monotonic() - since >= term", case="cloud-60")
 @pytest.mark.parametrize("term", [12, 60])
 def test_a_lease_from_the_future_passes_on_only_once_its_holder_has_stopped(
     world, fresh, site, monkeypatch, limit, term
@@ -132,6 +156,12 @@ def test_a_holder_whose_clock_stays_ahead_of_the_sweeps_keeps_its_lease(world, f
             renew_once(lease)
 
 
+@attack(
+    "A holder renews as the sweep ends its lease",
+    "only the lease that the sweep has watched is ended",
+    "one holder",
+)
+@without("stranded-unchanged", put="ahead.filter(pk=id_).update(lease_until=site().now())")
 def test_a_lease_that_is_renewed_just_as_it_is_given_up_stays(world, fresh, monkeypatch):
     def renewed_meanwhile():
         Computation.objects.update(lease_until=site.conf.after(400))

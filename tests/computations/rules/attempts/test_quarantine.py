@@ -7,10 +7,13 @@ from django.db import OperationalError
 
 from computations.rules.attempts import quarantine
 from computations.rules.lifecycle import computations
+from tests.mutations.marks import attack, without
 from tests.support import cheats
 from workers.link import link
 
 
+@attack("Cheating, then carrying on", "the abort is stored and told", "aborted at both sites")
+@without("store-abort-first", put="self._end(Status.FAILED, str(error))")
 @pytest.mark.parametrize("cheat", [cheats.spoil_tables, cheats.spoil_ot_opening])
 def test_a_caught_server_kills_the_computation_at_both_sites(world, ledger, monkeypatch, cheat):
     with monkeypatch.context() as patch:
@@ -24,6 +27,8 @@ def test_a_caught_server_kills_the_computation_at_both_sites(world, ledger, monk
     assert caught.at(world.cloud)["output"] is None
 
 
+@attack("Starting again before the abort lands", "it is stored before the link closes", "aborted")
+@without("store-abort-first", put="self._link.close(); {}")
 def test_the_abort_is_stored_before_the_link_is_touched_again(world, ledger, monkeypatch):
     cheats.spoil_tables(monkeypatch)
     close, at_close = link.Link.close, []
@@ -39,6 +44,11 @@ def test_the_abort_is_stored_before_the_link_is_touched_again(world, ledger, mon
     assert at_close == ["aborted"]
 
 
+@attack(
+    "Cheating while the peer's database is down", "marks in the blob store and Redis", "aborted"
+)
+@without("inherited-mark", "lease.inherited")
+@without("mark-abort")
 @pytest.mark.parametrize("database", ["refuses", "hangs"])
 def test_a_cloud_that_cannot_store_an_abort_never_serves_again(
     world, ledger, monkeypatch, database
@@ -61,6 +71,8 @@ def test_a_cloud_that_cannot_store_an_abort_never_serves_again(
     assert not probe.row(world.cloud).spent
 
 
+@attack("The blob store refuses the mark", "the database is still tried", "aborted")
+@without("mark-best-effort", "suppress(Exception)", "suppress()")
 def test_an_abort_is_stored_though_the_blob_store_is_down(world, ledger, monkeypatch):
     def down(name):
         raise RuntimeError("an error of the backend's own")
@@ -72,6 +84,16 @@ def test_an_abort_is_stored_though_the_blob_store_is_down(world, ledger, monkeyp
     assert ledger.statuses == ("aborted", "aborted")
 
 
+@attack(
+    "A worker is stopped while it stores an abort",
+    "its lease is forfeit, and either mark is enough",
+    "aborted",
+)
+@without("forfeit-lease", "False", "self._held", case="neither")
+@without("release-if-held", put="True", case="neither")
+@without("abort-keeps-lease", "with lease.forfeit_on_error():", "if True:", case="neither")
+@without("read-marks", put="bool(site().broker.redis.exists(name))", case="redis")
+@without("read-marks", put="bool(site().storage.exists(name))", case="blob")
 @pytest.mark.parametrize("lost", ["neither", "redis", "blob"])
 def test_a_worker_stopped_while_storing_an_abort_leaves_its_lease_to_be_inherited(
     world, ledger, monkeypatch, lost
@@ -101,6 +123,9 @@ def test_a_worker_stopped_while_storing_an_abort_leaves_its_lease_to_be_inherite
     assert not probe.row(world.cloud).spent
 
 
+@attack("The database refuses an abort", "it is tried until it is stored", "aborted")
+@without("resume-lease", "self._held = held")
+@without("abort-retried", "while", "if")
 def test_an_abort_is_tried_again_until_the_database_takes_it(world, fresh, monkeypatch):
     def refuse(step, moment):
         if step == "commit":

@@ -7,6 +7,7 @@ import pytest
 from computations.peer.messages import Start
 from computations.rules.lifecycle import computations
 from computations.rules.refusals import Ended
+from tests.mutations.marks import attack, without
 from tests.support import cheats, programs
 from tests.support.cheats import as_cloud
 from tests.support.people import ok
@@ -15,6 +16,12 @@ from tests.support.races import (
 )
 
 
+@attack(
+    "Reviving or re-creating it", "no move leads out of `aborted`; ids are never reused", "refused"
+)
+@without("computation-moves")
+@without("id-not-reused")
+@without("submit-if-alive", put="False")
 def test_an_aborted_computation_stays_dead_through_every_route(world, ledger, monkeypatch):
     late = ledger.prepare("add", amount=1)
     with monkeypatch.context() as patch:
@@ -39,6 +46,7 @@ def test_an_aborted_computation_stays_dead_through_every_route(world, ledger, mo
         assert ledger.owner.ask(site, "PUT", ledger.path, body).status_code == 409
 
 
+@attack("Reading the split off the error", "one text for every check")
 def test_the_peer_hears_of_an_abort_and_nothing_about_it(world, ledger, monkeypatch):
     cheats.spoil_tables(monkeypatch)
     world.calls.clear()
@@ -51,6 +59,8 @@ def test_the_peer_hears_of_an_abort_and_nothing_about_it(world, ledger, monkeypa
     assert world.calls[-1][1] == f'{{"computation":"{ledger.id}"}}'.encode()
 
 
+@attack("A second abort", "the first stays", "aborted")
+@without("first-abort-stays")
 def test_a_later_abort_does_not_replace_the_first(world, fresh):
     with world.cloud.bound():
         computations.abort(fresh.id, tell_peer=True)
@@ -63,6 +73,11 @@ def test_a_later_abort_does_not_replace_the_first(world, fresh):
     assert fresh.row(world.cloud).status == "deleted"
 
 
+@attack("A session or run after a close or abort", "both end with it", "cancelled or aborted")
+@without("close-ends-run", case="closed")
+@without("abort-ends-run", case="aborted")
+@without("close-ends-sessions", put="False", case="closed")
+@without("abort-ends-sessions", put="False", case="aborted")
 @pytest.mark.parametrize("end", ["closed", "aborted"])
 def test_the_end_of_a_computation_ends_its_run_and_its_sessions(world, fresh, end):
     site, submission = world.generator, fresh.submit("in_stages", **second_stage(fresh))

@@ -16,6 +16,7 @@ from computations.models import Restore
 from computations.peer import client
 from computations.peer.messages import DoUpgrade, Empty, Restored, Verdict
 from computations.rules.lifecycle import computations, restores
+from tests.mutations.marks import attack, without
 from tests.support import cheats, programs
 from tests.support.answers import refused
 from tests.support.engines import both_engines
@@ -64,6 +65,12 @@ def shown(shared):
     return [(record["status"], record["reason"]) for record in records]
 
 
+@attack(
+    "A submission that was refused as `diverged` comes again after the operators resume",
+    "the site that was not restored keeps its id",
+    "rejected",
+)
+@without("store-rejection", put="raise refusal")
 @both_engines
 def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(world, ledger, site):
     old = back_up(site)
@@ -89,6 +96,12 @@ def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(w
     assert ledger.run("report")["total"] == 101
 
 
+@attack(
+    "The cloud goes back to the middle of a commit",
+    "the generator has erased its decoding bits",
+    "paused at both",
+)
+@without("decoding-present")
 @both_engines
 def test_both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit(world, ledger):
     held, _ = pending(ledger, amount=1)
@@ -112,6 +125,8 @@ def compare_upgrades(world):
             sweep.compare_upgrades()
 
 
+@attack("A site goes back to before an upgrade", "the sweeps compare upgrades", "paused at both")
+@without("forgotten-upgrade", put="{id_: done[id_] for id_ in living if False}")
 def test_both_sites_show_it_when_one_goes_back_to_before_an_upgrade(world, site):
     kept, upgraded = (Person(world, "host").create(till()) for _ in range(2))
     for each in kept, upgraded:
@@ -136,6 +151,12 @@ def test_an_upgrade_in_flight_is_no_divergence(world):
     assert shown(proposal.shared) == [("active", "")] * 2
 
 
+@attack(
+    "The peer's answer to that names other computations",
+    "only those asked about are paused",
+    "they go on",
+)
+@without("asked-upgrades-only", "asked.keys() &", "")
 def test_the_peers_answer_pauses_only_what_it_was_asked_about(world, fresh, monkeypatch):
     upgraded = Proposal(fresh.owner.create(till()), till(2)).done()
     lie = {fresh.id: upgraded.id, uuid4(): upgraded.id}
@@ -153,6 +174,8 @@ def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):
     assert submission.statuses == ("cancelled", "cancelled")
 
 
+@attack("It was caught since the backup, and tries again", "set-ups wait for the operator", "waits")
+@without("restore-blocks", put="not computation.version and False", case="cloud")
 def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, ledger, site):
     done = ledger.submit("add", amount=1)
     world.settle()
@@ -177,6 +200,12 @@ def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, 
     assert new.output() == {"total": 2}
 
 
+@attack(
+    "The peer goes back in time with a restored site",
+    "`restored` closes everything, and asks nothing",
+    "409",
+)
+@without("restore-closes-all", put="Ends(0, unfinished)", case="cloud")
 def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, ledger, site):
     """The versions agree, and the peer would say that nothing has happened."""
     backups = [back_up(each) for each in world.sites]
@@ -189,6 +218,12 @@ def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, l
     refused(used.put(site), 409, "put back from a backup")
 
 
+@attack(
+    "It commits what the backup holds as prepared, as a second future",
+    "`restored` gives that up",
+    "cancelled",
+)
+@without("restore-prepared")
 def test_what_the_backup_holds_as_prepared_never_commits(world, ledger):
     submission, _ = pending(ledger, amount=1)
     proposal = Proposal(Person(world, "host").create(till()), till(2)).approved()
@@ -205,6 +240,8 @@ def test_what_the_backup_holds_as_prepared_never_commits(world, ledger):
     assert proposal.at(world.cloud)["status"] == "failed"
 
 
+@attack("The news of a restore is replayed", "its first time is kept", "newer computations live")
+@without("restore-spares-new", "restore.at", "at")
 def test_a_peer_that_is_told_late_or_twice_spares_newer_computations(world, fresh):
     with cheats.withholding(world, "restored"):
         manage(world.cloud, "restored")
@@ -224,6 +261,12 @@ def test_a_restore_can_revoke_every_token(world, fresh):
     refused(fresh.owner.ask(world.cloud, "GET", fresh.path), 401)
 
 
+@attack(
+    "The peer reports restores without end",
+    "each is heeded, and only the latest 100 are kept",
+    "closed",
+)
+@without("latest-restore", put="Restore.objects.all().order_by('-at')")
 def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fresh, monkeypatch):
     monkeypatch.setattr(restores, "MAX_OF_PEER", 3)
     with world.generator.bound():
@@ -238,6 +281,12 @@ def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fr
         assert (Restore.objects.count(), list(restores.standing())) == (4, [own])
 
 
+@attack(
+    "A computation that is dated in the future outlives the peer's restore",
+    "it counts as older",
+    "closed",
+)
+@without("restore-spares-new", put="Q(created_at__lte=restore.at)")
 def test_a_restore_closes_a_computation_that_was_made_while_the_clock_was_ahead(world, fresh):
     world.now -= timedelta(seconds=400)
     manage(world.cloud, "restored")

@@ -5,6 +5,7 @@ from uuid import uuid4
 import pytest
 
 from computations.rules.lifecycle import computations
+from tests.mutations.marks import attack, without
 from tests.support.accounts import stored_rows
 from tests.support.answers import refused
 from tests.support.engines import both_engines
@@ -32,6 +33,8 @@ def test_variables_and_rows_carry_over_and_members_see_the_past(world, shop):
         assert ok(member.ask(site, "GET", f"applications/{first}"))["max_members"] == 5
 
 
+@attack("Dropped state comes back under its old name", "it is deleted", "it starts anew")
+@without("upgrade-drops")
 @both_engines
 def test_what_is_dropped_is_gone_and_starts_anew_if_it_comes_back(world, shop):
     shop.run("add", amount=5)
@@ -42,6 +45,8 @@ def test_what_is_dropped_is_gone_and_starts_anew_if_it_comes_back(world, shop):
     assert shop.run("add", amount=1) == {"total": 6, "tips": 1, "stamps": 1}
 
 
+@attack("Reading saved wires as another type", "names and types are compared", "400")
+@without("same-type")
 def test_an_upgrade_that_would_lose_or_misread_state_is_refused(world, shop):
     Link(shop, first=4).send()
     for app, drop, words in [
@@ -61,11 +66,19 @@ def test_an_upgrade_must_fit_the_sites_limits(world, shop, limit):
     refused(Proposal(shop, till(2)).propose(world.cloud), 413, "limit")
 
 
+@attack("Changing an application that members took for fixed", "`upgradable` is in its hash", "400")
+@without("upgradable")
 def test_an_application_that_is_not_upgradable_never_changes(world, shop):
     Proposal(shop, till(upgradable=False)).done()
     refused(Proposal(shop, till(2)).propose(world.cloud), 400, "upgradable=True")
 
 
+@attack(
+    "The owner and one site upgrade without the other's operator",
+    "each site needs its own approval and order",
+    "nothing changes",
+)
+@without("upgrade-ordered", case="generator-order")
 @pytest.mark.parametrize("missing", ["approve", "order"])
 def test_with_one_approval_or_order_missing_nothing_changes(world, shop, site, missing):
     proposal = Proposal(shop, till(2))
@@ -84,6 +97,10 @@ def test_with_one_approval_or_order_missing_nothing_changes(world, shop, site, m
         assert "lacks its operator's approval or the owner's" in proposal.at(world.cloud)["reason"]
 
 
+@attack(
+    "The owner swaps the proposal after its approval", "an approval belongs to one proposal", "409"
+)
+@without("one-proposal")
 def test_an_approval_is_for_one_proposal_and_its_terms(world, shop):
     site, first = world.cloud, Proposal(shop, till(2)).approved()
     assert first.propose(site).status_code == 200
@@ -113,6 +130,11 @@ def test_a_computation_that_ends_takes_its_upgrade_along(world, shop, site):
     assert (proposal.at(site)["status"], proposal.taken) == ("failed", (False, False))
 
 
+@attack(
+    "An old submission or run meets the new code", "the header's definition; the run ends", "409"
+)
+@without("current-application")
+@without("upgrade-ends-run")
 def test_a_session_for_the_old_application_never_runs_and_is_told_why(world, shop):
     proposal, run = Proposal(shop, till(2)).approved(), uuid4()
     shop.run("in_stages", run=run, first=9)

@@ -1,12 +1,19 @@
 """A site takes no name that shows as nothing."""
 
 from computations.models import Member
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.guests import Guest, Link
 from tests.support.names import BLANK, PERSIAN
 from tests.support.people import ok
 
 
+@attack(
+    "A guest takes a name that shows as nothing",
+    "both clients and each site ask for a visible character",
+    "refused",
+)
+@without("guest-name-visible")
 def test_a_site_refuses_a_blank_name_but_keeps_a_guest_who_has_one(world, fresh):
     link = Link(fresh, uses=2).send()
     earlier = link.join(2, PERSIAN)

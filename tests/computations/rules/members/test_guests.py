@@ -8,6 +8,7 @@ from django.contrib.auth.models import User
 from computations.models import Claim, Invitation, Token
 from computations.rules.lifecycle import computations
 from computations.rules.members import guests
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.engines import both_engines
 from tests.support.guests import Guest, Link
@@ -34,6 +35,8 @@ def test_a_guest_runs_the_members_programs_and_not_the_owners(world, fresh):
         assert fresh.row(site).member_count == 2
 
 
+@attack("A guest is invited to another computation", "guests are not accounts", "400")
+@without("guest-not-member", 2)
 def test_a_guest_cannot_be_made_a_member_elsewhere(world, fresh, bank):
     guest = Link(fresh).send().join(2)
     answer = bank.owner.ask(world.cloud, "PUT", f"{bank.path}/members/{guest.name}", {})
@@ -41,6 +44,12 @@ def test_a_guest_cannot_be_made_a_member_elsewhere(world, fresh, bank):
     refused(guest.ask(world.cloud, "GET", bank.path), 404)
 
 
+@attack(
+    "A site joins at the other with its own secret",
+    "each site has another, and keeps its hash",
+    "404",
+)
+@without("invitation-secret", 2)
 def test_a_site_stores_no_secret_and_cannot_join_at_the_other_with_its_own(world, fresh):
     link = Link(fresh, uses=2).send()
     guest, waiting = link.join(2), Guest(link, 3)
@@ -54,6 +63,8 @@ def test_a_site_stores_no_secret_and_cannot_join_at_the_other_with_its_own(world
             assert secret not in stored
 
 
+@attack("Taking a claimed place with only its token's prefix", "the token's hash", "401")
+@without("claim-token", 2)
 def test_only_the_very_token_that_claimed_a_place_takes_it(world, fresh):
     guest = Guest(Link(fresh).send(), 2)
     ok(guest.claim(world.cloud))
@@ -62,6 +73,12 @@ def test_only_the_very_token_that_claimed_a_place_takes_it(world, fresh):
     assert members(fresh, world.cloud) == []
 
 
+@attack(
+    "A guest takes another's number",
+    "the invitation's range; a member's number is for good",
+    "400, 409",
+)
+@without("reserved-number")
 def test_a_guest_gets_only_a_number_that_the_owner_reserved(world, fresh):
     link = Link(fresh, first=3, uses=2).send()
     for number in 1, 2, 5, 1 << 70:
@@ -71,6 +88,10 @@ def test_a_guest_gets_only_a_number_that_the_owner_reserved(world, fresh):
     assert ok(first.enter(world.cloud))["member"] == 3
 
 
+@attack(
+    "A guest's number is given to someone else", "an open invitation reserves its numbers", "409"
+)
+@without("numbers-free", put="(other := None)")
 def test_reserved_numbers_go_to_nobody_else_until_the_invitation_ends(world, fresh):
     site, link = world.cloud, Link(fresh, uses=2).send()
     refused(invite(fresh, site, "ann", number=3), 409, "reserved")
@@ -119,6 +140,10 @@ def test_guests_are_led_to_places_that_nobody_has_just_claimed(world, bank):
     assert ok(link.places(site))["free"][:3] == [3, 5, 6]
 
 
+@attack(
+    "Joining by a claim from before the invitation's end", "its status is read again", "401, 410"
+)
+@without("invitation-open", 2, case="expired")
 @pytest.mark.parametrize("end", ["used-up", "expired", "revoked"])
 def test_an_invitation_that_has_ended_says_how(world, fresh, end):
     site, link = world.cloud, Link(fresh, seconds=60).send()
@@ -147,6 +172,8 @@ def test_nobody_joins_a_computation_that_has_ended(world, fresh):
     refused(early.enter(site), 401)
 
 
+@attack("A guest gives a token with an account's prefix", "prefixes are unique", "400")
+@without("token-unused", put="True")
 def test_a_guest_cannot_take_over_a_token_or_give_a_weak_or_unstorable_one(world, fresh):
     site, guest = world.cloud, Guest(Link(fresh).send(), 2)
     for token in fresh.owner.tokens[site][:-64] + "0" * 64, fresh.owner.tokens[site], "pgc_short":

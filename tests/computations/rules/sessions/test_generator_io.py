@@ -4,6 +4,7 @@ from uuid import uuid4
 
 from computations.rules.lifecycle import computations
 from partialgc_protocol.authenticated.roster import Roster
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.engines import authenticated
 from tests.support.people import b64, ok
@@ -14,6 +15,9 @@ from tests.support.races import (
 from workers.link import link
 
 
+@attack("Withdrawing an input that an attempt holds", "the attempt's mark on it", "refused")
+@without("withdraw-unheld")
+@without("hold-input", "row.held_by = session")
 def test_an_input_cannot_be_withdrawn_while_an_attempt_holds_it(world, fresh):
     path = fresh.give(queued=True, bonus=7)
     submission, _ = pending(fresh, "add_bonus")
@@ -22,6 +26,12 @@ def test_an_input_cannot_be_withdrawn_while_an_attempt_holds_it(world, fresh):
     assert submission.output() == {"total": 7}
 
 
+@attack(
+    "Leaving a session out, so that its input stays held",
+    "a session that waits again lets go of it",
+    "withdrawn",
+)
+@without("release-inputs", put="False")
 @authenticated
 def test_a_session_that_is_left_out_holds_no_input(world, fresh, monkeypatch):
     monkeypatch.setattr(Roster, "_compare_one", lambda self, job, theirs: self.drop(job, None))
@@ -32,6 +42,8 @@ def test_a_session_that_is_left_out_holds_no_input(world, fresh, monkeypatch):
     assert fresh.operator.ask(world.generator, "DELETE", path).status_code == 204
 
 
+@attack("Withdrawing it as the attempt starts", "it is taken under the lock", "failed")
+@without("input-still-there")
 def test_an_input_withdrawn_as_the_attempt_starts_fails_the_session(world, fresh, monkeypatch):
     site, path = world.generator, fresh.give(bonus=7)
     submission = fresh.submit("add_bonus")
@@ -43,6 +55,8 @@ def test_an_input_withdrawn_as_the_attempt_starts_fails_the_session(world, fresh
     assert submission.at(site)["reason"] == "the generator's input 'bonus' was withdrawn"
 
 
+@attack("An input after the end", "the computation's status", "refused")
+@without("inputs-if-alive", put="False")
 def test_a_computation_that_has_ended_takes_no_input(world, fresh):
     with world.generator.bound():
         computations.close(fresh.id)

@@ -2,6 +2,7 @@
 
 from computations.rules.attempts.leases import Lease
 from computations.site import broker
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.answers import as_documented, every_page, refused
 from tests.support.database_work import measured
@@ -37,6 +38,12 @@ def test_a_list_takes_no_query_for_each_place(world, fresh):
     assert queries() == for_one
 
 
+@attack(
+    "Queueing sessions without end, through many members",
+    "the cloud limits each computation's queue",
+    "429 `queue-full`, for that computation alone",
+)
+@without("lone-halves-excluded")
 def test_a_full_queue_turns_away_only_new_sessions_of_that_computation(world, fresh, limit):
     limit(max_queued_sessions=2)
     first, _ = fresh.submit("add", amount=1), fresh.submit("add", amount=2)
@@ -53,6 +60,13 @@ def test_a_full_queue_turns_away_only_new_sessions_of_that_computation(world, fr
     assert late.output() == {"total": 7}
 
 
+@attack(
+    "Filling a queue with halves whose other half never comes",
+    "a lone half counts only against its own member",
+    "429, for that member alone",
+)
+@without("lone-halves-excluded", put="everyones >= limits.max_queued_sessions", case="cloud")
+@without("cloud-queue-limit", 1, case="generator")
 def test_lone_halves_at_either_site_keep_no_other_member_out(world, fresh, limit, site):
     limit(max_queued_sessions=2, max_waiting_sessions=2)
     ann = fresh.invite("ann")

@@ -6,6 +6,7 @@ from uuid import uuid4
 import pytest
 
 from computations.models import Application, Session
+from tests.mutations.marks import attack, without
 from tests.support import cheats, programs
 from tests.support.answers import as_documented, refused
 from tests.support.guests import Link
@@ -41,6 +42,8 @@ def test_by_default_everything_is_kept(world, ledger):
     assert (kept(world.cloud, Session), kept(world.cloud, Application)) == (2, 2)
 
 
+@attack("A pruned submission is sent again", "its id is kept", "410")
+@without("not-pruned")
 def test_a_pruned_submission_never_counts_again(world, fresh, limit):
     limit(keep_sessions_seconds=DAY)
     counted, cancelled = fresh.submit("add", amount=5), fresh.submit("add_bonus")
@@ -107,6 +110,8 @@ def test_a_bundle_goes_once_nothing_has_used_it_for_long(world, limit):
     assert host.create(programs.ledger()).run("add", amount=1) == {"total": 1}
 
 
+@attack("One user fills the site", "quotas", "403")
+@without("computation-quota")
 def test_a_user_owns_only_so_many_computations(world, fresh, limit):
     limit(max_computations_per_user=1)
     with pytest.raises(AssertionError, match=r"over-quota.*own at most 1 computations"):

@@ -10,6 +10,7 @@ from computations.rules.upkeep import rotation
 from computations.site.sealing import OVERHEAD, Damaged
 from partialgc import Application, UInt
 from partialgc_protocol.evaluator.header import computation_id
+from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.accounts import stored_rows
 from tests.support.answers import refused
@@ -64,6 +65,12 @@ def test_each_key_has_a_row_of_its_own_once_it_is_saved(world, bank):
         assert sorted(stored_rows(bank, site).values()) == [2, 3, 4]
 
 
+@attack(
+    "A key reaches a row of another table",
+    "the table's name is part of the row's",
+    "the rows stay apart",
+)
+@without("row-key-has-table", put="hashlib.sha256(key).hexdigest()")
 def test_two_tables_with_one_type_of_key_share_no_row(world):
     app = Application("two tables")
     first, second = (app.table(name, UInt(4)) for name in ("first", "second"))
@@ -85,12 +92,24 @@ def test_a_key_from_an_earlier_stage_names_its_row_in_a_later_one(filled):
     assert held(filled, "a", "c") == [0, 1]
 
 
+@attack(
+    "A client names one row twice, to have a write lost or doubled",
+    "each site compares the keys",
+    "400",
+)
+@without("row-keys", put="False", case="cloud")
 def test_two_keys_for_one_row_are_refused_if_the_program_saves_it(bank, site):
     submission = bank.prepare("swap", a="a", b="a")
     refused(submission.put(site), 400, "name the same row of 'pots'")
     refused(bank.owner.ask(site, "GET", submission.path), 404, "no such session")
 
 
+@attack(
+    "A client names one row twice, to have a write lost or doubled, in two stages of a run",
+    "the keys of the earlier stages too",
+    "rejected",
+)
+@without("rows-apart")
 @both_engines_at_length
 def test_two_keys_for_one_row_in_different_stages_are_rejected(world, filled):
     run = uuid4()
@@ -121,12 +140,26 @@ def test_keys_that_are_equal_as_text_are_one_row(bank, site):
     refused(bank.prepare("swap", a=COMPOSED, b=DECOMPOSED).put(site), 400, "the same row")
 
 
+@attack(
+    "A client spells a text key in another way, to get a second row",
+    "a key must be UTF-8 in NFC",
+    "400",
+)
+@without("canonical-key", case="cloud")
 def test_a_key_that_a_client_spells_in_another_way_is_refused(bank, site):
     for spelling in DECOMPOSED.encode(), b"\xff", b"a\0b", b"\xc1\xa1", b"\xed\xa0\x80":
         submission = bank.prepare("fill", pot="", amount=1)
         refused(submission.put(site, public=b64(spelling.ljust(8, b"\0"))), 400, "NFC")
 
 
+@attack(
+    "A stored row is changed, or another is put in its place",
+    "its seal names the computation, version and key",
+    "failed",
+)
+@without("row-binding", 2, case="cloud")
+@without("row-binding", 4, case="cloud")
+@without("row-binding", 6, case="cloud")
 @both_engines_at_length
 def test_a_damaged_or_misplaced_row_fails_its_sessions_until_it_is_put_back(bank, site, engine):
     bank.run("fill", pot="a", amount=2)
@@ -147,6 +180,10 @@ def test_a_damaged_or_misplaced_row_fails_its_sessions_until_it_is_put_back(bank
     assert held(bank) == [0, 2]
 
 
+@attack(
+    "A row is rolled back or lost at one site", "the greeting covers the rows' versions", "failed"
+)
+@without("row-version", "row.version", "0", case="cloud")
 @both_engines_at_length
 def test_a_row_that_one_site_has_rolled_back_or_lost_fails_its_sessions(bank, site):
     bank.run("fill", pot="a", amount=1)
@@ -158,6 +195,7 @@ def test_a_row_that_one_site_has_rolled_back_or_lost_fails_its_sessions(bank, si
         assert "different versions of a saved variable" in reason
 
 
+@attack("A server loads another row of the same version", "as for any saved wires", "aborted")
 @pytest.mark.parametrize(
     ("engine", "role"),
     [("cut-and-choose", "generator"), ("authenticated", "generator"), ("authenticated", "cloud")],
@@ -175,6 +213,13 @@ def test_a_server_that_loads_another_row_of_the_same_version_is_caught(world, fi
     assert filled.versions == (3, 3)
 
 
+@attack(
+    "An attempt is dropped after it wrote its rows",
+    "they count only on commit",
+    "they are deleted",
+    also="test_rows_are_saved_all_or_none_wherever_a_site_stops",
+)
+@without("erase-held-rows", put="False")
 @both_engines_at_length
 def test_the_rows_of_an_attempt_that_is_discarded_never_count(world, bank):
     bank.run("fill", pot="a", amount=1)
@@ -186,6 +231,8 @@ def test_the_rows_of_an_attempt_that_is_discarded_never_count(world, bank):
     assert held(bank) == [1, 0]
 
 
+@attack("Rows stay under a retired key", "a rotation seals every row again")
+@without("reseal-tables", "_reseal_tables(id_)", "0", case="cloud")
 @both_engines_at_length
 def test_rows_open_after_the_sealing_key_is_retired(world, filled, site, monkeypatch):
     monkeypatch.setattr(rotation, "_ROWS_AT_ONCE", 2)
@@ -207,6 +254,8 @@ def test_a_rotation_that_meets_a_damaged_row_keeps_the_old_key(world, filled):
     assert held(filled) == [1, 2]
 
 
+@attack("Rows outlive their computation", "deletion erases them")
+@without("delete-rows", put="False")
 def test_deleting_a_computation_deletes_its_rows_and_no_others(world, bank):
     other = bank.owner.create(programs.bank())
     for each in bank, other:
@@ -220,6 +269,8 @@ def test_deleting_a_computation_deletes_its_rows_and_no_others(world, bank):
     assert held(other) == [1, 0]
 
 
+@attack("A client fills the site with rows", "the limit on a computation's rows", "rejected")
+@without("table-limit", put="not (more and False)", case="cloud")
 def test_a_new_row_past_the_limit_is_rejected_and_the_old_ones_go_on(bank, site, limit):
     bank.run("fill", pot="a", amount=1)
     size = bank.row(site).row_bytes
@@ -245,6 +296,8 @@ def test_when_no_session_of_a_group_can_load_each_keeps_its_own_reason(world, ba
     assert "bytes of rows" in crowded_out["reason"]
 
 
+@attack("An owner declares a huge row", "the limit on one row", "413")
+@without("row-limit", "> limits.max_row_bytes", "< 0")
 @both_engines
 def test_a_table_whose_rows_pass_the_limit_is_refused_on_creation(world, engine, limit):
     app = Application("wide")

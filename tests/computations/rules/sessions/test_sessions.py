@@ -7,6 +7,7 @@ from computations.rules.lifecycle import computations
 from computations.rules.sessions import sessions
 from computations.rules.statuses import Status
 from partialgc_protocol.errors import Failed
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.races import (
     befall,
@@ -15,6 +16,15 @@ from tests.support.races import (
 )
 
 
+@attack(
+    "Using an attempt after its end", "half, keys, labels and decoding bits are erased", "cancelled"
+)
+@without("erase-half", put="(site().now(), session.half, b'')")
+@without("erase-half", put="(site().now(), b'', session.next_keys)")
+@without("erase-held-blobs", put="False")
+@without("erase-held-labels", put="False")
+@without("free-held-inputs", put="False")
+@without("erase-closing", put="pass")
 def test_a_session_that_ends_without_commit_keeps_nothing_of_its_attempt(world, fresh):
     site = world.generator
     fresh.give(queued=True, bonus=1)
@@ -28,6 +38,8 @@ def test_a_session_that_ends_without_commit_keeps_nothing_of_its_attempt(world, 
         assert list(row.computation.inputs.values_list("live", "held_by")) == [(True, None)]
 
 
+@attack("A session that has ended is moved on", "the table of moves", "refused")
+@without("move-is-allowed")
 def test_a_session_that_has_ended_never_moves_on(world, fresh):
     submission = fresh.submit("add", amount=1)
     befall(submission, world.cloud, "cancel")()
@@ -35,6 +47,8 @@ def test_a_session_that_has_ended_never_moves_on(world, fresh):
         sessions.move(submission.row(world.cloud), Status.SUCCEEDED)
 
 
+@attack("Cancelling a run while a stage commits", "a prepared stage is looked for", "refused")
+@without("cancel-not-prepared")
 def test_a_run_cannot_be_cancelled_while_a_stage_commits(world, fresh):
     stage = second_stage(fresh)
     submission, _ = pending(fresh, "in_stages", **stage)
@@ -44,6 +58,10 @@ def test_a_run_cannot_be_cancelled_while_a_stage_commits(world, fresh):
     assert submission.statuses == ("succeeded", "succeeded")
 
 
+@attack("Cancelling another's run", "the member's number", "unchanged")
+@without("cancel-own-stages")
+@without("cancel-own-run", 2)
+@without("cancel-run-stages", put="False")
 def test_cancelling_a_run_cancels_its_stages_only_for_their_own_member(world, fresh):
     site, stage = world.cloud, second_stage(fresh)
     submission = fresh.submit("in_stages", **stage)
@@ -53,6 +71,8 @@ def test_cancelling_a_run_cancels_its_stages_only_for_their_own_member(world, fr
         assert (submission.row(site).status, fresh.row(site).run_id) == (status, run)
 
 
+@attack("The computation is closed during it", "the run is closed at the commit", "no run is left")
+@without("run-needs-member", 2)
 def test_a_stage_that_commits_after_a_close_leaves_no_run_behind(world, fresh):
     pending(fresh, "in_stages", first=1)
     with world.cloud.bound():

@@ -5,6 +5,7 @@ from uuid import uuid4
 import pytest
 
 from computations.rules.sessions import runs
+from tests.mutations.marks import attack, without
 from tests.support.cheats import never_committing
 from tests.support.people import ok
 
@@ -41,6 +42,12 @@ def test_other_sessions_wait_for_the_last_stage_and_then_see_its_state(world, le
     assert [len(site.blobs()) for site in world.sites] == [2, 2]
 
 
+@attack("A stage skipped, repeated or run by another", "each site's own count", "rejected")
+@without("ready-stage", put="(fault := False)", case="cloud")
+@without("stage-order")
+@without("run-identity")
+@without("run-is-open", "header.stage")
+@without("queued-stage-order", case="generator")
 @pytest.mark.parametrize("careless", ["neither", "generator", "cloud"])
 def test_either_site_alone_rejects_a_stage_out_of_turn(world, ledger, run, careless, monkeypatch):
     fault, guest = runs.fault, ledger.invite("guest")
@@ -54,6 +61,8 @@ def test_either_site_alone_rejects_a_stage_out_of_turn(world, ledger, run, carel
     assert ledger.run("report")["total"] == 101
 
 
+@attack("Carries after a run has stopped", "they are deleted", "nothing is kept")
+@without("delete-carries", "row.variable in names", case="cancel")
 @pytest.mark.parametrize("end", ["cancel", "expire"])
 def test_a_run_that_stops_early_leaves_no_trace(world, ledger, run, end):
     other = ledger.submit("report")
@@ -70,6 +79,9 @@ def test_a_run_that_stops_early_leaves_no_trace(world, ledger, run, end):
     assert [len(site.blobs()) for site in world.sites] == [2, 2]
 
 
+@attack("A session during another's run", "each site's own record of the run", "waits")
+@without("ready-no-other-run", case="cloud")
+@without("queue-open-run", put="(run := None)", case="generator")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_others_wait_while_either_site_holds_the_run_open(world, ledger, run, role):
     ok(run.cancel(getattr(world, role)))
@@ -78,6 +90,8 @@ def test_others_wait_while_either_site_holds_the_run_open(world, ledger, run, ro
     assert other.statuses == ("waiting", "waiting")
 
 
+@attack("Abandoning run after run", "that member's queued runs end too", "cancelled")
+@without("cancel-queued-runs")
 def test_a_member_who_abandons_run_after_run_holds_the_others_up_once(world, ledger, run):
     queued = [Run(ledger).stage(0) for _ in range(3)]
     other = ledger.submit("add", by=ledger.invite("guest"), amount=1)
@@ -86,6 +100,12 @@ def test_a_member_who_abandons_run_after_run_holds_the_others_up_once(world, led
     assert {submission.statuses for submission in queued} == {("cancelled", "cancelled")}
 
 
+@attack(
+    "A member is removed during a stage's commit",
+    "the run is closed at the commit",
+    "no run is left",
+)
+@without("run-needs-member", 1)
 def test_a_member_removed_during_a_commit_leaves_no_run_behind(world, ledger):
     guest = ledger.invite("guest")
     with never_committing(world):
@@ -115,6 +135,8 @@ def test_a_stage_that_failed_can_be_run_again(world, run):
     assert run.stage(2).output() == {"both": 3}
 
 
+@attack("A lost carry", "a carry has no initial value", "failed")
+@without("carry-present", put="any((False for c in carries))")
 def test_a_lost_carry_is_not_taken_for_zero(world, ledger, run):
     for site in world.sites:
         with site.bound():

@@ -4,6 +4,7 @@ import pytest
 
 from computations.models import Session
 from computations.rules.sessions import submissions
+from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.cheats import flipped
 from tests.support.people import ok
@@ -16,6 +17,8 @@ def flip(offset):
     return lambda half: half[:offset] + flipped(half[offset : offset + 1]) + half[offset + 1 :]
 
 
+@attack("A wrong seed or audit, at real sites", "the audits", "rejected")
+@without("rejection-not-abort", "Rejected", "()")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 @pytest.mark.parametrize(
     "spoil", [flip(0), flip(16), flip(32), flip(48)], ids=["seed", "audit seed", "audit", "hash"]
@@ -39,6 +42,11 @@ def test_halves_whose_headers_disagree_are_rejected(world, ledger):
     assert ledger.run("report")["total"] == 100
 
 
+@attack(
+    "Another's member number or session id", "the token; a stored half is never replaced", "refused"
+)
+@without("caller-identity")
+@without("same-submission")
 def test_a_member_cannot_take_anothers_number_or_session(world, ledger):
     guest = ledger.invite("guest")
     theirs, mine = ledger.submit("add", amount=1), ledger.prepare("add", by=guest, amount=9)
@@ -52,6 +60,7 @@ def test_a_member_cannot_take_anothers_number_or_session(world, ledger):
     assert theirs.output() == {"total": 101}
 
 
+@attack("A replayed submission", "its id", "counts once")
 def test_a_replayed_submission_counts_once(world, ledger):
     submission = ledger.submit("add", amount=1)
     world.settle()
@@ -60,6 +69,8 @@ def test_a_replayed_submission_counts_once(world, ledger):
     assert ledger.run("report") == {"total": 101, "count": 2}
 
 
+@attack("A member is removed while submitting", "the membership, under the lock", "refused")
+@without("caller-not-removed")
 def test_a_member_removed_while_submitting_stores_nothing(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.prepare("add", by=fresh.invite("guest"), amount=1)
 

@@ -12,6 +12,7 @@ import pytest
 from partialgc import Refused, SessionEnded, SessionError, Timeout, Unreachable
 from partialgc.client.http import deadline, pacing, transport
 from partialgc.client.http.deadline import Deadline
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS, either_site_lies, is_record, tally
 
 PRUNED = 410, b'{"type": "urn:partialgc:pruned", "detail": "the site has pruned its record"}'
@@ -66,6 +67,12 @@ def test_a_busy_site_gets_the_same_half_after_the_time_that_it_names(relayed, cl
     assert relayed.tally.run("report") == {"total": 3}
 
 
+@attack(
+    "The cloud runs a session and calls itself busy, to have the generator's half sent again",
+    "only the cloud's half is repeated",
+    "it counts once",
+)
+@without("generator-half-once", put="True")
 def test_a_busy_cloud_does_not_bring_the_generators_half_out_again(relayed):
     ticket = relayed.tally.submit("staged", a=1, b=2, c=3)
     busy(relayed.cloud, 429, times=2, retry_after="unreadable")
@@ -81,6 +88,12 @@ def test_a_site_that_stays_busy_is_given_up_within_the_time_out(relayed, clock):
     assert relayed.tally.version == 0
 
 
+@attack(
+    "A site takes a half, answers 503, and then 429",
+    "only a half that got nothing but 429 was not taken",
+    "`counted` is None",
+)
+@without("only-429-untaken")
 def test_a_half_that_got_a_503_may_have_been_taken(relayed, clock):
     replies = iter([(503, b"", ("Retry-After", "1"))])
     relayed.cloud.meddle = lambda *_: next(replies, (429, b""))
@@ -89,6 +102,11 @@ def test_a_half_that_got_a_503_may_have_been_taken(relayed, clock):
     assert caught.value.counted is None
 
 
+@attack(
+    "A site asks for an endless wait",
+    "`Retry-After` counts for a minute at most",
+    "the caller's time-out holds",
+)
 def test_retry_after_is_read_in_both_forms_and_bounded():
     def asked(text):
         return pacing.asked_wait([(b"retry-AFTER", text.encode("latin-1"))])
@@ -174,6 +192,12 @@ def test_a_thousand_callers_poll_sparingly_and_come_back_in_time(clock, pace):
     assert count / (1000 / pace) < max(60, 8 * pace)
 
 
+@attack(
+    "A site calls a session pruned, to have it repeated",
+    "such a session may have counted",
+    "`SessionError`, with nothing sent",
+)
+@without("pruned-may-count", "EVASIVE, PRUNED}", "EVASIVE}", case="True")
 @pytest.mark.parametrize("both", [False, True])
 def test_a_pruned_session_may_have_counted_and_never_goes_out_again(relayed, path, both):
     ticket = relayed.tally.submit("add", amount=3)

@@ -17,6 +17,7 @@ from partialgc.client.members import joining
 from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import Both
 from partialgc.client.sites import both_sites
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import HangUp, either_site_lies, tally
 
 CONFLICT = 409, b'{"type": "urn:partialgc:conflict"}'
@@ -255,6 +256,12 @@ def test_another_process_goes_on_from_the_credentials_file(relayed, join, tmp_pa
         join(relayed.tally.invitation(), "Ada", credentials_file=file)
 
 
+@attack(
+    "A site disowns a guest who joins again, to have its credentials replaced",
+    "credentials that the generator has admitted are never replaced",
+    "`Untrusted`",
+)
+@without("join-stays-admitted", case="cloud")
 @pytest.mark.slow
 @pytest.mark.parametrize("liar", ["generator", "cloud", "first use"])
 def test_no_site_can_make_a_guest_who_has_joined_start_again(relayed, join, tmp_path, liar):
@@ -324,6 +331,13 @@ def test_members_are_listed_while_guests_keep_joining(relayed, computation, join
     assert relayed.tally.members() == {"host": 1, "guest": 2, "late": 3}
 
 
+@attack(
+    "An invitation leads to a weak or unexpected computation",
+    "the checks of `open`, before any claim",
+    "`Untrusted`, with no place taken",
+)
+@without("join-strength")
+@without("join-application", put="False")
 @pytest.mark.parametrize("options", [{}, {"allow_weak": True, "expect": "0" * 64}])
 def test_a_weak_or_unexpected_computation_takes_no_place(relayed, options):
     with pytest.raises(Untrusted, match=r"bits of security|not the expected"):
@@ -338,6 +352,10 @@ def test_sites_of_the_first_release_say_that_they_lack_guests(relayed):
         relayed.tally.invitation()
 
 
+@attack(
+    "A site offers other numbers for an invitation", "both sites must offer the same", "`Untrusted`"
+)
+@without("invitation-numbers", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_one_site_cannot_steer_an_invitations_numbers(relayed, impatient, liar):
@@ -347,6 +365,12 @@ def test_one_site_cannot_steer_an_invitations_numbers(relayed, impatient, liar):
     assert Invitation.from_text(relayed.tally.invitation(first=5)).numbers == range(5, 6)
 
 
+@attack(
+    "A site reserves other numbers than it was told",
+    "the owner's client compares",
+    "`Untrusted`, and it is revoked",
+)
+@without("reserved-as-asked", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_an_invitation_for_other_numbers_is_undone(relayed, liar):
@@ -356,6 +380,12 @@ def test_an_invitation_for_other_numbers_is_undone(relayed, liar):
     assert "open" not in [it.status for it in relayed.tally.invitations()]
 
 
+@attack(
+    "A site hides an open invitation, or calls it revoked",
+    "either site's word shows it",
+    "it is listed as open",
+)
+@without("open-at-either", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_one_site_cannot_hide_an_open_invitation(relayed, liar):
@@ -367,6 +397,12 @@ def test_one_site_cannot_hide_an_open_invitation(relayed, liar):
         assert [it.status for it in relayed.tally.invitations()] == ["open"]
 
 
+@attack(
+    "A site shows a guest another computation",
+    "both must give one definition",
+    "`Untrusted`, with no place taken",
+)
+@without("join-same-terms", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_one_site_cannot_show_a_guest_another_computation(relayed, join, impatient, liar):
@@ -377,6 +413,12 @@ def test_one_site_cannot_show_a_guest_another_computation(relayed, join, impatie
     assert not any(map(is_claim, relayed.generator.seen))
 
 
+@attack(
+    "An invitation names two sites that are not paired",
+    "each must be the other's peer",
+    "`Untrusted`, with no secret sent",
+)
+@without("join-pairing", "check_pairing(", "(")
 @pytest.mark.slow
 def test_a_guest_gives_unpaired_sites_nothing(relayed, join):
     text = relayed.tally.invitation()
@@ -386,6 +428,12 @@ def test_a_guest_gives_unpaired_sites_nothing(relayed, join):
     assert not any(map(is_claim, relayed.generator.seen))
 
 
+@attack(
+    "The generator offers a number that was not reserved",
+    "the invitation's text has the range",
+    "`Untrusted`",
+)
+@without("join-number-range", put="[it for it in numbers if True and it not in self._taken]")
 @pytest.mark.slow
 def test_the_generator_cannot_offer_a_number_outside_the_invitation(relayed, join):
     text = relayed.tally.invitation()
@@ -394,6 +442,13 @@ def test_the_generator_cannot_offer_a_number_outside_the_invitation(relayed, joi
         join(text, "Ada")
 
 
+@attack(
+    "A site gives a guest another number than it claimed",
+    "the guest compares each answer",
+    "`Untrusted`",
+)
+@without("join-claim-number", case="claim-cloud")
+@without("join-same-user", case="use-cloud")
 @pytest.mark.slow
 @either_site_lies
 @pytest.mark.parametrize("when", [is_claim, is_first_use], ids=["claim", "use"])
@@ -404,6 +459,12 @@ def test_a_guest_takes_no_other_number_than_it_claimed(relayed, join, liar, when
         join(text, "Ada")
 
 
+@attack(
+    "A site gives a guest another number than it claimed, when the guest comes back",
+    "the credentials hold the number",
+    "`Untrusted`",
+)
+@without("credentials-number")
 @pytest.mark.slow
 def test_credentials_are_held_against_their_number(computation, join):
     mine = Credentials.from_text(join(computation.invitation(), "Ada").credentials)
@@ -411,6 +472,11 @@ def test_credentials_are_held_against_their_number(computation, join):
         connect(replace(mine, number=4).to_text(), allow_weak=True)
 
 
+@attack(
+    "The cloud refuses every claim, to burn places at the generator",
+    "no token is used before both claims stand",
+    "`Untrusted`",
+)
 @pytest.mark.slow
 def test_a_cloud_that_refuses_every_number_burns_none(relayed, join, impatient):
     text = relayed.tally.invitation(uses=2)
@@ -431,6 +497,12 @@ def test_a_site_that_never_admits_a_guest_does_not_keep_it_for_ever(relayed, joi
             join(text, relay.url)
 
 
+@attack(
+    "A site swaps two guests' names, to have the wrong one removed",
+    "each site's own list names whom it removes",
+    "`Untrusted`",
+)
+@without("remove-unambiguous", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_one_site_cannot_pick_whom_the_owner_removes(relayed, computation, join, liar):

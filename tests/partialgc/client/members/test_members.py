@@ -7,6 +7,7 @@ import pytest
 
 from partialgc import InvalidValue, Refused, Unreachable, Untrusted
 from partialgc.client.sites import both_sites
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import either_site_lies
 
 NAMES = "ann", "bob", "cy", "di"
@@ -41,6 +42,12 @@ def test_the_client_names_the_number_to_both_sites(relayed):
     assert [relayed.tally.invite(name) for name in ("ann", "bob", "cy")] == [3, 9, 10]
 
 
+@attack(
+    "A site answers an invitation with another number or name",
+    "the owner's client names both, and compares",
+    "`Untrusted`",
+)
+@without("added-as-asked")
 @either_site_lies
 @pytest.mark.parametrize("lie", [{"number": 4}, {"name": "bob"}])
 def test_any_other_answer_is_an_error(relayed, liar, lie):
@@ -50,6 +57,13 @@ def test_any_other_answer_is_an_error(relayed, liar, lie):
     assert len(puts(relayed.cloud)) == (liar == "cloud")
 
 
+@attack(
+    "A site offers a number that was another's, or skips one",
+    "both sites must offer the same",
+    "`Untrusted`, with nothing sent",
+)
+@without("same-next-number", put="True or self._unfinished.get(numbers.generator) == name")
+@without("skipped-are-ours", 2)
 @either_site_lies
 @pytest.mark.parametrize("number", [2, 4], ids=["was another's", "skips one"])
 def test_one_site_cannot_steer_the_number(relayed, impatient, liar, number):
@@ -129,6 +143,8 @@ def test_a_bad_number_is_named_before_anything_is_sent(relayed):
     assert relayed.generator.seen == relayed.cloud.seen == []
 
 
+@attack("A site hides a member", "both lists must be the same", "`Untrusted`")
+@without("same-members")
 @either_site_lies
 def test_a_member_whom_one_site_hides_shows(relayed, impatient, liar):
     getattr(relayed, liar).rewrite(

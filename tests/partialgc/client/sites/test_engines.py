@@ -4,6 +4,7 @@ import pytest
 
 from partialgc import InvalidValue, Untrusted
 from partialgc_protocol.evaluator.header import Definition
+from tests.mutations.marks import attack
 from tests.partialgc.client.support import is_record, tally
 
 WRONG = [
@@ -56,6 +57,11 @@ def claim_the_other_engine(record):
     return record | {"engine": "authenticated", "circuits": 1, "definition": digest}
 
 
+@attack(
+    "A site claims the authenticated engine, to spare itself the split proof",
+    "both sites must name the same engine",
+    "`Untrusted`",
+)
 @pytest.mark.parametrize("site", ["generator", "cloud"])
 def test_no_site_can_talk_a_client_out_of_the_split_proof(relayed, site):
     getattr(relayed, site).rewrite(is_record, claim_the_other_engine)
@@ -63,6 +69,11 @@ def test_no_site_can_talk_a_client_out_of_the_split_proof(relayed, site):
         relayed.client.open(relayed.tally.id)
 
 
+@attack(
+    "Both name an engine that is not the definition's",
+    "the definition's hash covers the engine",
+    "`Untrusted`",
+)
 def test_the_definitions_hash_covers_the_engine(relayed):
     for relay in relayed.generator, relayed.cloud:
         relay.rewrite(is_record, lambda record: record | {"engine": "authenticated"})

@@ -19,6 +19,7 @@ from partialgc import (
 )
 from partialgc.client.http import transport
 from partialgc_protocol.evaluator.header import Definition
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import either_site_lies, is_record, tally
 
 
@@ -198,6 +199,7 @@ def test_a_limit_fetches_only_the_newest_sessions(relayed, monkeypatch):
         assert (found, len(relayed.cloud.seen)) == (runs[::-1][:limit][::-1], pages)
 
 
+@attack("A site hides an open run", "either site's word shows it", "`RunOpen`, `Untrusted`")
 @either_site_lies
 def test_one_site_cannot_pass_an_open_run_off_as_finished(relayed, monkeypatch, liar):
     monkeypatch.setattr("partialgc.client.computation.CANCEL_SECONDS", 0)
@@ -209,6 +211,12 @@ def test_one_site_cannot_pass_an_open_run_off_as_finished(relayed, monkeypatch, 
         relayed.tally.resume(b=1, c=1)
 
 
+@attack(
+    "A site calls another member's run ours",
+    "the member that both sites name",
+    "an error, with nothing sent",
+)
+@without("own-run")
 def test_one_site_cannot_pass_anothers_run_off_as_ours(relayed, guest):
     guest.open(relayed.tally.id, allow_weak=True).begin("staged").next(a=1)
 
@@ -222,6 +230,11 @@ def test_one_site_cannot_pass_anothers_run_off_as_ours(relayed, guest):
     assert relayed.generator.halves() == []
 
 
+@attack(
+    "A site makes up a run, to keep the real one open",
+    "each run is ended at each site",
+    "the real run ends",
+)
 @either_site_lies
 def test_a_run_that_one_site_makes_up_does_not_shield_the_real_one(relayed, computation, liar):
     relayed.tally.begin("staged").next(a=1)
@@ -240,6 +253,7 @@ def test_one_sites_word_is_enough_for_the_graver_status(relayed, liar):
     assert relayed.tally.status == "aborted"
 
 
+@attack("A site only pretends to remove a member", "the other site refuses them", "`Refused`")
 @either_site_lies
 def test_a_removal_holds_whatever_one_site_answers(relayed, guest, liar):
     view = guest.open(relayed.tally.id, allow_weak=True)

@@ -13,6 +13,7 @@ import partialgc
 from partialgc import Application, Error, Refused, SessionEnded, Timeout, UInt, Untrusted
 from partialgc.client.members.texts import Invitation
 from partialgc.client.sites import both_sites
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS, either_site_lies, tally
 
 pytestmark = pytest.mark.slow
@@ -111,6 +112,12 @@ def test_a_revoked_invitation_gives_back_the_last_places(admin, host):
         full.invitation()
 
 
+@attack(
+    "Saying that its operator revoked an invitation, and keeping it alive",
+    "the owner's client revokes it at both sites before it lists it so",
+    "revoked",
+)
+@without("finish-revoking", case="cloud")
 @either_site_lies
 def test_a_site_that_only_pretends_to_have_revoked_cannot_keep_an_invitation(relayed, liar):
     text, relay = relayed.tally.invitation(), getattr(relayed, liar)
@@ -140,6 +147,10 @@ def test_listing_an_invitation_that_both_operators_revoked_changes_nothing(relay
     assert "DELETE" not in {it.method for it in relayed.cloud.seen}
 
 
+@attack(
+    "Saying that the other site's operator revoked it", "a site speaks only for its own", "ignored"
+)
+@without("who-revoked", case="cloud")
 @either_site_lies
 def test_a_site_cannot_blame_the_other_operator_for_a_revocation(relayed, liar):
     relayed.tally.revoke(relayed.tally.invitation())

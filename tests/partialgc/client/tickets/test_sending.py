@@ -15,6 +15,7 @@ from partialgc import (
     local_sites,
 )
 from partialgc.client import connection
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS, either_site_lies, is_record, tally
 
 INPUTS = {"a": 1, "b": 10, "c": 100}
@@ -53,6 +54,12 @@ def halted_after_a_stage(relayed):
     return caught.value.ticket
 
 
+@attack(
+    "A site has lost a session, and would open its half again",
+    "a half goes out once",
+    "`SessionError`",
+)
+@without("half-sent-once")
 @pytest.mark.parametrize("kind", ["in memory", "saved", "of the first release"])
 def test_sites_that_lost_a_session_get_no_half_again(relayed, path, kind):
     ticket = relayed.tally.submit("add", amount=5)
@@ -67,6 +74,12 @@ def test_sites_that_lost_a_session_get_no_half_again(relayed, path, kind):
     assert (caught.value.counted, halves(relayed)) == (None, [])
 
 
+@attack(
+    "A site has lost a session, and would open its half again, for a saved ticket's later stage",
+    "the ticket's file notes each try",
+    "`SessionError`",
+)
+@without("record-sent", put="False")
 def test_a_tickets_file_learns_of_the_later_stages(relayed, path):
     relayed.tally.submit("staged", **INPUTS).save(path)
     assert relayed.client.load_ticket(path).result() == RESULT
@@ -86,6 +99,12 @@ def test_a_file_that_is_now_another_tickets_is_left_alone(computation, path):
     assert path.read_text() == text
 
 
+@attack(
+    "The cloud has lost a try that another copy of the ticket sent",
+    "the generator's record is no longer `waiting`",
+    "the cloud gets no half",
+)
+@without("generator-waiting", put="self._put_at_generator(session, deadline)")
 def test_an_older_copy_takes_the_generators_word_that_the_cloud_had_its_half(relayed, path):
     ticket = halted_after_a_stage(relayed)
     ticket.save(path)
@@ -96,6 +115,12 @@ def test_an_older_copy_takes_the_generators_word_that_the_cloud_had_its_half(rel
     assert relayed.cloud.halves() == []
 
 
+@attack(
+    "A site has lost a session, and would open its half again, after a sending that got no answer",
+    "the try is withdrawn, and a new one made",
+    "it counts once",
+)
+@without("unanswered-is-sent", 2)
 def test_a_half_whose_sending_got_no_answer_is_replaced_and_not_sent_again(relayed):
     ticket = relayed.tally.submit("staged", **INPUTS)
     relayed.cloud.meddle = lambda it, forward: (
@@ -106,6 +131,13 @@ def test_a_half_whose_sending_got_no_answer_is_replaced_and_not_sent_again(relay
     assert len(sent) == len(set(sent))
 
 
+@attack(
+    "A computation is made anew under its old id, to take a ticket's halves",
+    "the time at which each site made it",
+    "`Untrusted`",
+)
+@without("same-creation")
+@without("ticket-creation")
 @either_site_lies
 def test_a_computation_that_one_site_made_anew_gets_no_half(relayed, path, liar):
     ticket = halted_after_a_stage(relayed)
@@ -121,6 +153,12 @@ def test_a_computation_that_one_site_made_anew_gets_no_half(relayed, path, liar)
     assert halves(relayed) == []
 
 
+@attack(
+    "A saved ticket meets a computation that was closed after a restore",
+    "both sites' status, before any half",
+    "`SessionEnded`",
+)
+@without("no-half-if-closed")
 def test_a_closed_computation_gets_no_half_of_a_saved_ticket(relayed, path):
     halted_after_a_stage(relayed).save(path)
     relayed.cloud.rewrite(is_record, lambda record: record | {"status": "closed"})
@@ -129,6 +167,12 @@ def test_a_closed_computation_gets_no_half_of_a_saved_ticket(relayed, path):
     assert relayed.tally.version == 1
 
 
+@attack(
+    "A first release's ticket meets a computation made anew",
+    "both sites must list its run's earlier sessions",
+    "`SessionError`",
+)
+@without("old-ticket")
 def test_a_first_releases_ticket_goes_on_only_where_its_run_began(relayed, path):
     halted_after_a_stage(relayed).save(path)
     as_first_release(path)

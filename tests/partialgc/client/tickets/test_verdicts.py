@@ -19,6 +19,7 @@ from partialgc import (
 )
 from partialgc.client.http.transport import Site
 from partialgc.client.tickets import ticket
+from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS, Exchange, HangUp, failed_ticket, tally
 
 NO = {
@@ -214,12 +215,24 @@ def unsure_steps(relayed, computation=None):
     return steps
 
 
+@attack(
+    "The cloud commits a step and denies it, to have it repeated",
+    "`next` first settles the call before",
+    "it counts once",
+)
+@without("step-not-repeated", "ticket._may_count")
 def test_a_step_that_is_repeated_after_an_unknown_end_counts_once(relayed):
     steps = unsure_steps(relayed)
     assert (steps.next(amount=5), steps.done) == ({}, True)
     assert relayed.tally.run("report") == {"total": 5}
 
 
+@attack(
+    "The cloud commits a last step and denies it, so that it seems cancelled",
+    "`cancel` first settles that step",
+    "`SessionError`, counted",
+)
+@without("step-may-count", "not unsettled.cancel()")
 def test_a_step_that_counted_unheard_is_neither_cancelled_nor_replaced(relayed):
     steps = unsure_steps(relayed)
     for call, cause in [(steps.cancel, "too late"), (lambda: steps.next(amount=6), "call before")]:

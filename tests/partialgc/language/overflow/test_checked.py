@@ -8,6 +8,7 @@ import pytest
 
 import partialgc
 from partialgc import Application, Declined, InvalidValue, OverflowWarning, ProgramWarning, UInt
+from tests.mutations.marks import attack, without
 from tests.partialgc.language.overflowing import application, compile_warnings, outcome
 from tests.support.engines import both_engines
 
@@ -48,6 +49,17 @@ def both(body, **inputs):
     return message if isinstance(message, str) else None, warned
 
 
+@attack(
+    "A member gives a checked application an input that wraps a total, or slips past a requirement",
+    "the overflow declines the run",
+    "declined",
+)
+@without("overflow-declines", put="_decline_unless(traced, 1, message)")
+@without(
+    "overflow-reach", put="faults.of(stage.outputs, *(traced.saves.values() if is_last else ()))"
+)
+@without("overflow-reach", put="faults.of(stage.outputs, stage.conditions, *())")
+@without("earlier-overflows", "traced.stages[-2:-1]", "()")
 @pytest.mark.parametrize(
     "body",
     [
@@ -196,6 +208,15 @@ def test_an_upgraded_simulation_warns_of_the_new_programs():
 # A decline is an output
 
 
+@attack(
+    "A member tries inputs until a checked application overflows, to learn the state or the"
+    " generator's input",
+    "the compiler warns the author",
+)
+@without("hidden-sources", put="traced.builder.dependents(join(*own))")
+@without("hidden-sources", put="traced.builder.dependents(join(*traced.loads.values()))")
+@without("revealing-decline", put="[wire for wire in it.fails.values() if is_hidden(wire)]")
+@without("shared-guards", put="tuple((wire for wire in way.guards))")
 @pytest.mark.parametrize(
     "body",
     [
