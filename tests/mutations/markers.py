@@ -1,6 +1,7 @@
 """Finds the checks that are marked in the source, and changes them as a `without` says."""
 
 import ast
+import builtins
 import copy
 import re
 from collections import defaultdict
@@ -45,15 +46,27 @@ def with_switches(source, marks, switch):
     So one process can try every mutation, and the sites that it has started follow the switch too.
     """
     tree, by_statement = ast.parse(source), defaultdict(list)
+    known = {*re.findall(r"\w+", ast.unparse(tree)), *dir(builtins)}
     for number, mark in marks.items():
         statement = _statement_at(tree, markers()[mark.marker][1])
         is_on = f"__import__('pathlib').Path({str(switch)!r}).read_text() == '{number}'"
-        by_statement[statement].append((_expression(is_on), python_mutant(statement, mark)))
+        mutant = python_mutant(statement, mark)
+        # A mutant that only crashes on a stale name would fail any test.
+        unknown = _free_names(mutant or []) - known
+        assert not unknown, f"a mutation of {mark.marker} uses unknown names: {unknown}"
+        by_statement[statement].append((_expression(is_on), mutant))
     for node in list(ast.walk(tree)):
         for field in ("body", "orelse", "finalbody"):
             if isinstance(block := getattr(node, field, None), list):
                 block[:] = _switched(block, by_statement)
     return ast.unparse(tree)
+
+
+def _free_names(statements):
+    nodes = [node for it in statements for node in ast.walk(it)]
+    names = [it for it in nodes if isinstance(it, ast.Name)]
+    bound = {it.id for it in names if isinstance(it.ctx, ast.Store)}
+    return {it.id for it in names} - bound - {it.arg for it in nodes if isinstance(it, ast.arg)}
 
 
 def _switched(block, by_statement):

@@ -31,6 +31,7 @@ class Trials:
     def __init__(self, option):
         self._option, self._noticed_by, self._sound = option, {}, set()
         self._chosen = {str(number): mutations()[number] for number in option.mutations}
+        self._in_javascript = {it for it, (file, _) in markers().items() if file.suffix == ".js"}
 
     def pytest_generate_tests(self, metafunc):
         file, function = metafunc.definition.path.relative_to(ROOT), metafunc.function.__name__
@@ -70,12 +71,10 @@ class Trials:
 
     @contextmanager
     def _without(self, trial):
-        mark = None if trial == INTACT else self._chosen[trial].mark
-        path = mark and ROOT / markers()[mark.marker][0]
-        if path and path.suffix == ".js":
+        path, text = SWITCH, trial
+        if trial != INTACT and (mark := self._chosen[trial].mark).marker in self._in_javascript:
+            path = ROOT / markers()[mark.marker][0]
             text = javascript_mutant(path.read_text("utf-8"), mark)
-        else:
-            path, text = SWITCH, trial
         before = path.read_text("utf-8")
         path.write_text(text, "utf-8")
         yield
