@@ -13,10 +13,11 @@ from redis import RedisError
 from rest_framework.request import Request
 
 from computations.api.base import PublicView
-from computations.monitoring import heartbeats, link, stores
+from computations.monitoring import heartbeats, stores
 from computations.monitoring.stores import Unready
 from computations.peer import client, denials
 from computations.peer.messages import Empty
+from computations.site import link_status
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_protocol.errors import Error
@@ -39,7 +40,7 @@ def _check_peer() -> None:
 
 
 def _check_link() -> None:
-    if cause := link.fault():
+    if cause := link_status.fault():
         raise Unready(cause)
 
 

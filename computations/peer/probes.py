@@ -10,8 +10,8 @@ import msgspec
 from msgspec import Meta, Struct
 from redis import RedisError
 
-from computations.monitoring import link as findings
-from computations.monitoring.link import Cause
+from computations.site import link_status
+from computations.site.link_status import Cause
 from computations.site.settings import site
 
 MAX_WAITING = 16
@@ -47,10 +47,10 @@ def patience() -> float:
 
 def answer(probe: Probe) -> Outlook:
     if probe.host not in site().peer.link_hosts:  # check: probe-host
-        findings.note(probe.host, Cause.UNLISTED)
+        link_status.note(probe.host, Cause.UNLISTED)
         return Outlook(Cause.UNLISTED)
     if probe.port is None:
-        findings.note(probe.host, Cause.CANNOT_LISTEN)
+        link_status.note(probe.host, Cause.CANNOT_LISTEN)
         return Outlook(Cause.CANNOT_LISTEN)
     try:
         return Outlook(None if _hand_over(probe) else Cause.NO_WORKER)

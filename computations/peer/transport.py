@@ -4,13 +4,12 @@ import os
 import socket
 import ssl
 from functools import cache
-from typing import Any
 from urllib.parse import urlsplit
 
 import httpcore
 
 from computations.peer import signatures
-from computations.site import dialling
+from computations.site.dialling import Dialler
 from computations.site.settings import site
 from partialgc_http import deadlines
 
@@ -40,11 +39,10 @@ def post(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, byte
 def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, bytes]:
     # The largest reply holds one decoding bit for each label of an output, in base64.
     most = site().limits.max_live_labels // 6 + _SPARE_BYTES
-    pool = _pool(site().peer_ca, url.startswith("https:"))
+    pool = _pool(site().peer_ca, url.startswith("https:"), site().dialler)
     fields = [*headers.items(), ("Content-Type", "application/json")]
     fields.append(("Host", urlsplit(url).netloc))  # httpcore would drop an IPv6 host's brackets
-    hooks = {"trace": _put_on_wire} if site().wire else {}
-    with pool.stream("POST", url, headers=fields, content=body, extensions=hooks) as reply:
+    with pool.stream("POST", url, headers=fields, content=body) as reply:
         content = bytearray()
         for chunk in reply.iter_stream():
             content += chunk
@@ -55,24 +53,13 @@ def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str,
     return reply.status, signature, bytes(content)
 
 
-def _put_on_wire(event: str, details: dict[str, Any]) -> None:
-    if event == "connection.connect_tcp.complete":
-        connection = details["return_value"].get_extra_info("socket")
-        try:
-            dialling.put_on_wire(connection, site().limits.peer_seconds)
-        except TimeoutError as error:
-            raise httpcore.ConnectTimeout from error
-        except OSError as error:
-            raise NoReply("the wire between the local sites is down") from error
-
-
 @cache
-def _pool(ca_file: str, secure: bool) -> httpcore.ConnectionPool:
+def _pool(ca_file: str, secure: bool, dialler: Dialler) -> httpcore.ConnectionPool:
     try:
         tls = ssl.create_default_context(cafile=ca_file or None) if secure else None
     except OSError as error:
         raise NoReply("the file in PARTIALGC_PEER_CA is unreadable or no certificate") from error
-    return deadlines.pool(tls, keep_seconds=_KEEP_SECONDS)
+    return deadlines.pool(tls, keep_seconds=_KEEP_SECONDS, backend=dialler)
 
 
 # A worker's main process calls the peer too, and its children must not share that connection.

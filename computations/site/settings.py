@@ -11,7 +11,7 @@ from django.conf import settings
 from django.core.files.storage import Storage, storages
 from django.utils import timezone
 
-from computations.site import keys
+from computations.site import dialling, keys
 from computations.site.broker import Broker
 from computations.site.keys import Misconfigured, Pairing, Role
 from computations.site.sealing import Sealer
@@ -86,8 +86,7 @@ class Site:
     link_ports: range = range(1)
     """Port 0 is any free port."""
     peer_ca: str = ""
-    wire: str = ""
-    """The socket of the relay that slows two local sites. `local_sites` alone sets it."""
+    dialler: dialling.Dialler = dialling.DIRECT
 
     @cached_property
     def own(self) -> Pairing:
@@ -135,7 +134,6 @@ def _current() -> Site:
         link_bind=_host("PARTIALGC_LINK_BIND"),
         link_ports=_ports(os.environ.get("PARTIALGC_LINK_PORTS") or "7400-7431"),
         peer_ca=os.environ.get("PARTIALGC_PEER_CA", ""),
-        wire=os.environ.get("PARTIALGC_LOCAL_WIRE", ""),
     )
 
 

@@ -35,6 +35,7 @@ def pool(
     keep_seconds: float,
     connect_seconds: float = math.inf,
     proxy: httpcore.Proxy | None = None,
+    backend: httpcore.NetworkBackend | None = None,
 ) -> httpcore.ConnectionPool:
     """`connect_seconds` bounds connecting, and the TLS handshake, inside the deadline."""
     return httpcore.ConnectionPool(
@@ -43,7 +44,7 @@ def pool(
         max_connections=None,
         max_keepalive_connections=32,
         keepalive_expiry=keep_seconds,
-        network_backend=_Backend(connect_seconds),
+        network_backend=_Backend(backend or httpcore.SyncBackend(), connect_seconds),
     )
 
 
@@ -54,7 +55,8 @@ def _left(late: type[httpcore.TimeoutException]) -> float:
 
 
 class _Backend(httpcore.NetworkBackend):
-    def __init__(self, connect_seconds: float) -> None:
+    def __init__(self, inner: httpcore.NetworkBackend, connect_seconds: float) -> None:
+        self._inner = inner
         self._connect_seconds = connect_seconds
 
     def connect_tcp(
@@ -66,8 +68,7 @@ class _Backend(httpcore.NetworkBackend):
         socket_options: Iterable[Any] | None = None,
     ) -> httpcore.NetworkStream:
         seconds = min(_left(httpcore.ConnectTimeout), self._connect_seconds)
-        inner = httpcore.SyncBackend().connect_tcp(host, port, seconds)
-        return _Stream(inner, self._connect_seconds)
+        return _Stream(self._inner.connect_tcp(host, port, seconds), self._connect_seconds)
 
 
 class _Stream(httpcore.NetworkStream):

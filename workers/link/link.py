@@ -18,8 +18,7 @@ from contextlib import suppress
 from uuid import UUID
 from weakref import WeakSet
 
-from computations.monitoring import link as findings
-from computations.site import dialling
+from computations.site import link_status
 from computations.site.settings import site
 from workers.link import link_pool, tls
 from workers.link.link_pool import Kept
@@ -62,7 +61,7 @@ class Listener:
 
     def offer(self, attempt: UUID) -> None:
         """Do this before the generator is asked to start, so that the offer is there first."""
-        findings.note_busy(self.host)
+        link_status.note_busy(self.host)
         for each in link_pool.take(self.host):
             if _tell(each.connection, _OFFER + attempt.bytes):
                 self._offered[each.connection] = each
@@ -72,7 +71,7 @@ class Listener:
         if link := self.wait_for(attempt, site().limits.dial_seconds):
             return link
         # The generator's workers may only be busy. A probe can tell.
-        findings.suspect(self.host, self.port)
+        link_status.suspect(self.host, self.port)
         raise LinkDown("no worker of the generator has dialled the cloud")
 
     def wait_for(self, attempt: UUID, seconds: float) -> Link | None:
@@ -163,7 +162,7 @@ def dial(host: str, port: int, attempt: UUID) -> Link:
         # The cloud may still be loading its state, so its answer may take longer.
         return dial_anew(host, port, attempt, limits.dial_seconds, limits.link_seconds)
     except Unreachable:
-        findings.note(host, findings.Cause.BLOCKED)
+        link_status.note(host, link_status.Cause.BLOCKED)
         raise
 
 
@@ -173,7 +172,7 @@ def dial_anew(
     if host not in site().peer.link_hosts:  # check: dial-allowed-host
         raise LinkDown("that host is not on the generator's allow-list")
     try:
-        plain = dialling.connect(host, port, connect_seconds)
+        plain = site().dialler.connect(host, port, connect_seconds)
     except OSError as error:
         kind = LinkDown if isinstance(error, ConnectionError) else Unreachable
         raise kind(_cannot_dial(error)) from None

@@ -12,10 +12,10 @@ from uuid import uuid4
 
 from redis import RedisError
 
-from computations.monitoring import link as findings
-from computations.monitoring.link import Cause
 from computations.peer import client, probes
 from computations.peer.probes import Outlook, Probe
+from computations.site import link_status
+from computations.site.link_status import Cause
 from computations.site.settings import site
 from workers.link import link
 
@@ -57,9 +57,9 @@ def ask() -> float:
         is_older = isinstance(error, client.PeerRefuses) and error.status == HTTPStatus.NOT_FOUND
         return OLDER_PEER_SECONDS if is_older else PERIOD_SECONDS
     if cause is None:
-        findings.clear(host)
+        link_status.clear(host)
         return PERIOD_SECONDS
-    findings.note(host, cause)
+    link_status.note(host, cause)
     return RETRY_SECONDS
 
 
@@ -67,9 +67,9 @@ def _try_link(host: str) -> Cause | None:
     """Only a link that was really made counts as a success, never the generator's word."""
     id_ = uuid4()
     try:
-        listener = link.Listener(findings.suspected_port(host))
+        listener = link.Listener(link_status.suspected_port(host))
     except link.LinkDown as error:
-        if isinstance(error, link.PortsInUse) and findings.is_busy(host):
+        if isinstance(error, link.PortsInUse) and link_status.is_busy(host):
             raise
         log.warning("%s", error)
         client.call("probe", Probe(id_, host, None), Outlook)
@@ -81,7 +81,7 @@ def _try_link(host: str) -> Cause | None:
             made.close()
             return None
     log.warning("no worker of the generator has reached link port %d", listener.port)
-    findings.suspect(host, listener.port)  # check: probe-needs-link
+    link_status.suspect(host, listener.port)  # check: probe-needs-link
     return Cause.BLOCKED
 
 
@@ -110,6 +110,6 @@ def dial(probe: Probe) -> None:
         link.dial_anew(probe.host, probe.port or 0, probe.id, seconds, seconds).close()
     except link.LinkDown as error:
         log.warning("a probe of link port %s at %s failed: %s", probe.port, probe.host, error)
-        findings.note(probe.host, Cause.BLOCKED)
+        link_status.note(probe.host, Cause.BLOCKED)
     else:
-        findings.clear(probe.host)
+        link_status.clear(probe.host)

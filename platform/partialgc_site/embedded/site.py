@@ -91,11 +91,15 @@ class EmbeddedSite:
     def serve(self, peer: object) -> None:
         """Take the peer's pairing file, if given, and return once the site is at work."""
         from computations.management.base import check_ready
+        from computations.site.settings import site
+        from partialgc_site.embedded.slow_wire import WireDialler
 
         if peer:
             keys.pair(self._keys, msgspec.convert(peer, keys.Pairing))
         with _database():
             check_ready()
+        if relay_path := os.environ.get("PARTIALGC_LOCAL_WIRE"):
+            site().dialler = WireDialler(relay_path)
         gc.freeze()  # Or each child's collector would copy every shared page.
         with ExitStack() as stack:
             self._await_redis()

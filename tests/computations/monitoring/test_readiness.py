@@ -11,8 +11,9 @@ import pytest
 from django.db import connection
 
 from computations.models import Blob
-from computations.monitoring import health, heartbeats, link, stores
+from computations.monitoring import health, heartbeats, stores
 from computations.monitoring.stores import Unready
+from computations.site import link_status
 from partialgc.local import machine
 from tests.support.services import need
 
@@ -57,9 +58,9 @@ def test_a_database_that_answers_but_takes_no_writes_is_named(world):
 def test_a_blocked_link_is_named_until_it_works(world):
     with world.cloud.bound():
         for _ in range(2):
-            link.note("127.0.0.1", link.Cause.BLOCKED)
-        assert faults(world) == {"link": link.fault()}
-        link.clear("127.0.0.1")
+            link_status.note("127.0.0.1", link_status.Cause.BLOCKED)
+        assert faults(world) == {"link": link_status.fault()}
+        link_status.clear("127.0.0.1")
     assert faults(world) == {}
 
 

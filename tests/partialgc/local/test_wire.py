@@ -17,12 +17,12 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from computations.site import dialling
 from partialgc import InvalidValue, local_sites
 from partialgc.cli import partialgc, wire
 from partialgc.local import machine
 from partialgc.local.relay import Direction
 from partialgc.local.wire import Wire, relay
+from partialgc_site.embedded.slow_wire import WireDialler
 from tests.support.processes import alive, tally, working_in
 from tests.support.services import eventually
 
@@ -36,13 +36,14 @@ def doors():
 
 
 @pytest.fixture
-def dial(doors, monkeypatch):
+def dial(doors):
     """Gives both ends of a new connection over the wire, the dialler's first."""
     with ExitStack() as stack, machine.listen(0) as listener:
 
         def dial(role="generator", doors=doors):
-            monkeypatch.setattr(dialling, "site", lambda: SimpleNamespace(wire=doors[role]))
-            near = stack.enter_context(dialling.connect(*listener.getsockname(), 20))
+            near = stack.enter_context(
+                WireDialler(doors[role]).connect(*listener.getsockname(), 20)
+            )
             far = stack.enter_context(listener.accept()[0])
             far.settimeout(20)
             return near, far

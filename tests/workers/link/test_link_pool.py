@@ -9,7 +9,8 @@ from uuid import uuid4
 
 import pytest
 
-from computations.site import dialling, keys
+from computations.site import keys
+from computations.site.dialling import DIRECT
 from partialgc_protocol.cut_and_choose import generator
 from tests.mutations.marks import attack, without
 from tests.support import cheats
@@ -23,13 +24,13 @@ HOST = "127.0.0.1"
 @pytest.fixture
 def dials(monkeypatch):
     """The port of each new connection."""
-    ports, connect = [], dialling.connect
+    ports, connect = [], DIRECT.connect
 
     def counted(host, port, seconds):
         ports.append(port)
         return connect(host, port, seconds)
 
-    monkeypatch.setattr(dialling, "connect", counted)
+    monkeypatch.setattr(DIRECT, "connect", counted)
     return ports
 
 

@@ -8,10 +8,10 @@ from uuid import uuid4
 import httpx
 import pytest
 
-from computations.monitoring import link as findings
 from computations.peer import client, probes, server
 from computations.peer.probes import Outlook, Probe
-from computations.site import dialling
+from computations.site import link_status
+from computations.site.dialling import DIRECT
 from tests.mutations.marks import attack, without
 from tests.support.broker import Memory
 from tests.support.services import eventually, free_port
@@ -37,14 +37,14 @@ class WithLists(Memory):
 @pytest.fixture
 def blocked(monkeypatch):
     """The ports to which a firewall lets nothing through."""
-    ports, connect = set(), dialling.connect
+    ports, connect = set(), DIRECT.connect
 
     def filtered(host, port, seconds):
         if port in ports:
             raise TimeoutError
         return connect(host, port, seconds)
 
-    monkeypatch.setattr(dialling, "connect", filtered)
+    monkeypatch.setattr(DIRECT, "connect", filtered)
     return ports
 
 
@@ -91,7 +91,7 @@ def faults(world):
     found = []
     for site in world.sites:
         with site.bound():
-            found.append(findings.fault())
+            found.append(link_status.fault())
     return tuple(found)
 
 
@@ -234,4 +234,4 @@ def test_idle_sites_find_out_by_themselves(start_sites, tmp_path):
             assert not any(map(shown, both))
             eventually(lambda: all(map(shown, both)))
             squatter.close()
-            eventually(lambda: not any(map(shown, both)), seconds=findings.KEEP_SECONDS - 5)
+            eventually(lambda: not any(map(shown, both)), seconds=link_status.KEEP_SECONDS - 5)
