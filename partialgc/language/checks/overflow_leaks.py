@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from partialgc.language.gates import decision_diagrams
 from partialgc.language.overflow import operations
-from partialgc.language.overflow.detection import Operand, Operation
-from partialgc.language.overflow.faults import Fault
+from partialgc.language.overflow.faults import Fault, Operand, Operation
 from partialgc.language.trace import Line, warn
 from partialgc.language.traced import Traced, join
 from partialgc_protocol.circuits.builder import ONE

@@ -7,7 +7,6 @@ result is then noted under its wires, so that what cannot overflow needs no such
 from array import array
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
 from partialgc.language.gates import logic
 from partialgc.language.gates.exact import (
@@ -22,36 +21,13 @@ from partialgc.language.gates.exact import (
 )
 from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import faults, operations, wraps
-from partialgc.language.overflow.faults import Fault, Node
-from partialgc.language.trace import Line, authors_line, current, notes
+from partialgc.language.overflow.faults import Fault, Node, Operand, Operation
+from partialgc.language.trace import authors_line, current, notes
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Type
 
 Test = Callable[[], int]
 """Makes the gates that tell whether a result does not fit, and gives their wire."""
-
-
-class Operand(NamedTuple):
-    """A secret number. Its wires are packed, since they are kept for simulations."""
-
-    type: Type
-    wires: Sequence[int]
-    fault: Fault
-
-    @classmethod
-    def of(cls, type_: Type, wires: Wires) -> "Operand":
-        return cls(type_, array("I", wires), faults.graph().of(wires))
-
-
-class Operation(NamedTuple):
-    kind: str
-    """A key of `answers.KINDS`."""
-    line: Line
-    operands: Sequence[Operand | Number]
-    result: Operand | None
-    """None if every answer fits the result's type."""
-    fails: dict[str, int]
-    """In a checked application, a wire for each message with which it may decline a run."""
 
 
 class _Bounds(dict[tuple[int, int], tuple[int, int]]):

@@ -8,18 +8,18 @@ Whatever makes gates of a value must pass the marks on, with `spread`, `mux` or 
 Only a checked application gets gates for its faults. For any other, a simulation works them out.
 """
 
-from collections.abc import Iterable, Mapping
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, reduce
 from itertools import repeat
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from partialgc.language.gates import logic
+from partialgc.language.gates.exact import Number
 from partialgc.language.gates.logic import Wires
-from partialgc.language.trace import notes
+from partialgc.language.trace import Line, notes
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
-
-if TYPE_CHECKING:
-    from partialgc.language.overflow.detection import Operation
+from partialgc_protocol.circuits.types import Type
 
 Fault = int
 NONE: Fault = 0
@@ -29,6 +29,29 @@ class Marked(int):
     fault: Fault
 
 
+class Operand(NamedTuple):
+    """A secret number. Its wires are packed, because they are stored for simulations."""
+
+    type: Type
+    wires: Sequence[int]
+    fault: Fault
+
+    @classmethod
+    def of(cls, type_: Type, wires: Wires) -> "Operand":
+        return cls(type_, array("I", wires), graph().of(wires))
+
+
+class Operation(NamedTuple):
+    kind: str
+    """A key of `operations.KINDS`."""
+    line: Line
+    operands: Sequence[Operand | Number]
+    result: Operand | None
+    """None if every answer fits the result's type."""
+    fails: dict[str, int]
+    """In a checked application, a wire for each message with which it may decline a run."""
+
+
 class Node(NamedTuple):
     """A value is wrong if its `operation` overflows, or if one of its `sources` is wrong."""
 
@@ -36,7 +59,7 @@ class Node(NamedTuple):
     condition: int = ONE
     """The sources count only while this wire is set, or while the fault `doubt` occurs."""
     doubt: Fault = NONE
-    operation: "Operation | None" = None
+    operation: Operation | None = None
 
 
 class Faults:

@@ -9,8 +9,7 @@ from fractions import Fraction
 from partialgc.language.gates.exact import Exact, Number, Span, room_for, size_of
 from partialgc.language.overflow import faults, operations, saturation, wraps
 from partialgc.language.overflow.cast_advice import Arrays
-from partialgc.language.overflow.detection import Operand
-from partialgc.language.overflow.faults import Fault
+from partialgc.language.overflow.faults import Fault, Operand
 from partialgc.language.trace import Line, notes
 from partialgc_protocol.circuits.types import Type
 

@@ -23,8 +23,7 @@ from partialgc.language.gates.exact import (
 from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import operations
 from partialgc.language.overflow.cast_advice import Arrays
-from partialgc.language.overflow.detection import Operand, Operation
-from partialgc.language.overflow.faults import Fault, Faults, Node
+from partialgc.language.overflow.faults import Fault, Faults, Node, Operand, Operation
 from partialgc.language.overflow.wraps import IF_MEANT
 from partialgc.language.program import debugging
 from partialgc.language.trace import Line

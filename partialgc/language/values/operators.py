@@ -8,7 +8,7 @@ from partialgc.language.gates import logic
 from partialgc.language.gates.exact import Span, ends_of
 from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import detection, faults, operations, wraps
-from partialgc.language.overflow.detection import Operand
+from partialgc.language.overflow.faults import Operand
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import fixed
 from partialgc.language.values.fixed import Result

@@ -30,7 +30,10 @@ from partialgc_protocol.circuits.types import Array, Record, Text, Type
 
 T = TypeVar("T")
 _Operator = Callable[["Secret", Any], "Secret"]
-_OF_DICTS = {"keys", "values", "items"}
+_DICT_METHODS = {"keys", "values", "items"}
+
+numpy_handlers: dict[str, Callable[..., Any]] = {}
+"""NumPy's functions on secrets are built on this module, so the package registers them here."""
 
 
 def _both_ways(
@@ -141,7 +144,7 @@ class Secret(Value):
         def __getattr__(self, name: str) -> Any:
             if name == "type" or name.startswith("__"):
                 raise AttributeError(name)
-            if isinstance(self.type, Record) and name in _OF_DICTS - self.type.fields.keys():
+            if isinstance(self.type, Record) and name in _DICT_METHODS - self.type.fields.keys():
                 return getattr({field: self[field] for field in self}, name)
             raise foreign_errors.no_attribute(self.type, name)
 
@@ -225,17 +228,13 @@ class Secret(Value):
     def __round__(self, ndigits: int | None = None) -> "Secret":
         return Secret(*fixed.rounded(self, ndigits))
 
-    # NumPy's functions. Their module builds on this one, so it is imported on use.
+    # NumPy's functions
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        from partialgc.language.library import numpy_functions
-
-        return numpy_functions.call_ufunc(ufunc, method, inputs, options)
+        return numpy_handlers["ufunc"](ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        from partialgc.language.library import numpy_functions
-
-        return numpy_functions.call_function(function, args, options)
+        return numpy_handlers["function"](function, args, options)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         """Without this, NumPy would take a number for the sequence of its bits."""

@@ -15,7 +15,7 @@ from partialgc.language.gates.exact import NUMERIC, Exact, Number, common_fixed,
 from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import detection, faults, saturation, wraps
 from partialgc.language.overflow.cast_advice import note_array, with_items
-from partialgc.language.overflow.detection import Operand
+from partialgc.language.overflow.faults import Operand
 from partialgc.language.state import UNLOADED, Named
 from partialgc.language.trace import CompileError, current, mistake
 from partialgc_protocol.circuits.builder import ZERO
