@@ -1,6 +1,6 @@
 """What a site's operators see and do. It shows metadata only, and edits no row of the protocol's.
 
-`base` holds the guards that every page shares, and `actions` the confirmed changes.
+`base` holds the guards that every page shares, and `actions` the changes that need confirming.
 """
 
 from django.contrib.admin.models import LogEntry

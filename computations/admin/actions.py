@@ -17,41 +17,41 @@ from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.views.decorators.http import require_http_methods
 
-from computations.admin.base import GuardedAdmin, fits
+from computations.admin.base import GuardedAdmin, is_valid_value
 from partialgc_protocol.errors import Error
 
-MOST_ROWS = 500
+MAX_ROWS = 500
 """Each row is a field of the confirming form, and Django takes 1,000."""
 
 
 @dataclass(frozen=True)
 class Action:
     name: str
-    done: str
+    past_tense: str
     permission: str
-    """Which of the model's permissions it takes: "change" or "delete"."""
+    """The model's permission that the operator must have: "change" or "delete"."""
     applies: Q
-    """The rows that it is offered for. `run` has the last word, under the computation's lock."""
+    """The rows for which the action is offered. `run` checks again under the computation's lock."""
     needs: str
-    """`applies`, as a sentence."""
+    """The sentence that tells an operator which rows `applies` selects."""
     effects: tuple[str, ...]
     run: Callable[[Any, Any], object]
     """Takes the row and the operator. Raises an `Error` if it is refused."""
     final: bool = True
     in_menu: bool = True
-    """False for what nobody should do without having read the row's page."""
+    """False keeps the action out of the list's menu, so that the operator reads the row's page."""
 
 
 class ActionAdmin(GuardedAdmin):
-    """Offers each of `confirmed` as a button on a row's page, and in the list's menu."""
+    """Offers each of `confirmed_actions` as a button on a row's page, and in the list's menu."""
 
-    confirmed: tuple[Action, ...] = ()
+    confirmed_actions: tuple[Action, ...] = ()
 
     def describe(self, row: Any) -> str:
-        """How the confirmation and the log name a row. It must tell it from all others."""
+        """The row's name in the confirmation and the log, which no other row may share."""
         return self.heading(row)
 
-    def may(self, request: HttpRequest, verb: str) -> bool:
+    def permits(self, request: HttpRequest, verb: str) -> bool:
         permission = f"{self.opts.app_label}.{get_permission_codename(verb, self.opts)}"
         return self.has_view_permission(request) and request.user.has_perm(permission)
 
@@ -76,7 +76,7 @@ class ActionAdmin(GuardedAdmin):
         view = self.admin_site.admin_view(require_http_methods(["GET", "POST"])(self._act))
         own = [
             path(f"{each.name}/", view, {"action": each}, name=self._route(f"do_{each.name}"))
-            for each in self.confirmed
+            for each in self.confirmed_actions
         ]
         return own + super().get_urls()
 
@@ -107,10 +107,10 @@ class ActionAdmin(GuardedAdmin):
         return f"{self.opts.app_label}_{self.opts.model_name}_{view}"
 
     def _permitted(self, request: HttpRequest) -> list[Action]:
-        return [each for each in self.confirmed if self.may(request, each.permission)]
+        return [each for each in self.confirmed_actions if self.permits(request, each.permission)]
 
     def _check_ids(self, ids: list[str]) -> None:
-        if not all(fits(self.opts.pk, id_) for id_ in ids):
+        if not all(is_valid_value(self.opts.pk, id_) for id_ in ids):
             raise BadRequest("an action was given something that is no id")
 
     def _menu_item(self, action: Action) -> Callable[..., HttpResponse]:
@@ -120,8 +120,8 @@ class ActionAdmin(GuardedAdmin):
         return ask
 
     def _act(self, request: HttpRequest, action: Action) -> HttpResponse:
-        """GET asks, and POST does it to exactly the rows that were listed."""
-        if not self.may(request, action.permission):
+        """A GET asks for confirmation, and a POST acts on exactly the rows that were listed."""
+        if not self.permits(request, action.permission):
             raise PermissionDenied
         given = request.POST if request.method == "POST" else request.GET
         self._check_ids(given.getlist("id"))
@@ -137,10 +137,10 @@ class ActionAdmin(GuardedAdmin):
     def _ask(
         self, request: HttpRequest, action: Action, rows: QuerySet[Any], back: str
     ) -> HttpResponse:
-        fitting = rows.filter(action.applies)
-        listed, count = list(fitting[:MOST_ROWS]), fitting.count()
+        applicable = rows.filter(action.applies)
+        listed, count = list(applicable[:MAX_ROWS]), applicable.count()
         if not listed:
-            messages.error(request, f"Nothing was {action.done}. {action.needs}")
+            messages.error(request, f"Nothing was {action.past_tense}. {action.needs}")
             return HttpResponseRedirect(back)
         return self.page(
             request,
@@ -149,28 +149,27 @@ class ActionAdmin(GuardedAdmin):
             action=action,
             target=self.url(f"do_{action.name}"),
             rows=[(row.pk, self.describe(row)) for row in listed],
-            unfit=rows.count() - count,
-            beyond=count - len(listed),
+            inapplicable=rows.count() - count,
+            over_limit=count - len(listed),
             back=back,
         )
 
     def _run(self, request: HttpRequest, action: Action, rows: QuerySet[Any]) -> None:
-        fitting, done = list(rows.filter(action.applies)[:MOST_ROWS]), 0
-        if left := len(set(request.POST.getlist("id"))) - len(fitting):
+        applicable, done = list(rows.filter(action.applies)[:MAX_ROWS]), 0
+        if left := len(set(request.POST.getlist("id"))) - len(applicable):
             messages.error(request, f"Left {self._counted(left)} unchanged. {action.needs}")
         flag = DELETION if action.name == "delete" else CHANGE
-        for row in fitting:
+        for row in applicable:
             try:
                 with transaction.atomic():
-                    self.log(request, row, flag, f"{action.done.capitalize()}.")
+                    self.log(request, row, flag, f"{action.past_tense.capitalize()}.")
                     action.run(row, request.user)
                 done += 1
             except Error as error:
                 messages.error(request, f"Could not {action.name} {self.describe(row)}: {error}.")
         if done:
-            messages.success(request, f"{action.done.capitalize()} {self._counted(done)}.")
+            messages.success(request, f"{action.past_tense.capitalize()} {self._counted(done)}.")
 
     def _counted(self, count: int) -> str:
-        return (
-            f"{count:,} {self.opts.verbose_name if count == 1 else self.opts.verbose_name_plural}"
-        )
+        noun = self.opts.verbose_name if count == 1 else self.opts.verbose_name_plural
+        return f"{count:,} {noun}"

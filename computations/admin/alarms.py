@@ -5,7 +5,7 @@ from django.db.models import Q
 
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
+from computations.admin.base import ComputationPartAdmin, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.models import Alarm, Restore
 from computations.rules import alarms
@@ -14,7 +14,7 @@ from computations.site.settings import site
 
 CLEAR = Action(
     name="clear",
-    done="cleared",
+    past_tense="cleared",
     permission="change",
     applies=Q(cleared_at=None),
     needs="An alarm is cleared only once.",
@@ -28,7 +28,7 @@ CLEAR = Action(
 )
 CLEAR_RESTORE = Action(
     name="clear",
-    done="cleared",
+    past_tense="cleared",
     permission="change",
     applies=Q(is_ours=True, cleared_at=None),
     needs="Only this site's own restore is cleared, and only once.",
@@ -42,27 +42,20 @@ CLEAR_RESTORE = Action(
 )
 
 
-class AlarmAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (CLEAR,)
+class AlarmAdmin(ActionAdmin, ComputationPartAdmin):
+    confirmed_actions = (CLEAR,)
     ordering = ("-raised_at",)
-    joins = COMPUTATION_JOINS
     list_display = ("name", "state", "raised", "cleared")
-    search_fields = COMPUTATION_SEARCH
-    search_help_text = "A computation's name, or the start of its id."
     _NOTE = (
         "This site caught the other site cheating, and its log names the check that failed. While "
         "an alarm stands, no new computation starts, and this owner's other computations wait. "
         "The rest go on, unless you pause or close them."
     )
-    fieldsets = ((None, {"fields": ("state", "of", "raised", "cleared"), "description": _NOTE}),)
+    _FIELDS = ("state", "computation_link", "raised", "cleared")
+    fieldsets = ((None, {"fields": _FIELDS, "description": _NOTE}),)
 
-    name = column("computation", "computation", display.computation)
-    of = column("computation", "computation", display.computation_link)
     raised = column("raised_at", "raised (UTC)", display.moment)
     cleared = column("cleared_at", "cleared (UTC)", display.moment)
-
-    def heading(self, row: Alarm) -> str:
-        return display.title(row.computation)
 
     def describe(self, row: Alarm) -> str:
         return f"alarm in {display.full_title(row.computation)}"
@@ -73,9 +66,9 @@ class AlarmAdmin(ActionAdmin, ReadOnlyAdmin):
 
 
 class RestoreAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (CLEAR_RESTORE,)
+    confirmed_actions = (CLEAR_RESTORE,)
     ordering = ("-at",)
-    list_display = ("when", "whose", "state", "told", "cleared")
+    list_display = ("when", "whose", "state", "peer_told", "cleared")
     _NOTE = (
         "A site was put back from a backup, which closed every computation that it had. While "
         "this site's own restore stands, no new computation starts."
@@ -91,5 +84,5 @@ class RestoreAdmin(ActionAdmin, ReadOnlyAdmin):
         return display.badge("cleared" if row.cleared_at else "standing") if row.is_ours else "-"
 
     @admin.display(description="other site told")
-    def told(self, row: Restore) -> str:
+    def peer_told(self, row: Restore) -> str:
         return ("not yet" if row.untold else "yes") if row.is_ours else "-"

@@ -1,5 +1,6 @@
 """The guards that every model's pages share."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin
@@ -16,13 +17,13 @@ from computations.models import Invitation
 
 COMPUTATION_JOINS = ("computation", "computation__application")
 COMPUTATION_SEARCH = ("computation__label", "computation__application__name", "^computation__id")
-"""What a page needs to name a row's computation, and to find the row by that name."""
+"""A page needs these joins to name a row's computation, and these fields to search by that name."""
 
 _DIGESTS = ("digest", "fingerprint", "password")
 
 
 class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
-    """Django filters a list by any column in its URL, which would spell out a hidden one."""
+    """Restricts filters: Django's take any column from the URL, and could so reveal a secret."""
 
     lookups: tuple[str, ...] = ()
     """The only fields that a URL may filter by, and only by their exact value."""
@@ -32,10 +33,10 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     object_history_template = "admin/partialgc/history.html"
     show_facets = admin.ShowFacets.NEVER
     show_full_result_count = False
-    """A filtered list would count its whole table too."""
+    """Otherwise a filtered list would count its whole table too."""
 
     def heading(self, row: Any) -> str:
-        """What a row's own page calls it, in plain text."""
+        """The title of a row's page, in plain text."""
         return display.visible(str(row))
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
@@ -43,7 +44,7 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         if lookup in [getattr(each, "parameter_name", None) for each in filters]:
             return True
         name = lookup.removesuffix("__exact")
-        return name in self.lookups and fits(self.opts.get_field(name), value)
+        return name in self.lookups and is_valid_value(self.opts.get_field(name), value)
 
     def to_field_allowed(self, request: HttpRequest, to_field: str) -> bool:
         return to_field == self.opts.pk.name
@@ -51,7 +52,7 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     def get_object(
         self, request: HttpRequest, object_id: str, from_field: str | None = None
     ) -> Any:
-        if not fits(self.opts.pk, object_id):
+        if not is_valid_value(self.opts.pk, object_id):
             return None
         return super().get_object(request, object_id, from_field)
 
@@ -75,7 +76,7 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     def get_changelist_instance(self, request: HttpRequest) -> ChangeList:
         listing = super().get_changelist_instance(request)
         if not (listing.query or listing.get_filters_params()):
-            # Or Django would offer to "show all" of a list that is whole.
+            # Otherwise Django would offer to "show all" of a list that is not filtered.
             listing.full_result_count = listing.result_count
         return listing
 
@@ -118,6 +119,34 @@ class ReadOnlyAdmin(GuardedAdmin):
         return False
 
 
+class ComputationPartAdmin(ReadOnlyAdmin):
+    """The pages of rows that belong to a computation, and are titled and found by its name."""
+
+    joins: tuple[str, ...] = COMPUTATION_JOINS
+    search_fields: tuple[str, ...] = COMPUTATION_SEARCH
+    search_help_text = "A computation's name, or the start of its id."
+
+    name = display.column("computation", "computation", display.computation)
+    computation_link = display.column("computation", "computation", display.computation_link)
+
+    def heading(self, row: Any) -> str:
+        return display.title(row.computation)
+
+
+class ChoiceFilter(admin.SimpleListFilter):
+    """A list's filter with fixed options."""
+
+    options: tuple[tuple[str, str], ...]
+    default_label = "All"
+
+    def lookups(self, request: HttpRequest, model_admin: object) -> tuple[tuple[str, str], ...]:
+        return self.options
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        default, *others = super().choices(changelist)
+        return iter([{**default, "display": self.default_label}, *others])
+
+
 def without_secrets(rows: QuerySet[Any], joins: tuple[str, ...] = ()) -> QuerySet[Any]:
     """`rows` with the relations `joins`, and with no sealed column or digest of any of them."""
     hidden = _hidden_columns(rows.model)
@@ -127,7 +156,7 @@ def without_secrets(rows: QuerySet[Any], joins: tuple[str, ...] = ()) -> QuerySe
     return (rows.select_related(*joins) if joins else rows).defer(*hidden)
 
 
-def fits(field: Any, text: str) -> bool:
+def is_valid_value(field: Any, text: str) -> bool:
     """Whether the database could compare `field` with this text from a request."""
     while field.is_relation:
         field = field.target_field

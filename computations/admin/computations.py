@@ -1,4 +1,4 @@
-"""Computations, with a glimpse of all that belongs to each."""
+"""The pages of computations, each with a summary of its members, sessions and storage."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from django.utils.html import format_html, format_html_join
 from computations.admin import display, members
 from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import ReadOnlyAdmin, without_secrets
-from computations.admin.display import column
+from computations.admin.display import column, derived
 from computations.admin.sessions import submitted
 from computations.models import Computation, SavedLabels
 from computations.rules.lifecycle import computations
@@ -30,7 +30,7 @@ _LOST_ATTEMPTS = (
 
 PAUSE = Action(
     name="pause",
-    done="paused",
+    past_tense="paused",
     permission="change",
     applies=Q(status=Life.ACTIVE),
     needs="Only an active computation can be paused.",
@@ -43,7 +43,7 @@ PAUSE = Action(
 )
 RESUME = Action(
     name="resume",
-    done="resumed",
+    past_tense="resumed",
     permission="change",
     applies=Q(status=Life.PAUSED),
     needs="Only a paused computation can be resumed.",
@@ -56,7 +56,7 @@ RESUME = Action(
 )
 CLOSE = Action(
     name="close",
-    done="closed",
+    past_tense="closed",
     permission="change",
     applies=Q(status__in=ALIVE),
     needs="Only an active or paused computation can be closed.",
@@ -68,7 +68,7 @@ CLOSE = Action(
 )
 DELETE = Action(
     name="delete",
-    done="deleted",
+    past_tense="deleted",
     permission="delete",
     applies=~Q(status=Life.DELETED),
     needs="A computation is deleted only once.",
@@ -83,25 +83,26 @@ DELETE = Action(
 
 
 class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (PAUSE, RESUME, CLOSE, DELETE)
+    confirmed_actions = (PAUSE, RESUME, CLOSE, DELETE)
     joins = ("application", "owner")
     ordering = ("-created_at",)
     list_display = (
-        *("name", "application_name", "owner_name", "life", "security", "version"),
-        *("members_now", "storage", "lost_count", "created"),
+        *("name", "application_name", "owner_name", "state", "security", "version"),
+        *("member_total", "storage", "lost_count", "created"),
     )
     list_filter = ("status",)
     lookups = ("status", "application")
     search_fields = ("label", "^id", "application__name", "owner__username")
     search_help_text = "A label, an application's or owner's name, or the start of an id."
 
+    name = derived("name", display.computation, order="label")
     application_name = column("application__name", "application", display.text)
-    runs_now = column("application", "application", display.application_link)
+    current_application = column("application", "application", display.application_link)
     owner_name = column("owner__username", "owner", display.text)
-    given_label = column("label", "label", lambda label: display.text(label or "-"))
-    why = column("reason", "reason", display.text)
+    label_text = column("label", "label", lambda label: display.text(label or "-"))
+    reason_text = column("reason", "reason", display.text)
     security = column("engine", "security", display.security, order="circuits")
-    members_now = column("member_count", "members", "{:,}".format)
+    member_total = column("member_count", "members", "{:,}".format)
     storage = column("stored_bytes", "storage", display.size)
     created = column("created_at", "created (UTC)", display.moment)
 
@@ -112,21 +113,21 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
         return rows.annotate(stored_bytes=labels + F("row_bytes"))  # type: ignore[no-any-return]
 
     def get_fieldsets(self, request: HttpRequest, obj: Computation | None = None) -> Any:
-        now = ["life", "version", "session_counts", "saved"]
+        current = ["state", "version", "session_counts", "saved_labels"]
         if obj and obj.row_count:
-            now.append("saved_rows")
+            current.append("saved_rows")
         if obj and obj.reason:
-            now.insert(1, "why")
+            current.insert(1, "reason_text")
         if obj and obj.engine_name == AUTHENTICATED:
-            now.append("lost")
+            current.append("lost_explained")
         if obj and runs.current(obj):
-            now.append("open_run")
+            current.append("open_run")
         if not site().is_cloud:
-            now.append("generator_values")
-        definition = ["given_label", "id", "owner", "security", "definition", "created"]
+            current.append("generator_values")
+        definition = ["label_text", "id", "owner", "security", "definition", "created"]
         return [
-            (None, {"fields": now}),
-            ("Application", {"fields": ["runs_now", "past", "proposal"]}),
+            (None, {"fields": current}),
+            ("Application", {"fields": ["current_application", "past_hashes", "proposal"]}),
             ("Members", {"fields": ["member_table", "invitation_table"]}),
             ("Definition", {"fields": definition}),
         ]
@@ -137,14 +138,10 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     def describe(self, row: Computation) -> str:
         return display.full_title(row)
 
-    @admin.display(description="name", ordering="label")
-    def name(self, row: Computation) -> str:
-        return display.computation(row)
-
     @admin.display(description="status", ordering="status")
-    def life(self, row: Computation) -> str:
+    def state(self, row: Computation) -> str:
         if row.has_diverged:
-            return display.beside(display.badge(row.status), display.badge("diverged"))
+            return display.spaced(display.badge(row.status), display.badge("diverged"))
         return display.badge(row.status)
 
     @admin.display(description="lost attempts", ordering="lost_attempts")
@@ -152,11 +149,11 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
         return f"{row.lost_attempts:,}" if row.engine_name == AUTHENTICATED else "-"
 
     @admin.display(description="lost attempts")
-    def lost(self, row: Computation) -> str:
+    def lost_explained(self, row: Computation) -> str:
         return format_html('{}<div class="meaning">{}</div>', self.lost_count(row), _LOST_ATTEMPTS)
 
     @admin.display(description="past hashes")
-    def past(self, row: Computation) -> str:
+    def past_hashes(self, row: Computation) -> str:
         done = row.upgrades.filter(status=Step.DONE).order_by("-pk")
         line = '<div><code class="hash">{}</code> until {}</div>'
         lines = [
@@ -171,7 +168,7 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
         if upgrade is None:
             return "none is proposed"
         link = display.link(upgrade, "See what it changes")
-        return display.beside(display.badge(upgrade.status), link)
+        return display.spaced(display.badge(upgrade.status), link)
 
     @admin.display(description="sessions")
     def session_counts(self, row: Computation) -> str:
@@ -184,7 +181,7 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
         return format_html_join(", ", "{}", zip(links)) or "none"
 
     @admin.display(description="storage")
-    def saved(self, row: Any) -> str:
+    def saved_labels(self, row: Any) -> str:
         text = f"{display.size(row.stored_bytes - row.row_bytes)} of saved labels"
         return display.list_link("savedlabels", text, computation=row)
 
@@ -226,10 +223,10 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
         latest = without_secrets(row.invitations.order_by("-pk"))[:_INVITATIONS_SHOWN]
         lines = [
             (
-                display.link(each, display.short(each.uuid)),
+                display.link(each, display.short_id(each.uuid)),
                 display.badge(each.status),
-                members.numbers(each),
-                members.joined(each),
+                members.reserved_numbers(each),
+                members.joined_count(each),
                 display.moment(each.expires_at),
             )
             for each in latest

@@ -1,4 +1,4 @@
-"""How values are written. Markup comes only from `format_html` and templates, which escape."""
+"""Formats values for pages. Markup comes only from `format_html` and templates, which escape."""
 
 import re
 from collections.abc import Callable
@@ -21,8 +21,8 @@ from partialgc_protocol.engine import Engine
 _WEAK_BITS = 40
 _NAME_CHARACTERS = 40
 _UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
-_UNSEEN = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u2028-\u202e\u2060-\u2069\ufeff]")
-"""What breaks a line, turns its direction or takes no room. Scripts need the joiners and marks."""
+_INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u2028-\u202e\u2060-\u2069\ufeff]")
+"""These break a line, reverse it or have no width. Joiners and marks stay: scripts need them."""
 
 
 def column(path: str, title: str, write: Callable[[Any], str], order: str = "") -> Any:
@@ -37,23 +37,28 @@ def column(path: str, title: str, write: Callable[[Any], str], order: str = "") 
     return show
 
 
-def visible(words: str) -> str:
-    """`<bdi>` alone would not do: a text can close its isolation, and a title has no markup."""
-    return _UNSEEN.sub(lambda found: f"\\u{ord(found[0]):04x}", words)
+def derived(title: str, write: Callable[[Any], str], order: str | None = None) -> Any:
+    """Like `column`, but `write` gets the whole row. It is sortable only if `order` is given."""
+    return admin.display(description=title, ordering=order)(lambda _, row: write(row))
 
 
-def text(words: str) -> str:
-    """Anything that a user or the other site wrote."""
-    return format_html("<bdi>{}</bdi>", visible(words))  # check: text-is-isolated
+def visible(content: str) -> str:
+    """Escapes invisible characters, since they can end a `<bdi>` and a title has no markup."""
+    return _INVISIBLE.sub(lambda found: f"\\u{ord(found[0]):04x}", content)
 
 
-def brief(words: str) -> str:
-    """Fit for a list, and short enough that a log entry keeps the id that follows it."""
-    shown = visible(words)
+def text(content: str) -> str:
+    """Markup that safely shows a text which a user or the other site wrote."""
+    return format_html("<bdi>{}</bdi>", visible(content))  # check: text-is-isolated
+
+
+def truncated(content: str) -> str:
+    """Shortens a name to fit a list, and to leave a log entry room for the id that follows."""
+    shown = visible(content)
     return shown if len(shown) <= _NAME_CHARACTERS else f"{shown[: _NAME_CHARACTERS - 1]}…"
 
 
-def beside(*parts: str) -> str:
+def spaced(*parts: str) -> str:
     return format_html_join(" ", "{}", zip(parts))
 
 
@@ -78,7 +83,7 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1000:.1f}\xa0ms" if seconds < 1 else f"{seconds:,.2f}\xa0s"
 
 
-def short(id_: UUID | str) -> str:
+def short_id(id_: UUID | str) -> str:
     return format_html('<code title="{}">{}</code>', id_, str(id_)[:8])
 
 
@@ -95,21 +100,20 @@ def security(engine: Engine) -> str:
 
 
 def title(row: Computation) -> str:
-    """In plain text."""
     if row.label.strip():
-        return brief(row.label)
-    return f"{brief(row.application.name)} {str(row.pk)[:8]}"
+        return truncated(row.label)
+    return f"{truncated(row.application.name)} {str(row.pk)[:8]}"
 
 
 def full_title(row: Computation) -> str:
-    """Owners choose labels, so two computations may share one."""
-    return f"{brief(row.label.strip() or row.application.name)} {row.pk}"
+    """Includes the id, since owners choose labels and two computations may share one."""
+    return f"{truncated(row.label.strip() or row.application.name)} {row.pk}"
 
 
 def computation(row: Computation) -> str:
     if row.label.strip():
-        return format_html('<bdi title="{}">{}</bdi>', row.pk, brief(row.label))
-    return beside(text(brief(row.application.name)), short(row.pk))
+        return format_html('<bdi title="{}">{}</bdi>', row.pk, truncated(row.label))
+    return spaced(text(truncated(row.application.name)), short_id(row.pk))
 
 
 def computation_link(row: Computation) -> str:
@@ -121,8 +125,8 @@ def application_link(row: Application) -> str:
 
 
 def member_title(row: Member) -> str:
-    """In plain text."""
-    return f"the guest “{brief(row.guest_name)}”" if row.guest_name else brief(row.user.username)
+    name = truncated(row.guest_name or row.user.username)
+    return f"the guest “{name}”" if row.guest_name else name
 
 
 def member(row: Member) -> str:
@@ -130,26 +134,26 @@ def member(row: Member) -> str:
 
 
 def person(user_name: str, guest_name: str) -> str:
-    """A guest picks its own name, which may be an account's."""
+    """Tags a guest as such, since it picks its own name and could pick an account's."""
     if guest_name:
-        return format_html('{} <span class="tag">guest</span>', text(brief(guest_name)))
-    return text(brief(user_name))
+        return format_html('{} <span class="tag">guest</span>', text(truncated(guest_name)))
+    return text(truncated(user_name))
 
 
 def member_link(row: Member) -> str:
     return link(row, member(row))
 
 
-def link(row: Model, words: str) -> str:
+def link(row: Model, content: str) -> str:
     url = reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_change", args=[row.pk])
-    return format_html('<a href="{}">{}</a>', url, words)
+    return format_html('<a href="{}">{}</a>', url, content)
 
 
-def list_link(model: str, words: str, **exact: object) -> str:
+def list_link(model: str, content: str, **exact: object) -> str:
     """A link to the rows of `model` that have these values."""
     query = urlencode({f"{name}__exact": str(value) for name, value in exact.items()})
     url = reverse(f"admin:computations_{model}_changelist")
-    return format_html('<a href="{}{}">{}</a>', url, query and f"?{query}", words)
+    return format_html('<a href="{}{}">{}</a>', url, query and f"?{query}", content)
 
 
 def fragment(template: str, **context: object) -> str:

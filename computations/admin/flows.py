@@ -10,8 +10,8 @@ from typing import NamedTuple
 from computations.rules.refusals import TooLarge
 from partialgc_protocol.circuits.manifest import Manifest, Program, Stage
 
-MOST_STEPS = 20_000
-"""Carries make the work grow with stages times variables, and an owner chooses both."""
+MAX_STEPS = 20_000
+"""Bounds the analysis, whose work grows with stages times variables. An owner chooses both."""
 
 
 class Kind(Enum):
@@ -24,7 +24,7 @@ class Kind(Enum):
 
 
 class Source(NamedTuple):
-    """Something secret."""
+    """A secret that a stage can read: a variable, rows of a table, or an input."""
 
     kind: Kind
     name: str
@@ -35,13 +35,13 @@ class Source(NamedTuple):
 
 
 class Flows:
-    """Raises `TooLarge` rather than leave anything out."""
+    """Traces which secrets can reach which outputs. Raises `TooLarge` rather than skip any."""
 
     def __init__(self, manifest: Manifest) -> None:
         self.manifest, self._steps = manifest, 0
         self._carries = {each.name for each in manifest.carries}
         self.reach = {program.name: self._trace(program) for program in manifest.programs}
-        """For each stage of each program, all that it reads, itself or through carries."""
+        """For each stage of each program, the secrets that it reads directly or through carries."""
         self._savers: dict[str, list[tuple[Source, str]]] = defaultdict(list)
         for program in manifest.programs:
             for saved in self.saves(program):
@@ -51,7 +51,7 @@ class Flows:
         return set(map(self._source, program.stages[-1].saves))
 
     def to_evaluator(self, program: Program, stage: int) -> set[Source]:
-        """Without the evaluator's own inputs, which are no news to it."""
+        """The secrets that a stage could show its evaluator, other than its own inputs."""
         if not program.stages[stage].evaluator_outputs:
             return set()
         return {it for it in self.reach[program.name][stage] if it.kind != Kind.EVALUATOR_INPUT}
@@ -62,33 +62,33 @@ class Flows:
         return {it for it in self.reach[program.name][stage] if it.kind != Kind.GENERATOR_INPUT}
 
     def learnt_by_member(self, *, is_owner: bool) -> set[Source]:
-        """Over any number of runs, by anyone."""
+        """The secrets that a member could learn over any number of runs, its own and others'."""
         allowed = [it for it in self.manifest.programs if is_owner or not it.owner_only]
         shown = (self.to_evaluator(it, k) for it in allowed for k in range(len(it.stages)))
-        return self._behind({it for sources in shown for it in sources})
+        return self._with_copied({it for sources in shown for it in sources})
 
     def learnt_by_generator(self) -> set[Source]:
-        """It gets outputs from every member's runs, so it has no row of its own."""
+        """The generator gets outputs from every member's runs, so a caller's row is any row."""
         programs = self.manifest.programs
         shown = (self.to_generator(it, k) for it in programs for k in range(len(it.stages)))
-        found = self._behind({_anyones(it) for sources in shown for it in sources})
+        found = self._with_copied({_as_any_row(it) for sources in shown for it in sources})
         return {it for it in found if it.kind != Kind.GENERATOR_INPUT}
 
-    def _behind(self, shown: set[Source]) -> set[Source]:
-        """One program can copy a secret to where another outputs it."""
-        found, unread, followed = set(shown), list(shown), set()
-        while unread:
-            read = unread.pop()
+    def _with_copied(self, shown: set[Source]) -> set[Source]:
+        """Adds the secrets that one program can copy to where another program outputs them."""
+        found, pending, followed = set(shown), list(shown), set()
+        while pending:
+            read = pending.pop()
             for saved, program in self._savers.get(read.name, ()) if read.is_stored else ():
                 is_own = read.kind == saved.kind == Kind.OWN_ROW
                 if (program, is_own) not in followed:
                     followed.add((program, is_own))
                     copied = {
-                        it if is_own else _anyones(it)
+                        it if is_own else _as_any_row(it)
                         for it in self.reach[program][-1]
                         if it.kind != Kind.EVALUATOR_INPUT  # State is made of these anyway.
                     }
-                    unread += copied - found  # check: copied-flows
+                    pending += copied - found  # check: copied-flows
                     found |= copied
         return found
 
@@ -123,9 +123,9 @@ class Flows:
 
     def _count(self, steps: int) -> None:
         self._steps += steps
-        if self._steps > MOST_STEPS:  # check: flow-step-limit
+        if self._steps > MAX_STEPS:  # check: flow-step-limit
             raise TooLarge("an application has too many stages, variables and outputs to show")
 
 
-def _anyones(source: Source) -> Source:
+def _as_any_row(source: Source) -> Source:
     return source._replace(kind=Kind.ANY_ROW) if source.kind == Kind.OWN_ROW else source

@@ -1,4 +1,4 @@
-"""What django-axes counts failed logins by: the address alone.
+"""Makes django-axes count failed logins by address alone.
 
 A count for each name would let any stranger lock an operator out.
 """
@@ -16,7 +16,7 @@ _WITH_PORT = re.compile(r"\A(?:\[(.*)\]|([\d.]+))(?::\d+)?\Z")
 
 
 def address(request: HttpRequest) -> str:
-    """Only the last forwarded address is the proxy's own word. Any before it are the client's."""
+    """Only the last forwarded address comes from the proxy. A client can forge the others."""
     forwarded = request.META.get("HTTP_X_FORWARDED_FOR") if settings.SECURE_PROXY_SSL_HEADER else ""
     text = forwarded.rpartition(",")[2].strip() if forwarded else request.META.get("REMOTE_ADDR")
     with suppress(ValueError):

@@ -6,15 +6,20 @@ from django.http import HttpRequest
 
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
-from computations.admin.display import column
+from computations.admin.base import (
+    COMPUTATION_JOINS,
+    COMPUTATION_SEARCH,
+    ChoiceFilter,
+    ComputationPartAdmin,
+)
+from computations.admin.display import column, derived
 from computations.admin.sessions import submitted
 from computations.models import Invitation, Member
 from computations.rules.members import invitations, members
 
 REMOVE = Action(
     name="remove",
-    done="removed",
+    past_tense="removed",
     permission="delete",
     applies=Q(removed_at=None, number__gt=1),
     needs="Only a current member can be removed, and never the owner.",
@@ -30,7 +35,7 @@ REMOVE = Action(
 )
 REVOKE = Action(
     name="revoke",
-    done="revoked",
+    past_tense="revoked",
     permission="change",
     applies=Q(revoked_at=None, operator_revoked_at=None, joined__lte=F("last") - F("first")),
     needs="An invitation that is revoked or used up cannot be revoked.",
@@ -44,12 +49,10 @@ REVOKE = Action(
 )
 
 
-class PresenceFilter(admin.SimpleListFilter):
+class MembershipFilter(ChoiceFilter):
     title = "membership"
     parameter_name = "membership"
-
-    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
-        return [("current", "Current"), ("removed", "Removed")]
+    options = (("current", "Current"), ("removed", "Removed"))
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
         if self.value() is None:
@@ -57,12 +60,10 @@ class PresenceFilter(admin.SimpleListFilter):
         return queryset.filter(removed_at__isnull=self.value() == "current")
 
 
-class KindFilter(admin.SimpleListFilter):
+class KindFilter(ChoiceFilter):
     title = "kind"
     parameter_name = "kind"
-
-    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
-        return [("accounts", "Accounts"), ("guests", "Guests")]
+    options = (("accounts", "Accounts"), ("guests", "Guests"))
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
         if self.value() is None:
@@ -71,18 +72,18 @@ class KindFilter(admin.SimpleListFilter):
         return queryset.filter(accounts if self.value() == "accounts" else ~accounts)
 
 
-class MemberAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (REMOVE,)
+class MemberAdmin(ActionAdmin, ComputationPartAdmin):
+    confirmed_actions = (REMOVE,)
     joins = ("user", *COMPUTATION_JOINS)
     ordering = ("-pk",)
-    list_display = ("name", "of", "number", "removed")
-    list_filter = (PresenceFilter, KindFilter)
+    list_display = ("name", "computation_link", "number", "removed")
+    list_filter = (MembershipFilter, KindFilter)
     lookups = ("computation", "user")
     search_fields = ("user__username", "guest_name", *COMPUTATION_SEARCH)
     search_help_text = "A user's, guest's or computation's name, or the start of its id."
-    fields = ("whole_name", "account", "of", "number", "removed", "session_count")
+    fields = ("full_name", "account", "computation_link", "number", "removed", "session_count")
 
-    of = column("computation", "computation", display.computation_link)
+    name = derived("name", display.member, order="user__username")
     removed = column("removed_at", "removed (UTC)", display.moment)
 
     def heading(self, row: Member) -> str:
@@ -91,12 +92,8 @@ class MemberAdmin(ActionAdmin, ReadOnlyAdmin):
     def describe(self, row: Member) -> str:
         return f"{self.heading(row)}, member {row.number} of {display.full_title(row.computation)}"
 
-    @admin.display(description="name", ordering="user__username")
-    def name(self, row: Member) -> str:
-        return display.member(row)
-
     @admin.display(description="name")
-    def whole_name(self, row: Member) -> str:
+    def full_name(self, row: Member) -> str:
         return display.text(row.guest_name or row.user.username)
 
     @admin.display(description="access")
@@ -107,58 +104,44 @@ class MemberAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="sessions")
     def session_count(self, row: Member) -> str:
-        return display.list_link(
-            "session", f"{submitted(row.sessions.all()).count():,}", member=row.pk
-        )
+        count = submitted(row.sessions.all()).count()
+        return display.list_link("session", f"{count:,}", member=row.pk)
 
 
-def numbers(row: Invitation) -> str:
+def reserved_numbers(row: Invitation) -> str:
     return f"{row.first:,}" if row.uses == 1 else f"{row.first:,} to {row.last:,}"
 
 
-def joined(row: Invitation) -> str:
+def joined_count(row: Invitation) -> str:
     return f"{row.joined:,} of {row.uses:,}"
 
 
-class InvitationAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (REVOKE,)
-    joins = COMPUTATION_JOINS
+class InvitationAdmin(ActionAdmin, ComputationPartAdmin):
+    confirmed_actions = (REVOKE,)
     ordering = ("-pk",)
-    list_display = ("short_id", "of", "state", "reserved", "guests", "made", "expires")
+    _COLUMNS = ("reserved", "guests", "created", "expires")
+    list_display = ("short_id", "computation_link", "state", *_COLUMNS)
     lookups = ("computation",)
     search_fields = ("^uuid", *COMPUTATION_SEARCH)
     search_help_text = "A computation's name, or the start of its id or an invitation's."
     _NOTE = "This site keeps only a hash of its part of the invitation, so no page can show it."
-    _FIELDS = ("state", "of", "reserved", "guests", "made", "expires", "revoked", "uuid")
+    _FIELDS = ("state", "computation_link", *_COLUMNS, "revoked", "uuid")
     fieldsets = ((None, {"fields": _FIELDS, "description": _NOTE}),)
 
-    short_id = column("uuid", "id", display.short)
-    of = column("computation", "computation", display.computation_link)
-    made = column("created_at", "made (UTC)", display.moment)
+    short_id = column("uuid", "id", display.short_id)
+    state = derived("status", lambda row: display.badge(row.status))
+    reserved = derived("numbers", reserved_numbers)
+    guests = derived("joined", joined_count, order="joined")
+    created = column("created_at", "made (UTC)", display.moment)
     expires = column("expires_at", "expires (UTC)", display.moment)
-
-    def heading(self, row: Invitation) -> str:
-        return display.title(row.computation)
 
     def describe(self, row: Invitation) -> str:
         return f"invitation {row.uuid} to {display.full_title(row.computation)}"
 
-    @admin.display(description="status")
-    def state(self, row: Invitation) -> str:
-        return display.badge(row.status)
-
     @admin.display(description="revoked (UTC)")
     def revoked(self, row: Invitation) -> str:
         if row.operator_revoked_at:
-            return display.beside(display.moment(row.operator_revoked_at), "by an operator here")
+            return display.spaced(display.moment(row.operator_revoked_at), "by an operator here")
         if row.revoked_at:
-            return display.beside(display.moment(row.revoked_at), "by the owner's client")
+            return display.spaced(display.moment(row.revoked_at), "by the owner's client")
         return "-"
-
-    @admin.display(description="numbers")
-    def reserved(self, row: Invitation) -> str:
-        return numbers(row)
-
-    @admin.display(description="joined", ordering="joined")
-    def guests(self, row: Invitation) -> str:
-        return joined(row)

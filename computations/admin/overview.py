@@ -24,23 +24,23 @@ from computations.rules.statuses import OPEN, Life, Status, Step
 from computations.site.database_storage import DatabaseStorage
 from computations.site.settings import site
 
-SHOWN = 5
+MAX_ITEMS = 5
 RECENT_SESSIONS = 1000
 RECENT_SECONDS = 24 * 3600
 URGENT_SECONDS = 3600
-"""Nobody can clear a failure, so it asks for attention only this long."""
+"""A failed session counts as urgent only this long, since an operator cannot clear it."""
 SLOW_SECONDS = 60
-LEAST_FREE = 0.05
-"""Of the disk. The warning comes well before the site stops being ready."""
+MIN_FREE_SHARE = 0.05
+"""With less of the disk free the page warns, well before the site stops being ready."""
 
 _FAILURES = (Status.FAILED, Status.ABORTED)
-"""A session that was rejected or has expired is its caller's affair."""
+"""Rejected and expired sessions are left out, since they concern only their callers."""
 _PEER_PARTS = ("peer", "link")
 
 
 @dataclass(frozen=True)
 class Card:
-    """All texts are markup. `items` and `more` name or lead to rows of `model`."""
+    """One box of the overview, in markup. `items` and `more` name or link to rows of `model`."""
 
     title: str
     summary: str
@@ -51,7 +51,7 @@ class Card:
 
 
 def cards(operator: User | AnonymousUser, *, with_checks: bool) -> list[Card]:
-    """The gravest first."""
+    """The overview's cards, the most serious first."""
     rare = [_alarms(), _own_restores(), _peers_restore(), _diverged()]
     found = [*filter(None, rare), _approvals(), _queue(), _failures()]
     found += _checks() if with_checks else []
@@ -74,7 +74,7 @@ def _alarms() -> Card | None:
         is_urgent=True,
         items=[
             _item(display.link(each, display.computation(each.computation)), _ago(each.raised_at))
-            for each in _first(standing, *COMPUTATION_JOINS)
+            for each in _first_rows(standing, *COMPUTATION_JOINS)
         ],
         more=display.list_link("alarm", "All alarms"),
         model="alarm",
@@ -82,7 +82,7 @@ def _alarms() -> Card | None:
 
 
 def _own_restores() -> Card | None:
-    if not (standing := _first(restores.standing().order_by("at"))):
+    if not (standing := _first_rows(restores.standing().order_by("at"))):
         return None
     return Card(
         "Restore",
@@ -117,7 +117,7 @@ def _diverged() -> Card | None:
         is_urgent=True,
         items=[
             _item(display.computation_link(each), each.reason)
-            for each in _first(diverged.order_by("-created_at"), "application")
+            for each in _first_rows(diverged.order_by("-created_at"), "application")
         ],
         more=display.list_link("computation", "List the paused", status=Life.PAUSED),
         model="computation",
@@ -137,7 +137,7 @@ def _approvals() -> Card:
                 display.link(each, display.computation(each.computation)),
                 f"proposed by {each.computation.owner} {_ago(each.created_at)}",
             )
-            for each in _first(waiting, *COMPUTATION_JOINS, "computation__owner")
+            for each in _first_rows(waiting, *COMPUTATION_JOINS, "computation__owner")
         ],
         more=display.list_link("upgrade", "List the proposed", status=Step.PROPOSED),
         model="upgrade",
@@ -145,13 +145,13 @@ def _approvals() -> Card:
 
 
 def _queue() -> Card:
-    if not (lines := _unfinished()):
+    if not (lines := _open_sessions()):
         return Card("Queue", "No session waits.")
     count, waiting = (sum(line[name] for line in lines) for name in ("count", "waiting"))
     # Only the cloud knows that a session lacks nothing but a worker.
     is_slow = site().is_cloud and any(line["overdue"] for line in lines)
-    longest = Computation.objects.filter(pk__in=[line["computation"] for line in lines[:SHOWN]])
-    names = {each.pk: display.computation(each) for each in _first(longest, "application")}
+    longest = Computation.objects.filter(pk__in=[line["computation"] for line in lines[:MAX_ITEMS]])
+    names = {each.pk: display.computation(each) for each in _first_rows(longest, "application")}
     return Card(
         "Queue",
         f"{waiting:,} waiting, {count - waiting:,} under way."
@@ -164,15 +164,15 @@ def _queue() -> Card:
                 ),
                 f"{display.counted(it['count'], 'session')}, the oldest from {_ago(it['since'])}",
             )
-            for it in lines[:SHOWN]
+            for it in lines[:MAX_ITEMS]
         ],
         more=display.list_link("session", "List the waiting", status=Status.WAITING),
         model="session",
     )
 
 
-def _unfinished() -> list[Any]:
-    """For each computation that has open sessions, the longest wait first."""
+def _open_sessions() -> list[Any]:
+    """Counts each computation's open sessions. The one that has waited longest comes first."""
     waits = Q(status=Status.WAITING)
     is_due = Q(retry_at=None, computation__status=Life.ACTIVE)
     is_old = Q(created_at__lt=site().after(-SLOW_SECONDS))
@@ -196,8 +196,8 @@ def _failures() -> Card:
     among = f"the last {display.counted(len(ends), 'session')}"
     if not failed:
         return Card("Failures", f"None in {among}.")
-    latest = Session.objects.filter(pk__in=failed[:SHOWN]).order_by("-ended_at")
-    shown = _first(latest, *COMPUTATION_JOINS)
+    latest = Session.objects.filter(pk__in=failed[:MAX_ITEMS]).order_by("-ended_at")
+    shown = _first_rows(latest, *COMPUTATION_JOINS)
     kinds = sorted({status for _, status in ends if status in _FAILURES})
     links = [display.list_link("session", f"List the {status}", status=status) for status in kinds]
     return Card(
@@ -211,26 +211,26 @@ def _failures() -> Card:
             )
             for each in shown
         ],
-        more=display.beside(*links),
+        more=display.spaced(*links),
         model="session",
     )
 
 
 def _checks() -> list[Card]:
-    """Slow if the peer is dead."""
+    """Probes both sites and the disk, which takes seconds if the peer is down."""
     faults = {part: cause for part, cause in health.faults().items() if cause}
     of_peer = {part: faults.pop(part) for part in _PEER_PARTS if part in faults}
     disk_fault = faults.pop("disk", "")
     return [
-        _parts("The other site", of_peer, "It answers."),
-        _parts("This site", faults, "Its database, storage, broker, workers and sweep all work."),
+        _health("The other site", of_peer, "It answers."),
+        _health("This site", faults, "Its database, storage, broker, workers and sweep all work."),
         _disk(disk_fault),
     ]
 
 
-def _parts(title: str, faults: dict[str, str], if_well: str) -> Card:
+def _health(title: str, faults: dict[str, str], if_healthy: str) -> Card:
     if not faults:
-        return Card(title, if_well)
+        return Card(title, if_healthy)
     items = [_item(capfirst(part), fault) for part, fault in faults.items()]
     more = format_html('<a href="{}">Readiness</a>', "/readyz")
     return Card(title, "Sessions may wait or fail. The site's log says more.", True, items, more)
@@ -244,20 +244,20 @@ def _disk(fault: str) -> Card:
     room = f"{display.size(free)} free of {display.size(total)}."
     if isinstance(site().storage, DatabaseStorage):
         room += " The blobs are in the database, whose own disk this site cannot see."
-    if not fault and free >= total * LEAST_FREE:
+    if not fault and free >= total * MIN_FREE_SHARE:
         return Card("Disk", room)
     more = display.list_link("computation", "What each computation stores")
     warning = capfirst(fault) or "It is nearly full"
     return Card("Disk", f"{warning}. {room}", True, more=more, model="computation")
 
 
-def _first(rows: QuerySet[Any], *joins: str) -> list[Any]:
-    return list(without_secrets(rows, joins)[:SHOWN])
+def _first_rows(rows: QuerySet[Any], *joins: str) -> list[Any]:
+    return list(without_secrets(rows, joins)[:MAX_ITEMS])
 
 
 def _item(subject: str, note: str) -> str:
-    words = display.text(Truncator(note).chars(300))
-    return format_html('{} <span class="quiet">· {}</span>', subject, words)
+    text = display.text(Truncator(note).chars(300))
+    return format_html('{} <span class="quiet">· {}</span>', subject, text)
 
 
 def _ago(moment: datetime) -> str:

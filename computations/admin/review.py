@@ -20,15 +20,15 @@ _SOURCES = {
     Kind.EVALUATOR_INPUT: "the caller's input {}",
 }
 _VERDICTS = ("changed inside", "added", "changed", "removed", "unchanged")
-"""In the order of the page."""
+"""The page lists programs in this order."""
 
 Facts = dict[str, list[str]]
-"""Markup, by the title of its line."""
+"""The items of each line of a table, as markup, by the line's title."""
 
 
 @dataclass(frozen=True)
 class Line:
-    """Each side lists its items, and whether the other side lacks that one."""
+    """A line of a table. Each side lists its items, and flags those that the other side lacks."""
 
     title: str
     old: list[tuple[str, bool]]
@@ -44,8 +44,8 @@ class Comparison:
     lines: list[Line]
 
 
-def of(old: Manifest, new: Manifest, drop: Collection[str]) -> dict[str, Any]:
-    """For the template. Raises an `Error` if the two cannot be compared."""
+def compare(old: Manifest, new: Manifest, drop: Collection[str]) -> dict[str, Any]:
+    """The context for the upgrade's page. Raises an `Error` if the two cannot be compared."""
     before, after = Flows(old), Flows(new)
     olds, news = ({each.name: each for each in it.programs} for it in (old, new))
     programs = [_compared(before, olds.get(it), after, news.get(it)) for it in news | olds]
@@ -77,7 +77,7 @@ def _settings(manifest: Manifest) -> Facts:
 
 
 def _state(old: Manifest, new: Manifest, change: changes.Changes) -> list[tuple[str, str, str]]:
-    """Each variable's or table's fate, name and type."""
+    """Lists what becomes of each variable and table, with its name and type."""
     before, after = changes.stored(old), changes.stored(new)
     renewed = set(change.new_initials)
     fates = (
@@ -94,18 +94,18 @@ def _state(old: Manifest, new: Manifest, change: changes.Changes) -> list[tuple[
 
 
 def _compared(before: Flows, old: Program | None, after: Flows, new: Program | None) -> Comparison:
-    was, will = _signature(before, old), _signature(after, new)
+    was, will_be = _signature(before, old), _signature(after, new)
     has_other_circuit = False
     if old and new:
         has_other_circuit = _circuits(old) != _circuits(new)
         # check: same-wiring
         is_same = _wiring(before.manifest, old) == _wiring(after.manifest, new)
-        verdict = "changed" if was != will else "unchanged" if is_same else "changed inside"
+        verdict = "changed" if was != will_be else "unchanged" if is_same else "changed inside"
     else:
         verdict = "added" if new else "removed"
     name = next(each.name for each in (old, new) if each)
     ands = _ands(old), _ands(new)
-    lines = [line for line in _lines(was, will) if line.old or line.new]
+    lines = [line for line in _lines(was, will_be) if line.old or line.new]
     return Comparison(_name(name), verdict, has_other_circuit, ands, lines)
 
 
@@ -118,7 +118,7 @@ def _circuits(program: Program) -> list[str]:
 
 
 def _wiring(manifest: Manifest, program: Program) -> object:
-    """One circuit computes something else if other bits go in, or come out elsewhere."""
+    """The same circuit computes something else if its inputs or outputs are wired differently."""
     names = [name for stage in program.stages for name in stage.loads + stage.saves]
     return program, manifest.caller_width, [manifest.variables[name].type for name in names]
 
@@ -147,10 +147,10 @@ def _signature(flows: Flows, program: Program | None) -> Facts:
 
 def _lines(old: Facts, new: Facts) -> list[Line]:
     sides = [(title, old.get(title, []), new.get(title, [])) for title in new | old]
-    return [Line(title, _against(was, will), _against(will, was)) for title, was, will in sides]
+    return [Line(title, _flag_missing(a, b), _flag_missing(b, a)) for title, a, b in sides]
 
 
-def _against(items: list[str], others: list[str]) -> list[tuple[str, bool]]:
+def _flag_missing(items: list[str], others: list[str]) -> list[tuple[str, bool]]:
     known = set(others)
     return [(item, item not in known) for item in items]
 
@@ -168,5 +168,5 @@ def _sources(sources: set[Source]) -> list[str]:
 
 
 def _name(name: str) -> str:
-    """In a box, so that a name cannot pass for the page's own words."""
+    """Puts a name in a box, so that it cannot pass for the page's own text."""
     return format_html('<code class="name">{}</code>', display.text(name))

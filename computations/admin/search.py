@@ -14,8 +14,8 @@ from django.db.models.lookups import IContains, IExact, Regex
 
 from computations.rules.members import tokens
 
-_IDS_DIGITS = 48
-"""So many digits of base64 hold a text's length in 2 bytes, and then two ids of 16."""
+_ID_DIGITS = 48
+"""This many base64 digits hold the start of an invitation: a 2-byte length and two 16-byte ids."""
 
 
 @CharField.register_lookup
@@ -63,9 +63,9 @@ def without_secret(query: str, *, for_invitations: bool) -> str:
     found = tokens.PASTED_TEXT.search(unbroken)
     if found is None:
         return query
-    if len(found[2]) < _IDS_DIGITS:
+    if len(found[2]) < _ID_DIGITS:
         return found[1]
-    ids = base64.urlsafe_b64decode(found[2][:_IDS_DIGITS])
+    ids = base64.urlsafe_b64decode(found[2][:_ID_DIGITS])
     return str(UUID(bytes=ids[18:34] if for_invitations and found[1] == "pgci1." else ids[2:18]))
 
 

@@ -1,7 +1,7 @@
-"""Sessions: where their time went, their bytes, and why they ended."""
+"""The pages of sessions, which show their timings, their traffic and why they ended."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -15,7 +15,12 @@ from django.utils.text import Truncator
 
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
+from computations.admin.base import (
+    COMPUTATION_JOINS,
+    COMPUTATION_SEARCH,
+    ChoiceFilter,
+    ComputationPartAdmin,
+)
 from computations.admin.display import column
 from computations.models import Application, Session, manifest_of
 from computations.rules.refusals import Conflict
@@ -35,7 +40,7 @@ def _cancel(session: Session, operator: object) -> None:
 
 CANCEL = Action(
     name="cancel",
-    done="cancelled",
+    past_tense="cancelled",
     permission="change",
     applies=Q(status__in=sessions.CANCELLABLE),
     needs="A session that has ended, or that the cloud is committing, cannot be cancelled.",
@@ -48,21 +53,15 @@ CANCEL = Action(
 
 
 def submitted(rows: QuerySet[Session]) -> QuerySet[Session]:
-    """Without the blocked tries: ids that a cancelled ticket used up, so that no copy of it can."""
+    """Leaves out blocked tries, whose ids a cancelled ticket used up so that no copy can submit."""
     return rows.exclude(is_blocked=True)
 
 
-class KindFilter(admin.SimpleListFilter):
+class KindFilter(ChoiceFilter):
     title = "kind"
     parameter_name = "kind"
-
-    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
-        return [("blocked", "Blocked tries")]
-
-    def choices(self, changelist: Any) -> Iterator[Any]:
-        default, *others = super().choices(changelist)
-        yield {**default, "display": "Submitted"}
-        yield from others
+    options = (("blocked", "Blocked tries"),)
+    default_label = "Submitted"
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Session]) -> QuerySet[Session]:
         return queryset.filter(is_blocked=True) if self.value() else submitted(queryset)
@@ -70,7 +69,7 @@ class KindFilter(admin.SimpleListFilter):
 
 @dataclass(frozen=True)
 class Bar:
-    """One phase. `start` and `width` are percentages of the session's time."""
+    """One phase in a chart. `start` and `width` are percentages of the session's time."""
 
     number: int
     name: str
@@ -80,28 +79,29 @@ class Bar:
 
 
 def bars(timings: dict[str, float], phases: tuple[str, ...]) -> list[Bar]:
-    """In the protocol's order, which PostgreSQL does not keep in a JSON object."""
+    """Orders the bars by `phases`, since PostgreSQL does not keep the order of a JSON object."""
     total, start, found = sum(timings.values()) or 1, 0.0, []
     for number, phase in enumerate(phases, 1):
         if phase in timings:
             width = 100 * timings[phase] / total
-            found.append(Bar(number, _named(phase), display.duration(timings[phase]), start, width))
+            time = display.duration(timings[phase])
+            found.append(Bar(number, _phase_name(phase), time, start, width))
             start += width
     return found
 
 
-def _named(phase: str) -> str:
+def _phase_name(phase: str) -> str:
     return phase.replace("_", " ")
 
 
-class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (CANCEL,)
+class SessionAdmin(ActionAdmin, ComputationPartAdmin):
+    confirmed_actions = (CANCEL,)
     change_list_template = "admin/partialgc/sessions.html"
     joins = (*COMPUTATION_JOINS, "member", "member__user")
     ordering = ("-pk",)
     list_display = (
-        *("short_id", "of", "evaluator", "program_name", "state"),
-        *("queued", "course", "traffic", "arrived"),
+        *("short_id", "computation_link", "evaluator", "program_name", "state"),
+        *("queued", "summary", "traffic", "arrived"),
     )
     list_filter = ("status", KindFilter)
     lookups = ("status", "computation", "member")
@@ -110,15 +110,15 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
         *("=program", "=member__user__username", "member__guest_name"),
     )
     search_help_text = "A computation, program or evaluator by name, or the start of an id."
+    _OUTCOME = ("state", "reason_text", "computation_link")
     fieldsets = (
-        (None, {"fields": ("state", "why", "of", "evaluator", "program_name", "touched", "made")}),
+        (None, {"fields": (*_OUTCOME, "evaluator", "program_name", "rows_named", "new_version")}),
         ("Work at this site", {"fields": ("waterfall", "sent", "received")}),
         ("Times", {"fields": ("arrived", "queued", "started", "given_time", "ended")}),
         ("Ids", {"fields": ("uuid", "run", "made_for")}),
     )
 
-    short_id = column("uuid", "id", display.short)
-    of = column("computation", "computation", display.computation_link)
+    short_id = column("uuid", "id", display.short_id)
     evaluator = column("member", "evaluator", display.member_link, "member__user__username")
     program_name = column("program", "program", display.text)
     sent = column("bytes_sent", "sent to the other site", "{:,} bytes".format)
@@ -128,7 +128,7 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
     ended = column("ended_at", "ended (UTC)", display.moment)
 
     def heading(self, row: Session) -> str:
-        return f"{display.brief(row.program)} by {display.member_title(row.member)}"
+        return f"{display.truncated(row.program)} by {display.member_title(row.member)}"
 
     def describe(self, row: Session) -> str:
         return f"{self.heading(row)}, {row.uuid}"
@@ -146,7 +146,7 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="queued")
     def queued(self, row: Session) -> str:
-        """From its arrival at this site to the start of its last attempt, or else to its end."""
+        """The time from the session's arrival to its last attempt's start, or else to its end."""
         is_waiting = row.status == Status.WAITING
         until = site().now() if is_waiting else row.started_at or row.ended_at
         if until is None or row.is_blocked:
@@ -165,17 +165,17 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
         return format_html("{}{}", display.application_link(application), note)
 
     @admin.display(description="reason")
-    def why(self, row: Session) -> str:
-        place = f" (in the phase “{_named(row.phase)}”)" if row.phase else ""
-        return display.text(f"{row.reason}{place}") if row.reason else "-"
+    def reason_text(self, row: Session) -> str:
+        phase = f" (in the phase “{_phase_name(row.phase)}”)" if row.phase else ""
+        return display.text(f"{row.reason}{phase}") if row.reason else "-"
 
     @admin.display(description="state version made")
-    def made(self, row: Session) -> str:
+    def new_version(self, row: Session) -> str:
         return str(row.version) if row.status == Status.SUCCEEDED else "-"
 
     @admin.display(description="rows named")
-    def touched(self, row: Session) -> str:
-        """Without their keys, which are users' data."""
+    def rows_named(self, row: Session) -> str:
+        """Counts the rows of each table. Their keys are users' data, and are not shown."""
         try:
             references = manifest_of(row.application).program(row.program).rows
         except (Error, msgspec.DecodeError):
@@ -193,24 +193,24 @@ class SessionAdmin(ActionAdmin, ReadOnlyAdmin):
         return display.size(total) if total else "-"
 
     @admin.display(description="phases, reason")
-    def course(self, row: Session) -> str:
+    def summary(self, row: Session) -> str:
         reason = display.text(Truncator(row.reason).chars(80))
-        return format_html('{}<div class="reason">{}</div>', _drawn("strip", row), reason)
+        return format_html('{}<div class="reason">{}</div>', _chart("strip", row), reason)
 
     @admin.display(description="phases")
     def waterfall(self, row: Session) -> str:
-        return _drawn("waterfall", row) or "-"
+        return _chart("waterfall", row) or "-"
 
 
 def _legends(rows: Iterable[Session]) -> list[tuple[str, list[str]]]:
-    """Each engine that has a bar among `rows`, with its phases in the order of their colours."""
+    """Lists each engine that has a bar among `rows`, with its phases in their colours' order."""
     phases = {
         row.computation.engine_name: row.computation.engine.phases for row in rows if row.timings
     }
-    return [(engine, list(map(_named, phases[engine]))) for engine in sorted(phases)]
+    return [(engine, list(map(_phase_name, phases[engine]))) for engine in sorted(phases)]
 
 
-def _drawn(template: str, session: Session) -> str:
+def _chart(template: str, session: Session) -> str:
     if not session.timings:
         return ""
     total = display.duration(sum(session.timings.values()))

@@ -11,7 +11,7 @@ from computations.admin import overview
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
 
-# Both reach rows by a model's or a field's name in the URL, and no page here needs them.
+# These routes reach rows by a model's or a field's name in the URL, and no page here needs them.
 _UNUSED_ROUTES = ("autocomplete", "view_on_site")
 
 
@@ -22,23 +22,23 @@ class OperatorSite(AdminSite):
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         name = f"PartialGC {site().role}"
-        marks = {"site_header": name, "site_title": name, "role": site().role}
-        return super().each_context(request) | marks
+        branding = {"site_header": name, "site_title": name, "role": site().role}
+        return super().each_context(request) | branding
 
     def get_urls(self) -> list[URLResolver | URLPattern]:
         return [url for url in super().get_urls() if getattr(url, "name", "") not in _UNUSED_ROUTES]
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
-        place = list(self._registry).index
+        position = list(self._registry).index
         apps = super().get_app_list(request, app_label)
         for app in apps:
-            app["models"].sort(key=lambda entry: place(entry["model"]))
-        return sorted(apps, key=lambda app: place(app["models"][0]["model"]))
+            app["models"].sort(key=lambda entry: position(entry["model"]))
+        return sorted(apps, key=lambda app: position(app["models"][0]["model"]))
 
     def index(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> TemplateResponse:
-        """The page's script asks again with `?checks`, since a dead peer is slow to find out."""
+        """The page's script asks again with `?checks`, since probing a dead peer is slow."""
         try:
             peer_url = site().peer.url
         except Misconfigured:

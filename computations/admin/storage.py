@@ -3,7 +3,12 @@
 from django.contrib import admin
 
 from computations.admin import display
-from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
+from computations.admin.base import (
+    COMPUTATION_JOINS,
+    COMPUTATION_SEARCH,
+    ComputationPartAdmin,
+    ReadOnlyAdmin,
+)
 from computations.admin.display import column
 from computations.models import Application, CircuitSplit, SavedLabels, manifest_of
 from partialgc_protocol.circuits.manifest import Program
@@ -18,7 +23,7 @@ class ApplicationAdmin(ReadOnlyAdmin):
     fields = ("title", "hash", "bundle", "uploaded", "uses", "contents")
 
     title = column("name", "name", display.text)
-    short_hash = column("hash", "hash", display.short)
+    short_hash = column("hash", "hash", display.short_id)
     uploaded = column("created_at", "uploaded (UTC)", display.moment)
 
     @admin.display(description="bundle", ordering="size")
@@ -57,32 +62,24 @@ def _features(program: Program) -> str:
     return "; ".join(text for text, is_used in features.items() if is_used)
 
 
-class CircuitSplitAdmin(ReadOnlyAdmin):
-    joins = COMPUTATION_JOINS
+class CircuitSplitAdmin(ComputationPartAdmin):
     ordering = ("-computation__created_at",)
     list_display = ("name", "shape", "security", "version")
-    search_fields = COMPUTATION_SEARCH
-    search_help_text = "A computation's name, or the start of its id."
     _NOTE = "The split, the key offset, the keys and the seeds are sealed. No page shows them."
-    fieldsets = ((None, {"fields": ("of", "shape", "security", "version"), "description": _NOTE}),)
+    fieldsets = ((None, {"fields": ("computation_link", *list_display[1:]), "description": _NOTE}),)
 
-    name = column("computation", "computation", display.computation)
-    of = column("computation", "computation", display.computation_link)
     security = column("computation__engine", "security", display.security, "computation__circuits")
-
-    def heading(self, row: CircuitSplit) -> str:
-        return display.title(row.computation)
 
     @admin.display(description="circuits")
     def shape(self, row: CircuitSplit) -> str:
-        """This follows from the definition, and everyone knows it."""
+        """The numbers of circuits follow from the public definition, so they are no secret."""
         return row.computation.engine.shape
 
 
 class SavedLabelsAdmin(ReadOnlyAdmin):
     joins = COMPUTATION_JOINS
     ordering = ("-pk",)
-    list_display = ("name", "of", "version", "stored", "committed")
+    list_display = ("name", "computation_link", "version", "stored", "committed")
     lookups = ("computation",)
     search_fields = ("variable", *COMPUTATION_SEARCH)
     search_help_text = "A variable's or computation's name, or the start of a computation's id."
@@ -90,7 +87,7 @@ class SavedLabelsAdmin(ReadOnlyAdmin):
     fieldsets = ((None, {"fields": (*list_display, "blob"), "description": _NOTE}),)
 
     name = column("variable", "variable", display.text)
-    of = column("computation", "computation", display.computation_link)
+    computation_link = column("computation", "computation", display.computation_link)
     stored = column("size", "size", display.size)
 
     @admin.display(description="committed", boolean=True)

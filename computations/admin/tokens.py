@@ -1,6 +1,5 @@
-"""Tokens. One response holds a new token's text; everything else knows only its prefix."""
+"""The pages of tokens. One response shows a new token's text, and all others only its prefix."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from django import forms
@@ -18,7 +17,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import ReadOnlyAdmin
+from computations.admin.base import ChoiceFilter, ReadOnlyAdmin
 from computations.admin.display import column
 from computations.management import accounts
 from computations.models import Token
@@ -28,7 +27,7 @@ from partialgc_protocol.text import is_printable
 
 REVOKE = Action(
     name="revoke",
-    done="revoked",
+    past_tense="revoked",
     permission="change",
     applies=Q(revoked_at=None),
     needs="A token is revoked only once.",
@@ -67,19 +66,16 @@ class IssueForm(forms.Form):
         return note
 
 
-class HolderFilter(admin.SimpleListFilter):
-    """Each guest has a token, and they would bury the accounts'. A search finds either kind."""
+class HolderFilter(ChoiceFilter):
+    """Hides guests' tokens by default, since they outnumber accounts'. A search finds both."""
 
     title = "holder"
     parameter_name = "holder"
+    options = (("guests", "Guests"),)
 
-    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[str, str]]:
-        return [("guests", "Guests")]
-
-    def choices(self, changelist: Any) -> Iterator[Any]:
-        default, *others = super().choices(changelist)
-        yield {**default, "display": "All" if _is_search(self.request) else "Accounts"}
-        yield from others
+    @property
+    def default_label(self) -> str:  # type: ignore[override]
+        return "All" if _is_search(self.request) else "Accounts"
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Token]) -> QuerySet[Token]:
         of_guests = Q(user__username__startswith=guests.PREFIX)
@@ -93,18 +89,17 @@ def _is_search(request: HttpRequest) -> bool:
 
 
 def _prefix_for(request: HttpRequest) -> str:
-    """The same for a form that is sent twice, so that the database refuses a second token.
+    """A form that is sent twice gets the same prefix, so that the database refuses a second token.
 
     It differs for each form that is opened, since Django masks the CSRF token anew on every page.
     """
     # check: one-token-per-form
-    return salted_hmac("token prefix", request.POST.urlencode(), algorithm="sha256").hexdigest()[
-        :12
-    ]
+    mac = salted_hmac("token prefix", request.POST.urlencode(), algorithm="sha256")
+    return mac.hexdigest()[:12]
 
 
 class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (REVOKE,)
+    confirmed_actions = (REVOKE,)
     joins = ("user",)
     ordering = ("-pk",)
     list_display = ("__str__", "holder", "state", "scope", "note", "issued")
@@ -140,13 +135,13 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
         return super().get_search_results(request, queryset, search_term)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
-        return self.may(request, "add")
+        return self.permits(request, "add")
 
     @sensitive_variables()
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
-        """The admin marks every response no-store. This one is all that ever holds the token."""
+        """Only this response ever holds the token, and the admin marks it no-store."""
         if not self.has_add_permission(request):
             raise PermissionDenied
         posted = request.POST if request.method == "POST" else None

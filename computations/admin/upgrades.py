@@ -1,4 +1,4 @@
-"""Owners' proposals of another application, and an operator's yes or no.
+"""The pages where an operator approves or declines an owner's proposal of another application.
 
 A proposal never changes: another one withdraws it and gets a row of its own. So an approval, which
 names a row, is of the very terms that its page showed.
@@ -12,7 +12,7 @@ from django.http import HttpRequest, HttpResponse
 
 from computations.admin import display, review
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ReadOnlyAdmin
+from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, ComputationPartAdmin
 from computations.admin.display import column
 from computations.models import Upgrade, manifest_of
 from computations.rules.lifecycle import upgrades
@@ -20,7 +20,7 @@ from computations.rules.statuses import UNDER_WAY, Step
 from computations.site.settings import site
 from partialgc_protocol.errors import Error
 
-_NEXT = {
+_NEXT_STEP = {
     Step.PROPOSED: "It waits for this site's operator.",
     Step.APPROVED: "The owner can order it, once the other site's operator has approved it too.",
     Step.ORDERED: "The owner has ordered it.",
@@ -35,7 +35,7 @@ def _decline(upgrade: Upgrade, operator: object) -> None:
 
 APPROVE = Action(
     name="approve",
-    done="approved",
+    past_tense="approved",
     permission="change",
     applies=Q(status=Step.PROPOSED),
     needs=(
@@ -54,7 +54,7 @@ APPROVE = Action(
 )
 DECLINE = Action(
     name="decline",
-    done="declined",
+    past_tense="declined",
     permission="change",
     applies=Q(status__in=(Step.PROPOSED, Step.APPROVED, Step.ORDERED)),
     needs="An upgrade that has ended, or that the cloud is committing, cannot be declined.",
@@ -66,8 +66,8 @@ DECLINE = Action(
 )
 
 
-class UpgradeAdmin(ActionAdmin, ReadOnlyAdmin):
-    confirmed = (APPROVE, DECLINE)
+class UpgradeAdmin(ActionAdmin, ComputationPartAdmin):
+    confirmed_actions = (APPROVE, DECLINE)
     change_form_template = "admin/partialgc/upgrade.html"
     joins = (*COMPUTATION_JOINS, "computation__owner", "source", "application", "approved_by")
     ordering = ("-pk",)
@@ -77,25 +77,20 @@ class UpgradeAdmin(ActionAdmin, ReadOnlyAdmin):
     search_fields = (*COMPUTATION_SEARCH, "^application__hash")
     search_help_text = "A computation's name, or the start of its id or of the new hash."
 
-    name = column("computation", "computation", display.computation)
-    of = column("computation", "computation", display.computation_link)
     owner = column("computation__owner__username", "owner", display.text)
     step = column("status", "status", display.badge)
-    short_old = column("source_id", "old hash", display.short)
-    short_new = column("application_id", "new hash", display.short)
+    short_old = column("source_id", "old hash", display.short_id)
+    short_new = column("application_id", "new hash", display.short_id)
     old = column("source", "old application", display.application_link)
     new = column("application", "new application", display.application_link)
     proposed = column("created_at", "proposed (UTC)", display.moment)
     ended = column("ended_at", "ended (UTC)", display.moment)
 
     def get_fields(self, request: HttpRequest, obj: Upgrade | None = None) -> Any:
-        fields = ["state", "of", "owner", "old", "new", "proposed"]
+        fields = ["state", "computation_link", "owner", "old", "new", "proposed"]
         if obj and obj.approved_by_id:
             fields.append("approved_by")
         return [*fields, "ended"] if obj and obj.ended_at else fields
-
-    def heading(self, row: Upgrade) -> str:
-        return display.title(row.computation)
 
     def describe(self, row: Upgrade) -> str:
         return f"{display.full_title(row.computation)}, to {row.application_id}"
@@ -107,12 +102,12 @@ class UpgradeAdmin(ActionAdmin, ReadOnlyAdmin):
         context["is_under_way"] = row.status in UNDER_WAY
         try:
             manifests = manifest_of(row.source_id), manifest_of(row.application_id)
-            context["review"] = review.of(*manifests, row.drop)
+            context["review"] = review.compare(*manifests, row.drop)
         except Error as error:
             context["obstacle"] = display.text(str(error))
         return super().render_change_form(request, context, *args, **kwargs)
 
     @admin.display(description="status")
     def state(self, row: Upgrade) -> str:
-        words = display.text(row.reason or _NEXT.get(Step(row.status), ""))
-        return display.beside(display.badge(row.status), words)
+        text = display.text(row.reason or _NEXT_STEP.get(Step(row.status), ""))
+        return display.spaced(display.badge(row.status), text)

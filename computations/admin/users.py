@@ -36,7 +36,7 @@ def _delete(user: User, operator: object) -> None:
 
 DEACTIVATE = Action(
     name="deactivate",
-    done="deactivated",
+    past_tense="deactivated",
     permission="change",
     applies=Q(is_active=True, is_superuser=False),
     needs="Only an active user who is no superuser can be deactivated here.",
@@ -51,7 +51,7 @@ DEACTIVATE = Action(
 # Headers and definitions name a user for good, and deleting an operator would erase their log.
 DELETE = Action(
     name="delete",
-    done="deleted",
+    past_tense="deleted",
     permission="delete",
     applies=Q(
         ~Exists(Member.objects.filter(user=OuterRef("pk"))),
@@ -69,13 +69,12 @@ DELETE = Action(
 class NewUserForm(AdminUserCreationForm):  # type: ignore[type-arg]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.fields[
-            "username"
-        ].help_text = (
+        name, password = self.fields["username"], self.fields["usable_password"]
+        name.help_text = (
             "Letters, digits and @ . + - _ only. Use the same name at both sites; it never changes."
         )
-        self.fields["usable_password"].initial = "false"
-        self.fields["usable_password"].help_text = "Only those who log in to this admin need one."
+        password.initial = "false"
+        password.help_text = "Only those who log in to this admin need one."
 
 
 class OperatorFilter(admin.BooleanFieldListFilter):
@@ -85,7 +84,7 @@ class OperatorFilter(admin.BooleanFieldListFilter):
 
 
 class UserAdmin(ActionAdmin, auth_admin.UserAdmin):  # type: ignore[type-arg]
-    confirmed = (DEACTIVATE, DELETE)
+    confirmed_actions = (DEACTIVATE, DELETE)
     add_form = NewUserForm
     list_display = ("username", "email", "is_active", "operator", "is_superuser")
     list_filter = ("is_active", ("is_staff", OperatorFilter), "is_superuser")
@@ -98,7 +97,7 @@ class UserAdmin(ActionAdmin, auth_admin.UserAdmin):  # type: ignore[type-arg]
     )
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
-        """Every form and action finds its user here, so none can make more of a guest."""
+        """Leaves guests out, so that no form or action can give one a password or a permission."""
         # check: guests-not-users
         return super().get_queryset(request).exclude(username__startswith=guests.PREFIX)
 
@@ -106,7 +105,7 @@ class UserAdmin(ActionAdmin, auth_admin.UserAdmin):  # type: ignore[type-arg]
         return ("username", "access", "date_joined", "last_login") if obj else ()
 
     def has_delete_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
-        """Django's own page would cascade; `DELETE` stands in for it."""
+        """The `DELETE` action replaces Django's own page, which would delete related rows too."""
         return False
 
     def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:

@@ -1,4 +1,4 @@
-"""`/`, for anyone. It reads no database, and tells no more than `/api/v1/site` does."""
+"""The public page at `/`. It reads no database, and tells no more than `/api/v1/site` does."""
 
 from django.http import HttpResponse
 from django.template.loader import render_to_string

@@ -1,4 +1,4 @@
-// A dead peer takes seconds to find out, so the overview comes first and its checks follow.
+// Finding that the peer is down takes seconds, so the overview loads first and its checks follow.
 "use strict";
 
 async function addChecks(link, status) {

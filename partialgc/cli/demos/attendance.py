@@ -1,11 +1,11 @@
-"""The paper's attendance list, told as it runs."""
+"""Runs the paper's attendance list on two local sites, and explains each step."""
 
 import base64
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import click
@@ -20,7 +20,7 @@ from partialgc.errors import Error
 from partialgc.local import LocalSite, LocalSites, local_sites
 from partialgc_protocol.kernel.backends import REFERENCE
 
-# The sites know the accounts. What each account signs in as is the secret.
+# The sites know the accounts. The name with which each account signs the list is the secret.
 GUESTS = {"guest-1": "Ada Lovelace", "guest-2": "Alan Turing", "guest-3": "Rózsa Péter"}
 BEFORE_RESTART = 2
 SESSION_SECONDS = 600
@@ -34,24 +34,21 @@ SESSION_SECONDS = 600
 @wire_options
 def attendance(keep: Path | None) -> None:
     """Three guests sign a list that neither server can read."""
-    if keep is not None:
-        _story(keep)
-        return
-    with tempfile.TemporaryDirectory(prefix="partialgc-demo-") as folder:
-        _story(Path(folder))
+    with nullcontext(keep) if keep else TemporaryDirectory(prefix="partialgc-demo-") as folder:
+        _run_demo(Path(folder))
 
 
-def _story(folder: Path) -> None:
+def _run_demo(folder: Path) -> None:
     app, accounts = apps.attendance(len(GUESTS)), list(GUESTS)
     _heading("Two sites start, each with its own database, Redis, keys and workers.")
     with _sites(folder) as sites:
-        _tell_kernels(sites.client("host"))
+        _show_kernels(sites.client("host"))
         _heading("The host creates an attendance list, invites three guests and starts it.")
         host = sites.client("host").create(app, engine=chosen_engine())
         for account in accounts:
             host.invite(sites.client(account).user)
         say(f"  computation {host.id}: {output.security(host)} of security")
-        _session("host", host, "start", count=0)
+        _run_program("host", host, "start", count=0)
         _heading("Two guests sign in. Each sends one half of a name to each site.")
         for account in accounts[:BEFORE_RESTART]:
             _sign_in(account, sites.client(account).open(host.id, expect=app))
@@ -63,12 +60,12 @@ def _story(folder: Path) -> None:
         for account in accounts[BEFORE_RESTART:]:
             _sign_in(account, sites.client(account).open(host.id, expect=app))
         _heading("The host fetches the report, and checks its MAC.")
-        report = _session("host", host, "report")
+        report = _run_program("host", host, "report")
         if report != {"count": len(GUESTS), "names": list(GUESTS.values())}:
             raise Error("the report does not hold the three names")
     _heading("In place of the names, each site holds sealed wire labels.")
     for site in (sites.generator, sites.cloud):
-        _show_holdings(site)
+        _show_stored_labels(site)
     _heading("Done. Both sites are stopped.")
 
 
@@ -90,7 +87,7 @@ def _heading(text: str) -> None:
     click.secho(text, bold=True)
 
 
-def _tell_kernels(client: Client) -> None:
+def _show_kernels(client: Client) -> None:
     generator, cloud = (site.describe().kernel for site in client._sites)
     if generator == cloud:
         say(f"  both use {_kernel(cloud)}")
@@ -108,11 +105,11 @@ def _kernel(name: str) -> str:
 
 
 def _sign_in(account: str, computation: Computation) -> None:
-    if not _session(account, computation, "sign_in", name=GUESTS[account])["accepted"]:
+    if not _run_program(account, computation, "sign_in", name=GUESTS[account])["accepted"]:
         raise Error(f"the list did not accept {account}")
 
 
-def _session(account: str, computation: Computation, program: str, **inputs: Any) -> dict[str, Any]:
+def _run_program(account: str, computation: Computation, program: str, **inputs: Any) -> Any:
     arguments = ", ".join(f"{name}={output.literal(value)}" for name, value in inputs.items())
     with output.working(f"{account} runs {program}"):
         start = time.perf_counter()
@@ -129,7 +126,7 @@ def _session(account: str, computation: Computation, program: str, **inputs: Any
     return outputs
 
 
-def _show_holdings(site: LocalSite) -> None:
+def _show_stored_labels(site: LocalSite) -> None:
     contents = {}
     for path in site.folder.rglob("*"):
         with suppress(IsADirectoryError):
@@ -142,12 +139,12 @@ def _show_holdings(site: LocalSite) -> None:
     say(f"  {site.role}: {len(labels)} files of labels, {total}. From the middle of the largest:")
     say(f"      {sample[len(sample) // 2 :][:32].hex(' ', 16)}")
     for path, data in contents.items():
-        if any(form in data for name in GUESTS.values() for form in _forms(name.encode())):
+        if any(form in data for name in GUESTS.values() for form in _encodings(name.encode())):
             raise Error(f"the {site.role}'s file {path} holds a guest's name")
     say(f"      none of its {len(contents)} files holds a name, as UTF-8, hex or base64")
 
 
-def _forms(name: bytes) -> list[bytes]:
+def _encodings(name: bytes) -> list[bytes]:
     """Base64 has three spellings, by where in a group of three bytes the name starts."""
     in_base64 = [base64.b64encode(name[k:][: (len(name) - k) // 3 * 3]) for k in range(3)]
     return [name, name.hex().encode(), name.hex().upper().encode(), *in_base64]

@@ -18,8 +18,8 @@ from partialgc.errors import Error, InvalidValue
 from partialgc.local import LocalSites, local_sites
 
 OWNER = "host"
-MOST_CELLS = 2048
-MOST_MEMBERS = 255
+MAX_CELLS = 2048
+MAX_MEMBERS = 255
 
 
 @click.command()
@@ -33,7 +33,7 @@ MOST_MEMBERS = 255
     help="Also make an account, with a link of its own; repeat it for more.  "
     "[default: none, or with --json Alice, Bob and Carol]",
 )
-@click.option("--cells", type=click.IntRange(2, MOST_CELLS), default=64, show_default=True)
+@click.option("--cells", type=click.IntRange(2, MAX_CELLS), default=64, show_default=True)
 @click.option("--port", type=click.IntRange(0, 65_535), default=0, help="The page's; else any.")
 @engine_option
 @wire_options
@@ -42,11 +42,11 @@ def friend_finder(members: tuple[str, ...], cells: int, port: int) -> None:
     """Friends meet on a map that neither server can read, in a browser."""
     if len(set(members)) != len(members):
         raise InvalidValue("each member needs a name of their own")
-    if len(members) > MOST_MEMBERS - 2:
-        raise InvalidValue(f"the map has room for at most {MOST_MEMBERS - 2} named members")
+    if len(members) > MAX_MEMBERS - 2:
+        raise InvalidValue(f"the map has room for at most {MAX_MEMBERS - 2} named members")
     source = click.get_current_context().get_parameter_source("members")
     if source is ParameterSource.DEFAULT and not output.wants_json():
-        members = ()  # Only a script, which reads `links`, counts on these.
+        members = ()  # The default accounts are only for scripts, which read `links`.
     with ExitStack() as running:
         with output.working("Starting two sites"):
             folder = running.enter_context(tempfile.TemporaryDirectory(prefix="partialgc-demo-"))
@@ -60,7 +60,7 @@ def friend_finder(members: tuple[str, ...], cells: int, port: int) -> None:
             page.sites = [sites.generator_url, sites.cloud_url]
             finder = _create(sites, cells)
             links = {name: _account_link(sites, page, finder, name) for name in members}
-            link = page.link(finder.invitation(uses=MOST_MEMBERS - 1 - len(members)))
+            link = page.link(finder.invitation(uses=MAX_MEMBERS - 1 - len(members)))
         with suppress(KeyboardInterrupt):
             _announce(sites, page, link, links)
             while sites.generator.is_running and sites.cloud.is_running:
@@ -83,11 +83,11 @@ def _account_link(sites: LocalSites, page: PageServer, finder: Computation, name
 
 
 def _announce(sites: LocalSites, page: PageServer, link: str, links: dict[str, str]) -> None:
-    places = {"generator": sites.generator_url, "cloud": sites.cloud_url, "page": page.origin}
+    urls = {"generator": sites.generator_url, "cloud": sites.cloud_url, "page": page.origin}
     if output.wants_json():
-        output.print_json({**places, "link": link, "links": links})
+        output.print_json({**urls, "link": link, "links": links})
         return
-    output.facts(places)
+    output.facts(urls)
     for name, own in links.items():
         say()
         click.secho(name, bold=True)

@@ -39,7 +39,7 @@ class PageServer(ThreadingHTTPServer):
         self.files[PAGE] = self.files[f"{PAGE}index.html"]
 
     def link(self, invitation: str) -> str:
-        """In the fragment, which a browser sends to no server."""
+        """Puts the secret in the link's fragment, which a browser sends to no server."""
         return f"{self.origin}{PAGE}#{invitation}"
 
     def account_link(self, sites: LocalSites, computation: Computation, name: str) -> str:
@@ -75,7 +75,7 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 30
 
     def handle(self) -> None:
-        with suppress(ConnectionError):  # a closed tab
+        with suppress(ConnectionError):  # The tab may have been closed.
             super().handle()
 
     def do_GET(self) -> None:
@@ -104,4 +104,4 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: object) -> None:
-        """The terminal is for the links."""
+        """Logs nothing, since requests would scroll the links off the terminal."""

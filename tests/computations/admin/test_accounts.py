@@ -16,11 +16,7 @@ TWINS = {"Dora": "dora", "ÉMILE": "émile", "STRASSE": "straße", "\uff44ora": 
 TWINS["dora\u1160"] = "dora"  # The Hangul filler counts as a letter, and is drawn blank.
 
 
-@attack(
-    "Sending the form for a token again",
-    "the form decides the token's prefix, which is unique",
-    "refused",
-)
+@attack("The form that issues a token is replayed", "it fixes the token's unique prefix", "refused")
 @without("one-token-per-form", "request.POST.urlencode()", "str(Token.objects.count())")
 def test_a_form_that_is_sent_again_issues_no_second_token(world):
     admin, path = Admin(world.cloud), url("token", "add")

@@ -13,12 +13,9 @@ from tests.support.engines import authenticated
 from tests.support.operators import MODELS, Admin, url
 from tests.support.people import Person
 
-either_site = pytest.mark.parametrize("role", ["generator", "cloud"])
 
-
-@either_site
-def test_a_paused_computation_holds_its_sessions_until_it_is_resumed(world, ledger, role):
-    admin = Admin(getattr(world, role))
+def test_a_paused_computation_holds_its_sessions_until_it_is_resumed(world, ledger, site):
+    admin = Admin(site)
     assert "Paused 1 computation." in admin.press("computation", ledger.id, "pause").text
     submission = ledger.submit("add", amount=1)
     world.tick()
@@ -47,10 +44,8 @@ def test_nothing_happens_before_the_operator_confirms(world, fresh, action):
 
 
 def test_a_confirmation_needs_the_csrf_token(world, fresh):
-    page = Admin(world.cloud).post(
-        url("computation", "do_delete"), id=fresh.id, csrfmiddlewaretoken=""
-    )
-    assert page.status == 403
+    path = url("computation", "do_delete")
+    assert Admin(world.cloud).post(path, id=fresh.id, csrfmiddlewaretoken="").status == 403
     assert fresh.statuses == ("active", "active")
 
 
@@ -64,26 +59,21 @@ def test_closing_cancels_what_waits_and_keeps_the_outputs(world, fresh):
     assert done.output() == {"total": 7}
 
 
-@either_site
-def test_deleting_erases_this_sites_blobs_and_leaves_a_tombstone(world, ledger, role):
-    site = getattr(world, role)
+def test_deleting_erases_this_sites_blobs_and_leaves_a_tombstone(world, ledger, site):
     admin = Admin(site)
     page = admin.press("computation", ledger.id, "delete")
     assert ledger.row(site).status == "deleted"
-    assert [bool(each.blobs()) for each in world.sites] == [
-        each is not site for each in world.sites
-    ]
+    assert all(bool(each.blobs()) == (each is not site) for each in world.sites)
     assert page.buttons == {}
     assert admin.log() == [("root", "Deleted.", f"ledger {ledger.id}")]
 
 
-@either_site
-def test_a_cancelled_session_ends_at_both_sites_and_says_who_did_it(world, ledger, role):
-    site, submission = getattr(world, role), ledger.submit("add", amount=1)
+def test_a_cancelled_session_ends_at_both_sites_and_says_who_did_it(world, ledger, site):
+    submission = ledger.submit("add", amount=1)
     Admin(site).press("session", submission.row(site).pk, "cancel")
     world.settle()
     assert submission.statuses == ("cancelled", "cancelled")
-    assert submission.at(site)["reason"] == f"the {role}'s operator cancelled it"
+    assert submission.at(site)["reason"] == f"the {site.role}'s operator cancelled it"
     assert ledger.versions == (1, 1)
 
 
@@ -108,7 +98,7 @@ def test_a_session_that_commits_while_the_operator_reads_is_left_alone(world, le
 
 
 def test_choosing_all_acts_on_exactly_the_sessions_that_were_shown(world, ledger, monkeypatch):
-    monkeypatch.setattr(actions, "MOST_ROWS", 2)
+    monkeypatch.setattr(actions, "MAX_ROWS", 2)
     admin = Admin(world.cloud)
     submissions = [ledger.submit("add", amount=1) for _ in range(3)]
     path = f"{url('session')}?computation__exact={ledger.id}"
@@ -137,9 +127,7 @@ def test_a_removed_member_is_refused_and_the_owner_cannot_be_removed(world, fres
     assert admin.log() == [("root", "Removed.", f"guest, member 2 of ledger {fresh.id}")]
 
 
-@either_site
-def test_no_route_revives_an_aborted_computation(world, ledger, role):
-    site = getattr(world, role)
+def test_no_route_revives_an_aborted_computation(world, ledger, site):
     admin = Admin(site)
     admin.press("computation", ledger.id, "pause")
     asked = admin.get(admin.open("computation", ledger.id).buttons["resume"])
@@ -232,8 +220,8 @@ def test_a_token_is_shown_once_and_works_until_it_is_revoked(world, fresh, caplo
     assert shown.response.redirect_chain == []
     assert world.cloud.request("GET", fresh.path, token=token).status_code == 200
     with world.cloud.bound():
-        kept = dict(admin.client.session)
-    assert secret not in f"{kept} {admin.client.cookies} {shown.response.headers} {caplog.text}"
+        stored = dict(admin.client.session)
+    assert secret not in f"{stored} {admin.client.cookies} {shown.response.headers} {caplog.text}"
     assert not any(secret in page.html for page in admin.every_page())
 
     found = admin.get(url("token"), q=f"Bearer {token}")
@@ -280,7 +268,6 @@ def test_a_member_is_deactivated_and_only_an_unused_name_is_deleted(world, fresh
     assert admin.open("user", admin.pk("user", username="root")).buttons == {}
 
     typo = Person(world, "typo")
-    assert (
-        "Deleted 1 user." in admin.press("user", admin.pk("user", username="typo"), "delete").text
-    )
+    page = admin.press("user", admin.pk("user", username="typo"), "delete")
+    assert "Deleted 1 user." in page.text
     assert typo.ask(world.cloud, "GET", "computations").status_code == 401

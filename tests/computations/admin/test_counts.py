@@ -7,13 +7,14 @@ from tests.support.operators import Admin, url
 from tests.support.people import ok
 
 
+def block(computation, submission, site):
+    path = f"{submission.path}?block=true"
+    return computation.owner.ask(site, "PUT", path, submission.body(site))
+
+
 def test_a_blocked_try_is_not_shown_as_a_submitted_session(world, ledger):
     blocked = ledger.prepare("add", amount=1)
-    ok(
-        ledger.owner.ask(
-            world.cloud, "PUT", f"{blocked.path}?block=true", blocked.body(world.cloud)
-        )
-    )
+    ok(block(ledger, blocked, world.cloud))
     admin, pk = Admin(world.cloud), str(blocked.row(world.cloud).pk)
     assert len(admin.get(url("session")).listed) == 1
     assert admin.get(url("session"), status__exact="cancelled").listed == []
@@ -28,9 +29,7 @@ def test_a_blocked_try_that_the_site_rejected_is_not_shown_either(world, fresh):
     blocked = fresh.prepare("report")
     with world.cloud.bound():
         computations.diverge(fresh.id)
-    answer = fresh.owner.ask(
-        world.cloud, "PUT", f"{blocked.path}?block=true", blocked.body(world.cloud)
-    )
+    answer = block(fresh, blocked, world.cloud)
     assert (answer.status_code, blocked.at(world.cloud)["status"]) == (409, "rejected")
     assert Admin(world.cloud).get(url("session")).listed == []
 

@@ -20,7 +20,7 @@ def flows_of(app):
 
 
 @attack(
-    "Loading a secret in one stage, and outputting it in a later one",
+    "An upgrade loads a secret in one stage, and outputs it in a later one",
     "carries are followed",
     "shown",
 )
@@ -50,16 +50,15 @@ def test_a_later_stage_could_reveal_what_was_carried_to_it_and_an_earlier_one_co
 
 
 @attack(
-    "Copying a secret to where an unchanged program outputs it",
+    "An upgrade copies a secret to where an unchanged program outputs it",
     "saves are followed from program to program",
     "shown",
 )
 @without("copied-flows", put="pass")
 def test_what_one_program_copies_another_could_reveal_and_only_to_those_who_may_run_it():
     app = Application("copier")
-    secret, shelf, window, safe = (
-        app.state(n, BYTE) for n in ("secret", "shelf", "window", "safe")
-    )
+    names = "secret", "shelf", "window", "safe"
+    secret, shelf, window, safe = (app.state(name, BYTE) for name in names)
 
     @app.program(owner_only=True)
     def first(run):
@@ -127,7 +126,7 @@ def test_rows_are_told_apart_by_who_picks_their_key():
 
 
 @attack(
-    "Another circuit behind the same inputs and outputs circuit, fed from other variables",
+    "An upgrade feeds an unchanged circuit from other variables",
     "the page compares the wiring too",
     "flagged",
 )
@@ -135,22 +134,17 @@ def test_rows_are_told_apart_by_who_picks_their_key():
 def test_the_same_circuit_on_other_wires_is_a_change():
     old = replace(programs.ledger().compile().manifest, upgradable=True)
     report = old.program("report")
-    crossed = replace(
-        report, stages=(replace(report.stages[0], loads=report.stages[0].loads[::-1]),)
-    )
+    (stage,) = report.stages
+    crossed = replace(report, stages=(replace(stage, loads=stage.loads[::-1]),))
     new = replace(old, programs=(*old.programs[:-1], crossed))
-    first, *others = review.of(old, new, ())["programs"]
+    first, *others = review.compare(old, new, ())["programs"]
     assert (first.verdict, first.has_other_circuit) == ("changed inside", False)
     assert {each.verdict for each in others} == {"unchanged"}
 
 
-@attack(
-    "Burying a change in a huge application",
-    "the page shows all or nothing, and says which",
-    "flagged",
-)
+@attack("An upgrade buries a change in a huge application", "no review is cut short", "flagged")
 @without("flow-step-limit")
 def test_an_application_that_is_too_large_to_show_is_refused_and_not_cut_short(monkeypatch):
-    monkeypatch.setattr(flows, "MOST_STEPS", 10)
+    monkeypatch.setattr(flows, "MAX_STEPS", 10)
     with pytest.raises(TooLarge):
         flows_of(programs.ledger())

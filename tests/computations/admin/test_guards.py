@@ -11,20 +11,11 @@ from django.contrib.auth.models import User
 from django.db.models import BinaryField
 
 from computations.admin import admin_site
-from computations.models import (
-    Application,
-    Computation,
-    Restore,
-    SavedLabels,
-    Sealed,
-    Session,
-    Token,
-)
+from computations.models import Computation, Restore, SavedLabels, Sealed, Session, Token
 from computations.rules import alarms
 from computations.rules.attempts import state
 from computations.rules.lifecycle import upgrades
-from partialgc import Application as Source
-from partialgc import UInt
+from partialgc import Application, UInt
 from partialgc_protocol.circuits.manifest import Manifest
 from tests.mutations.marks import attack
 from tests.support.guests import Link
@@ -46,7 +37,7 @@ def hidden_fields(model):
 
 @pytest.fixture
 def busy(ledger):
-    """Every kind of row: outputs, a standing and a queued input, and a half that waits."""
+    """A computation with every kind of row: outputs, both kinds of input, and a waiting half."""
     ledger.give(bonus=51_966)
     assert ledger.run("add_bonus") == {"total": 52_066}
     ledger.give(queued=True, bonus=48_879)
@@ -65,7 +56,7 @@ def secrets_of(site):
     with site.bound():
         found = [state.read_labels(row) for row in SavedLabels.objects.all()]
         found += [path.read_bytes() for path in site.blobs()]
-        for model in set(STORED) - {Application}:
+        for model in set(STORED) - {MODELS["application"]}:
             for row in model.objects.all():
                 found += [getattr(row, field.name) for field in hidden_fields(model)]
                 if isinstance(row, Sealed):
@@ -80,9 +71,7 @@ def spellings(secret):
     return [tail.hex(), base64.b64encode(tail).decode(), repr(tail)[2:-1]]
 
 
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-def test_no_page_shows_a_secret_or_even_reads_its_column(world, busy, role):
-    site = getattr(world, role)
+def test_no_page_shows_a_secret_or_even_reads_its_column(busy, site):
     admin = Admin(site)
     admin.press("computation", busy.id, "pause")
     secrets = [*secrets_of(site), busy.owner.tokens[site], busy.operator.tokens[site]]
@@ -184,7 +173,7 @@ def test_only_operators_get_in_and_each_list_takes_its_permission(world, fresh):
 
 
 def renamed(source, name):
-    """With `name` for all that a manifest names, as the language would not allow."""
+    """Replaces every name in the manifest with `name`, which the language would not allow."""
     bundle = source.compile()
     text = json.dumps(name, ensure_ascii=False).encode()
     data = re.sub(rb'"(variable|add|amount|app[^,]*)"', lambda _: text, bundle.manifest.to_bytes())
@@ -200,8 +189,8 @@ def renamed(source, name):
 )
 def test_users_text_stays_text_on_every_page(world):
     markup = '"><blink x="'
-    turned = f"{markup}\u2069\u202e"
-    source = Source(f"app{markup}", upgradable=True)
+    reversing = f"{markup}\u2069\u202e"
+    source = Application(f"app{markup}", upgradable=True)
     variable = source.state("variable", UInt(8))
 
     @source.program()
@@ -211,15 +200,15 @@ def test_users_text_stays_text_on_every_page(world):
     shared = Person(world, f"owner{markup}").create(source)
     shared.run("add", amount=1)
     shared.submit("add", amount=1)
-    guest = Link(shared).send().join(2, turned)
+    guest = Link(shared).send().join(2, reversing)
     shared.submit("add", by=guest, amount=1)
-    ok(Proposal(shared, renamed(source, turned), drop=["variable"]).propose(world.cloud))
+    ok(Proposal(shared, renamed(source, reversing), drop=["variable"]).propose(world.cloud))
     admin = Admin(world.cloud)
     with world.cloud.bound():
-        Session.objects.update(program=turned, reason=turned, phase=turned)
+        Session.objects.update(program=reversing, reason=reversing, phase=reversing)
         Session.objects.filter(status="succeeded").update(status="failed")
-        Computation.objects.update(label=turned)
-        SavedLabels.objects.update(variable=turned)
+        Computation.objects.update(label=reversing)
+        SavedLabels.objects.update(variable=reversing)
         alarms.sound(shared.id)
         Token.objects.update(note=markup)
     pages = [admin.press("computation", shared.id, "pause"), *admin.every_page()]
@@ -238,7 +227,7 @@ def test_a_malformed_id_or_filter_is_no_server_error(world, fresh, text):
         model_admin = admin_site.get_model_admin(model)
         pages = [admin.get(url(name), q=text), admin.open(name, text or "_")]
         pages += [admin.get(url(name), **{f"{each}__exact": text}) for each in model_admin.lookups]
-        for action in getattr(model_admin, "confirmed", ())[:1]:
+        for action in getattr(model_admin, "confirmed_actions", ())[:1]:
             pages.append(admin.force(name, text, action.name))
             pages.append(admin.choose(url(name), action.name, [text]))
         assert {page.status for page in pages} <= {200, 400}

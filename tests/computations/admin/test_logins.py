@@ -68,10 +68,10 @@ def test_an_operator_can_unlock_an_address(locked_out):
 
 def test_no_password_is_stored_or_logged_even_if_typed_as_a_name(locked_out, caplog):
     logged = " ".join(record.getMessage() for record in caplog.get_records("setup"))
-    for kept in (logged, repr(list(AccessAttempt.objects.values()))):
-        assert STRANGER in kept
-        assert "operator" not in kept
-        assert GUESS not in kept
+    for stored in (logged, repr(list(AccessAttempt.objects.values()))):
+        assert STRANGER in stored
+        assert "operator" not in stored
+        assert GUESS not in stored
 
 
 @attack(

@@ -14,7 +14,7 @@ def link(fresh):
     return Link(fresh, uses=3, seconds=60).send()
 
 
-@attack("A guest who takes an account's name", "guests are marked", "shown")
+@attack("A guest takes an account's name", "guests are marked", "shown")
 def test_a_guest_goes_by_its_name_and_cannot_pass_for_an_account(world, fresh, link):
     fresh.submit("add", by=link.join(2, "host"), amount=1)
     admin = Admin(world.cloud)
@@ -49,11 +49,7 @@ def test_invitations_show_that_they_are_used_up_or_expired(world, fresh, link):
     assert "expired 2 to 4 0 of 3" in text
 
 
-@attack(
-    "Talking an operator into giving a guest more",
-    "no user's form or action finds a guest",
-    "refused",
-)
+@attack("A guest talks an operator into giving it a password", "no form finds a guest", "refused")
 @without("guests-not-users", put="super().get_queryset(request)")
 def test_a_guest_gets_no_password_no_standing_and_no_other_token(world, link):
     guest, admin = link.join(2), Admin(world.cloud)

@@ -19,7 +19,7 @@ from tests.support.people import Person
 
 
 @pytest.fixture
-def well(monkeypatch):
+def healthy(monkeypatch):
     """A `World` has no workers or sweep to be found, and the machine's disk may be full."""
     monkeypatch.setattr(health, "_PROBES", {"peer": health._PROBES["peer"]})
     monkeypatch.setattr(stores, "disk", lambda: stores.Room(free=1 << 30, total=2 << 30))
@@ -30,7 +30,7 @@ def urgent(admin):
     return re.findall(r'class="card urgent">\s*<h3>(.*?)</h3>', page.html)
 
 
-def test_it_is_calm_when_all_is_well(world, ledger, site, well):
+def test_it_is_calm_when_all_is_well(world, ledger, site, healthy):
     ledger.submit("add_bonus")
     world.drain()
     world.tick(120)
@@ -39,7 +39,7 @@ def test_it_is_calm_when_all_is_well(world, ledger, site, well):
         assert fact in text
 
 
-def test_the_page_itself_never_calls_the_peer_and_its_checks_name_the_fault(world, well):
+def test_the_page_itself_never_calls_the_peer_and_its_checks_name_the_fault(world, healthy):
     calls = []
 
     def dead(verb, deliver):
@@ -61,7 +61,7 @@ def test_a_faulty_part_and_a_disk_that_fills_up_need_attention(world, monkeypatc
 
 
 @pytest.mark.slow
-def test_a_site_that_keeps_its_blobs_in_its_database_says_which_disk_it_cannot_see(world, well):
+def test_a_site_that_keeps_its_blobs_in_its_database_says_which_disk_it_cannot_see(world, healthy):
     world.cloud.conf.storage = DatabaseStorage()
     shared = Person(world, "host").create(programs.ledger())
     shared.run("add", amount=1)
@@ -70,7 +70,7 @@ def test_a_site_that_keeps_its_blobs_in_its_database_says_which_disk_it_cannot_s
     assert "KB of saved labels" in admin.open("computation", shared.id).text
 
 
-def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledger, well):
+def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledger, healthy):
     admin = Admin(world.cloud)
     ledger.submit("add", amount=1)
     assert urgent(admin) == []
@@ -83,18 +83,14 @@ def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledg
     world.now += timedelta(hours=3)
     assert urgent(admin) == []
     text = admin.get("/admin/").text
-    assert (
-        f"1 in the last 2 sessions. ledger {str(ledger.id)[:8]} · 3 h ago: the link broke" in text
-    )
+    name = f"ledger {str(ledger.id)[:8]}"
+    assert f"1 in the last 2 sessions. {name} · 3 h ago: the link broke" in text
 
 
-@attack("Reading names off the overview without the permission", "it gives only counts", "hidden")
-@without(
-    "permitted-cards",
-    put="[card if not card.model or True else replace(card, items=[], more='') for card in found]",
-)
+@attack("Reading names off the overview without the permission", "only counts show", "hidden")
+@without("permitted-cards", put="found")
 def test_each_concern_leads_to_its_page_and_is_named_only_to_those_who_may_view_it(
-    world, fresh, well
+    world, fresh, healthy
 ):
     fresh.submit("add", amount=1)
     with world.cloud.bound():
@@ -113,7 +109,7 @@ def test_each_concern_leads_to_its_page_and_is_named_only_to_those_who_may_view_
 
 
 @pytest.mark.slow
-def test_restores_are_cleared_one_at_a_time_and_the_peer_sees_them(world, well):
+def test_restores_are_cleared_one_at_a_time_and_the_peer_sees_them(world, healthy):
     with world.cloud.bound():
         restores.declare()
         first = Restore.objects.get().pk

@@ -16,9 +16,8 @@ from tests.support.operators import MODELS, Admin, url
 from tests.support.people import ok
 
 
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-def test_every_page_names_its_site_from_the_login_on(world, role):
-    admin = Admin(getattr(world, role))
+def test_every_page_names_its_site_from_the_login_on(site):
+    admin, role = Admin(site), site.role
     pages = [admin.get("/admin"), admin.get(url("session")), admin.get(url("token", "add"))]
     admin.post("/admin/logout/")
     pages.append(admin.get("/admin/"))
@@ -107,10 +106,7 @@ def test_sessions_are_found_by_status_id_and_evaluator_and_say_why_they_ended(wo
     admin, pk = Admin(world.cloud), str(submission.row(world.cloud).pk)
     assert len(admin.get(url("session"), q=str(ledger.id)).listed) == 2
     id_ = str(submission.header.session)
-    for query in (
-        {"status__exact": "cancelled"},
-        *({"q": q} for q in (id_[:13], "guest", "scale")),
-    ):
+    for query in {"status__exact": "cancelled"}, {"q": id_[:13]}, {"q": "guest"}, {"q": "scale"}:
         page = admin.get(url("session"), **query)
         assert page.listed == [pk]
         assert "its evaluator cancelled it" in page.text

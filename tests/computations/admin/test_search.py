@@ -99,9 +99,8 @@ def test_a_pasted_secret_becomes_no_note_no_name_and_no_log_record(world, pasted
     admin = Admin(world.cloud)
     for text in pasted:
         secret = text[50:80]
-        assert admin.post(url("token", "add"), user="host", note=text[:200]).find(
-            "code", id="token"
-        )
+        issued = admin.post(url("token", "add"), user="host", note=text[:200])
+        assert issued.find("code", id="token")
         assert secret not in admin.get(url("token")).html
         assert secret not in admin.post(url("token", "add"), user=text[:150], make="on").text
         record = logging.makeLogRecord({"msg": f"no page at {text}", "levelname": "ERROR"})

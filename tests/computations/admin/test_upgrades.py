@@ -123,11 +123,7 @@ def test_a_former_operator_who_approved_over_rest_cannot_be_deleted(world, shop)
     assert "delete" not in admin.open("user", admin.pk("user", username="operator")).buttons
 
 
-@attack(
-    "Another circuit behind the same inputs and outputs",
-    "the page compares the circuits' hashes",
-    "flagged",
-)
+@attack("An upgrade changes only a circuit", "the page compares the circuits' hashes", "flagged")
 def test_another_circuit_under_the_same_signature_stands_out(world, shop):
     proposal = proposed(shop, till(2))
     page = page_of(Admin(world.cloud), proposal)
@@ -167,7 +163,7 @@ def test_the_page_marks_who_would_get_what_and_what_becomes_of_the_state(world, 
 
 @pytest.mark.slow
 def test_a_page_that_cannot_compare_says_to_expect_the_worst(world, shop, monkeypatch):
-    monkeypatch.setattr(flows, "MOST_STEPS", 1)
+    monkeypatch.setattr(flows, "MAX_STEPS", 1)
     proposal = Proposal(shop, till(2))
     ok(proposal.propose(world.cloud))
     text = page_of(Admin(world.cloud), proposal).text
