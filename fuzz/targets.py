@@ -217,35 +217,35 @@ def link(data):
     mode, rest = data[0] if data else 0, data[1:]
     session = _recorded(_SETTINGS[bool(mode & _SECOND_ENGINE)], mode & _LATER, mode & _TIMED)
     role, other = ("cloud", session.generator) if mode & _CLOUD else ("generator", session.cloud)
-    job, frames = session.jobs[role], [harness.frame(*each) for each in other.sent.items()]
+    state, job = session.states[role], session.jobs[role]
+    frames = [harness.frame(*each) for each in other.sent.items()]
     if mode & _RAW:
         frames[1:] = [rest]
     elif mode & _STORED:
-        job = _with_edited_records(job, rest)
+        state, job = _with_edited_records(state, job, rest)
     else:
         frames = _edited(frames, rest)
-    ended = _replay(session, role, job, b"".join(frames))
+    ended = _replay(session, role, state, job, b"".join(frames))
     assert ended or rest or mode & _RAW, "the honest recording no longer replays"
     return ended
 
 
-def _with_edited_records(job, edits):
+def _with_edited_records(state, job, edits):
     """A site would notice this damage first, but a record of another release can get through."""
-    keys, *records = map(bytes, _edited([job.keys, *(it.data for it in job.saved.values())], edits))
+    stored = [state.keys, *(it.data for it in job.saved.values())]
+    keys, *records = map(bytes, _edited(stored, edits))
     saved = {
         name: Saved(it.version, memoryview(record))
         for (name, it), record in zip(job.saved.items(), records, strict=True)
     }
-    return dataclasses.replace(job, keys=keys, saved=saved)
+    return dataclasses.replace(state, keys=keys), dataclasses.replace(job, saved=saved)
 
 
-def _replay(session, role, job, received):
+def _replay(session, role, state, job, received):
     engine, replay = session.engine, _Replay(received)
     with _seeded(role), suppress(Rejected, Failed, Aborted, BadOutput):
-        if role == "generator":
-            engine.run_generator([job], replay, replay, [session.own])
-        else:
-            engine.run_cloud([job], replay, replay)
+        engine.run(role, state, [job], replay, replay)
+        if role == "cloud":
             outputs = engine.finish(replay.held.closing, session.decoding)
             assert session.open(outputs.evaluator) == _X + _OWN
     return replay.held is not None

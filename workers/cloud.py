@@ -69,7 +69,7 @@ def _attempt(lease: Lease, group: Group) -> None:
                 raise LinkDown(reason)
             group = [group[0], *queue.those_ready(group[1:], answer.company)]
             group = _begin(lease, group, id_)
-            jobs = state.load_jobs(group, _drop)
+            loaded, jobs = state.load_jobs(group, _drop)
             group = list(jobs)
             link = listener.accept(id_)
     except LinkDown as error:
@@ -82,7 +82,7 @@ def _attempt(lease: Lease, group: Group) -> None:
                 _drop(session, error)
     else:
         attempt, engine = Attempt(lease, group, id_, link), group[0].computation.engine
-        attempt.run(lambda: engine.run_cloud(list(jobs.values()), attempt, attempt))
+        attempt.run(lambda: engine.run("cloud", loaded, list(jobs.values()), attempt, attempt))
 
 
 def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:

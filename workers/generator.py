@@ -58,9 +58,9 @@ def _play(lease: Lease, id_: UUID, attempt: Attempt) -> None:
         attempt.drop(session.uuid, error)
 
     own_inputs = _begin(lease, attempt, id_, drop)
-    jobs = state.load_jobs(list(own_inputs), drop)
+    loaded, jobs = state.load_jobs(list(own_inputs), drop, own_inputs)
     engine = attempt.group[0].computation.engine
-    engine.run_generator(list(jobs.values()), attempt, attempt, [own_inputs[it] for it in jobs])
+    engine.run("generator", loaded, list(jobs.values()), attempt, attempt)
 
 
 def _begin(lease: Lease, attempt: Attempt, id_: UUID, drop: admission.Drop) -> dict[Session, Bits]:

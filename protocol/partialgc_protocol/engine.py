@@ -19,6 +19,7 @@ from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.crypto.primitives import KAPPA
 from partialgc_protocol.errors import Error
 from partialgc_protocol.evaluator import mac
+from partialgc_protocol.evaluator.halves import Role
 from partialgc_protocol.evaluator.header import Header
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from partialgc_protocol.records import GeneratorClosing
@@ -37,44 +38,49 @@ class Saved:
 
 @dataclass(frozen=True)
 class Job:
-    """One server's view of a session, all from its own storage and already authenticated.
+    """One session, as this server has stored it.
 
-    The jobs of a group all see the state as it is before the first of them.
+    The jobs of a group all see the saved wires as they are before the first of them runs.
     """
 
     header: Header
-    manifest: Manifest
+    stage: Stage
     circuit: Circuit
-    circuits: int
-    version: int
     half: bytes = field(repr=False)
-    keys: bytes = field(repr=False)
-    """`Tentative.keys` of the last commit; empty at version 0."""
     saved: Mapping[str, Saved]
-    """Those of the stage's loads that have ever been saved."""
+    """The wires of each variable that the stage loads, unless it has never been saved."""
+    rows: Mapping[str, bytes] = field(default_factory=dict)
+    """The key of each row that the run has named so far, by the name of its reference."""
+    own_input: Bits = field(default_factory=lambda: bits.zeros(0), repr=False)
+    """The generator's input to the stage. At the cloud it is empty."""
+
+
+Location = tuple[str, bytes | None]
+"""A variable, or a table and a row's key. Sessions that load or save the same wires agree on it."""
+
+
+@dataclass(frozen=True)
+class ComputationState:
+    """What this server knows of the computation as an attempt starts, apart from any session."""
+
+    id: UUID
+    manifest: Manifest
+    version: int
+    keys: bytes = field(repr=False)
+    """The `Tentative.keys` of the last commit. At version 0 they are empty."""
     lost_attempts: int = 0
-    """Earlier attempts that ended here while exposed, or whose end was never recorded."""
+    """How many attempts ended here while exposed, or ended without a record."""
     max_labels: float = math.inf
     """The site's limit on memory, in the labels of `Engine.labels_held`."""
-    rows: Mapping[str, bytes] = field(default_factory=dict)
-    """The key of each row that the run has named so far, by its reference."""
     clock: int = 0
-    """This server's, in Unix seconds."""
+    """This server's time, in Unix seconds."""
     last_time: int = 0
     """The latest `Tentative.time` that was committed."""
 
-    @property
-    def stage(self) -> Stage:
-        return self.manifest.program(self.header.program).stages[self.header.stage]
-
-    def place_of(self, name: str) -> "Place":
+    def location_of(self, job: Job, name: str) -> Location:
         if name in self.manifest.references:
-            return self.manifest.references[name].table, self.rows[name]
+            return self.manifest.references[name].table, job.rows[name]
         return name, None
-
-
-Place = tuple[str, bytes | None]
-"""A variable, or a table and a row's key: the same for every session that loads or saves it."""
 
 
 class Bounds(NamedTuple):
@@ -196,13 +202,15 @@ class Engine(Protocol):
     def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
         """How many of these, from the first on, fit in one attempt. The first always does."""
 
-    def run_generator(
-        self, jobs: Sequence[Job], stream: Stream, ledger: Ledger, own_inputs: Sequence[Bits]
+    def run(
+        self,
+        role: Role,
+        computation: ComputationState,
+        jobs: Sequence[Job],
+        stream: Stream,
+        ledger: Ledger,
     ) -> None:
-        """Take one attempt as far as pending, or raise `Rejected`, `Failed` or `Aborted`."""
-
-    def run_cloud(self, jobs: Sequence[Job], stream: Stream, ledger: Ledger) -> None:
-        """Take one attempt as far as prepared, or raise `Rejected`, `Failed` or `Aborted`."""
+        """Take one attempt as far as `Ledger.hold`, or raise `Rejected`, `Failed` or `Aborted`."""
 
     def decoding_bits(self, closing: bytes) -> bytes:
         """Whoever has these can read the outputs: release them only once the commit is durable."""

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 
 from partialgc_protocol.crypto.primitives import split
 from partialgc_protocol.engine import Stream
@@ -85,16 +86,19 @@ class DuplexChannel(Channel):
         self.drain()
         return received
 
-    def exchange_pieces(self, sending: Iterator[int], receiving: Iterator[None]) -> None:
-        """A long step. Each `next` makes and sends a piece of so many bytes, or takes one in.
-
-        If both servers made all their pieces before reading any, the link would stand still.
-        """
+    def send_ahead(self, sending: Iterator[int]) -> None:
+        """Starts a long message. Each `next` makes and sends one piece, and gives its size."""
         sent = 0
         for size in sending:
             if (sent := sent + size) > _LEAD:
-                next(receiving, None)
-        for _ in receiving:
+                return
+
+    def interleave(self, sending: Iterator[int], receiving: Iterator[None]) -> None:
+        """Finishes what `send_ahead` started, reading one of the peer's pieces for each one sent.
+
+        If both servers made all their pieces before reading any, the link would stand still.
+        """
+        for _ in zip_longest(receiving, sending):
             pass
         self.drain()
 

@@ -4,9 +4,10 @@ import hashlib
 import struct
 from typing import NamedTuple
 
+from partialgc_protocol.circuits.manifest import Manifest
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
-from partialgc_protocol.engine import Job
+from partialgc_protocol.engine import ComputationState, Job
 from partialgc_protocol.errors import Failed, OutOfStep, Rejected
 from partialgc_protocol.evaluator import header
 from partialgc_protocol.evaluator.halves import Role
@@ -44,28 +45,11 @@ class Hashes(NamedTuple):
         return cls(hashlib.sha256(job.header.to_bytes()).digest(), hashlib.sha256(loads).digest())
 
 
-def send(link_version: int, role: Role, job: Job, channel: Channel) -> None:
-    send_hello(link_version, job, Hashes.of(job), channel)
-    if role == "cloud" and job.stage.now:
-        propose_time(job, channel)
+def send_hello(link_version: int, version: int, hashes: Hashes, channel: Channel) -> None:
+    channel.send(KIND, HELLO.pack(link_version, hashes.header, version, hashes.loads))
 
 
-def check(link_version: int, role: Role, job: Job, channel: Channel) -> int | None:
-    """Returns the session's time, if its stage reads that."""
-    check_hello(link_version, job, Hashes.of(job), channel)
-    if not job.stage.now:
-        return None
-    time = proposed_time(role, job, channel)
-    if role == "generator":
-        check_time(time, job.clock, job.last_time)
-    return time
-
-
-def send_hello(link_version: int, job: Job, hashes: Hashes, channel: Channel) -> None:
-    channel.send(KIND, HELLO.pack(link_version, hashes.header, job.version, hashes.loads))
-
-
-def check_hello(link_version: int, job: Job, ours: Hashes, channel: Channel) -> None:
+def check_hello(link_version: int, version: int, job: Job, ours: Hashes, channel: Channel) -> None:
     (hello,) = channel.receive(KIND, HELLO.size)
     their_link, their_header, their_version, their_loads = HELLO.unpack(hello)
     if their_link != link_version:  # check: link-version
@@ -73,7 +57,7 @@ def check_hello(link_version: int, job: Job, ours: Hashes, channel: Channel) -> 
     if job.header.version != header.VERSION:  # check: hello-header-version
         raise Rejected("the server and the evaluator do not speak one version of the protocol")
     check_header(ours.header, their_header)
-    if their_version != job.version:  # check: state-version
+    if their_version != version:  # check: state-version
         raise OutOfStep("the two servers hold different versions of the state")
     check_loads(ours.loads, their_loads)
 
@@ -88,13 +72,13 @@ def check_loads(loads_hash: bytes, their_loads: bytes) -> None:
         raise Failed("the two servers hold different versions of a saved variable")
 
 
-def propose_time(job: Job, channel: Channel) -> None:
-    channel.send(TIME_KIND, PROPOSAL.pack(_proposal(job)))
+def propose_time(computation: ComputationState, channel: Channel) -> None:
+    channel.send(TIME_KIND, PROPOSAL.pack(_proposal(computation)))
 
 
-def proposed_time(role: Role, job: Job, channel: Channel) -> int:
+def proposed_time(role: Role, computation: ComputationState, channel: Channel) -> int:
     if role == "cloud":
-        return _proposal(job)
+        return _proposal(computation)
     time: int = PROPOSAL.unpack(*channel.receive(TIME_KIND, PROPOSAL.size))[0]
     return time
 
@@ -113,16 +97,16 @@ def check_time(time: int, clock: int, last_time: int) -> None:
         raise Failed(f"the two servers' clocks are more than {MAX_SKEW} seconds apart")
 
 
-def public_bits(job: Job, ports: Ports, time: int | None) -> Bits:
+def public_bits(manifest: Manifest, job: Job, ports: Ports, time: int | None) -> Bits:
     """The caller's number, the public inputs and the time."""
     if len(job.header.public) != bits.packed_size(ports.public_width):  # check: public-width
         raise Rejected("the header's public inputs have the wrong length")
-    if not 1 <= job.header.member <= job.manifest.max_members:  # check: member-range
+    if not 1 <= job.header.member <= manifest.max_members:  # check: member-range
         raise Rejected("the header's member number is beyond the application's limit")
-    caller = bits.from_int(job.header.member, job.manifest.caller_width)
+    caller = bits.from_int(job.header.member, manifest.caller_width)
     public = bits.unpack(job.header.public, ports.public_width)
     return bits.join([caller, public, bits.from_int(time or 0, job.stage.time_width)])
 
 
-def _proposal(job: Job) -> int:
-    return max(job.clock, job.last_time)  # check: proposed-time
+def _proposal(computation: ComputationState) -> int:
+    return max(computation.clock, computation.last_time)  # check: proposed-time

@@ -13,13 +13,14 @@ from partialgc_protocol.crypto import bits
 from partialgc_protocol.cut_and_choose.layout import Layout
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.stored import CloudKeys
-from partialgc_protocol.engine import Job, Saved, engine_for
+from partialgc_protocol.engine import ComputationState, Job, Saved, engine_for
 from partialgc_protocol.errors import Error, Failed
 from partialgc_protocol.evaluator.header import VERSION, Definition, Header
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from partialgc_protocol.framing import FRAME
 
 PATIENCE = 60
+ROLES = "generator", "cloud"
 KINDS = {CUT_AND_CHOOSE: Kind, AUTHENTICATED: messages.Kind}
 
 
@@ -99,9 +100,9 @@ class Pipe:
         self.log.append("hold")
         self.tentative, self.tentatives = tentatives[-1], tentatives
 
-    def play(self, role, jobs, *arguments):
+    def play(self, session, role):
         try:
-            role(jobs, self, self, *arguments)
+            session.engine.run(role, *session.arguments(role), self, self)
         except BaseException as error:
             self.error = error
         finally:
@@ -164,7 +165,6 @@ class Session:
         manifest, lanes = computation.manifest, computation.lanes
         self.stage = manifest.program(program).stages[0]
         self.layout = layout = Layout(manifest, self.stage, lanes)
-        self.own = bits.from_int(own, layout.own_width)
         self.submission = evaluator.submit(bits.from_int(x, layout.x_width), layout.y_width)
         session = uuid.UUID(int=computation.sessions)
         header = Header(
@@ -179,40 +179,31 @@ class Session:
             evaluator="guest",
             member=member,
         )
-        self.jobs = {
-            "generator": self._job(header, computation.generator, self.submission.generator_half),
-            "cloud": self._job(header, computation.cloud, self.submission.cloud_half),
-        }
-
-    def _job(self, header, store, half):
-        it = self.computation
-        saved = {name: store.saved[name] for name in self.stage.loads if name in store.saved}
-        circuit = it.circuits[header.program]
-        return Job(header, it.manifest, circuit, it.lanes, store.version, half, store.keys, saved)
+        self.states, self.jobs = {}, {}
+        for role in ROLES:
+            store, half = getattr(computation, role), getattr(self.submission, f"{role}_half")
+            saved = {name: store.saved[name] for name in self.stage.loads if name in store.saved}
+            self.states[role] = ComputationState(
+                computation.id, manifest, store.version, store.keys
+            )
+            self.jobs[role] = Job(header, self.stage, computation.circuits[program], half, saved)
+        self.change("generator", own_input=bits.from_int(own, layout.own_width))
 
     def change(self, role, **fields):
-        self.jobs[role] = dataclasses.replace(self.jobs[role], **fields)
+        """Each field is one of the role's `Job`, or of its `ComputationState`."""
+        for name, value in fields.items():
+            owners = self.jobs if hasattr(self.jobs[role], name) else self.states
+            owners[role] = dataclasses.replace(owners[role], **{name: value})
         return self
 
     def arguments(self, role):
-        """For the engine's method, but for the stream and the ledger."""
-        return [self.jobs[role]], *[[self.own]] * (role == "generator")
+        return self.states[role], [self.jobs[role]]
 
     def attempt(self, generator_sends=None, cloud_sends=None):
         down, up = queue.SimpleQueue(), queue.SimpleQueue()
         self.generator = Pipe(up, down, generator_sends or {}, self.computation.kinds)
         self.cloud = Pipe(down, up, cloud_sends or {}, self.computation.kinds)
-        threads = [
-            threading.Thread(
-                None, self.cloud.play, "cloud", (self.engine.run_cloud, *self.arguments("cloud"))
-            ),
-            threading.Thread(
-                None,
-                self.generator.play,
-                "generator",
-                (self.engine.run_generator, *self.arguments("generator")),
-            ),
-        ]
+        threads = [threading.Thread(None, getattr(self, it).play, it, (self, it)) for it in ROLES]
         for thread in threads:
             thread.start()
         for thread in threads:
@@ -259,12 +250,11 @@ class Group(Session):
     def __init__(self, *sessions):
         self.sessions, self.stage = sessions, sessions[0].stage
         self.computation, self.engine = sessions[0].computation, sessions[0].engine
-        self.lists = {role: range(len(sessions)) for role in ("generator", "cloud")}
+        self.lists = {role: range(len(sessions)) for role in ROLES}
 
     def arguments(self, role):
         listed = [self.sessions[place] for place in self.lists[role]]
-        own = [it.own for it in listed]
-        return [it.jobs[role] for it in listed], *[own] * (role == "generator")
+        return listed[0].states[role], [it.jobs[role] for it in listed]
 
     def commit(self):
         """Both outputs of each session, or None for one that was dropped."""

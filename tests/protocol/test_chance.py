@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from partialgc_protocol.authenticated.inputs import FirstInputs
+from partialgc_protocol.authenticated.entering.inputs import Inputs
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import evaluator_input
@@ -110,12 +110,12 @@ def test_no_bit_that_a_server_has_before_the_commit_tells_the_value(lottery, mon
 @only_on(AUTHENTICATED)
 @each_role
 def test_a_share_that_is_changed_once_it_is_authenticated_aborts(lottery, monkeypatch, role):
-    def changed(original, inputs, part, *rest):
-        original(inputs, part, *rest)
-        part.wires[part.layout.shared_slots].bits[0] ^= 1
+    def changed(original, inputs, session, *rest):
+        original(inputs, session, *rest)
+        session.wires[session.layout.shared_slots].bits[0] ^= 1
 
     cheat = Cheat(role, monkeypatch)
-    cheat.deviate(FirstInputs, "_enter_shares", changed)
+    cheat.deviate(Inputs, "_enter_shares", changed)
     assert type(cheat.attempt(lottery.session("draw")).error) is Aborted
 
 

@@ -39,7 +39,7 @@ def test_the_time_is_the_clouds_clock_if_that_is_near_the_generators(lottery, ah
     "the time stands still",
     also="test_the_time_never_goes_back",
 )
-@without("proposed-time", put="job.clock")
+@without("proposed-time", put="computation.clock")
 def test_the_time_stands_still_while_the_clouds_clock_is_behind_the_last(lottery):
     assert at(lottery, last=NOW + 5).attempt().commit() == (NOW + 5, 0)
 

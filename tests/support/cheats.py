@@ -32,13 +32,19 @@ def spoil_ot_opening(patch):
 
 
 def play(patch, role, deviant):
-    """`deviant(honest, job, ...)` takes the place of the role's part in the phases."""
+    """`deviant(honest, *arguments)` takes the place of the role's part in the phases."""
     module = {"generator": generator, "cloud": cloud}[role]
     patch.setattr(module, "run", partial(deviant, module.run))
 
 
-def alter_job(patch, role, **changes):
-    play(patch, role, lambda honest, job, *rest: honest(replace(job, **changes), *rest))
+def alter_job(patch, role, saved=None, **changes):
+    """`changes` are to the computation's state."""
+
+    def deviant(honest, circuits, computation, job, *rest):
+        job = job if saved is None else replace(job, saved=saved)
+        honest(circuits, replace(computation, **changes), job, *rest)
+
+    play(patch, role, deviant)
 
 
 def alter_calls(patch, verb, *, request=lambda it: it, reply=lambda it: it):

@@ -15,7 +15,7 @@ from computations.models import Session
 from computations.rules.lifecycle import computations
 from computations.rules.members import members
 from partialgc import Application, UInt
-from partialgc_protocol.authenticated import batches
+from partialgc_protocol.authenticated.garbling import batches
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.errors import Failed
 from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE

@@ -12,13 +12,17 @@ from computations.rules.statuses import Status
 from computations.site import blobs, prebuilt_sql
 from computations.site.sealing import Damaged
 from computations.site.settings import site
-from partialgc_protocol.engine import Job, Saved, Tentative
+from partialgc_protocol.crypto import bits
+from partialgc_protocol.crypto.bits import Bits
+from partialgc_protocol.engine import ComputationState, Job, Saved, Tentative
 from partialgc_protocol.errors import Failed, Rejected
 
 
-def load_jobs(group: Group, drop: admission.Drop) -> dict[Session, Job]:
+def load_jobs(
+    group: Group, drop: admission.Drop, own_inputs: Mapping[Session, Bits] | None = None
+) -> tuple[ComputationState, dict[Session, Job]]:
     """Everything is authenticated here, before any submission is spent."""
-    loader = _Loader(group[0].computation)
+    loader = _Loader(group[0].computation, own_inputs or {})
     keys = admission.sift(group, _keys_of_rows, drop)
     loader.rows.fetch(keys)
     found = admission.sift(keys, lambda it: loader.job(it, keys[it]), drop)
@@ -28,7 +32,7 @@ def load_jobs(group: Group, drop: admission.Drop) -> dict[Session, Job]:
             jobs[session] = job
         else:
             drop(session, None)
-    return jobs
+    return loader.state, jobs
 
 
 def _keys_of_rows(session: Session) -> dict[str, bytes]:
@@ -42,8 +46,9 @@ def _keys_of_rows(session: Session) -> dict[str, bytes]:
 class _Loader:
     """Reads once what several sessions need."""
 
-    def __init__(self, computation: Computation) -> None:
+    def __init__(self, computation: Computation, own_inputs: Mapping[Session, Bits]) -> None:
         self._computation, self.rows = computation, rows.Loader(computation)
+        self._own_inputs = own_inputs
         self._read: dict[str, Saved] = {}
         self._clock = int(site().now().timestamp())
 
@@ -51,23 +56,12 @@ class _Loader:
         """None from where the group's new rows run out of room: those must wait their turn."""
         if not self.rows.all_have_room:
             return None
-        computation = self._computation
-        job = Job(  # check: job-lost-attempts
-            header=session.header,
-            manifest=computation.manifest,
-            circuit=applications.circuit(computation.application_id, session.stage),
-            circuits=computation.circuits,
-            version=computation.version,
-            half=session.unseal("half"),
-            keys=self._keys,
-            saved=self._labels(set(session.stage.loads) - keys.keys())
-            | self.rows.load(session, keys),
-            lost_attempts=lost_attempts.before_attempt(computation),
-            max_labels=site().limits.max_live_labels,
-            rows=keys,
-            clock=self._clock,
-            last_time=computation.last_time,
-        )
+        stage, own_input = session.stage, self._own_inputs.get(session, bits.zeros(0))
+        circuit = applications.circuit(self._computation.application_id, stage)
+        half = session.unseal("half")
+        _ = self.state  # Damaged keys are found here, so that they fail every session.
+        saved = self._labels(set(stage.loads) - keys.keys()) | self.rows.load(session, keys)
+        job = Job(session.header, stage, circuit, half, saved, keys, own_input)
         return job if self.rows.all_have_room else None
 
     def _labels(self, names: set[str]) -> dict[str, Saved]:
@@ -88,12 +82,21 @@ class _Loader:
         return _saved(self._computation)
 
     @cached_property
-    def _keys(self) -> bytes:
+    def state(self) -> ComputationState:
         computation = self._computation
         split = prebuilt_sql.one(CircuitSplit, pk=computation.pk)
         if (split.version if split else 0) != computation.version:  # check: keys-version
             raise Damaged(f"the {site().role}'s circuit keys are missing, or of another version")
-        return split.unseal("keys") if split else b""
+        return ComputationState(  # check: job-lost-attempts
+            id=computation.pk,
+            manifest=computation.manifest,
+            version=computation.version,
+            keys=split.unseal("keys") if split else b"",
+            lost_attempts=lost_attempts.before_attempt(computation),
+            max_labels=site().limits.max_live_labels,
+            clock=self._clock,
+            last_time=computation.last_time,
+        )
 
 
 def read_labels(row: SavedLabels) -> memoryview:

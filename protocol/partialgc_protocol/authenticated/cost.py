@@ -7,10 +7,12 @@ a higher `LINK_VERSION`.
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from partialgc_protocol.authenticated import authentication, batches, buckets, garbling, stored
-from partialgc_protocol.authenticated.layout import Layout, layouts_of
-from partialgc_protocol.authenticated.roster import ENTRY, TERMS
+from partialgc_protocol.authenticated import stored
+from partialgc_protocol.authenticated.garbling import batches, gates
 from partialgc_protocol.authenticated.server import NONCE
+from partialgc_protocol.authenticated.sessions.greeting import ENTRY, TERMS
+from partialgc_protocol.authenticated.sessions.layout import Layout, layouts_of
+from partialgc_protocol.authenticated.triples import authentication, buckets
 from partialgc_protocol.circuits.manifest import Manifest, Stage
 from partialgc_protocol.crypto.bits import packed_size
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
@@ -95,7 +97,7 @@ def _batch(ands: int, inputs: list[int]) -> list[int]:
     if ands:
         differences = packed_size((size.layers + 1) * ands) + DIGEST
         bodies += 2 * [BLOCK * size.triples, packed_size(size.triples), DIGEST, 2 * DIGEST]
-        bodies += [differences, differences, garbling.tables_size(ands)]
+        bodies += [differences, differences, gates.tables_size(ands)]
         bodies += [packed_size(ands) + DIGEST, DIGEST]
     else:
         bodies += [0, 0]  # the verdicts

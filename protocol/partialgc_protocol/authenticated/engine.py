@@ -2,13 +2,22 @@
 
 from collections.abc import Sequence
 
-from partialgc_protocol.authenticated import cloud, cost, generator, output
+from partialgc_protocol.authenticated import attempt, cost, output
 from partialgc_protocol.authenticated.messages import LINK_VERSION
 from partialgc_protocol.authenticated.stored import CloudClosing
 from partialgc_protocol.circuits.manifest import Manifest, Stage
-from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.crypto.primitives import KAPPA
-from partialgc_protocol.engine import MAX_GROUP, Bounds, Engine, Job, Ledger, Outputs, Stream
+from partialgc_protocol.engine import (
+    MAX_GROUP,
+    Bounds,
+    ComputationState,
+    Engine,
+    Job,
+    Ledger,
+    Outputs,
+    Stream,
+)
+from partialgc_protocol.evaluator.halves import Role
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, AUTHENTICATED_BITS
 
 
@@ -25,13 +34,15 @@ class Authenticated(Engine):
     def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
         return cost.group_size(manifest, stages, bounds)
 
-    def run_generator(
-        self, jobs: Sequence[Job], stream: Stream, ledger: Ledger, own_inputs: Sequence[Bits]
+    def run(
+        self,
+        role: Role,
+        computation: ComputationState,
+        jobs: Sequence[Job],
+        stream: Stream,
+        ledger: Ledger,
     ) -> None:
-        generator.run(jobs, stream, ledger, own_inputs)
-
-    def run_cloud(self, jobs: Sequence[Job], stream: Stream, ledger: Ledger) -> None:
-        cloud.run(jobs, stream, ledger)
+        attempt.run(role, computation, jobs, stream, ledger)
 
     def finish(self, closing: bytes, decoding: bytes) -> Outputs:
         return output.decode(CloudClosing.from_bytes(closing), decoding)

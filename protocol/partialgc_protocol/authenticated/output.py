@@ -1,30 +1,46 @@
-"""The padded outputs are shared bits, which the generator shows only once it has committed."""
+"""What an attempt leaves: saved wires, and outputs that only the generator's commit can open."""
 
 from partialgc_protocol import kernel, memory
-from partialgc_protocol.authenticated.parts import Part
+from partialgc_protocol.authenticated.entering import saved_wires
 from partialgc_protocol.authenticated.server import Server
+from partialgc_protocol.authenticated.sessions.group import Group, Session
 from partialgc_protocol.authenticated.shares import labels_of, packed_macs
 from partialgc_protocol.authenticated.stored import CloudClosing
 from partialgc_protocol.authenticated.transcript import Sender
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.primitives import DIGEST
-from partialgc_protocol.engine import Outputs
+from partialgc_protocol.engine import Outputs, Tentative
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.evaluator import halves
 from partialgc_protocol.records import GeneratorClosing
 
 
-def generator(server: Server, part: Part) -> GeneratorClosing:
-    layout = part.layout
-    padded = part.wires[layout.padded_outputs]
+def tentatives(server: Server, group: Group) -> list[Tentative]:
+    """A variable is stored only with the last session that saves it and was not rejected."""
+    sessions = [it for it in group.sessions if it.job in group.roster]  # check: accepted-only
+    location = group.computation.location_of
+    last = {location(it.job, name): it for it in sessions for name in it.job.stage.saves}
+    close = _generator_closing if server.role == "generator" else _cloud_closing
+    keys, held = server.keys.to_bytes(), []
+    for it in sessions:
+        names = [name for name in it.job.stage.saves if last[location(it.job, name)] is it]
+        saved = {name: saved_wires.save(it.wires[it.saved_slots(name)]) for name in names}
+        closing = close(server, it).to_bytes()
+        held.append(Tentative(keys, b"", saved, closing, group.time_of(it.job)))
+    return held
+
+
+def _generator_closing(server: Server, session: Session) -> GeneratorClosing:
+    layout = session.layout
+    padded = session.wires[layout.padded_outputs]
     digest = Sender("generator", server.own.nonces).digest("outputs", kernel.pack(padded.macs))
-    own_cover = bits.pack(part.entered[layout.own_cover])
+    own_cover = bits.pack(session.entered[layout.own_cover])
     return GeneratorClosing(bits.pack(padded.bits) + digest, layout.own_output_width, own_cover)
 
 
-def cloud(server: Server, part: Part) -> CloudClosing:
-    layout = part.layout
-    padded = part.wires[layout.padded_outputs]
+def _cloud_closing(server: Server, session: Session) -> CloudClosing:
+    layout = session.layout
+    padded = session.wires[layout.padded_outputs]
     return CloudClosing(
         bits=bits.pack(padded.bits),
         keys=kernel.pack(padded.keys).tobytes(),
@@ -32,7 +48,7 @@ def cloud(server: Server, part: Part) -> CloudClosing:
         nonces=server.own.nonces,
         evaluator_width=layout.y_width,
         generator_width=layout.own_output_width,
-        second_pad=bits.pack(halves.second_pad(part.half.seed, layout.y_width)),
+        second_pad=bits.pack(halves.second_pad(session.half.seed, layout.y_width)),
     )
 
 

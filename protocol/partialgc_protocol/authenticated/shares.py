@@ -9,10 +9,7 @@ from numpy.typing import NDArray
 from partialgc_protocol import kernel, memory
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
-from partialgc_protocol.evaluator.halves import Role
 from partialgc_protocol.kernel import Rows
-
-Places = slice | NDArray[np.uint32]
 
 
 # check: shares-hide-repr
@@ -29,27 +26,21 @@ class Shares:
         return cls(bits.zeros(count), memory.zeros(count, 1), memory.zeros(count, 1))
 
     @property
-    def parts(self) -> tuple[Bits, Rows, Rows]:
+    def arrays(self) -> tuple[Bits, Rows, Rows]:
         return self.bits, self.macs, self.keys
 
     def __len__(self) -> int:
         return len(self.bits)
 
-    def __getitem__(self, places: Places) -> "Shares":
-        if isinstance(places, slice):
-            return Shares(self.bits[places], self.macs[places], self.keys[places])
-        return Shares(self.bits[places], self.macs.take(places, 0), self.keys.take(places, 0))
+    def __getitem__(self, index: slice | NDArray[np.uint32]) -> "Shares":
+        if isinstance(index, slice):
+            return Shares(self.bits[index], self.macs[index], self.keys[index])
+        return Shares(self.bits[index], self.macs.take(index, 0), self.keys.take(index, 0))
 
     def xor(self, other: "Shares") -> None:
         self.bits[:] ^= other.bits
         self.macs[:] ^= other.macs
         self.keys[:] ^= other.keys
-
-    def add_public(self, values: Bits, role: Role, delta: Rows) -> None:
-        if role == "generator":
-            self.bits[:] ^= values
-        else:
-            kernel.xor_selected(self.keys, values, delta[0])
 
 
 def packed_macs(keys: Rows, shown: Bits, delta: Rows) -> Rows:

@@ -11,12 +11,14 @@ from partialgc_protocol.cut_and_choose.phases import (
 )
 from partialgc_protocol.cut_and_choose.server import Server
 from partialgc_protocol.cut_and_choose.stored import CloudClosing
-from partialgc_protocol.engine import Job, Ledger, Outputs, Stream
+from partialgc_protocol.engine import ComputationState, Job, Ledger, Outputs, Stream
 
 
-def run(job: Job, stream: Stream, ledger: Ledger) -> None:
+def run(
+    circuits: int, computation: ComputationState, job: Job, stream: Stream, ledger: Ledger
+) -> None:
     """Take one attempt as far as prepared, or raise `Rejected`, `Failed` or `Aborted`."""
-    server = Server.start("cloud", job, stream, ledger)
+    server = Server.start("cloud", circuits, computation, job, stream, ledger)
 
     keys = cut_and_choose.cloud_keys(server)
     choices = evaluator_input.choose(server, keys)  # while the generator makes its labels

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from partialgc_protocol.circuits.manifest import Manifest, Stage
-from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.cut_and_choose import cloud, cost, generator, stored
 from partialgc_protocol.cut_and_choose.messages import LINK_VERSION
-from partialgc_protocol.engine import Bounds, Engine, Job, Ledger, Outputs, Stream
+from partialgc_protocol.engine import Bounds, ComputationState, Engine, Job, Ledger, Outputs, Stream
+from partialgc_protocol.evaluator.halves import Role
 from partialgc_protocol.evaluator.parameters import Parameters
 
 
@@ -44,15 +44,17 @@ class CutAndChoose(Engine):
     def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
         return 1
 
-    def run_generator(
-        self, jobs: Sequence[Job], stream: Stream, ledger: Ledger, own_inputs: Sequence[Bits]
+    def run(
+        self,
+        role: Role,
+        computation: ComputationState,
+        jobs: Sequence[Job],
+        stream: Stream,
+        ledger: Ledger,
     ) -> None:
-        (job,), (own_input,) = jobs, own_inputs
-        generator.run(job, stream, ledger, own_input)
-
-    def run_cloud(self, jobs: Sequence[Job], stream: Stream, ledger: Ledger) -> None:
         (job,) = jobs
-        cloud.run(job, stream, ledger)
+        run = generator.run if role == "generator" else cloud.run
+        run(self._circuits, computation, job, stream, ledger)
 
     def finish(self, closing: bytes, decoding: bytes) -> Outputs:
         return cloud.finish(closing, decoding)

@@ -13,14 +13,16 @@ from partialgc_protocol.cut_and_choose.phases import (
     partial_output,
 )
 from partialgc_protocol.cut_and_choose.server import Server
-from partialgc_protocol.engine import Job, Ledger, Stream
+from partialgc_protocol.engine import ComputationState, Job, Ledger, Stream
 
 
-def run(job: Job, stream: Stream, ledger: Ledger, own_input: Bits) -> None:
+def run(
+    circuits: int, computation: ComputationState, job: Job, stream: Stream, ledger: Ledger
+) -> None:
     """Take one attempt as far as pending, or raise `Rejected`, `Failed` or `Aborted`."""
-    server = Server.start("generator", job, stream, ledger)
+    server = Server.start("generator", circuits, computation, job, stream, ledger)
     partial_input.check_saved_offsets(server)
-    inputs = _input_wires(server, own_input)
+    inputs = _input_wires(server)
 
     garbling, keys, proof = cut_and_choose.generator(server, inputs)
     next_keys = keys.ratcheted()  # while the cloud takes in the labels
@@ -32,7 +34,7 @@ def run(job: Job, stream: Stream, ledger: Ledger, own_input: Bits) -> None:
     partial_output.generator(server, garbling, next_keys, proof, closing)
 
 
-def _input_wires(server: Server, own_input: Bits) -> Bits:
+def _input_wires(server: Server) -> Bits:
     """All that the generator enters, and a fresh mask."""
-    entered = server.layout.generator_bits(server.half, own_input)
+    entered = server.layout.generator_bits(server.half, server.job.own_input)
     return bits.join([entered, primitives.random_bits(KAPPA)])  # check: input-hash-padding

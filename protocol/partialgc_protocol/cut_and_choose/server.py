@@ -9,7 +9,7 @@ from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.cut_and_choose import stored
 from partialgc_protocol.cut_and_choose.layout import Layout
 from partialgc_protocol.cut_and_choose.messages import LINK_VERSION
-from partialgc_protocol.engine import Job, Ledger, Stream
+from partialgc_protocol.engine import ComputationState, Job, Ledger, Stream
 from partialgc_protocol.evaluator.halves import Half, Role
 from partialgc_protocol.framing import Channel
 from partialgc_protocol.kernel import Row, Rows
@@ -18,6 +18,7 @@ from partialgc_protocol.ports import length
 
 @dataclass(frozen=True, repr=False)
 class Server:
+    computation: ComputationState
     job: Job
     layout: Layout
     channel: Channel
@@ -30,20 +31,42 @@ class Server:
     """The offsets and labels of each load that has ever been saved."""
 
     @classmethod
-    def start(cls, role: Role, job: Job, stream: Stream, ledger: Ledger) -> "Server":
+    def start(
+        cls,
+        role: Role,
+        circuits: int,
+        computation: ComputationState,
+        job: Job,
+        stream: Stream,
+        ledger: Ledger,
+    ) -> "Server":
         """Agree with the other server on what to run, and read what this one has stored for it."""
         channel = Channel(stream)
-        greeting.send(LINK_VERSION, role, job, channel)
-        time = greeting.check(LINK_VERSION, role, job, channel)
-        layout = Layout(job.manifest, job.stage, job.circuits)
+        time = _greet(role, computation, job, channel)
+        layout = Layout(computation.manifest, job.stage, circuits)
         half = Half.from_bytes(job.half, role, layout.x_width)
         saved = {
             name: stored.unpack_labels(name, job.saved[name].data, length(slots), layout.lanes)
             for name, slots in layout.loads.items()
             if name in job.saved
         }
-        public = greeting.public_bits(job, layout, time)
-        return cls(job, layout, channel, ledger, half, public, time, saved)
+        public = greeting.public_bits(computation.manifest, job, layout, time)
+        return cls(computation, job, layout, channel, ledger, half, public, time, saved)
+
+
+def _greet(role: Role, computation: ComputationState, job: Job, channel: Channel) -> int | None:
+    """Returns the session's time, if its stage reads the time."""
+    hashes = greeting.Hashes.of(job)
+    greeting.send_hello(LINK_VERSION, computation.version, hashes, channel)
+    if role == "cloud" and job.stage.now:
+        greeting.propose_time(computation, channel)
+    greeting.check_hello(LINK_VERSION, computation.version, job, hashes, channel)
+    if not job.stage.now:
+        return None
+    time = greeting.proposed_time(role, computation, channel)
+    if role == "generator":
+        greeting.check_time(time, computation.clock, computation.last_time)
+    return time
 
 
 class Garbling:

@@ -2,8 +2,8 @@ import copy
 
 import pytest
 
-from partialgc_protocol.authenticated import batches
-from partialgc_protocol.authenticated.layout import Layout
+from partialgc_protocol.authenticated.garbling import batches
+from partialgc_protocol.authenticated.sessions.layout import Layout
 from partialgc_protocol.crypto import primitives
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs

@@ -8,10 +8,12 @@ import random
 import pytest
 from msgspec.structs import replace
 
-from partialgc_protocol.authenticated import batches, buckets, cost
-from partialgc_protocol.authenticated.buckets import Size, size_for
-from partialgc_protocol.authenticated.layout import Layout
+from partialgc_protocol.authenticated import cost
+from partialgc_protocol.authenticated.garbling import batches
 from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.sessions.layout import Layout
+from partialgc_protocol.authenticated.triples import buckets
+from partialgc_protocol.authenticated.triples.buckets import Size, size_for
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
 from partialgc_protocol.errors import Aborted
@@ -65,7 +67,7 @@ def test_the_size_is_the_least_that_a_search_finds(lost):
 
 
 @attack("Too low a count", "the larger of the two is used")
-@without("greater-count", put="min(job.lost_attempts, peer_lost)", case="counts0")
+@without("greater-count", put="min(own_lost, peer_lost)", case="counts0")
 @without("greater-count", put="peer_lost", case="counts0")
 @pytest.mark.parametrize("counts", [(1000, 0), (0, 1000)])
 def test_both_servers_go_by_the_greater_count_of_lost_attempts(tally, counts):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from partialgc_protocol import kernel
-from partialgc_protocol.authenticated import batches, buckets
+from partialgc_protocol.authenticated.garbling import batches, products
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.stored import SavedWires
 from partialgc_protocol.authenticated.transcript import Sender
@@ -143,7 +143,9 @@ def test_such_a_share_shown_with_the_evaluators_audit_value_aborts(tally, cheat)
 )
 @delayed("columns-checked", case="cloud-columns")
 @without(
-    "fold-before-value", put="part.half.check_audit_value(showing[:BLOCK]); {}", case="cloud-audit"
+    "fold-before-value",
+    put="session.half.check_audit_value(showing[:BLOCK]); {}",
+    case="cloud-audit",
 )
 @delayed("loads-checked", case="cloud-loads")
 @pytest.mark.parametrize(
@@ -260,7 +262,7 @@ def test_nands_that_are_garbled_flawlessly_in_place_of_ands_abort(tally, cheat, 
         ands.gamma.bits[gates] ^= 1
         return sigmas
 
-    cheat.deviate(buckets, "multiply", invert)
+    cheat.deviate(products, "multiply", invert)
     assert_aborted(cheat.attempt(tally.session("add")), cheating.GATES)
 
 
@@ -298,7 +300,9 @@ def test_decoding_bits_that_are_too_few_or_too_many_are_rejected(tally):
 
 @attack("Going on after a mismatch", "the link is not used again", "aborted")
 @without(
-    "columns-abort", put="server.channel.drain()\nraise Aborted('columns')", case="cloud-columns"
+    "columns-abort",
+    put="self._server.channel.drain()\nraise Aborted('columns')",
+    case="cloud-columns",
 )
 @pytest.mark.parametrize(
     ("kind", "byte"),

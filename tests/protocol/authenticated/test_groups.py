@@ -6,9 +6,9 @@ import pytest
 from msgspec.structs import replace
 
 from partialgc_protocol.authenticated import cost
-from partialgc_protocol.authenticated.audits import SHOWING
+from partialgc_protocol.authenticated.entering.audits import SHOWING
 from partialgc_protocol.authenticated.messages import Kind
-from partialgc_protocol.authenticated.roster import ENTRY, TERMS
+from partialgc_protocol.authenticated.sessions.greeting import ENTRY, TERMS
 from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.engine import MAX_GROUP
 from partialgc_protocol.errors import Aborted, Failed, Rejected
@@ -67,7 +67,7 @@ def test_a_group_can_run_the_set_up(fresh):
 )
 @without("peer-verdicts", put="False", case="value-cloud")
 @without("skip-rejected", put="True", case="value-cloud")
-@without("accepted-only", put="parts.all", case="value-cloud")
+@without("accepted-only", put="group.sessions", case="value-cloud")
 @pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
 def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role, place):
@@ -83,7 +83,7 @@ def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role,
 @attack(
     "Get a second fold under one mask, with another audit seed", "Zeros stand in that fold's place"
 )
-@without("no-refused-fold", "is_open", "True", case="cloud")
+@without("no-refused-fold", "is_accepted", "True", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_no_fold_is_opened_under_a_refused_seed(tally, role):
     group = adding(tally, 1, 2)
@@ -177,7 +177,7 @@ def test_a_peers_lost_attempts_cut_a_groups_batches_and_leave_nobody_out(tally, 
     assert len(bodies(group.cloud, Kind.OPENING)) > 4
 
 
-@without("first-fits-memory", "> job.max_labels", "< 0", case="cloud")
+@without("first-fits-memory", "> computation.max_labels", "< 0", case="cloud")
 @pytest.mark.parametrize("role", ROLES)
 def test_a_first_session_that_passes_a_lowered_limit_fails_alone(tally, role):
     group = adding(tally, 1, 2)
@@ -219,7 +219,7 @@ def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
     "Hide a false showing behind friends' rejections",
     "Every showing is verified before any value is judged",
 )
-@without("fold-before-value", put="part is self._parts[0] and {}", case="cloud")
+@without("fold-before-value", put="session is self._sessions[0] and {}", case="cloud")
 def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
     """Or a server could bet on the other's offset, and have a friend's rejection hide the loss."""
     group = adding(tally, 1, 2)

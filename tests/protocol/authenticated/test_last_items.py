@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from partialgc_protocol.authenticated import authentication, batches, buckets, garbling, triples
+from partialgc_protocol.authenticated.garbling import batches, gates, products
 from partialgc_protocol.authenticated.messages import Kind
-from partialgc_protocol.authenticated.roster import ENTRY
+from partialgc_protocol.authenticated.sessions.greeting import ENTRY
 from partialgc_protocol.authenticated.stored import SavedWires
+from partialgc_protocol.authenticated.triples import authentication, buckets, leaky
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.engine import Saved
@@ -40,9 +41,9 @@ def in_pieces(tally, monkeypatch):
     """A session of three batches, in each of which every long step has at least three pieces."""
     monkeypatch.setattr(batches, "MAX_ANDS", ANDS)
     monkeypatch.setattr(authentication, "PIECE_BLOCKS", 16)
-    monkeypatch.setattr(triples, "PIECE_TRIPLES", SIZE.triples // 3)
-    monkeypatch.setattr(buckets, "PIECE_BUCKETS", 128)
-    for module in batches, garbling:
+    monkeypatch.setattr(leaky, "PIECE_TRIPLES", SIZE.triples // 3)
+    monkeypatch.setattr(products, "PIECE_BUCKETS", 128)
+    for module in batches, gates:
         monkeypatch.setattr(module, "PIECE_ANDS", 128)
     return chain(tally, (LAST_BATCH + 1) * ANDS).session("chain")
 
@@ -106,7 +107,7 @@ def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
         ands.gamma.bits[-1] ^= server.own.batch == LAST_BATCH
         return sigmas
 
-    cheat.deviate(buckets, "multiply", invert)
+    cheat.deviate(products, "multiply", invert)
     assert_aborted(cheat.attempt(in_pieces), cheating.GATES, LAST_BATCH)
 
 
@@ -163,7 +164,11 @@ def assert_last_ends_alone(group, error):
     "each audit is judged, and each refusal is heeded",
     "that session is rejected",
 )
-@without("audit-seed", put="self._bits and part is self._parts[-1] or {}", case="seed-cloud")
+@without(
+    "audit-seed",
+    put="self._refusal_bits and session is self._sessions[-1] or {}",
+    case="seed-cloud",
+)
 @shortened("each-audit-value", case="value-cloud")
 @shortened("each-verdict", case="value-generator")
 @pytest.mark.parametrize("role", ROLES)
@@ -208,7 +213,7 @@ def test_a_refused_time_fails_the_last_session(tally):
 @attack("The last two sessions listed in another order", "the whole lists are compared", "rejected")
 @without(
     "group-order",
-    put="[id_ for id_, _ in listed if id_ in self._jobs][:1] != common[:1]",
+    put="[id_ for id_, _ in listed if id_ in ours][:1] != common[:1]",
     case="cloud",
 )
 def test_a_list_whose_last_two_sessions_change_places_is_rejected(nine, cheat):

@@ -55,8 +55,7 @@ def alone(session, role, frames):
     inbox.put(b"".join(frame(*each) for each in frames))
     inbox.put(None)
     end = Pipe(inbox, queue.SimpleQueue(), {}, Kind)
-    arguments = getattr(session.engine, f"run_{role}"), *session.arguments(role)
-    thread = threading.Thread(None, end.play, role, arguments)
+    thread = threading.Thread(None, end.play, role, (session, role))
     thread.start()
     thread.join()
     return end
@@ -74,8 +73,8 @@ def events(end):
 )
 @without(
     "commit-then-open",
-    put="link = server.channel; link.send(Kind.COMMITMENT, ours); link.send(Kind.OPENING, "
-    "digest, coin); (commitment,) = link.receive(Kind.COMMITMENT, DIGEST); "
+    put="link = self._server.channel; link.send(Kind.COMMITMENT, ours); link.send(Kind.OPENING, "
+    "self._digest, self._coin); (self._commitment,) = link.receive(Kind.COMMITMENT, DIGEST); "
     "link.exchange = lambda kind, *_: vars(link).pop('exchange') and link.receive(kind,"
     " DIGEST, DIGEST)",
     case="cloud-0",
@@ -158,7 +157,7 @@ def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(t
     assert before == [[Kind.COMMITMENT, "expose"]] * 2
 
 
-@without("triples-digest", put="server.ledger.end_exposure() or {}", case="cloud-HALF_PRODUCTS")
+@delayed("open-while-exposed", case="cloud-HALF_PRODUCTS")
 @pytest.mark.parametrize("kind", [Kind.COMMITMENT, Kind.HALF_PRODUCTS], ids=lambda it: it.name)
 def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat, kind):
     """A wrong commitment fails the first of step 7's checks, and wrong triples the second."""

@@ -9,17 +9,12 @@ import numpy as np
 import pytest
 
 from partialgc_protocol import kernel
-from partialgc_protocol.authenticated import (
-    authentication,
-    batches,
-    buckets,
-    masks,
-    set_up,
-    triples,
-)
+from partialgc_protocol.authenticated import attempt, set_up
+from partialgc_protocol.authenticated.garbling import batches
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.shares import Shares
 from partialgc_protocol.authenticated.stored import CloudClosing, Keys, SavedWires
+from partialgc_protocol.authenticated.triples import authentication, buckets, leaky
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, fold_matrix, product, split
 from partialgc_protocol.evaluator import halves
@@ -35,9 +30,9 @@ from tests.protocol.test_even_pace import course
 @pytest.fixture
 def small_pieces(monkeypatch):
     monkeypatch.setattr(authentication, "PIECE_BLOCKS", 16)
-    monkeypatch.setattr(triples, "PIECE_TRIPLES", 1000)
-    for module in "batches", "garbling":
-        monkeypatch.setattr(f"partialgc_protocol.authenticated.{module}.PIECE_ANDS", 64)
+    monkeypatch.setattr(leaky, "PIECE_TRIPLES", 1000)
+    for module in "batches", "gates":
+        monkeypatch.setattr(f"partialgc_protocol.authenticated.garbling.{module}.PIECE_ANDS", 64)
 
 
 def three_attempts(tally, cheat):
@@ -45,8 +40,8 @@ def three_attempts(tally, cheat):
     source, ends = random.Random(), []
     cheat.deviate(primitives, "random_bytes", lambda _, size: source.randbytes(size))
     session = tally.session("add")
-    for attempt in range(3):
-        if attempt == 2:
+    for number in range(3):
+        if number == 2:
             assert session.commit() == (START, START)
             session = tally.session("add")
         source.seed(0)
@@ -156,7 +151,7 @@ def test_a_shown_audit_confirms_no_guess_at_the_share(tally, cheat):
 
 
 @attack("Reading the masked values", "a random mask for each AND")
-@without("fresh-masks", put="masks.Tracing(server.workspace, cut, wires, Shares.zeros(count))")
+@without("fresh-masks", put="Masks(server.workspace, batch, wires, Shares.zeros(batch.ands))")
 def test_masked_values_look_random_though_most_ands_give_0(tally):
     session = tally.session("add", x=-START).attempt()
     for body in bodies(session.cloud, Kind.MASKED_VALUES):
@@ -164,14 +159,14 @@ def test_masked_values_look_random_though_most_ands_give_0(tally):
 
 
 @attack("Relating a mask to a triple", "no bit serves twice")
-@without("fresh-masks", "3 * size.triples:", "list(range(count))")
+@without("fresh-masks", "3 * size.triples:", "list(range(batch.ands))")
 def test_no_random_bit_serves_as_both_a_mask_and_part_of_a_triple(tally, monkeypatch):
     def macs(*arguments):
         shares = [it for it in arguments if hasattr(it, "macs")][-1]
         return [row.tobytes() for row in shares.macs]
 
-    in_triples = record_calls(monkeypatch, "cloud", triples, "make", macs)
-    in_masks = record_calls(monkeypatch, "cloud", masks, "Tracing", macs)
+    in_triples = record_calls(monkeypatch, "cloud", attempt, "LeakyTriples", macs)
+    in_masks = record_calls(monkeypatch, "cloud", attempt, "Masks", macs)
     tally.run("add")
     ands = len(in_masks[0])
     used = [mac for call in in_triples + in_masks for mac in call]
@@ -191,7 +186,7 @@ def test_what_holds_a_secret_does_not_print_it(first_session):
         SavedWires.from_bytes(tentative.labels["total"]),
         CloudClosing.from_bytes(tentative.closing),
         Shares.zeros(1),
-        triples.Triples(Shares.zeros(1), bits.zeros(1), b""),
+        leaky.Triples(Shares.zeros(1), bits.zeros(1), b""),
     ]
     for holder in holders:
         assert "=" not in repr(holder)

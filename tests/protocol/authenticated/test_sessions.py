@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from partialgc_protocol.authenticated import batches, buckets
+from partialgc_protocol.authenticated.garbling import batches, products
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs
 
@@ -31,13 +31,13 @@ def test_random_programs_give_what_they_give_in_the_clear(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_so_they_do_in_many_batches_and_pieces(seed, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 700)
-    monkeypatch.setattr(buckets, "PIECE_BUCKETS", 128)
+    monkeypatch.setattr(products, "PIECE_BUCKETS", 128)
     monkeypatch.setattr("partialgc_protocol.framing._LEAD", 20_000)
-    for module in ("batches", "garbling"):
-        monkeypatch.setattr(f"partialgc_protocol.authenticated.{module}.PIECE_ANDS", 64)
-    monkeypatch.setattr("partialgc_protocol.authenticated.triples.PIECE_TRIPLES", 1000)
-    monkeypatch.setattr("partialgc_protocol.authenticated.authentication.PIECE_BLOCKS", 7)
-    monkeypatch.setattr("partialgc_protocol.authenticated.layout._STRETCH_GATES", 50)
+    for module in ("batches", "gates"):
+        monkeypatch.setattr(f"partialgc_protocol.authenticated.garbling.{module}.PIECE_ANDS", 64)
+    monkeypatch.setattr("partialgc_protocol.authenticated.triples.leaky.PIECE_TRIPLES", 1000)
+    monkeypatch.setattr("partialgc_protocol.authenticated.triples.authentication.PIECE_BLOCKS", 7)
+    monkeypatch.setattr("partialgc_protocol.authenticated.sessions.layout._STRETCH_GATES", 50)
     run_beside_the_clear(seed, 4, widths=(33, 130), gates=2000)
 
 

@@ -43,7 +43,7 @@ def by_seed(data):
 )
 @without(
     "hello-checked",
-    put="self.channel.receive(greeting.KIND, greeting.HELLO.size)",
+    put="channel.receive(greeting.KIND, greeting.HELLO.size)",
     case="cloud-state",
 )
 @without("group-header", put="False", case="cloud-header")
@@ -95,10 +95,10 @@ def test_a_server_that_asks_for_a_second_set_up_gets_none(tally, cheat):
 
 
 @attack("A second set-up, claiming the right version", "each server goes by its own", "rejected")
-@without("one-set-up", put="job.version <= 1 and job.header.program == 'put'", case="cloud")
+@without("one-set-up", put="computation.version <= 1", case="cloud")
 def test_a_second_set_up_behind_the_right_version_is_rejected(tally, cheat):
-    def set_up_again(take_keys, server, job):
-        take_keys(server, dataclasses.replace(job, version=0))
+    def set_up_again(take_keys, server, computation):
+        take_keys(server, dataclasses.replace(computation, version=0))
 
     cheat.deviate(Server, "take_keys", set_up_again)
     victim = cheat.attempt(tally.session("put"))

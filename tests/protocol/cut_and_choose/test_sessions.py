@@ -1,6 +1,7 @@
 """Honest sessions: their answers, their order, their size and their bytes."""
 
 import hashlib
+import queue
 import random
 import socket
 import threading
@@ -12,8 +13,9 @@ from partialgc_protocol import evaluator, kernel
 from partialgc_protocol.circuits.gates import AND, Circuit
 from partialgc_protocol.circuits.manifest import Variable
 from partialgc_protocol.circuits.types import UInt
+from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.primitives import DIGEST, derive_each
-from partialgc_protocol.cut_and_choose import cloud, cost, generator, layout, stored
+from partialgc_protocol.cut_and_choose import cost, layout, stored
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
@@ -267,7 +269,7 @@ class Narrow(Pipe):
     """An end of a real socket that buffers next to nothing."""
 
     def __init__(self, link):
-        super().__init__(None, None, {})
+        super().__init__(None, queue.SimpleQueue(), {})
         link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1024)
         link.settimeout(30)
         self.write, self.link = link.sendall, link
@@ -282,10 +284,9 @@ def test_the_servers_never_wait_for_each_other_to_read():
     left, right = socket.socketpair()
     with left, right:
         ours, theirs = session.generator, session.cloud = Narrow(left), Narrow(right)
-        job = session.jobs["cloud"]
-        thread = threading.Thread(None, cloud.run, "cloud", (job, theirs, theirs))
+        thread = threading.Thread(None, theirs.play, "cloud", (session, "cloud"))
         thread.start()
-        generator.run(session.jobs["generator"], ours, ours, session.own)
+        ours.play(session, "generator")
         thread.join()
     assert session.commit() == (5, 5)
 
@@ -313,13 +314,13 @@ def test_the_generator_refuses_a_saved_offset_of_colour_0_before_it_spends(tally
 )
 def test_storage_that_cannot_be_read_fails_and_never_aborts(tally, role, damage):
     session = tally.session("add")
-    job, other = session.jobs[role], "cloud" if role == "generator" else "generator"
-    saved = job.saved["total"]
+    keys, other = session.states[role].keys, "cloud" if role == "generator" else "generator"
+    saved = session.jobs[role].saved["total"]
     changes = {
-        "format": {"keys": flipped(job.keys, 0, 1)},
-        "cut": {"keys": job.keys[:-1]},
+        "format": {"keys": flipped(keys, 0, 1)},
+        "cut": {"keys": keys[:-1]},
         "empty": {"keys": b""},
-        "role": {"keys": session.jobs[other].keys},
+        "role": {"keys": session.states[other].keys},
         "size": {"keys": getattr(deal_keys(programs.tally(3)), role).keys},
         "labels": {"saved": {"total": Saved(saved.version, flipped(saved.data, 0, 1))}},
         "cut labels": {"saved": {"total": Saved(saved.version, saved.data[:-16])}},
@@ -331,8 +332,7 @@ def test_storage_that_cannot_be_read_fails_and_never_aborts(tally, role, damage)
 @attack("A generator's input of the wrong width", "its length", "failed")
 @without("own-input-width")
 def test_the_generators_input_must_have_the_programs_width(tally):
-    session = tally.session("add")
-    session.own = session.own[1:]
+    session = tally.session("add").change("generator", own_input=bits.zeros(3))
     assert session.attempt().ends == (Failed, Failed)
 
 

@@ -104,7 +104,7 @@ def test_the_generator_dials_only_its_allow_list(world, meet):
 def test_a_generator_that_hangs_fails_the_session(world, ledger, monkeypatch):
     world.cloud.conf.limits = replace(world.cloud.conf.limits, link_seconds=1)
 
-    def hang(job, stream, *rest):
+    def hang(circuits, computation, job, stream, *rest):
         stream.read_into(memoryview(bytearray(1 << 20)))
 
     with monkeypatch.context() as patch:

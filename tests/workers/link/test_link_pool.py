@@ -114,8 +114,8 @@ def test_an_attempt_that_does_not_end_cleanly_takes_its_link_with_it(world, ledg
 def test_a_generator_that_writes_past_its_attempt_spoils_no_other(world, ledger, monkeypatch):
     honest = generator.run
 
-    def run(job, stream, *rest):
-        honest(job, stream, *rest)
+    def run(circuits, computation, job, stream, *rest):
+        honest(circuits, computation, job, stream, *rest)
         stream.write(memoryview(bytes(16)))
 
     monkeypatch.setattr(generator, "run", run)

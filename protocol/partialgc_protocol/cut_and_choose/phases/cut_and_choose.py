@@ -24,7 +24,9 @@ def generator(server: Server, inputs: Bits) -> tuple[Garbling, GeneratorKeys, by
     """`inputs` has a bit for each of the generator's input wires. The bytes are the split proof."""
     server.ledger.enter("cut_and_choose")
     keys = (
-        set_up.generator_keys(server) if server.job.version == 0 else _load(server, GeneratorKeys)
+        set_up.generator_keys(server)
+        if server.computation.version == 0
+        else _load(server, GeneratorKeys)
     )
     # check: fresh-attempt
     nonce, base = primitives.random_bytes(BLOCK), primitives.random_bytes(BLOCK)
@@ -42,7 +44,9 @@ def generator(server: Server, inputs: Bits) -> tuple[Garbling, GeneratorKeys, by
 
 def cloud_keys(server: Server) -> CloudKeys:
     server.ledger.enter("cut_and_choose")
-    return set_up.cloud_keys(server) if server.job.version == 0 else _load(server, CloudKeys)
+    return (
+        set_up.cloud_keys(server) if server.computation.version == 0 else _load(server, CloudKeys)
+    )
 
 
 def cloud(server: Server, keys: CloudKeys) -> tuple[Garbling, bytes]:
@@ -92,11 +96,11 @@ def _offsets(seeds: Row) -> Row:
 
 
 def _proves_split(server: Server) -> bool:
-    return server.job.version == 0 and not server.layout.parameters.semi_honest
+    return server.computation.version == 0 and not server.layout.parameters.semi_honest
 
 
 def _load(server: Server, kind: type[_Keys]) -> _Keys:
-    keys = kind.from_bytes(server.job.keys)
+    keys = kind.from_bytes(server.computation.keys)
     if not keys.fits(server.layout.lanes):  # check: circuit-keys-fit
         raise Failed("the stored keys are not for this number of circuits")
     return keys

@@ -56,7 +56,7 @@ def _enter_constants(server: Server, garbling: Garbling) -> None:
     garbling.set_constants(garbling.wires[server.layout.public_slots], server.public)
     for name, slots in server.layout.loads.items():
         if name not in server.saved:
-            initial = server.job.manifest.variables[name].initial_bits
+            initial = server.computation.manifest.variables[name].initial_bits
             garbling.set_constants(garbling.wires[slots], initial)
 
 

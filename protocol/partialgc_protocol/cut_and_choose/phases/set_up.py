@@ -82,4 +82,4 @@ def under(server: Server, keys: bytes, purpose: str, nonce: bytes) -> Row:
 
 
 def _batch(server: Server, name: bytes) -> bytes:
-    return server.job.header.computation.bytes + name
+    return server.computation.id.bytes + name

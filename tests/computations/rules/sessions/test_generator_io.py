@@ -3,7 +3,7 @@
 from uuid import uuid4
 
 from computations.rules.lifecycle import computations
-from partialgc_protocol.authenticated.roster import Roster
+from partialgc_protocol.authenticated.sessions import greeting
 from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.engines import authenticated
@@ -34,7 +34,7 @@ def test_an_input_cannot_be_withdrawn_while_an_attempt_holds_it(world, fresh):
 @without("release-inputs", put="False")
 @authenticated
 def test_a_session_that_is_left_out_holds_no_input(world, fresh, monkeypatch):
-    monkeypatch.setattr(Roster, "_compare_one", lambda self, job, theirs: self.drop(job, None))
+    monkeypatch.setattr(greeting, "_receive_sessions", lambda *_: {})
     path = fresh.give(queued=True, bonus=7)
     submission = fresh.submit("add_bonus")
     world.drain()

@@ -9,7 +9,7 @@ from partialgc_protocol.authenticated.shares import Shares, labels_of
 from partialgc_protocol.authenticated.stored import SavedWires
 from partialgc_protocol.authenticated.transcript import Sender
 from partialgc_protocol.crypto import bits
-from partialgc_protocol.engine import Job, Place
+from partialgc_protocol.engine import ComputationState, Job, Location
 from partialgc_protocol.errors import Aborted, Failed
 from partialgc_protocol.kernel import Rows
 from partialgc_protocol.ports import spans
@@ -21,29 +21,29 @@ def save(shares: Shares) -> memoryview:
 
 
 class Loads:
-    """The variables and rows that any of the jobs loads and that were ever saved, end to end."""
+    """The saved variables and rows that the jobs load, each once, end to end."""
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
-        first: dict[Place, tuple[Job, str]] = {}
+    def __init__(self, computation: ComputationState, jobs: Sequence[Job]) -> None:
+        first: dict[Location, tuple[Job, str]] = {}
         for job in jobs:
             for name in filter(job.saved.__contains__, job.stage.loads):
-                first.setdefault(job.place_of(name), (job, name))
-        widths = [job.manifest.state_width([name]) for job, name in first.values()]
-        self.places = dict(zip(first, spans(*widths), strict=True))
+                first.setdefault(computation.location_of(job, name), (job, name))
+        widths = [computation.manifest.state_width([name]) for _, name in first.values()]
+        self.spans = dict(zip(first, spans(*widths), strict=True))
         self._saved = [_read(*it, width) for it, width in zip(first.values(), widths, strict=True)]
         self.bits = bits.join(map(bits.unpack, (it.bits for it in self._saved), widths))
 
     def prove(self, own: Sender, macs: Rows) -> bytes:
-        """That the bits which this server has authenticated anew are those that it saved."""
-        return own.digest("loads", self._change(macs, [it.macs for it in self._saved]))
+        """Proves that the bits which this server has authenticated again are those it saved."""
+        return own.digest("loads", self._difference(macs, [it.macs for it in self._saved]))
 
     def check(self, peer: Sender, proof: bytes, keys: Rows) -> None:
         # check: loads-proof
-        if not peer.sent(proof, "loads", self._change(keys, [it.keys for it in self._saved])):
+        if not peer.sent(proof, "loads", self._difference(keys, [it.keys for it in self._saved])):
             raise Aborted("the other server's shares of the state are not those that it saved")
 
-    def _change(self, new: Rows, stored: list[bytes]) -> Rows:
-        packs = [kernel.pack(new[place]) for place in self.places.values()]
+    def _difference(self, new: Rows, stored: list[bytes]) -> Rows:
+        packs = [kernel.pack(new[span]) for span in self.spans.values()]
         return np.concatenate([new[:0], *packs]) ^ labels_of(b"".join(stored))  # check: each-load
 
 

@@ -1,47 +1,26 @@
-"""Step 8. Each AND takes a triple from every layer, so that one leak tells nothing of its wires."""
+"""Step 8. Multiplies the masks of each AND's inputs, using up the AND's bucket of triples."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from partialgc_protocol import kernel
+from partialgc_protocol.authenticated.garbling.masks import Ands
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.server import Server
 from partialgc_protocol.authenticated.shares import Shares, packed_macs
-from partialgc_protocol.authenticated.triples import Triples
-from partialgc_protocol.crypto import bits, primitives
+from partialgc_protocol.authenticated.triples import buckets
+from partialgc_protocol.authenticated.triples.buckets import Size
+from partialgc_protocol.authenticated.triples.leaky import Triples
+from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
-from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.errors import Aborted
-from partialgc_protocol.evaluator.parameters import AUTHENTICATED_BITS
 from partialgc_protocol.kernel import Rows
 from partialgc_protocol.kernel.checked_shares import Starts
 from partialgc_protocol.ports import pieces
 
 PIECE_BUCKETS = 8192
-"""A multiple of 128, so that the pieces' `pack`s join up."""
-
-
-class Size(NamedTuple):
-    """B layers of n triples."""
-
-    layers: int
-    n: int
-
-    @property
-    def triples(self) -> int:
-        return self.layers * self.n
-
-
-class Ands(NamedTuple):
-    """The masks of a batch's ANDs."""
-
-    alpha: Shares
-    beta: Shares
-    gamma: Shares
-    """[λγ] at first, and [σ ^ λγ] once `multiply` and its `Sigmas` are done."""
+"""This must be a multiple of 128, so that `pack` of the pieces equals `pack` of the whole."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +30,7 @@ class Sigmas:
     ands: Ands
     triples: Shares
     opened: Bits
-    first: Starts
+    shifts: Starts
     size: Size
 
     def add_macs(self, span: slice) -> None:
@@ -61,55 +40,23 @@ class Sigmas:
         self._add(span, self.ands.gamma.keys, self.ands.beta.keys, self.triples.keys)
 
     def _add(self, span: slice, gamma: Rows, beta: Rows, triples: Rows) -> None:
-        opened, starts = _by_and(self.opened[:, span]), (self.first + span.start) % self.size.n
+        opened, starts = _by_and(self.opened[:, span]), (self.shifts + span.start) % self.size.n
         kernel.xor_products(gamma[span], opened, beta[span], triples, starts)
 
 
-@lru_cache(maxsize=256)
-def size_for(ands: int, lost_attempts: int) -> Size:
-    """The fewest triples, and then layers, with 2^B · n^(B-1) >= 2^41 · (1 + f)^2."""
-    if not ands:
-        return Size(0, 0)
-    bound = (1 + lost_attempts) ** 2 << AUTHENTICATED_BITS + 1  # check: bucket-bound
-    best = Size(3, _least_n(3, ands, bound))
-    layers = 4
-    while layers * ands < best.triples:
-        best = min(best, Size(layers, _least_n(layers, ands, bound)), key=lambda it: it.triples)
-        layers += 1
-    return best
-
-
-def _least_n(layers: int, ands: int, bound: int) -> int:
-    low, high = ands, max(ands, 1 << -(-bound.bit_length() // (layers - 1)))
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (
-            (low, middle) if middle ** (layers - 1) << layers >= bound else (middle + 1, high)
-        )
-    return low
-
-
-def shifts(coin: bytes, size: Size) -> Starts:
-    """An independent one for each layer but the first."""
-    stream = primitives.expand(coin, "shifts", BLOCK * (size.layers - 1))
-    draws = primitives.split(stream, *[BLOCK] * (size.layers - 1))
-    # check: uniform-shifts
-    return np.array([0, *(int.from_bytes(draw, "little") % size.n for draw in draws)], np.uint64)
-
-
 def multiply(server: Server, ands: Ands, triples: Triples, size: Size) -> Sigmas:
-    """XOR the bits of [σ] onto each AND's `gamma`, where σ = λα·λβ."""
-    count, first = len(ands.gamma), shifts(triples.coin, size)
-    x, y, r = (_dealt(triples.shares.bits[part::3], first, count) for part in range(3))
+    """XORs the bits of [σ] onto each AND's `gamma`, where σ = λα·λβ. Its Ms and Ks follow later."""
+    count, shifts = len(ands.gamma), buckets.shifts(triples.coin, size)
+    x, y, r = (_in_buckets(triples.shares.bits[part::3], shifts, count) for part in range(3))
     # check: each-bucket
-    spans = [(span, (first + span.start) % size.n) for span in pieces(count, PIECE_BUCKETS)]
+    spans = [(span, (shifts + span.start) % size.n) for span in pieces(count, PIECE_BUCKETS)]
 
     own = np.vstack([y ^ ands.beta.bits, _sum(x) ^ ands.alpha.bits])
     opened = _open(server, ands, triples.shares, spans, own)
 
     ands.gamma.bits[:] ^= opened[-1] & ands.beta.bits ^ _sum(r ^ opened[:-1] & x)
-    server.add_public(ands.gamma, _sum(_dealt(triples.d, first, count)))
-    return Sigmas(ands, triples.shares, opened, first, size)
+    server.add_public(ands.gamma, _sum(_in_buckets(triples.d, shifts, count)))
+    return Sigmas(ands, triples.shares, opened, shifts, size)
 
 
 def _open(
@@ -136,14 +83,14 @@ def _open(
     return own ^ theirs
 
 
-def _dealt(of_triples: Bits, starts: Starts, ands: int) -> Bits:
-    """For each layer and AND i, the bit of triple (i + shift) mod n."""
+def _in_buckets(of_triples: Bits, starts: Starts, ands: int) -> Bits:
+    """Returns, for each layer and AND, the bit of the triple that the AND takes."""
     layers = zip(of_triples.reshape(len(starts), -1), starts.tolist(), strict=True)
     return np.array([np.concatenate([layer[at:], layer[:at]])[:ands] for layer, at in layers])
 
 
 def _by_and(by_layer: Bits) -> Bits:
-    """In the order of the kernel's labels."""
+    """Reorders the bits as the kernel has its labels: all of one AND's, and then the next's."""
     return np.stack(list(by_layer), axis=1).reshape(-1)
 
 

@@ -1,0 +1,117 @@
+"""An attempt at either server, up to the commit. The steps have their numbers in the manual."""
+
+import math
+from collections.abc import Sequence
+
+from partialgc_protocol.authenticated import cost, output, workspace
+from partialgc_protocol.authenticated.entering.inputs import Inputs, NoInputs
+from partialgc_protocol.authenticated.garbling import batches, gates, products
+from partialgc_protocol.authenticated.garbling.batches import Batch
+from partialgc_protocol.authenticated.garbling.masks import Masks
+from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.server import Server
+from partialgc_protocol.authenticated.sessions import greeting
+from partialgc_protocol.authenticated.sessions.group import Group
+from partialgc_protocol.authenticated.sessions.roster import Roster
+from partialgc_protocol.authenticated.shares import Shares
+from partialgc_protocol.authenticated.triples import buckets
+from partialgc_protocol.authenticated.triples.authentication import Authentication
+from partialgc_protocol.authenticated.triples.leaky import LeakyTriples
+from partialgc_protocol.engine import Bounds, ComputationState, Job, Ledger, Stream
+from partialgc_protocol.errors import Failed
+from partialgc_protocol.evaluator.halves import Role
+
+
+def run(
+    role: Role, computation: ComputationState, jobs: Sequence[Job], stream: Stream, ledger: Ledger
+) -> None:
+    roster = Roster(jobs, ledger)
+    server, time, max_labels = greeting.exchange(role, computation, roster, stream)
+    _fit_in_memory(role, computation, roster, max_labels)
+    group = Group(role, computation, roster, time)
+    inputs = Inputs(server, group)
+
+    ledger.enter("set_up")
+    server.take_keys(computation)
+
+    sizes = cost.batch_sizes([it.layout for it in group.sessions], max_labels, server.lost_attempts)
+    with workspace.borrowed() as server.workspace:
+        for batch in batches.cut(group.gates(), sizes):
+            with server.workspace.scope():
+                _steps(server, ledger, NoInputs() if batch.number else inputs, batch, group.wires)
+            server.next_batch()
+
+    ledger.enter("saving")
+    tentatives = output.tentatives(server, group)  # check: hold-before-end
+    if role == "generator":
+        ledger.hold(*tentatives)
+        server.channel.send(Kind.END)
+        server.channel.drain()
+    else:
+        server.channel.receive(Kind.END)  # check: end-before-hold
+        ledger.hold(*tentatives)
+
+
+def _steps(
+    server: Server, ledger: Ledger, inputs: Inputs | NoInputs, batch: Batch, wires: Shares
+) -> None:
+    """Runs one batch on `wires`. Before and after it, a wire is a shared bit and nothing else."""
+    size = buckets.size_for(batch.ands, server.lost_attempts)
+
+    ledger.enter("authentication")
+    bits = Authentication(server, 3 * size.triples + batch.ands, inputs.own_bits, inputs.peer_count)
+    bits.exchange_corrections()  # step 1
+    if batch.number == 0:
+        ledger.spend()  # check: spend-before-audit
+    audit_seeds = bits.exchange_challenges(inputs.audit_seeds)  # step 2
+    proofs = bits.exchange_answers(inputs.prove(audit_seeds, bits.chosen_macs))  # step 3
+    bits.check_columns()  # check: columns-checked
+    inputs.check_and_enter(proofs, bits.chosen_macs, bits.chosen_keys)
+
+    # check: fresh-masks
+    masks = Masks(server.workspace, batch, wires, bits.random[3 * size.triples :])
+    tracing = masks.trace()
+    if not batch.ands:
+        inputs.receive_verdicts()
+        server.channel.drain()
+        list(tracing)
+        return
+
+    ledger.enter("triples")
+    with server.workspace.scope():
+        leaky = LeakyTriples(server, bits.random[: 3 * size.triples])
+        leaky.start_half_products()  # step 4
+        inputs.receive_verdicts()
+        leaky.finish_half_products(meanwhile=tracing)
+        leaky.exchange_corrections(meanwhile=tracing)  # step 5
+        leaky.exchange_commitments()  # step 6
+        ledger.expose()  # check: expose-before-opening
+        # check: open-while-exposed
+        triples = leaky.exchange_openings()  # step 7
+        ledger.end_exposure()  # check: end-exposure
+
+    ledger.enter("buckets")
+    sigmas = products.multiply(server, masks.ands, triples, size)  # step 8
+
+    ledger.enter("garbling")
+    if server.role == "generator":
+        labels = gates.garble(server, masks, sigmas)  # step 9
+        values = gates.receive_masked_values(server, labels)  # step 10
+        gates.send_gate_check(server, masks, values)  # step 11
+    else:
+        labels, values = gates.evaluate(server, masks, sigmas)  # step 9
+        gates.send_masked_values(server, labels, values)  # step 10
+        gates.receive_gate_check(server, masks, values)  # step 11
+
+
+def _fit_in_memory(
+    role: Role, computation: ComputationState, roster: Roster, max_labels: float
+) -> None:
+    """Both servers leave out the same sessions: those past the lower of their two limits."""
+    jobs, manifest = roster.jobs, computation.manifest
+    size = cost.group_size(manifest, [it.stage for it in jobs], Bounds(math.inf, max_labels))
+    for left_out in jobs[size:]:
+        roster.drop(left_out, None)  # check: group-fits-memory
+    # check: first-fits-memory
+    if cost.labels_held(manifest, jobs[0].stage) > computation.max_labels:
+        raise Failed(f"the {role}'s limit on memory is now too low for this program")

@@ -1,0 +1,1 @@
+"""Which sessions an attempt serves, and the one circuit that they make together."""
