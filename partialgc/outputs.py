@@ -1,6 +1,6 @@
 """Decodes a caller's outputs, alike for the client and the simulator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -21,16 +21,20 @@ def decode_outputs(program: Program, first: int, outputs: Sequence[Bits]) -> dic
     return values
 
 
-def see_through(program: Program, first: int, next_: Callable[[dict[str, Any]], object]) -> None:
-    """Take a declined run's remaining stages on zeros, or the servers would see it stop.
+def zero_inputs(program: Program, first: int) -> Iterator[dict[str, Any]]:
+    """Gives zeros for a declined run's remaining stages, or the servers would see it stop.
 
     They would see zeros as public inputs too, so a run that takes any is left to its caller.
     """
     stages = program.stages[first:]
-    if any(stage.public_inputs for stage in stages):
-        return
-    # Whatever goes wrong now, the caller's news is that the run was declined.
-    with suppress(Error):
+    if not any(stage.public_inputs for stage in stages):
         for fields in (stage.evaluator_inputs for stage in stages):
+            yield decode_fields(fields, bits.zeros(width(fields)))
+
+
+def see_through(program: Program, first: int, next_: Callable[[dict[str, Any]], object]) -> None:
+    """Runs `zero_inputs`, and hides any error: the caller's news is that the run was declined."""
+    with suppress(Error):
+        for zeros in zero_inputs(program, first):
             with suppress(Declined):
-                next_(decode_fields(fields, bits.zeros(width(fields))))
+                next_(zeros)

@@ -1,10 +1,11 @@
 """A member's view of one computation."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from uuid import UUID, uuid4
 
+from partialgc.client.calls import Call, despite_errors, public
 from partialgc.client.http.deadline import CANCEL_SECONDS, Deadline, check_timeout
 from partialgc.client.listings import list_sessions
 from partialgc.client.members.invitations import Invitations
@@ -37,6 +38,7 @@ class Computation:
 
     def __init__(self, agreement: Agreement, run_seen: bool = False) -> None:
         self._agreement = agreement
+        self._driver = agreement.driver
         self._members = Members(agreement)
         self._invitations = Invitations(agreement)
         self._run_seen = run_seen
@@ -64,10 +66,11 @@ class Computation:
         return self._agreement.definition.application
 
     @property
-    def past_applications(self) -> list[str]:
+    @public
+    def past_applications(self) -> Call[list[str]]:
         """The hashes that upgrades have replaced, oldest first, if both sites give the same."""
         agreement = self._agreement
-        records = read_past_an_upgrade(agreement.sites, agreement.read)
+        records = yield from read_past_an_upgrade(agreement.sites, agreement.fetch)
         agreed_definition(agreement.sites, records, agreement.id)
         return list(records.cloud.past_applications)
 
@@ -94,12 +97,13 @@ class Computation:
         return self._agreement.definition.security_bits
 
     @property
-    def version(self) -> int:
+    @public
+    def version(self) -> Call[int]:
         """The number of sessions that have committed at both sites."""
-        generator, cloud = self._agreement.sites
-        before = self._agreement.read(cloud).version
-        middle = self._agreement.read(generator).version
-        after = before if before == middle else self._agreement.read(cloud).version
+        (generator, cloud), fetch = self._agreement.sites, self._agreement.fetch
+        before = (yield from fetch(cloud)).version
+        middle = (yield from fetch(generator)).version
+        after = before if before == middle else (yield from fetch(cloud)).version
         # The generator commits first, and the cloud follows before the next attempt starts.
         lead = MAX_GROUP if self.engine == AUTHENTICATED else 1
         if not before <= middle <= after + lead:
@@ -110,86 +114,103 @@ class Computation:
         return min(middle, after)
 
     @property
-    def status(self) -> str:
+    @public
+    def status(self) -> Call[str]:
         """`active`, `paused`, `closed` or `aborted`: the later of these if the sites differ."""
-        return status_of(self._agreement.read_both())
+        return status_of((yield from self._agreement.fetch_both()))
 
     @property
-    def reason(self) -> str:
+    @public
+    def reason(self) -> Call[str]:
         """What the sites say of why it is not active. An operator who stops it gives none."""
-        return reason_of(self._agreement.read_both())
+        return reason_of((yield from self._agreement.fetch_both()))
 
-    def invite(self, name: str, number: int | None = None) -> int:
+    @public
+    def invite(self, name: str, number: int | None = None) -> Call[int]:
         """Make a user of both sites a member, and give their number. It can be repeated.
 
         Without `number` they get their old one or the next, if both sites say the same.
         """
-        return self._invitations.making_room(lambda: self._members.invite(name, number))
+        return self._invitations.freeing_numbers(partial(self._members.invite, name, number))
 
-    def invitation(self, uses: int = 1, seconds: int = 604_800, *, first: int | None = None) -> str:
+    @public
+    def invitation(
+        self, uses: int = 1, seconds: int = 604_800, *, first: int | None = None
+    ) -> Call[str]:
         """A secret text with which `uses` guests can `join`, for so many `seconds`.
 
         Their numbers start at `first`, or else at the next one, if both sites say the same.
         """
-        return self._invitations.making_room(lambda: self._invitations.make(uses, seconds, first))
+        make = partial(self._invitations.make, uses, seconds, first)
+        return self._invitations.freeing_numbers(make)
 
-    def invitations(self) -> list[InvitationRecord]:
+    @public
+    def invitations(self) -> Call[list[InvitationRecord]]:
         """Oldest first, without their texts. Revokes at both sites what an operator has at one."""
         return self._invitations.listed()
 
-    def revoke(self, invitation: str | UUID | InvitationRecord) -> None:
+    @public
+    def revoke(self, invitation: str | UUID | InvitationRecord) -> Call[None]:
         """End an invitation, given by its text, record or id. Those who have joined stay."""
-        self._invitations.revoke(invitation)
+        return self._invitations.revoke(invitation)
 
-    def remove(self, name: str | int) -> None:
+    @public
+    def remove(self, name: str | int) -> Call[None]:
         """Remove a member, given by their name in `members()` or by their number."""
-        self._members.remove(name)
+        return self._members.remove(name)
 
-    def members(self) -> dict[str, int]:
+    @public
+    def members(self) -> Call[dict[str, int]]:
         """Names and numbers. Raises `Untrusted` unless both sites list the same.
 
         A guest's name may be any text, so escape it where you show it.
         """
         return self._members.listed()
 
-    def propose(self, app: "Application", drop: Iterable[str] = ()) -> Proposal:
+    @public
+    def propose(self, app: "Application", drop: Iterable[str] = ()) -> Call[Proposal]:
         """Ask both operators to approve `app`. `drop` names the variables and tables that go.
 
         Repeating it keeps the approvals, and any other proposal replaces it.
         """
         return Upgrades(self._agreement).propose(bundle_of(app, "propose"), drop)
 
-    def proposal(self) -> Proposal | None:
+    @public
+    def proposal(self) -> Call[Proposal | None]:
         """The upgrade that is pending at either site."""
         return Upgrades(self._agreement).pending()
 
-    def withdraw_proposal(self) -> bool:
+    @public
+    def withdraw_proposal(self) -> Call[bool]:
         """False if there was none."""
-        self._agreement.require_owner()
         return Upgrades(self._agreement).withdraw()
 
-    def upgrade(self, *, timeout: float | None = None) -> None:
+    @public
+    def upgrade(self, *, timeout: float | None = None) -> Call[None]:
         """Carry out the proposal that both operators approved. This object then runs it.
 
         It can be repeated, wherever it was cut off.
         """
         old = self._agreement
-        application = Upgrades(old).carry_out(Deadline(timeout))
+        application = yield from Upgrades(old).carry_out(Deadline(timeout))
         if application != old.definition.application:
-            self._agreement = old.under(application, (*old.past, old.definition.application))
+            past = *old.past, old.definition.application
+            self._agreement = yield from old.under(application, past)
 
-    def delete(self) -> None:
+    @public
+    def delete(self) -> Call[None]:
         """Delete the computation and its state at both sites, for good."""
-        delete_at_both(self._agreement.sites, self._agreement.path)
+        return delete_at_both(self._agreement.sites, self._agreement.path)
 
+    @public
     def sessions(
         self, *, status: str | None = None, program: str | None = None, limit: int | None = None
-    ) -> list[SessionRecord]:
+    ) -> Call[list[SessionRecord]]:
         """The cloud's records, oldest first: a member's own, or all for the owner.
 
         `limit` keeps only that many of the newest. The generator must agree on which counted.
         """
-        return list_sessions(self._agreement, status, program, limit)
+        return (yield from list_sessions(self._agreement, status, program, limit))
 
     def run(
         self,
@@ -216,10 +237,11 @@ class Computation:
             ticket._submit(deadline)
         return ticket
 
-    def begin(self, program: str, /) -> Steps:
+    @public
+    def begin(self, program: str, /) -> Call[Steps]:
         """Run a program stage by stage, with `steps.next(**inputs)`."""
         found = self._agreement.manifest.program(program)
-        self._refuse_second_run(found)
+        yield from self._refuse_second_run(found)
         return Steps(self._agreement, found)
 
     def resume(
@@ -233,33 +255,34 @@ class Computation:
         check_progress(progress)
         return self._ticket_to_resume(inputs)._run(timeout, progress)
 
-    def cancel_run(self) -> bool:
+    @public
+    def cancel_run(self) -> Call[bool]:
         """End the open run, if it is this member's or this is the owner. False if there is none."""
-        runs = [record.run for record in self._agreement.read_both() if record.run]
-        is_owner = self._agreement.user == self.owner
+        runs = [record.run for record in (yield from self._agreement.fetch_both()) if record.run]
+        is_owner = self._agreement.is_owner
         # A run that one site makes up must not keep the real one from ending at the other.
         ours = dict.fromkeys(run.id for run in runs if is_owner or run.member == self.member)
         if runs and not ours:
             message = f"the open run is member {runs[-1].member}'s, and not yours to cancel"
             raise Refused(message, 403, "forbidden")
-        with ExitStack() as each:  # which goes on after an error
-            for run in ours:
-                each.callback(self._end_run, run)
+        yield from despite_errors([self._cancel_run(run) for run in reversed(ours)])
         return bool(runs)
 
-    def _end_run(self, run: UUID) -> None:
-        self._agreement.end_run(run, Deadline(CANCEL_SECONDS))
+    def _cancel_run(self, run: UUID) -> Call[None]:
+        yield from self._agreement.cancel_run(run, Deadline(CANCEL_SECONDS))
 
-    def _ticket_to_run(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Ticket:
+    @public
+    def _ticket_to_run(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Call[Ticket]:
         program = self._agreement.manifest.program(name)
         ticket = new_ticket(self._agreement, program, range(len(program.stages)), inputs, uuid4())
         self._run_seen |= len(program.stages) > 1
         if wait:
-            self._refuse_second_run(program)
+            yield from self._refuse_second_run(program)
         return ticket
 
-    def _ticket_to_resume(self, inputs: Mapping[str, Any]) -> Ticket:
-        run = self._settled_run()
+    @public
+    def _ticket_to_resume(self, inputs: Mapping[str, Any]) -> Call[Ticket]:
+        run = yield from self._settled_run()
         program = self._agreement.manifest.program(run.program)
         if not 0 < run.stage < len(program.stages):
             raise Untrusted(f"the sites say that a run is at a stage which {run.program} lacks")
@@ -268,15 +291,15 @@ class Computation:
         stages = range(run.stage, len(program.stages))
         return new_ticket(self._agreement, program, stages, rest, run.id)
 
-    def _own_run(self) -> RunRecord | None:
-        """The one that either site shows, so that neither can pass an open run off as finished."""
-        records = self._agreement.read_both()
+    def _own_run(self) -> Call[RunRecord | None]:
+        """Takes either site's record of it, so that neither can pass it off as finished."""
+        records = yield from self._agreement.fetch_both()
         self._agreement.require_current(records)
         runs = (record.run for record in records)
         return next((run for run in runs if run and run.member == self.member), None)
 
-    def _refuse_second_run(self, program: Program) -> None:
-        """It would wait for the first, which only its member can end.
+    def _refuse_second_run(self, program: Program) -> Call[None]:
+        """A second run would wait for the first, which only its member can end.
 
         Resuming unasked could mix two sets of inputs, and cancelling could lose hours of work.
         """
@@ -284,25 +307,29 @@ class Computation:
         if not (staged or self._run_seen):
             return
         driven = set(self._agreement.driven_runs)
-        run = self._own_run()
+        run = yield from self._own_run()
         self._run_seen = staged or run is not None
         if run and run.id not in driven | self._agreement.driven_runs:
             raise RunOpen.of(run.program, run.stage)
 
-    def _run_to_resume(self) -> RunRecord:
-        if (run := self._own_run()) is None:
+    @public
+    def _run_to_resume(self) -> Call[RunRecord]:
+        return self._require_own_run()
+
+    def _require_own_run(self) -> Call[RunRecord]:
+        if (run := (yield from self._own_run())) is None:
             raise Error("you have no open run to resume: it has finished, ended or expired")
         return run
 
-    def _settled_run(self) -> RunRecord:
+    def _settled_run(self) -> Call[RunRecord]:
         """This member's open run, once no session of it is in flight and both sites agree."""
-        first, deadline = self._run_to_resume(), Deadline(CANCEL_SECONDS)
+        first, deadline = (yield from self._require_own_run()), Deadline(CANCEL_SECONDS)
         while True:
-            in_flight = self._cancel_sessions(first.id)
-            one, other = (record.run for record in self._agreement.read_both())
+            in_flight = yield from self._cancel_sessions(first.id)
+            one, other = (record.run for record in (yield from self._agreement.fetch_both()))
             if not one and not other:
                 raise Error(f"your run of {first.program} has just finished or ended")
-            if not in_flight and one and other and _place(one) == _place(other):
+            if not in_flight and one and other and _progress(one) == _progress(other):
                 if (other.id, other.member) != (first.id, self.member):  # check: own-run
                     raise Error("you have no open run to resume: another run is open")
                 return other
@@ -310,18 +337,18 @@ class Computation:
                 raise Timeout("the run's last session is still under way; try again", counted=None)
             if deadline.passed:
                 raise Untrusted("the sites disagree on your open run; cancel_run() drops it")
-            deadline.pause()
+            yield from deadline.back_off()
 
-    def _cancel_sessions(self, run: UUID) -> bool:
-        """Whether any was open."""
+    def _cancel_sessions(self, run: UUID) -> Call[bool]:
+        """Cancels the run's open sessions at both sites. Gives False if there was none."""
         path, found = f"{self._agreement.path}/sessions", False
         for site in self._agreement.sites:
-            for session in list(site.items(path, SessionRecord, run=run)):
+            for session in (yield from site.fetch_all(path, SessionRecord, run=run)):
                 if session.is_open:
                     found = True
-                    site.request("DELETE", f"{path}/{session.id}")
+                    yield from site.send("DELETE", f"{path}/{session.id}")
         return found
 
 
-def _place(run: RunRecord) -> tuple[object, ...]:
+def _progress(run: RunRecord) -> tuple[object, ...]:
     return run.id, run.program, run.stage, run.member

@@ -2,12 +2,15 @@
 
 import secrets
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Self
 from uuid import UUID
 
 from msgspec.structs import replace
 
+from partialgc.client.calls import Call, Driver, on_disk, public
 from partialgc.client.computation import Computation
+from partialgc.client.http.blocking import BlockingDriver
 from partialgc.client.http.transport import Site
 from partialgc.client.listings import list_computations
 from partialgc.client.records import Both, ComputationRecord, check_text
@@ -21,6 +24,7 @@ from partialgc.client.sites.agreement import (
     parse_id,
 )
 from partialgc.client.sites.both_sites import (
+    ask_both,
     before_a_lost_upgrade,
     delete_at_both,
     read_past_an_upgrade,
@@ -44,6 +48,8 @@ class Client:
     `ca_file` holds the certificates to trust in place of the public roots.
     """
 
+    _driver: Driver = BlockingDriver()
+
     def __init__(
         self,
         generator_url: str,
@@ -54,8 +60,8 @@ class Client:
         ca_file: StrPath | None = None,
     ) -> None:
         self._sites = Both(
-            Site("generator", generator_url, generator_token, ca_file),
-            Site("cloud", cloud_url, cloud_token, ca_file),
+            Site(self._driver, "generator", generator_url, generator_token, ca_file),
+            Site(self._driver, "cloud", cloud_url, cloud_token, ca_file),
         )
         if self._sites.generator.url == self._sites.cloud.url:
             raise InvalidValue("one site is given as both generator and cloud; it would see all")
@@ -72,24 +78,17 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def close(self) -> None:
-        for site in self._sites:
-            site.close()
+    @public
+    def close(self) -> Call[None]:
+        yield from ask_both(self._sites, Site.close)
 
     @property
-    def user(self) -> str:
+    @public
+    def user(self) -> Call[str]:
         """The tokens' user. The first call checks that the two sites are each other's peers."""
-        if self._user is None:
-            generator, cloud = records = Both(*(site.describe() for site in self._sites))
-            check_pairing(records)
-            if generator.user != cloud.user:
-                raise Untrusted(
-                    f"the tokens are of different users: {generator.user} at the generator, "
-                    f"and {cloud.user} at the cloud"
-                )
-            self._user = str(cloud.user)
-        return self._user
+        return self._authenticate()
 
+    @public
     def create(
         self,
         app: "Application",
@@ -98,7 +97,7 @@ class Client:
         semi_honest: bool = False,
         engine: str = CUT_AND_CHOOSE,
         label: str = "",
-    ) -> Computation:
+    ) -> Call[Computation]:
         """Start a computation of `app`, with this user as its owner.
 
         `circuits`, by default 128, and `semi_honest` are for the engine "cut-and-choose" alone.
@@ -107,9 +106,8 @@ class Client:
         circuits = circuits_for(engine, circuits, semi_honest)
         if label != "":
             check_text(label, "a label")
-        bundle, owner = bundle_of(app, "create"), self.user
-        for site in self._sites:
-            site.upload(bundle)
+        bundle, owner = bundle_of(app, "create"), (yield from self._authenticate())
+        yield from ask_both(self._sites, lambda site: site.upload(bundle))
         salt = secrets.token_hex(16)
         id = computation_id(owner, salt)
         definition = Definition(bundle.manifest.digest, circuits, owner, engine)
@@ -120,8 +118,8 @@ class Client:
         if label:
             body["label"] = label
         try:
-            records = Both(
-                *(s.call("PUT", path, ComputationRecord, body=body) for s in self._sites)
+            records = yield from ask_both(
+                self._sites, lambda site: site.fetch("PUT", path, ComputationRecord, body=body)
             )
             made = agreed_definition(self._sites, records, id), records.cloud.label
             if made != (definition, label):
@@ -129,50 +127,42 @@ class Client:
         except Error:
             for site in self._sites:
                 with suppress(Error):
-                    site.request("DELETE", path, seconds=2)
+                    yield from site.send("DELETE", path, seconds=2)
             raise
         return self._computation(records, definition, bundle.manifest)
 
+    @public
     def open(
         self, id: str | UUID, *, expect: "Application | str | None" = None, allow_weak: bool = False
-    ) -> Computation:
+    ) -> Call[Computation]:
         """A computation that both sites define alike. `expect` pins its application or its hash."""
-        id, _ = parse_id(id), self.user
-        path = f"computations/{id}"
-        records = read_past_an_upgrade(
-            self._sites, lambda site: site.call("GET", path, ComputationRecord)
-        )
-        definition = agreed_definition(self._sites, records, id)
-        check_application(definition.application, expect, records.cloud.past_applications)
-        if not allow_weak:
-            check_strength(definition)
-        manifest = self._sites.cloud.manifest(definition.application)
-        return self._computation(records, definition, manifest)
+        return self._open(parse_id(id), expect, allow_weak)
 
-    def computations(self, *, status: str | None = None) -> list[ComputationRecord]:
+    @public
+    def computations(self, *, status: str | None = None) -> Call[list[ComputationRecord]]:
         """This user's computations at either site. Only `open` checks that the two agree on one."""
-        _ = self.user
-        return list_computations(self._sites, status)
+        yield from self._authenticate()
+        return (yield from list_computations(self._sites, status))
 
-    def delete(self, id: str | UUID) -> None:
+    @public
+    def delete(self, id: str | UUID) -> Call[None]:
         """Delete a computation, even one that `open` refuses or that only one site still has."""
-        id, _ = parse_id(id), self.user
-        delete_at_both(self._sites, f"computations/{id}")
+        id = parse_id(id)
+        yield from self._authenticate()
+        yield from delete_at_both(self._sites, f"computations/{id}")
 
-    def load_ticket(self, path: StrPath) -> Ticket:
-        plan, history = ticket_file.load(path)
-        if plan.evaluator != self.user:
-            raise InvalidValue(
-                f"the ticket {path} belongs to {plan.evaluator!r}, not {self.user!r}"
-            )
+    @public
+    def load_ticket(self, path: StrPath) -> Call[Ticket]:
+        plan, history = yield from on_disk(partial(ticket_file.load, path))
+        if plan.evaluator != (user := (yield from self._authenticate())):
+            raise InvalidValue(f"the ticket {path} belongs to {plan.evaluator!r}, not {user!r}")
         # The ticket pins the definition, whose strength its maker has accepted.
-        route = f"computations/{plan.computation}"
-        records = before_a_lost_upgrade(
-            Both(*(site.call("GET", route, ComputationRecord) for site in self._sites))
-        )
+        records = yield from ask_both(self._sites, partial(_record_at, plan.computation))
+        records = before_a_lost_upgrade(records)
         definition = agreed_definition(self._sites, records, plan.computation)
-        manifest = self._sites.cloud.manifest(definition.application)
-        agreement = _as_it_was(self._computation(records, definition, manifest)._agreement, plan)
+        manifest = yield from self._sites.cloud.manifest(definition.application)
+        current = self._computation(records, definition, manifest)._agreement
+        agreement = yield from _as_it_was(current, plan)
         if (agreement.definition.digest, agreement.member) != (plan.definition, plan.member):
             raise Untrusted("the computation is no longer the one that the ticket was made for")
         if history.created not in (None, agreement.created):  # check: ticket-creation
@@ -184,13 +174,35 @@ class Client:
         ticket._note_copy(path)
         return ticket
 
+    def _authenticate(self) -> Call[str]:
+        if self._user is None:
+            generator, cloud = records = yield from ask_both(self._sites, Site.authenticate)
+            check_pairing(records)
+            if generator.user != cloud.user:
+                raise Untrusted(
+                    f"the tokens are of different users: {generator.user} at the generator, "
+                    f"and {cloud.user} at the cloud"
+                )
+            self._user = str(cloud.user)
+        return self._user
+
+    def _open(self, id: UUID, expect: object, allow_weak: bool) -> Call[Computation]:
+        yield from self._authenticate()
+        records = yield from read_past_an_upgrade(self._sites, partial(_record_at, id))
+        definition = agreed_definition(self._sites, records, id)
+        check_application(definition.application, expect, records.cloud.past_applications)
+        if not allow_weak:
+            check_strength(definition)
+        manifest = yield from self._sites.cloud.manifest(definition.application)
+        return self._computation(records, definition, manifest)
+
     def _computation(
         self, records: Both[ComputationRecord], definition: Definition, manifest: Manifest
     ) -> Computation:
         cloud, created = records.cloud, Both(*(record.created_at for record in records))
         agreement = Agreement(
             self._sites,
-            self.user,
+            str(self._user),
             cloud.id,
             definition,
             cloud.member,
@@ -205,10 +217,14 @@ class Client:
         return Computation(agreement, run_seen=any(record.run for record in records))
 
 
-def _as_it_was(agreement: Agreement, plan: Plan) -> Agreement:
+def _record_at(id: UUID, site: Site) -> Call[ComputationRecord]:
+    return site.fetch("GET", f"computations/{id}", ComputationRecord)
+
+
+def _as_it_was(agreement: Agreement, plan: Plan) -> Call[Agreement]:
     """A ticket keeps the application that it was made for, whatever upgrades came since."""
     if agreement.definition.digest != plan.definition:
         for count, application in enumerate(agreement.past):
             if replace(agreement.definition, application=application).digest == plan.definition:
-                return agreement.under(application, agreement.past[:count])
+                return (yield from agreement.under(application, agreement.past[:count]))
     return agreement

@@ -1,18 +1,19 @@
 """Guests: members of one computation, who have an invitation in place of two accounts."""
 
 import os
-import threading
-from collections import defaultdict
-from collections.abc import Callable
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Self
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 from partialgc.client import files
+from partialgc.client.calls import Call, on_disk
 from partialgc.client.computation import Computation
 from partialgc.client.connection import Client
-from partialgc.client.members.joining import Joining
+from partialgc.client.http.transport import Site
+from partialgc.client.members.joining import Joining, Store
 from partialgc.client.members.texts import Credentials, Invitation
-from partialgc.client.records import check_text
+from partialgc.client.records import Both, check_text
+from partialgc.client.sites.both_sites import ask_both
 from partialgc.client.tickets.ticket import Ticket
 from partialgc.errors import InvalidValue, Untrusted
 from partialgc.user_files import StrPath, write_private
@@ -21,9 +22,8 @@ from partialgc_protocol.text import visible
 if TYPE_CHECKING:
     from partialgc.language.program.application import Application
 
-_cut_off: defaultdict[tuple[Invitation, str], list[Credentials]] = defaultdict(list)
-"""What this process's unfinished joins had drawn, by their invitation and name."""
-_cut_off_lock = threading.Lock()
+_interrupted: dict[Credentials, tuple[Invitation, str]] = {}
+"""The credentials of this process's unfinished joins, each with its invitation and name."""
 
 
 class Guest(Computation):
@@ -49,7 +49,7 @@ class Guest(Computation):
         return self._client.load_ticket(path)
 
     def close(self) -> None:
-        self._client.close()
+        return self._client.close()
 
 
 def join(
@@ -66,20 +66,8 @@ def join(
     If it is cut off, call it again. Another process can do so too if both give one
     `credentials_file`, which gets the credentials before any site does.
     """
-    read = Invitation.from_text(invitation)
-    check_text(name, "a guest's name")
-    if credentials_file is not None:
-        earlier, keep = _kept_in(credentials_file)
-        return join_keeping(read, name, earlier, keep, expect, allow_weak, ca_file)
-    drawn = _take_cut_off(read, name)
-    try:
-        earlier = drawn[-1] if drawn else None
-        return join_keeping(read, name, earlier, drawn.append, expect, allow_weak, ca_file)
-    except BaseException:
-        if drawn:
-            with _cut_off_lock:
-                _cut_off[read, name].append(drawn[-1])
-        raise
+    login = GuestLogin(expect, allow_weak, ca_file)
+    return Client._driver.run(login.join(invitation, name, credentials_file))
 
 
 def connect(
@@ -90,57 +78,87 @@ def connect(
     ca_file: StrPath | None = None,
 ) -> Guest:
     """The computation of the guest whose `credentials` these are, checked as by `Client.open`."""
-    return _connect(Credentials.of_a_member(credentials), expect, allow_weak, ca_file)
+    login = GuestLogin(expect, allow_weak, ca_file)
+    return Client._driver.run(login.connect(Credentials.of_a_member(credentials)))
 
 
 def join_keeping(
-    invitation: Invitation,
-    name: str,
-    earlier: Credentials | None,
-    keep: Callable[[Credentials], object],
-    expect: "Application | str | None",
-    allow_weak: bool,
-    ca_file: StrPath | None,
+    invitation: Invitation, name: str, earlier: Credentials | None, store: Store, *trust: Any
 ) -> Guest:
-    """`join`, for a caller who stores the credentials: `earlier` is the last that `keep` got."""
-    if not (earlier or visible(name)):
-        raise InvalidValue("a guest's name needs a visible character")
-    if earlier and not earlier.could_come_from(invitation):
-        raise InvalidValue("the credentials that are kept there came from another invitation")
-    with Joining(invitation, name, keep, ca_file) as joining:
-        mine = joining.join(earlier, expect, allow_weak)
-    return _connect(mine, expect, allow_weak, ca_file)
+    """The blocking form of `GuestLogin.join_storing`."""
+    return Client._driver.run(GuestLogin(*trust).join_storing(invitation, name, earlier, store))
 
 
-def _connect(
-    mine: Credentials, expect: "Application | str | None", allow_weak: bool, ca_file: StrPath | None
-) -> Guest:
-    urls, tokens = mine.urls, mine.tokens
-    with ExitStack() as on_failure:
-        client = on_failure.enter_context(
-            Client(urls.generator, tokens.generator, urls.cloud, tokens.cloud, ca_file=ca_file)
-        )
-        opened = client.open(mine.computation, expect=expect, allow_weak=allow_weak)
-        if (client.user, opened.member) != (mine.user, mine.number):  # check: credentials-number
-            raise Untrusted(f"the sites take guest {mine.number} for another member")
-        on_failure.pop_all()
-    return Guest(client, opened, mine)
+@dataclass(frozen=True)
+class GuestLogin:
+    """The logic of `join` and `connect`, which runs on the driver of `client_class`."""
+
+    expect: object
+    allow_weak: bool
+    ca_file: StrPath | None
+    client_class: type[Client] = Client
+
+    def join(self, text: str, name: str, file: StrPath | None) -> Call[Guest]:
+        invitation = Invitation.from_text(text)
+        check_text(name, "a guest's name")
+        if file is not None:
+            earlier = yield from on_disk(partial(_read_credentials, file))
+            store = partial(_write_credentials, file)
+            return (yield from self.join_storing(invitation, name, earlier, store))
+        earlier = _take_interrupted(invitation, name)
+        stored = [earlier] if earlier else []
+        try:
+            return (yield from self.join_storing(invitation, name, earlier, stored.append))
+        except BaseException:
+            if stored:
+                _interrupted[stored[-1]] = invitation, name
+            raise
+
+    def join_storing(
+        self, invitation: Invitation, name: str, earlier: Credentials | None, store: Store
+    ) -> Call[Guest]:
+        """Joins for a caller who stores the credentials. `earlier` is the last that `store` got."""
+        if not (earlier or visible(name)):
+            raise InvalidValue("a guest's name needs a visible character")
+        if earlier and not earlier.could_come_from(invitation):
+            raise InvalidValue("the credentials that are kept there came from another invitation")
+        ends = zip(Both._fields, invitation.urls, map(bytes.hex, invitation.secrets), strict=True)
+        sites = Both(*(Site(self.client_class._driver, *end, self.ca_file) for end in ends))
+        try:
+            joining = Joining(sites, invitation, name, store)
+            mine = yield from joining.join(earlier, self.expect, self.allow_weak)
+        finally:
+            yield from ask_both(sites, Site.close)
+        return (yield from self.connect(mine))
+
+    def connect(self, mine: Credentials) -> Call[Guest]:
+        (generator, cloud), tokens = mine.urls, mine.tokens
+        client = self.client_class(generator, tokens[0], cloud, tokens[1], ca_file=self.ca_file)
+        try:
+            opened = yield from client._open(mine.computation, self.expect, self.allow_weak)
+            # check: credentials-number
+            if (opened._agreement.user, opened.member) != (mine.user, mine.number):
+                raise Untrusted(f"the sites take guest {mine.number} for another member")
+        except BaseException:
+            yield from ask_both(client._sites, Site.close)
+            raise
+        return Guest(client, opened, mine)
 
 
-def _take_cut_off(invitation: Invitation, name: str) -> list[Credentials]:
-    """At most one, which no other thread then gets: two guests may share a name."""
-    with _cut_off_lock:
-        waiting = _cut_off.pop((invitation, name), [])
-        if waiting[1:]:
-            _cut_off[invitation, name] = waiting[1:]
-        return waiting[:1]
+def _take_interrupted(invitation: Invitation, name: str) -> Credentials | None:
+    """Two guests may share a name, so only the thread whose `pop` succeeds gets the credentials."""
+    for credentials, joined in _interrupted.copy().items():
+        if joined == (invitation, name) and _interrupted.pop(credentials, None) is not None:
+            return credentials
+    return None
 
 
-def _kept_in(path: StrPath) -> tuple[Credentials | None, Callable[[Credentials], None]]:
-    def keep(mine: Credentials) -> None:
-        write_private(path, f"{mine.to_text()}\n".encode(), "the credentials")
-
+def _read_credentials(path: StrPath) -> Credentials | None:
     if not isinstance(path, str | os.PathLike):
         raise InvalidValue(f"credentials_file is a path, not {type(path).__name__}")
     text = files.read_text(path, "the credentials") if os.path.lexists(path) else ""
-    return Credentials.from_text(text) if text.strip() else None, keep
+    return Credentials.from_text(text) if text.strip() else None
+
+
+def _write_credentials(path: StrPath, mine: Credentials) -> None:
+    write_private(path, f"{mine.to_text()}\n".encode(), "the credentials")

@@ -1,26 +1,29 @@
-"""Lists of computations and of sessions: the cloud's, held against the generator's."""
+"""Lists of computations and of sessions. The cloud's list is checked against the generator's."""
 
 import warnings
 from typing import get_args
 
 from msgspec.structs import replace
 
+from partialgc.client.calls import Call
 from partialgc.client.http.transport import Pruned, Site
-from partialgc.client.records import Both, ComputationRecord, Life, SessionRecord, gravest
+from partialgc.client.records import Both, ComputationRecord, Life, SessionRecord, status_of
 from partialgc.client.sites.agreement import Agreement
 from partialgc.errors import InvalidValue, Refused, Unreachable, Untrusted
 
+Sessions = list[SessionRecord]
 
-def list_computations(sites: Both[Site], status: str | None) -> list[ComputationRecord]:
-    """Those at either site. A difference is no error, since any stranger can invite to one."""
+
+def list_computations(sites: Both[Site], status: str | None) -> Call[list[ComputationRecord]]:
+    """Lists those of either site. They may differ, since any stranger can invite at just one."""
     if status not in (None, *get_args(Life)):
         raise InvalidValue(f"status must be one of: {', '.join(get_args(Life))}")
-    cloud = {it.id: it for it in sites.cloud.items("computations", ComputationRecord)}
+    at_generator = at_cloud = yield from sites.cloud.fetch_all("computations", ComputationRecord)
     try:
-        generator = {it.id: it for it in sites.generator.items("computations", ComputationRecord)}
+        at_generator = yield from sites.generator.fetch_all("computations", ComputationRecord)
     except Unreachable as error:
         _warn_unchecked(error)
-        generator = cloud
+    generator, cloud = ({it.id: it for it in records} for records in (at_generator, at_cloud))
     found = (
         _merged(
             generator.get(id) or _missing(it, "generator"), cloud.get(id) or _missing(it, "cloud")
@@ -32,56 +35,55 @@ def list_computations(sites: Both[Site], status: str | None) -> list[Computation
 
 def list_sessions(
     agreement: Agreement, status: str | None, program: str | None, limit: int | None
-) -> list[SessionRecord]:
-    """The cloud's records, oldest first, if the generator agrees on which of them counted."""
+) -> Call[Sessions]:
+    """Gives the cloud's records, oldest first, if the generator agrees on which of them counted."""
     if limit is not None and (type(limit) is not int or limit < 0):
         raise InvalidValue("limit must be a whole number from 0 up")
     (generator, cloud), path = agreement.sites, f"{agreement.path}/sessions"
 
-    def newest(site: Site, status: str | None) -> list[SessionRecord]:
+    def newest(site: Site, status: str | None) -> Call[Sessions]:
         filters = {"order": "newest", "status": status, "program": program}
-        return list(site.items(path, SessionRecord, limit, **filters))
+        return site.fetch_all(path, SessionRecord, limit, **filters)
 
-    # In the order of a commit, so that one made between two of these reads is no disagreement.
+    # The reads follow the order of a commit, so that one made between them is no disagreement.
     try:
-        committed = newest(generator, "succeeded")
+        committed = yield from newest(generator, "succeeded")
     except Unreachable as error:
         _warn_unchecked(error)
-        return newest(cloud, status)[::-1]
-    committing = newest(cloud, "prepared") if status == "succeeded" else []
-    shown = newest(cloud, status)
-    _check_shown(agreement, shown, committed, is_cut=len(committed) == limit)
+        return (yield from newest(cloud, status))[::-1]
+    committing = (yield from newest(cloud, "prepared")) if status == "succeeded" else []
+    shown = yield from newest(cloud, status)
+    yield from _check_shown(agreement, shown, committed, is_cut=len(committed) == limit)
     if status in (None, "succeeded") and (limit is None or len(shown) < limit):
-        _check_none_hidden(agreement, shown + committing, committed)
+        yield from _check_none_hidden(agreement, shown + committing, committed)
     _check_asked_for(shown, status, program)
     return shown[::-1]
 
 
-def _check_asked_for(shown: list[SessionRecord], status: str | None, program: str | None) -> None:
-    """Or the cloud could make more sessions seem to have counted, without making any up."""
+def _check_asked_for(shown: Sessions, status: str | None, program: str | None) -> None:
+    """Repeats and unwanted records would let the cloud inflate a count without forging any."""
     seen = set()
     for record in shown:  # check: each-listed-filter
         if record.id in seen:  # check: listed-once
             raise _dispute(record, "the cloud lists it twice")
         seen.add(record.id)
         for wanted, found in (status, record.status), (program, record.program):
-            # check: listed-filter
-            if wanted and str(wanted).strip() not in ("", found):  # as a site reads a filter
+            # A site strips a filter too, and ignores an empty one.
+            if wanted and str(wanted).strip() not in ("", found):  # check: listed-filter
                 raise _dispute(record, "the cloud lists it, though it was not asked for")
 
 
 def _check_shown(
-    agreement: Agreement, shown: list[SessionRecord], committed: list[SessionRecord], is_cut: bool
-) -> None:
+    agreement: Agreement, shown: Sessions, committed: Sessions, is_cut: bool
+) -> Call[None]:
     """`is_cut` says that the generator may have earlier commits than those in `committed`."""
     by_id = {record.id: record for record in committed}
     for record in shown:  # check: each-listed-shown
         other = by_id.get(record.id)
-        if other is None and _both_show(agreement, record):
-            if record.status == "succeeded":
-                other = _at_generator(agreement, record)
-            elif is_cut and not record.is_open:  # check: cut-list-denial
-                other = _commit_of(agreement, record)
+        # check: cut-list-denial
+        may_have_counted = record.status == "succeeded" or (is_cut and not record.is_open)
+        if other is None and may_have_counted and _both_show(agreement, record):
+            other = yield from _at_generator(agreement, record)
         if other is None:
             continue
         # check: listed-committed
@@ -91,14 +93,12 @@ def _check_shown(
             raise _dispute(record, "they give it different evaluators, programs or versions")
 
 
-def _check_none_hidden(
-    agreement: Agreement, shown: list[SessionRecord], committed: list[SessionRecord]
-) -> None:
+def _check_none_hidden(agreement: Agreement, shown: Sessions, committed: Sessions) -> Call[None]:
     ids = {record.id for record in shown}
     for record in committed:  # check: each-commit-listed
         if record.id not in ids and _both_show(agreement, record):  # check: commit-not-hidden
-            if _is_pruned_at_cloud(agreement, record):
-                return  # and so are those before it, which follow here
+            if (yield from _is_pruned_at_cloud(agreement, record)):
+                return  # The rest are older, so they are pruned too.
             raise _dispute(record, "the generator says succeeded, and the cloud leaves it out")
 
 
@@ -107,38 +107,29 @@ def _both_show(agreement: Agreement, session: SessionRecord) -> bool:
     return agreement.user in (session.evaluator, agreement.definition.owner)
 
 
-def _is_pruned_at_cloud(agreement: Agreement, session: SessionRecord) -> bool:
+def _is_pruned_at_cloud(agreement: Agreement, session: SessionRecord) -> Call[bool]:
     """Each site keeps ended sessions for as long as its own operator likes."""
     try:
-        agreement.sites.cloud.request("GET", f"{agreement.path}/sessions/{session.id}")
+        yield from agreement.sites.cloud.send("GET", f"{agreement.path}/sessions/{session.id}")
     except Refused as refusal:
         return isinstance(refusal, Pruned)
     return False
 
 
-def _at_generator(agreement: Agreement, session: SessionRecord) -> SessionRecord | None:
-    """None if it has pruned the session."""
-    path = f"{agreement.path}/sessions/{session.id}"
+def _at_generator(agreement: Agreement, shown: SessionRecord) -> Call[SessionRecord | None]:
+    """Gives the generator's record, if it still has one and either site says "succeeded"."""
+    path = f"{agreement.path}/sessions/{shown.id}"
     try:
-        return agreement.sites.generator.call("GET", path, SessionRecord)
+        record = yield from agreement.sites.generator.fetch("GET", path, SessionRecord)
     except Pruned:
         return None
     except Refused as refusal:
         if refusal.status != 404:
             raise
-        raise _dispute(session, "the cloud says succeeded, and the generator lacks it") from None
-
-
-def _commit_of(agreement: Agreement, session: SessionRecord) -> SessionRecord | None:
-    """The generator's record, if it has one and says that the session succeeded."""
-    path = f"{agreement.path}/sessions/{session.id}"
-    try:
-        record = agreement.sites.generator.call("GET", path, SessionRecord)
-    except Refused as refusal:
-        if refusal.status != 404 and not isinstance(refusal, Pruned):
-            raise
+        if shown.status == "succeeded":
+            raise _dispute(shown, "the cloud says succeeded, and the generator lacks it") from None
         return None
-    return record if record.status == "succeeded" else None
+    return record if "succeeded" in (record.status, shown.status) else None
 
 
 def _facts(session: SessionRecord) -> tuple[object, ...]:
@@ -157,7 +148,7 @@ def _missing(other: ComputationRecord, role: str) -> ComputationRecord:
 def _merged(generator: ComputationRecord, cloud: ComputationRecord) -> ComputationRecord:
     return replace(
         cloud,
-        status=gravest(generator.status, cloud.status),
+        status=status_of(Both(generator, cloud)),
         reason=cloud.reason or generator.reason,
         version=min(generator.version, cloud.version),
         lost_attempts=max(generator.lost_attempts, cloud.lost_attempts),
@@ -165,5 +156,6 @@ def _merged(generator: ComputationRecord, cloud: ComputationRecord) -> Computati
 
 
 def _warn_unchecked(error: Unreachable) -> None:
-    """The cloud's list is how one finds out what waits for a generator that is down."""
-    warnings.warn(f"this list is the cloud's word alone: {error}", stacklevel=4)
+    """It is no error, since the cloud's list shows what is waiting for a generator that is down."""
+    # The user's line lies above this function, the listing, its method, the driver and `public`.
+    warnings.warn(f"this list is the cloud's word alone: {error}", stacklevel=6)

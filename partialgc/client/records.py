@@ -16,7 +16,7 @@ T = TypeVar("T")
 Natural = Annotated[int, Meta(ge=0, le=(1 << 63) - 1)]
 Moment = Annotated[datetime, Meta(tz=True)]
 Phase = Annotated[str, Meta(pattern=r"\A[\w .-]{1,64}\Z")]
-Word = Annotated[str, Meta(pattern=r"\A[a-z0-9-]{1,64}\Z")]
+Slug = Annotated[str, Meta(pattern=r"\A[a-z0-9-]{1,64}\Z")]
 Life = Literal["active", "paused", "closed", "aborted"]
 EngineName = Literal["cut-and-choose", "authenticated"]
 Status = Literal[
@@ -32,8 +32,9 @@ Status = Literal[
     "aborted",
 ]
 OPEN = frozenset({"waiting", "running", "pending", "prepared"})
-
-Step = Literal["proposed", "approved", "ordered", "prepared", "done", "withdrawn", "failed"]
+UpgradeStatus = Literal[
+    "proposed", "approved", "ordered", "prepared", "done", "withdrawn", "failed"
+]
 
 MAX_TEXT = 1000
 MAX_USER_TEXT = 200
@@ -41,12 +42,8 @@ UserText = Annotated[str, Meta(max_length=MAX_USER_TEXT)]
 _USER_TEXTS = ("label", "guest_name")
 
 
-def gravest(*statuses: Life) -> Life:
-    return max(statuses, key=get_args(Life).index)
-
-
 def check_text(text: object, what: str) -> None:
-    """For a label or a guest's name. No database holds a NUL, or half of a surrogate pair."""
+    """Checks a label or a guest's name. No database can store a NUL or a lone surrogate."""
     if not isinstance(text, str) or not 0 < len(text) <= MAX_USER_TEXT:
         raise InvalidValue(f"{what} is a text of 1 to {MAX_USER_TEXT} characters")
     if bad := [c for c in text if c == "\0" or category(c) == "Cs"]:
@@ -54,10 +51,14 @@ def check_text(text: object, what: str) -> None:
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with all that could steer a terminal spelled out as an escape."""
+    """Escapes line breaks, and every other character that could control a terminal."""
     if text.isprintable():
         return text
     return "".join(c if is_printable(c) else c.encode("unicode_escape").decode() for c in text)
+
+
+def short_cause(error: Exception) -> str:
+    return printable(str(error)[:300]) or type(error).__name__
 
 
 class Both(NamedTuple, Generic[T]):
@@ -66,7 +67,7 @@ class Both(NamedTuple, Generic[T]):
 
 
 class Answer(Struct, kw_only=True):
-    """Its texts are safe to print, but for a label and a guest's name, which stay as they are.
+    """A site's answer, whose texts are made safe to print, except labels and guests' names.
 
     Fields that a later release adds are ignored.
     """
@@ -84,7 +85,7 @@ class Problem(Answer):
     reason_code: str = ""
 
     @property
-    def names_the_unknown(self) -> bool:
+    def is_about_a_missing_feature(self) -> bool:
         """Whether the site lacks a route or a field. A release without codes says so in words."""
         if self.reason_code:
             return self.reason_code in ("no-such-route", "no-such-field")
@@ -106,9 +107,9 @@ class SiteRecord(Answer):
     peer: str | None
     user: str | None
     operator: bool
-    features: tuple[Word, ...] = ()
-    """Empty if the site's release does not say."""
-    links: dict[Word, Count] = {}
+    features: tuple[Slug, ...] = ()
+    """It is empty if the site's release does not list its features."""
+    links: dict[Slug, Count] = {}
     """The version of each engine's link between the sites."""
 
 
@@ -143,7 +144,8 @@ class ComputationRecord(Answer, kw_only=True):
 
 
 def status_of(records: Both[ComputationRecord]) -> Life:
-    return gravest(*(record.status for record in records))
+    """Gives the graver of the two statuses."""
+    return max((record.status for record in records), key=get_args(Life).index)
 
 
 def reason_of(records: Both[ComputationRecord]) -> str:
@@ -165,7 +167,7 @@ class NextNumber(Answer):
 
 
 class InvitationRecord(Answer):
-    """It reserves `uses` numbers, from `first` on. No site has its text."""
+    """An invitation, which reserves `uses` numbers from `first` on. No site has its text."""
 
     id: UUID
     first: Count
@@ -179,6 +181,8 @@ class InvitationRecord(Answer):
 
 
 class PlacesRecord(Answer):
+    """What an invitation is to, and which of its numbers are free or only claimed."""
+
     application: Digest
     engine: EngineName
     circuits: Count
@@ -197,7 +201,7 @@ class UpgradeRecord(Answer):
     source: Digest
     application: Digest
     drop: tuple[str, ...]
-    status: Step
+    status: UpgradeStatus
     reason: str
 
     @property
@@ -233,9 +237,9 @@ class SessionRecord(Answer):
     ended_at: Moment | None
     output: bytes | None = None
     place: Natural | None = None
-    """In the cloud's queue, from 1, while it waits there."""
+    """Its position in the cloud's queue, from 1, while it waits there."""
     reason_code: str = ""
-    """For programs. Empty if the reason has none, or the site's release has no codes."""
+    """The reason, for programs to read. It is empty if the site has no code for it."""
 
     @property
     def is_outdated(self) -> bool:

@@ -1,34 +1,28 @@
-"""Every wait has an end."""
+"""The client's time-outs. Every wait has an end."""
 
 import math
-import time
+from contextlib import suppress
 from numbers import Real
 
+from partialgc.client.calls import Call, Pause
+from partialgc.client.http import clock
 from partialgc.errors import InvalidValue
 
 DEFAULT_SECONDS = 300.0
 REQUEST_SECONDS = 30.0
 SUBMIT_SECONDS = 120.0
-"""What a site has to answer a half in. It may wait behind a crowd, and is not sent twice."""
+"""How long a site has to accept a half. It may wait behind a crowd, and is never sent twice."""
 CANCEL_SECONDS = 10.0
-SETTLE_SECONDS = 3.0
-"""How long a change may take from one site to the other, before they are said to disagree."""
 _LONG_POLL_SECONDS = 20
 _GRACE_SECONDS = 2.0
 
 
 def check_timeout(timeout: object) -> None:
-    if timeout is None:
-        return
-    if isinstance(timeout, bool) or not isinstance(timeout, Real) or not _is_in_range(timeout):
-        raise InvalidValue("timeout must be a number of seconds, from 0 up")
-
-
-def _is_in_range(seconds: Real) -> bool:
-    try:
-        return 0 <= float(seconds) < math.inf
-    except OverflowError:
-        return False
+    with suppress(OverflowError):
+        is_in_range = isinstance(timeout, Real) and 0 <= float(timeout) < math.inf
+        if timeout is None or (is_in_range and not isinstance(timeout, bool)):
+            return
+    raise InvalidValue("timeout must be a number of seconds, from 0 up")
 
 
 class Deadline:
@@ -40,7 +34,7 @@ class Deadline:
 
     @property
     def left(self) -> float:
-        return max(0.0, self._end - time.monotonic())
+        return max(0.0, self._end - clock.now())
 
     @property
     def passed(self) -> bool:
@@ -48,21 +42,27 @@ class Deadline:
 
     @property
     def wait(self) -> int:
-        """What to ask a site to hold a request for."""
+        """The seconds for which a site is asked to hold a long poll."""
         return int(min(self.left, _LONG_POLL_SECONDS))
 
     @property
     def patience(self) -> float:
-        """What to allow one request, so that even one made at the end can be answered."""
+        """The seconds that one request may take. Even one sent at the deadline gets a few."""
         return self.patience_up_to(REQUEST_SECONDS)
 
     def patience_up_to(self, seconds: float) -> float:
         return min(self.left + _GRACE_SECONDS, seconds)
 
     def renew(self) -> None:
-        self._end = time.monotonic() + self.seconds
+        self._end = clock.now() + self.seconds
+
+    def back_off(self) -> Call[None]:
+        """Pauses between two requests that wait for the same thing, longer each time."""
+        yield Pause(min(self._pause, self.left))
+        self._pause = min(2 * self._pause, 0.5)
 
     def pause(self) -> None:
-        """Back off, between two requests that wait for the same thing."""
-        time.sleep(min(self._pause, self.left))
-        self._pause = min(2 * self._pause, 0.5)
+        """The blocking form, for the callers that are not generators yet."""
+        from partialgc.client.http.blocking import BlockingDriver
+
+        BlockingDriver().run(self.back_off())

@@ -1,30 +1,24 @@
-"""HTTP to one site. A token goes to that site alone, and no answer is taken on trust."""
+"""Requests to one site. A token goes to that site alone, and no answer is taken on trust."""
 
 import copy
 import hashlib
 import math
 import re
-import ssl
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 from urllib.parse import urlencode
 
-import httpcore
-import httpx
 import msgspec
 
+from partialgc.client.calls import Call, Close, Driver, Headers, NoReply, Pause, Reply, Request
+from partialgc.client.http import urls
 from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.pacing import asked_wait
-from partialgc.client.http.proxies import proxy_for
-from partialgc.client.records import Page, Problem, SiteRecord, printable
+from partialgc.client.records import Page, Problem, SiteRecord, printable, short_cause
 from partialgc.errors import Error, InvalidValue, Refused, Unreachable, Untrusted, Upgraded
 from partialgc.user_files import StrPath
-from partialgc_http import deadlines
-from partialgc_http.loopback import is_loopback
 from partialgc_protocol.circuits.bundle import Bundle
 from partialgc_protocol.circuits.manifest import Manifest
 from partialgc_protocol.evaluator.header import VERSION
@@ -32,9 +26,7 @@ from partialgc_protocol.evaluator.header import VERSION
 T = TypeVar("T")
 
 ANY_ROLE = "site"
-"""For an operator's own site, which says what it is."""
-CONNECT_SECONDS = 5.0
-KEEP_SECONDS = 5.0
+"""The role of an operator's site, until that site has said what it is."""
 UPLOAD_SECONDS = 300
 PAGE_SIZE = 500
 MAX_ANSWER_BYTES = 16 << 20
@@ -43,7 +35,7 @@ MAX_LIST_BYTES = 512 << 20
 
 
 class NotTaken(Unreachable):
-    """There was no connection, or the site answered every sending with "too busy"."""
+    """There was no connection, or the site answered "too busy" each time that it was asked."""
 
 
 class ResendRefused(Refused):
@@ -55,59 +47,63 @@ class Pruned(Refused):
 
 
 def not_taken(error: Error) -> bool:
-    """Whether a site that is honest cannot have acted on the request."""
+    """Whether an honest site cannot have acted on the request."""
     return isinstance(error, NotTaken | Refused) and not isinstance(error, ResendRefused | Pruned)
 
 
 @dataclass
 class Traffic:
-    """Bytes of request and answer bodies."""
+    """Counts the bytes in the bodies of requests and answers."""
 
     sent: int = 0
     received: int = 0
 
 
-class _Reply(NamedTuple):
-    status: int
-    body: bytes
-    retry_after: float
-    """0 unless the site asks for the request to be sent again later."""
-
-
 class Site:
-    """Safe to share between threads. Every request that it makes can be repeated."""
+    """Threads may share a site, and every request that it makes can be repeated."""
 
-    def __init__(self, role: str, url: str, token: str, ca_file: StrPath | None = None) -> None:
+    def __init__(
+        self, driver: Driver, role: str, url: str, token: str, ca_file: StrPath | None = None
+    ) -> None:
+        self.driver = driver
         self.role = role
-        self.url = _check_url(role, url)
-        self.name = f"the {role} at {self.url}"
-        self._headers = [*self._common_headers(), self._authorization(token)]
-        self._pool = _connect(self.url, ca_file)
+        self.url = urls.site_url(role, url)
+        self._authorization = self._bearer(token)
+        self._connection = driver.connect(self.url, ca_file)
         self._closed = False
         self._root = self.url.raw_path.rstrip(b"/") + b"/api/v1/"
+        self._headers = [
+            (b"Host", self.url.netloc),
+            (b"User-Agent", b"partialgc"),
+            (b"Accept-Encoding", b"identity"),  # A compressed body could inflate past any limit.
+        ]
 
-    def bearing(self, token: str | None) -> Self:
+    @property
+    def name(self) -> str:
+        return f"the {self.role} at {self.url}"
+
+    def with_token(self, token: str | None) -> Self:
         """The same site on the same connections, with another token or none."""
         other = copy.copy(self)
-        other._headers = self._common_headers() + ([self._authorization(token)] if token else [])
+        other._authorization = self._bearer(token) if token else []
         return other
 
-    def close(self) -> None:
+    def close(self) -> Call[None]:
         self._closed = True
-        self._pool.close()
+        yield Close(self._connection)
 
-    def describe(self) -> SiteRecord:
-        """`identify`, and the token is found right too."""
-        site = self.identify()
+    def authenticate(self) -> Call[SiteRecord]:
+        """Does what `identify` does, and checks that the site accepts the token."""
+        site = yield from self.identify()
         if site.user is None:
             raise Refused(f"{self.name} does not accept this token", 401)
         return site
 
-    def identify(self) -> SiteRecord:
-        """Who the site says that it is, once its role and protocol are found right."""
-        site = self.call("GET", "site", SiteRecord)
+    def identify(self) -> Call[SiteRecord]:
+        """Asks the site who it is, and checks its role and its protocol."""
+        site = yield from self.fetch("GET", "site", SiteRecord)
         if self.role == ANY_ROLE:
-            self.role, self.name = site.role, f"the {site.role} at {self.url}"
+            self.role = site.role
         if site.role != self.role:
             raise Untrusted(f"{self.url} was given as the {self.role}, but it is a {site.role}")
         if site.protocol != VERSION:
@@ -116,17 +112,17 @@ class Site:
             )
         return site
 
-    def upload(self, bundle: Bundle) -> None:
+    def upload(self, bundle: Bundle) -> Call[None]:
         path = f"applications/{bundle.manifest.digest}"
         try:
-            self.request("HEAD", path)
+            yield from self.send("HEAD", path)
         except Refused as refusal:
             if refusal.status != 404:
                 raise
-            self.request("PUT", path, body=bundle.to_bytes(), seconds=UPLOAD_SECONDS)
+            yield from self.send("PUT", path, body=bundle.to_bytes(), seconds=UPLOAD_SECONDS)
 
-    def manifest(self, application: str) -> Manifest:
-        text = self.request("GET", f"applications/{application}")
+    def manifest(self, application: str) -> Call[Manifest]:
+        text = yield from self.send("GET", f"applications/{application}")
         if hashlib.sha256(text).hexdigest() != application:
             raise Untrusted(f"{self.name} sent a manifest that is not the application's")
         try:
@@ -134,34 +130,32 @@ class Site:
         except Error as error:
             raise Untrusted(printable(str(error))) from None
 
-    def call(self, method: str, path: str, answer: type[T], **options: Any) -> T:
-        return self._parse(self.request(method, path, **options), answer)
+    def fetch(self, method: str, path: str, answer: type[T], **options: Any) -> Call[T]:
+        """Does what `send` does, and parses the body as an `answer`."""
+        return self._parse((yield from self.send(method, path, **options)), answer)
 
-    def items(
+    def fetch_all(
         self, path: str, item: type[T], at_most: int | None = None, **filters: object
-    ) -> Iterator[T]:
+    ) -> Call[list[T]]:
+        """Reads a list, page by page."""
         query = {"page_size": str(min(at_most or PAGE_SIZE, PAGE_SIZE))}
         query |= {name: str(value) for name, value in filters.items() if value is not None}
-        deadline, traffic, seen = Deadline(), Traffic(), set()
+        deadline, traffic, links = Deadline(), Traffic(), set()
+        items: list[T] = []
         while True:
-            data = self.request("GET", path, query=query, traffic=traffic, limit=MAX_PAGE_BYTES)
-            page = self._parse(data, Page[item])  # type: ignore[valid-type]
-            yield from page.results[:at_most]
-            if at_most is not None:
-                at_most = max(0, at_most - len(page.results))
-            if page.next is None or at_most == 0:
-                return
-            is_stuck = page.next in seen or not page.results
+            options = {"query": query, "traffic": traffic, "limit": MAX_PAGE_BYTES}
+            page = yield from self.fetch("GET", path, Page[item], **options)  # type: ignore[valid-type]
+            items += page.results
+            if page.next is None or (at_most is not None and len(items) >= at_most):
+                return items[:at_most]
+            is_stuck = page.next in links or not page.results
             if is_stuck or deadline.passed or traffic.received > MAX_LIST_BYTES:
                 raise Untrusted(f"{self.name} sent a list that does not end")
-            seen.add(page.next)
+            links.add(page.next)
             # Only the link's query is used, so it cannot lead the token anywhere else.
-            try:
-                query = dict(httpx.URL(page.next).params)
-            except (httpx.InvalidURL, UnicodeError):
-                raise Untrusted(
-                    f"{self.name} sent a malformed link to a list's next page"
-                ) from None
+            if (following := urls.query_of(page.next)) is None:
+                raise Untrusted(f"{self.name} sent a malformed link to a list's next page")
+            query = following
 
     def request(
         self,
@@ -174,120 +168,100 @@ class Site:
         until: Deadline | None = None,
         traffic: Traffic | None = None,
         limit: int = MAX_ANSWER_BYTES,
-    ) -> bytes:
-        """The answer's body, within `seconds` of its sending. `path` must be quoted.
+    ) -> Call[bytes]:
+        """Gives the answer's body, which must come within `seconds`. `path` must be quoted.
 
         A `body` of bytes goes as it is, and any other as JSON. A busy site that says when to come
         back gets the request again, if that is within `until`, or else within `seconds`.
         """
         if self._closed:
             raise Error("this client is closed")
-        content, headers = None, self._headers
-        if isinstance(body, bytes):
-            content, headers = body, [*headers, (b"Content-Type", b"application/octet-stream")]
-        elif body is not None:
-            content = msgspec.json.encode(body)
-            headers = [*headers, (b"Content-Type", b"application/json")]
+        content, content_type = _encoded(body)
+        headers = [*self._headers, *self._authorization, *content_type]
         search = f"?{urlencode(query, errors='replace')}" if query else ""
         target = self._root + (path + search).encode()
-        send = partial(self._send, method, target, headers, content, limit)
         until, resent = until or Deadline(seconds), False
         while True:
-            reply, resent = self._exchange(send, seconds, resent)
+            request = Request(self._connection, method, target, headers, content, limit, seconds)
+            reply, resent = yield from self._exchange(request, resent)
             if traffic is not None:
                 traffic.sent += len(content or b"")
                 traffic.received += len(reply.body)
             if 200 <= reply.status < 300:
                 return reply.body
-            if not 0 < reply.retry_after < until.left:
-                raise self._problem(reply, resent)
-            # check: only-429-untaken
-            resent |= reply.status != 429  # a database that fails may still have committed
-            time.sleep(reply.retry_after)
+            retry_after = asked_wait(reply.headers) if reply.status in (429, 503) else 0
+            if not 0 < retry_after < until.left:
+                raise self._problem(reply, retry_after, resent)
+            # A site that answers 503 because its database failed may still have committed.
+            resent |= reply.status != 429  # check: only-429-untaken
+            yield Pause(retry_after)
             seconds = until.patience_up_to(seconds)
 
-    def _common_headers(self) -> list[tuple[bytes, bytes]]:
-        return [
-            (b"Host", self.url.netloc),
-            (b"User-Agent", b"partialgc"),
-            (b"Accept-Encoding", b"identity"),  # an encoded body could inflate past any limit
-        ]
+    def send(self, method: str, path: str, **options: Any) -> Call[bytes]:
+        return self.request(method, path, **options)
 
-    def _authorization(self, token: object) -> tuple[bytes, bytes]:
+    # Blocking forms, for the callers that are not generators yet.
+    def call(self, method: str, path: str, answer: type[T], **options: Any) -> T:
+        return self.driver.run(self.fetch(method, path, answer, **options))
+
+    def items(self, path: str, item: type[T], **filters: Any) -> list[T]:
+        return self.driver.run(self.fetch_all(path, item, **filters))
+
+    def describe(self) -> SiteRecord:
+        return self.driver.run(self.authenticate())
+
+    def _bearer(self, token: object) -> Headers:
         if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):
             raise InvalidValue(f"the {self.role}'s token is malformed; a token looks like pgc_…")
-        return b"Authorization", f"Bearer {token.strip()}".encode()
+        return [(b"Authorization", f"Bearer {token.strip()}".encode())]
 
-    def _exchange(
-        self, send: Callable[[], _Reply], seconds: float, resent: bool
-    ) -> tuple[_Reply, bool]:
-        """The reply, and whether the site may have acted on an earlier sending."""
+    def _exchange(self, request: Request, resent: bool) -> Call[tuple[Reply, bool]]:
+        """Gives the reply, and whether the site may have acted on an earlier copy."""
+        deadline = Deadline(request.seconds)
         try:
-            with deadlines.within(seconds):
-                # The site may have closed a kept connection just as it was reused.
-                with suppress(
-                    httpcore.ReadError, httpcore.WriteError, httpcore.RemoteProtocolError
-                ):
-                    return send(), resent
-                resent = True
-                return send(), resent
-        except (httpcore.ConnectError, httpcore.ConnectTimeout) as error:
-            kind = Unreachable if resent else NotTaken
-            raise kind(f"cannot reach {self.name}: {_cause(error)}") from None
-        except httpcore.TimeoutException:
-            raise Unreachable(f"{self.name} did not answer in {seconds:.0f} s") from None
-        except (httpcore.NetworkError, httpcore.ProtocolError, httpcore.ProxyError) as error:
-            raise Unreachable(f"the connection to {self.name} broke: {_cause(error)}") from None
+            try:
+                return (yield request), resent
+            except NoReply as failure:
+                if failure.how != "dropped":
+                    raise
+            resent = True  # The site may have closed an idle connection just as it was reused.
+            return (yield request._replace(seconds=deadline.left)), resent
+        except NoReply as failure:
+            raise self._failure(failure, request, resent) from None
 
-    def _send(
-        self,
-        method: str,
-        target: bytes,
-        headers: list[tuple[bytes, bytes]],
-        content: bytes | None,
-        limit: int,
-    ) -> _Reply:
-        site = self.url
-        url = httpcore.URL(
-            scheme=site.raw_scheme, host=site.raw_host, port=site.port, target=target
-        )
-        with self._pool.stream(method, url, headers=headers, content=content) as response:
-            data = bytearray()
-            for chunk in response.iter_stream():
-                data += chunk
-                if len(data) > limit:
-                    raise Untrusted(f"{self.name} sent an answer of more than {limit:,} bytes")
-            is_busy = response.status in (429, 503)
-            return _Reply(
-                response.status, bytes(data), asked_wait(response.headers) if is_busy else 0
-            )
+    def _failure(self, failure: NoReply, request: Request, resent: bool) -> Error:
+        if failure.how == "unconnected":
+            return (Unreachable if resent else NotTaken)(f"cannot reach {self.name}: {failure}")
+        if failure.how == "late":
+            return Unreachable(f"{self.name} did not answer in {request.seconds:.0f} s")
+        if failure.how == "too large":
+            return Untrusted(f"{self.name} sent an answer of more than {request.max_bytes:,} bytes")
+        return Unreachable(f"the connection to {self.name} broke: {failure}")
 
     def _parse(self, data: bytes, answer: type[T]) -> T:
         try:
             return msgspec.json.decode(data, type=answer)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise Untrusted(f"{self.name} sent a malformed answer: {_cause(error)}") from None
+            raise Untrusted(f"{self.name} sent a malformed answer: {short_cause(error)}") from None
 
-    def _problem(self, reply: _Reply, resent: bool) -> Error:
+    def _problem(self, reply: Reply, retry_after: float, resent: bool) -> Error:
         status, problem = reply.status, Problem()
         with suppress(Untrusted):
             problem = self._parse(reply.body, Problem)
         detail = problem.detail or problem.title or f"HTTP status {status}"
-        if problem.names_the_unknown:
+        if problem.is_about_a_missing_feature:
             detail = f"{detail.rstrip('.')}; it may run an older release, which lacks this feature"
-        if reply.retry_after:
-            detail += f"; try again in {math.ceil(reply.retry_after)} s"
+        if retry_after:
+            detail += f"; try again in {math.ceil(retry_after)} s"
         if status == 429:
-            busy = (Unreachable if resent else NotTaken)(
-                f"{self.name} takes no more for now: {detail}"
-            )
+            kind = Unreachable if resent else NotTaken
+            busy = kind(f"{self.name} takes no more for now: {detail}")
         elif status >= 500 or status == 408:
             busy = Unreachable(f"{self.name} cannot serve now: {detail}")
         else:
-            return self._refusal(
-                status, problem.type.removeprefix("urn:partialgc:"), detail, resent
-            )
-        busy.retry_after = reply.retry_after
+            code = problem.type.removeprefix("urn:partialgc:")
+            return self._refusal(status, code, detail, resent)
+        busy.retry_after = retry_after
         return busy
 
     def _refusal(self, status: int, code: str, detail: str, resent: bool) -> Refused:
@@ -298,51 +272,16 @@ class Site:
             return refused(f"{self.name} does not accept this token: {detail}", status, code)
         if not code:
             return refused(f"{self.name} does not answer as a PartialGC site: {detail}", status)
-        if code == "upgraded":  # which a site never says of a request that it has taken before
+        if code == "upgraded":  # A site never says this of a request that it has taken before.
             return Upgraded(f"the {self.role} refused: {detail}")
         if code == "pruned":
             return Pruned(f"{detail}; it may have counted", status, code)
         return refused(f"the {self.role} refused: {detail}", status, code)
 
 
-def _connect(url: httpx.URL, ca_file: StrPath | None) -> httpcore.ConnectionPool:
-    try:
-        proxy = None if is_loopback(url.host) else proxy_for(url)
-        return deadlines.pool(
-            _tls(url, ca_file),
-            keep_seconds=KEEP_SECONDS,
-            connect_seconds=CONNECT_SECONDS,
-            proxy=proxy,
-        )
-    except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
-        settings = "the environment's proxy or certificate settings"
-        raise InvalidValue(f"cannot use {settings}: {_cause(error)}") from None
-
-
-def _check_url(role: str, text: object) -> httpx.URL:
-    try:
-        url = httpx.URL(text.strip().rstrip("/") if isinstance(text, str) else "")
-        sound = url.scheme in ("http", "https") and url.host and 0 <= (url.port or 0) < 1 << 16
-    except (httpx.InvalidURL, UnicodeError):
-        sound = False
-    # The text is never repeated: a token given in its place must stay out of the error.
-    if not sound or url.userinfo or url.query or url.fragment:
-        raise InvalidValue(f"the {role}'s URL must look like https://{role}.example.org")
-    if url.scheme == "http" and not is_loopback(url.host):
-        raise InvalidValue(f"the {role}'s URL must use https; plain HTTP is for loopback only")
-    return url
-
-
-def _tls(url: httpx.URL, ca_file: StrPath | None) -> ssl.SSLContext:
-    if url.scheme == "http":
-        return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused; loading the usual roots is slow
-    if ca_file is None:
-        return httpx.create_ssl_context(trust_env=not is_loopback(url.host))
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except (OSError, TypeError, ValueError) as error:
-        raise InvalidValue(f"cannot use the CA file {ca_file}: {_cause(error)}") from None
-
-
-def _cause(error: Exception) -> str:
-    return printable(str(error)[:300]) or type(error).__name__
+def _encoded(body: object) -> tuple[bytes | None, Headers]:
+    if body is None:
+        return None, []
+    if isinstance(body, bytes):
+        return body, [(b"Content-Type", b"application/octet-stream")]
+    return msgspec.json.encode(body), [(b"Content-Type", b"application/json")]

@@ -7,16 +7,11 @@ from uuid import UUID
 
 from msgspec import structs
 
+from partialgc.client.calls import Call, Driver, despite_errors
 from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.transport import Site, Traffic
-from partialgc.client.records import (
-    MAX_TEXT,
-    Both,
-    ComputationRecord,
-    SiteRecord,
-    printable,
-    reason_of,
-)
+from partialgc.client.records import Both, ComputationRecord, SiteRecord, printable, reason_of
+from partialgc.client.sites.both_sites import ask_both
 from partialgc.errors import InvalidValue, Refused, Untrusted, Upgraded
 from partialgc_protocol import evaluator
 from partialgc_protocol.circuits.bundle import Bundle
@@ -25,6 +20,8 @@ from partialgc_protocol.evaluator.header import Definition
 from partialgc_protocol.evaluator.parameters import DEFAULT_CIRCUITS
 
 MIN_SECURITY_BITS = 40
+_AGREED = ("application", "engine", "circuits", "owner", "member", "past_applications", "label")
+_ERROR_CHARACTERS = 1000
 
 
 @dataclass
@@ -38,7 +35,7 @@ class Agreement:
     member: int | None
     manifest: Manifest
     created: Both[datetime]
-    """When each site made it. A site that went back to a backup could make it anew."""
+    """When each site made the computation. One restored from a backup could make it anew."""
     label: str = ""
     past: tuple[str, ...] = ()
     """The applications before this one, oldest first."""
@@ -50,11 +47,20 @@ class Agreement:
     def path(self) -> str:
         return f"computations/{self.id}"
 
-    def read(
+    @property
+    def driver(self) -> Driver:
+        return self.sites.cloud.driver
+
+    @property
+    def is_owner(self) -> bool:
+        return self.user == self.definition.owner
+
+    def fetch(
         self, site: Site, seconds: float = REQUEST_SECONDS, traffic: Traffic | None = None
-    ) -> ComputationRecord:
-        """The site's record. It may be that of an upgrade since, so see `require_current`."""
-        record = site.call("GET", self.path, ComputationRecord, seconds=seconds, traffic=traffic)
+    ) -> Call[ComputationRecord]:
+        """Gives the site's record. It may show a later upgrade, which `require_current` refuses."""
+        options = {"seconds": seconds, "traffic": traffic}
+        record = yield from site.fetch("GET", self.path, ComputationRecord, **options)
         found = definition_of(site, record, self.id)
         if self.definition.application in record.past_applications:
             found = structs.replace(found, application=self.definition.application)
@@ -64,10 +70,22 @@ class Agreement:
             raise Untrusted(f"{site.name} has made the computation anew under the same id")
         return record
 
+    def fetch_both(
+        self, seconds: float = REQUEST_SECONDS, traffic: Traffic | None = None
+    ) -> Call[Both[ComputationRecord]]:
+        return ask_both(self.sites, lambda site: self.fetch(site, seconds, traffic))
+
+    # Blocking forms, for the callers that are not generators yet.
+    def read(self, site: Site, seconds: float = REQUEST_SECONDS) -> ComputationRecord:
+        return self.driver.run(self.fetch(site, seconds))
+
     def read_both(
         self, seconds: float = REQUEST_SECONDS, traffic: Traffic | None = None
     ) -> Both[ComputationRecord]:
-        return Both(*(self.read(site, seconds, traffic) for site in self.sites))
+        return self.driver.run(self.fetch_both(seconds, traffic))
+
+    def end_run(self, run: UUID, deadline: Deadline) -> None:
+        self.driver.run(self.cancel_run(run, deadline))
 
     def require_current(self, records: Both[ComputationRecord]) -> None:
         for record in records:
@@ -75,13 +93,13 @@ class Agreement:
                 raise Upgraded.to(record.application)
 
     def require_owner(self) -> None:
-        if self.user != self.definition.owner:
+        if not self.is_owner:
             raise Refused("only the computation's owner may do this", 403, "forbidden")
 
-    def under(self, application: str, past: tuple[str, ...]) -> "Agreement":
+    def under(self, application: str, past: tuple[str, ...]) -> Call["Agreement"]:
         """The same computation, as it was or will be with another application."""
         definition = structs.replace(self.definition, application=application)
-        manifest = self.sites.cloud.manifest(application)
+        manifest = yield from self.sites.cloud.manifest(application)
         return replace(self, definition=definition, manifest=manifest, past=past, driven_runs=set())
 
     @property
@@ -92,22 +110,19 @@ class Agreement:
         evaluator.verify_split(records.generator.split_proof, records.cloud.split_proof)
         self.split_verified = True
 
-    def end_run(self, run: UUID, deadline: Deadline) -> None:
-        """Both sites are asked even if the first does not answer."""
-        try:
-            self._end_run_at(self.sites.generator, run, deadline)
-        finally:
-            self._end_run_at(self.sites.cloud, run, deadline)
+    def cancel_run(self, run: UUID, deadline: Deadline) -> Call[None]:
+        yield from despite_errors([self._cancel_run_at(site, run, deadline) for site in self.sites])
 
-    def _end_run_at(self, site: Site, run: UUID, deadline: Deadline) -> None:
+    def _cancel_run_at(self, site: Site, run: UUID, deadline: Deadline) -> Call[None]:
         while True:
             try:
-                site.request("DELETE", f"{self.path}/runs/{run}", seconds=deadline.patience)
+                yield from site.send("DELETE", f"{self.path}/runs/{run}", seconds=deadline.patience)
                 return
             except Refused as refusal:
-                if refusal.code != "conflict" or deadline.passed:  # a stage is committing
+                # A conflict means that a stage is committing, which soon ends.
+                if refusal.code != "conflict" or deadline.passed:
                     raise
-            deadline.pause()
+            yield from deadline.back_off()
 
 
 def parse_id(id: object, what: str = "a computation's id") -> UUID:
@@ -118,7 +133,7 @@ def parse_id(id: object, what: str = "a computation's id") -> UUID:
 
 
 def definition_of(site: Site, record: ComputationRecord, id: UUID) -> Definition:
-    """The definition by the record's parts, which its hash must match."""
+    """Builds the definition from the record's fields, and checks it against the record's hash."""
     definition = Definition(record.application, record.circuits, record.owner, record.engine)
     if record.id != id or record.definition != definition.digest:
         raise Untrusted(f"{site.name} sent a record that is not this computation's")
@@ -142,19 +157,11 @@ def check_pairing(records: Both[SiteRecord]) -> None:
 
 
 def agreed_definition(sites: Both[Site], records: Both[ComputationRecord], id: UUID) -> Definition:
-    for part in (  # check: sites-agree
-        "application",
-        "engine",
-        "circuits",
-        "owner",
-        "member",
-        "past_applications",
-        "label",
-    ):
+    for part in _AGREED:  # check: sites-agree
         at_generator, at_cloud = (getattr(record, part) for record in records)
         if at_generator != at_cloud:
             said = printable(f"the generator says {at_generator}, and the cloud {at_cloud}")
-            said = "; ".join(filter(None, [said[:MAX_TEXT], reason_of(records)]))
+            said = "; ".join(filter(None, [said[:_ERROR_CHARACTERS], reason_of(records)]))
             raise Untrusted(f"the sites disagree on this computation's {part}: {said}")
     definition_of(sites.generator, records.generator, id)
     return definition_of(sites.cloud, records.cloud, id)

@@ -5,66 +5,76 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from partialgc.client.http.deadline import REQUEST_SECONDS, SETTLE_SECONDS, Deadline
+from partialgc.client.calls import Call
+from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.transport import Site
 from partialgc.client.records import Both, ComputationRecord
 from partialgc.errors import Error, Refused
 
 T = TypeVar("T")
+Ask = Callable[[Site], Call[T]]
 
+SETTLE_SECONDS = 3.0
+"""How long a change may take from one site to the other, before they are said to disagree."""
 UPGRADE_SECONDS = 30.0
 """How long the cloud may take to follow the generator's commit: it may have to restart a worker."""
 
 
+def ask_both(sites: Both[Site], ask: Ask[T]) -> Call[Both[T]]:
+    """Asks the generator, and then the cloud."""
+    return Both((yield from ask(sites.generator)), (yield from ask(sites.cloud)))
+
+
 def ask_until_alike(
     sites: Both[Site],
-    ask: Callable[[Site], T],
+    ask: Ask[T],
     are_alike: Callable[[Both[T]], bool] = lambda it: it.generator == it.cloud,
-) -> Both[T]:
-    """The sites' answers, once they are alike or have stopped changing."""
+) -> Call[Both[T]]:
+    """Gives the sites' answers, once they are alike or have stopped changing."""
     deadline, last = Deadline(REQUEST_SECONDS), None
-    while not are_alike(answers := Both(*map(ask, sites))) and not deadline.passed:
+    while not are_alike(answers := (yield from ask_both(sites, ask))) and not deadline.passed:
         if answers != last:
             last, settling = answers, Deadline(SETTLE_SECONDS)
         elif settling.passed:
             break
-        settling.pause()
+        yield from settling.back_off()
     return answers
 
 
-def ask_until_settled(sites: Both[Site], ask: Callable[[Site], set[T]]) -> Both[set[T]]:
-    """Two sets that are the same, but for the items on which the sites go on differing.
+def ask_until_settled(sites: Both[Site], ask: Ask[set[T]]) -> Call[Both[set[T]]]:
+    """Gives two sets that differ only in the items on which the sites keep disagreeing.
 
     While guests keep joining, the sites' own sets may never be alike at one moment.
     """
-    generator, cloud = map(ask, sites)
+    generator, cloud = yield from ask_both(sites, ask)
     agreed, disputed, settling = generator & cloud, generator ^ cloud, Deadline(SETTLE_SECONDS)
     while disputed and not settling.passed:
-        settling.pause()
-        generator, cloud = map(ask, sites)
+        yield from settling.back_off()
+        generator, cloud = yield from ask_both(sites, ask)
         agreed = (agreed & (generator | cloud)) | (generator & cloud)
         disputed &= generator ^ cloud
     return Both(agreed | (disputed & generator), agreed | (disputed & cloud))
 
 
 def read_past_an_upgrade(
-    sites: Both[Site], read: Callable[[Site], ComputationRecord]
-) -> Both[ComputationRecord]:
-    """Both records, once an upgrade that one site has committed is done at the other too."""
+    sites: Both[Site], read: Ask[ComputationRecord]
+) -> Call[Both[ComputationRecord]]:
+    """Gives both records, once an upgrade that one site has committed is done at the other too."""
     deadline = Deadline(UPGRADE_SECONDS)
-    while _is_upgrading(records := Both(*map(read, sites))) and not deadline.passed:
-        deadline.pause()
+    while _is_upgrading(records := (yield from ask_both(sites, read))) and not deadline.passed:
+        yield from deadline.back_off()
     return records
 
 
 def _is_upgrading(records: Both[ComputationRecord]) -> bool:
     behind, ahead = sorted(records, key=lambda it: len(it.past_applications))
-    is_stuck = all(record.reason for record in records)  # diverged or ended, as after a restore
+    # Both give a reason if the computation has diverged or ended, as it does after a restore.
+    is_stuck = all(record.reason for record in records)
     return not is_stuck and ahead.past_applications == _history(behind)
 
 
 def before_a_lost_upgrade(records: Both[ComputationRecord]) -> Both[ComputationRecord]:
-    """Both records as they were, if one site is behind the other in the same history."""
+    """If a restore has made one site forget upgrades, takes them out of the other's record too."""
     behind, ahead = sorted(records, key=lambda it: len(it.past_applications))
     if ahead.past_applications[: len(_history(behind))] != _history(behind):
         return records
@@ -76,19 +86,19 @@ def _history(record: ComputationRecord) -> tuple[str, ...]:
     return *record.past_applications, record.application
 
 
-def delete_at_both(sites: Both[Site], path: str) -> None:
-    at_each(sites, lambda site: site.request("DELETE", path))
+def delete_at_both(sites: Both[Site], path: str) -> Call[None]:
+    return remove_at_both(sites, lambda site: site.send("DELETE", path))
 
 
-def at_each(sites: Both[Site], remove: Callable[[Site], object]) -> None:
-    """Each site is asked whatever the other says. One may have done it on an earlier call."""
+def remove_at_both(sites: Both[Site], remove: Ask[object]) -> Call[None]:
+    """Asks each site whatever the other says. One of them may have done it on an earlier call."""
     errors = []
     for site in sites:
         try:
-            remove(site)
+            yield from remove(site)
         except Error as error:
             errors.append(error)
-    # By the code and not the status, since a proxy's own 404 page says nothing of the site.
+    # The code decides and not the status, since a proxy's own 404 page says nothing of the site.
     missing = [it for it in errors if isinstance(it, Refused) and it.code == "not-found"]
     for failure in errors:
         if failure not in missing or len(missing) == len(sites):

@@ -28,7 +28,7 @@ def each(**lie):
 )
 @without("listed-facts")
 @without("listed-committed", 2)
-@without("commit-not-hidden", put="False and _both_show(agreement, record)")
+@without("commit-not-hidden")
 @pytest.mark.parametrize(
     ("lie", "cause"),
     [
@@ -61,7 +61,7 @@ def test_the_cloud_cannot_list_a_commit_twice(relayed):
         relayed.tally.sessions(status="succeeded")
 
 
-@without("listed-filter", put="wanted and False")
+@without("listed-filter")
 @pytest.mark.parametrize("filters", [{"status": "failed"}, {"program": "report"}], ids=min)
 def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
     relayed.tally.run("add", amount=1)
@@ -72,7 +72,7 @@ def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
         relayed.tally.sessions(**filters)
 
 
-@without("cut-list-denial")
+@without("cut-list-denial", 2)
 def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
     for _ in range(2):
         relayed.tally.run("add", amount=1)
@@ -112,8 +112,9 @@ def test_with_the_generator_down_a_list_warns_that_it_is_unchecked(relayed):
     relayed.tally.run("add", amount=1)
     relayed.generator.go_down()
     for listing in relayed.tally.sessions, relayed.client.computations:
-        with pytest.warns(UserWarning, match="the cloud's word alone"):
+        with pytest.warns(UserWarning, match="the cloud's word alone") as caught:
             assert listing()
+        assert caught[0].filename == __file__
 
 
 @attack("A site leaves a computation out of its list", "the other's list", "it is listed")

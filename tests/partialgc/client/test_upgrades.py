@@ -192,7 +192,7 @@ def test_a_ticket_that_an_upgrade_ended_stays_dead_if_the_upgrade_is_undone(
     "an object keeps its application",
     "`Upgraded`",
 )
-@without("approved-manifest", put="application != self._manifest.digest and False")
+@without("approved-manifest")
 def test_whoever_opened_the_old_application_never_gets_the_new(
     computation, guest, operators, approved
 ):
@@ -236,7 +236,7 @@ def test_nothing_is_ordered_until_both_operators_approve(relayed, sides):
     "`Untrusted`",
 )
 @without("approve-application")
-@without("approve-proposal", put="proposal is not None and False")
+@without("approve-proposal")
 def test_an_operator_approves_only_the_application_that_it_names(computation, sides):
     read = computation.propose(OTHER)
     with pytest.raises(Untrusted, match=f"the proposal is for {OTHER.hash}"):
@@ -360,7 +360,7 @@ def test_one_site_cannot_hide_a_proposal(relayed, approved, liar):
 @attack(
     "A site stores another proposal than it was given", "the owner's client compares", "`Untrusted`"
 )
-@without("proposal-as-asked", put="any((False for it in records))", case="cloud")
+@without("proposal-as-asked", case="cloud")
 @pytest.mark.slow
 @either_site_lies
 def test_a_site_that_holds_another_proposal_is_caught(relayed, liar):
@@ -387,7 +387,7 @@ def test_the_cloud_alone_cannot_call_an_upgrade_done(relayed, approved):
 
 
 @attack("A site rewrites the past hashes or the label", "both must give the same", "`Untrusted`")
-@without("sites-agree", "'past_applications',", "", case="lie0-cloud")
+@without("sites-agree", put="set({}) - set(['past_applications'])", case="lie0-cloud")
 @pytest.mark.slow
 @either_site_lies
 @pytest.mark.parametrize("lie", [{"past_applications": []}, {"label": "\x1b[2J"}])

@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from partialgc import Client, Error, InvalidValue, Refused, Unreachable, Untrusted
-from partialgc.client.http import proxies
+from partialgc.client.http import blocking
 from tests.partialgc.client.support import Relay, self_signed
 
 
@@ -100,7 +100,7 @@ def test_the_environments_proxy_is_used_for_other_hosts_unless_they_are_exempt(s
     with Relay(sites.cloud_url) as proxy:
         monkeypatch.setenv("https_proxy", proxy.url)
         monkeypatch.setenv("no_proxy", "exempt.invalid")
-        assert proxies.proxy_for(httpx.URL("https://cloud.exempt.invalid:8443")) is None
+        assert blocking.proxy_for(httpx.URL("https://cloud.exempt.invalid:8443")) is None
         with (
             Client("https://one.invalid", "pgc_one", "https://two.invalid", "pgc_two") as client,
             pytest.raises(Unreachable, match="501"),  # the relay has no CONNECT

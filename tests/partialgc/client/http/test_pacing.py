@@ -10,26 +10,27 @@ from types import SimpleNamespace
 import pytest
 
 from partialgc import Refused, SessionEnded, SessionError, Timeout, Unreachable
-from partialgc.client.http import deadline, pacing, transport
+from partialgc.client.http import blocking, pacing
 from partialgc.client.http.deadline import Deadline
 from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS, either_site_lies, is_record, tally
 
+DRIVER = blocking.BlockingDriver()
 PRUNED = 410, b'{"type": "urn:partialgc:pruned", "detail": "the site has pruned its record"}'
 
 
 @pytest.fixture
 def clock(monkeypatch):
     """The client's, which moves only when the client sleeps or the test says so."""
-    clock = SimpleNamespace(now=0.0, sleeps=[], monotonic=lambda: clock.now)
+    clock = SimpleNamespace(now=0.0, sleeps=[])
 
     def sleep(seconds):
         clock.sleeps.append(seconds)
         clock.now += seconds
 
     clock.sleep = sleep
-    for module in deadline, pacing, transport:
-        monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(blocking, "time", clock)
+    monkeypatch.setattr("partialgc.client.http.clock.now", lambda: clock.now)
     return clock
 
 
@@ -161,7 +162,7 @@ def test_real_sites_with_a_short_queue_a_quota_and_a_short_memory(start_sites, t
         assert list(pool.map(lambda _: made.run("add", amount=1), range(3))) == [{}] * 3
         patience = Deadline(240)
         while len(made.sessions()) > 1 and not patience.passed:
-            patience.pause()
+            DRIVER.run(patience.back_off())
         with pytest.raises(SessionError, match=r"pruned.*may have counted") as pruned:
             host.load_ticket(path).result()
         assert (pruned.value.counted, made.run("report")) == (None, {"total": 4})
@@ -173,7 +174,7 @@ def test_no_pause_follows_a_poll_that_was_held(clock):
         for _ in range(5):
             clock.now += 20
             polls.has_advanced_to(place)
-            polls.pause(Deadline())
+            DRIVER.run(polls.wait(Deadline()))
     assert clock.sleeps == [0] * 15
 
 
@@ -186,7 +187,7 @@ def test_a_thousand_callers_poll_sparingly_and_come_back_in_time(clock, pace):
         polls = pacing.Polls()
         while (place := first - int(clock.now * pace)) > 0:
             polls.has_advanced_to(place)
-            polls.pause(Deadline())
+            DRIVER.run(polls.wait(Deadline()))
             count += 1
         assert clock.now - first / pace <= max(0.7, 0.2 * first / pace)
     assert count / (1000 / pace) < max(60, 8 * pace)

@@ -249,7 +249,7 @@ def test_a_join_that_is_cut_anywhere_is_repeated_and_burns_no_place(relayed, joi
 def test_another_process_goes_on_from_the_credentials_file(relayed, join, tmp_path):
     file = tmp_path / "ada"
     text = half_join(relayed, join, "Ada", credentials_file=file)
-    assert (Invitation.from_text(text), "Ada") not in guests._cut_off
+    assert (Invitation.from_text(text), "Ada") not in guests._interrupted.values()
     assert join(text, "Ada", credentials_file=file).credentials == file.read_text().strip()
     assert file.stat().st_mode & 0o777 == 0o600
     with pytest.raises(InvalidValue, match="another invitation"):
@@ -337,7 +337,7 @@ def test_members_are_listed_while_guests_keep_joining(relayed, computation, join
     "`Untrusted`, with no place taken",
 )
 @without("join-strength")
-@without("join-application", put="False")
+@without("join-application")
 @pytest.mark.parametrize("options", [{}, {"allow_weak": True, "expect": "0" * 64}])
 def test_a_weak_or_unexpected_computation_takes_no_place(relayed, options):
     with pytest.raises(Untrusted, match=r"bits of security|not the expected"):
@@ -418,7 +418,7 @@ def test_one_site_cannot_show_a_guest_another_computation(relayed, join, impatie
     "each must be the other's peer",
     "`Untrusted`, with no secret sent",
 )
-@without("join-pairing", "check_pairing(", "(")
+@without("join-pairing")
 @pytest.mark.slow
 def test_a_guest_gives_unpaired_sites_nothing(relayed, join):
     text = relayed.tally.invitation()
@@ -433,7 +433,7 @@ def test_a_guest_gives_unpaired_sites_nothing(relayed, join):
     "the invitation's text has the range",
     "`Untrusted`",
 )
-@without("join-number-range", put="[it for it in numbers if True and it not in self._taken]")
+@without("join-number-range", "it in self._invitation.numbers", "True")
 @pytest.mark.slow
 def test_the_generator_cannot_offer_a_number_outside_the_invitation(relayed, join):
     text = relayed.tally.invitation()

@@ -62,7 +62,7 @@ def test_any_other_answer_is_an_error(relayed, liar, lie):
     "both sites must offer the same",
     "`Untrusted`, with nothing sent",
 )
-@without("same-next-number", put="True or self._unfinished.get(numbers.generator) == name")
+@without("same-next-number", put="True")
 @without("skipped-are-ours", 2)
 @either_site_lies
 @pytest.mark.parametrize("number", [2, 4], ids=["was another's", "skips one"])
