@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, join
 from partialgc.language.overflow.cast_advice import Arrays
 from partialgc.language.overflow.faults import NONE, Fault, Faults
 from partialgc.language.trace import Line
@@ -84,7 +84,3 @@ class Traced:
         if place not in self.loads:
             self.loads[place] = self.builder.add_inputs(width)
         return self.loads[place]
-
-
-def join(*parts: Wires) -> Wires:
-    return [wire for part in parts for wire in part]

@@ -38,19 +38,15 @@ class Overflow(NamedTuple):
     line: int
 
 
-class WatchedRun(Protocol):
+class OverflowMonitor(Protocol):
+    """Finds the overflows in one run, stage by stage."""
+
     def next_stage(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]: ...
 
 
-class Watch(Protocol):
-    """Finds the overflows in runs of one program."""
-
-    def start(self) -> WatchedRun: ...
-
-
 class ProgramProbes(NamedTuple):
-    stages: Sequence[Probe | None] = ()
-    watch: Watch | None = None
+    stages: Sequence[Probe | None]
+    new_monitor: Callable[[], OverflowMonitor] | None
 
 
 Probes = Mapping[str, ProgramProbes]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from partialgc.errors import InvalidValue, Refused, SessionEnded, Timeout
 from partialgc.inputs import StageInputs
-from partialgc.simulator.probes import Overflow, Probes, Source, WatchedRun
+from partialgc.simulator.probes import Overflow, OverflowMonitor, Probes, Source
 from partialgc_protocol.circuits import changes, row_keys
 from partialgc_protocol.circuits.bundle import Bundle
 from partialgc_protocol.circuits.gates import Circuit
@@ -28,7 +28,7 @@ class OpenRun:
     public: dict[int, Bits] = field(default_factory=dict)
     times: dict[int, Bits] = field(default_factory=dict)
     inputs: list[Bits] = field(default_factory=list)
-    watched: WatchedRun | None = None
+    monitor: OverflowMonitor | None = None
     overflows: list[Overflow] = field(default_factory=list)
     """Those that the caller has not been warned of yet."""
 
@@ -103,9 +103,8 @@ class Sites:
             self._watch(run)
 
         loads = [self._load(name, keys) for name in stage.loads]
-        result = self._circuit(stage).evaluate(
-            bits.join([self._caller(run), run.inputs[-1], *loads])
-        )
+        given = bits.join([self._caller(run), run.inputs[-1], *loads])
+        result = self._circuit(stage).evaluate(given)
         rest = result[width(stage.evaluator_outputs) :]
         if stage.generator_outputs:
             self.outputs.append(decode_fields(stage.generator_outputs, rest))
@@ -161,18 +160,17 @@ class Sites:
                 print(line)
 
     def _watch(self, run: OpenRun) -> None:
-        if self._warns and (watch := self._probes[run.program.name].watch):
-            run.watched = run.watched or watch.start()
-            run.overflows += run.watched.next_stage(partial(self._read, run))
+        if self._warns and (new_monitor := self._probes[run.program.name].new_monitor):
+            run.monitor = run.monitor or new_monitor()
+            run.overflows += run.monitor.next_stage(partial(self._read, run))
 
     def _read(self, run: OpenRun, source: Source) -> Bits:
         kind, which = source
         if kind == "row":
             table = self.manifest.table(which.table)
             key = row_keys.key_of(self.manifest, run.program, which, run.member, run.public)
-            return self._saved.get(
-                (table.name, key or b""), table.variable(table.name).initial_bits
-            )
+            initial = table.variable(table.name).initial_bits
+            return self._saved.get((table.name, key or b""), initial)
         if kind == "state":
             return self._load(which, {})
         if kind == "caller":

@@ -7,10 +7,11 @@ generator's input. An overflow that a `select` or a requirement rules out declin
 from typing import NamedTuple
 
 from partialgc.language.gates import decision_diagrams
+from partialgc.language.gates.logic import join
 from partialgc.language.overflow import operations
 from partialgc.language.overflow.faults import Fault, Operand, Operation
 from partialgc.language.trace import Line, warn
-from partialgc.language.traced import Traced, join
+from partialgc.language.traced import Traced
 from partialgc_protocol.circuits.builder import ONE
 
 _MAX_GUARDS = 32

@@ -12,8 +12,9 @@ from itertools import count, pairwise, takewhile
 from math import factorial
 
 from partialgc.language.gates import logic
-from partialgc.language.gates.exact import Exact, width_for
+from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import width_for
 from partialgc.language.trace import current
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Fixed, Type

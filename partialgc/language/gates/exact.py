@@ -7,15 +7,19 @@ from fractions import Fraction
 
 from partialgc.language.gates import logic
 from partialgc.language.gates.logic import Wires
-from partialgc.language.trace import current, mistake
+from partialgc.language.gates.ranges import (
+    Number,
+    Span,
+    ends_of,
+    fraction_of,
+    holds,
+    is_signed,
+    scaled,
+    width_for,
+)
+from partialgc.language.trace import current
 from partialgc_protocol.circuits.builder import ONE, ZERO
-from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Bit, Fixed, Int, Integer, Type, UInt
-
-NUMERIC = (Bit, Integer, Fixed)
-
-Number = int | Fraction
-Span = tuple[Number, Number]
-"""The least and the greatest of some numbers."""
+from partialgc_protocol.circuits.types import Fixed, Type
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,8 @@ class Exact:
     @classmethod
     def constant(cls, value: Fraction | int, fraction: int = 0) -> "Exact":
         """`value`, rounded to the nearest."""
-        scaled = round(value * (1 << fraction))
-        return cls(logic.constant(scaled, width_for(scaled, scaled)), scaled, scaled, fraction)
+        steps = round(value * (1 << fraction))
+        return cls(logic.constant(steps, width_for(steps, steps)), steps, steps, fraction)
 
     @property
     def sign(self) -> int:
@@ -56,9 +60,7 @@ class Exact:
 
     @property
     def span(self) -> Span:
-        if not self.fraction:
-            return self.low, self.high
-        return Fraction(self.low, 1 << self.fraction), Fraction(self.high, 1 << self.fraction)
+        return scaled(self.low, self.high, self.fraction)
 
     def bits(self, width: int) -> Wires:
         """The lowest `width` bits of the two's complement."""
@@ -227,56 +229,3 @@ def _terms(number: Exact) -> list[logic.Term]:
             rest += 1 if rest & 2 else -1
         rest >>= 1
     return terms
-
-
-def width_for(low: int, high: int) -> int:
-    if low < 0:
-        return max(~low, high, 0).bit_length() + 1
-    return high.bit_length() or 1
-
-
-def is_signed(type_: Type) -> bool:
-    return isinstance(type_, Int | Fixed)
-
-
-def fraction_of(type_: Type) -> int:
-    return type_.fraction if isinstance(type_, Fixed) else 0
-
-
-def ends_of(type_: Type) -> Span:
-    low = -(is_signed(type_) << type_.width - 1)
-    return Exact([], low, low + (1 << type_.width) - 1, fraction_of(type_)).span
-
-
-def size_of(*numbers: Number) -> Number:
-    """The greatest absolute value."""
-    return max(max(numbers), -min(numbers))
-
-
-def holds(type_: Type, value: Number | float) -> bool:
-    """Whether `value` is within the type's range, once it is rounded as a cast rounds it."""
-    if isinstance(value, float):  # It is infinite.
-        return False
-    steps = round(value * (1 << type_.fraction)) if isinstance(type_, Fixed) else int(value)
-    return steps >> type_.width - is_signed(type_) in (0, -is_signed(type_))
-
-
-def room_for(like: Type, *values: Number) -> Type | None:
-    """The smallest type with the step of `like` that holds its range and `values`, if any does."""
-    scale, ends = 1 << fraction_of(like), (*values, *ends_of(like))
-    low, high = math.floor(min(ends) * scale), math.ceil(max(ends) * scale)
-    width = width_for(low, high)
-    if isinstance(like, Fixed):
-        return Fixed(width, like.fraction) if width <= MAX_FIXED_BITS else None
-    return (Int if low < 0 else UInt)(width)
-
-
-def common_fixed(types: Iterable[Type]) -> Fixed:
-    """The smallest `Fixed` that holds every value of the numeric ones among `types`."""
-    numeric = [type_ for type_ in types if isinstance(type_, NUMERIC)]
-    fraction = max(map(fraction_of, numeric))
-    whole = max(type_.width - fraction_of(type_) + (not is_signed(type_)) for type_ in numeric)
-    if whole + fraction > MAX_FIXED_BITS:
-        names = " and ".join(dict.fromkeys(map(str, numeric)))
-        raise mistake(f"no Fixed holds both {names}; cast them to one type")
-    return Fixed(whole + fraction, fraction)

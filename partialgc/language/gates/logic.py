@@ -155,7 +155,7 @@ def divide(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
         difference, borrow = subtract(gates, rest, b[: len(rest)])
         quotient.append(gates.and_(gates.not_(borrow), below[len(rest)]))
         rest = mux(gates, quotient[-1], difference, rest)[:kept]
-    return quotient[::-1], rest + [ZERO] * (width - kept)
+    return quotient[::-1], pad(rest, width)
 
 
 def divide_on(gates: Builder, rest: Wires, digits: Wires, b: Wires) -> tuple[Wires, Wires]:
@@ -249,3 +249,12 @@ def sorting_network(count: int, exchange: Callable[[int, int], None]) -> None:
                     exchange(i, i + distance)
             span, phase, distance = span >> 1, stride, span - stride
         stride >>= 1
+
+
+def join(*parts: Wires) -> Wires:
+    return [wire for part in parts for wire in part]
+
+
+def split(wires: Wires, count: int) -> list[Wires]:
+    size = len(wires) // count
+    return [wires[start : start + size] for start in range(0, len(wires), size)]

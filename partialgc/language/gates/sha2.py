@@ -5,6 +5,7 @@ from math import isqrt
 
 from partialgc.language.gates import logic
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import integer_root
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 
 _WORD = 32
@@ -76,13 +77,4 @@ def _choose(gates: Builder, conditions: Wires, a: Wires, b: Wires) -> Wires:
 def _roots(degree: int, count: int) -> tuple[Wires, ...]:
     """The first 32 bits of the fraction in a root of each of the first `count` primes."""
     primes = [n for n in range(2, count**2) if all(n % k for k in range(2, isqrt(n) + 1))][:count]
-    return tuple(logic.constant(_root(prime << _WORD * degree, degree), _WORD) for prime in primes)
-
-
-def _root(number: int, degree: int) -> int:
-    """Rounded down, and found a bit at a time: floats could differ between machines."""
-    root = 0
-    for bit in reversed(range(number.bit_length() // degree + 1)):
-        if (root | 1 << bit) ** degree <= number:
-            root |= 1 << bit
-    return root
+    return tuple(logic.constant(integer_root(it << _WORD * degree, degree), _WORD) for it in primes)

@@ -9,14 +9,16 @@ from itertools import accumulate
 from typing import Any
 
 from partialgc.language.gates import elementary
-from partialgc.language.gates.exact import PLUS, Exact, ends_of, holds, total
+from partialgc.language.gates.exact import PLUS, Exact, total
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import ends_of, holds_span
 from partialgc.language.library.ordering import sort
 from partialgc.language.overflow import detection, faults, saturation
 from partialgc.language.trace import mistake
 from partialgc.language.values import fixed, linear
+from partialgc.language.values.plain import is_whole
 from partialgc.language.values.secret import Secret
-from partialgc.language.values.typed import is_whole, operand, wires_of
+from partialgc.language.values.typed import operand, wires_of
 from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed
 
 
@@ -30,7 +32,7 @@ def running_sums(items: list[Secret]) -> Secret:
     wires, fault = [], faults.NONE
     for count, exact in enumerate(accumulate(map(fixed.exact, items)), 1):
         fault = faults.graph().join((fault, faults.graph().of(wires_of(items[count - 1]))))
-        if all(holds(type_, end) for end in exact.span):
+        if holds_span(type_, exact.span):
             wires += faults.marked(exact.fit(type_), fault)
         else:
             wires += fixed.fitted("sum", items[:count], exact, type_)

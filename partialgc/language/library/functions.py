@@ -7,25 +7,21 @@ from typing import Any, overload
 
 from partialgc.language.gates import logic
 from partialgc.language.gates.exact import PLUS, total
+from partialgc.language.gates.ranges import is_integer
 from partialgc.language.overflow import detection, faults, wraps
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import fixed, operators, parts
-from partialgc.language.values.secret import Secret, picked
-from partialgc.language.values.typed import (
-    BIT,
+from partialgc.language.values.conversion import (
     Fit,
-    bounded,
     checked_type,
     common_type,
     convert,
-    describe,
-    is_list,
-    is_number,
-    is_whole,
-    operand,
     span_of,
     unify,
 )
+from partialgc.language.values.plain import is_list, is_whole
+from partialgc.language.values.secret import Secret, picked
+from partialgc.language.values.typed import BIT, bounded, describe, operand
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Record, Text, Type, UInt
 
@@ -85,7 +81,7 @@ def _total(items: list[Any], type_: Type | None) -> Secret:
             return popcount(items)
         wraps.counted(len(items), type_)
         count = popcount(items)
-        if not is_number(type_):
+        if not is_integer(type_):
             return count.cast(type_)
         return _watched_total([count], type_, convert(count, type_, Fit.CAST))
     terms = items if type_ is None else [cast(item, type_) for item in (0, *items)]
@@ -94,7 +90,7 @@ def _total(items: list[Any], type_: Type | None) -> Secret:
     wraps.total(common, rows, wires, named=type_ is not None)
     # The total is right if it fits, even where the cast of an item is not.
     are_numbers = all(
-        is_number(it.type) if isinstance(it, Secret) else is_whole(it) for it in items
+        is_integer(it.type) if isinstance(it, Secret) else is_whole(it) for it in items
     )
     return _watched_total(items if are_numbers else terms, common, wires)
 
@@ -126,7 +122,7 @@ def concat(*values: Any) -> Secret:
     wires: logic.Wires = []
     for value in values:
         type_ = value.type if isinstance(value, Secret) else _plain_part(like, value)
-        if not (is_number(type_) if is_number(like) else _joins(like, type_)):
+        if not (is_integer(type_) if is_integer(like) else _joins(like, type_)):
             raise mistake(f"concat() joins numbers, Bytes or arrays of one item type, not {type_}")
         wires += convert(value, type_, Fit.EXACT)
     return Secret(parts.sequence_type(like, len(wires) // parts.item_type(like).width), wires)

@@ -6,8 +6,9 @@ from partialgc.language.gates import aes, sha2
 from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import faults
 from partialgc.language.trace import current, mistake
+from partialgc.language.values.plain import is_list, is_whole
 from partialgc.language.values.secret import Secret
-from partialgc.language.values.typed import Value, describe, is_list, is_whole, wires_of
+from partialgc.language.values.typed import Value, describe, wires_of
 from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Int, Record, Text, Type, UInt
 
 _DIGEST = Bytes(32)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from partialgc import bristol
 from partialgc.language.overflow import faults
 from partialgc.language.trace import current, mistake
+from partialgc.language.values.conversion import Fit, convert
 from partialgc.language.values.secret import Secret
-from partialgc.language.values.typed import Fit, convert
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.gates import AND
 from partialgc_protocol.circuits.types import UInt

@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from partialgc.language.gates import elementary
-from partialgc.language.gates.exact import ends_of
+from partialgc.language.gates.ranges import ends_of, fixed_for
 from partialgc.language.library.functions import cast
 from partialgc.language.overflow import detection, faults
 from partialgc.language.overflow.cast_advice import note_array
 from partialgc.language.trace import mistake
 from partialgc.language.values import fixed, linear, modular
+from partialgc.language.values.plain import is_list, rational
 from partialgc.language.values.secret import Secret
-from partialgc.language.values.typed import fixed_for, is_list, operand, rational, wires_of
+from partialgc.language.values.typed import operand, wires_of
 from partialgc_protocol.circuits.types import Array, Fixed, Type
 
 _FLOAT_REACH = Fraction(800)
@@ -30,7 +31,7 @@ _ADVISED_REACH = 32
 
 def sqrt(x: Any) -> Any:
     """The root of a `Fixed`, or that of an integer rounded down. Below zero it is 0."""
-    return _each("sqrt", x, _secret_sqrt, math.sqrt)
+    return _each("sqrt", x, lambda x: Secret(*fixed.root(x)), math.sqrt)
 
 
 def exp(x: Any) -> Any:
@@ -81,10 +82,6 @@ def _each(
         return float(plain(rational(x)))
     except (ValueError, OverflowError):
         raise mistake(f"{name}() of this plain number is not a finite number") from None
-
-
-def _secret_sqrt(x: Secret) -> Secret:
-    return Secret(*fixed.root(x))
 
 
 def _secret_exp(x: Secret) -> Secret:

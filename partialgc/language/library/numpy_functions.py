@@ -20,8 +20,9 @@ from partialgc.language.library.functions import cast, popcount, select
 from partialgc.language.overflow.cast_advice import note_array
 from partialgc.language.trace import CompileError, mistake
 from partialgc.language.values import fixed, linear
+from partialgc.language.values.conversion import common_type
 from partialgc.language.values.secret import Secret, WholeComparison
-from partialgc.language.values.typed import BIT, Value, common_type, wires_of
+from partialgc.language.values.typed import BIT, Value, wires_of
 from partialgc_protocol.circuits.types import Array, Bytes
 
 Function = Callable[..., Any]

@@ -6,13 +6,15 @@ from typing import Any
 
 from partialgc.language.checks import texts, unsaved
 from partialgc.language.gates import logic
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, join
 from partialgc.language.library.functions import items_of, select
 from partialgc.language.overflow import faults
 from partialgc.language.trace import CompileError, current, mistake
 from partialgc.language.values import operators
+from partialgc.language.values.conversion import span_of, unify
+from partialgc.language.values.plain import is_list
 from partialgc.language.values.secret import Secret, picked
-from partialgc.language.values.typed import BIT, bounded, is_list, span_of, unify
+from partialgc.language.values.typed import BIT, bounded
 from partialgc_protocol.circuits.types import Array, Fixed, Type, UInt
 
 Key = Callable[[Any], Any]
@@ -88,7 +90,7 @@ def sort(
 def _sorted_array(items: list[Any], key: Key | None, reverse: bool, stable: bool) -> Secret:
     type_, rows = unify(items)
     rows = _sorted(rows, [Secret(type_, list(row)) for row in rows], key, reverse, stable)
-    return picked(Secret(Array(type_, len(rows)), [wire for row in rows for wire in row]), items)
+    return picked(Secret(Array(type_, len(rows)), join(*rows)), items)
 
 
 def _sorted(
@@ -124,7 +126,7 @@ def _ranks(items: list[Any], key: Key | None = None) -> list[Wires]:
     keys = [key(item) for item in items] if key else items
     if all(map(_is_sequence, keys)):
         columns = [_ranks(column) for column in _columns(keys)]
-        return [[wire for rank in row for wire in rank] for row in zip(*columns[::-1], strict=True)]
+        return [join(*row) for row in zip(*columns[::-1], strict=True)]
     type_, rows = unify(keys)
     return [faults.spread(operators.rank(type_, row), row) for row in rows]
 
@@ -142,7 +144,7 @@ def _rows(items: list[Any]) -> tuple[list[Wires], Callable[[Wires], Any]]:
         wires = iter(row)
         return make(back([next(wires) for _ in column[0]]) for column, back in members)
 
-    return [[w for column, _ in members for w in column[k]] for k in range(len(items))], rebuild
+    return [join(*(column[k] for column, _ in members)) for k in range(len(items))], rebuild
 
 
 def _columns(rows: list[Any]) -> list[list[Any]]:

@@ -9,17 +9,19 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from partialgc.language.gates import logic
-from partialgc.language.gates.exact import (
+from partialgc.language.gates.exact import Exact
+from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import (
     NUMERIC,
-    Exact,
     Number,
     Span,
     ends_of,
     fraction_of,
+    integer_root,
     is_signed,
+    limits,
     width_for,
 )
-from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import faults, operations, wraps
 from partialgc.language.overflow.faults import Fault, Node, Operand, Operation
 from partialgc.language.trace import authors_line, current, notes
@@ -65,7 +67,7 @@ def _fails(kind: str, operands: Sequence[Operand | Number], test: Test | None) -
     if about.undefined:
         # A plain divisor is a whole number here, or is not zero.
         numbers = (
-            number(it.type, list(it.wires)) if isinstance(it, Operand) else _plain(it)
+            number(it.type, it.wires) if isinstance(it, Operand) else Exact.constant(it.numerator)
             for it in operands
         )
         fails[about.undefined.message] = about.undefined.wire(*numbers)
@@ -74,17 +76,13 @@ def _fails(kind: str, operands: Sequence[Operand | Number], test: Test | None) -
     return {message: int(wire) for message, wire in fails.items() if wire != ZERO}
 
 
-def _plain(value: Number) -> Exact:
-    return Exact.constant(value.numerator)
-
-
 # Sure ranges
 
 
-def number(type_: Type, wires: Wires) -> Exact:
+def number(type_: Type, wires: Sequence[int]) -> Exact:
     """As `Exact.of`, with the range that was noted for the value."""
-    read = Exact.of(type_, wires)
-    low, high = notes(_Bounds).get(_key(type_, wires), (read.low, read.high))
+    read = Exact.of(type_, list(wires))
+    low, high = notes(_Bounds).get(wraps.scaled_key(type_, wires), (read.low, read.high))
     low, high = max(low, read.low), min(high, read.high)
     return Exact(read.bits(width_for(low, high)), low, high, read.fraction)
 
@@ -93,7 +91,7 @@ def bounded(type_: Type, wires: Wires, low: Number, high: Number) -> None:
     """The value is surely within these ends, once they are rounded outwards."""
     if faults.graph().checked:
         scale = 1 << fraction_of(type_)
-        notes(_Bounds)[_key(type_, wires)] = low * scale // 1, -(-high * scale // 1)
+        notes(_Bounds)[wraps.scaled_key(type_, wires)] = low * scale // 1, -(-high * scale // 1)
 
 
 def chosen(type_: Type, a: Wires, b: Wires, result: Wires) -> None:
@@ -106,8 +104,7 @@ def _surely_fits(
     kind: str, operands: Sequence[Operand | Number], type_: Type, wires: Wires
 ) -> bool:
     spans: list[Span] = [
-        number(it.type, list(it.wires)).span if isinstance(it, Operand) else (it, it)
-        for it in operands
+        number(it.type, it.wires).span if isinstance(it, Operand) else (it, it) for it in operands
     ]
     # A Fixed takes a plain fraction only approximately, which may move the result by a step.
     is_exact = all(isinstance(it, Operand) or it.denominator == 1 for it in operands)
@@ -119,10 +116,6 @@ def _surely_fits(
         return False
     bounded(type_, wires, span[0] - slack, span[1] + slack)
     return True
-
-
-def _key(type_: Type, wires: Wires) -> tuple[int, int]:
-    return fraction_of(type_), wraps.key(type_, wires)
 
 
 # The gates that tell whether an integer wraps
@@ -147,17 +140,8 @@ def arithmetic_wraps(operate: Callable[..., Wires], type_: Type, a: Wires, b: Wi
 
 
 def power_wraps(type_: Type, base: Wires, exponent: int) -> int:
-    least, greatest = wraps.limits(type_)
+    least, greatest = limits(type_)
     if exponent == 0:
         return int(greatest == 0)
-    lowest = -_root(-least if exponent % 2 else greatest, exponent)
-    return number(type_, base).outside(lowest, _root(greatest, exponent))
-
-
-def _root(limit: int, exponent: int) -> int:
-    """The greatest number whose power is at most `limit`."""
-    root = 0
-    for place in reversed(range(limit.bit_length() // exponent + 1)):
-        if (root | 1 << place) ** exponent <= limit:
-            root |= 1 << place
-    return root
+    lowest = -integer_root(-least if exponent % 2 else greatest, exponent)
+    return number(type_, base).outside(lowest, integer_root(greatest, exponent))

@@ -15,8 +15,8 @@ from itertools import repeat
 from typing import NamedTuple
 
 from partialgc.language.gates import logic
-from partialgc.language.gates.exact import Number
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import Number
 from partialgc.language.trace import Line, notes
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 from partialgc_protocol.circuits.types import Type

@@ -9,7 +9,7 @@ from statistics import pvariance
 from typing import Any, NamedTuple
 
 from partialgc.language.gates import elementary, logic
-from partialgc.language.gates.exact import Exact, Number, Span
+from partialgc.language.gates.ranges import Number, Span
 from partialgc.language.trace import current
 
 FAR = 1 << 16
@@ -82,11 +82,8 @@ def _by_zero(symbol: str) -> Undefined:
     )
 
 
-def _outside(index: Exact, count: Exact) -> int:
-    return index.outside(0, count.low - 1)
-
-
 _GUARD = "guard it with select() or run.require()"
+_WIDEN = "use a wider type, as in x.cast({})"
 KINDS = {
     "+": Kind("an addition (+)", "{} + {}", operator.add),
     "-": Kind("a subtraction (-)", "{} - {}", operator.sub, "cast both first, as in x.cast({})"),
@@ -98,16 +95,12 @@ KINDS = {
     "<<": Kind("a shift (<<)", "{} << {}", _shifted),
     "abs": Kind("abs()", "abs({})", abs),
     "round": Kind("round()", "round({}, {})", round),
-    "cast": Kind(
-        "a cast", "the number to cast", operator.pos, "use a wider type, as in x.cast({})"
-    ),
+    "cast": Kind("a cast", "the number to cast", operator.pos, _WIDEN),
     "sum": Kind("sum()", "the sum of {all}", lambda *items: sum(items), "write sum(items, {})"),
     "dot": Kind("dot()", "dot() of the pairs {all}", _dot, "write dot(a, b, {})"),
     "var": Kind("np.var()", "np.var() with ddof and items {all}", _variance),
     "std": Kind(
-        "np.std()",
-        "np.std() with ddof and items {all}",
-        lambda *it: Fraction(_variance(*it) ** 0.5),
+        "np.std()", "np.std() with ddof and items {all}", lambda *x: Fraction(_variance(*x) ** 0.5)
     ),
     "exp": Kind(
         "exp()",
@@ -132,15 +125,14 @@ KINDS = {
         undefined=Undefined("sqrt() of a number below zero", _GUARD, lambda x: x.sign),
     ),
     "pow": Kind(
-        "pow()",
-        "pow({}, {}, {})",
-        lambda base, exponent, modulus: pow(base, exponent, modulus),
-        undefined=_by_zero("pow()")._replace(advice=_GUARD),
+        "pow()", "pow({}, {}, {})", pow, undefined=_by_zero("pow()")._replace(advice=_GUARD)
     ),
     "index": Kind(
         "an index",
         "it is {}, and there are {} items",
         lambda index, count: range(count).index(index),
-        undefined=Undefined("an index is out of range", _GUARD, _outside),
+        undefined=Undefined(
+            "an index is out of range", _GUARD, lambda i, n: i.outside(0, n.low - 1)
+        ),
     ),
 }

@@ -6,8 +6,8 @@ integers has a range that tells something, and that range is noted under its wir
 
 from collections.abc import Sequence
 
-from partialgc.language.gates.exact import Span, holds
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import Span, holds_span
 from partialgc.language.overflow import operations, wraps
 from partialgc.language.trace import notes
 from partialgc_protocol.circuits.types import Fixed, Type
@@ -21,22 +21,22 @@ class _Spans(dict[tuple[int, int], Span]):
 
 def known(type_: Type, wires: Wires) -> Span | None:
     if isinstance(type_, Fixed):
-        return notes(_Spans).get((type_.fraction, wraps.key(type_, wires)))
+        return notes(_Spans).get(wraps.scaled_key(type_, wires))
     low, high = wraps.span(type_, wires)
     return (low, high) if (high - low).bit_length() < wraps.SNUG else None
 
 
 def note(type_: Fixed, wires: Wires, span: Span | None) -> None:
     if span:
-        notes(_Spans)[type_.fraction, wraps.key(type_, wires)] = span
+        notes(_Spans)[wraps.scaled_key(type_, wires)] = span
 
 
 def cast(source: Type, wires: Wires, type_: Fixed, result: Wires) -> None:
     """An author who has compared an integer is taken to keep it in range."""
     span = known(source, wires)
     if isinstance(source, Fixed):
-        return note(type_, result, span if span and _holds(type_, span) else None)
-    if _holds(type_, whole := wraps.span(source, wires)):
+        return note(type_, result, span if span and holds_span(type_, span) else None)
+    if holds_span(type_, whole := wraps.span(source, wires)):
         return note(type_, result, span)
     if not wraps.was_compared(source, wires):
         _warn(f"this {source} may not fit", type_, whole, "use a wider type")
@@ -46,14 +46,10 @@ def cast(source: Type, wires: Wires, type_: Fixed, result: Wires) -> None:
 def arithmetic(symbol: str, operands: Sequence[Span | None], type_: Fixed, result: Wires) -> None:
     spans = [it for it in operands if it]
     if len(spans) == len(operands) and (span := operations.span(symbol, spans)):
-        if _holds(type_, span):
+        if holds_span(type_, span):
             note(type_, result, span)
         else:
             _warn(f"this {_NAMES[symbol]} may not fit", type_, span, "cast first")
-
-
-def _holds(type_: Fixed, span: Span) -> bool:
-    return all(holds(type_, end) for end in span)
 
 
 def _warn(problem: str, type_: Fixed, span: Span, advice: str) -> None:

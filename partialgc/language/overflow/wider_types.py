@@ -6,7 +6,8 @@ In `x * y * z`, or in a running total, the first result that outgrows its type i
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from partialgc.language.gates.exact import Exact, Number, Span, room_for, size_of
+from partialgc.language.gates.exact import Exact
+from partialgc.language.gates.ranges import Number, Span, magnitude, widened_for
 from partialgc.language.overflow import faults, operations, saturation, wraps
 from partialgc.language.overflow.cast_advice import Arrays
 from partialgc.language.overflow.faults import Fault, Operand
@@ -19,7 +20,7 @@ def warn() -> dict[Line, Type]:
     advised = {}
     for line, (problem, advice, type_, span) in notes(wraps.Cramped).items():
         ends = [end for it in (span, *_following(line, type_)) for end in it]
-        room = room_for(type_, *ends) if size_of(*ends) < _far(type_) else None
+        room = widened_for(type_, *ends) if magnitude(*ends) < _far(type_) else None
         if room:
             advice = notes(Arrays).advise(advice, room, line)
         else:

@@ -11,8 +11,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from partialgc.language.gates.exact import Exact, Span, is_signed, width_for
+from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import Span, fraction_of, is_signed, limits
 from partialgc.language.trace import Line, authors_frame, authors_line, notes, warn
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.types import Bit, Int, Integer, Type, UInt
@@ -96,16 +97,6 @@ class _Compared(set[int]):
 
 class Cramped(dict[Line, tuple[str, str, Type, Span]]):
     """What `rooms` warns of: a problem, advice with a place for a type, a type and a range."""
-
-
-def type_for(*ends: int) -> Integer:
-    """The smallest type that holds them all."""
-    return (Int if min(ends) < 0 else UInt)(width_for(min(ends), max(ends)))
-
-
-def limits(type_: Type) -> tuple[int, int]:
-    low = -(1 << type_.width - 1) if isinstance(type_, Int) else 0
-    return low, low + (1 << type_.width) - 1
 
 
 def ends(symbol: str, a: tuple[int, int], b: tuple[int, int]) -> tuple[int, int]:
@@ -378,12 +369,17 @@ def _clipped(it: Range, type_: Type) -> Range:
     return Range(max(it.low, low), min(it.high, high), unknowns, type_.width)
 
 
-def key(type_: Type, wires: Wires) -> int:
+def key(type_: Type, wires: Sequence[int]) -> int:
     """The same after a cast that extends the value."""
     width, fill = len(wires), wires[-1] if is_signed(type_) else ZERO
     while width and wires[width - 1] == fill:
         width -= 1
     return hash((*wires[:width], fill))
+
+
+def scaled_key(type_: Type, wires: Sequence[int]) -> tuple[int, int]:
+    """As `key`, but it tells apart `Fixed` types that read the same wires at different scales."""
+    return fraction_of(type_), key(type_, wires)
 
 
 def _noted(type_: Type, wires: Wires) -> Range | None:

@@ -18,7 +18,7 @@ from partialgc.language.program.run import Run, checked_name
 from partialgc.language.state import State, Table
 from partialgc.language.trace import Line, authors_line, mistake, tracing
 from partialgc.language.traced import Traced
-from partialgc.language.values.typed import checked_type
+from partialgc.language.values.conversion import checked_type
 from partialgc.simulator import Simulation
 from partialgc.simulator.probes import Probes
 from partialgc.user_files import open_user_file
@@ -29,7 +29,6 @@ from partialgc_protocol.circuits.manifest import (
     FORMAT,
     MAX_MEMBERS,
     Manifest,
-    Program,
     Variable,
 )
 from partialgc_protocol.circuits.types import Bytes, Text, Type, UInt
@@ -178,16 +177,13 @@ class Application:
         engine: str = CUT_AND_CHOOSE,
     ) -> Cost:
         """What one run of `program` costs in a computation created with the same arguments."""
+        is_given = circuits is not _NOT_GIVEN
         if engine == CUT_AND_CHOOSE:
-            # More lenient than `create`, as the first release was.
-            circuits = (
-                1 if semi_honest else DEFAULT_CIRCUITS if circuits is _NOT_GIVEN else circuits
-            )
-            circuits = Parameters(circuits).circuits
+            # Unlike `create`, this lets `semi_honest` override `circuits`. That is released API.
+            wanted = circuits if is_given else DEFAULT_CIRCUITS
+            circuits = Parameters(1 if semi_honest else wanted).circuits
         else:
-            circuits = circuits_for(
-                engine, None if circuits is _NOT_GIVEN else circuits, semi_honest
-            )
+            circuits = circuits_for(engine, circuits if is_given else None, semi_honest)
         return cost_of(self.compile().manifest, program, engine, circuits)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -315,16 +311,7 @@ class Application:
                 for name, variable in self.variables.items()
             ),
             carries=tuple(carry for program in compiled.values() for carry in program.carries),
-            programs=tuple(
-                Program(
-                    name,
-                    self._sources[name].owner_only,
-                    tuple(program.stages),
-                    tuple(program.rows),
-                    tuple(program.messages),
-                )
-                for name, program in compiled.items()
-            ),
+            programs=tuple(it.program for it in compiled.values()),
             tables=tuple(
                 compiled_form.Table(name, table.type, table.key, self._initial.get(name, b""))
                 for name, table in self.tables.items()
@@ -340,18 +327,17 @@ class Application:
         traced, source = Traced(self._max_members.bit_length(), self._checked), self._sources[name]
         code = getattr(inspect.unwrap(source.body), "__code__", None)
         line = Line(code.co_filename, code.co_firstlineno) if code else authors_line()
-        watching = nondeterminism.watching(source.body, source.declaration, line)
         with (
             tracing(traced.builder, traced.faults, traced.arrays),
             foreign_errors.explaining(),
-            watching,
+            nondeterminism.watching(source.body, source.declaration, line),
         ):
             returned = source.body(Run(traced, self._kept, generator_inputs))
             traced.advised = wider_types.warn()
             unsaved.check(traced)
         if returned is not None:
             raise mistake(f"{name} returns a value; use run.evaluator_output()", line)
-        compiled = compile_program(name, traced, line)
+        compiled = compile_program(name, source.owner_only, traced, line)
         if self._checked and not source.reveals_overflow:
             overflow_leaks.check(name, traced)
         return compiled

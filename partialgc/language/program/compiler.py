@@ -2,29 +2,27 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, join
 from partialgc.language.program import debugging, requirements
-from partialgc.language.program.simulated_overflows import Watch
+from partialgc.language.program.simulated_overflows import monitor_factory
 from partialgc.language.trace import Line, mistake, warn
-from partialgc.language.traced import Place, Traced, TracedStage, join
+from partialgc.language.traced import Place, Traced, TracedStage
 from partialgc.simulator.probes import ProgramProbes
 from partialgc_protocol.circuits.gates import Circuit
-from partialgc_protocol.circuits.manifest import MAX_REFERENCES, Reference, Stage, Variable
+from partialgc_protocol.circuits.manifest import MAX_REFERENCES, Program, Reference, Stage, Variable
 from partialgc_protocol.circuits.slots import Placement
 from partialgc_protocol.circuits.types import UInt
 
 
-@dataclass
-class Compiled:
-    stages: list[Stage] = field(default_factory=list)
-    carries: list[Variable] = field(default_factory=list)
-    circuits: dict[str, Circuit] = field(default_factory=dict)
-    rows: list[Reference] = field(default_factory=list)
-    messages: list[str] = field(default_factory=list)
-    probes: ProgramProbes = field(default_factory=ProgramProbes)
+class Compiled(NamedTuple):
+    program: Program
+    carries: list[Variable]
+    circuits: dict[str, Circuit]
+    probes: ProgramProbes
 
 
 @dataclass
@@ -34,7 +32,7 @@ class _Plan:
     saves: dict[Place, Wires] = field(default_factory=dict)
 
 
-def compile_program(name: str, traced: Traced, line: Line) -> Compiled:
+def compile_program(name: str, owner_only: bool, traced: Traced, line: Line) -> Compiled:
     """`line` is where the program starts."""
     requirements.end_stage(traced, is_last=True)
     if _shows_chance_early(traced):
@@ -53,15 +51,15 @@ def compile_program(name: str, traced: Traced, line: Line) -> Compiled:
     if len(rows) > MAX_REFERENCES:
         raise mistake(f"{name} names {len(rows):,} rows; the most is {MAX_REFERENCES:,}", line)
 
-    compiled = Compiled(rows=list(rows.values()), messages=traced.messages)
+    circuits, stages = {}, []
     for plan, placement in zip(plans, placements, strict=True):
         circuit = placement.circuit(join(traced.caller, plan.traced.inputs, *plan.loads.values()))
-        compiled.circuits[circuit.digest] = circuit
-        compiled.stages.append(_describe(plan, circuit, rows))
-    for plan in plans[:-1]:
-        compiled.carries += (Variable(str(k), UInt(len(wires))) for k, wires in plan.saves.items())
-    compiled.probes = ProgramProbes(list(debugging.probes(traced)), Watch.of(traced))
-    return compiled
+        circuits[circuit.digest] = circuit
+        stages.append(_describe(plan, circuit, rows))
+    carries = [Variable(str(k), UInt(len(v))) for plan in plans[:-1] for k, v in plan.saves.items()]
+    program = Program(name, owner_only, tuple(stages), tuple(rows.values()), tuple(traced.messages))
+    probes = ProgramProbes(list(debugging.probes(traced)), monitor_factory(traced))
+    return Compiled(program, carries, circuits, probes)
 
 
 def _shows_chance_early(traced: Traced) -> bool:

@@ -10,10 +10,11 @@ from itertools import islice
 from types import FrameType
 from typing import Any
 
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, join
 from partialgc.language.trace import authors_line, mistake
-from partialgc.language.traced import Traced, Watched, join
-from partialgc.language.values.typed import Value, is_list, wires_of
+from partialgc.language.traced import Traced, Watched
+from partialgc.language.values.plain import is_list
+from partialgc.language.values.typed import Value, wires_of
 from partialgc.simulator.probes import Probe, Source
 from partialgc_protocol.circuits.manifest import Reference
 

@@ -4,7 +4,8 @@ from partialgc.language.gates.logic import Wires
 from partialgc.language.state import Row
 from partialgc.language.trace import mistake
 from partialgc.language.traced import Traced
-from partialgc.language.values.typed import Fit, Value, convert
+from partialgc.language.values.conversion import Fit, convert
+from partialgc.language.values.typed import Value
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.manifest import Reference
 from partialgc_protocol.circuits.types import UInt

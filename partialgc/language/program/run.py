@@ -7,26 +7,19 @@ from typing import Any
 
 from partialgc.language.checks import texts, unsaved
 from partialgc.language.gates import randomness
-from partialgc.language.gates.logic import Wires
-from partialgc.language.overflow import faults, wraps
+from partialgc.language.gates.logic import Wires, join
+from partialgc.language.gates.ranges import limits
+from partialgc.language.overflow import faults
 from partialgc.language.program import debugging, requirements
 from partialgc.language.program.row_keys import reference_to
 from partialgc.language.state import Row, State, Table
 from partialgc.language.trace import current, mistake
-from partialgc.language.traced import Place, Ports, Traced, TracedStage, join
+from partialgc.language.traced import Place, Ports, Traced, TracedStage
 from partialgc.language.values import operators
+from partialgc.language.values.conversion import Fit, checked_type, common_type, convert, unify
+from partialgc.language.values.plain import is_whole
 from partialgc.language.values.secret import Secret, picked
-from partialgc.language.values.typed import (
-    Fit,
-    bounded,
-    checked_type,
-    common_type,
-    convert,
-    describe,
-    is_whole,
-    unify,
-    wires_of,
-)
+from partialgc.language.values.typed import bounded, describe, wires_of
 from partialgc_protocol.circuits.manifest import TIME, Field
 from partialgc_protocol.circuits.types import Array, Bytes, Integer, Record, Text, Type, UInt
 from partialgc_protocol.text import is_printable
@@ -114,7 +107,7 @@ class Run:
             raise mistake("random bits are no text; draw Bytes, or index an array of texts")
         wires = self._draw(type.width)
         if isinstance(type, Integer):
-            bounded(type, wires, *wraps.limits(type))
+            bounded(type, wires, *limits(type))
         return Secret(type, wires)
 
     def random_below(self, n: Any) -> Secret:

@@ -7,20 +7,20 @@ were traced, dead ones included, and Python's own arithmetic says whether the re
 import math
 from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
-from partialgc.language.gates.exact import (
-    Exact,
+from partialgc.language.gates.exact import Exact
+from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import (
     Number,
     ends_of,
     fraction_of,
     holds,
     is_signed,
-    room_for,
+    widened_for,
 )
-from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import operations
 from partialgc.language.overflow.cast_advice import Arrays
 from partialgc.language.overflow.faults import Fault, Faults, Node, Operand, Operation
@@ -28,7 +28,7 @@ from partialgc.language.overflow.wraps import IF_MEANT
 from partialgc.language.program import debugging
 from partialgc.language.trace import Line
 from partialgc.language.traced import Traced
-from partialgc.simulator.probes import Overflow, Source
+from partialgc.simulator.probes import Overflow, OverflowMonitor, Source
 from partialgc_protocol.circuits.builder import ONE
 from partialgc_protocol.circuits.types import Fixed, Type
 from partialgc_protocol.crypto.bits import Bits
@@ -45,33 +45,21 @@ class _Stage(NamedTuple):
     fault: Fault
 
 
-@dataclass(frozen=True)
-class Watch:
-    """What simulations need of one program."""
-
-    graph: Faults
-    stages: list[_Stage]
-    advised: dict[Line, Type]
-    arrays: Arrays
-
-    @classmethod
-    def of(cls, traced: Traced) -> "Watch | None":
-        graph = traced.faults
-        reached = sorted(graph.reached(traced.stages[-1].fault))
-        if graph.checked or not any(graph.nodes[fault].operation for fault in reached):
-            return None
-        graph.gates.cut()  # This frees the tables by which gates merge.
-        stages = [_Stage([], [], stage.fault) for stage in traced.stages]
-        starts, ends = [it.start for it in traced.stages], [it.nodes for it in traced.stages]
-        for source, wires in debugging.sources(traced, len(stages)):
-            if wires:
-                stages[bisect(starts, wires[0]) - 1].sources.append((source, wires))
-        for fault in reached:
-            stages[bisect(ends, fault)].nodes.append(fault)
-        return cls(graph, stages, traced.advised, traced.arrays)
-
-    def start(self) -> "_Run":
-        return _Run(self)
+def monitor_factory(traced: Traced) -> Callable[[], OverflowMonitor] | None:
+    """Gives what makes a monitor for each run, or None if no simulation can have to warn."""
+    graph = traced.faults
+    reached = sorted(graph.reached(traced.stages[-1].fault))
+    if graph.checked or not any(graph.nodes[fault].operation for fault in reached):
+        return None
+    graph.gates.cut()  # This frees the tables by which gates merge.
+    stages = [_Stage([], [], stage.fault) for stage in traced.stages]
+    starts, ends = [it.start for it in traced.stages], [it.nodes for it in traced.stages]
+    for source, wires in debugging.sources(traced, len(stages)):
+        if wires:
+            stages[bisect(starts, wires[0]) - 1].sources.append((source, wires))
+    for fault in reached:
+        stages[bisect(ends, fault)].nodes.append(fault)
+    return partial(_Monitor, graph, stages, traced.advised, traced.arrays)
 
 
 class _Cause(NamedTuple):
@@ -89,11 +77,13 @@ class _Wrong(NamedTuple):
     answer: Number | float | None = None
 
 
-class _Run:
-    def __init__(self, watch: Watch) -> None:
-        self._graph, self._stages = watch.graph, iter(watch.stages)
-        self._advised, self._arrays = watch.advised, watch.arrays
-        self._values = watch.graph.gates.in_the_clear()
+class _Monitor:
+    def __init__(
+        self, graph: Faults, stages: list[_Stage], advised: dict[Line, Type], arrays: Arrays
+    ) -> None:
+        self._graph, self._stages = graph, iter(stages)
+        self._advised, self._arrays = advised, arrays
+        self._values = graph.gates.in_the_clear()
         self._wrong: dict[Fault, _Wrong] = {}
         self._needed: dict[_Place, list[Number | float]] = {}
         """The answers that a type must hold to mend the place, with those that follow from it."""
@@ -211,7 +201,7 @@ def _room(
     step = Fraction(isinstance(type_, Fixed), 1 << fraction_of(type_))
     any_answer = operations.span(operation.kind, spans) or ()
     ends = min(finite), max(finite) + step
-    return room_for(type_, *ends, *any_answer, *ends_of(advised)) or room_for(type_, *ends)
+    return widened_for(type_, *ends, *any_answer, *ends_of(advised)) or widened_for(type_, *ends)
 
 
 def _shown(value: Number | float) -> str:

@@ -6,38 +6,24 @@ from functools import partial, reduce
 from typing import Any
 
 from partialgc.language.gates import elementary, logic
-from partialgc.language.gates.exact import (
-    MINUS,
+from partialgc.language.gates.exact import MINUS, PLUS, Exact, total
+from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import (
     NUMERIC,
-    PLUS,
-    Exact,
     Span,
     common_fixed,
     ends_of,
-    size_of,
-    total,
+    fixed_for,
+    magnitude,
     width_for,
 )
-from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import detection, faults, saturation, wraps
-from partialgc.language.trace import current, mistake
-from partialgc.language.values.typed import (
-    Fit,
-    Value,
-    checked_type,
-    convert,
-    describe,
-    fixed_for,
-    is_real,
-    is_whole,
-    operand,
-    rational,
-    wires_of,
-)
+from partialgc.language.trace import CompileError, current, mistake
+from partialgc.language.values.conversion import Fit, checked_type, convert
+from partialgc.language.values.plain import is_real, is_whole, rational
+from partialgc.language.values.typed import Result, Value, describe, operand, wires_of
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed, Int, Type
-
-Result = tuple[Type, Wires]
 
 _IN_NUMPY = {"+": "add", "*": "multiply", "/": "divide"}
 
@@ -48,11 +34,6 @@ def among(*values: Any) -> bool:
 
 def arithmetic(symbol: str, left: Any, right: Any) -> Result:
     check_numbers(symbol, (left, right))
-    if not among(left, right):
-        raise mistake(
-            "/ needs a Fixed; use // to round down, or cast first, as in"
-            f" x.cast({_for_quotient(left, right)}) / y"
-        )
     type_ = type_of((left, right))
     if symbol == "/":
         # Dividing by an integer needs no more room than the dividend has.
@@ -77,12 +58,14 @@ def known(value: Any) -> Span | None:
     return rational(value), rational(value)
 
 
-def _for_quotient(left: Any, right: Any) -> Type | str:
-    """Holds either integer, and the quotient."""
+def integer_division_mistake(left: Any, right: Any) -> CompileError:
+    """The error for `/` of two integers. It advises a type that holds both, and the quotient."""
+    check_numbers("/", (left, right))
     a, b = (ends_of(it.type) if isinstance(it, Value) else [rational(it)] for it in (left, right))
-    least = 1 if isinstance(right, Value) else size_of(*b) or 1
-    size = Fraction(size_of(*a), least)
-    return fixed_for(*a, *(b if isinstance(right, Value) else ()), size)
+    least = 1 if isinstance(right, Value) else magnitude(*b) or 1
+    wider = fixed_for(*a, *(b if isinstance(right, Value) else ()), Fraction(magnitude(*a), least))
+    advice = f"use // to round down, or cast first, as in x.cast({wider}) / y"
+    return mistake(f"/ needs a Fixed; {advice}")
 
 
 def _quotient(left: Any, right: Any, type_: Fixed) -> Result:
@@ -121,10 +104,6 @@ def divide(left: Any, right: Any) -> tuple[Result, Result]:
     ]
     quotient = detection.fitted("//", operands, Exact.read(quotient, signed=True), type_)
     return (type_, quotient), (type_, detection.watched("%", operands, type_, rest[:-1], None))
-
-
-def absolute(value: Value) -> Result:
-    return value.type, fitted("abs", [value], abs(exact(value)), value.type)
 
 
 def root(value: Value) -> Result:

@@ -6,31 +6,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from partialgc.language.gates.exact import (
-    Exact,
+from partialgc.language.gates.exact import Exact, total
+from partialgc.language.gates.logic import split
+from partialgc.language.gates.ranges import (
     Number,
     ends_of,
-    holds,
+    fixed_for,
+    holds_span,
     is_signed,
-    size_of,
-    total,
+    magnitude,
     width_for,
 )
 from partialgc.language.overflow import detection, wraps
 from partialgc.language.trace import mistake
 from partialgc.language.values import fixed
-from partialgc.language.values.fixed import Result
-from partialgc.language.values.typed import (
-    Value,
-    describe,
-    fixed_for,
-    is_list,
-    is_whole,
-    operand,
-    rational,
-    split,
-    wires_of,
-)
+from partialgc.language.values.plain import is_list, is_whole, rational
+from partialgc.language.values.typed import Result, Value, describe, operand, wires_of
 from partialgc_protocol.circuits.types import Array, Fixed, Int, Type, UInt
 
 T = TypeVar("T")
@@ -56,7 +47,7 @@ def product(
     for exact, pairs in zip(sums, operands, strict=True):
         # A named integer type wraps, as it does in sum().
         result = exact.fit(item) if like else exact.bits(item.width)
-        can_miss = not all(holds(item, end) for end in exact.span)
+        can_miss = not holds_span(item, exact.span)
         test = partial(exact.misses, item) if can_miss else None
         wires += detection.watched("dot", [it for pair in pairs for it in pair], item, result, test)
         if not can_miss:
@@ -133,7 +124,7 @@ def _fixed_type(a: list[Any], b: list[Any], inner: int, wanted: Type | None) -> 
 
 
 def _size(value: Any) -> Number:
-    return size_of(*ends_of(value.type)) if isinstance(value, Value) else abs(rational(value))
+    return magnitude(*ends_of(value.type)) if isinstance(value, Value) else abs(rational(value))
 
 
 def _factors(numbers: list[Any], others: list[Any], places: int) -> list[Exact]:

@@ -5,11 +5,12 @@ from typing import Any
 from partialgc.language.gates import logic
 from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import is_integer
 from partialgc.language.overflow import detection
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import fixed
-from partialgc.language.values.fixed import Result
-from partialgc.language.values.typed import Value, describe, is_number, is_whole, operand
+from partialgc.language.values.plain import is_whole
+from partialgc.language.values.typed import Result, Value, describe, operand
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Int, Type, UInt
 
@@ -44,7 +45,7 @@ def _remainder(x: Exact, m: Wires) -> Wires:
 
 
 def _integer(role: str, value: Any, least: int | None = None) -> Exact:
-    if not (is_number(value.type) if isinstance(value, Value) else is_whole(value)):
+    if not (is_integer(value.type) if isinstance(value, Value) else is_whole(value)):
         raise mistake(f"with a modulus, pow()'s {role} must be an integer, not {describe(value)}")
     if least is not None and (
         isinstance(value.type, Int) if isinstance(value, Value) else value < least

@@ -5,32 +5,15 @@ from functools import partial
 from typing import Any
 
 from partialgc.language.gates import logic
-from partialgc.language.gates.exact import Span, ends_of
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, split
+from partialgc.language.gates.ranges import Span, ends_of, fixed_for, is_integer, limits, type_for
 from partialgc.language.overflow import detection, faults, operations, wraps
 from partialgc.language.overflow.faults import Operand
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import fixed
-from partialgc.language.values.fixed import Result
-from partialgc.language.values.typed import (
-    BIT,
-    Fit,
-    Misfit,
-    Value,
-    convert,
-    describe,
-    fixed_for,
-    is_number,
-    is_real,
-    is_whole,
-    misfit,
-    operand,
-    rational,
-    span_of,
-    split,
-    unify,
-    wires_of,
-)
+from partialgc.language.values.conversion import Fit, Misfit, convert, misfit, span_of, unify
+from partialgc.language.values.plain import is_real, is_whole, rational
+from partialgc.language.values.typed import BIT, Result, Value, describe, operand, wires_of
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Int, Text, Type
 
@@ -60,7 +43,9 @@ def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Ty
                 f"{symbol} is not defined for {value.type}; go item by item, in a loop or as"
                 " np.add(a, b) does, or use dot(), concat() or a cast"
             )
-        if isinstance(value, Value) and not (is_number(value.type) or isinstance(value.type, also)):
+        if isinstance(value, Value) and not (
+            is_integer(value.type) or isinstance(value.type, also)
+        ):
             advice = (
                 "cast to Bytes to join texts with"
                 if isinstance(value.type, Text)
@@ -81,7 +66,7 @@ def _room(symbol: str, values: Sequence[Any]) -> Type | str:
     result = operations.span(symbol.removesuffix("()"), spans) or ()
     ends = [*result, *(end for span in spans for end in span)]
     if all(isinstance(value, Value) or is_whole(value) for value in values):
-        return wraps.type_for(*map(int, ends), 255 * bool(span_of(values)))
+        return type_for(*map(int, ends), 255 * bool(span_of(values)))
     if symbol == "division" and spans[1][0] == spans[1][1] != 0:
         ends += (end // spans[1][0] for end in spans[0])
     return fixed_for(*ends)
@@ -94,9 +79,11 @@ def _span(value: Any) -> Span:
 
 
 def arithmetic(symbol: str, left: Any, right: Any) -> Result:
-    if symbol == "/" or fixed.among(left, right):
-        _meets_fixed(left, right)
+    if fixed.among(left, right):
+        fixed.take_exactly((left, right), "taken as a Fixed")
         return fixed.arithmetic(symbol, left, right)
+    if symbol == "/":
+        raise fixed.integer_division_mistake(left, right)
     type_, (a, b) = operands(symbol, left, right)
     result = _ARITHMETIC[symbol](current(), a, b)
     wraps.arithmetic(symbol, type_, a, b, result)
@@ -106,12 +93,6 @@ def arithmetic(symbol: str, left: Any, right: Any) -> Result:
 
 def _numbers(type_: Type, *rows: Wires) -> list[Operand]:
     return [Operand.of(type_, wires) for wires in rows]
-
-
-def _meets_fixed(*values: Any) -> None:
-    for value in values:
-        if isinstance(value, Value) and fixed.among(*values):
-            wraps.taken_exactly(value.type, wires_of(value), "taken as a Fixed")
 
 
 def bitwise(symbol: str, left: Any, right: Any) -> Result:
@@ -130,7 +111,7 @@ def invert(value: Value) -> Result:
 
 def absolute(value: Value) -> Result:
     if fixed.among(value):
-        return fixed.absolute(value)
+        return value.type, fixed.fitted("abs", [value], abs(fixed.exact(value)), value.type)
     type_, (a,) = operands("abs()", value)
     wraps.signed(type_, a)
     wraps.used(type_, a, "given to abs()")
@@ -141,7 +122,7 @@ def absolute(value: Value) -> Result:
 
 def _is_least(type_: Type, wires: Wires) -> int:
     """The least `Int` is the only one whose negative does not fit."""
-    return detection.number(type_, wires).outside(wraps.limits(type_)[0] + 1, None)
+    return detection.number(type_, wires).outside(limits(type_)[0] + 1, None)
 
 
 def divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Result, Result]:
@@ -191,7 +172,7 @@ def shift(symbol: str, value: Any, amount: Any) -> Result:
 
     if is_whole(amount) and amount >= 0:
         steps = [int(digit) for digit in reversed(f"{min(int(amount), type_.width):b}")]
-    elif isinstance(amount, Value) and is_number(amount.type) and not isinstance(amount.type, Int):
+    elif isinstance(amount, Value) and is_integer(amount.type) and not isinstance(amount.type, Int):
         steps = wires_of(amount)
     else:
         raise mistake("a shift's amount must be a whole number from 0 up, or cast to a UInt")
@@ -232,13 +213,13 @@ def rank(type_: Type, wires: Wires) -> Wires:
         return [wire for byte in reversed(split(wires, type_.n)) for wire in byte]
     if isinstance(type_, Fixed):
         type_ = Int(type_.bits)
-    if not is_number(type_):
+    if not is_integer(type_):
         raise mistake(f"{type_} has no order; compare one of its parts, or sort with key=")
     return [*wires[:-1], current().not_(wires[-1])] if isinstance(type_, Int) else wires
 
 
 def condition(value: Any) -> int:
-    if isinstance(value, Value) and is_number(value.type) and value.type.width == 1:
+    if isinstance(value, Value) and is_integer(value.type) and value.type.width == 1:
         return wires_of(value)[0]
     if is_whole(value) and value in (0, 1):
         return int(value)

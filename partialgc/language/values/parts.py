@@ -5,21 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from partialgc.language.gates import logic
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, split
+from partialgc.language.gates.ranges import is_integer
 from partialgc.language.overflow import detection, faults
 from partialgc.language.trace import current, mistake
-from partialgc.language.values.typed import (
-    BIT,
-    BYTE,
-    Value,
-    bounded,
-    describe,
-    is_number,
-    is_whole,
-    operand,
-    split,
-    wires_of,
-)
+from partialgc.language.values.plain import is_whole
+from partialgc.language.values.typed import BIT, BYTE, Value, bounded, describe, operand, wires_of
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Array, Bytes, Int, Record, Text, Type, UInt
 
@@ -102,7 +93,7 @@ def locate(type_: Type, key: Any) -> Part:
     if isinstance(type_, Record):
         return _field(type_, key)
     item, count = item_type(type_), length(type_)
-    if isinstance(key, Value) and is_number(key.type):
+    if isinstance(key, Value) and is_integer(key.type):
         return Part(item, range(type_.width), _index(key, count), key)
     if isinstance(key, slice):
         return _slice(type_, key)

@@ -9,22 +9,13 @@ import numpy as np
 
 from partialgc.language.checks import foreign_errors, texts
 from partialgc.language.checks.unsaved import Loaded, Picked
-from partialgc.language.gates.exact import NUMERIC, ends_of
 from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.ranges import NUMERIC, ends_of, fixed_for, is_integer
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import fixed, linear, modular, operators, parts
-from partialgc.language.values.typed import (
-    Fit,
-    Span,
-    Value,
-    check_program,
-    checked_type,
-    convert,
-    fixed_for,
-    is_number,
-    is_real,
-    wires_of,
-)
+from partialgc.language.values.conversion import Fit, checked_type, convert
+from partialgc.language.values.plain import is_real
+from partialgc.language.values.typed import Result, Value, check_program, wires_of
 from partialgc.language.values.views import View
 from partialgc_protocol.circuits.types import Array, Record, Text, Type
 
@@ -37,7 +28,7 @@ numpy_handlers: dict[str, Callable[..., Any]] = {}
 
 
 def _both_ways(
-    operation: Callable[[str, Any, Any], fixed.Result], symbol: str
+    operation: Callable[[str, Any, Any], Result], symbol: str
 ) -> tuple[_Operator, _Operator]:
     return (
         lambda self, other: Secret(*operation(symbol, self, other)),
@@ -103,7 +94,7 @@ class Secret(Value):
 
     __slots__ = ("_loaded", "_view")
 
-    def __init__(self, type: Type, wires: Wires, span: Span | None = None) -> None:
+    def __init__(self, type: Type, wires: Wires, span: tuple[int, int] | None = None) -> None:
         super().__init__(type, wires, span)
         self._loaded: Loaded | None = None
         self._view: View | None = None
@@ -315,7 +306,7 @@ class Secret(Value):
 
     def __float__(self) -> NoReturn:
         advice = "sqrt(), exp(), log(), sigmoid(), pow() or sum() from partialgc"
-        if is_number(self.type):
+        if is_integer(self.type):
             advice = f"x.cast({fixed_for(*ends_of(self.type))}), and {advice}"
         raise mistake(
             f"a secret cannot be a Python float, as float() and math's functions need; use {advice}"

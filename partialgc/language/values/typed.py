@@ -1,43 +1,20 @@
-"""Typed wires, and the rules by which secrets and plain Python values take on a type."""
+"""A value is a type and its wires. The operators work on values, and `Secret` wraps them."""
 
-import unicodedata
-from collections.abc import Mapping, Sequence
-from decimal import Decimal
-from enum import Enum, auto
-from fractions import Fraction
-from numbers import Integral, Rational, Real
 from typing import Any
 
-import numpy as np
-
-from partialgc.language.checks import texts
-from partialgc.language.gates.exact import NUMERIC, Exact, Number, common_fixed, ends_of, room_for
 from partialgc.language.gates.logic import Wires
-from partialgc.language.overflow import detection, faults, saturation, wraps
-from partialgc.language.overflow.cast_advice import note_array, with_items
+from partialgc.language.gates.ranges import Number
+from partialgc.language.overflow import detection, wraps
 from partialgc.language.overflow.faults import Operand
-from partialgc.language.state import UNLOADED, Named
-from partialgc.language.trace import CompileError, current, mistake
-from partialgc_protocol.circuits.builder import ZERO
-from partialgc_protocol.circuits.exact import is_infinite, is_nan
-from partialgc_protocol.circuits.types import (
-    Array,
-    Bit,
-    Bytes,
-    Fixed,
-    Int,
-    Integer,
-    Record,
-    Text,
-    Type,
-    UInt,
-)
-from partialgc_protocol.errors import InvalidValue
+from partialgc.language.trace import current, mistake
+from partialgc.language.values.plain import is_whole, rational
+from partialgc_protocol.circuits.types import Bit, Type, UInt
 
 BIT = Bit()
 BYTE = UInt(8)
 
-Span = tuple[int, int]
+Result = tuple[Type, Wires]
+"""What an operation gives, from which a `Secret` is made."""
 
 
 class Value:
@@ -49,31 +26,11 @@ class Value:
 
     __slots__ = ("_builder", "_span", "_wires", "type")
 
-    def __init__(self, type: Type, wires: Wires, span: Span | None = None) -> None:
+    def __init__(self, type: Type, wires: Wires, span: tuple[int, int] | None = None) -> None:
         self.type = type
         self._wires = wires
         self._span = span
         self._builder = current()
-
-
-class Fit(Enum):
-    """How far a secret may change to take on a type. A plain value must always fit as it is."""
-
-    EXACT = auto()
-    WIDEN = auto()
-    CAST = auto()
-
-
-class Misfit(CompileError):
-    """Numbers have no common type. An operator catches this to name one that holds its result."""
-
-    problem: str
-
-
-def misfit(problem: str, room: Type | str) -> Misfit:
-    error = Misfit(*mistake(f"{problem}, as in x.cast({room})").args)
-    error.problem = problem
-    return error
 
 
 def wires_of(value: Value) -> Wires:
@@ -86,20 +43,6 @@ def operand(value: Any) -> Operand | Number:
     if isinstance(value, Value):
         return Operand.of(value.type, wires_of(value))
     return int(value) if is_whole(value) else rational(value)
-
-
-def rational(value: Any) -> Fraction:
-    if is_whole(value):
-        return Fraction(int(value))
-    try:
-        return Fraction(value if isinstance(value, Rational | Decimal) else float(value))
-    except (ValueError, OverflowError):
-        raise mistake("a constant is NaN or infinite, which no Fixed holds") from None
-
-
-def fixed_for(*ends: Number) -> Type | str:
-    """A `Fixed` to suggest for numbers up to these."""
-    return room_for(Fixed(32, 16), *ends) or "Fixed(bits, fraction)"
 
 
 def bounded(type_: Type, wires: Wires, low: int, high: int) -> None:
@@ -116,226 +59,5 @@ def check_program(value: Value) -> None:
         )
 
 
-def is_number(type_: Type) -> bool:
-    return isinstance(type_, Bit | Integer)
-
-
-def is_whole(value: object) -> bool:
-    return isinstance(value, Integral | np.bool_)
-
-
-def is_real(value: object) -> bool:
-    return isinstance(value, Real | Decimal | np.bool_)
-
-
-def is_list(value: object) -> bool:
-    return isinstance(value, list | tuple | range | np.ndarray)
-
-
-def checked_type(candidate: object) -> Type:
-    if not isinstance(candidate, Type):
-        raise mistake(f"expected a type such as UInt(8) or Bit(), not {candidate!r}")
-    return candidate
-
-
-def span_of(values: Sequence[Any]) -> Span | None:
-    """The least and greatest of `values`, if all are numbers that have no type yet."""
-    ends: list[int] = []
-    for value in values:
-        if isinstance(value, Value) and value._span:
-            ends += value._span
-        elif is_whole(value):
-            ends.append(int(value))
-        else:
-            return None
-    return min(ends), max(ends)
-
-
-def common_type(values: Sequence[Any]) -> Type:
-    """The type in which `values` meet: that of the widest secret, else the smallest that fits."""
-    types = [value.type for value in values if isinstance(value, Value) and not value._span]
-    if not types:
-        return _plain_type(values)
-    if any(isinstance(type_, Fixed) for type_ in types):
-        return common_fixed(types)
-    integers = [type_ for type_ in types if isinstance(type_, Integer)]
-    for other in integers:
-        if other.signed != integers[0].signed:
-            room = wraps.type_for(*(end for it in integers for end in wraps.limits(it)))
-            raise misfit(f"{integers[0]} and {other} do not mix; cast the UInt", room)
-    return max(integers or types, key=lambda type_: type_.width)
-
-
-def _plain_type(values: Sequence[Any]) -> Type:
-    first = values[0]
-    if all(isinstance(value, bool | np.bool_) for value in values):
-        return BIT
-    if span := span_of(values):
-        return wraps.type_for(*span)
-    if all(isinstance(value, str) for value in values):
-        texts = (unicodedata.normalize("NFC", value) for value in values)
-        return Text(max(len(text.encode(errors="replace")) for text in texts) or 1)
-    if isinstance(first, bytes | bytearray) and first:
-        return Bytes(len(first))
-    if all(map(is_list, values)) and len(first):
-        return Array(common_type([item for value in values for item in value]), len(first))
-    if all(isinstance(value, Mapping) and value.keys() == first.keys() for value in values):
-        return Record(**{name: common_type([value[name] for value in values]) for name in first})
-    _check_loaded(*values)
-    found = " and ".join(dict.fromkeys(describe(value) for value in values))
-    example = fixed_for(*map(rational, values)) if all(map(is_real, values)) else "type"
-    raise mistake(f"cannot tell a type for {found}; give one with cast(value, {example})")
-
-
-def _check_loaded(*values: Any) -> None:
-    if any(isinstance(value, Named) for value in values):
-        raise mistake(UNLOADED)
-
-
 def describe(value: object) -> str:
     return str(value.type) if isinstance(value, Value) else f"a Python {type(value).__name__}"
-
-
-def convert(value: Any, type_: Type, fit: Fit, where: str = "the value") -> Wires:
-    """The wires of `value` as a `type_`, in a new list. An error calls it `where`."""
-    if isinstance(value, Value):
-        return _convert_secret(value, type_, fit, where)
-    if is_list(value) and isinstance(type_, Array | Bytes):
-        if len(value) != type_.n:
-            raise mistake(f"{where} has {len(value)} items; {type_} takes exactly {type_.n}")
-        item = type_.item if isinstance(type_, Array) else BYTE
-        parts = [convert(part, item, fit, f"{where}[{k}]") for k, part in enumerate(value)]
-    elif isinstance(value, Mapping) and isinstance(type_, Record):
-        if value.keys() != type_.fields.keys():
-            raise mistake(f"{where} must have exactly the fields of {type_}")
-        parts = [convert(value[k], part, fit, f"{where}.{k}") for k, part in type_.fields.items()]
-    else:
-        return _constant(value, type_, where)
-    return [wire for part in parts for wire in part]
-
-
-def _constant(value: Any, type_: Type, where: str) -> Wires:
-    if is_whole(value) and is_number(type_):
-        _check_fits(int(value), type_)
-        value = int(value)
-    elif is_whole(value) and isinstance(type_, Fixed):
-        value = int(value)
-    elif is_real(value) and is_number(type_):
-        # An input may be 2.0, but whoever writes `x * 2.0` expects a float's arithmetic.
-        raise misfit(
-            f"{where} must be an int for {type_}, not {type(value).__name__};"
-            " for fractions, cast the secret",
-            fixed_for(*ends_of(type_), rational(value)),
-        )
-    elif isinstance(value, str | bytes | bytearray):
-        texts.check(value)
-    try:
-        # The wires ZERO and ONE are the bits 0 and 1.
-        wires: Wires = type_.encode(value, where).tolist()
-    except InvalidValue as error:
-        _check_loaded(value)
-        if (
-            isinstance(type_, Fixed)
-            and is_real(value)
-            and not (is_nan(value) or is_infinite(value))
-        ):
-            size = abs(rational(value)) + ends_of(type_)[1]
-            if room := room_for(type_, -size - 1, size):
-                raise misfit(f"{error}; use a type that holds it", room) from None
-        raise mistake(str(error)) from None
-    return wires
-
-
-def _check_fits(number: int, type_: Type) -> None:
-    if not (type_.holds(number) if isinstance(type_, Integer) else number in (0, 1)):
-        shown = number if number.bit_length() <= 256 else f"of {number.bit_length()} bits"
-        raise misfit(
-            f"the constant {shown} does not fit {type_}; use a type that holds it",
-            wraps.type_for(number, *wraps.limits(type_)),
-        )
-
-
-def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
-    source, wires = value.type, wires_of(value)
-    if source is type_ or source == type_:
-        return list(wires)
-    if is_number(source) and is_number(type_) and (value._span or fit is not Fit.EXACT):
-        for end in value._span or ():
-            _check_fits(end, type_)
-        if type_.width > source.width:
-            _check_widening(source, wires, type_, fit)
-        return _cast_integer(source, wires, type_)
-    if _converts_by_value(value, type_, fit):
-        for end in value._span or ():
-            _constant(end, type_, where)
-        wraps.taken_exactly(source, wires, f"cast to {type_}")
-        result = detection.fitted("cast", [operand(value)], Exact.of(source, wires), type_)
-        if isinstance(type_, Fixed):
-            saturation.cast(source, wires, type_, result)
-        return result
-    if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
-        raise mistake(f"{where} is a {source}, which may be too long for {type_}")
-    if isinstance(source, Text) and isinstance(type_, Text) and fit is not Fit.EXACT:
-        return _resize(wires, type_.width, ZERO)
-    if fit is not Fit.CAST:
-        advice = f"convert it with .cast({type_})"
-        if _may_lose(source, type_):
-            advice = f"declare a {source} for it, or if it surely fits, {advice}"
-        raise mistake(f"{where} must be {type_}, not {source}; {advice}")
-    if isinstance(source, Array) and isinstance(type_, Array) and source.n == type_.n:
-        note_array(source)
-        return convert([Value(source.item, row) for row in split(wires, source.n)], type_, fit)
-    if source.width != type_.width:
-        advice = "slice or concat it first"
-        if isinstance(source, Array) and isinstance(type_, NUMERIC):
-            advice += f", or cast each item with x.cast({with_items(source, type_)})"
-        raise mistake(
-            f"cannot cast {source} to {type_}: one has {source.width} bits and the other"
-            f" {type_.width}; {advice}"
-        )
-    return list(wires)
-
-
-def _cast_integer(source: Type, wires: Wires, type_: Type) -> Wires:
-    result = _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
-    if not _may_lose(source, type_):
-        return faults.spread(result, wires)
-    operands = [Operand.of(source, wires)]
-    return detection.watched(
-        "cast", operands, type_, result, lambda: Exact.of(source, wires).misses(type_)
-    )
-
-
-def _may_lose(source: Type, type_: Type) -> bool:
-    if isinstance(source, Array) and isinstance(type_, Array):
-        return _may_lose(source.item, type_.item)
-    if not (isinstance(source, NUMERIC) and isinstance(type_, NUMERIC)):
-        return False
-    (low, high), (least, greatest) = ends_of(source), ends_of(type_)
-    return low < least or high > greatest
-
-
-def _check_widening(source: Type, wires: Wires, type_: Type, fit: Fit) -> None:
-    wraps.used(source, wires, f"widened to {type_}", surely=fit is Fit.CAST)
-    if isinstance(type_, Int):
-        wraps.signed(source, wires)
-
-
-def _converts_by_value(value: Value, type_: Type, fit: Fit) -> bool:
-    if isinstance(type_, Fixed):
-        return isinstance(value.type, NUMERIC) and bool(value._span or fit is not Fit.EXACT)
-    return isinstance(value.type, Fixed) and is_number(type_) and fit is Fit.CAST
-
-
-def _resize(wires: Wires, width: int, fill: int) -> Wires:
-    return wires[:width] + [fill] * (width - len(wires))
-
-
-def unify(values: Sequence[Any]) -> tuple[Type, list[Wires]]:
-    type_ = common_type(values)
-    return type_, [convert(value, type_, Fit.WIDEN, "an operand") for value in values]
-
-
-def split(wires: Wires, count: int) -> list[Wires]:
-    size = len(wires) // count
-    return [wires[start : start + size] for start in range(0, len(wires), size)]
