@@ -13,9 +13,9 @@ app = Application("guess")
 @app.program()
 def play(run: Run) -> None:
     number = run.generator_input("number", UInt(4))
-    for turn in range(TRIES - 1):
-        guess = run.evaluator_input(f"guess{turn}", UInt(4))
-        run.evaluator_output(f"too_high{turn}", guess > number)
+    for attempt in range(TRIES - 1):
+        guess = run.evaluator_input(f"guess{attempt}", UInt(4))
+        run.evaluator_output(f"too_high{attempt}", guess > number)
         run.checkpoint()
     found = run.evaluator_input("answer", UInt(4)) == number
     run.evaluator_output("found", found)
@@ -27,9 +27,9 @@ if __name__ == "__main__":
     game.set_input(number=11)
 
     steps, low = game.begin("play"), 0
-    for turn, stride in enumerate([8, 4, 2, 1]):
-        hint = steps.next(**{f"guess{turn}": low + stride})
+    for attempt, stride in enumerate([8, 4, 2, 1]):
+        hint = steps.next(**{f"guess{attempt}": low + stride})
         print(low + stride, hint)
-        if not hint[f"too_high{turn}"]:
+        if not hint[f"too_high{attempt}"]:
             low += stride
     print(low, steps.next(answer=low))

@@ -79,7 +79,7 @@ def friend_finder(
     """
     _check_size("cells", cells)
     app = Application("friend_finder", max_members=255)
-    place = UInt((cells - 1).bit_length() or 1)
+    cell_index = UInt((cells - 1).bit_length() or 1)
     world = app.state("map", Array(UInt(8), cells))
 
     def output_own_cell(run: Run, board: Secret) -> None:
@@ -94,7 +94,7 @@ def friend_finder(
 
     @app.program()
     def move(run: Run) -> None:
-        cell, me, board = run.evaluator_input("cell", place), run.caller, run.load(world)
+        cell, me, board = run.evaluator_input("cell", cell_index), run.caller, run.load(world)
         with wrapping():  # a cell off the map reads as empty
             friend = select(board[cell] == me, 0, board[cell])
         moves = (friend == 0) & (cell <= cells - 1)
@@ -125,13 +125,13 @@ def friend_finder(
 
     @app.program()
     def map_set(run: Run) -> None:
-        cell, board = run.evaluator_input("cell", place), run.load(world)
+        cell, board = run.evaluator_input("cell", cell_index), run.load(world)
         board[cell] = run.evaluator_input("value", UInt(8))
         run.save(world, board)
 
     @app.program()
     def map_get(run: Run) -> None:
-        run.evaluator_output("value", run.load(world)[run.evaluator_input("cell", place)])
+        run.evaluator_output("value", run.load(world)[run.evaluator_input("cell", cell_index)])
 
     return app
 
@@ -235,7 +235,7 @@ def lcs(length: int) -> Application:
     _check_size("length", length)
     app = Application("lcs")
     number = UInt(length.bit_length())
-    # Newest bit first. `filled` marks the places that hold a bit so far.
+    # Newest bit first. `filled` marks the positions that hold a bit so far.
     string_a, string_b, filled = (app.state(name, UInt(length)) for name in ("a", "b", "filled"))
     # For each offset between the strings, how long a match ends at the newest bit.
     streaks = app.state("streaks", Array(number, 2 * length - 1))

@@ -9,7 +9,7 @@ from partialgc_protocol.errors import InvalidBundle
 
 
 class Gate(NamedTuple):
-    """`make` takes a builder and `reads` wires, or more if the gate `takes_more`."""
+    """`make` takes a builder and `reads` wires. If `takes_more`, it accepts more wires too."""
 
     reads: int
     make: Callable[..., int]
@@ -42,7 +42,7 @@ _SPELLINGS = {
     "OR LOR": _OR,
     "NAND NND": _negated(_AND),
     "NOR": _negated(_OR),
-    # Of more wires, this could mean even parity or that all are equal.
+    # With more than two wires, this could mean even parity or that all are equal.
     "XNOR XNR": _negated(Gate(2, Builder.xor)),
     # The other functions of two wires, as the library bfcl names them.
     "NIM": _ONLY_FIRST,
@@ -61,14 +61,14 @@ GATES = {name: gate for names, gate in _SPELLINGS.items() for name in names.spli
 _ARITHMETIC = {"ADD", "SUB", "MUL", "DIV", "AADD", "ASUB", "AMUL", "ADIV"}
 
 
-def unknown(word: str) -> InvalidBundle:
-    """Why a line that ends in `word` is refused."""
-    if word.isdigit():
+def unknown(token: str) -> InvalidBundle:
+    """Why a line that ends in `token` is refused."""
+    if token.isdigit():
         return InvalidBundle("the line is cut off before its gate's name")
-    if word.upper() in _ARITHMETIC:
-        return InvalidBundle(f"{word} is a gate on numbers; only circuits on bits can be read")
-    if word.upper() == "MUX":
+    if token.upper() in _ARITHMETIC:
+        return InvalidBundle(f"{token} is a gate on numbers; only circuits on bits can be read")
+    if token.upper() == "MUX":
         return InvalidBundle(
             "the format does not say which wire of a MUX selects; write it with XOR and AND"
         )
-    return InvalidBundle(f"unknown gate {word[:20]!r}; known are {', '.join(GATES)}")
+    return InvalidBundle(f"unknown gate {token[:20]!r}; known are {', '.join(GATES)}")

@@ -15,7 +15,7 @@ from partialgc_protocol.circuits.schedule import tightened
 from partialgc_protocol.errors import InvalidBundle, InvalidValue
 
 MAX_BITS = 1 << 22
-"""Of a file's inputs, and of its outputs. A few bytes of header could otherwise claim gigabytes."""
+"""The most input bits, and output bits. A short header could otherwise claim gigabytes."""
 
 _MAX_LINE = 1 << 24
 
@@ -54,7 +54,7 @@ class _Reader:
         self._builder = Builder()
         self._wires: dict[int, int] = {}
         self._wire_count = 0
-        self._doubt = ""
+        self._header_hint = ""
 
     def netlist(self) -> Netlist:
         gates = self._counts()
@@ -78,8 +78,8 @@ class _Reader:
         for self.line, text in enumerate(lines, 1):
             if len(text) >= _MAX_LINE:
                 raise InvalidBundle(f"a line may have at most {_MAX_LINE:,} characters")
-            if words := text.partition("#")[0].partition("//")[0].split():
-                yield words
+            if tokens := text.partition("#")[0].partition("//")[0].split():
+                yield tokens
 
     def _header_line(self) -> list[str]:
         if not (row := next(self._rows, [])):
@@ -109,7 +109,7 @@ class _Reader:
         second, second_line = _numbers(self._header_line()), self.line
         third = next(self._rows, [])
         third_line, self.line = self.line, second_line
-        if third and all(word.isdigit() for word in third):
+        if third and all(token.isdigit() for token in third):
             inputs = self._checked("input", _counted("input", second))
             self.line = third_line
             outputs = self._checked("output", _counted("output", _numbers(third)))
@@ -119,12 +119,12 @@ class _Reader:
         return *widths, third
 
     def _older_widths(self, numbers: list[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """Two inputs and an output. Some tools leave out the second input where it is empty."""
+        """The older format has two inputs and an output. Some tools leave out an empty input."""
         *inputs, output = numbers
         if len(inputs) not in (1, 2) or inputs == [1]:  # "1 n" starts Bristol Fashion
             raise InvalidBundle("the header is cut off, or lacks the line of its outputs' widths")
-        if inputs[0] == len(inputs):  # so may "2 m n", but it is the older format too
-            self._doubt = "; does the header lack the line of its outputs' widths?"
+        if inputs[0] == len(inputs):  # "2 m n" is valid in both formats.
+            self._header_hint = "; does the header lack the line of its outputs' widths?"
         return self._checked("input", inputs), self._checked("output", [output])
 
     def _checked(self, kind: str, widths: list[int]) -> tuple[int, ...]:
@@ -144,7 +144,7 @@ class _Reader:
     def _wire(self, number: int) -> int:
         if number not in self._wires:
             self._check_range(number)
-            raise InvalidBundle(f"wire {number} is read before it is set{self._doubt}")
+            raise InvalidBundle(f"wire {number} is read before it is set{self._header_hint}")
         return self._wires[number]
 
     def _check_range(self, number: int) -> None:
@@ -174,11 +174,11 @@ def _constant(number: int) -> int:
     return ONE if number else ZERO
 
 
-def _numbers(words: list[str]) -> list[int]:
-    for word in words:
-        if not (word.isascii() and word.isdigit() and len(word) < 40):
-            raise InvalidBundle(f"expected a whole number from 0 up, not {word[:20]!r}")
-    return list(map(int, words))
+def _numbers(tokens: list[str]) -> list[int]:
+    for token in tokens:
+        if not (token.isascii() and token.isdigit() and len(token) < 40):
+            raise InvalidBundle(f"expected a whole number from 0 up, not {token[:20]!r}")
+    return list(map(int, tokens))
 
 
 def _counted(kind: str, numbers: list[int]) -> list[int]:

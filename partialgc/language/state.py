@@ -10,8 +10,8 @@ from partialgc_protocol.circuits.types import Type
 UNLOADED = "this only names a variable or a row; use run.load() for its value, and run.save()"
 
 
-class Named:
-    """What `run.load` takes. It has no value of its own."""
+class Loadable:
+    """Names a variable or a row for `run.load` and `run.save`. It has no value of its own."""
 
     __hash__ = object.__hash__
 
@@ -22,7 +22,7 @@ class Named:
 
 
 @dataclass(frozen=True, eq=False)
-class State(Named):
+class State(Loadable):
     """A variable that lasts from session to session. `Application.state` makes one."""
 
     name: str
@@ -51,9 +51,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Row(Named):
-    """A row's name, for `run.load` and `run.save`."""
-
+class Row(Loadable):
     table: Table
     key: Any
 

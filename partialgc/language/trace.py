@@ -34,11 +34,11 @@ class Line(NamedTuple):
 
 
 class _Warned(set[tuple[Line, str]]):
-    """A line in a loop is warned of once."""
+    """The warnings given so far, so that a line in a loop is warned of only once."""
 
 
 def authors_frame() -> FrameType | None:
-    """The innermost frame that is not the language's own, nor a library's that calls it."""
+    """The innermost frame of the author's own code, skipping ours and those of libraries."""
     frame = inspect.currentframe()
     while frame and not is_authors(frame):
         frame = frame.f_back
@@ -68,7 +68,7 @@ def mistake(problem: str, line: Line | None = None) -> CompileError:
 
 
 def warn(problem: str, line: Line | None = None, kind: str | None = None) -> None:
-    """A program's line gets one warning of each `kind`, which by default is the text."""
+    """Warns at most once for each line and `kind`. By default each text is a kind of its own."""
     line = line or authors_line()
     warned = notes(_Warned) if is_tracing() else _Warned()
     if (line, kind or problem) not in warned:
@@ -78,7 +78,7 @@ def warn(problem: str, line: Line | None = None, kind: str | None = None) -> Non
 
 @contextmanager
 def tracing(builder: Builder, *known: object) -> Iterator[None]:
-    """`notes` gives each of `known` for its class."""
+    """Makes `builder` the current one. Inside, `notes(type(x))` gives `x` for each of `known`."""
     builder_token, notes_token = _current.set(builder), _notes.set({type(it): it for it in known})
     try:
         yield
@@ -99,10 +99,10 @@ def current() -> Builder:
 
 
 def notes(kind: type[T]) -> T:
-    """The one `kind()` of the program that is being traced."""
+    """The traced program's one instance of `kind`, made on first use. Checks store facts in it."""
     current()
-    kept = _notes.get()
-    if kind not in kept:
-        kept[kind] = kind()
-    found: T = kept[kind]
+    instances = _notes.get()
+    if kind not in instances:
+        instances[kind] = kind()
+    found: T = instances[kind]
     return found

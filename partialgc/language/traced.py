@@ -1,4 +1,4 @@
-"""All that a program did with its `Run`, from which the compiler makes circuits."""
+"""The record of what a program did with its `Run`, from which the compiler makes circuits."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,13 +13,13 @@ from partialgc_protocol.circuits.types import Type
 
 Ports = dict[Field, Wires]
 
-Place = str | Reference
-"""A variable's name, or a row. The compiler gives the row's reference its name."""
+Location = str | Reference
+"""A variable's name, or a row's reference, which has no name until the compiler gives it one."""
 
 
 @dataclass(frozen=True)
-class Watched:
-    """What `run.debug` was given: a secret's type and wires, or else a plain value."""
+class DebugValue:
+    """What `run.debug` was given: a secret's type and wires, or None and a plain value's text."""
 
     name: str
     type: Type | None
@@ -28,7 +28,7 @@ class Watched:
 
 @dataclass
 class TracedStage:
-    """The stage's gates make the wires from `start` up to the next stage's."""
+    """One stage. Its gates make the wires from `start` up to the next stage's `start`."""
 
     start: int
     public_inputs: Ports = field(default_factory=dict)
@@ -38,17 +38,17 @@ class TracedStage:
     generator_inputs: Ports = field(default_factory=dict)
     evaluator_outputs: Ports = field(default_factory=dict)
     generator_outputs: Ports = field(default_factory=dict)
-    watched: list[Watched] = field(default_factory=list)
+    debug_values: list[DebugValue] = field(default_factory=list)
     conditions: Wires = field(default_factory=list)
-    """Those of the author's requirements."""
+    """The wires that the author passed to `run.require` in this stage."""
     fault: Fault = NONE
-    """Of all that the run has output or required by the stage's end, and at last of its saves."""
+    """The fault of all outputs and requirements so far. The last stage's includes the saves."""
     nodes: int = 0
     """How many nodes the graph of faults has by the stage's end."""
 
     @property
     def inputs(self) -> Wires:
-        """In the circuit's order, between the caller and the loads."""
+        """The input wires in the circuit's order, after the caller and before the loads."""
         private = *self.evaluator_inputs.values(), *self.generator_inputs.values()
         return join(*self.public_inputs.values(), self.now, self.random, *private)
 
@@ -63,24 +63,24 @@ class Traced:
         self.faults = Faults(self.builder, checked)
         self.caller = self.builder.add_inputs(caller_width)
         self.stages = [TracedStage(0)]
-        self.loads: dict[Place, Wires] = {}
-        self.saves: dict[Place, Wires] = {}
+        self.loads: dict[Location, Wires] = {}
+        self.saves: dict[Location, Wires] = {}
 
         self.messages: list[str] = []
         self.allowed = ONE
         """Whether every requirement so far is met."""
         self.first_unmet: Wires = []
-        """Zero, or one more than the place of that requirement's message."""
+        """Zero, or the index in `messages` of the first unmet requirement, plus one."""
 
         self.advised: dict[Line, Type] = {}
-        """The types that warnings have named. A simulation's warning names no smaller one."""
+        """The type that the compiler advised for each line. A simulation advises no smaller."""
         self.arrays = Arrays()
 
-        self.watched_only: list[tuple[Place | int, Wires, Line]] = []
-        """Loads, and stages' times, that only `run.debug` read."""
+        self.debug_only: list[tuple[Location | int, Wires, Line]] = []
+        """The loads, and by stage number the times, that only `run.debug` read."""
 
-    def stored(self, place: Place, width: int) -> Wires:
-        """The value from before this run."""
-        if place not in self.loads:
-            self.loads[place] = self.builder.add_inputs(width)
-        return self.loads[place]
+    def stored(self, location: Location, width: int) -> Wires:
+        """The wires of the value that was stored before this run."""
+        if location not in self.loads:
+            self.loads[location] = self.builder.add_inputs(width)
+        return self.loads[location]

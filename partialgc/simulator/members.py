@@ -1,4 +1,4 @@
-"""A simulation's members. Any number or name is one from the moment that it is used."""
+"""A simulation's members. Any number or name becomes a member when it is first used."""
 
 from partialgc.errors import InvalidValue, Refused
 

@@ -10,7 +10,7 @@ from partialgc_protocol.crypto.bits import Bits
 
 
 class Source(NamedTuple):
-    """The `caller`; a stage's `inputs` or `now`; or a variable's `state` or a `row`."""
+    """An input of a probe. `kind` is "caller", "inputs", "now", "state" or "row"."""
 
     kind: str
     which: Any = None
@@ -18,7 +18,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Probe:
-    """One stage's values. Each has a name, and a type or else a text."""
+    """One stage's `run.debug` values. Each has a name, and a type if secret or else its text."""
 
     values: Sequence[tuple[str, Type | None, str | None]]
     sources: Sequence[Source]

@@ -35,7 +35,7 @@ from partialgc_protocol.crypto.bits import Bits
 
 
 class _Application(Protocol):
-    """`partialgc.Application`, which imports this module."""
+    """Stands for `partialgc.Application`, which cannot be imported: it imports this module."""
 
     _probes: Probes
 
@@ -109,7 +109,7 @@ class Simulation:
             self._sites.open_run = None
 
     def members(self) -> dict[str, int]:
-        """Those that have names. The owner's is "owner"."""
+        """The numbers of the members that have names. The owner's name is "owner"."""
         numbers, removed = self._members.numbers, self._members.removed
         return {name: number for name, number in numbers.items() if number not in removed}
 
@@ -139,8 +139,8 @@ class Simulation:
         self, program: str, /, *, timeout: object = None, progress: object = None, **inputs: Any
     ) -> dict[str, Any]:
         """Run every stage and return all their outputs. Nothing here waits or shows progress."""
-        shares = encode_inputs(self._manifest.program(program).stages, inputs)
-        return self.begin(program)._finish(shares)
+        stage_inputs = encode_inputs(self._manifest.program(program).stages, inputs)
+        return self.begin(program)._finish(stage_inputs)
 
     def begin(self, program: str, /) -> "SimulatedSteps":
         """Run a stage at a time, to choose each input after seeing the last output."""
@@ -156,8 +156,8 @@ class Simulation:
         if (run := self._own_run()) is None:
             raise Error("you have no open run to resume: it has finished, ended or expired")
         done, rest = run.program.stages[: run.stage], run.program.stages[run.stage :]
-        shares = encode_inputs(rest, without_inputs_of(done, inputs))
-        return SimulatedSteps(self._sites, self._members, run)._finish(shares)
+        stage_inputs = encode_inputs(rest, without_inputs_of(done, inputs))
+        return SimulatedSteps(self._sites, self._members, run)._finish(stage_inputs)
 
     def cancel_run(self) -> bool:
         """End the open run, if it is this member's or this is the owner. False if there is none."""
@@ -240,27 +240,27 @@ class SimulatedSteps:
         output = self._advance(*encode_inputs([self._program.stages[stage]], inputs))
         return self._decode(stage, [output])
 
-    def _finish(self, shares: Sequence[StageInputs]) -> dict[str, Any]:
+    def _finish(self, stage_inputs: Sequence[StageInputs]) -> dict[str, Any]:
         first = self.stage
         self._sites.check_generator_inputs(self._program.stages[first:])
-        return self._decode(first, [self._advance(share) for share in shares])
+        return self._decode(first, [self._advance(given) for given in stage_inputs])
 
     def _decode(self, first: int, outputs: Sequence[Bits]) -> dict[str, Any]:
-        """A declined run raises before it warns. A warning may raise too, so it comes last."""
+        """Decodes first, so that a declined run raises `Declined` and gives no warning."""
         values = decode_outputs(self._program, first, outputs)
         overflows, self._run.overflows = self._run.overflows, []
         for text, file, line in overflows:
-            registry = self._sites.shown[file]
+            registry = self._sites.warning_registries[file]
             warnings.warn_explicit(text, OverflowWarning, file, line, registry=registry)
         return values
 
     def _advance(self, inputs: StageInputs) -> Bits:
-        self._check_turn()
+        self._check_may_run()
         output = self._sites.session(self._run, inputs)
         self._sites.open_run = None if self.done else self._run
         return output
 
-    def _check_turn(self) -> None:
+    def _check_may_run(self) -> None:
         other = self._sites.open_run
         if self._run.member in self._members.removed:
             message = "there is no such computation, or you are not a member of it"

@@ -30,7 +30,7 @@ class OpenRun:
     inputs: list[Bits] = field(default_factory=list)
     monitor: OverflowMonitor | None = None
     overflows: list[Overflow] = field(default_factory=list)
-    """Those that the caller has not been warned of yet."""
+    """The overflows that the caller has not been warned of yet."""
 
     @property
     def stage(self) -> int:
@@ -56,7 +56,7 @@ class Sites:
         self.open_run: OpenRun | None = None
         self.proposed: Upgrade | None = None
         self.past: list[str] = []
-        self.shown: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
+        self.warning_registries: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
         """For each source file, the registry in which `warnings` notes what it has shown."""
         self._bundle, self._probes, self._warns = bundle, probes, warns
         self._random = random.Random(seed)  # Nothing in a simulation is secret.
@@ -72,9 +72,9 @@ class Sites:
         old, new = self.manifest, upgrade.bundle.manifest
         kept = set(changes.between(old, new, upgrade.drop).kept)
         self._saved = {
-            place: value
-            for place, value in self._saved.items()
-            if (place if isinstance(place, str) else place[0]) in kept
+            location: value
+            for location, value in self._saved.items()
+            if (location if isinstance(location, str) else location[0]) in kept
         }
         for name, type_ in old.generator_inputs.items():
             if new.generator_inputs.get(name) != type_:
@@ -97,10 +97,10 @@ class Sites:
         """Run the next stage, and give the evaluator's output."""
         stage, keys = run.program.stages[run.stage], self._keys(run, inputs.public)
         self.check_generator_inputs([stage])
-        self._enter(run, stage, inputs)
+        self._record_inputs(run, stage, inputs)
         if run.program.name in self._probes:
-            self._print(run)
-            self._watch(run)
+            self._print_debug_values(run)
+            self._find_overflows(run)
 
         loads = [self._load(name, keys) for name in stage.loads]
         given = bits.join([self._caller(run), run.inputs[-1], *loads])
@@ -111,12 +111,12 @@ class Sites:
         rest = rest[width(stage.generator_outputs) :]
         for name in stage.saves:
             size = self.manifest.state_width([name])
-            self._saved[self._place(name, keys)], rest = rest[:size].copy(), rest[size:]
+            self._saved[self._location(name, keys)], rest = rest[:size].copy(), rest[size:]
         self.version += 1
         return result[: width(stage.evaluator_outputs)]
 
     def _keys(self, run: OpenRun, public: Bits) -> dict[str, bytes]:
-        """A site refuses what one header shows, and rejects what only the whole run shows."""
+        """As at a site, clashing row keys are refused in one stage, and rejected across stages."""
         arguments, own = (self.manifest, run.program, run.member), {run.stage: public}
         try:
             row_keys.keys_of(*arguments, own)
@@ -128,7 +128,7 @@ class Sites:
             message = f"the session was rejected and did not count: {error}"
             raise SessionEnded(message, status="rejected") from None
 
-    def _enter(self, run: OpenRun, stage: Stage, inputs: StageInputs) -> None:
+    def _record_inputs(self, run: OpenRun, stage: Stage, inputs: StageInputs) -> None:
         now = run.times[run.stage] = TIME.encode(self.now)
         run.public[run.stage] = inputs.public
         drawn = bits.from_int(self._random.getrandbits(stage.random_bits), stage.random_bits)
@@ -147,19 +147,19 @@ class Sites:
             self._circuits[stage.circuit] = self._bundle.circuit(stage)
         return self._circuits[stage.circuit]
 
-    def _place(self, name: str, keys: dict[str, bytes]) -> str | tuple[str, bytes]:
+    def _location(self, name: str, keys: dict[str, bytes]) -> str | tuple[str, bytes]:
         return (self.manifest.references[name].table, keys[name]) if name in keys else name
 
     def _load(self, name: str, keys: dict[str, bytes]) -> Bits:
-        saved = self._saved.get(self._place(name, keys))
+        saved = self._saved.get(self._location(name, keys))
         return self.manifest.variables[name].initial_bits if saved is None else saved
 
-    def _print(self, run: OpenRun) -> None:
+    def _print_debug_values(self, run: OpenRun) -> None:
         if probe := self._probes[run.program.name].stages[run.stage - 1]:
             for line in probe.lines(bits.join(self._read(run, it) for it in probe.sources)):
                 print(line)
 
-    def _watch(self, run: OpenRun) -> None:
+    def _find_overflows(self, run: OpenRun) -> None:
         if self._warns and (new_monitor := self._probes[run.program.name].new_monitor):
             run.monitor = run.monitor or new_monitor()
             run.overflows += run.monitor.next_stage(partial(self._read, run))

@@ -1,7 +1,7 @@
-"""Finds the objects that a function's code names, in it and in the author's helpers that it names.
+"""Finds the objects that a function's code refers to, and those that the author's helpers do.
 
-It reads the bytecode, which a notebook's or a shell's function has too. To watch the calls as
-they happen would slow every gate down. Names are only looked up: no code is called.
+It reads the bytecode, since a function from a notebook or a shell has no source file. Tracing the
+calls as they happen would slow every gate down. Names are only looked up: no code is called.
 """
 
 import dis
@@ -28,11 +28,11 @@ class Reference(NamedTuple):
     target: Any
     line: Line
     arguments: tuple[Any, ...] | None
-    """Those of a call that has only literal ones."""
+    """The arguments, if the target is called here with nothing but literals."""
 
 
 def in_code(code: CodeType, outer: Mapping[str, Any]) -> Iterator[Reference]:
-    """What each name stands for, and each attribute of that. Inner functions are included."""
+    """Yields what each name and attribute in the code refers to, in inner functions too."""
     names = ChainMap[str, Any]({}, outer)  # type: ignore[arg-type]
     steps = [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
     target = module = None
@@ -43,7 +43,7 @@ def in_code(code: CodeType, outer: Mapping[str, Any]) -> Iterator[Reference]:
             target = module = sys.modules.get(name)
         elif step.opname == "IMPORT_FROM":
             target = _attribute(module, step.argval)
-        elif (target := _followed(step, target, names)) is not None:
+        elif (target := _stack_top(step, target, names)) is not None:
             number = (step.positions and step.positions.lineno) or code.co_firstlineno
             yield Reference(target, Line(code.co_filename, number), _arguments(steps, k + 1))
     for constant in code.co_consts:
@@ -51,9 +51,9 @@ def in_code(code: CodeType, outer: Mapping[str, Any]) -> Iterator[Reference]:
             yield from in_code(constant, names.new_child(dict.fromkeys(constant.co_varnames)))
 
 
-def _followed(step: dis.Instruction, target: Any, names: ChainMap[str, Any]) -> Any:
+def _stack_top(step: dis.Instruction, target: Any, names: ChainMap[str, Any]) -> Any:
     """The object on top of the stack after `step`, where that is known."""
-    # Newer Pythons join two steps into one, which has two names.
+    # Newer Pythons fuse two instructions into one, which has two names.
     operands = step.argval if isinstance(step.argval, tuple) else (step.argval,)
     if step.opname.startswith("STORE_") and step.opname != "STORE_ATTR":
         names[operands[0]] = target if target is not None else names.maps[0].get(operands[0])
@@ -72,12 +72,12 @@ def _attribute(owner: Any, name: str) -> Any:
         return found.__func__
     if isinstance(found, classmethod):
         found = found.__func__
-    if isinstance(found, FunctionType) and not _is_own(owner, name):
+    if isinstance(found, FunctionType) and not _is_instance_attribute(owner, name):
         return MethodType(found, owner)
     return found
 
 
-def _is_own(owner: Any, name: str) -> bool:
+def _is_instance_attribute(owner: Any, name: str) -> bool:
     return inspect.getattr_static(type(owner), name, None) is None and not inspect.isclass(owner)
 
 
@@ -94,9 +94,9 @@ def _arguments(steps: list[dis.Instruction], start: int) -> tuple[Any, ...] | No
 
 
 def in_program(body: Any) -> Iterator[Reference]:
-    package, seen, waiting = _package(body), set(), [body]
-    while waiting:
-        function, owner = _unwrapped(waiting.pop())
+    package, seen, pending = _package(body), set(), [body]
+    while pending:
+        function, owner = _unwrapped(pending.pop())
         if not isinstance(function, FunctionType) or function in seen:
             continue
         seen.add(function)
@@ -104,7 +104,7 @@ def in_program(body: Any) -> Iterator[Reference]:
             for reference in in_code(function.__code__, _scope(function, owner)):
                 yield reference
                 for target in _with_members(reference.target):
-                    waiting += [target, *_methods(target, function.__code__)]
+                    pending += [target, *_methods(target, function.__code__)]
 
 
 def _with_members(target: Any) -> list[Any]:
@@ -117,15 +117,14 @@ def _with_members(target: Any) -> list[Any]:
 def _unwrapped(target: Any) -> tuple[Any, Any]:
     """The function behind a `partial`, a method or a decorator, and the method's `self`."""
     target = target.func if isinstance(target, partial) else target
-    target, owner = (
-        (target.__func__, target.__self__) if type(target) is MethodType else (target, None)
-    )
+    is_method = type(target) is MethodType
+    target, owner = (target.__func__, target.__self__) if is_method else (target, None)
     inner = inspect.getattr_static(target, "__wrapped__", None) if callable(target) else None
     return (target, owner) if inner is None else (_unwrapped(inner)[0], owner)
 
 
 def _methods(target: Any, caller: CodeType) -> list[Any]:
-    """Those that `caller` may call on an instance, as in `Noise().draw()`."""
+    """The methods of a class that `caller` may call on an instance, as in `Noise().draw()`."""
     if not callable(target) or inspect.isroutine(target):
         return []
     return [_attribute(target, name) for name in ("__init__", "__call__", *caller.co_names)]
@@ -136,7 +135,7 @@ def _package(target: Any) -> str:
 
 
 def _is_authors(function: FunctionType, package: str) -> bool:
-    """A library may read the clock for its own ends, as `logging` does."""
+    """Libraries are skipped, since they may read the clock for themselves, as `logging` does."""
     if _package(function) == package:
         return True
     is_installed = function.__code__.co_filename.startswith((*_INSTALLED, "<frozen "))
@@ -152,6 +151,6 @@ def _scope(function: FunctionType, owner: Any) -> Mapping[str, Any]:
     if owner is not None and parameters:
         own[parameters[0]] = owner
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not assigned yet
+        with suppress(ValueError):  # The variable may not be assigned yet.
             own[name] = cell.cell_contents
     return ChainMap(own, function.__globals__)

@@ -1,4 +1,4 @@
-"""Turns what Python and its libraries raise at a secret into a mistake that names our function."""
+"""Turns errors that Python and its libraries raise about a secret into advice for the author."""
 
 import traceback
 from collections.abc import Iterator
@@ -36,11 +36,11 @@ _ADVICE_FOR_METHODS = {
     "startswith endswith": "compare a slice, as in x[:2] == b'ab'",
 }
 _METHODS = {name: it for names, it in _ADVICE_FOR_METHODS.items() for name in names.split()}
-# How Python and its libraries name a secret, or say that they wanted bytes.
+# These phrases in an error's text show that a secret, or a variable not yet loaded, caused it.
 _SECRETS = "Secret", "_Item"
 _BYTES = "buffer API", "bytes"
-_PLACES = "'State'", "'Row'"
-_ADVICE_FOR_WORDS = {
+_LOADABLES = "'State'", "'Row'"
+_ADVICE = {
     **dict.fromkeys(_BYTES, _FOR_BYTES),
     "not callable": "it is a value, as run.now and run.caller are, so leave out the brackets",
     "pow()": "write `from partialgc import pow`",
@@ -48,11 +48,11 @@ _ADVICE_FOR_WORDS = {
 
 
 class _GivenToNumpy(set[Line]):
-    """NumPy's errors do not say that a secret caused them."""
+    """The lines that gave NumPy a secret. Its errors do not say that a secret caused them."""
 
 
 class NoAttribute(CompileError, AttributeError):
-    """Still an `AttributeError`, for `hasattr` and the libraries that probe."""
+    """Also an `AttributeError`, so that `hasattr` works on secrets."""
 
 
 def no_attribute(type_: Type, name: str) -> NoAttribute:
@@ -70,7 +70,7 @@ def note_given_to_numpy() -> None:
 
 
 def warn_of_one_bit() -> None:
-    """`np.equal(plain, secret)` cannot be told from `plain == secret`, which keeps its hash."""
+    """`np.equal(plain, secret)` arrives just as `plain == secret` does, which must stay one bit."""
     warn(
         "this compares the two arrays as wholes and gives one Bit; write np.equal(secret, plain)"
         " for a bit for each item, or np.array_equal(a, b) if one is meant"
@@ -79,7 +79,7 @@ def warn_of_one_bit() -> None:
 
 @contextmanager
 def explaining() -> Iterator[None]:
-    """Around the call of a program's body."""
+    """Wraps the call of a program's body, and translates the errors that secrets caused."""
     try:
         yield
     except ValueError as error:
@@ -93,16 +93,16 @@ def explaining() -> Iterator[None]:
         problem = "a secret cannot index a NumPy array; index cast(items, Array(type, n))"
         raise mistake(problem, _line_of(error)) from error
     except TypeError as error:
-        said = str(error)
-        if any(word in said for word in _PLACES):
+        text = str(error)
+        if any(phrase in text for phrase in _LOADABLES):
             raise mistake(UNLOADED, _line_of(error)) from error
-        if not any(word in said for word in (*_SECRETS, _BYTES[0])):
+        if not any(phrase in text for phrase in (*_SECRETS, _BYTES[0])):
             raise
-        advice = next((it for word, it in _ADVICE_FOR_WORDS.items() if word in said), _FOR_NUMBERS)
-        problem = f"this needs a plain value, and cannot take a secret ({said}); {advice}"
+        advice = next((it for phrase, it in _ADVICE.items() if phrase in text), _FOR_NUMBERS)
+        problem = f"this needs a plain value, and cannot take a secret ({text}); {advice}"
         raise mistake(problem, _line_of(error)) from error
 
 
 def _line_of(error: Exception) -> Line:
-    steps = [(f, n) for f, n in traceback.walk_tb(error.__traceback__) if is_authors(f)]
-    return Line(steps[-1][0].f_code.co_filename, steps[-1][1]) if steps else Line("<unknown>", 0)
+    frames = [(f, n) for f, n in traceback.walk_tb(error.__traceback__) if is_authors(f)]
+    return Line(frames[-1][0].f_code.co_filename, frames[-1][1]) if frames else Line("<unknown>", 0)

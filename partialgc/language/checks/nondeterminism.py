@@ -1,6 +1,6 @@
-"""Warns of chance and time from Python, which a program reads once, when it is compiled.
+"""Warns of Python's randomness and clocks, which a program reads only once, when it is compiled.
 
-A constant that was made outside the program, or a generator with a seed, is taken to be meant.
+A constant that was made outside the program, or a generator with a seed, is assumed to be meant.
 """
 
 import datetime
@@ -23,7 +23,7 @@ from partialgc.language.checks import bytecode
 from partialgc.language.checks.bytecode import Reference
 from partialgc.language.trace import Line, authors_frame, warn
 
-_CHANCE = (
+_RANDOM = (
     "this random value is drawn once, when the application is compiled, and is then a constant"
     " that both servers can read; use run.random(type), run.random_below(n) or run.shuffle(items)."
     " For a constant, draw it outside the program, or seed a generator inside it"
@@ -55,7 +55,7 @@ _NUMPY_MAKERS = "default_rng RandomState SeedSequence MT19937 PCG64 PCG64DXSM Ph
 
 
 class Declaration(NamedTuple):
-    """The code that declared a program, where a generator from outside it is likely made."""
+    """The code that declared a program. A random generator that it uses is likely made there."""
 
     code: CodeType
     names: dict[str, Any]
@@ -68,18 +68,18 @@ class Declaration(NamedTuple):
 
 @contextmanager
 def watching(body: Any, declaration: Declaration | None, line: Line) -> Iterator[None]:
-    """Around the call of a program's `body`, which starts at `line`."""
+    """Wraps the call of a program's `body`, which starts at `line`, and warns afterwards."""
     before = _shared_states()
     yield
-    # Only now, since the body may have imported what it names.
+    # The names are looked up after the call, since the body may have imported some of them.
     named = list(bytecode.in_program(body))
     seeded = [_owner(it.target) for it in named if _is_seeding(it)]
     problems = {it.line: found for it in named if (found := _problem(it, seeded, declaration))}
-    # What a library drew for the program shows in the state, unless another thread may have.
+    # A library's draw changes the shared generators' state, but so could another thread's.
     if not problems and not seeded and threading.active_count() == 1 and before != _shared_states():
-        problems[line] = _CHANCE.replace("this random value", "a random value in this program")
-    for place, problem in sorted(problems.items()):
-        warn(problem, place)
+        problems[line] = _RANDOM.replace("this random value", "a random value in this program")
+    for at, problem in sorted(problems.items()):
+        warn(problem, at)
 
 
 def _shared_states() -> tuple[Any, ...]:
@@ -92,9 +92,9 @@ def _problem(it: Reference, seeded: list[Any], declaration: Declaration | None) 
     if _reads_a_clock(target, it.arguments):
         return _TIME
     if _among(target, _DRAWS) or (_is_maker(target) and _lacks_a_seed(it)):
-        return _CHANCE
+        return _RANDOM
     owner = _owner(target)
-    return _CHANCE if not _among(owner, seeded) and _is_unseeded(owner, declaration) else None
+    return _RANDOM if not _among(owner, seeded) and _is_unseeded(owner, declaration) else None
 
 
 def _reads_a_clock(target: Any, arguments: tuple[Any, ...] | None) -> bool:
@@ -137,7 +137,7 @@ def _is_seeding(it: Reference) -> bool:
 
 
 def _owner(target: Any) -> Any:
-    """The generator, for one of its methods. `random.random` is a method of a shared one."""
+    """The random generator that a method belongs to. `random.random` belongs to a shared one."""
     if target is np.random.seed:
         target = np.random.rand
     return target.__self__ if isinstance(target, MethodType | BuiltinMethodType) else target
@@ -154,11 +154,11 @@ def _is_unseeded(generator: Any, declaration: Declaration | None) -> bool:
         return False
     if isinstance(generator, random.SystemRandom) or declaration is None:
         return True
-    # These keep no trace of their seed, so look for the call that made them.
+    # These generators keep no trace of their seed, so look for the call that made them.
     makers = [it for it in bytecode.in_code(*declaration) if it.target is type(generator)]
     return not makers or any(map(_lacks_a_seed, makers))
 
 
 def _among(target: Any, candidates: list[Any]) -> bool:
-    """By identity, since `==` of the author's objects may do anything."""
+    """Compares by identity, since `==` of the author's objects may do anything."""
     return any(target is candidate for candidate in candidates)

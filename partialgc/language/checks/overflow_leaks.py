@@ -15,18 +15,18 @@ from partialgc.language.traced import Traced
 from partialgc_protocol.circuits.builder import ONE
 
 _MAX_GUARDS = 32
-"""Only so many of the choices, and of the requirements, nearest to an operation are looked at."""
+"""Only this many of the choices, and of the requirements, nearest to an operation are examined."""
 
 
-class _Way(NamedTuple):
+class _Path(NamedTuple):
     """How a fault reaches an output, a save or a requirement."""
 
     guards: tuple[int, ...]
-    """The conditions of the choices that all its ways pass."""
+    """The conditions of the choices that every path from the fault passes through."""
     stage: int
-    """The first that it can decline. The requirements up to there are met if it does."""
+    """The first stage that it can decline. If it does, the requirements up to there are met."""
     is_hidden: bool
-    """Whether one of the choices on the way depends on what is hidden."""
+    """Whether a choice on the path depends on the state or on the generator's input."""
 
 
 def check(program: str, traced: Traced) -> None:
@@ -37,38 +37,38 @@ def check(program: str, traced: Traced) -> None:
     # check: hidden-sources
     is_hidden = traced.builder.dependents(join(*traced.loads.values(), *own))
 
-    ways: dict[Fault, _Way] = {}
+    paths: dict[Fault, _Path] = {}
     for number, stage in enumerate(traced.stages):
-        _add(ways, stage.fault, _Way((), number, False))
+        _add(paths, stage.fault, _Path((), number, False))
     for fault in sorted(graph.declines, reverse=True):
-        if fault not in ways:
+        if fault not in paths:
             continue
-        node, way = graph.nodes[fault], ways.pop(fault)
+        node, path = graph.nodes[fault], paths.pop(fault)
         if node.condition != ONE:
-            doubts = graph.declines.get(node.doubt, {}).values()
-            guards = way.guards if doubts else (node.condition, *way.guards)[:_MAX_GUARDS]
-            is_secret = any(map(is_hidden, (node.condition, *doubts)))
-            way = _Way(guards, way.stage, way.is_hidden or is_secret)
+            wrong_if = graph.declines.get(node.condition_fault, {}).values()
+            guards = path.guards if wrong_if else (node.condition, *path.guards)[:_MAX_GUARDS]
+            is_secret = any(map(is_hidden, (node.condition, *wrong_if)))
+            path = _Path(guards, path.stage, path.is_hidden or is_secret)
         for source in node.sources:
-            _add(ways, source, way)
+            _add(paths, source, path)
         if (it := node.operation) and it.line not in warned:
             # check: revealing-decline
-            telling = [wire for wire in it.fails.values() if way.is_hidden or is_hidden(wire)]
-            if any(_can_happen(traced, it, wire, way) for wire in telling):
+            revealing = [wire for wire in it.fails.values() if path.is_hidden or is_hidden(wire)]
+            if any(_can_happen(traced, it, wire, path) for wire in revealing):
                 warned.add(it.line)
                 _warn(program, it)
 
 
-def _add(ways: dict[Fault, _Way], fault: Fault, way: _Way) -> None:
-    other = ways.get(fault, way)
-    shared = tuple(wire for wire in way.guards if wire in other.guards)  # check: shared-guards
-    ways[fault] = _Way(shared, min(way.stage, other.stage), way.is_hidden or other.is_hidden)
+def _add(paths: dict[Fault, _Path], fault: Fault, path: _Path) -> None:
+    other = paths.get(fault, path)
+    shared = tuple(wire for wire in path.guards if wire in other.guards)  # check: shared-guards
+    paths[fault] = _Path(shared, min(path.stage, other.stage), path.is_hidden or other.is_hidden)
 
 
-def _can_happen(traced: Traced, operation: Operation, wire: int, way: _Way) -> bool:
+def _can_happen(traced: Traced, operation: Operation, wire: int, path: _Path) -> bool:
     operands = [it.wires for it in operation.operands if isinstance(it, Operand)]
-    required = join(*(stage.conditions for stage in traced.stages[: way.stage + 1]))
-    guards = [*way.guards, *sorted(required, key=lambda it: abs(it - wire))[:_MAX_GUARDS]]
+    required = join(*(stage.conditions for stage in traced.stages[: path.stage + 1]))
+    guards = [*path.guards, *sorted(required, key=lambda it: abs(it - wire))[:_MAX_GUARDS]]
     return not guards or decision_diagrams.can_all_hold(traced.builder, [wire, *guards], operands)
 
 

@@ -1,4 +1,4 @@
-"""Warns of mistakes with text: a secret that is turned into one, and a `Text` taken to be full."""
+"""Warns of mistakes with text: a secret turned into a string, and a `Text` assumed to be full."""
 
 import dis
 from functools import lru_cache
@@ -15,7 +15,7 @@ ADVICE = (
 
 
 class _Shown(dict[str, Line]):
-    """Where `repr()` last gave each text."""
+    """For each string that `repr()` of a secret gave, the line that last asked for it."""
 
 
 def as_str(type_: Type) -> str:
@@ -31,14 +31,14 @@ def as_repr(type_: Type) -> str:
     return _text(type_)
 
 
-def check(constant: str | bytes | bytearray) -> None:
+def check_constant(constant: str | bytes | bytearray) -> None:
     for text, line in notes(_Shown).items():
         if text in constant if isinstance(constant, str) else text.encode() in constant:
             _warn(text, line)
 
 
 def check_len(type_: Type, caller: FrameType) -> None:
-    """`list(x)` asks for the size too, and `range(len(x))` goes over the bytes, as is meant."""
+    """Warns of an explicit `len(x)`, but not of `list(x)` or `range(len(x))`, which are fine."""
     is_asked = isinstance(type_, Text) and is_tracing() and is_authors(caller)
     if is_asked and caller.f_lasti in _calls_of_len(caller.f_code):
         warn_of_len(type_)
@@ -63,7 +63,7 @@ def check_index(type_: Type, key: object) -> None:
 
 @lru_cache(maxsize=64)
 def _calls_of_len(code: CodeType) -> frozenset[int]:
-    """The offsets of the steps that call `len` outside a `range()`, with those of their caches."""
+    """The bytecode offsets, inline caches included, of the calls of `len` outside a `range()`."""
     names, calls = {}, []
     for step, after in pairwise(dis.get_instructions(code)):
         first, last, start, end = (number or 0 for number in step.positions or (0, 0, 0, 0))

@@ -18,7 +18,7 @@ from partialgc.language.traced import Traced
 class Loaded:
     """The copy that one `run.load` made, of a variable or of a row of the table `name`."""
 
-    place: Hashable
+    location: Hashable
     name: str
     earlier_saves: int = field(default_factory=lambda: len(notes(_Saves)))
 
@@ -32,14 +32,14 @@ class Loaded:
 class Picked:
     """The copy of an array or record that `select`, `maximum`, `sort` or their like gave."""
 
-    is_of_state: bool
-    """Whether it is one of some loaded values, or of their items."""
+    is_from_state: bool
+    """Whether it was picked from loaded values, or from their items."""
 
     def write(self, wires: Wires) -> Wires:
         """Marks what is written to the copy, so that `check` can see where it ends up."""
         fault = faults.graph().add(faults.Node())
         notes(_Writes).append((fault, self, authors_line()))
-        return faults.also(wires, fault)
+        return faults.with_fault(wires, fault)
 
 
 class _Writes(list[tuple[faults.Fault, Picked, Line]]):
@@ -51,23 +51,23 @@ class _Changed(dict[Loaded, Line]):
 
 
 class _Saves(list[Loaded]):
-    """The copies that were saved to their own place, in order."""
+    """The copies that were saved back to where they were loaded from, in order."""
 
 
-def saved(place: Hashable, source: Loaded | None) -> None:
-    """A value that is no loaded copy, such as a `select()`, may be made of any of the place's."""
+def note_save(location: Hashable, source: Loaded | None) -> None:
+    """Clears the changes that this save stores. A computed value may hold any copy's changes."""
     changed = notes(_Changed)
     for loaded in list(changed):
-        if loaded is source or (source is None and loaded.place == place):
+        if loaded is source or (source is None and loaded.location == location):
             del changed[loaded]
-    if source and source.place == place:
+    if source and source.location == location:
         _check_is_latest(source)
         notes(_Saves).append(source)
 
 
 def _check_is_latest(source: Loaded) -> None:
     since = notes(_Saves)[source.earlier_saves :]
-    if any(it is not source and it.place == source.place for it in since):
+    if any(it is not source and it.location == source.location for it in since):
         warn(
             f"this undoes the save of another copy of {source.name!r}; make all changes in one"
             " copy, or run.load() again after that save"
@@ -75,7 +75,7 @@ def _check_is_latest(source: Loaded) -> None:
 
 
 def check(traced: Traced) -> None:
-    """At the program's end."""
+    """Warns, at the program's end, of every change that was lost."""
     if notes(_Writes):
         _check_writes(traced)
     for loaded, line in notes(_Changed).items():
@@ -87,20 +87,18 @@ def check(traced: Traced) -> None:
 
 
 def _check_writes(traced: Traced) -> None:
-    """A write to an item of the state must reach a save, and any other an output at least."""
+    """A write to a copy picked from the state must reach a save; any other, at least an output."""
     graph = traced.faults
     saved = graph.reached(graph.of(*traced.saves.values()))
-    last = traced.stages[-1]
-    shown = graph.reached(
-        graph.of(last.outputs, last.conditions), *(it.fault for it in traced.stages)
-    )
-    kept = {
+    last, stage_faults = traced.stages[-1], [it.fault for it in traced.stages]
+    shown = graph.reached(graph.of(last.outputs, last.conditions), *stage_faults)
+    used_lines = {
         line
         for fault, it, line in notes(_Writes)
-        if fault in saved or (fault in shown and not it.is_of_state)
+        if fault in saved or (fault in shown and not it.is_from_state)
     }
     for _, _, line in notes(_Writes):
-        if line not in kept:
+        if line not in used_lines:
             warn(
                 "this changes only the copy that select(), minimum(), maximum(), sort() or"
                 " run.shuffle() gave, and the change is not kept; write to the array itself, as in"
@@ -109,8 +107,8 @@ def _check_writes(traced: Traced) -> None:
             )
 
 
-def check_result_is_kept(name: str) -> None:
-    """For a function whose namesake in Python works in place. It must call this directly."""
+def check_result_is_used(name: str) -> None:
+    """Warns if the author drops the result of `name`, which must call this directly."""
     here = inspect.currentframe()
     caller = here and here.f_back and here.f_back.f_back
     if caller and is_authors(caller) and caller.f_lasti in _dropping_calls(caller.f_code):
@@ -119,7 +117,7 @@ def check_result_is_kept(name: str) -> None:
 
 @lru_cache(maxsize=64)
 def _dropping_calls(code: CodeType) -> frozenset[int]:
-    """The offsets of the steps whose value is thrown away, with those of their caches."""
+    """The bytecode offsets, inline caches included, of instructions whose value is thrown away."""
     pairs = pairwise(dis.get_instructions(code))
     return frozenset(
         k for a, b in pairs if b.opname == "POP_TOP" for k in range(a.offset, b.offset)

@@ -16,8 +16,8 @@ from partialgc_protocol.circuits.builder import Builder
 
 _MODULUS = 0x11B
 _ROUNDS = 10
-_TRANSPOSED = [4 * (place % 4) + place // 4 for place in range(16)]
-"""Bytes fill the columns in turn, and a plane's wires the rows."""
+_TRANSPOSED = [4 * (index % 4) + index // 4 for index in range(16)]
+"""AES orders a block's bytes column by column, and a plane orders its wires row by row."""
 _SHIFTED = [4 * row + (column + row) % 4 for row in range(4) for column in range(4)]
 
 
@@ -32,18 +32,17 @@ def round_keys(gates: Builder, key: Wires) -> list[Planes]:
 def encrypt(gates: Builder, keys: list[Planes], block: Wires) -> Wires:
     state = tower_field.add(gates, _planes(block), keys[0])
     for number, key in enumerate(keys[1:], 1):
-        state = [[plane[place] for place in _SHIFTED] for plane in _substitute(gates, state)]
-        state = tower_field.add(
-            gates, _mix_columns(gates, state) if number < _ROUNDS else state, key
-        )
-    return [plane[place] for place in _TRANSPOSED for plane in state]
+        state = [[plane[index] for index in _SHIFTED] for plane in _substitute(gates, state)]
+        mixed = _mix_columns(gates, state) if number < _ROUNDS else state
+        state = tower_field.add(gates, mixed, key)
+    return [plane[index] for index in _TRANSPOSED for plane in state]
 
 
 def _substitute(gates: Builder, state: Planes) -> Planes:
-    """The S-box: a byte's inverse, found in the tower, under an affine map."""
+    """The S-box: a byte's inverse, computed in the tower field, under an affine map."""
     into = tower_field.images(_MODULUS)
     inverse = tower_field.inverse(gates, tower_field.linear(gates, into.__getitem__, state))
-    mixed = tower_field.linear(gates, lambda element: _smear(into.index(element)), inverse)
+    mixed = tower_field.linear(gates, lambda element: _rotations(into.index(element)), inverse)
     return [logic.invert(gates, plane) if 0x63 >> k & 1 else plane for k, plane in enumerate(mixed)]
 
 
@@ -78,7 +77,7 @@ def _double(byte: int) -> int:
     return byte << 1 ^ (byte >> 7) * _MODULUS
 
 
-def _smear(byte: int) -> int:
+def _rotations(byte: int) -> int:
     """The linear part of the S-box's affine map: the XOR of five rotations."""
     wide = reduce(xor, (byte << shift for shift in range(5)))
     return (wide ^ wide >> 8) & 0xFF

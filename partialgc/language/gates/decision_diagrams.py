@@ -1,7 +1,7 @@
-"""Proves that some wires are never all set, as `n > 0` and `n == 0` are not.
+"""Proves that some wires are never all set at once, such as `n > 0` and `n == 0`.
 
-It builds a binary decision diagram over the bits of a few numbers. That is small for comparisons
-and sums of those numbers. A wire whose diagram would be large is taken to tell nothing.
+It builds a binary decision diagram over the bits of a few numbers, which stays small for their
+comparisons and sums. A wire whose diagram would be large is ignored.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 
 _MAX_GATES = 4_000
 _MAX_STEPS = 30_000
-"""How much work one wire may take."""
+"""These two bound the work that is spent on one wire."""
 
 
 class _TooLarge(Exception):
@@ -19,23 +19,23 @@ class _TooLarge(Exception):
 
 
 def can_all_hold(gates: Builder, wires: Sequence[int], numbers: Sequence[Sequence[int]]) -> bool:
-    """False only if it is proved that they cannot. The bits of `numbers` are taken to be free."""
+    """False only if `wires` are proved never all set, whatever bits `numbers` have."""
     diagram, together, waiting = _Diagram(gates, numbers), ONE, list(wires[::-1])
     for _ in range(2 * len(wires) + 8):
         if not waiting or together == ZERO:
             break
         wire = waiting.pop()
         with suppress(_TooLarge, RecursionError):
-            together = diagram.both(together, wire)
+            together = diagram.and_wire(together, wire)
             continue
-        # One side of an AND may be enough, and small enough.
+        # The wire's diagram is too large. If it is an AND, one operand alone may give the proof.
         if wire % 2 == 0 and (gate := gates.gate(wire)) and gate[0]:
             waiting[:0] = gate[1:]
     return together != ZERO
 
 
 class _Diagram:
-    """A node tests a variable, and leads to one of two nodes. `ZERO` and `ONE` are the ends."""
+    """Each node tests a variable and leads to one of two nodes. `ZERO` and `ONE` are the leaves."""
 
     def __init__(self, gates: Builder, numbers: Sequence[Sequence[int]]) -> None:
         self._gates = gates
@@ -45,35 +45,35 @@ class _Diagram:
         self._of_wire = {ZERO: ZERO, ONE: ONE}
         # Bits of one weight are neighbours, and the highest are tested first.
         for _, wire in sorted(pair for number in numbers for pair in enumerate(number)):
-            self._free(wire & ~1)
+            self._add_variable(wire & ~1)
 
-    def both(self, node: int, wire: int) -> int:
+    def and_wire(self, node: int, wire: int) -> int:
         self._results.clear()
-        unknown, is_related = self._unknown(wire & ~1)
-        if not is_related:
+        unknown, shares_variables = self._unvisited(wire & ~1)
+        if not shares_variables:
             return node
         for made in unknown:
             if gate := self._gates.gate(made):
                 is_and, a, b = gate
                 self._of_wire[made] = self._apply(is_and, self._of_wire[a], self._of_wire[b])
             else:
-                self._free(made)
+                self._add_variable(made)
         return self._apply(True, node, self._apply(False, self._of_wire[wire & ~1], wire & 1))
 
-    def _unknown(self, wire: int) -> tuple[list[int], bool]:
-        """The wires that `wire` is made of and that have no node yet, and whether any has one."""
-        found, waiting, is_related = set[int](), [wire], False
+    def _unvisited(self, wire: int) -> tuple[list[int], bool]:
+        """The wires below `wire` that have no node yet, and whether it reaches one that has."""
+        found, waiting, shares_variables = set[int](), [wire], False
         while waiting:
             if (wire := waiting.pop()) in self._of_wire:
-                is_related |= wire > ONE
+                shares_variables |= wire > ONE
             elif wire not in found:
                 found.add(wire)
                 waiting += (self._gates.gate(wire) or ())[1:]
             if len(found) > _MAX_GATES:
                 raise _TooLarge
-        return sorted(found), is_related
+        return sorted(found), shares_variables
 
-    def _free(self, wire: int) -> None:
+    def _add_variable(self, wire: int) -> None:
         if wire not in self._of_wire:
             self._of_wire[wire] = self._node(len(self._nodes), ZERO, ONE)
 

@@ -20,16 +20,16 @@ from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Fixed, Type
 
 Table = list[list[int]]
-"""For each power of the place within a piece, lowest first, its coefficient in every piece."""
+"""For each power of the offset within a piece, lowest first, its coefficient in every piece."""
 
 _PIECE_BITS = 6
-_SIGMOID_REACH = 3
+_SIGMOID_RANGE_BITS = 3
 """From 2**3 on, the sigmoid is within 0.00034 of 1."""
 _SIGMOID_PRECISION = 13
 _SIGMOID_FRACTION = 10
 """With fewer bits after the point, rounding alone would be off by nearly 0.001."""
 
-# A hundred digits are more than the widest Fixed needs. The user's own context has no say.
+# A hundred digits are more than the widest Fixed needs. The user's context must not matter.
 _CONTEXT = decimal.Context(100, decimal.ROUND_HALF_EVEN, -9999, 9999, traps=[])
 _LOG_2 = Fraction(_CONTEXT.ln(2))
 
@@ -53,26 +53,26 @@ def sqrt(x: Exact, type_: Type) -> Wires:
 
 
 def _root(a: Wires) -> Wires:
-    """Digit by digit. As in `logic.divide_on`, the next step mends a rest below zero."""
+    """The integer square root, digit by digit. Like `continue_division`, it is non-restoring."""
     gates, a = current(), logic.pad(a, len(a) + len(a) % 2)
     root: Wires = []
-    rest, fitted = [ZERO, ZERO], ONE
+    rest, fits = [ZERO, ZERO], ONE
     for k in reversed(range(0, len(a), 2)):
         # Take away 4 * root + 1, or add 4 * root + 3.
-        step = [ONE, ONE, *(gates.xor(bit, fitted) for bit in (*root, ZERO))]
+        step = [ONE, ONE, *(gates.xor(bit, fits) for bit in (*root, ZERO))]
         rest = logic.add(gates, [*a[k : k + 2], *rest[:-1]], step)
-        fitted = gates.not_(rest[-1])
-        root = [fitted, *root]
+        fits = gates.not_(rest[-1])
+        root = [fits, *root]
     return root
 
 
 def exp(x: Exact, type_: Fixed) -> Wires:
-    """2**(x / log 2): the power's fraction gives the digits, and its whole part a shift."""
-    gates, precision = current(), _guarded(type_.bits - 2)
+    """Computes 2**(x / log 2). The exponent's fraction gives the digits, its whole part a shift."""
+    gates, precision = current(), _with_guard_bits(type_.bits - 2)
     # Further from zero than the type has bits, the result is 0 or the greatest value.
-    reach = type_.bits.bit_length() + 1
-    x = x.clamped(1 + reach + x.fraction, signed=True)
-    power = (x * Exact.constant(1 / _LOG_2, precision + reach)).floor(precision)
+    range_bits = type_.bits.bit_length() + 1
+    x = x.clamped(1 + range_bits + x.fraction, signed=True)
+    power = (x * Exact.constant(1 / _LOG_2, precision + range_bits)).floor(precision)
     digits = _polynomial(power.bits(precision), _taylor(_exp2_term, precision), precision)
 
     top = type_.bits - type_.fraction - 2
@@ -83,8 +83,8 @@ def exp(x: Exact, type_: Fixed) -> Wires:
 
 
 def log(x: Exact, type_: Fixed) -> Wires:
-    """Of x = m * 2**k with m from 1 to 2, it is log m + k log 2. From 0 down it is the least."""
-    gates, precision = current(), _guarded(type_.fraction)
+    """Computes log m + k log 2, where x = m * 2**k and 1 <= m < 2. For x <= 0, the least value."""
+    gates, precision = current(), _with_guard_bits(type_.fraction)
     (*digits, nonzero), zeros = _normalised(x.bits(type_.bits - 1))
     power = Exact.constant(len(digits) - x.fraction) - Exact.read(zeros or [ZERO])
     result = _polynomial(digits, _taylor(_log_term, precision), precision)
@@ -101,7 +101,7 @@ def sigmoid_type(type_: Fixed) -> Fixed:
 def sigmoid(x: Exact, type_: Fixed) -> Wires:
     """Straight lines between points of the curve, mirrored for a negative `x`."""
     gates, precision = current(), _SIGMOID_PRECISION
-    size, width = abs(x).floor(precision).wires, _SIGMOID_REACH + precision
+    size, width = abs(x).floor(precision).wires, _SIGMOID_RANGE_BITS + precision
     rise = _polynomial(logic.pad(size[:width], width), _sigmoid_table(), precision)
     half = Exact.constant(Fraction(1, 2), precision)
     near = logic.is_zero(gates, size[width:])
@@ -109,8 +109,8 @@ def sigmoid(x: Exact, type_: Fixed) -> Wires:
     return (half + Exact.read(wires, fraction=precision).negated_if(x.sign)).fit(type_)
 
 
-def _guarded(precision: int) -> int:
-    """With these spare bits, all the roundings on the way stay below half a step."""
+def _with_guard_bits(precision: int) -> int:
+    """Adds enough bits that all intermediate roundings together stay below half a step."""
     return precision + max(precision.bit_length() + 1, 6)
 
 
@@ -126,24 +126,22 @@ def _normalised(a: Wires) -> tuple[Wires, Wires]:
 
 
 def _polynomial(digits: Wires, table: Table, precision: int) -> Exact:
-    """The top `digits` pick a piece, and the others are the place within it, from 0 to 1."""
+    """The top `digits` pick a piece, and the others are the offset within it, from 0 to 1."""
     digits = [ZERO] * (_PIECE_BITS + 1 - len(digits)) + digits
     hits = logic.one_hot(current(), digits[-_PIECE_BITS:], 1 << _PIECE_BITS)
-    place = Exact.read(digits[:-_PIECE_BITS], fraction=len(digits) - _PIECE_BITS)
+    offset = Exact.read(digits[:-_PIECE_BITS], fraction=len(digits) - _PIECE_BITS)
     result, *lower = (_looked_up(hits, column, precision) for column in reversed(table))
     for coefficient in lower:
-        # A small factor needs only as many bits of the place as it has itself.
-        result = coefficient + (result * place.floor(len(result.wires))).floor(precision)
+        # A small factor needs only as many bits of the offset as it has itself.
+        result = coefficient + (result * offset.floor(len(result.wires))).floor(precision)
     return result
 
 
 def _looked_up(hits: Wires, column: Sequence[int], precision: int) -> Exact:
-    """Exactly one of `hits` is set, so XORs are enough."""
-    low, high = min(column), max(column)
+    """Selects from `column` by the one-hot wires `hits`, which takes only XORs."""
+    xor, low, high = current().xor, min(column), max(column)
     wires = [
-        reduce(
-            current().xor, (hit for hit, n in zip(hits, column, strict=True) if n >> k & 1), ZERO
-        )
+        reduce(xor, (hit for hit, n in zip(hits, column, strict=True) if n >> k & 1), ZERO)
         for k in range(width_for(low, high))
     ]
     return Exact(wires, low, high, precision)
@@ -151,7 +149,7 @@ def _looked_up(hits: Wires, column: Sequence[int], precision: int) -> Exact:
 
 @cache
 def _taylor(term: Callable[[Fraction, int], Fraction], precision: int) -> Table:
-    """The series at the start of each piece of 0 to 1, as far as any term of it counts."""
+    """The Taylor series at the start of each piece of 0 to 1, until all terms round to zero."""
     pieces = 1 << _PIECE_BITS
     starts = [Fraction(k, pieces) for k in range(pieces)]
     columns = ([round(term(at, n) * 2**precision / pieces**n) for at in starts] for n in count())
@@ -168,8 +166,8 @@ def _log_term(start: Fraction, n: int) -> Fraction:
 
 @cache
 def _sigmoid_table() -> Table:
-    """How far the curve lies above a half. Neighbouring lines meet, so it never falls."""
-    step = Fraction(1 << _SIGMOID_REACH, 1 << _PIECE_BITS)
+    """Lines that give the sigmoid minus a half. Neighbouring lines meet, so it never decreases."""
+    step = Fraction(1 << _SIGMOID_RANGE_BITS, 1 << _PIECE_BITS)
     rises = (1 / (1 + plain_exp(-k * step)) - Fraction(1, 2) for k in range((1 << _PIECE_BITS) + 1))
     points = [round(rise * 2**_SIGMOID_PRECISION) for rise in rises]
     return [points[:-1], [after - before for before, after in pairwise(points)]]

@@ -37,7 +37,7 @@ class Exact:
 
     @classmethod
     def read(cls, wires: Wires, signed: bool = False, fraction: int = 0) -> "Exact":
-        """Constant wires and repeats of the sign, as a widening cast leaves them, cost nothing."""
+        """Finds the range from the wires, so that constants and a repeated sign cost no gates."""
         width = len(wires)
         while signed and width > 1 and wires[width - 1] == wires[width - 2]:
             width -= 1
@@ -84,7 +84,7 @@ class Exact:
         return Exact.read(wires, True, self.fraction)
 
     def floor(self, fraction: int = 0) -> "Exact":
-        """Rounded down to so many bits after the point, or padded to them."""
+        """Rounds down to `fraction` bits after the point, or pads to that many."""
         cut = self.fraction - fraction
         if cut <= 0:
             return Exact([ZERO] * -cut + self.wires, self.low << -cut, self.high << -cut, fraction)
@@ -98,7 +98,7 @@ class Exact:
         return self._rounded(0, current().and_(self.sign, self._any_below(self.fraction)))
 
     def nearest(self, fraction: int = 0) -> "Exact":
-        """A tie goes to the even one."""
+        """Rounds to `fraction` bits after the point. A tie goes to the even neighbour."""
         gates, cut = current(), self.fraction - fraction
         if cut <= 0:
             return self.floor(fraction)
@@ -132,8 +132,8 @@ class Exact:
         """The nearest value of a `Fixed`. For an integer type, the fraction is dropped first."""
         return self._rounded_for(type_).clamped(type_.width, is_signed(type_)).bits(type_.width)
 
-    def misses(self, type_: Type) -> int:
-        """Whether `fit` stops at an end. The gates merge with those of `fit`."""
+    def overflows(self, type_: Type) -> int:
+        """A wire that says whether `fit` saturates. It shares its gates with `fit`."""
         rounded = self._rounded_for(type_) if self.fraction or fraction_of(type_) else self
         if rounded._is_within(type_.width, is_signed(type_)):
             return ZERO
@@ -143,7 +143,7 @@ class Exact:
         return self.nearest(type_.fraction) if isinstance(type_, Fixed) else self.trunc()
 
     def outside(self, least: Number | None, greatest: Number | None) -> int:
-        """Whether it is below `least` or above `greatest`. None is no bound."""
+        """A wire that says whether it is below `least` or above `greatest`. None is no bound."""
         scale = 1 << self.fraction
         below = ZERO if least is None else self._is_below(math.ceil(least * scale))
         within = ONE if greatest is None else self._is_below(math.floor(greatest * scale) + 1)
@@ -157,8 +157,8 @@ class Exact:
         wires = [*self.wires[:-1], current().not_(self.sign)] if signed else self.wires
         return logic.less(current(), wires, logic.constant(bound + (signed << width - 1), width))
 
-    def misses_over(self, divisor: "Exact", type_: Fixed) -> int:
-        """Whether `over` stops at an end. A tie just above the range does, and one below not."""
+    def quotient_overflows(self, divisor: "Exact", type_: Fixed) -> int:
+        """Whether `divided_by` saturates. A tie just above the range does, and one below not."""
         (least, greatest), half = ends_of(type_), Fraction(1, 2 << type_.fraction)
         if divisor.low > 0 and all(
             holds(type_, Fraction(it) / divisor.span[0]) for it in self.span
@@ -171,8 +171,8 @@ class Exact:
         )
         return logic.or_(current(), below, current().not_(within))
 
-    def over(self, divisor: "Exact", type_: Type) -> Wires:
-        """The nearest signed `type_` to the quotient. By zero it is an end of the range, or 0."""
+    def divided_by(self, divisor: "Exact", type_: Type) -> Wires:
+        """The quotient, as the nearest signed `type_`. By zero it is an end of the range, or 0."""
         gates, fraction = current(), fraction_of(type_) + 1
         # One more bit and whether anything remains are all that rounding needs.
         scale = max(divisor.fraction, self.fraction - fraction)
@@ -180,17 +180,17 @@ class Exact:
         digits, top = a[: type_.width], a[type_.width :]
         width = max(len(top), len(b))
         within = logic.less(gates, logic.pad(top, width), logic.pad(b, width))
-        quotient, rest = logic.divide_on(gates, top[: len(b)], digits, b)
+        quotient, rest = logic.continue_division(gates, top[: len(b)], digits, b)
         remains = gates.not_(logic.is_zero(gates, rest))
         beyond = [gates.not_(logic.is_zero(gates, self.wires))] * (type_.width + 1)
         wires = logic.mux(gates, within, logic.pad([remains, *quotient], len(beyond)), beyond)
         size = Exact.read(wires, fraction=fraction + 1).nearest(fraction - 1)
         return size.negated_if(gates.xor(self.sign, divisor.sign)).fit(type_)
 
-    def shifted(self, places: int) -> "Exact":
-        """Times `2**places`."""
-        padded = self.floor(max(self.fraction, places))
-        return replace(padded, fraction=padded.fraction - places)
+    def shifted(self, exponent: int) -> "Exact":
+        """Multiplies by `2**exponent`."""
+        padded = self.floor(max(self.fraction, exponent))
+        return replace(padded, fraction=padded.fraction - exponent)
 
 
 PLUS = Exact([ONE], 1, 1)
@@ -221,7 +221,7 @@ def _terms(number: Exact) -> list[logic.Term]:
     if number.low != number.high:
         top = len(number.wires) - 1 if number.low < 0 else None
         return [(wire, k, k == top) for k, wire in enumerate(number.wires) if wire]
-    # With digits of -1 as well as 1, a constant needs only a third of its places.
+    # In non-adjacent form, with digits of -1 as well as 1, only a third of them are not zero.
     terms, rest = [], number.low
     for k in range(len(number.wires) + 1):
         if rest & 1:

@@ -1,4 +1,4 @@
-"""Arithmetic on lists of wires, lowest bit first. Operands are equally wide unless said.
+"""Arithmetic on lists of wires, lowest bit first. Operands have equal widths by default.
 
 ANDs are what a session pays for, so adding, comparing and choosing take one per bit.
 """
@@ -83,27 +83,27 @@ def add_terms(gates: Builder, terms: Iterable[Term], width: int) -> Wires:
     """The lowest `width` bits of the sum, for about one AND a term."""
     columns: list[Wires] = [[] for _ in range(width)]
 
-    def put(wire: int, place: int) -> None:
+    def add_to_column(wire: int, power: int) -> None:
         # Three wires of one weight are added at once, to keep few wires alive.
-        while wire and place < width:
-            column = columns[place]
+        while wire and power < width:
+            column = columns[power]
             if len(column) < 2:
                 column.append(wire)
                 return
             low, wire = add(gates, [column.pop(), ZERO], [column.pop(), ZERO], wire)
             column.append(low)
-            place += 1
+            power += 1
 
     offset = 0
-    for wire, place, negative in terms:
-        if negative:  # -x is (not x) - 1
-            wire, offset = gates.not_(wire), offset - (1 << place)
+    for wire, power, negative in terms:
+        if negative:  # For a bit, -x is (not x) - 1.
+            wire, offset = gates.not_(wire), offset - (1 << power)
         if wire == ONE:
-            offset += 1 << place
+            offset += 1 << power
         else:
-            put(wire, place)
-    for place in range(width):
-        put(offset >> place & 1, place)
+            add_to_column(wire, power)
+    for power in range(width):
+        add_to_column(offset >> power & 1, power)
     first, second = zip(*(pad(column, 2) for column in columns), strict=True)
     return add(gates, list(first), list(second))
 
@@ -129,7 +129,7 @@ def negate_if(gates: Builder, condition: int, a: Wires) -> Wires:
 
 def multiply(gates: Builder, a: Wires, b: Wires) -> Wires:
     """The low half of the product, which is the same for signed and unsigned numbers."""
-    # A row for each bit of the sparser operand; the fixed order lets a * b and b * a merge.
+    # The sparser operand gives the rows. Sorting also makes a * b and b * a share their gates.
     a, b = sorted((a, b), key=lambda wires: (wires.count(ZERO), wires))
     product = [ZERO] * len(a)
     for k, bit in enumerate(b):
@@ -140,13 +140,13 @@ def multiply(gates: Builder, a: Wires, b: Wires) -> Wires:
 
 
 def divide(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
-    """Unsigned long division. By zero it gives all ones and `a`, with no gate spent on that."""
+    """Unsigned long division. Dividing by zero gives all ones and `a`, at no extra gate."""
     width = len(a)
-    below = [ONE] * (width + 1)  # below[k]: b < 2**k
+    below = [ONE] * (width + 1)  # Wire k says whether b < 2**k.
     for k in reversed(range(width)):
         below[k] = gates.and_(below[k + 1], gates.not_(b[k]))
     # A divisor that is surely not zero bounds the remainder.
-    kept = below.index(ONE) if ONE in b else width
+    rest_width = below.index(ONE) if ONE in b else width
 
     quotient: Wires = []
     rest: Wires = []
@@ -154,27 +154,28 @@ def divide(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
         rest = [wire, *rest]
         difference, borrow = subtract(gates, rest, b[: len(rest)])
         quotient.append(gates.and_(gates.not_(borrow), below[len(rest)]))
-        rest = mux(gates, quotient[-1], difference, rest)[:kept]
+        rest = mux(gates, quotient[-1], difference, rest)[:rest_width]
     return quotient[::-1], pad(rest, width)
 
 
-def divide_on(gates: Builder, rest: Wires, digits: Wires, b: Wires) -> tuple[Wires, Wires]:
-    """Goes on with an unsigned long division from a `rest` below `b`. Widths may differ.
+def continue_division(gates: Builder, rest: Wires, digits: Wires, b: Wires) -> tuple[Wires, Wires]:
+    """Continues an unsigned long division from a `rest` below `b`. Widths may differ.
 
-    A rest that falls below zero is mended by the next step, which halves the ANDs of `divide`.
+    This is non-restoring division: the next step corrects a negative rest, which takes half the
+    ANDs of `divide`.
     """
-    rest, fitted = pad(rest, len(b) + 1), ONE
+    rest, fits = pad(rest, len(b) + 1), ONE
     quotient: Wires = []
     for wire in reversed(digits):
-        step = [gates.xor(bit, fitted) for bit in (*b, ZERO)]
-        rest = add(gates, [wire, *rest[:-1]], step, fitted)
-        fitted = gates.not_(rest[-1])
-        quotient.append(fitted)
+        step = [gates.xor(bit, fits) for bit in (*b, ZERO)]
+        rest = add(gates, [wire, *rest[:-1]], step, fits)
+        fits = gates.not_(rest[-1])
+        quotient.append(fits)
     return quotient[::-1], add(gates, rest[:-1], [gates.and_(bit, rest[-1]) for bit in b])
 
 
 def divide_signed(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
-    """Rounds down, as Python does. By zero it gives all ones and `a`."""
+    """Rounds down, as Python does. Dividing by zero gives all ones and `a`."""
     size = negate_if(gates, b[-1], b)
     quotient, rest = divide(gates, negate_if(gates, a[-1], a), size)
     exact, signs_differ = is_zero(gates, rest), gates.xor(a[-1], b[-1])

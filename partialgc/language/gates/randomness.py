@@ -1,4 +1,4 @@
-"""Uniform numbers and orders, made of uniform bits. `Draw` gives so many new ones."""
+"""Uniform numbers and permutations. Each function's `draw(n)` gives n fresh random bits."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 Draw = Callable[[int], Wires]
 
 _SPARE_BITS = 40
-"""A result's statistical distance from uniform is under 2 to the minus this."""
+"""A result's statistical distance from uniform is below 2**-_SPARE_BITS."""
 
 
 def below(gates: Builder, draw: Draw, limit: Wires) -> Wires:
@@ -17,7 +17,7 @@ def below(gates: Builder, draw: Draw, limit: Wires) -> Wires:
     if max(limit) == ONE and limit.count(ONE) == 1:
         return logic.pad(draw(limit.index(ONE)), len(limit))
     fraction = draw(len(limit) + _SPARE_BITS)
-    # A circuit cannot try again, so the bias is made small instead.
+    # A circuit cannot do rejection sampling, so the bias is made small instead.
     product = [ZERO] * (len(fraction) + len(limit))
     for k, bit in enumerate(limit):
         if bit:
@@ -27,13 +27,13 @@ def below(gates: Builder, draw: Draw, limit: Wires) -> Wires:
 
 
 def shuffled(gates: Builder, draw: Draw, items: list[Wires], swap: logic.Swap) -> list[Wires]:
-    """Sorted by random tags, which are long enough that no two are equal."""
+    """Sorts the items by random tags, which are long enough that a collision is negligible."""
     size = _SPARE_BITS + 2 * (len(items) - 1).bit_length()
     tagged = [draw(size) + item for item in items]
 
     def exchange(i: int, j: int) -> None:
-        wrong = logic.less(gates, tagged[j][:size], tagged[i][:size])
-        tagged[i], tagged[j] = swap(gates, wrong, tagged[i], tagged[j])
+        out_of_order = logic.less(gates, tagged[j][:size], tagged[i][:size])
+        tagged[i], tagged[j] = swap(gates, out_of_order, tagged[i], tagged[j])
 
     logic.sorting_network(len(tagged), exchange)
     return [each[size:] for each in tagged]

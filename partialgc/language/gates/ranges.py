@@ -52,13 +52,13 @@ def scaled(low: int, high: int, fraction: int) -> Span:
 
 
 def magnitude(*numbers: Number) -> Number:
-    """The greatest absolute value."""
+    """The greatest absolute value among `numbers`."""
     return max(max(numbers), -min(numbers))
 
 
 def holds(type_: Type, value: Number | float) -> bool:
     """Whether `value` is within the type's range, once it is rounded as a cast rounds it."""
-    if isinstance(value, float):  # It is infinite.
+    if isinstance(value, float):  # Only infinity is a float here.
         return False
     steps = round(value * (1 << type_.fraction)) if isinstance(type_, Fixed) else int(value)
     return steps >> type_.width - is_signed(type_) in (0, -is_signed(type_))
@@ -90,7 +90,7 @@ def common_fixed(types: Iterable[Type]) -> Fixed:
 
 
 def type_for(*ends: int) -> Integer:
-    """The smallest type that holds them all."""
+    """The smallest integer type that holds all of `ends`."""
     return (Int if min(ends) < 0 else UInt)(width_for(min(ends), max(ends)))
 
 

@@ -40,27 +40,27 @@ def _swap_bytes(wires: Wires) -> Wires:
 
 
 def _compress(gates: Builder, state: list[Wires], words: list[Wires]) -> list[Wires]:
-    """The schedule keeps step with the rounds, so that few wires are alive at once."""
-    total, spread = partial(_total, gates), partial(_spread, gates)
+    """Computes the message schedule along with the rounds, so that few wires are live at once."""
+    total, sigma = partial(_total, gates), partial(_sigma, gates)
     a, b, c, d, e, f, g, h = state
     for k, constant in enumerate(_roots(3, _ROUNDS)):
         if k == len(words):
-            far, near = spread(words[-15], 7, 18, shift=3), spread(words[-2], 17, 19, shift=10)
+            far, near = sigma(words[-15], 7, 18, shift=3), sigma(words[-2], 17, 19, shift=10)
             words.append(total(words[-16], far, words[-7], near))
-        first = total(constant, words[k], h, spread(e, 6, 11, 25), _choose(gates, e, f, g))
+        first = total(constant, words[k], h, sigma(e, 6, 11, 25), _choose(gates, e, f, g))
         # Where a and b differ, c is the majority.
         majority = _choose(gates, list(map(gates.xor, a, b)), c, b)
-        second = spread(a, 2, 13, 22)
+        second = sigma(a, 2, 13, 22)
         a, b, c, d, e, f, g, h = total(first, second, majority), a, b, c, total(d, first), e, f, g
     return list(map(total, state, (a, b, c, d, e, f, g, h)))
 
 
 def _total(gates: Builder, *words: Wires) -> Wires:
-    """Constants go first, since their sum is free."""
+    """Adds the constants first, since their sum takes no gates."""
     return reduce(partial(logic.add, gates), sorted(words, key=lambda word: max(word) > ONE))
 
 
-def _spread(gates: Builder, word: Wires, *rotations: int, shift: int = 0) -> Wires:
+def _sigma(gates: Builder, word: Wires, *rotations: int, shift: int = 0) -> Wires:
     """The XOR of a word's rotations to the right, and of its shift if there is one."""
     moved = [word[count:] + word[:count] for count in rotations]
     if shift:

@@ -39,7 +39,7 @@ def inverse(gates: Builder, a: Planes) -> Planes:
 
 @cache
 def images(modulus: int) -> list[int]:
-    """Where each byte, as a polynomial modulo `modulus`, lies in the tower: x becomes a root."""
+    """Maps each byte, as a polynomial modulo `modulus`, into the tower, by sending x to a root."""
 
     def evaluate(polynomial: int, x: int) -> int:
         coefficients = (polynomial >> k & 1 for k in reversed(range(9)))
@@ -54,7 +54,7 @@ def _xor(gates: Builder, a: Wires, b: Wires) -> Wires:
 
 
 def _multiply(gates: Builder, a: Planes, b: Planes) -> Planes:
-    """Karatsuba's way: three products of half the size."""
+    """Karatsuba multiplication, which takes three products of half the size."""
     if (n := len(a) // 2) == 0:
         return [list(map(gates.and_, a[0], b[0]))]
     low, high = _multiply(gates, a[:n], b[:n]), _multiply(gates, a[n:], b[n:])
@@ -65,7 +65,7 @@ def _multiply(gates: Builder, a: Planes, b: Planes) -> Planes:
 
 @cache
 def _product(n: int, a: int, b: int) -> int:
-    """Of plain numbers: the bits 0 and 1 are the constant wires, which a builder folds."""
+    """Multiplies plain numbers. Their bits are the constant wires, which a builder folds away."""
     planes = ([[number >> k & 1] for k in range(n)] for number in (a, b))
     return sum(bit << k for k, (bit,) in enumerate(_multiply(Builder(), *planes)))
 

@@ -1,6 +1,6 @@
-"""The statistics behind `np.sum`, `np.mean`, `np.std` and their kind.
+"""The statistics behind `np.sum`, `np.mean`, `np.std` and the like.
 
-Each works from exact totals and rounds once. Of integers, all but the sums give a `Fixed`.
+Each works from exact totals and rounds once. For integers, all but the sums give a `Fixed`.
 """
 
 from fractions import Fraction
@@ -40,46 +40,42 @@ def running_sums(items: list[Secret]) -> Secret:
 
 
 def mean(items: list[Secret]) -> Secret:
-    type_ = _type("np.mean()", items)
-    result = _divided(
-        total((fixed.exact(item), PLUS) for item in items), len(items), type_.fraction
-    )
-    wires = faults.spread(result.fit(type_), *map(wires_of, items))
-    spans = [span for item in items if (span := fixed.known(item))]
+    type_ = _checked_type("np.mean()", items)
+    result = _divided(total((fixed.exact(it), PLUS) for it in items), len(items), type_.fraction)
+    wires = faults.propagate(result.fit(type_), *map(wires_of, items))
+    spans = [span for item in items if (span := fixed.known_span(item))]
     if len(spans) == len(items):
         saturation.note(type_, wires, (min(it[0] for it in spans), max(it[1] for it in spans)))
     return Secret(type_, wires)
 
 
 def median(items: list[Secret]) -> Secret:
-    _type("np.median()", items)
+    _checked_type("np.median()", items)
     return mean(list(sort(items)[(len(items) - 1) // 2 : len(items) // 2 + 1]))
 
 
 def variance(items: list[Secret], ddof: Any = 0) -> Secret:
-    like = _type("np.var()", items)
+    like = _checked_type("np.var()", items)
     result = _variance(items, ddof, like.fraction)
-    type_ = fixed.holding(result, like)
-    return _spread("var", items, ddof, type_, result.fit(type_), partial(result.misses, type_))
+    type_ = fixed.widened(result, like)
+    return _tracked("var", items, ddof, type_, result.fit(type_), partial(result.overflows, type_))
 
 
 def deviation(items: list[Secret], ddof: Any = 0) -> Secret:
-    like = _type("np.std()", items)
-    # With ddof it may pass the greatest item.
-    type_ = fixed.holding(Exact.constant(1 << like.bits - like.fraction, like.fraction), like)
+    like = _checked_type("np.std()", items)
+    # With ddof, the deviation may exceed the greatest item.
+    type_ = fixed.widened(Exact.constant(1 << like.bits - like.fraction, like.fraction), like)
     square = _variance(items, ddof, 2 * like.fraction + 2)
     test = partial(square.outside, None, ends_of(type_)[1] ** 2)
-    return _spread("std", items, ddof, type_, elementary.sqrt(square, type_), test)
+    return _tracked("std", items, ddof, type_, elementary.sqrt(square, type_), test)
 
 
-def _spread(
+def _tracked(
     kind: str, items: list[Secret], ddof: int, type_: Fixed, wires: Wires, test: detection.Test
 ) -> Secret:
-    """The type grows to hold the result, unless it is the widest that there is."""
-    operands, may_stop = [int(ddof), *map(operand, items)], type_.bits == MAX_FIXED_BITS
-    return Secret(
-        type_, detection.watched(kind, operands, type_, wires, test if may_stop else None)
-    )
+    """The type grows to hold the result, so only the widest `Fixed` can saturate."""
+    operands, needed = [int(ddof), *map(operand, items)], type_.bits == MAX_FIXED_BITS
+    return Secret(type_, detection.track(kind, operands, type_, wires, test if needed else None))
 
 
 def _variance(items: list[Secret], ddof: Any, fraction: int) -> Exact:
@@ -87,16 +83,16 @@ def _variance(items: list[Secret], ddof: Any, fraction: int) -> Exact:
     if not is_whole(ddof) or not 0 <= ddof < count:
         raise mistake("ddof must be a plain whole number from 0 up, below the number of items")
     plain_sum, squares = total((x, PLUS) for x in numbers), total((x, x) for x in numbers)
-    spread = squares * Exact.constant(count) - plain_sum * plain_sum
-    return _divided(spread, count * (count - int(ddof)), fraction)
+    scaled = squares * Exact.constant(count) - plain_sum * plain_sum
+    return _divided(scaled, count * (count - int(ddof)), fraction)
 
 
 def _divided(x: Exact, count: int, fraction: int) -> Exact:
-    places = fraction + max(len(x.wires) - x.fraction, 0)
-    return x * fixed.factor(Fraction(1, count), places)
+    precision = fraction + max(len(x.wires) - x.fraction, 0)
+    return x * fixed.factor(Fraction(1, count), precision)
 
 
-def _type(name: str, items: list[Secret]) -> Fixed:
+def _checked_type(name: str, items: list[Secret]) -> Fixed:
     fixed.check_numbers(name, items)
-    fixed.take_exactly(items, f"given to {name}")
-    return fixed.for_fractions(items)
+    fixed.check_exact_use(items, f"given to {name}")
+    return fixed.fraction_type(items)

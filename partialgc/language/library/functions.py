@@ -21,7 +21,7 @@ from partialgc.language.values.conversion import (
 )
 from partialgc.language.values.plain import is_list, is_whole
 from partialgc.language.values.secret import Secret, picked
-from partialgc.language.values.typed import BIT, bounded, describe, operand
+from partialgc.language.values.typed import BIT, describe, note_bounds, operand
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Record, Text, Type, UInt
 
@@ -44,8 +44,8 @@ def select(condition: Any, a: Any, b: Any) -> Any:
         return {name: select(condition, a[name], b[name]) for name in a}
     type_, (x, y) = unify((a, b))
     wires = faults.mux(current(), operators.condition(condition), x, y)
-    wraps.chosen(type_, x, y, wires)
-    detection.chosen(type_, x, y, wires)
+    wraps.note_select(type_, x, y, wires)
+    detection.note_select(type_, x, y, wires)
     return picked(Secret(type_, wires, None if type_ == BIT else span_of((a, b))), (a, b))
 
 
@@ -74,33 +74,31 @@ def _names_a_type(candidate: Any) -> bool:
 
 
 def _total(items: list[Any], type_: Type | None) -> Secret:
-    if fixed.among(*items) or isinstance(type_, Fixed):
+    if fixed.any_fixed(*items) or isinstance(type_, Fixed):
         return Secret(*fixed.add_up(items, type_))
     if items and all(isinstance(item, Secret) and item.type == BIT for item in items):
         if type_ is None:
             return popcount(items)
-        wraps.counted(len(items), type_)
+        wraps.check_count(len(items), type_)
         count = popcount(items)
         if not is_integer(type_):
             return count.cast(type_)
-        return _watched_total([count], type_, convert(count, type_, Fit.CAST))
+        return _tracked_total([count], type_, convert(count, type_, Fit.CAST))
     terms = items if type_ is None else [cast(item, type_) for item in (0, *items)]
     common, rows = operators.operands("sum()", *terms)
     wires = reduce(partial(logic.add, current()), rows)
-    wraps.total(common, rows, wires, named=type_ is not None)
+    wraps.note_sum(common, rows, wires, named=type_ is not None)
     # The total is right if it fits, even where the cast of an item is not.
-    are_numbers = all(
-        is_integer(it.type) if isinstance(it, Secret) else is_whole(it) for it in items
-    )
-    return _watched_total(items if are_numbers else terms, common, wires)
+    integers = (is_integer(it.type) if isinstance(it, Secret) else is_whole(it) for it in items)
+    return _tracked_total(items if all(integers) else terms, common, wires)
 
 
-def _watched_total(items: list[Any], type_: Type, wires: logic.Wires) -> Secret:
-    def wraps_round() -> int:
-        return total((fixed.factor(item, 0), PLUS) for item in (0, *items)).misses(type_)
+def _tracked_total(items: list[Any], type_: Type, wires: logic.Wires) -> Secret:
+    def total_wraps() -> int:
+        return total((fixed.factor(item, 0), PLUS) for item in (0, *items)).overflows(type_)
 
     operands = list(map(operand, items))
-    return Secret(type_, detection.watched("sum", operands, type_, wires, wraps_round))
+    return Secret(type_, detection.track("sum", operands, type_, wires, total_wraps))
 
 
 def popcount(value: Any) -> Secret:
@@ -109,8 +107,8 @@ def popcount(value: Any) -> Secret:
     wires = [wire for item in items for wire in convert(item, common_type([item]), Fit.WIDEN)]
     type_, count = UInt(len(wires).bit_length()), logic.count_ones(current(), wires)
     if len(wires) > 1:
-        bounded(type_, count, 0, len(wires) - wires.count(ZERO))
-    return Secret(type_, faults.spread(count, wires))
+        note_bounds(type_, count, 0, len(wires) - wires.count(ZERO))
+    return Secret(type_, faults.propagate(count, wires))
 
 
 def concat(*values: Any) -> Secret:

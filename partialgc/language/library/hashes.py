@@ -1,4 +1,4 @@
-"""`sha256`, `hmac_sha256` and `aes128`: what they take, and what to write for all else."""
+"""`sha256`, `hmac_sha256` and `aes128`. They take only bytes, and advise a cast for all else."""
 
 from typing import Any
 
@@ -20,13 +20,13 @@ Data = Secret | bytes | bytearray | memoryview
 def sha256(data: Data) -> Secret:
     """The `Bytes(32)` that `hashlib.sha256(data).digest()` gives."""
     wires = _wires(data, "sha256()'s data")
-    return Secret(_DIGEST, faults.spread(sha2.digest(current(), wires), wires))
+    return Secret(_DIGEST, faults.propagate(sha2.digest(current(), wires), wires))
 
 
 def hmac_sha256(key: Data, data: Data) -> Secret:
     """The `Bytes(32)` that `hmac.digest(key, data, "sha256")` gives."""
     wires = _wires(key, "hmac_sha256()'s key"), _wires(data, "hmac_sha256()'s data")
-    return Secret(_DIGEST, faults.spread(sha2.hmac(current(), *wires), *wires))
+    return Secret(_DIGEST, faults.propagate(sha2.hmac(current(), *wires), *wires))
 
 
 def aes128(key: Data, block: Data) -> Secret:
@@ -44,7 +44,7 @@ def aes128(key: Data, block: Data) -> Secret:
         )
     gates = current()
     wires = aes.encrypt(gates, aes.round_keys(gates, key_wires), block_wires)
-    return Secret(_AES_BLOCK, faults.spread(wires, key_wires, block_wires))
+    return Secret(_AES_BLOCK, faults.propagate(wires, key_wires, block_wires))
 
 
 def _wires(value: Any, where: str) -> Wires:
@@ -57,7 +57,7 @@ def _wires(value: Any, where: str) -> Wires:
 
 
 def _secret_advice(type_: Type) -> str:
-    """No type is converted in silence, since the author must make the same bytes in Python."""
+    """No type is converted implicitly, since the author must make the same bytes in Python."""
     size = -(-type_.width // 8)
     written = f"x{_to_whole_bytes(type_, 8 * size)}.cast(Bytes({size}))"
     if isinstance(type_, Text):

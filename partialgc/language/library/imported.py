@@ -1,4 +1,4 @@
-"""Other people's circuits, as functions on secrets."""
+"""Circuits from Bristol files, as functions on secrets."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -55,7 +55,7 @@ class BristolCircuit:
 
 
 def by_position(kind: str, widths: Sequence[int], given: Sequence[T]) -> dict[int, T]:
-    """What is given for each value that has bits. Those of width zero may be left out."""
+    """Maps the position of each value that has bits to its entry. Empty values need no entry."""
     positions = [k for k, width in enumerate(widths) if width]
     if len(given) == len(positions):
         return dict(zip(positions, given, strict=True))

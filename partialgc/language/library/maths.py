@@ -1,6 +1,6 @@
 """The functions that stand in for those of `math`, and for `pow` and NumPy's `dot`.
 
-Of plain numbers they give a plain number, the same on every machine.
+Given plain numbers, they give a plain number, the same on every machine.
 """
 
 import builtins
@@ -23,10 +23,10 @@ from partialgc.language.values.secret import Secret
 from partialgc.language.values.typed import operand, wires_of
 from partialgc_protocol.circuits.types import Array, Fixed, Type
 
-_FLOAT_REACH = Fraction(800)
+_FLOAT_EXP_LIMIT = Fraction(800)
 """Further from zero than this, `exp` is past a float's range."""
-_ADVISED_REACH = 32
-"""No `Fixed` holds `exp` of every value of most integer types, so advice goes only so far."""
+_ADVISED_EXP_LIMIT = 32
+"""No `Fixed` holds `exp` of every value of most integer types, so advice covers x up to this."""
 
 
 def sqrt(x: Any) -> Any:
@@ -66,7 +66,7 @@ def pow(base: Any, exp: Any, mod: Any = None) -> Any:
 def _each(
     name: str, x: Any, secret: Callable[[Secret], Secret], plain: Callable[[Fraction], Any]
 ) -> Any:
-    """An array gives an array, and a list a list."""
+    """Applies a function item by item. An array gives an array, and a list a list."""
     if isinstance(x, np.ndarray):
         x = x.tolist()
     if is_list(x):
@@ -87,21 +87,21 @@ def _each(
 def _secret_exp(x: Secret) -> Secret:
     type_, exact = _fixed_type("exp", x), fixed.exact(x)
 
-    def stops() -> int:
+    def saturates() -> int:
         return exact.outside(None, elementary.plain_log(ends_of(type_)[1] + _half_step(type_)))
 
     wires = elementary.exp(exact, type_)
-    return Secret(type_, detection.watched("exp", [operand(x)], type_, wires, stops))
+    return Secret(type_, detection.track("exp", [operand(x)], type_, wires, saturates))
 
 
 def _secret_log(x: Secret) -> Secret:
     type_, exact = _fixed_type("log", x), fixed.exact(x)
 
-    def stops() -> int:
+    def saturates() -> int:
         return exact.outside(_plain_exp(ends_of(type_)[0] - _half_step(type_)), None)
 
     wires = elementary.log(exact, type_)
-    return Secret(type_, detection.watched("log", [operand(x)], type_, wires, stops))
+    return Secret(type_, detection.track("log", [operand(x)], type_, wires, saturates))
 
 
 def _half_step(type_: Fixed) -> Fraction:
@@ -110,7 +110,7 @@ def _half_step(type_: Fixed) -> Fraction:
 
 def _secret_sigmoid(x: Secret) -> Secret:
     type_ = elementary.sigmoid_type(_fixed_type("sigmoid", x))
-    return Secret(type_, faults.spread(elementary.sigmoid(fixed.exact(x), type_), wires_of(x)))
+    return Secret(type_, faults.propagate(elementary.sigmoid(fixed.exact(x), type_), wires_of(x)))
 
 
 def _fixed_type(name: str, x: Secret) -> Fixed:
@@ -118,12 +118,12 @@ def _fixed_type(name: str, x: Secret) -> Fixed:
         ends = ends_of(x.type)
         advice = f"{name}(x.cast({fixed_for(*ends)}))"
         if name == "exp":
-            reach = min(ends[1], _ADVISED_REACH)
-            room = fixed_for(*ends, _plain_exp(Fraction(reach)))
-            advice = f"exp(x.cast({room})), which holds the result for x up to {reach}"
+            limit = min(ends[1], _ADVISED_EXP_LIMIT)
+            wider = fixed_for(*ends, _plain_exp(Fraction(limit)))
+            advice = f"exp(x.cast({wider})), which holds the result for x up to {limit}"
         raise mistake(f"{name}() takes a Fixed, not {x.type}; write {advice}")
     return x.type
 
 
 def _plain_exp(x: Fraction) -> Fraction:
-    return elementary.plain_exp(max(-_FLOAT_REACH, min(x, _FLOAT_REACH)))
+    return elementary.plain_exp(max(-_FLOAT_EXP_LIMIT, min(x, _FLOAT_EXP_LIMIT)))

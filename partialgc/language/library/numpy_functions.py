@@ -1,7 +1,7 @@
 """What NumPy's functions do when they are given a secret.
 
-A secret array is opened into a NumPy array of secrets, so that NumPy does the broadcasting and
-the axes. The result is a secret again.
+A secret array is unpacked into a NumPy array of secrets, so that NumPy does the broadcasting and
+the axes. The result is packed into a secret again.
 """
 
 import inspect
@@ -34,7 +34,7 @@ _ONE_BIT = (
 
 
 def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
-    """NumPy's own operators come here too, as in `array * secret`."""
+    """Handles `Secret.__array_ufunc__`, which NumPy's operators call too, as in `array * x`."""
     name = ufunc.__name__
     if method != "__call__":
         raise _unknown(f"{name}.{method}")
@@ -81,18 +81,18 @@ def _unknown_option(name: str, option: str | None) -> CompileError:
 
 
 def _stands_for_a_list(name: str, left: Any, right: Any = None) -> bool:
-    """As a list does, a NumPy array equals a secret array as a whole, and may be `Bytes`."""
+    """Whether the NumPy array acts as a list, which equals an array as a whole, or is `Bytes`."""
     if not (isinstance(left, np.ndarray) and left.ndim and isinstance(right, Secret)):
         return False
     compares = name in ("equal", "not_equal")
     return isinstance(right.type, Bytes) or (compares and isinstance(right.type, Array))
 
 
-def _opened(value: Any) -> NDArray[Any]:
+def _unpacked(value: Any) -> NDArray[Any]:
     shape, items = linear.flatten(value)
     array = np.empty(len(items), object)
     for k, item in enumerate(items):
-        if isinstance(item, np.generic):  # whose operators would come back here
+        if isinstance(item, np.generic):  # NumPy's own operators would call this module again.
             item = float(item) if isinstance(item, np.floating) else item.item()
         elif isinstance(item, Value) and not isinstance(item, Secret):
             item = Secret(item.type, wires_of(item))
@@ -100,7 +100,7 @@ def _opened(value: Any) -> NDArray[Any]:
     return array.reshape(shape)
 
 
-def _closed(result: Any) -> Any:
+def _packed(result: Any) -> Any:
     if not isinstance(result, np.ndarray):
         return result
     items = result.tolist()
@@ -111,18 +111,18 @@ def _each(function: Function, *values: Any) -> Any:
     for value in values:
         if isinstance(value, Value):
             note_array(value.type)
-    arrays = [_opened(value) for value in values]
+    arrays = [_unpacked(value) for value in values]
     try:
         rows = np.broadcast(*arrays)
     except ValueError:
         shapes = " and ".join(str(array.shape) for array in arrays)
         raise mistake(f"the shapes {shapes} do not match") from None
-    return _closed(_opened([function(*row) for row in rows]).reshape(rows.shape))
+    return _packed(_unpacked([function(*row) for row in rows]).reshape(rows.shape))
 
 
 def _along(function: Function, a: Any, axis: Any = None, **options: Any) -> Any:
-    """`function` of each line of items along `axis`, or of them all."""
-    array = _opened(a)
+    """Applies `function` to each line of items along `axis`, or to all the items."""
+    array = _unpacked(a)
     if isinstance(a, Secret) and a.type == BIT:
         raise mistake(_ONE_BIT)
     if axis is None:
@@ -130,39 +130,38 @@ def _along(function: Function, a: Any, axis: Any = None, **options: Any) -> Any:
     if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
         raise mistake(f"axis must be None or one of the array's {array.ndim} dimensions")
     lines = np.moveaxis(array, int(axis), -1)
-    results = _opened(
-        [function(list(line), **options) for line in lines.reshape(-1, lines.shape[-1])]
-    )
+    rows = lines.reshape(-1, lines.shape[-1])
+    results = _unpacked([function(list(row), **options) for row in rows])
     if results.ndim == 1:
-        return _closed(results.reshape(lines.shape[:-1]))
-    return _closed(np.moveaxis(results.reshape(lines.shape), -1, int(axis)))
+        return _packed(results.reshape(lines.shape[:-1]))
+    return _packed(np.moveaxis(results.reshape(lines.shape), -1, int(axis)))
 
 
 def _by_numpy(name: str, function: Function, args: Any, options: dict[str, Any]) -> Any:
     """Runs one of NumPy's functions that never looks at a value."""
     first, *rest = args or [None]
     if name in ("put", "putmask"):
-        rest[1:2] = map(_opened, rest[1:2])
+        rest[1:2] = map(_unpacked, rest[1:2])
     elif name == "append":
-        first, rest[:1] = _opened(first), map(_opened, rest[:1])
+        first, rest[:1] = _unpacked(first), map(_unpacked, rest[:1])
     else:
-        first = [_opened(part) for part in first] if name in _JOINING else _opened(first)
+        first = [_unpacked(part) for part in first] if name in _JOINING else _unpacked(first)
     if any(isinstance(value, Secret) for value in (first, *rest, *options.values())):
         raise mistake(f"np.{name}() cannot take a secret there; index the array, as in a[i]")
     try:
-        return _closed(function(first, *rest, **options))
+        return _packed(function(first, *rest, **options))
     except (ValueError, IndexError, TypeError) as error:
         raise mistake(f"np.{name}(): {error}") from None
 
 
 def _as_fixed(function: Function, x: Secret) -> Any:
-    """NumPy gives a fraction for an integer too."""
+    """Casts to a `Fixed` first, since NumPy gives a fraction for an integer too."""
     fixed.check_numbers(f"np.{function.__name__}()", [x])
-    return function(x.cast(fixed.for_fractions([x])))
+    return function(x.cast(fixed.fraction_type([x])))
 
 
-def _whole(function: Function, x: Secret) -> Any:
-    """NumPy's rounding keeps the type."""
+def _rounded(function: Function, x: Secret) -> Any:
+    """Casts the result back, since NumPy's rounding keeps the type."""
     return function(x).cast(x.type)
 
 
@@ -184,18 +183,18 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 
 def _dot(a: Any, b: Any) -> Any:
-    return maths.dot(a, b) if _opened(a).ndim and _opened(b).ndim else _each(operator.mul, a, b)
+    return maths.dot(a, b) if _unpacked(a).ndim and _unpacked(b).ndim else _each(operator.mul, a, b)
 
 
 def _array_equal(a1: Any, a2: Any) -> Any:
-    if _opened(a1).shape != _opened(a2).shape:
+    if _unpacked(a1).shape != _unpacked(a2).shape:
         return False
     return _along(ordering.minimum, _each(operator.eq, a1, a2))
 
 
 def _argsort(items: list[Secret]) -> Any:
     pairs = ordering.sort([(item, k) for k, item in enumerate(items)])
-    return _closed(_opened([k for _, k in pairs]))
+    return _packed(_unpacked([k for _, k in pairs]))
 
 
 def _over_axis(function: Function, default: int | None = None) -> Function:
@@ -211,7 +210,7 @@ def _with_ddof(function: Function) -> Function:
 
 
 def _ordered(function: Function) -> Function:
-    """Every kind of sort gives what a stable one does."""
+    """Ignores `kind` and `stable`, since the result is always that of a stable sort."""
     return lambda a, axis=-1, kind=None, *, stable=None: _along(function, a, axis)
 
 
@@ -246,12 +245,12 @@ _ITEM_BY_ITEM: dict[str, Function] = {
     "logical_not": lambda x: x == 0,
     "minimum": ordering.minimum,
     "maximum": ordering.maximum,
-    "floor": partial(_whole, math.floor),
-    "ceil": partial(_whole, math.ceil),
-    "trunc": partial(_whole, math.trunc),
-    "rint": partial(_whole, round),
+    "floor": partial(_rounded, math.floor),
+    "ceil": partial(_rounded, math.ceil),
+    "trunc": partial(_rounded, math.trunc),
+    "rint": partial(_rounded, round),
     "sqrt": partial(_as_fixed, maths.sqrt),
-    "exp": maths.exp,  # no one type holds the powers of an integer, so the author picks it
+    "exp": maths.exp,  # No one type holds exp of an integer, so the author must pick one.
     "log": partial(_as_fixed, maths.log),
 }
 _FUNCTIONS: dict[str, Function] = {

@@ -14,7 +14,7 @@ from partialgc.language.values import operators
 from partialgc.language.values.conversion import span_of, unify
 from partialgc.language.values.plain import is_list
 from partialgc.language.values.secret import Secret, picked
-from partialgc.language.values.typed import BIT, bounded
+from partialgc.language.values.typed import BIT, note_bounds
 from partialgc_protocol.circuits.types import Array, Fixed, Type, UInt
 
 Key = Callable[[Any], Any]
@@ -53,20 +53,20 @@ def _extreme(items: list[Any], key: Key | None, greatest: bool) -> Any:
 
 
 def _index(items: list[Any], key: Key | None, greatest: bool) -> Secret:
-    # It holds the count too, so that adding 1 does not wrap.
+    # The type holds the count too, so that adding 1 does not wrap.
     type_ = UInt(len(items).bit_length())
     wires = _winner(_numbers(len(items), type_.n), _ranks(items, key), greatest)
-    bounded(type_, wires, 0, len(items) - 1)
+    note_bounds(type_, wires, 0, len(items) - 1)
     return Secret(type_, wires)
 
 
 def _winner(rows: list[Wires], ranks: list[Wires], greatest: bool) -> Wires:
-    gates, best, record = current(), rows[0], ranks[0]
+    gates, best, leader = current(), rows[0], ranks[0]
     for row, rank in zip(rows[1:], ranks[1:], strict=True):
-        beats = logic.less(gates, record, rank) if greatest else logic.less(gates, rank, record)
-        best, record = faults.mux(gates, beats, row, best), logic.mux(gates, beats, rank, record)
+        beats = logic.less(gates, leader, rank) if greatest else logic.less(gates, rank, leader)
+        best, leader = faults.mux(gates, beats, row, best), logic.mux(gates, beats, rank, leader)
     # A wrong key may have changed the winner, even if its own item lost.
-    return faults.also(best, faults.graph().of(*ranks))
+    return faults.with_fault(best, faults.graph().of(*ranks))
 
 
 def sort(
@@ -77,11 +77,11 @@ def sort(
     Items with equal keys may change places, unless `stable`.
     """
     items = items_of("sort", values)
-    unsaved.check_result_is_kept("sort")
+    unsaved.check_result_is_used("sort")
     if not _are_tuples(items):
         return _sorted_array(items, key, reverse, stable)
     if key and _make_an_array(items):
-        with suppress(AttributeError):  # the key reads a named tuple's field, which arrays lack
+        with suppress(AttributeError):  # The key may read a named tuple's field, which arrays lack.
             return _sorted_array(items, key, reverse, stable)
     rows, rebuild = _rows(items)
     return [rebuild(row) for row in _sorted(rows, items, key, reverse, stable)]
@@ -97,20 +97,20 @@ def _sorted(
     rows: list[Wires], items: list[Any], key: Key | None, reverse: bool, stable: bool
 ) -> list[Wires]:
     gates, ranks = current(), _ranks(items, key)
-    of_keys = faults.graph().of(*ranks)
+    key_fault = faults.graph().of(*ranks)
     if stable and key:
-        places = _numbers(len(rows), (len(rows) - 1).bit_length())[:: -1 if reverse else 1]
-        ranks = [place + rank for place, rank in zip(places, ranks, strict=True)]
+        indices = _numbers(len(rows), (len(rows) - 1).bit_length())[:: -1 if reverse else 1]
+        ranks = [index + rank for index, rank in zip(indices, ranks, strict=True)]
 
     def exchange(i: int, j: int) -> None:
         low, high = (j, i) if reverse else (i, j)
-        wrong = logic.less(gates, ranks[high], ranks[low])
+        out_of_order = logic.less(gates, ranks[high], ranks[low])
         # Wires that a key shares with its item are swapped by the same gates, which merge.
-        rows[i], rows[j] = faults.swap(gates, wrong, rows[i], rows[j])
-        ranks[i], ranks[j] = logic.swap(gates, wrong, ranks[i], ranks[j])
+        rows[i], rows[j] = faults.swap(gates, out_of_order, rows[i], rows[j])
+        ranks[i], ranks[j] = logic.swap(gates, out_of_order, ranks[i], ranks[j])
 
     logic.sorting_network(len(rows), exchange)
-    return [faults.also(row, of_keys) for row in rows]
+    return [faults.with_fault(row, key_fault) for row in rows]
 
 
 def _numbers(count: int, width: int) -> list[Wires]:
@@ -128,21 +128,21 @@ def _ranks(items: list[Any], key: Key | None = None) -> list[Wires]:
         columns = [_ranks(column) for column in _columns(keys)]
         return [join(*row) for row in zip(*columns[::-1], strict=True)]
     type_, rows = unify(keys)
-    return [faults.spread(operators.rank(type_, row), row) for row in rows]
+    return [faults.propagate(operators.rank(type_, row), row) for row in rows]
 
 
 def _rows(items: list[Any]) -> tuple[list[Wires], Callable[[Wires], Any]]:
-    """Each item's wires, and the way back. Each member of a tuple keeps a type of its own."""
+    """Each item's wires, and a function that rebuilds an item. Tuple members keep their types."""
     if not _are_tuples(items):
         type_, rows = unify(items)
         span = None if type_ == BIT else span_of(items)
         return rows, lambda row: Secret(type_, row, span)
     members = [_rows(column) for column in _columns(items)]
-    make = getattr(items[0], "_make", tuple)  # a named tuple keeps its names
+    make = getattr(items[0], "_make", tuple)  # A named tuple keeps its names.
 
     def rebuild(row: Wires) -> Any:
         wires = iter(row)
-        return make(back([next(wires) for _ in column[0]]) for column, back in members)
+        return make(build([next(wires) for _ in column[0]]) for column, build in members)
 
     return [join(*(column[k] for column, _ in members)) for k in range(len(items))], rebuild
 
@@ -162,7 +162,7 @@ def _are_tuples(items: list[Any]) -> bool:
 
 
 def _make_an_array(tuples: list[Any]) -> bool:
-    """Where released programs could order such tuples, they got an array, and their hashes stay."""
+    """Whether the tuples convert to one array type. Released hashes rely on that conversion."""
     try:
         type_: Type = unify(tuples)[0]
     except CompileError:

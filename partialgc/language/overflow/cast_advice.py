@@ -1,4 +1,4 @@
-"""Words the advice to cast for a line that goes over a secret array item by item.
+"""Adapts the advice to cast, for a line that goes over a secret array item by item.
 
 There `x.cast(UInt(16))` would be bad advice: it takes all of the array's bits as one number.
 """
@@ -12,11 +12,11 @@ _CAST = "x.cast({})"
 class Arrays(dict[Line, Array]):
     """The type of the first secret array that each line goes over."""
 
-    def advise(self, template: str, room: Type, line: Line) -> str:
-        """Puts `room` in the template's place for a type."""
-        text = template.format(room)
+    def advise(self, template: str, wider: Type, line: Line) -> str:
+        """Fills `wider` into the template, and adds the array's cast if the line goes over one."""
+        text = template.format(wider)
         if line in self and template.endswith(_CAST):
-            text += f" or, for an array, {_CAST.format(with_items(self[line], room))}"
+            text += f" or, for an array, {_CAST.format(with_items(self[line], wider))}"
         return text
 
 

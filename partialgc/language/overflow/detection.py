@@ -1,7 +1,7 @@
-"""Notes each operation that can overflow. `docs/authors/numbers.md` says what counts as one.
+"""Records each operation that can overflow. `docs/authors/numbers.md` says what counts as one.
 
-In a checked application the operation also gets gates that tell whether it did. The range of each
-result is then noted under its wires, so that what cannot overflow needs no such gates.
+In a checked application the operation also gets gates that tell whether it did. Each result's
+proven range is then stored by its wires, so that what cannot overflow needs no such gates.
 """
 
 from array import array
@@ -33,18 +33,18 @@ Test = Callable[[], int]
 
 
 class _Bounds(dict[tuple[int, int], tuple[int, int]]):
-    """By the bits after the point and `wraps.key`. Unlike the ranges in `wraps`, they are sure."""
+    """Proven ranges, by `wraps.scaled_key`. Those that `wraps` itself holds are only estimates."""
 
 
-def watched(
+def track(
     kind: str, operands: Sequence[Operand | Number], type_: Type, wires: Wires, test: Test | None
 ) -> Wires:
-    """The result `wires`, marked. Without a `test`, only the operands can be out of range."""
+    """Records an operation and marks its result. Without a `test`, the result always fits."""
     return faults.marked(wires, fault_of(kind, operands, (type_, wires, test) if test else None))
 
 
 def fitted(kind: str, operands: Sequence[Operand | Number], exact: Exact, type_: Type) -> Wires:
-    return watched(kind, operands, type_, exact.fit(type_), lambda: exact.misses(type_))
+    return track(kind, operands, type_, exact.fit(type_), lambda: exact.overflows(type_))
 
 
 def fault_of(
@@ -54,7 +54,7 @@ def fault_of(
     sources = {it.fault for it in operands if isinstance(it, Operand)} - {faults.NONE}
     if graph.checked and result and _surely_fits(kind, operands, *result[:2]):
         result = None
-    if wraps.is_meant() or not (result or operations.KINDS[kind].undefined):
+    if wraps.is_wrapping() or not (result or operations.KINDS[kind].undefined):
         return graph.join(sources)
     fails = _fails(kind, operands, result and result[2]) if graph.checked else {}
     packed = result and Operand(result[0], array("I", result[1]), faults.NONE)
@@ -63,41 +63,41 @@ def fault_of(
 
 
 def _fails(kind: str, operands: Sequence[Operand | Number], test: Test | None) -> dict[str, int]:
-    about, fails = operations.KINDS[kind], {}
-    if about.undefined:
+    spec, fails = operations.KINDS[kind], {}
+    if spec.undefined:
         # A plain divisor is a whole number here, or is not zero.
         numbers = (
             number(it.type, it.wires) if isinstance(it, Operand) else Exact.constant(it.numerator)
             for it in operands
         )
-        fails[about.undefined.message] = about.undefined.wire(*numbers)
+        fails[spec.undefined.message] = spec.undefined.wire(*numbers)
     if test:
-        fails[f"overflow: the result of {about.name} does not fit its type"] = test()
+        fails[f"overflow: the result of {spec.name} does not fit its type"] = test()
     return {message: int(wire) for message, wire in fails.items() if wire != ZERO}
 
 
-# Sure ranges
+# Proven ranges
 
 
 def number(type_: Type, wires: Sequence[int]) -> Exact:
-    """As `Exact.of`, with the range that was noted for the value."""
+    """As `Exact.of`, but narrowed to the value's proven range."""
     read = Exact.of(type_, list(wires))
     low, high = notes(_Bounds).get(wraps.scaled_key(type_, wires), (read.low, read.high))
     low, high = max(low, read.low), min(high, read.high)
     return Exact(read.bits(width_for(low, high)), low, high, read.fraction)
 
 
-def bounded(type_: Type, wires: Wires, low: Number, high: Number) -> None:
-    """The value is surely within these ends, once they are rounded outwards."""
+def note_bounds(type_: Type, wires: Wires, low: Number, high: Number) -> None:
+    """Records that the value is surely within these ends, once they are rounded outwards."""
     if faults.graph().checked:
         scale = 1 << fraction_of(type_)
         notes(_Bounds)[wraps.scaled_key(type_, wires)] = low * scale // 1, -(-high * scale // 1)
 
 
-def chosen(type_: Type, a: Wires, b: Wires, result: Wires) -> None:
+def note_select(type_: Type, a: Wires, b: Wires, result: Wires) -> None:
     if faults.graph().checked and isinstance(type_, NUMERIC):
         ends = *number(type_, a).span, *number(type_, b).span
-        bounded(type_, result, min(ends), max(ends))
+        note_bounds(type_, result, min(ends), max(ends))
 
 
 def _surely_fits(
@@ -114,7 +114,7 @@ def _surely_fits(
     span, (least, greatest) = operations.span(kind, spans), ends_of(type_)
     if span is None or span[0] - slack < least or span[1] + slack > greatest:
         return False
-    bounded(type_, wires, span[0] - slack, span[1] + slack)
+    note_bounds(type_, wires, span[0] - slack, span[1] + slack)
     return True
 
 
@@ -122,21 +122,21 @@ def _surely_fits(
 
 
 def arithmetic_wraps(operate: Callable[..., Wires], type_: Type, a: Wires, b: Wires) -> int:
-    """Works out two more bits. The gates of the others merge with those of the result itself."""
+    """Repeats the operation with two more bits. The lower ones share the result's own gates."""
     gates, signed = current(), is_signed(type_)
     x, y = Exact.of(type_, a), Exact.of(type_, b)
     wide = operate(gates, x.bits(type_.width + 2), y.bits(type_.width + 2))
-    wraps_ = Exact.read(wide, signed).misses(type_)
+    wrapped = Exact.read(wide, signed).overflows(type_)
     if operate is not logic.multiply:
-        return wraps_
-    # Two more bits hold any product but one whose factors' highest bits are too high together.
+        return wrapped
+    # Two more bits miss a product's overflow only if both factors have high bits set.
     size = type_.width - signed
     left, right = ([gates.xor(wire, it.sign) for wire in it.bits(size)] for it in (x, y))
     is_high = ZERO
-    for place in range(1, size):
-        is_high = logic.or_(gates, is_high, right[size - place])
-        wraps_ = logic.or_(gates, wraps_, gates.and_(left[place], is_high))
-    return wraps_
+    for bit in range(1, size):
+        is_high = logic.or_(gates, is_high, right[size - bit])
+        wrapped = logic.or_(gates, wrapped, gates.and_(left[bit], is_high))
+    return wrapped
 
 
 def power_wraps(type_: Type, base: Wires, exponent: int) -> int:

@@ -3,7 +3,7 @@
 A *fault* stands for "this value may be wrong". It is the number of a node in a graph whose leaves
 are the operations. The wires of such a value are `Marked` with it. A marked wire is still an `int`,
 so it keeps its mark in an array, a slice or a save, and the gates that it enters stay the same.
-Whatever makes gates of a value must pass the marks on, with `spread`, `mux` or `swap`.
+Whatever makes gates of a value must pass the marks on, with `propagate`, `mux` or `swap`.
 
 Only a checked application gets gates for its faults. For any other, a simulation works them out.
 """
@@ -57,13 +57,13 @@ class Node(NamedTuple):
 
     sources: tuple[Fault, ...] = ()
     condition: int = ONE
-    """The sources count only while this wire is set, or while the fault `doubt` occurs."""
-    doubt: Fault = NONE
+    """The sources count only if this wire is set, or if the wire may itself be wrong."""
+    condition_fault: Fault = NONE
     operation: Operation | None = None
 
 
 class Faults:
-    """The graph of one program. A node comes after its sources."""
+    """The graph of one program's faults. A node is always added after its sources."""
 
     def __init__(self, gates: Builder | None = None, checked: bool = False) -> None:
         self.gates, self.checked = gates or Builder(), checked
@@ -82,17 +82,17 @@ class Faults:
         return self.add(Node(tuple(distinct))) if len(distinct) > 1 else sum(distinct)
 
     def of(self, *values: Wires) -> Fault:
-        return self.join(fault for wires in values for fault in _distinct(wires))
+        return self.join(fault for wires in values for fault in _distinct_faults(wires))
 
-    def when(self, condition: int, fault: Fault, doubt: Fault = NONE) -> Fault:
+    def when(self, condition: int, fault: Fault, condition_fault: Fault = NONE) -> Fault:
         if fault == NONE or condition == ONE:
             return fault
-        if condition == ZERO and doubt == NONE:
+        if condition == ZERO and condition_fault == NONE:
             return NONE
-        return self.add(Node((fault,), int(condition), doubt))
+        return self.add(Node((fault,), int(condition), condition_fault))
 
     def reached(self, *faults: Fault) -> set[Fault]:
-        """These, and all that they are made of."""
+        """These faults, and all their direct and indirect sources."""
         found = set(faults)
         for fault in range(max(faults), NONE, -1):
             if fault in found:
@@ -100,13 +100,14 @@ class Faults:
         return found
 
     def _declines(self, node: Node) -> dict[str, int]:
-        """The gates are made at once, so that the operands need not be kept until the end."""
+        """Makes the gates right away, so that the operands need not stay live until the end."""
         gates, found = self.gates, dict[str, int]()
         for source in node.sources:
             for message, wire in self.declines.get(source, {}).items():
                 found[message] = logic.or_(gates, found.get(message, ZERO), wire)
         if node.condition != ONE:
-            counts = logic.or_(gates, node.condition, self._any(self.declines.get(node.doubt, {})))
+            is_unsure = self._any(self.declines.get(node.condition_fault, {}))
+            counts = logic.or_(gates, node.condition, is_unsure)
             found = {message: gates.and_(counts, wire) for message, wire in found.items()}
         for message, wire in node.operation.fails.items() if node.operation else ():
             # What overflows only because an operand is wrong is not the cause.
@@ -132,17 +133,17 @@ def marked(wires: Iterable[int], fault: Fault) -> Wires:
     return result  # type: ignore[return-value]
 
 
-def spread(result: Wires, *operands: Wires) -> Wires:
-    """The result of an operation that cannot overflow is wrong if any operand is."""
+def propagate(result: Wires, *operands: Wires) -> Wires:
+    """Marks the result of an operation that cannot overflow, which is wrong if any operand is."""
     return marked(result, graph().of(*operands))
 
 
-def also(wires: Wires, fault: Fault) -> Wires:
-    """`wires`, with `fault` beside the marks that they have."""
+def with_fault(wires: Wires, fault: Fault) -> Wires:
+    """`wires`, with `fault` added to the marks that they have."""
     if fault == NONE:
         return wires
     joined = cache(lambda own: graph().join((own, fault)))
-    return _each_marked(wires, map(joined, _each(wires)))
+    return _each_marked(wires, map(joined, _faults_of(wires)))
 
 
 def mux(gates: Builder, condition: int, a: Wires, b: Wires) -> Wires:
@@ -155,32 +156,32 @@ def swap(gates: Builder, condition: int, a: Wires, b: Wires) -> tuple[Wires, Wir
     return _chosen(first, condition, b, a), _chosen(second, condition, a, b)
 
 
-def gate(result: int, a: int, b: int, settles: int) -> Wires:
-    """`&` or `|` of two bits. A right operand that is `settles` makes the other not count."""
-    faults, (of_a, of_b) = graph(), _each([a, b])
-    either = faults.when(b ^ settles, of_a, of_b), faults.when(a ^ settles, of_b, of_a)
+def and_or(result: int, a: int, b: int, deciding: int) -> Wires:
+    """Marks `&` or `|` of two bits. If one is correct and equals `deciding`, the other is moot."""
+    faults, (of_a, of_b) = graph(), _faults_of([a, b])
+    either = faults.when(b ^ deciding, of_a, of_b), faults.when(a ^ deciding, of_b, of_a)
     return marked([result], faults.join(either))
 
 
 def _chosen(result: Wires, condition: int, a: Wires, b: Wires) -> Wires:
     if not (_has_marks(a) or _has_marks(b) or isinstance(condition, Marked)):
         return result
-    faults, (of_condition,) = graph(), _each([condition])
+    faults, (of_condition,) = graph(), _faults_of([condition])
 
     def choice(x: Fault, y: Fault) -> Fault:
         sides = (x,) if x == y else (faults.when(condition, x), faults.when(condition ^ 1, y))
         return faults.join((of_condition, *sides))
 
-    pairs = list(zip(_each(a), _each(b), strict=True))
+    pairs = list(zip(_faults_of(a), _faults_of(b), strict=True))
     choices = {pair: choice(*pair) for pair in dict.fromkeys(pairs)}
     return _each_marked(result, map(choices.__getitem__, pairs))
 
 
 def _each_marked(wires: Wires, faults: Iterable[Fault]) -> Wires:
     result = list(map(int, wires))
-    for place, fault in enumerate(faults):
+    for position, fault in enumerate(faults):
         if fault != NONE:
-            wire = result[place] = Marked(result[place])
+            wire = result[position] = Marked(result[position])
             wire.fault = fault
     return result
 
@@ -189,9 +190,9 @@ def _has_marks(wires: Wires) -> bool:
     return Marked in map(type, wires)
 
 
-def _each(wires: Wires) -> Iterable[Fault]:
+def _faults_of(wires: Wires) -> Iterable[Fault]:
     return map(getattr, wires, repeat("fault"), repeat(NONE))
 
 
-def _distinct(wires: Wires) -> Iterable[Fault]:
-    return set(_each(wires)) if _has_marks(wires) else ()
+def _distinct_faults(wires: Wires) -> Iterable[Fault]:
+    return set(_faults_of(wires)) if _has_marks(wires) else ()

@@ -1,4 +1,4 @@
-"""Each operation that can overflow: Python's answer to it, and the words for it in messages."""
+"""Each operation that can overflow: how Python computes it, and how messages describe it."""
 
 import math
 import operator
@@ -12,8 +12,8 @@ from partialgc.language.gates import elementary, logic
 from partialgc.language.gates.ranges import Number, Span
 from partialgc.language.trace import current
 
-FAR = 1 << 16
-"""An answer of more bits than this beyond its operands' is not worked out."""
+MAX_EXTRA_BITS = 1 << 16
+"""An answer with this many more bits than its operands is not computed."""
 
 
 class Undefined(NamedTuple):
@@ -22,13 +22,13 @@ class Undefined(NamedTuple):
     message: str
     advice: str
     wire: Callable[..., int]
-    """Makes the gates that tell, from the operands as `Exact` numbers."""
+    """Takes the operands as `Exact` numbers, and makes a wire that is set for such operands."""
 
 
 class Kind(NamedTuple):
     name: str
     written: str
-    """A format for the operands' values. `all` lists them."""
+    """A format string for the operands' values, in which `{all}` lists them all."""
     answer: Callable[..., Any]
     advice: str = "cast first, as in x.cast({})"
     undefined: Undefined | None = None
@@ -45,24 +45,24 @@ def span(kind: str, operands: Sequence[Span]) -> Span | None:
 
 
 def _power(x: Number, exponent: int) -> Number:
-    if abs(x) == 1 or exponent * max(x.numerator.bit_length(), x.denominator.bit_length()) < FAR:
+    if abs(x) == 1 or exponent * max(abs(x.numerator), x.denominator).bit_length() < MAX_EXTRA_BITS:
         return x**exponent
     return x if exponent == 1 else Fraction(float(x) ** exponent)
 
 
 def _shifted(x: int, amount: int) -> int:
-    if x and amount > FAR:
+    if x and amount > MAX_EXTRA_BITS:
         raise OverflowError
     return x << amount
 
 
 def _exp(x: Number) -> Fraction:
-    math.exp(x)  # This raises far above the end of any Fixed.
-    return elementary.plain_exp(max(x, -FAR))
+    math.exp(x)  # This raises OverflowError for an x that is far too large for any Fixed.
+    return elementary.plain_exp(max(x, -MAX_EXTRA_BITS))
 
 
 def _log(x: Number) -> Fraction:
-    math.log(x)  # This raises from zero down.
+    math.log(x)  # This raises ValueError for x <= 0.
     return elementary.plain_log(x)
 
 

@@ -1,7 +1,7 @@
-"""Warns of a `Fixed` that probably stops at its end. `docs/authors/mistakes.md` gives the rules.
+"""Warns of a `Fixed` that probably saturates. `docs/authors/mistakes.md` gives the rules.
 
-Any product of two `Fixed` inputs *can* stop, so that alone is no cause. Only what is made of narrow
-integers has a range that tells something, and that range is noted under its wires.
+Any product of two `Fixed` inputs *can* saturate, so that alone is no reason to warn. Only a value
+that was computed from narrow integers has a useful range, which is stored by its wires.
 """
 
 from collections.abc import Sequence
@@ -16,14 +16,14 @@ _NAMES = {"+": "sum", "-": "difference", "*": "product"}
 
 
 class _Spans(dict[tuple[int, int], Span]):
-    """By the bits after the point and `wraps.key`."""
+    """The range of each such value, by `wraps.scaled_key`."""
 
 
-def known(type_: Type, wires: Wires) -> Span | None:
+def known_span(type_: Type, wires: Wires) -> Span | None:
     if isinstance(type_, Fixed):
         return notes(_Spans).get(wraps.scaled_key(type_, wires))
     low, high = wraps.span(type_, wires)
-    return (low, high) if (high - low).bit_length() < wraps.SNUG else None
+    return (low, high) if (high - low).bit_length() < wraps.NARROW_BITS else None
 
 
 def note(type_: Fixed, wires: Wires, span: Span | None) -> None:
@@ -31,9 +31,9 @@ def note(type_: Fixed, wires: Wires, span: Span | None) -> None:
         notes(_Spans)[wraps.scaled_key(type_, wires)] = span
 
 
-def cast(source: Type, wires: Wires, type_: Fixed, result: Wires) -> None:
+def check_cast(source: Type, wires: Wires, type_: Fixed, result: Wires) -> None:
     """An author who has compared an integer is taken to keep it in range."""
-    span = known(source, wires)
+    span = known_span(source, wires)
     if isinstance(source, Fixed):
         return note(type_, result, span if span and holds_span(type_, span) else None)
     if holds_span(type_, whole := wraps.span(source, wires)):
@@ -43,7 +43,9 @@ def cast(source: Type, wires: Wires, type_: Fixed, result: Wires) -> None:
     return None
 
 
-def arithmetic(symbol: str, operands: Sequence[Span | None], type_: Fixed, result: Wires) -> None:
+def check_arithmetic(
+    symbol: str, operands: Sequence[Span | None], type_: Fixed, result: Wires
+) -> None:
     spans = [it for it in operands if it]
     if len(spans) == len(operands) and (span := operations.span(symbol, spans)):
         if holds_span(type_, span):
@@ -53,7 +55,7 @@ def arithmetic(symbol: str, operands: Sequence[Span | None], type_: Fixed, resul
 
 
 def _warn(problem: str, type_: Fixed, span: Span, advice: str) -> None:
-    """A `Fixed` with as many bits before the point as a wide integer is taken to have room."""
-    if type_.bits - type_.fraction < wraps.SNUG:
+    """A `Fixed` with as many bits before the point as a wide integer is assumed to suffice."""
+    if type_.bits - type_.fraction < wraps.NARROW_BITS:
         problem = f"{problem} {type_}, and would stop at its end"
-        wraps.warn_of_room(problem, advice + ", as in x.cast({})", type_, span)
+        wraps.advise_wider(problem, advice + ", as in x.cast({})", type_, span)

@@ -16,24 +16,24 @@ from partialgc_protocol.circuits.types import Type
 
 
 def warn() -> dict[Line, Type]:
-    """At the program's end. Gives the type that it advised for each line."""
+    """Gives the pending warnings at the program's end. Returns the type advised for each line."""
     advised = {}
-    for line, (problem, advice, type_, span) in notes(wraps.Cramped).items():
-        ends = [end for it in (span, *_following(line, type_)) for end in it]
-        room = widened_for(type_, *ends) if magnitude(*ends) < _far(type_) else None
-        if room:
-            advice = notes(Arrays).advise(advice, room, line)
+    for line, (problem, advice, type_, span) in notes(wraps.PendingWarnings).items():
+        ends = [end for it in (span, *_downstream_spans(line, type_)) for end in it]
+        wider = widened_for(type_, *ends) if magnitude(*ends) < _cap(type_) else None
+        if wider:
+            advice = notes(Arrays).advise(advice, wider, line)
         else:
             advice = "no type holds every result, so keep it small"
         wraps.warn_unless_meant(f"{problem}; {advice}", line)
-        advised[line] = room or type_
+        advised[line] = wider or type_
     return advised
 
 
-def _following(line: Line, type_: Type) -> Iterator[Span]:
-    """The ranges of the line's results in `type_`, and of those that are made of them."""
+def _downstream_spans(line: Line, type_: Type) -> Iterator[Span]:
+    """The ranges of the line's results in `type_`, and of the results computed from them."""
     spans: dict[Fault, Span] = {}
-    far = _far(type_)
+    cap = _cap(type_)
     for fault, node in enumerate(faults.graph().nodes):
         sources, it = [spans[k] for k in node.sources if k in spans], node.operation
         if it and it.result and it.result.type == type_ and (sources or it.line == line):
@@ -42,18 +42,18 @@ def _following(line: Line, type_: Type) -> Iterator[Span]:
             yield from sources
         if sources and not (it and it.kind == "%"):
             low, high = _hull(sources)
-            spans[fault] = _rounded(max(low, -far)), _rounded(min(high, far))
+            spans[fault] = _rounded(max(low, -cap)), _rounded(min(high, cap))
 
 
-def _far(type_: Type) -> int:
-    return 1 << type_.width + wraps.FAR_BITS
+def _cap(type_: Type) -> int:
+    return 1 << type_.width + wraps.MAX_EXTRA_BITS
 
 
 def _span(operand: Operand | Number, spans: dict[Fault, Span]) -> Span:
     if not isinstance(operand, Operand):
         return operand, operand
     wires = list(operand.wires)
-    own = saturation.known(operand.type, wires) or Exact.of(operand.type, wires).span
+    own = saturation.known_span(operand.type, wires) or Exact.of(operand.type, wires).span
     return _hull([own, spans.get(operand.fault, own)])
 
 
@@ -63,5 +63,5 @@ def _hull(spans: Iterable[Span]) -> Span:
 
 
 def _rounded(end: Number) -> Number:
-    """Along a chain of products, a fraction's digits would grow without end."""
-    return end if end.denominator.bit_length() < wraps.FAR_BITS else round(Fraction(end), 100)
+    """Limits a fraction's digits, which would grow without end along a chain of products."""
+    return end if end.denominator.bit_length() < wraps.MAX_EXTRA_BITS else round(Fraction(end), 100)

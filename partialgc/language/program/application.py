@@ -43,7 +43,7 @@ from partialgc_protocol.evaluator.parameters import (
 from partialgc_protocol.text import is_printable
 
 Body = TypeVar("Body", bound=Callable[[Run], None])
-Kept = TypeVar("Kept", State, Table)
+Declared = TypeVar("Declared", State, Table)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Source:
 
 
 class _Default(int):
-    """A default that can be told from the same number, given."""
+    """Lets a default argument be told apart from the same number passed explicitly."""
 
 
 _NOT_GIVEN = _Default(DEFAULT_CIRCUITS)
@@ -83,7 +83,7 @@ class Application:
         self._max_members = max_members
         self._upgradable = bool(upgradable)
         self._checked = bool(checked)
-        self._kept: dict[str, State | Table] = {}
+        self._declared: dict[str, State | Table] = {}
         self._initial: dict[str, bytes] = {}
         self._imported: set[str] = set()
         self._sources: dict[str, _Source] = {}
@@ -97,11 +97,11 @@ class Application:
 
     @property
     def variables(self) -> Mapping[str, State]:
-        return self._all(State)
+        return self._declared_of(State)
 
     @property
     def tables(self) -> Mapping[str, Table]:
-        return self._all(Table)
+        return self._declared_of(Table)
 
     @property
     def hash(self) -> str:
@@ -118,7 +118,7 @@ class Application:
             variable = self.variables[name]
             if variable.type != type:
                 raise mistake(f"the imported circuit has {name!r} as {variable.type}, not {type}")
-        return self._keep(variable, initial)
+        return self._declare(variable, initial)
 
     def table(self, name: str, type: Type, key: Type | None = None, initial: Any = None) -> Table:
         """Declare rows of `type`, by default one for each member. Both servers see the keys."""
@@ -127,7 +127,7 @@ class Application:
             raise mistake(f"a table's key must be a UInt, Bytes or Text, not {key}")
         if key.width > 8 * compiled_form.MAX_KEY_BYTES:
             raise mistake(f"a table's key may take at most {compiled_form.MAX_KEY_BYTES:,} bytes")
-        return self._keep(Table(checked_name("table", name), checked_type(type), key), initial)
+        return self._declare(Table(checked_name("table", name), checked_type(type), key), initial)
 
     def program(
         self, name: str | None = None, *, owner_only: bool = False, reveals_overflow: bool = False
@@ -144,7 +144,7 @@ class Application:
             key = checked_name("program", getattr(body, "__name__", None) if name is None else name)
             if not self._cells.declares_anew("program", key) and key in self._sources:
                 raise mistake(f"the program name {key!r} is used twice; give each its own")
-            self._change()
+            self._invalidate()
             self._sources[key] = _Source(
                 body, bool(owner_only), bool(reveals_overflow), nondeterminism.Declaration.here()
             )
@@ -153,7 +153,7 @@ class Application:
         return register
 
     def compile(self) -> Bundle:
-        """The circuits and their manifest, kept until the application changes."""
+        """The circuits and their manifest, cached until the application changes."""
         if self._bundle is None:
             self._bundle = self._compile()
         return self._bundle
@@ -201,8 +201,8 @@ class Application:
         manifest = bundle.manifest
         app = cls("loaded", manifest.max_members)
         app._name = manifest.name
-        app._kept = {v.name: State(v.name, v.type) for v in manifest.state}
-        app._kept |= {t.name: Table(t.name, t.type, t.key) for t in manifest.tables}
+        app._declared = {v.name: State(v.name, v.type) for v in manifest.state}
+        app._declared |= {t.name: Table(t.name, t.type, t.key) for t in manifest.tables}
         app._bundle = bundle
         return app
 
@@ -220,8 +220,8 @@ class Application:
         Each entry is `"evaluator"` (the default), `"generator"` or `"state:NAME"`.
         """
         circuit, app = BristolCircuit(path, bit_order), cls(name)
-        sources = app._wire_up("inputs", circuit.input_widths, inputs)
-        targets = app._wire_up("outputs", circuit.output_widths, outputs)
+        sources = app._connections("inputs", circuit.input_widths, inputs)
+        targets = app._connections("outputs", circuit.output_widths, outputs)
         saved = [target for target in targets.values() if isinstance(target, State)]
         if len(set(saved)) < len(saved):
             raise mistake("two outputs go to one variable; give each its own")
@@ -255,7 +255,7 @@ class Application:
             raise InvalidValue(f"give {program} a stage= from 0 to {len(stages) - 1}")
         return bristol.write(path, bundle, stages[stage or 0])
 
-    def _wire_up(
+    def _connections(
         self, kind: str, widths: Sequence[int], entries: Sequence[str] | None
     ) -> dict[int, str | State]:
         if isinstance(entries, str):
@@ -273,26 +273,26 @@ class Application:
                 raise mistake(f'{entry!r} is not "evaluator", "generator" or "state:NAME"')
         return ends
 
-    def _all(self, kind: type[Kept]) -> Mapping[str, Kept]:
-        return MappingProxyType({k: it for k, it in self._kept.items() if isinstance(it, kind)})
+    def _declared_of(self, kind: type[Declared]) -> Mapping[str, Declared]:
+        return MappingProxyType({k: it for k, it in self._declared.items() if isinstance(it, kind)})
 
-    def _keep(self, kept: Kept, initial: Any) -> Kept:
-        name = kept.name
+    def _declare(self, declared: Declared, initial: Any) -> Declared:
+        name = declared.name
         if self._cells.declares_anew("variable", name):
             self._initial.pop(name, None)
-        elif name in self._kept and self._kept[name] is not kept:
+        elif name in self._declared and self._declared[name] is not declared:
             raise mistake(f"the variable name {name!r} is used twice; give each its own")
         try:
-            start = None if initial is None else kept.type.encode(initial, "the initial value")
+            start = None if initial is None else declared.type.encode(initial, "the initial value")
         except InvalidValue as error:
             raise mistake(str(error)) from None
-        self._change()
-        self._kept[name] = kept
+        self._invalidate()
+        self._declared[name] = declared
         if start is not None:
             self._initial[name] = bits.pack(start) if start.any() else b""
-        return kept
+        return declared
 
-    def _change(self) -> None:
+    def _invalidate(self) -> None:
         if self._bundle and not self._sources:
             raise mistake("a loaded application cannot change; change its source and compile that")
         self._bundle = None
@@ -332,7 +332,7 @@ class Application:
             foreign_errors.explaining(),
             nondeterminism.watching(source.body, source.declaration, line),
         ):
-            returned = source.body(Run(traced, self._kept, generator_inputs))
+            returned = source.body(Run(traced, self._declared, generator_inputs))
             traced.advised = wider_types.warn()
             unsaved.check(traced)
         if returned is not None:

@@ -10,7 +10,7 @@ from partialgc.language.gates.logic import Wires, join
 from partialgc.language.program import debugging, requirements
 from partialgc.language.program.simulated_overflows import monitor_factory
 from partialgc.language.trace import Line, mistake, warn
-from partialgc.language.traced import Place, Traced, TracedStage
+from partialgc.language.traced import Location, Traced, TracedStage
 from partialgc.simulator.probes import ProgramProbes
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.manifest import MAX_REFERENCES, Program, Reference, Stage, Variable
@@ -28,23 +28,21 @@ class Compiled(NamedTuple):
 @dataclass
 class _Plan:
     traced: TracedStage
-    loads: dict[Place, Wires] = field(default_factory=dict)
-    saves: dict[Place, Wires] = field(default_factory=dict)
+    loads: dict[Location, Wires] = field(default_factory=dict)
+    saves: dict[Location, Wires] = field(default_factory=dict)
 
 
 def compile_program(name: str, owner_only: bool, traced: Traced, line: Line) -> Compiled:
-    """`line` is where the program starts."""
+    """Compiles a traced program. Errors and warnings point at `line`, where it starts."""
     requirements.end_stage(traced, is_last=True)
-    if _shows_chance_early(traced):
+    if _shows_randomness_early(traced):
         warn(
             f"{name} shows what it drew at random before its last stage, so a caller can cancel"
             " and draw again; give that output after the last run.checkpoint()",
             line,
         )
     plans = [_Plan(stage) for stage in traced.stages]
-    plans[-1].saves = {
-        k: wires for k, wires in traced.saves.items() if wires != traced.loads.get(k)
-    }
+    plans[-1].saves = {k: new for k, new in traced.saves.items() if new != traced.loads.get(k)}
     placements = _place(name, traced, plans)
 
     rows = _name_rows(name, plans)
@@ -62,17 +60,17 @@ def compile_program(name: str, owner_only: bool, traced: Traced, line: Line) -> 
     return Compiled(program, carries, circuits, probes)
 
 
-def _shows_chance_early(traced: Traced) -> bool:
+def _shows_randomness_early(traced: Traced) -> bool:
     early = traced.stages[:-1]
     drawn = {wire for stage in early for wire in stage.random}
     shown = join(*(stage.outputs for stage in early))
     return bool(drawn) and not drawn.isdisjoint(traced.builder.place(shown).sources)
 
 
-def _name_rows(program: str, plans: list[_Plan]) -> dict[Place, Reference]:
-    """Only those that some stage needs."""
-    places = (place for plan in plans for place in (*plan.loads, *plan.saves))
-    rows = dict.fromkeys(place for place in places if isinstance(place, Reference))
+def _name_rows(program: str, plans: list[_Plan]) -> dict[Location, Reference]:
+    """Gives a name to each row that some stage loads or saves."""
+    locations = (location for plan in plans for location in (*plan.loads, *plan.saves))
+    rows = dict.fromkeys(location for location in locations if isinstance(location, Reference))
     return {row: replace(row, name=f"{program}.row.{k}") for k, row in enumerate(rows)}
 
 
@@ -98,9 +96,8 @@ def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
             for reader in later:
                 plans[reader].loads[name] = wires
 
-        placement = traced.builder.place(
-            join(stage.outputs, *plan.saves.values()), stage.start, stop
-        )
+        results = join(stage.outputs, *plan.saves.values())
+        placement = traced.builder.place(results, stage.start, stop)
         debugging.check_unused(traced, placement.sources)
         for wire in placement.sources:
             if wire in state:
@@ -112,9 +109,9 @@ def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
     return placements[::-1]
 
 
-def _describe(plan: _Plan, circuit: Circuit, rows: dict[Place, Reference]) -> Stage:
-    def named(places: dict[Place, Wires]) -> tuple[str, ...]:
-        return tuple(place if isinstance(place, str) else rows[place].name for place in places)
+def _describe(plan: _Plan, circuit: Circuit, rows: dict[Location, Reference]) -> Stage:
+    def named(locations: dict[Location, Wires]) -> tuple[str, ...]:
+        return tuple(it if isinstance(it, str) else rows[it].name for it in locations)
 
     return Stage(
         circuit=circuit.digest,

@@ -17,18 +17,18 @@ class Cost:
     input_bits: int
     output_bits: int
     state_bits: int
-    """Of the variables and rows that the program loads or saves."""
+    """The bits of the variables and rows that the program loads or saves."""
     carried_bits: int
-    """Saved at one checkpoint or another, for later stages."""
+    """The bits that are saved at checkpoints for later stages."""
     circuits: int
     link_bytes: int
-    """Between the servers, both ways, once the computation is set up and its state is saved."""
+    """What the servers send each other, once the computation is set up and its state is saved."""
     stored_bytes: int
-    """At each site, for the state bits and the carried bits."""
+    """What each site stores for the state bits and the carried bits."""
     security_bits: float
     engine: str = CUT_AND_CHOOSE
     rows: int = 0
-    """Of tables. Their bits are among the state bits."""
+    """How many rows of tables the program touches. Their bits count among the state bits."""
     random_bits: int = 0
 
     @property

@@ -1,8 +1,9 @@
 """`run.debug`. Its values get a circuit of their own, which only a simulation runs.
 
-What the argument computes must leave no trace in the program's own circuit. Its gates are dead
-there, but a later equal gate would merge with one, and so change places. Python looks `run.debug`
-up before it computes the argument, so all that is made between the two moments can be forgotten.
+Computing the argument must not change the program's own circuit. The argument's gates are dead
+there, but a later equal gate would merge with one of them, which would change the gates' order.
+Python looks `run.debug` up before it computes the argument, so all gates made between the lookup
+and the call can be forgotten.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,7 @@ from typing import Any
 
 from partialgc.language.gates.logic import Wires, join
 from partialgc.language.trace import authors_line, mistake
-from partialgc.language.traced import Traced, Watched
+from partialgc.language.traced import DebugValue, Traced
 from partialgc.language.values.plain import is_list
 from partialgc.language.values.typed import Value, wires_of
 from partialgc.simulator.probes import Probe, Source
@@ -22,32 +23,32 @@ _Position = tuple[int, int]
 
 
 class Lookup:
-    """The moment at which a program looked `run.debug` up."""
+    """The state of the trace at the moment when a program looked `run.debug` up."""
 
     def __init__(self, traced: Traced, frame: FrameType) -> None:
         self._traced, self._start = traced, traced.builder.next_wire
         self._code, (_, self._end) = frame.f_code, _span(frame)
 
-    def watch(self, name: str, value: Any, frame: FrameType) -> None:
-        self._traced.stages[-1].watched += _parts(str(name), value)
+    def record(self, name: str, value: Any, frame: FrameType) -> None:
+        self._traced.stages[-1].debug_values += _parts(str(name), value)
         first, last = _span(frame)
-        # After `show = run.debug`, the program's own gates lie between the two moments.
+        # After `show = run.debug`, the program's own gates lie between lookup and call.
         if frame.f_code is self._code and first <= self._end <= last:
             self._forget()
 
     def _forget(self) -> None:
         traced, line = self._traced, authors_line()
         traced.builder.forget(self._start)
-        for place in [it for it, wires in traced.loads.items() if wires[0] >= self._start]:
-            traced.watched_only.append((place, traced.loads.pop(place), line))
+        for location in [it for it, wires in traced.loads.items() if wires[0] >= self._start]:
+            traced.debug_only.append((location, traced.loads.pop(location), line))
         stage = traced.stages[-1]
         if stage.now and stage.now[0] >= self._start:
-            traced.watched_only.append((len(traced.stages) - 1, stage.now, line))
+            traced.debug_only.append((len(traced.stages) - 1, stage.now, line))
             stage.now = []
 
 
 def check_unused(traced: Traced, needed: Wires) -> None:
-    for _, wires, line in traced.watched_only:
+    for _, wires, line in traced.debug_only:
         if not set(wires).isdisjoint(needed):
             raise mistake(
                 "the program uses what was first read inside run.debug(); read it on a line before",
@@ -56,16 +57,16 @@ def check_unused(traced: Traced, needed: Wires) -> None:
 
 
 def probes(traced: Traced) -> Iterator[Probe | None]:
-    """One for each stage."""
+    """Yields each stage's probe, or None if the stage has no `run.debug`."""
     for number, stage in enumerate(traced.stages):
-        if not stage.watched:
+        if not stage.debug_values:
             yield None
             continue
-        placement = traced.builder.place(join(*(it.value for it in stage.watched if it.type)))
+        placement = traced.builder.place(join(*(it.value for it in stage.debug_values if it.type)))
         needed = set(placement.sources)
         used = [it for it in sources(traced, number) if not needed.isdisjoint(it[1])]
         yield Probe(
-            values=[(it.name, it.type, None if it.type else it.value) for it in stage.watched],
+            values=[(it.name, it.type, None if it.type else it.value) for it in stage.debug_values],
             sources=[source for source, _ in used],
             circuit=placement.circuit(join(*(wires for _, wires in used))),
         )
@@ -75,21 +76,20 @@ def sources(traced: Traced, last: int) -> Iterator[tuple[Source, Wires]]:
     yield Source("caller"), traced.caller
     for number, stage in enumerate(traced.stages[: last + 1]):
         yield Source("inputs", number), stage.inputs
-    watched_only = [(place, wires) for place, wires, _ in traced.watched_only]
-    for place, wires in [*traced.loads.items(), *watched_only]:
-        kind = "row" if isinstance(place, Reference) else "now" if type(place) is int else "state"
-        yield Source(kind, place), wires
+    debug_only = [(location, wires) for location, wires, _ in traced.debug_only]
+    for location, wires in [*traced.loads.items(), *debug_only]:
+        kind = "now" if type(location) is int else "state"
+        yield Source("row" if isinstance(location, Reference) else kind, location), wires
 
 
-def _parts(name: str, value: Any) -> list[Watched]:
+def _parts(name: str, value: Any) -> list[DebugValue]:
     """A list or dict of secrets may mix types, so each item is shown by itself."""
     if isinstance(value, Value):
-        return [Watched(name, value.type, list(wires_of(value)))]
-    items = (
-        value.items() if isinstance(value, Mapping) else enumerate(value if is_list(value) else ())
-    )
+        return [DebugValue(name, value.type, list(wires_of(value)))]
+    listed = value if is_list(value) else ()
+    items = value.items() if isinstance(value, Mapping) else enumerate(listed)
     parts = [part for key, item in items for part in _parts(f"{name}[{key!r}]", item)]
-    return parts if any(part.type for part in parts) else [Watched(name, None, repr(value))]
+    return parts if any(part.type for part in parts) else [DebugValue(name, None, repr(value))]
 
 
 def _span(frame: FrameType) -> tuple[_Position, _Position]:

@@ -1,4 +1,4 @@
-"""In a notebook, a cell that is run again declares its names again, and means no harm by it."""
+"""A notebook's cell that is run again declares its names again, which must not be an error."""
 
 import sys
 

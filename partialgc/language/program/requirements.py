@@ -47,7 +47,7 @@ def _decline_unless(traced: Traced, condition: int, message: str) -> None:
 
 
 def _guard_outputs(traced: Traced) -> None:
-    """At a stage's end: zero its outputs if the run is declined, and tell the caller why."""
+    """Zeroes the stage's outputs if the run is declined, and tells the caller why."""
     if not traced.messages:
         return
     stage = traced.stages[-1]
@@ -58,10 +58,10 @@ def _guard_outputs(traced: Traced) -> None:
 
 
 def _guard_saves(traced: Traced) -> None:
-    """At the run's end: a declined run saves the old values again."""
+    """Makes a declined run save the old values again."""
     if not traced.messages:
         return
-    for place, wires in traced.saves.items():
-        old = traced.stored(place, len(wires))
+    for location, wires in traced.saves.items():
+        old = traced.stored(location, len(wires))
         # check: declined-saves-old
-        traced.saves[place] = logic.mux(traced.builder, traced.allowed, wires, old)
+        traced.saves[location] = logic.mux(traced.builder, traced.allowed, wires, old)

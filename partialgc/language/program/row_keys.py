@@ -13,7 +13,7 @@ from partialgc_protocol.crypto import bits
 
 
 def reference_to(row: Row, traced: Traced) -> Reference:
-    """Equal for two keys that are surely equal, so that they share the row."""
+    """Says where a row's key comes from. Keys that are surely equal give equal references."""
     table, wires = row.table.name, _key_wires(row)
     if max(wires) <= ONE:
         number = sum(wire << k for k, wire in enumerate(wires))

@@ -14,28 +14,31 @@ from partialgc.language.program import debugging, requirements
 from partialgc.language.program.row_keys import reference_to
 from partialgc.language.state import Row, State, Table
 from partialgc.language.trace import current, mistake
-from partialgc.language.traced import Place, Ports, Traced, TracedStage
+from partialgc.language.traced import Location, Ports, Traced, TracedStage
 from partialgc.language.values import operators
 from partialgc.language.values.conversion import Fit, checked_type, common_type, convert, unify
 from partialgc.language.values.plain import is_whole
 from partialgc.language.values.secret import Secret, picked
-from partialgc.language.values.typed import bounded, describe, wires_of
+from partialgc.language.values.typed import describe, note_bounds, wires_of
 from partialgc_protocol.circuits.manifest import TIME, Field
 from partialgc_protocol.circuits.types import Array, Bytes, Integer, Record, Text, Type, UInt
 from partialgc_protocol.text import is_printable
 
 RESERVED_INPUTS = frozenset({"progress", "timeout"})
-"""The keywords that `run()` and `submit()` keep for themselves."""
+"""Keywords of `run()` and `submit()`, which therefore cannot name an input."""
 
 
 class Run:
     """One run of a program, as the program sees it."""
 
     def __init__(
-        self, traced: Traced, kept: Mapping[str, State | Table], generator_inputs: dict[str, Type]
+        self,
+        traced: Traced,
+        declared: Mapping[str, State | Table],
+        generator_inputs: dict[str, Type],
     ) -> None:
         self._traced = traced
-        self._kept = kept
+        self._declared = declared
         self._generator_inputs = generator_inputs
         self._names: set[tuple[str, str]] = set()
 
@@ -80,25 +83,25 @@ class Run:
 
     def load(self, variable: State | Row) -> Secret:
         """A copy of the variable's or row's value, as this or an earlier run last saved it."""
-        traced, place = self._trace, self._place(variable)
-        wires = traced.saves.get(place) or traced.stored(place, variable.type.width)
-        value = Secret(variable.type, faults.also(list(wires), _fault_of_key(variable)))
-        value._loaded = unsaved.Loaded(place, _name_of(place))
+        traced, location = self._trace, self._location(variable)
+        wires = traced.saves.get(location) or traced.stored(location, variable.type.width)
+        value = Secret(variable.type, faults.with_fault(list(wires), _fault_of_key(variable)))
+        value._loaded = unsaved.Loaded(location, _name_of(location))
         return value
 
     def save(self, variable: State | Row, value: Any) -> None:
         """Make `value` the variable's or row's value, once the whole run has succeeded."""
-        place = self._place(variable)
-        where = f"the value saved to {_name_of(place)!r}"
+        location = self._location(variable)
+        where = f"the value saved to {_name_of(location)!r}"
         wires = convert(value, variable.type, Fit.EXACT, where)
-        self._trace.saves[place] = faults.also(wires, _fault_of_key(variable))
-        unsaved.saved(place, value._loaded if isinstance(value, Secret) else None)
+        self._trace.saves[location] = faults.with_fault(wires, _fault_of_key(variable))
+        unsaved.note_save(location, value._loaded if isinstance(value, Secret) else None)
 
     def require(self, condition: Any, message: str) -> None:
         """Unless `condition` holds, save nothing, give zeros, and have the caller declined."""
         if not isinstance(message, str) or not 0 < len(message) <= 200 or not is_printable(message):
             raise mistake("a requirement's message must be a text of 1 to 200 printable characters")
-        texts.check(message)
+        texts.check_constant(message)
         requirements.require(self._trace, operators.condition(condition), str(message))
 
     def random(self, type: Type) -> Secret:
@@ -107,7 +110,7 @@ class Run:
             raise mistake("random bits are no text; draw Bytes, or index an array of texts")
         wires = self._draw(type.width)
         if isinstance(type, Integer):
-            bounded(type, wires, *limits(type))
+            note_bounds(type, wires, *limits(type))
         return Secret(type, wires)
 
     def random_below(self, n: Any) -> Secret:
@@ -121,15 +124,15 @@ class Run:
         limit = convert(n, type_, Fit.EXACT)
         wires = randomness.below(current(), self._draw, limit)
         if is_whole(n):
-            bounded(type_, wires, 0, int(n) - 1)
-        return Secret(type_, faults.spread(wires, limit))
+            note_bounds(type_, wires, 0, int(n) - 1)
+        return Secret(type_, faults.propagate(wires, limit))
 
     def shuffle(self, items: Iterable[Any]) -> Secret:
         """A new array of `items`, in a uniform order that nobody knows."""
         is_sequence = not isinstance(items, Secret) or isinstance(items.type, Array | Bytes)
         if not (is_sequence and isinstance(items, Iterable) and (listed := list(items))):
             raise mistake(f"shuffle() takes an array or a list with items, not {describe(items)}")
-        unsaved.check_result_is_kept("run.shuffle")
+        unsaved.check_result_is_used("run.shuffle")
         type_, rows = unify(listed)
         wires = join(*randomness.shuffled(current(), self._draw, rows, faults.swap))
         return picked(Secret(Array(type_, len(rows)), wires), listed)
@@ -140,7 +143,7 @@ class Run:
         lookup = debugging.Lookup(self._trace, sys._getframe(1))
 
         def debug(name: str, value: Any) -> None:
-            lookup.watch(name, value, sys._getframe(1))
+            lookup.record(name, value, sys._getframe(1))
 
         return debug
 
@@ -183,25 +186,25 @@ class Run:
             raise mistake(f"the {kind} name {name!r} is used twice; give each its own")
         self._names.add((kind, name))
 
-    def _place(self, variable: object) -> Place:
+    def _location(self, variable: object) -> Location:
         if isinstance(variable, Table):
             raise mistake("a table is loaded and saved by the row; name one: table[run.caller]")
         if not isinstance(variable, State | Row):
             raise mistake(f"expected a variable from app.state(), not {describe(variable)}")
-        kept = variable.table if isinstance(variable, Row) else variable
-        if self._kept.get(kept.name) is not kept:
-            raise mistake(f"{kept.name!r} is another application's variable; use app.state()")
-        return reference_to(variable, self._trace) if isinstance(variable, Row) else kept.name
+        declared = variable.table if isinstance(variable, Row) else variable
+        if self._declared.get(declared.name) is not declared:
+            raise mistake(f"{declared.name!r} is another application's variable; use app.state()")
+        return reference_to(variable, self._trace) if isinstance(variable, Row) else declared.name
 
 
 def _fault_of_key(variable: State | Row) -> faults.Fault:
-    """A key that a cast has cut names the wrong row."""
+    """A key that has overflowed, as in a narrowing cast, names the wrong row."""
     key = variable.key if isinstance(variable, Row) else None
     return faults.graph().of(wires_of(key)) if isinstance(key, Secret) else faults.NONE
 
 
-def _name_of(place: Place) -> str:
-    return place if isinstance(place, str) else place.table
+def _name_of(location: Location) -> str:
+    return location if isinstance(location, str) else location.table
 
 
 def _holds_text(type_: Type) -> bool:
@@ -211,7 +214,7 @@ def _holds_text(type_: Type) -> bool:
 
 
 def checked_name(kind: str, name: object) -> str:
-    """No dots: the compiler names what crosses a checkpoint with them."""
+    """A name has no dots, because the compiler uses dotted names for what crosses a checkpoint."""
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]{0,99}", name):
         raise mistake(f"the {kind} name {name!r} must be 1 to 100 letters, digits, _ or -")
     return name

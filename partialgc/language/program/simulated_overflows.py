@@ -33,8 +33,8 @@ from partialgc_protocol.circuits.builder import ONE
 from partialgc_protocol.circuits.types import Fixed, Type
 from partialgc_protocol.crypto.bits import Bits
 
-_Place = tuple[Line, str]
-"""A line and a kind of operation. A run gives one warning for each."""
+_Origin = tuple[Line, str]
+"""A line and a kind of operation. A run gives at most one warning for each."""
 _SHOWN_ITEMS = 12
 
 
@@ -66,13 +66,13 @@ class _Cause(NamedTuple):
     operation: Operation
     values: list[Number]
     answer: Number | float | None
-    """None if there is none, and infinite if it is too large to work out."""
+    """Python's answer: None if it raises an error, and infinite if it is too large to compute."""
 
 
 class _Wrong(NamedTuple):
-    """A wrong value. It `got` one number where the `answer` is another, if both are known."""
+    """A wrong value. Where known, `got` is what the circuit gave and `answer` is what is true."""
 
-    causes: dict[_Place, _Cause]
+    causes: dict[_Origin, _Cause]
     got: Number | None = None
     answer: Number | float | None = None
 
@@ -85,9 +85,9 @@ class _Monitor:
         self._advised, self._arrays = advised, arrays
         self._values = graph.gates.in_the_clear()
         self._wrong: dict[Fault, _Wrong] = {}
-        self._needed: dict[_Place, list[Number | float]] = {}
-        """The answers that a type must hold to mend the place, with those that follow from it."""
-        self._told: set[_Place] = set()
+        self._needed: dict[_Origin, list[Number | float]] = {}
+        """For each origin, the true answers there and downstream, which advice must hold."""
+        self._warned: set[_Origin] = set()
 
     def next_stage(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]:
         stage = next(self._stages)
@@ -96,21 +96,21 @@ class _Monitor:
         for fault in stage.nodes:
             if wrong := self._follow(self._graph.nodes[fault]):
                 self._wrong[fault] = wrong
-        for place, cause in self._wrong.get(stage.fault, _Wrong({})).causes.items():
-            if place not in self._told:
-                self._told.add(place)
-                yield Overflow(self._describe(cause, self._needed[place]), *place[0])
+        for origin, cause in self._wrong.get(stage.fault, _Wrong({})).causes.items():
+            if origin not in self._warned:
+                self._warned.add(origin)
+                yield Overflow(self._describe(cause, self._needed[origin]), *origin[0])
 
     def _follow(self, node: Node) -> _Wrong | None:
         found = [self._wrong[it] for it in node.sources if it in self._wrong]
         if not found:
             return node.operation and self._overflow(node.operation)
-        is_counted = node.condition == ONE or node.doubt in self._wrong
+        is_counted = node.condition == ONE or node.condition_fault in self._wrong
         if not (is_counted or self._values.number([node.condition])):
             return None
         causes = {k: cause for it in reversed(found) for k, cause in it.causes.items()}
         if node.operation and node.operation.result:
-            return self._go_on(node.operation, node.operation.result, causes)
+            return self._continue_exactly(node.operation, node.operation.result, causes)
         return found[-1]._replace(causes=causes)
 
     def _overflow(self, operation: Operation) -> _Wrong | None:
@@ -118,18 +118,20 @@ class _Monitor:
         answer = _answer(operation, values)
         if answer is not None and (result is None or holds(result.type, answer)):
             return None
-        place = operation.line, operation.kind
-        self._needed.setdefault(place, []).append(answer or 0)
-        causes = {place: _Cause(operation, values, answer)}
+        origin = operation.line, operation.kind
+        self._needed.setdefault(origin, []).append(answer or 0)
+        causes = {origin: _Cause(operation, values, answer)}
         return _Wrong(causes, result and self._read(result), answer)
 
-    def _go_on(self, operation: Operation, result: Operand, causes: dict[_Place, _Cause]) -> _Wrong:
-        """Computes on with the true values, so that the advice holds the end of a running total."""
+    def _continue_exactly(
+        self, operation: Operation, result: Operand, causes: dict[_Origin, _Cause]
+    ) -> _Wrong:
+        """Continues with the true values, so that the advised type holds a whole running total."""
         values = list(map(self._true_value, operation.operands))
         answer = math.inf if math.inf in values else _answer(operation, values)
-        for place, cause in causes.items():
+        for origin, cause in causes.items():
             if cause.operation.result and cause.operation.result.type == result.type:
-                self._needed[place].append(answer or 0)
+                self._needed[origin].append(answer or 0)
         return _Wrong(causes, self._read(result), answer)
 
     def _true_value(self, operand: Operand | Number) -> Number | float:
@@ -159,9 +161,9 @@ class _Monitor:
         assert operation.result
         assert answer is not None
         type_, got = operation.result.type, _shown(self._read(operation.result))
-        room = _room(operation, type_, needed, self._advised.get(operation.line, type_))
-        if room:
-            advice = self._arrays.advise(kind.advice, room, operation.line)
+        wider = _wider_type(operation, type_, needed, self._advised.get(operation.line, type_))
+        if wider:
+            advice = self._arrays.advise(kind.advice, wider, operation.line)
         else:
             advice = "no type holds it, so work on smaller numbers"
         return (
@@ -179,17 +181,17 @@ def _answer(operation: Operation, values: Sequence[Number | float]) -> Number | 
         return math.inf
     if result := operation.result:
         # Along a chain of products, the digits would otherwise double at each step.
-        if int(answer).bit_length() > result.type.width + operations.FAR:
+        if int(answer).bit_length() > result.type.width + operations.MAX_EXTRA_BITS:
             return math.inf
-        if answer.denominator.bit_length() > operations.FAR:
+        if answer.denominator.bit_length() > operations.MAX_EXTRA_BITS:
             return Fraction(round(answer * 2**512), 2**512)
     return answer
 
 
-def _room(
+def _wider_type(
     operation: Operation, type_: Type, needed: list[Number | float], advised: Type
 ) -> Type | None:
-    """A type for this run's answers, and if there is one, for those of any other operands too."""
+    """A type that holds this run's answers and, if possible, those for any other operands."""
     finite = [it for it in needed if not isinstance(it, float)]
     if len(finite) < len(needed):
         return None

@@ -24,7 +24,7 @@ from partialgc.language.gates.ranges import (
 from partialgc.language.overflow import detection, faults, saturation, wraps
 from partialgc.language.overflow.cast_advice import note_array, with_items
 from partialgc.language.overflow.faults import Operand
-from partialgc.language.state import UNLOADED, Named
+from partialgc.language.state import UNLOADED, Loadable
 from partialgc.language.trace import CompileError, mistake
 from partialgc.language.values.plain import is_list, is_real, is_whole, rational
 from partialgc.language.values.typed import BIT, BYTE, Value, describe, operand, wires_of
@@ -42,13 +42,13 @@ class Fit(Enum):
 
 
 class Misfit(CompileError):
-    """Numbers have no common type. An operator catches this to name one that holds its result."""
+    """A number does not fit its type. An operator catches this, to advise one for its result."""
 
     problem: str
 
 
-def misfit(problem: str, room: Type | str) -> Misfit:
-    error = Misfit(*mistake(f"{problem}, as in x.cast({room})").args)
+def misfit(problem: str, wider: Type | str) -> Misfit:
+    error = Misfit(*mistake(f"{problem}, as in x.cast({wider})").args)
     error.problem = problem
     return error
 
@@ -73,7 +73,7 @@ def span_of(values: Sequence[Any]) -> tuple[int, int] | None:
 
 
 def common_type(values: Sequence[Any]) -> Type:
-    """The type in which `values` meet: that of the widest secret, else the smallest that fits."""
+    """The type that `values` are converted to: the widest secret's, else the smallest that fits."""
     types = [value.type for value in values if isinstance(value, Value) and not value._span]
     if not types:
         return _plain_type(values)
@@ -82,8 +82,8 @@ def common_type(values: Sequence[Any]) -> Type:
     integers = [type_ for type_ in types if isinstance(type_, Integer)]
     for other in integers:
         if other.signed != integers[0].signed:
-            room = type_for(*(end for it in integers for end in limits(it)))
-            raise misfit(f"{integers[0]} and {other} do not mix; cast the UInt", room)
+            wider = type_for(*(end for it in integers for end in limits(it)))
+            raise misfit(f"{integers[0]} and {other} do not mix; cast the UInt", wider)
     return max(integers or types, key=lambda type_: type_.width)
 
 
@@ -109,12 +109,12 @@ def _plain_type(values: Sequence[Any]) -> Type:
 
 
 def _check_loaded(*values: Any) -> None:
-    if any(isinstance(value, Named) for value in values):
+    if any(isinstance(value, Loadable) for value in values):
         raise mistake(UNLOADED)
 
 
 def convert(value: Any, type_: Type, fit: Fit, where: str = "the value") -> Wires:
-    """The wires of `value` as a `type_`, in a new list. An error calls it `where`."""
+    """The wires of `value` as a `type_`, in a new list. Errors refer to the value as `where`."""
     if isinstance(value, Value):
         return _convert_secret(value, type_, fit, where)
     if is_list(value) and isinstance(type_, Array | Bytes):
@@ -145,20 +145,17 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
             fixed_for(*ends_of(type_), rational(value)),
         )
     elif isinstance(value, str | bytes | bytearray):
-        texts.check(value)
+        texts.check_constant(value)
     try:
         # The wires ZERO and ONE are the bits 0 and 1.
         wires: Wires = type_.encode(value, where).tolist()
     except InvalidValue as error:
         _check_loaded(value)
-        if (
-            isinstance(type_, Fixed)
-            and is_real(value)
-            and not (is_nan(value) or is_infinite(value))
-        ):
+        is_fraction = isinstance(type_, Fixed) and is_real(value)
+        if is_fraction and not (is_nan(value) or is_infinite(value)):
             size = abs(rational(value)) + ends_of(type_)[1]
-            if room := widened_for(type_, -size - 1, size):
-                raise misfit(f"{error}; use a type that holds it", room) from None
+            if wider := widened_for(type_, -size - 1, size):
+                raise misfit(f"{error}; use a type that holds it", wider) from None
         raise mistake(str(error)) from None
     return wires
 
@@ -185,10 +182,10 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
     if _converts_by_value(value, type_, fit):
         for end in value._span or ():
             _constant(end, type_, where)
-        wraps.taken_exactly(source, wires, f"cast to {type_}")
+        wraps.check_exact_use(source, wires, f"cast to {type_}")
         result = detection.fitted("cast", [operand(value)], Exact.of(source, wires), type_)
         if isinstance(type_, Fixed):
-            saturation.cast(source, wires, type_, result)
+            saturation.check_cast(source, wires, type_, result)
         return result
     if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
         raise mistake(f"{where} is a {source}, which may be too long for {type_}")
@@ -216,10 +213,10 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
 def _cast_integer(source: Type, wires: Wires, type_: Type) -> Wires:
     result = _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
     if not _may_lose(source, type_):
-        return faults.spread(result, wires)
+        return faults.propagate(result, wires)
     operands = [Operand.of(source, wires)]
-    return detection.watched(
-        "cast", operands, type_, result, lambda: Exact.of(source, wires).misses(type_)
+    return detection.track(
+        "cast", operands, type_, result, lambda: Exact.of(source, wires).overflows(type_)
     )
 
 
@@ -233,9 +230,9 @@ def _may_lose(source: Type, type_: Type) -> bool:
 
 
 def _check_widening(source: Type, wires: Wires, type_: Type, fit: Fit) -> None:
-    wraps.used(source, wires, f"widened to {type_}", surely=fit is Fit.CAST)
+    wraps.check_use(source, wires, f"widened to {type_}", surely=fit is Fit.CAST)
     if isinstance(type_, Int):
-        wraps.signed(source, wires)
+        wraps.check_sign(source, wires)
 
 
 def _converts_by_value(value: Value, type_: Type, fit: Fit) -> bool:

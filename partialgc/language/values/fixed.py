@@ -28,7 +28,7 @@ from partialgc_protocol.circuits.types import MAX_FIXED_BITS, Array, Fixed, Int,
 _IN_NUMPY = {"+": "add", "*": "multiply", "/": "divide"}
 
 
-def among(*values: Any) -> bool:
+def any_fixed(*values: Any) -> bool:
     return any(isinstance(value, Value) and isinstance(value.type, Fixed) for value in values)
 
 
@@ -36,15 +36,15 @@ def arithmetic(symbol: str, left: Any, right: Any) -> Result:
     check_numbers(symbol, (left, right))
     type_ = type_of((left, right))
     if symbol == "/":
-        # Dividing by an integer needs no more room than the dividend has.
-        return _quotient(left, right, type_ if among(right) else type_of([left]))
+        # Dividing by an integer needs no more bits than the dividend has.
+        return _quotient(left, right, type_ if any_fixed(right) else type_of([left]))
     if symbol == "*":
         result = factor(left, type_.bits) * factor(right, type_.bits)
     else:
         a, b = _term(left, type_), _term(right, type_)
         result = a + b if symbol == "+" else a - b
     wires = fitted(symbol, (left, right), result, type_)
-    saturation.arithmetic(symbol, (known(left), known(right)), type_, wires)
+    saturation.check_arithmetic(symbol, (known_span(left), known_span(right)), type_, wires)
     return type_, wires
 
 
@@ -52,9 +52,9 @@ def fitted(kind: str, values: Sequence[Any], result: Exact, type_: Type) -> Wire
     return detection.fitted(kind, list(map(operand, values)), result, type_)
 
 
-def known(value: Any) -> Span | None:
+def known_span(value: Any) -> Span | None:
     if isinstance(value, Value):
-        return saturation.known(value.type, wires_of(value))
+        return saturation.known_span(value.type, wires_of(value))
     return rational(value), rational(value)
 
 
@@ -70,30 +70,31 @@ def integer_division_mistake(left: Any, right: Any) -> CompileError:
 
 def _quotient(left: Any, right: Any, type_: Fixed) -> Result:
     if isinstance(right, Value):
-        return _over("/", (left, right), _dividend(left, 2 * type_.fraction), exact(right), type_)
+        dividend = _dividend(left, 2 * type_.fraction)
+        return _divided("/", (left, right), dividend, exact(right), type_)
     if not right:
         raise mistake("this divides by zero")
     inverse = 1 / rational(right)
     wires = fitted("/", (left, right), exact(left) * factor(inverse, type_.bits), type_)
-    saturation.arithmetic("*", (known(left), known(inverse)), type_, wires)
+    saturation.check_arithmetic("*", (known_span(left), known_span(inverse)), type_, wires)
     return type_, wires
 
 
-def _over(kind: str, values: Sequence[Any], a: Exact, b: Exact, type_: Fixed) -> Result:
-    operands, test = list(map(operand, values)), partial(a.misses_over, b, type_)
-    return type_, detection.watched(kind, operands, type_, a.over(b, type_), test)
+def _divided(kind: str, values: Sequence[Any], a: Exact, b: Exact, type_: Fixed) -> Result:
+    operands, test = list(map(operand, values)), partial(a.quotient_overflows, b, type_)
+    return type_, detection.track(kind, operands, type_, a.divided_by(b, type_), test)
 
 
-def _dividend(value: Any, places: int) -> Exact:
+def _dividend(value: Any, precision: int) -> Exact:
     """A tiny constant keeps its sign, which decides what dividing by zero gives."""
-    number = factor(value, places)
+    number = factor(value, precision)
     if isinstance(value, Value) or number.low or not value:
         return number
     return (PLUS if value > 0 else MINUS).shifted(-number.fraction)
 
 
 def divide(left: Any, right: Any) -> tuple[Result, Result]:
-    """`//` and `%`."""
+    """The results of `//` and of `%`."""
     check_numbers("division", (left, right))
     type_ = type_of((left, right))
     a, b = (_term(value, type_).floor(type_.fraction) for value in (left, right))
@@ -103,13 +104,13 @@ def divide(left: Any, right: Any) -> tuple[Result, Result]:
         operand(it) if isinstance(it, Value) else x.span[0] for it, x in ((left, a), (right, b))
     ]
     quotient = detection.fitted("//", operands, Exact.read(quotient, signed=True), type_)
-    return (type_, quotient), (type_, detection.watched("%", operands, type_, rest[:-1], None))
+    return (type_, quotient), (type_, detection.track("%", operands, type_, rest[:-1], None))
 
 
 def root(value: Value) -> Result:
-    wraps.taken_exactly(value.type, wires_of(value), "given to sqrt()")
+    wraps.check_exact_use(value.type, wires_of(value), "given to sqrt()")
     wires = elementary.sqrt(exact(value), value.type)
-    return value.type, detection.watched("sqrt", [operand(value)], value.type, wires, None)
+    return value.type, detection.track("sqrt", [operand(value)], value.type, wires, None)
 
 
 def power(base: Value, exponent: Any) -> Result:
@@ -126,8 +127,8 @@ def power(base: Value, exponent: Any) -> Result:
         products.append(a * b)
         return Exact.of(type_, products[-1].fit(type_))
 
-    def any_stops() -> int:
-        return reduce(partial(logic.or_, current()), (it.misses(type_) for it in products), ZERO)
+    def any_saturates() -> int:
+        return reduce(partial(logic.or_, current()), (it.overflows(type_) for it in products), ZERO)
 
     for digit in f"{int(exponent):b}":
         if result is not PLUS:
@@ -135,51 +136,51 @@ def power(base: Value, exponent: Any) -> Result:
         if digit == "1":
             result = times(result, exact(base))
     operands = [operand(base), int(exponent)]
-    wires = detection.watched("**", operands, type_, result.fit(type_), any_stops)
-    if isinstance(type_, Fixed) and (span := known(base)) and 0 < exponent <= type_.bits:
+    wires = detection.track("**", operands, type_, result.fit(type_), any_saturates)
+    if isinstance(type_, Fixed) and (span := known_span(base)) and 0 < exponent <= type_.bits:
         powers = [end ** int(exponent) for end in (*span, 0)]
-        saturation.arithmetic("*", [(min(powers), max(powers)), (1, 1)], type_, wires)
+        saturation.check_arithmetic("*", [(min(powers), max(powers)), (1, 1)], type_, wires)
     return type_, wires
 
 
-def whole(method: str, value: Value) -> Result:
-    """One of `Exact`'s ways to round, into an `Int` that has room for the greatest rounded up."""
+def to_integer(method: str, value: Value) -> Result:
+    """Rounds with `Exact`'s `method`, into an `Int` that holds the greatest value rounded up."""
     check_numbers("rounding", [value])
     if not isinstance(value.type, Fixed):
         return value.type, list(wires_of(value))
     type_ = Int(value.type.bits - value.type.fraction + 1)
-    return type_, faults.spread(getattr(exact(value), method)().fit(type_), wires_of(value))
+    return type_, faults.propagate(getattr(exact(value), method)().fit(type_), wires_of(value))
 
 
 def rounded(value: Value, digits: Any) -> Result:
     if digits is None:
-        return whole("nearest", value)
+        return to_integer("nearest", value)
     check_numbers("round()", [value])
     if not is_whole(digits):
         raise mistake(f"round() takes a plain whole number of digits, not {describe(digits)}")
     type_, scale = value.type, Exact.constant(10 ** abs(int(digits)))
     if digits < 0:
         tens = Int(type_.width + 1)
-        result = Exact.of(tens, exact(value).over(scale, tens)) * scale
+        result = Exact.of(tens, exact(value).divided_by(scale, tens)) * scale
         return type_, fitted("round", (value, digits), result, type_)
     if not isinstance(type_, Fixed):
-        return whole("nearest", value)
-    return _over("round", (value, digits), (exact(value) * scale).nearest(), scale, type_)
+        return to_integer("nearest", value)
+    return _divided("round", (value, digits), (exact(value) * scale).nearest(), scale, type_)
 
 
 def add_up(items: Sequence[Any], type_: Type | None) -> Result:
     check_numbers("sum()", items)
-    common = type_ if isinstance(type_, Fixed) and not among(*items) else type_of(items)
+    common = type_ if isinstance(type_, Fixed) and not any_fixed(*items) else type_of(items)
     result = total((_term(item, common), PLUS) for item in (0, *items))
-    type_ = holding(result, common) if type_ is None else numeric_type(type_)
-    take_exactly(items, "added up")
+    type_ = widened(result, common) if type_ is None else numeric_type(type_)
+    check_exact_use(items, "added up")
     return type_, fitted("sum", items, result, type_)
 
 
-def take_exactly(values: Sequence[Any], how: str) -> None:
+def check_exact_use(values: Sequence[Any], how: str) -> None:
     for value in values:
         if isinstance(value, Value):
-            wraps.taken_exactly(value.type, wires_of(value), how)
+            wraps.check_exact_use(value.type, wires_of(value), how)
 
 
 def check_numbers(name: str, values: Sequence[Any]) -> None:
@@ -202,16 +203,16 @@ def type_of(values: Sequence[Any]) -> Fixed:
     return common_fixed(value.type for value in values if isinstance(value, Value))
 
 
-def holding(number: Exact, like: Fixed) -> Fixed:
+def widened(number: Exact, like: Fixed) -> Fixed:
     """`like`, with as many more bits before the point as `number` needs."""
     cut = max(number.fraction - like.fraction, 0)
     bits = width_for(min(number.low >> cut, -1), -(-number.high >> cut))
     return Fixed(min(max(bits, like.bits), MAX_FIXED_BITS), like.fraction)
 
 
-def for_fractions(values: Sequence[Value]) -> Fixed:
+def fraction_type(values: Sequence[Value]) -> Fixed:
     """The type in which NumPy's functions give a fraction of `values`, which may be integers."""
-    if among(*values):
+    if any_fixed(*values):
         return type_of(values)
     return common_fixed([*(value.type for value in values), Fixed(32, 16)])
 
@@ -220,15 +221,15 @@ def exact(value: Value) -> Exact:
     return Exact.of(value.type, wires_of(value))
 
 
-def factor(value: Any, places: int) -> Exact:
-    """A secret as it is, or a constant to two more than `places` bits after the point.
+def factor(value: Any, precision: int) -> Exact:
+    """A secret as it is, or a constant to two more than `precision` bits after the point.
 
     Rounded to the type, 0.001 would be off by nearly a hundredth, and so would the product.
     """
     if isinstance(value, Value):
         return exact(value)
     number = rational(value)
-    return Exact.constant(number, 0 if number.denominator == 1 else places + 2)
+    return Exact.constant(number, 0 if number.denominator == 1 else precision + 2)
 
 
 def _term(value: Any, type_: Fixed) -> Exact:

@@ -36,30 +36,31 @@ def product(
     inner, numbers = left_shape[-1], a + b
     wanted = None if type_ is None else fixed.numeric_type(type_)
     like = _fixed_type(a, b, inner, wanted)
-    fixed.take_exactly(numbers, how)
-    operands = _lines(list(map(operand, a)), list(map(operand, b)), inner)
-    places = like.fraction + inner.bit_length() if like else 0
-    sums = [total(it) for it in _lines(_factors(a, b, places), _factors(b, a, places), inner)]
+    fixed.check_exact_use(numbers, how)
+    operands = _factor_pairs(list(map(operand, a)), list(map(operand, b)), inner)
+    precision = like.fraction + inner.bit_length() if like else 0
+    factors = _factors(a, b, precision), _factors(b, a, precision)
+    sums = list(map(total, _factor_pairs(*factors, inner)))
 
-    item = wanted or _holding(sums, numbers, like)
-    is_snug = not wanted and all(map(fixed.known, numbers))
+    item = wanted or _item_type(sums, numbers, like)
+    has_known_range = not wanted and all(map(fixed.known_span, numbers))
     wires = []
     for exact, pairs in zip(sums, operands, strict=True):
         # A named integer type wraps, as it does in sum().
         result = exact.fit(item) if like else exact.bits(item.width)
-        can_miss = not holds_span(item, exact.span)
-        test = partial(exact.misses, item) if can_miss else None
-        wires += detection.watched("dot", [it for pair in pairs for it in pair], item, result, test)
-        if not can_miss:
-            detection.bounded(item, result, *exact.span)
-        if is_snug and not like:
-            wraps.bounded(item, result, exact.low, exact.high)
+        can_overflow = not holds_span(item, exact.span)
+        test = partial(exact.overflows, item) if can_overflow else None
+        wires += detection.track("dot", [it for pair in pairs for it in pair], item, result, test)
+        if not can_overflow:
+            detection.note_bounds(item, result, *exact.span)
+        if has_known_range and not like:
+            wraps.note_bounds(item, result, exact.low, exact.high)
     for size in reversed(left_shape[:-1] + right_shape[1:]):
         item = Array(item, size)
     return item, wires
 
 
-def _lines(a: list[T], b: list[T], inner: int) -> Iterator[Iterator[tuple[T, T]]]:
+def _factor_pairs(a: list[T], b: list[T], inner: int) -> Iterator[Iterator[tuple[T, T]]]:
     """The pairs of factors for each item of the product."""
     rows = [a[start : start + inner] for start in range(0, len(a), inner)]
     columns = [b[start :: len(b) // inner] for start in range(len(b) // inner)]
@@ -67,7 +68,7 @@ def _lines(a: list[T], b: list[T], inner: int) -> Iterator[Iterator[tuple[T, T]]
 
 
 def plain_product(left: Any, right: Any) -> Any:
-    """Worked out in fractions, because NumPy's own sums of floats differ between machines."""
+    """Computes with fractions, because NumPy's own sums of floats differ between machines."""
     sides = _matrices(left, right)
     a, b = (np.reshape(np.array(list(map(rational, items))), shape) for shape, items in sides)
     whole = all(is_whole(number) for _, items in sides for number in items)
@@ -81,7 +82,7 @@ def has_secret(value: Any) -> bool:
 def flatten(value: Any) -> Flat:
     """The shape of nested arrays and lists, and what they hold, row by row."""
     if not isinstance(value, Value | np.generic) and hasattr(value, "__array__"):
-        value = np.asarray(value).tolist()  # NumPy's or pandas'
+        value = np.asarray(value).tolist()  # It is an array of NumPy or pandas.
     if isinstance(value, Value) and isinstance(value.type, Array):
         value = [Value(value.type.item, row) for row in split(wires_of(value), value.type.n)]
     if not is_list(value):
@@ -111,15 +112,15 @@ def _matrix(value: Any) -> Flat:
 
 
 def _fixed_type(a: list[Any], b: list[Any], inner: int, wanted: Type | None) -> Fixed | None:
-    """The `Fixed` that sets the precision, unless all is whole."""
+    """The `Fixed` that sets the precision, or None if all the numbers are integers."""
     numbers = a + b
     if isinstance(wanted, Fixed):
         return wanted
-    if fixed.among(*numbers):
+    if fixed.any_fixed(*numbers):
         return fixed.type_of(numbers)
     if any(not isinstance(it, Value) and rational(it).denominator > 1 for it in numbers):
-        room = fixed_for(inner * max(map(_size, a)) * max(map(_size, b)))
-        raise mistake(f"these fractions need a type; name it, as in dot(a, b, {room})")
+        wider = fixed_for(inner * max(map(_size, a)) * max(map(_size, b)))
+        raise mistake(f"these fractions need a type; name it, as in dot(a, b, {wider})")
     return None
 
 
@@ -127,16 +128,16 @@ def _size(value: Any) -> Number:
     return magnitude(*ends_of(value.type)) if isinstance(value, Value) else abs(rational(value))
 
 
-def _factors(numbers: list[Any], others: list[Any], places: int) -> list[Exact]:
-    """The constants are so precise that their products with `others` are right to `places` bits."""
+def _factors(numbers: list[Any], others: list[Any], precision: int) -> list[Exact]:
+    """Rounds constants finely enough that products with `others` are right to `precision` bits."""
     sizes = (fixed.factor(other, 0) for other in others)
-    places += max(0, *(len(size.wires) - size.fraction for size in sizes))
-    return [fixed.factor(number, places) for number in numbers]
+    precision += max(0, *(len(size.wires) - size.fraction for size in sizes))
+    return [fixed.factor(number, precision) for number in numbers]
 
 
-def _holding(sums: list[Exact], numbers: list[Any], like: Fixed | None) -> Type:
+def _item_type(sums: list[Exact], numbers: list[Any], like: Fixed | None) -> Type:
     if like:
-        return max((fixed.holding(it, like) for it in sums), key=lambda type_: type_.bits)
+        return max((fixed.widened(it, like) for it in sums), key=lambda type_: type_.bits)
     types = [it.type for it in numbers if isinstance(it, Value)]
     low = min(-any(map(is_signed, types)), *(it.low for it in sums))
     width = max([width_for(low, max(it.high for it in sums)), *(it.width for it in types)])

@@ -22,7 +22,7 @@ def power(base: Any, exponent: Any, modulus: Any) -> Result:
     def times(a: Wires, b: Wires) -> Wires:
         # Both are below m, so the product's top half is too.
         wires = (Exact.read(a) * Exact.read(b)).bits(2 * len(m))
-        return logic.divide_on(gates, wires[len(m) :], wires[: len(m)], m)[1]
+        return logic.continue_division(gates, wires[len(m) :], wires[: len(m)], m)[1]
 
     reduced = _remainder(x, m)
     one = _remainder(Exact.constant(1), m)
@@ -34,13 +34,13 @@ def power(base: Any, exponent: Any, modulus: Any) -> Result:
     result = logic.mux(gates, logic.is_zero(gates, m), [ZERO] * len(m), result)
     type_ = _result_type(base, modulus)
     operands, wires = list(map(operand, (base, exponent, modulus))), logic.pad(result, type_.width)
-    return type_, detection.watched("pow", operands, type_, wires[: type_.width], None)
+    return type_, detection.track("pow", operands, type_, wires[: type_.width], None)
 
 
 def _remainder(x: Exact, m: Wires) -> Wires:
-    """Of a negative `x`, that is `m - 1 - (~x % m)`."""
+    """`x % m`. For a negative `x`, that is `m - 1 - (~x % m)`."""
     gates = current()
-    rest = logic.divide_on(gates, [], [gates.xor(wire, x.sign) for wire in x.wires], m)[1]
+    rest = logic.continue_division(gates, [], [gates.xor(wire, x.sign) for wire in x.wires], m)[1]
     return logic.mux(gates, x.sign, logic.add(gates, m, logic.invert(gates, rest)), rest)
 
 
@@ -58,7 +58,7 @@ def _integer(role: str, value: Any, least: int | None = None) -> Exact:
 
 
 def _result_type(base: Any, modulus: Any) -> Type:
-    """That of `base % modulus`, made wider where the modulus needs it."""
+    """The type of `base % modulus`, made wider where the modulus needs it."""
     needed = modulus.type.width if isinstance(modulus, Value) else (int(modulus) - 1).bit_length()
     if not isinstance(base, Value):
         return UInt(needed or 1)

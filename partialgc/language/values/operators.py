@@ -32,10 +32,10 @@ _ARITHMETIC: dict[str, Callable[[Builder, Wires, Wires], Wires]] = {
 def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Type, list[Wires]]:
     """The operands in their common type, which must be a number or among `also`."""
     if span_of(values):
-        room = _room(symbol, values)
+        wider = _wider_type(symbol, values)
         raise mistake(
             f"{symbol} needs a width, and a choice between plain numbers has none;"
-            f" give it one, as in select(c, a, b).cast({room})"
+            f" give it one, as in select(c, a, b).cast({wider})"
         )
     for value in values:
         if isinstance(value, Value) and isinstance(value.type, Array):
@@ -57,10 +57,10 @@ def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Ty
     except Misfit as error:
         if not all(isinstance(value, Value) or is_real(value) for value in values):
             raise
-        raise misfit(error.problem, _room(symbol, values)) from None
+        raise misfit(error.problem, _wider_type(symbol, values)) from None
 
 
-def _room(symbol: str, values: Sequence[Any]) -> Type | str:
+def _wider_type(symbol: str, values: Sequence[Any]) -> Type | str:
     """The smallest type that holds the operands and any result."""
     spans = list(map(_span, values))
     result = operations.span(symbol.removesuffix("()"), spans) or ()
@@ -79,16 +79,16 @@ def _span(value: Any) -> Span:
 
 
 def arithmetic(symbol: str, left: Any, right: Any) -> Result:
-    if fixed.among(left, right):
-        fixed.take_exactly((left, right), "taken as a Fixed")
+    if fixed.any_fixed(left, right):
+        fixed.check_exact_use((left, right), "taken as a Fixed")
         return fixed.arithmetic(symbol, left, right)
     if symbol == "/":
         raise fixed.integer_division_mistake(left, right)
     type_, (a, b) = operands(symbol, left, right)
     result = _ARITHMETIC[symbol](current(), a, b)
-    wraps.arithmetic(symbol, type_, a, b, result)
+    wraps.note_arithmetic(symbol, type_, a, b, result)
     test = partial(detection.arithmetic_wraps, _ARITHMETIC[symbol], type_, a, b)
-    return type_, detection.watched(symbol, _numbers(type_, a, b), type_, result, test)
+    return type_, detection.track(symbol, _numbers(type_, a, b), type_, result, test)
 
 
 def _numbers(type_: Type, *rows: Wires) -> list[Operand]:
@@ -100,56 +100,56 @@ def bitwise(symbol: str, left: Any, right: Any) -> Result:
     gate, gates = _BITWISE[symbol], current()
     result = [gate(gates, x, y) for x, y in zip(a, b, strict=True)]
     if type_.width == 1 and symbol != "^":
-        return type_, faults.gate(result[0], a[0], b[0], settles=ONE if symbol == "|" else ZERO)
-    return type_, faults.spread(result, a, b)
+        return type_, faults.and_or(result[0], a[0], b[0], deciding=ONE if symbol == "|" else ZERO)
+    return type_, faults.propagate(result, a, b)
 
 
 def invert(value: Value) -> Result:
     type_, (a,) = operands("~", value, also=(Bytes,))
-    return type_, faults.spread(logic.invert(current(), a), a)
+    return type_, faults.propagate(logic.invert(current(), a), a)
 
 
 def absolute(value: Value) -> Result:
-    if fixed.among(value):
+    if fixed.any_fixed(value):
         return value.type, fixed.fitted("abs", [value], abs(fixed.exact(value)), value.type)
     type_, (a,) = operands("abs()", value)
-    wraps.signed(type_, a)
-    wraps.used(type_, a, "given to abs()")
+    wraps.check_sign(type_, a)
+    wraps.check_use(type_, a, "given to abs()")
     result = logic.negate_if(current(), _sign(type_, a), a)
     test = partial(_is_least, type_, a) if isinstance(type_, Int) else None
-    return type_, detection.watched("abs", _numbers(type_, a), type_, result, test)
+    return type_, detection.track("abs", _numbers(type_, a), type_, result, test)
 
 
 def _is_least(type_: Type, wires: Wires) -> int:
-    """The least `Int` is the only one whose negative does not fit."""
+    """Whether it is the least `Int`, the only one whose negative does not fit."""
     return detection.number(type_, wires).outside(limits(type_)[0] + 1, None)
 
 
 def divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Result, Result]:
-    if fixed.among(left, right):
+    if fixed.any_fixed(left, right):
         return fixed.divide(left, right)
     type_, (a, b) = operands("division", left, right)
     method = logic.divide_signed if isinstance(type_, Int) else logic.divide
     quotient, rest = method(current(), a, b)
     # A wrap does not change the remainder by a power of two.
     if not (rest_only and is_whole(right) and int(right).bit_count() == 1):
-        wraps.scaled_down(type_, a, "divided")
-        wraps.used(type_, b, "a divisor")
-    wraps.divided(type_, a, b, quotient, rest)
+        wraps.check_scaling_down(type_, a, "divided")
+        wraps.check_use(type_, b, "a divisor")
+    wraps.note_division(type_, a, b, quotient, rest)
     if is_whole(right) and right > 0:
-        detection.bounded(type_, rest, 0, int(right) - 1)
+        detection.note_bounds(type_, rest, 0, int(right) - 1)
 
-    def wraps_round() -> int:
+    def quotient_wraps() -> int:
         is_minus_one = detection.number(type_, b).outside(-1, -1) ^ ONE
         return current().and_(_is_least(type_, a), is_minus_one)
 
-    numbers, test = _numbers(type_, a, b), wraps_round if isinstance(type_, Int) else None
-    quotient = detection.watched("//", numbers, type_, quotient, test)
-    return (type_, quotient), (type_, detection.watched("%", numbers, type_, rest, None))
+    numbers, test = _numbers(type_, a, b), quotient_wraps if isinstance(type_, Int) else None
+    quotient = detection.track("//", numbers, type_, quotient, test)
+    return (type_, quotient), (type_, detection.track("%", numbers, type_, rest, None))
 
 
 def power(base: Value, exponent: Any) -> Result:
-    if fixed.among(base):
+    if fixed.any_fixed(base):
         return fixed.power(base, exponent)
     type_, (a,) = operands("**", base)
     if not is_whole(exponent) or exponent < 0:
@@ -159,9 +159,9 @@ def power(base: Value, exponent: Any) -> Result:
         result = logic.multiply(gates, result, result)
         if digit == "1":
             result = logic.multiply(gates, result, a)
-    wraps.power(type_, a, int(exponent), result)
+    wraps.note_power(type_, a, int(exponent), result)
     test = partial(detection.power_wraps, type_, a, int(exponent))
-    return type_, detection.watched("**", [*_numbers(type_, a), int(exponent)], type_, result, test)
+    return type_, detection.track("**", [*_numbers(type_, a), int(exponent)], type_, result, test)
 
 
 def shift(symbol: str, value: Any, amount: Any) -> Result:
@@ -179,12 +179,12 @@ def shift(symbol: str, value: Any, amount: Any) -> Result:
 
     gates = current()
     if symbol == ">>":
-        wraps.scaled_down(type_, a, "shifted down")
-        return type_, faults.spread(logic.shift_down(gates, a, steps, _sign(type_, a)), a, steps)
+        wraps.check_scaling_down(type_, a, "shifted down")
+        return type_, faults.propagate(logic.shift_down(gates, a, steps, _sign(type_, a)), a, steps)
     if is_whole(amount):
-        wraps.shifted(type_, a, int(amount))
+        wraps.check_shift(type_, a, int(amount))
     elif not isinstance(value, Value):
-        wraps.shifted_by_secret(int(value), type_)
+        wraps.check_shift_by_secret(int(value), type_)
     result = logic.shift_down(gates, a[::-1], steps, ZERO)[::-1]
 
     def loses_bits() -> int:
@@ -192,19 +192,19 @@ def shift(symbol: str, value: Any, amount: Any) -> Result:
         return gates.not_(logic.equal(gates, back, a))
 
     numbers = [Operand.of(type_, a), operand(amount)]
-    return type_, detection.watched("<<", numbers, type_, result, loses_bits)
+    return type_, detection.track("<<", numbers, type_, result, loses_bits)
 
 
 def equal(left: Any, right: Any) -> Result:
     _, (a, b) = _comparable(left, right)
-    return BIT, faults.spread([logic.equal(current(), a, b)], a, b)
+    return BIT, faults.propagate([logic.equal(current(), a, b)], a, b)
 
 
 def less(left: Any, right: Any) -> Result:
     type_, (a, b) = _comparable(left, right, ordered=True)
     if isinstance(type_, Array):
         raise mistake(f"{type_} has no order; np.less(a, b) and its like compare item by item")
-    return BIT, faults.spread([logic.less(current(), rank(type_, a), rank(type_, b))], a, b)
+    return BIT, faults.propagate([logic.less(current(), rank(type_, a), rank(type_, b))], a, b)
 
 
 def rank(type_: Type, wires: Wires) -> Wires:
@@ -229,9 +229,9 @@ def condition(value: Any) -> int:
 def _comparable(*values: Any, ordered: bool = False) -> tuple[Type, list[Wires]]:
     type_, wires = unify(values)
     if ordered:
-        wraps.ordered(type_, *wires)
+        wraps.check_order(type_, *wires)
     for row in wires:
-        wraps.compared(type_, row)
+        wraps.note_compared(type_, row)
     if isinstance(type_, Int) and type_.n == 1:
         # Int(1) holds -1 where a Bit holds 1.
         return Int(2), [convert(value, Int(2), Fit.WIDEN) for value in values]

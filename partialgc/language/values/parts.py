@@ -10,12 +10,20 @@ from partialgc.language.gates.ranges import is_integer
 from partialgc.language.overflow import detection, faults
 from partialgc.language.trace import current, mistake
 from partialgc.language.values.plain import is_whole
-from partialgc.language.values.typed import BIT, BYTE, Value, bounded, describe, operand, wires_of
+from partialgc.language.values.typed import (
+    BIT,
+    BYTE,
+    Value,
+    describe,
+    note_bounds,
+    operand,
+    wires_of,
+)
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Array, Bytes, Int, Record, Text, Type, UInt
 
 Changes = dict[int, int]
-"""New wires by their positions."""
+"""Maps positions among a value's wires to the new wires there."""
 Reader = Callable[[Sequence[int]], Wires]
 """Gives a value's wires at some positions."""
 
@@ -35,29 +43,26 @@ class Part:
         if self.index is None:
             return wires
         rows = split(wires, len(wires) // self.type.width)
-        return faults.also(logic.pick(current(), rows, self.index, faults.mux), self._fault())
+        return faults.with_fault(logic.pick(current(), rows, self.index, faults.mux), self._fault())
 
     def write(self, whole: Reader, changes: Changes) -> Changes:
-        """What `changes` to the part do to the whole."""
+        """Translates `changes` to the part into changes to the whole."""
         if self.index is None:
             return {self.positions[offset]: wire for offset, wire in changes.items()}
         gates, width, new = current(), self.type.width, list(changes.values())
         result: Changes = {}
         for row, hit in enumerate(logic.one_hot(gates, self.index, len(self.positions) // width)):
-            places = [row * width + offset for offset in changes]
-            result.update(zip(places, faults.mux(gates, hit, new, whole(places)), strict=True))
-        return dict(zip(result, faults.also(list(result.values()), self._fault()), strict=True))
+            targets = [row * width + offset for offset in changes]
+            result.update(zip(targets, faults.mux(gates, hit, new, whole(targets)), strict=True))
+        marked = faults.with_fault(list(result.values()), self._fault())
+        return dict(zip(result, marked, strict=True))
 
     def _fault(self) -> faults.Fault:
-        """An index that is wrong, or out of range, spoils all that it may have picked."""
-        count = len(self.positions) // self.type.width
-        if (
-            self.key is not None
-            and not isinstance(self.key.type, Int)
-            and 1 << self.key.type.width <= count
-        ):
-            return faults.graph().of(wires_of(self.key))
-        return detection.fault_of("index", [operand(self.key), count])
+        """An index that is wrong, or out of range, makes every item that it may pick wrong."""
+        key, count = self.key, len(self.positions) // self.type.width
+        if key is not None and not isinstance(key.type, Int) and 1 << key.type.width <= count:
+            return faults.graph().of(wires_of(key))
+        return detection.fault_of("index", [operand(key), count])
 
 
 def length(type_: Type) -> int:
@@ -67,13 +72,13 @@ def length(type_: Type) -> int:
 
 
 def text_length(text: Text, wires: Wires) -> tuple[Type, Wires]:
-    """Up to the last byte that is not zero, which is what a client decodes."""
+    """Counts up to the last byte that is not zero, which is what a client decodes."""
     gates, type_, filled = current(), UInt(text.n.bit_length()), [ZERO]
     for byte in reversed(split(wires, text.n)):
         filled.append(logic.or_(gates, filled[-1], gates.not_(logic.is_zero(gates, byte))))
     count = logic.count_ones(gates, filled[1:])
-    bounded(type_, count, 0, text.n)
-    return type_, faults.spread(count, wires)
+    note_bounds(type_, count, 0, text.n)
+    return type_, faults.propagate(count, wires)
 
 
 def item_type(type_: Type) -> Type:

@@ -37,7 +37,7 @@ def _both_ways(
 
 
 def _arithmetic(symbol: str, ufunc: Callable[..., Any]) -> tuple[_Operator, _Operator]:
-    """Beside a NumPy array, on either side, it goes item by item."""
+    """An operator and its reflection. With a NumPy array on either side, it goes item by item."""
     forward, reflected = _both_ways(operators.arithmetic, symbol)
     return lambda a, b: (ufunc if isinstance(b, np.ndarray) else forward)(a, b), reflected
 
@@ -46,8 +46,8 @@ def _comparison(ufunc: Callable[..., Any], whole: _Operator) -> _Operator:
     """An array and one number are compared item by item."""
 
     def compare(self: "Secret", other: Any) -> "Secret":
-        is_spread = (_is_array(self) and _is_one(other)) or (_is_one(self) and _is_array(other))
-        result: Secret = (ufunc if is_spread else whole)(self, other)
+        by_item = _is_scalar(other) if _is_array(self) else _is_scalar(self) and _is_array(other)
+        result: Secret = (ufunc if by_item else whole)(self, other)
         return result
 
     return compare
@@ -59,7 +59,7 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, Value) and isinstance(value.type, Array)
 
 
-def _is_one(value: Any) -> bool:
+def _is_scalar(value: Any) -> bool:
     return isinstance(value.type, NUMERIC) if isinstance(value, Value) else is_real(value)
 
 
@@ -77,7 +77,7 @@ def _unequal(left: "Secret", right: Any) -> "Secret":
 
 
 def _in_place(operation: _Operator) -> _Operator:
-    """`x += 1` of a loaded `x` is a change that ought to be saved."""
+    """Notes that `x += 1` changes a loaded `x`, which then ought to be saved."""
 
     def change(self: "Secret", other: Any) -> "Secret":
         result = operation(self, other)
@@ -130,7 +130,7 @@ class Secret(Value):
             raise mistake(f"a secret has no value to format; {texts.ADVICE}")
         return str(self)
 
-    if not TYPE_CHECKING:  # or a type checker would take any attribute
+    if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
 
         def __getattr__(self, name: str) -> Any:
             if name == "type" or name.startswith("__"):
@@ -208,13 +208,13 @@ class Secret(Value):
         return Secret(*operators.invert(self))
 
     def __floor__(self) -> "Secret":
-        return Secret(*fixed.whole("floor", self))
+        return Secret(*fixed.to_integer("floor", self))
 
     def __ceil__(self) -> "Secret":
-        return Secret(*fixed.whole("ceil", self))
+        return Secret(*fixed.to_integer("ceil", self))
 
     def __trunc__(self) -> "Secret":
-        return Secret(*fixed.whole("trunc", self))
+        return Secret(*fixed.to_integer("trunc", self))
 
     def __round__(self, ndigits: int | None = None) -> "Secret":
         return Secret(*fixed.rounded(self, ndigits))
@@ -280,7 +280,7 @@ class Secret(Value):
         self._view = self._view or View(self.type, self._wires, self._loaded)
         return self._view
 
-    # What Python would need the value for
+    # Conversions for which Python would need the plain value
 
     def __bool__(self) -> NoReturn:
         raise mistake(
@@ -336,10 +336,10 @@ class _Item(Secret):
 def picked(result: T, items: Iterable[Any]) -> T:
     """Notes that `result` is a copy of some of `items`, so that a lost write to it is warned of."""
     if isinstance(result, Secret) and isinstance(result.type, Array | Record):
-        # Nobody takes a sorted array for the state itself, as they may take one picked item.
+        # An author may mistake one picked item for the state itself, but not a sorted array.
         secrets = (it for it in items if isinstance(it, Secret) and it.type == result.type)
-        is_of_state = any(it._loaded or (it._view and it._view.is_of_state) for it in secrets)
-        result._view = View(result.type, result._wires, picked=Picked(is_of_state))
+        is_from_state = any(it._loaded or (it._view and it._view.is_from_state) for it in secrets)
+        result._view = View(result.type, result._wires, picked=Picked(is_from_state))
     return result
 
 

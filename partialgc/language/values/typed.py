@@ -39,16 +39,16 @@ def wires_of(value: Value) -> Wires:
 
 
 def operand(value: Any) -> Operand | Number:
-    """A secret or plain number, as `overflows` takes it."""
+    """A secret or a plain number, in the form that `detection` records."""
     if isinstance(value, Value):
         return Operand.of(value.type, wires_of(value))
     return int(value) if is_whole(value) else rational(value)
 
 
-def bounded(type_: Type, wires: Wires, low: int, high: int) -> None:
-    """Notes an integer whose type the library chose to fit these ends."""
-    wraps.bounded(type_, wires, low, high)
-    detection.bounded(type_, wires, low, high)
+def note_bounds(type_: Type, wires: Wires, low: int, high: int) -> None:
+    """Records the range of an integer whose type the library chose to fit it."""
+    wraps.note_bounds(type_, wires, low, high)
+    detection.note_bounds(type_, wires, low, high)
 
 
 def check_program(value: Value) -> None:

@@ -2,18 +2,8 @@
 
 import warnings
 
-from partialgc import Application, Declined, OverflowWarning, ProgramWarning
-
-
-def application(function, *types, checked=False):
-    app = Application("test", checked=checked)
-
-    @app.program()
-    def main(run):
-        inputs = [run.evaluator_input(f"x{k}", type_) for k, type_ in enumerate(types)]
-        run.evaluator_output("result", function(*inputs))
-
-    return app
+from partialgc import Declined, OverflowWarning, ProgramWarning
+from tests.partialgc.language.tracing import application
 
 
 def compile_warnings(app):
@@ -42,7 +32,7 @@ class Both:
         self.type = apps[0].compile().manifest.stages[0].evaluator_outputs[0].type
 
     def run(self, *values):
-        """The plain one's result and warnings, and the checked one's message if it declines."""
+        """The unchecked result and its warnings, and the checked run's message if declined."""
         inputs = {f"x{k}": value for k, value in enumerate(values)}
         result, warned = outcome(self.plain.run, "main", **inputs)
         checked, unexpected = outcome(self.checked.run, "main", **inputs)

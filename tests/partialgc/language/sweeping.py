@@ -11,7 +11,7 @@ import numpy as np
 
 from partialgc import Array, Fixed, Int, Record
 from partialgc_protocol.circuits.gates import AND, CONSTANTS
-from tests.partialgc.language.tracing import application
+from tests.partialgc.language.tracing import wrapping_application
 
 _EXHAUSTIVE_BITS = 10
 
@@ -48,7 +48,7 @@ def cases(*types, count=200):
 def sweep(function, *types, inputs=None):
     """The type of `function`'s result, and a row `(*input, result)` for each input."""
     inputs = cases(*types) if inputs is None else inputs
-    bundle = application(function, *types).compile()
+    bundle = wrapping_application(function, *types).compile()
     (stage,) = bundle.manifest.stages
     circuit, type_ = bundle.circuit(stage), stage.evaluator_outputs[0].type
 

@@ -1,4 +1,4 @@
-"""Python's chance and time are warned of in a program, however they get there."""
+"""Python's randomness and clocks are warned of in a program, however they get there."""
 
 import threading
 
@@ -8,7 +8,7 @@ from tests.partialgc.language.warned import the_warning, warnings_of
 
 IMPORTS = "import datetime, logging, os, random, secrets, time, uuid\n"
 
-CHANCE = [
+RANDOM = [
     ("x + random.randrange(200)", ""),
     ("random.shuffle([x, y])", ""),
     ("secrets.randbits(8)", ""),
@@ -84,7 +84,7 @@ MEANT = [
 ]
 
 
-@pytest.mark.parametrize(("body", "before"), CHANCE)
+@pytest.mark.parametrize(("body", "before"), RANDOM)
 def test_a_draw_is_warned_of_at_its_line(body, before):
     assert "run.random(type)" in the_warning(body, IMPORTS + before)
 

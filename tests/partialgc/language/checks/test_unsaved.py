@@ -19,7 +19,7 @@ LOST = [
     ("n = run.load(count)\nn += 1 #!\nshow(n)", "count"),
     ("n = run.load(count)\nn |= x\nrun.save(count, n)\nn -= y #!", "count"),
 ]
-KEPT = [
+SAVED = [
     "held = run.load(listed)\nheld[x] = y\nrun.checkpoint()\nrun.save(listed, held)",
     "held = run.load(listed)\nheld[0] = y\nrun.save(listed, select(c, held, run.load(listed)))",
     "held = run.load(listed)\nheld[0] = y\nrun.save(spare, held)",
@@ -38,12 +38,11 @@ KEPT = [
 
 @pytest.mark.parametrize(("body", "name"), LOST)
 def test_a_lost_change_is_warned_of_at_its_line(body, name):
-    assert f"copy of {name!r}, which is not saved afterwards; pass it to run.save" in the_warning(
-        body
-    )
+    text = the_warning(body)
+    assert f"copy of {name!r}, which is not saved afterwards; pass it to run.save" in text
 
 
-@pytest.mark.parametrize("body", KEPT)
+@pytest.mark.parametrize("body", SAVED)
 def test_a_saved_change_or_a_change_to_a_copy_is_not(body):
     assert warnings_of(body) == []
 

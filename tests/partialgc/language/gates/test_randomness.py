@@ -30,7 +30,11 @@ def draws(value, count, seed=0, **inputs):
     return [sim.run("main", **inputs)["x"] for _ in range(count)]
 
 
-def assert_even(values, expected):
+def below_an_input(run):
+    return run.random_below(run.evaluator_input("n", UInt(4)))
+
+
+def assert_uniform(values, expected):
     """Each count is within five standard deviations."""
     counts, mean = Counter(values), len(values) / len(expected)
     assert set(counts) == set(expected)
@@ -48,16 +52,13 @@ def test_a_seed_repeats_the_draws_and_nothing_else_does():
 
 @pytest.mark.parametrize("n", [1, 2, 6, 8])
 def test_a_number_below_a_plain_or_secret_limit_is_uniform(n):
-    assert_even(draws(lambda run: run.random_below(n), 600), range(n))
-    secret = draws(lambda run: run.random_below(run.evaluator_input("n", UInt(4))), 600, n=n)
-    assert_even(secret, range(n))
+    assert_uniform(draws(lambda run: run.random_below(n), 600), range(n))
+    assert_uniform(draws(below_an_input, 600, n=n), range(n))
 
 
 def test_the_limit_itself_fits_the_result_and_a_secret_zero_gives_zero():
-    assert_even(draws(lambda run: run.random_below(4) + 1, 100), range(1, 5))
-    assert set(draws(lambda run: run.random_below(run.evaluator_input("n", UInt(4))), 9, n=0)) == {
-        0
-    }
+    assert_uniform(draws(lambda run: run.random_below(4) + 1, 100), range(1, 5))
+    assert set(draws(below_an_input, 9, n=0)) == {0}
 
 
 @pytest.mark.parametrize("n", [3, 7, 1000, 2**40 - 1])
@@ -79,7 +80,7 @@ def test_each_number_gets_its_share_of_the_random_bits_to_within_one(n):
 
 def test_a_shuffle_gives_every_order_alike():
     orders = draws(lambda run: run.shuffle(["a", "b", "c"]), 600)
-    assert_even([tuple(order) for order in orders], list(itertools.permutations("abc")))
+    assert_uniform([tuple(order) for order in orders], list(itertools.permutations("abc")))
     assert draws(lambda run: run.shuffle([7]), 1) == [[7]]
 
 

@@ -24,7 +24,6 @@ from partialgc import (
     hmac_sha256,
     sha256,
 )
-from tests.partialgc.language.test_docs import run_page
 from tests.partialgc.language.tracing import ands, application, compiled, result_type
 
 
@@ -176,7 +175,3 @@ def test_a_mistake_names_the_argument_and_the_way_out(function, error):
 
 def test_a_refusal_does_not_quote_a_plain_key():
     assert "hunter2" not in refusal(lambda x: hmac_sha256("hunter2", x), Bytes(1))
-
-
-def test_the_page_s_examples_hold():
-    run_page("hashes.md", with_sites=False)

@@ -107,7 +107,7 @@ def test_a_fraction_of_integers_has_16_bits_after_the_point():
     assert result_type(np.sqrt, UInt(32)) == Fixed(49, 16)
 
 
-def test_a_numpy_array_still_equals_a_secret_array_or_bytes_as_a_whole():
+def test_a_numpy_array_equals_a_secret_array_or_bytes_as_a_whole():
     plain = np.array([1, 2])
     types = Array(UInt(8), 2), Bytes(2)
     with pytest.warns(ProgramWarning):
@@ -118,11 +118,11 @@ def test_a_numpy_array_still_equals_a_secret_array_or_bytes_as_a_whole():
 @pytest.mark.parametrize(
     "body", ["items == np.arange(20)", "np.arange(20) != items", "np.equal(np.arange(20), items)"]
 )
-def test_but_that_is_warned_of_since_numpy_would_go_item_by_item(body):
+def test_comparing_with_a_numpy_array_as_a_whole_is_warned_of(body):
     assert "np.equal(secret, plain)" in the_warning(body)
 
 
-def test_a_secret_can_still_be_put_into_an_array_of_objects():
+def test_a_secret_can_be_put_into_an_array_of_objects():
     def stored(x):
         held = np.zeros(2, object)
         np.put(held, 1, x)

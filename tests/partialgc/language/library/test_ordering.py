@@ -30,11 +30,11 @@ with_keys = pytest.mark.parametrize("key", KEYS.values(), ids=KEYS)
 def test_the_first_of_equals_wins(array, key):
     def results(v):
         items = [minimum(v, key=key), maximum(v, key=key)]
-        return {"items": items, "places": [argmin(v, key), argmax(v, key)]}
+        return {"items": items, "indices": [argmin(v, key), argmax(v, key)]}
 
     for v, got in sweep(results, array)[1]:
         items = [min(v, key=key), max(v, key=key)]
-        assert got == {"items": items, "places": [v.index(item) for item in items]}, v
+        assert got == {"items": items, "indices": [v.index(item) for item in items]}, v
 
 
 @with_keys
@@ -63,10 +63,10 @@ def test_tuples_order_as_pythons_do_and_keep_each_members_type(key):
 
 def test_rows_of_a_matrix_order_as_lists_do():
     def results(m):
-        return {"sorted": sort(m), "least": minimum(m), "place": argmax(m)}
+        return {"sorted": sort(m), "least": minimum(m), "index": argmax(m)}
 
     for m, got in sweep(results, Array(Array(Int(2), 2), 3))[1]:
-        assert got == {"sorted": sorted(m), "least": min(m), "place": m.index(max(m))}
+        assert got == {"sorted": sorted(m), "least": min(m), "index": m.index(max(m))}
 
 
 @pytest.mark.parametrize("names", [["Al"], ["Al", "Bea", "Cy"]], ids=len)
@@ -78,31 +78,31 @@ def test_plain_labels_travel_with_their_scores(names):
 def test_a_key_picks_among_records_and_among_plain_items():
     def results(bids):
         best = maximum(bids, key=lambda bid: bid["price"])
-        return {"name": best["name"], "place": minimum(range(3), key=lambda k: bids[k]["name"])}
+        return {"name": best["name"], "index": minimum(range(3), key=lambda k: bids[k]["name"])}
 
     run = compiled(results, Array(Record(name=Text(3), price=UInt(8)), 3))
     bids = [{"name": name, "price": price} for name, price in [("Cy", 1), ("Bea", 7), ("Al", 7)]]
-    assert run(bids) == {"name": "Bea", "place": 2}
+    assert run(bids) == {"name": "Bea", "index": 2}
 
 
 class Bid(NamedTuple):
     price: object
-    place: object
+    index: object
 
 
 @pytest.mark.parametrize("key", [None, lambda bid: bid.price], ids=["whole", "field"])
 def test_named_tuples_keep_their_names(key):
-    def places(prices):
-        bids = [Bid(price, place) for place, price in enumerate(prices)]
-        return [bid.place for bid in (*sort(bids, key, stable=True), minimum(bids, key=key))]
+    def indices(prices):
+        bids = [Bid(price, index) for index, price in enumerate(prices)]
+        return [bid.index for bid in (*sort(bids, key, stable=True), minimum(bids, key=key))]
 
-    assert compiled(places, Array(UInt(8), 3))([7, 3, 7]) == [1, 0, 2, 1]
+    assert compiled(indices, Array(UInt(8), 3))([7, 3, 7]) == [1, 0, 2, 1]
 
 
-def test_tuples_of_one_type_sorted_by_a_key_still_give_an_array():
+def test_tuples_of_one_type_sorted_by_a_key_give_an_array():
     type_ = result_type(lambda a, b: sort([(a, b), (b, a)], key=lambda t: t[0]), UInt(4), UInt(8))
     assert type_ == Array(Array(UInt(8), 2), 2)
 
 
-def test_one_more_than_the_last_place_does_not_wrap():
+def test_one_more_than_the_last_index_does_not_wrap():
     assert compiled(lambda v: argmax(v) + 1, Array(UInt(8), 4))([0, 0, 0, 1]) == 4

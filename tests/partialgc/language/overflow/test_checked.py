@@ -9,7 +9,8 @@ import pytest
 import partialgc
 from partialgc import Application, Declined, InvalidValue, OverflowWarning, ProgramWarning, UInt
 from tests.mutations.marks import attack, without
-from tests.partialgc.language.overflowing import application, compile_warnings, outcome
+from tests.partialgc.language.overflowing import compile_warnings, outcome
+from tests.partialgc.language.tracing import application
 from tests.support.engines import both_engines
 
 ADDITION = "overflow: the result of an addition (+) does not fit its type"
@@ -50,7 +51,7 @@ def both(body, **inputs):
 
 
 @attack(
-    "A member gives a checked application an input that wraps a total, or slips past a requirement",
+    "A member's input to a checked application wraps a total, or a number that a requirement tests",
     "the overflow declines the run",
     "declined",
 )
@@ -95,7 +96,7 @@ def test_an_overflow_that_reaches_an_output_a_save_or_a_requirement_counts(body)
         "with wrapping():\n    show([x + y, x // 0, x << 7, x.cast(UInt(2)), x[y]])",
     ],
 )
-def test_any_other_does_not(body):
+def test_an_overflow_that_reaches_no_output_save_or_requirement_does_not_count(body):
     assert both(body, x=200, y=56) == (None, [])
 
 
@@ -196,9 +197,7 @@ def test_the_filter_says_whether_a_simulation_repeats_a_warning(action, count):
 def test_an_upgraded_simulation_warns_of_the_new_programs():
     old, new = (Application("test", upgradable=True) for _ in range(2))
     old.program("main")(lambda run: None)
-    new.program("main")(
-        lambda run: run.evaluator_output("y", run.evaluator_input("x", UInt(1)) + 1)
-    )
+    new.program("main")(lambda it: it.evaluator_output("y", it.evaluator_input("x", UInt(1)) + 1))
     simulation = old.simulate()
     simulation.propose(new)
     simulation.upgrade()
@@ -216,7 +215,7 @@ def test_an_upgraded_simulation_warns_of_the_new_programs():
 @without("hidden-sources", put="traced.builder.dependents(join(*own))")
 @without("hidden-sources", put="traced.builder.dependents(join(*traced.loads.values()))")
 @without("revealing-decline", put="[wire for wire in it.fails.values() if is_hidden(wire)]")
-@without("shared-guards", put="tuple((wire for wire in way.guards))")
+@without("shared-guards", put="tuple((wire for wire in path.guards))")
 @pytest.mark.parametrize(
     "body",
     [

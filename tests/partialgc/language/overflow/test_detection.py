@@ -97,7 +97,7 @@ def test_an_operation_overflows_just_where_python_s_answer_does_not_fit(function
 @pytest.mark.slow
 @pytest.mark.longest
 @pytest.mark.parametrize(("function", "answer", "types"), OPERATIONS)
-def test_that_holds_for_every_input_of_the_small_types(function, answer, types):
+def test_overflows_match_python_for_every_input_of_the_small_types(function, answer, types):
     hold_to_python(function, answer, types, count=1024)
 
 
@@ -164,8 +164,8 @@ STEPS = [
 
 def follow(steps, side, *inputs):
     values = list(inputs)
-    for step_, places in steps:
-        values.append(step_[side](*(values[place] for place in places)))
+    for step_, positions in steps:
+        values.append(step_[side](*(values[position] for position in positions)))
     return values[-1]
 
 

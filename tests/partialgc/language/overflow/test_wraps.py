@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import partialgc as pgc
-from partialgc import Application, Array, Bit, CompileError, Int, ProgramWarning, UInt, wrapping
-from tests.partialgc.language.tracing import compiled
+from partialgc import Array, Bit, CompileError, Int, ProgramWarning, UInt, wrapping
+from tests.partialgc.language.sweeping import ends
+from tests.partialgc.language.tracing import application, compiled
 from tests.partialgc.language.warned import the_warning, warnings_of
 
 WRAPS = [
@@ -139,33 +140,17 @@ def test_wrapping_silences_every_kind_and_only_inside_its_block():
     assert "Int(16)" in the_warning(f"with wrapping():\n    {lines}\ns * t #!")
 
 
-def application(function, *types):
-    """Unlike the one in `tracing`, it does not say that wraps are meant."""
-    app = Application("test")
-
-    @app.program()
-    def main(run):
-        inputs = [run.evaluator_input(f"x{k}", type_) for k, type_ in enumerate(types)]
-        run.evaluator_output("result", function(*inputs))
-
-    return app
-
-
 def test_neither_the_warning_nor_wrapping_changes_the_circuit():
     with pytest.warns(ProgramWarning):
         warned = application(operator.mul, UInt(8), UInt(8)).hash
     assert application(wrapping()(operator.mul), UInt(8), UInt(8)).hash == warned
 
 
-def hinted(function, *types):
+def advised_type(function, *types):
     with warnings.catch_warnings(), pytest.raises((CompileError, ProgramWarning)) as caught:
         application(function, *types).compile()
     kind, n = re.findall(r"(U?Int)\((\d+)\)\)", str(caught.value))[-1]
     return getattr(pgc, kind)(int(n))
-
-
-def extremes(type_):
-    return [-(1 << type_.n - 1), (1 << type_.n - 1) - 1] if type_.signed else [0, 2**type_.n - 1]
 
 
 @pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.lt])
@@ -173,10 +158,10 @@ def extremes(type_):
     "types", [(UInt(8), Int(8)), (UInt(3), Int(9)), (UInt(9), Int(2))], ids=str
 )
 def test_the_cast_in_a_hint_for_mixed_signs_holds_every_result(operation, types):
-    room = hinted(operation, *types)
-    run = application(lambda x, y: operation(x.cast(room), y), *types).simulate().run
-    for x in extremes(types[0]):
-        for y in extremes(types[1]):
+    wider = advised_type(operation, *types)
+    run = application(lambda x, y: operation(x.cast(wider), y), *types).simulate().run
+    for x in ends(types[0]):
+        for y in ends(types[1]):
             assert run("main", x0=x, x1=y) == {"result": operation(x, y)}
 
 
@@ -184,16 +169,16 @@ def test_the_cast_in_a_hint_for_mixed_signs_holds_every_result(operation, types)
 @pytest.mark.parametrize("constant", [300, 511, -129])
 @pytest.mark.parametrize("type_", [UInt(8), Int(8)], ids=str)
 def test_the_cast_in_a_hint_for_a_constant_holds_every_result(operation, constant, type_):
-    room = hinted(lambda x: operation(x, constant), type_)
-    run = application(lambda x: operation(x.cast(room), constant), type_).simulate().run
-    for x in extremes(type_):
+    wider = advised_type(lambda x: operation(x, constant), type_)
+    run = application(lambda x: operation(x.cast(wider), constant), type_).simulate().run
+    for x in ends(type_):
         assert run("main", x0=x) == {"result": operation(x, constant)}
 
 
 def test_the_type_in_the_warning_for_a_sum_gives_the_true_mean():
     salaries = Array(UInt(20), 200)
-    room = hinted(lambda x: pgc.sum(x) // 200, salaries)
-    mean = application(lambda x: pgc.sum(x, room) // 200, salaries).simulate()
+    wider = advised_type(lambda x: pgc.sum(x) // 200, salaries)
+    mean = application(lambda x: pgc.sum(x, wider) // 200, salaries).simulate()
     assert mean.run("main", x0=[50_000] * 200) == {"result": 50_000}
 
 

@@ -9,7 +9,8 @@ import pytest
 
 import partialgc as pgc
 from partialgc import Application, Array, CompileError, Fixed, Int, Text, UInt, cast, select
-from tests.partialgc.language.overflowing import Both, application, compile_warnings, outcome
+from tests.partialgc.language.overflowing import Both, compile_warnings, outcome
+from tests.partialgc.language.tracing import application
 from tests.partialgc.language.warned import the_warning, warnings_of
 
 REAL, SHORT, WIDE = Fixed(32, 16), UInt(16), UInt(32)
@@ -84,9 +85,9 @@ def advised(text):
     return eval(re.findall(r"(?:U?Int|Fixed)\([\d, ]+\)", text.partition(";")[2])[-1], vars(pgc))
 
 
-def casting(room):
+def casting(wider):
     def to(x, type_=None):
-        type_ = room or type_
+        type_ = wider or type_
         if type_ and isinstance(x.type, Array):
             type_ = Array(type_, x.type.n)
         return x.cast(type_) if type_ else x
@@ -99,8 +100,8 @@ def test_a_wrong_number_is_warned_of_or_declined_and_the_advice_mends_it(name):
     function, inputs, got, right = MISTAKES[name]
     ((type_, values),) = inputs.items()
 
-    def attempt(room):
-        both = Both(lambda *secrets: function(casting(room), *secrets), *[type_] * len(values))
+    def attempt(wider):
+        both = Both(lambda *secrets: function(casting(wider), *secrets), *[type_] * len(values))
         return both.compile_warnings, *both.run(*values)
 
     compiled, result, simulated, declined = attempt(None)
@@ -108,8 +109,8 @@ def test_a_wrong_number_is_warned_of_or_declined_and_the_advice_mends_it(name):
     assert len(compiled) == (name not in DEPEND_ON_THE_VALUES)
     assert simulated
     assert declined.startswith("overflow: ")
-    for room in {advised(text) for text in (*compiled, simulated[0])}:
-        assert attempt(room) == ([], pytest.approx(right, abs=0.001), [], None)
+    for wider in {advised(text) for text in (*compiled, simulated[0])}:
+        assert attempt(wider) == ([], pytest.approx(right, abs=0.001), [], None)
 
 
 @pytest.mark.parametrize(

@@ -137,12 +137,8 @@ def test_a_missing_or_foreign_file_is_an_error(app, tmp_path):
 def test_the_cost_counts_gates_bits_and_bytes_and_gives_the_bound():
     app = apps.keyed_db(4)
     cost, weak = app.cost("lookup_saved"), app.cost("lookup_saved", semi_honest=True)
-    assert (cost.and_gates, cost.input_bits, cost.output_bits, cost.state_bits) == (
-        380,
-        32,
-        64,
-        384,
-    )
+    assert cost.and_gates == 380
+    assert (cost.input_bits, cost.output_bits, cost.state_bits) == (32, 64, 384)
     assert cost.link_bytes > 32 * 128 * cost.and_gates > weak.link_bytes
     assert 16 * 128 * 384 <= cost.stored_bytes < 16 * 128 * 390
     assert 2**-42 < cost.cheating_bound < 2**-41.8

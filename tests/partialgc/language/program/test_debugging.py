@@ -7,11 +7,8 @@ BYTE = UInt(8)
 
 def sums(debugging):
     app = Application("sums")
-    a, b, rows = (
-        app.state("a", BYTE, 1),
-        app.state("b", BYTE, 2),
-        app.table("rows", BYTE, initial=3),
-    )
+    a, b = app.state("a", BYTE, 1), app.state("b", BYTE, 2)
+    rows = app.table("rows", BYTE, initial=3)
 
     @app.program()
     @wrapping()

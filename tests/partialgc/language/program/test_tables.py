@@ -76,10 +76,8 @@ def test_a_public_input_names_a_row(key, one, two):
 def test_two_spellings_of_a_text_name_one_row():
     sim, composed = bank(Text(8)).simulate(), "Zoë"
     sim.run("pay", payer="x", payee=composed, amount=1)
-    assert sim.run("both", a=unicodedata.normalize("NFD", composed), b="Zoe")["balances"] == [
-        101,
-        100,
-    ]
+    decomposed = unicodedata.normalize("NFD", composed)
+    assert sim.run("both", a=decomposed, b="Zoe")["balances"] == [101, 100]
 
 
 def test_two_keys_may_name_one_row_unless_it_is_saved():

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from partialgc import Bit, Bytes, Int, Text, UInt, select
+from tests.partialgc.language.sweeping import ends
 from tests.partialgc.language.tracing import ands, compiled, quick, result_type
 
 WRAPPING = ["add", "sub", "mul", "floordiv", "mod", "and_", "or_", "xor"]
@@ -17,8 +18,8 @@ UNARY = ["neg", "pos", "abs", "invert"]
 
 
 def values(type_):
-    low = -(1 << type_.width - 1) if isinstance(type_, Int) else 0
-    return range(low, low + (1 << type_.width))
+    low, high = ends(type_)
+    return range(low, high + 1)
 
 
 def wrap(number, type_):

@@ -55,7 +55,7 @@ def test_a_secret_index_out_of_range_reads_zeros_and_writes_nothing(count, index
     for k in range(low, low + (1 << index.width)):
         assert run(items, k) == {
             "old": items[k] if 0 <= k < count else 0,
-            "items": [-1 if place == k else item for place, item in enumerate(items)],
+            "items": [-1 if position == k else item for position, item in enumerate(items)],
         }
 
 
@@ -109,10 +109,8 @@ def test_rows_swap_loops_write_through_and_copies_stand_alone():
         grid[1][::-1] = grid[1]
         return grid
 
-    assert compiled(rearrange, Array(Array(UInt(8), 2), 2))([[1, 2], [3, 4]]) == [
-        [13, 24],
-        [22, 11],
-    ]
+    run = compiled(rearrange, Array(Array(UInt(8), 2), 2))
+    assert run([[1, 2], [3, 4]]) == [[13, 24], [22, 11]]
 
 
 def test_numbers_slice_and_concatenate_lowest_bit_first():
