@@ -1,8 +1,11 @@
-"""The sizes that a run uses."""
+"""The sizes, repeats and links that a run uses."""
 
 from dataclasses import dataclass, replace
 
+from partialgc.local.wire import Wire
+
 SEMI_HONEST = 1
+FAR, NARROW, WIDE = Wire(0.08), Wire(0.02, 100e6), Wire(0.02, 1e9)
 
 Setting = int | str
 """A number of circuits for cut and choose, or the name of the other engine."""
@@ -14,11 +17,13 @@ class Plan:
 
     repeat: int = 5
     heavy_repeat: int = 3
-    """For sessions that take many seconds."""
+    """This replaces `repeat` for sessions that take many seconds."""
+    lcs_repeat: int = 1
+    """The slow ways to compute LCS take longest, and their noise is small beside their cost."""
     circuits: int = 128
-    """Where the targets are set."""
+    """The targets are set at this number of circuits."""
     paper_circuits: int = 256
-    """Where the paper measures its friend finder and its saved wires."""
+    """The paper measures its friend finder and its saved wires at this number."""
     all_circuits: tuple[int, ...] = (SEMI_HONEST, 16, 64, 128, 256)
     matrix: int = 8
     semi_honest_matrix: int = 16
@@ -28,9 +33,9 @@ class Plan:
     cells: tuple[int, ...] = (64, 256, 2048)
     target_cells: int = 256
     state_bits: tuple[int, ...] = (6144, 12288, 24576)
-    """Those of the keyed database's tables."""
+    """These are the sizes of the keyed database's tables."""
     lcs_lengths: tuple[int, ...] = (128, 256, 512)
-    most_recomputed: int = 256
+    longest_recomputed: int = 256
     chain: int = 50
     scaled_bits: int = 4096
     sessions: int = 1000
@@ -39,14 +44,20 @@ class Plan:
     indexed_items: int = 4096
     table_rows: tuple[int, ...] = (100, 100_000)
     additions: int = 500
-    adders: int = 20
-    callers: int = 1000
-    turns: int = 101
-    """Sessions of each release, where two are compared."""
+    group_members: int = 20
+    crowd_members: int = 1000
+    sessions_per_release: int = 101
     left_out: tuple[str, ...] = ()
 
+    @property
+    def noisy_repeat(self) -> int:
+        """Short measurements vary most, so they are repeated more often."""
+        return 2 * self.repeat + 1
+
     def repeated(self, repeat: int | None) -> "Plan":
-        return replace(self, repeat=repeat, heavy_repeat=repeat) if repeat else self
+        if not repeat:
+            return self
+        return replace(self, repeat=repeat, heavy_repeat=repeat, lcs_repeat=repeat)
 
 
 FULL = Plan()
@@ -67,8 +78,8 @@ QUICK = Plan(
     indexed_items=64,
     table_rows=(),
     additions=0,
-    callers=0,
-    turns=21,
+    crowd_members=0,
+    sessions_per_release=21,
     left_out=(
         "The programs at S = 16, 64 and 256, keyed_db(128), and maps of 64 and 2,048 cells.",
         "LCS at the paper's lengths, and the larger states and circuits.",
@@ -76,5 +87,7 @@ QUICK = Plan(
 )
 
 
-def described(setting: Setting) -> str:
+def setting_name(setting: Setting) -> str:
+    if setting == SEMI_HONEST:
+        return "semi-honest"
     return setting if isinstance(setting, str) else f"S={setting}"

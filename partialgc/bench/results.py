@@ -1,12 +1,14 @@
-"""What a run finds, in the shape of `results.json`. Times are in seconds."""
+"""A run's results, in the shape of `results.json`. Times are in seconds."""
 
+from pathlib import Path
 from statistics import median
 from typing import Literal
 
+import msgspec
 from msgspec import Struct
 
-from partialgc.bench.plan import Setting
-from partialgc_protocol.errors import Error
+from partialgc.bench.plan import FULL, Setting
+from partialgc_protocol.errors import Error, InvalidValue
 from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 
 FORMAT = 1
@@ -34,7 +36,7 @@ class FloorTime(Struct):
 
 
 class Case(Struct, kw_only=True):
-    """One program in one setting. A plain figure is the median of the warm sessions."""
+    """One program in one setting on one link. A plain figure is the timed sessions' median."""
 
     name: str
     engine: str = CUT_AND_CHOOSE
@@ -45,17 +47,17 @@ class Case(Struct, kw_only=True):
     gates: int
     seconds: Spread
     first_seconds: float | None
-    """With the set-up. None if another program had the computation's first session."""
+    """This includes the set-up. It is None if another program had the first session."""
     phases: dict[str, dict[str, float]]
-    """By site, then by phase."""
+    """Seconds by site, then by phase."""
     link_bytes: int
     busier_bytes: int = 0
-    """Those of `link_bytes` that go in the busier direction."""
+    """The part of `link_bytes` that goes in the busier direction."""
     evaluator_bytes: int
     evaluator_most_bytes: int
-    """In any one session, the first included."""
+    """The evaluator's traffic in its worst session, the first included."""
     evaluator_value_bytes: int
-    """Of its inputs and outputs themselves."""
+    """The size of the evaluator's inputs and outputs in the clear."""
     evaluator_cpu_seconds: float
     worker_peak_bytes: dict[str, int | None]
     stored_bytes: dict[str, int] = {}
@@ -68,24 +70,24 @@ class Case(Struct, kw_only=True):
 
 
 class Load(Struct, kw_only=True):
-    """Many additions to one tally at once. Costs are for one session."""
+    """Many additions to one running total at once. Costs are for one session."""
 
     section: str
     link: str
     database: str
     members: int
     sessions: int
-    """That succeeded."""
+    """This counts only the sessions that succeeded."""
     failures: list[str]
     seconds: float
     waits: Spread
-    """From the start until each answer."""
+    """Seconds from the start of the load until each answer."""
     busier_bytes: float
     cpu_seconds: dict[str, dict[str, float]]
-    """By site, then by kind of process."""
+    """CPU time by site, then by kind of process."""
     member_bytes: float = 0
     session_bytes: float = 0
-    """What each adds to the larger of the two databases. Measured on PostgreSQL only."""
+    """What a member and a session add to the larger database. Only PostgreSQL is measured."""
 
     @property
     def rate(self) -> float:
@@ -117,14 +119,17 @@ class Results(Struct, kw_only=True):
     started: str
     seconds: float = 0
     complete: bool = False
-    """False if the run stopped before its last section had ended."""
+    """False if the run stopped early, or a section failed."""
+    failed: dict[str, str] = {}
+    """The error of each section that failed."""
     hardware: dict[str, str | int | None]
     load_at_start: float
     versions: dict[str, str]
     aes_circuit: str
     tls_cipher: str = ""
     link: str = "loopback"
-    """Between the two sites that most sections share."""
+    """The link between the two sites that most sections share."""
+    target_circuits: int = FULL.circuits
     sections: list[str] = []
     section_seconds: dict[str, float] = {}
     left_out: list[str] = []
@@ -134,8 +139,19 @@ class Results(Struct, kw_only=True):
     rates: dict[str, Spread] = {}
     """Each is a count a second."""
     seconds_per_bit: dict[str, dict[int, float]] = {}
-    """For saving and for loading, by the state's size."""
+    """The cost of a bit for "save" and for "load", by the size of the state."""
     targets: list[Target] = []
 
-    def of(self, section: str) -> list[Case]:
-        return [case for case in self.cases if section in case.sections]
+    def of(self, *sections: str) -> list[Case]:
+        return [case for case in self.cases if any(it in case.sections for it in sections)]
+
+    def find(self, name: str, setting: Setting, link: str) -> Case | None:
+        wanted = name, setting, link
+        return next((it for it in self.cases if (it.name, it.setting, it.link) == wanted), None)
+
+    @classmethod
+    def read(cls, path: Path) -> "Results":
+        try:
+            return msgspec.json.decode(path.read_bytes(), type=cls)
+        except msgspec.DecodeError as error:
+            raise InvalidValue(f"{path} is not the results of a benchmark: {error}") from None

@@ -4,24 +4,25 @@ import os
 import shutil
 import tempfile
 import time
+import traceback
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
 
-from partialgc.bench import machine
-from partialgc.bench.against import Install
-from partialgc.bench.floor import open_floor
-from partialgc.bench.measure import Bench
+from partialgc.bench.harness import machine
+from partialgc.bench.harness.bench import Bench
+from partialgc.bench.harness.floor import open_floor
+from partialgc.bench.harness.targets import judge_traffic
 from partialgc.bench.plan import Plan
-from partialgc.bench.plots import plots
-from partialgc.bench.results import Results
+from partialgc.bench.report.plots import plots
+from partialgc.bench.report.tables import tables
+from partialgc.bench.results import Results, WrongAnswer
 from partialgc.bench.sections import SECTIONS
-from partialgc.bench.tables import tables
-from partialgc.bench.targets import judge_traffic
+from partialgc.bench.sections.against import Install
 from partialgc.local import local_sites
 from partialgc.local.wire import Wire
 from partialgc_protocol.errors import Error, InvalidValue
@@ -52,39 +53,48 @@ def run(
     if aes_file and not aes_file.is_file():
         raise InvalidValue(f"the folder of circuits, {circuits}, has no {AES_FILE}")
     names = [name for name in SECTIONS if name in only or not only]
-    results, start = _begin(plan, names, aes_file, command), time.monotonic()
-    results.link = str(wire)
+    results, start = _empty_results(plan, names, aes_file, command), time.monotonic()
+    results.link, results.target_circuits = str(wire), plan.circuits
 
-    def tell(text: str) -> None:
+    def announce(text: str) -> None:
         progress(len(results.sections) - 1, len(names), f"{results.sections[-1]}: {text}")
 
     progress(0, len(names), "starting the sites")
     # With one slot, every session meets the worker that the one before it warmed.
     with (
-        _data_folder(out) as data,
+        _data_folder(out, results) as data,
         local_sites(data, slots=1, **asdict(wire)) as sites,
         open_floor() as floor,
     ):
-        bench = Bench(sites, floor, plan, aes_file, results, tell, against)
+        bench = Bench(sites, floor, plan, results, announce, aes_file, against)
         results.tls_cipher = floor.cipher
         for name in names:
-            _section(bench, name)
+            _run_section(bench, name)
             results.seconds = time.monotonic() - start
-            _write(results, out)
+            with suppress(Exception):  # The last write reports a fault, once all is measured.
+                _write(results, out)
     judge_traffic(results)
-    results.complete = True
+    results.complete = not results.failed
     _write(results, out)
     return results
 
 
-def _section(bench: Bench, name: str) -> None:
+def _run_section(bench: Bench, name: str) -> None:
+    """A wrong answer ends the run. After any other failure, the other sections still count."""
     results, start = bench.results, time.monotonic()
     results.sections.append(name)
-    SECTIONS[name](bench)
+    try:
+        SECTIONS[name](bench)
+    except WrongAnswer:
+        raise
+    except Exception as error:
+        results.failed[name] = f"{type(error).__name__}: {error}"
+        (bench.folder / f"{name}.log").write_text(traceback.format_exc(), encoding="utf-8")
+        bench.announce(f"failed with {results.failed[name]}")
     results.section_seconds[name] = time.monotonic() - start
 
 
-def _begin(plan: Plan, names: list[str], aes_file: Path | None, command: str) -> Results:
+def _empty_results(plan: Plan, names: list[str], aes_file: Path | None, command: str) -> Results:
     skipped = ", ".join(name for name in SECTIONS if name not in names)
     own = "our own, exported to Bristol and imported again"
     return Results(
@@ -99,10 +109,10 @@ def _begin(plan: Plan, names: list[str], aes_file: Path | None, command: str) ->
 
 
 @contextmanager
-def _data_folder(out: Path) -> Iterator[Path]:
-    """Beside the results, since the temporary folder may be in memory, where a sync is free.
+def _data_folder(out: Path, results: Results) -> Iterator[Path]:
+    """The sites' folder. It is in `out`, since a temporary one may be in memory, with free syncs.
 
-    A run that fails leaves it behind, for the sites' logs.
+    A run with a failure leaves it behind, for the logs.
     """
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -114,17 +124,18 @@ def _data_folder(out: Path) -> Iterator[Path]:
     except KeyboardInterrupt:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    shutil.rmtree(folder, ignore_errors=True)
+    if not results.failed:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _write(results: Results, out: Path) -> None:
-    files = {
-        "results.json": msgspec.json.format(msgspec.json.encode(results)).decode() + "\n",
-        "tables.md": "\n".join(table.markdown() for table in tables(results)),
-        **dict(plots(results)),
-    }
+    """The JSON goes first, since all else can be made again from it."""
     try:
-        for name, text in files.items():
-            (out / name).write_text(text, encoding="utf-8")
+        (out / "results.json").write_bytes(
+            msgspec.json.format(msgspec.json.encode(results)) + b"\n"
+        )
+        text = "\n".join(f"## {title}\n\n{table}\n" for title, table in tables(results).items())
+        for name, content in [("tables.md", text), *plots(results)]:
+            (out / name).write_text(content, encoding="utf-8")
     except OSError as error:
         raise Error(f"cannot write to {out}: {error.strerror}") from None

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 import msgspec
@@ -12,12 +13,17 @@ from rich import progress
 from rich.console import Console
 
 from partialgc.bench import plan
+from partialgc.bench.report import pages
+from partialgc.bench.report.tables import tables
+from partialgc.bench.results import Results
 from partialgc.bench.run import AES_FILE, Progress, run
 from partialgc.bench.sections import SECTIONS
-from partialgc.bench.tables import tables
 from partialgc.cli import output
 from partialgc.cli.options import json_option
 from partialgc.cli.wire import chosen_wire, wire_options
+from partialgc.errors import Error
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command()
@@ -54,53 +60,55 @@ from partialgc.cli.wire import chosen_wire, wire_options
     type=click.Path(exists=True, path_type=Path),
     help="Another release's checkout or virtual environment, for the section of that name.",
 )
+@click.option("--page", type=_FILE, multiple=True, help="A Markdown page to put the figures in.")
+@click.option("--results", "saved", type=_FILE, help="Report this results.json; measure nothing.")
 @wire_options
 @json_option
 def bench(
-    quick: bool,
-    only: tuple[str, ...],
-    repeat: int | None,
-    out: Path,
-    circuits: Path | None,
-    against: Path | None,
+    quick: bool, repeat: int | None, out: Path, page: list[Path], saved: Path | None, **options: Any
 ) -> None:
     """Measure the paper's programs and the speed targets.
 
     It starts two local sites, and checks every answer against plain Python. A wrong answer is an
     error, and a missed target is not. Use a machine that is otherwise idle.
     """
-    sizes = (plan.QUICK if quick else plan.FULL).repeated(repeat)
-    command = shlex.join(["partialgc", *sys.argv[1:]])
-    with _showing_progress() as show:
-        results = run(
-            sizes,
-            out,
-            only=only,
-            circuits=circuits,
-            against=against,
-            command=command,
-            progress=show,
-            **chosen_wire(),
-        )
+    for path in page:
+        pages.read(path)  # A bad page is refused before the run, which takes minutes.
+    if saved:
+        results = Results.read(saved)
+    else:
+        sizes = (plan.QUICK if quick else plan.FULL).repeated(repeat)
+        command = shlex.join(["partialgc", *sys.argv[1:]])
+        with _showing_progress() as show:
+            results = run(sizes, out, command=command, progress=show, **options, **chosen_wire())
+    _print(results)
+    if not saved:
+        output.note(f"The JSON, the tables and the plots are in {out}")
+    for path in page:
+        pages.rewrite(path, results)
+    if results.failed:
+        raise Error("; ".join(f"{name} failed: {it}" for name, it in results.failed.items()))
+
+
+def _print(results: Results) -> None:
     if output.wants_json():
         output.print_json(msgspec.to_builtins(results))
-    else:
-        for table in tables(results):
-            output.say(table.title)
-            output.table(table.headings, table.rows)
-            if table.note:
-                output.say(table.note)
-            output.say()
-    output.note(f"The JSON, the tables and the plots are in {out}")
+        return
+    for title, table in tables(results).items():
+        output.say(title)
+        output.table(table.headings, table.rows)
+        if table.note:
+            output.say(table.note)
+        output.say()
 
 
 @contextmanager
 def _showing_progress() -> Iterator[Progress]:
-    """A bar on a terminal, and elsewhere a line for each case."""
+    """Show a bar on a terminal, and elsewhere print a line for each case."""
     if not sys.stderr.isatty():
         yield _print_each_case()
         return
-    # Drawn between sessions only: a thread that drew it would count as the evaluator's CPU time.
+    # The bar has no thread to refresh it, since that would count as the evaluator's CPU time.
     with progress.Progress(
         progress.BarColumn(20),
         progress.TimeElapsedColumn(),

@@ -6,14 +6,14 @@ from random import Random
 import pytest
 
 from partialgc import Refused
-from partialgc.bench import workloads
+from partialgc.bench.workloads import synthetic
 
 pytestmark = [pytest.mark.slow, pytest.mark.longest]
 
 
 def test_a_secret_index_into_4096_items_carries_on_after_a_restart(start_sites, tmp_path):
-    workload = workloads.secret_index(4096)
-    app, steps = workload.application(), [step for (step,) in islice(workload.steps(Random(1)), 4)]
+    workload = synthetic.secret_index(4096)
+    app, steps = workload.application(), [step for (step,) in islice(workload.rounds(Random(1)), 4)]
     assert any(any(step.outputs["item"]) for step in steps[2:])
     with start_sites(tmp_path) as sites:
         with pytest.raises(

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from partialgc import apps
-from partialgc.bench import aes, lcs, workloads
+from partialgc.bench.workloads import aes, lcs, synthetic
 
 ROOT = Path(__file__).parents[2]
 
@@ -40,9 +40,9 @@ APPLICATIONS = {
         for path in sorted(ROOT.glob(pattern))
     },
     "the benchmark's AES": aes.application,
-    "the benchmark's AES, through a Bristol file": workloads.aes_128(None).application,
-    "the benchmark's product chain": workloads.product_chain(4).application,
-    "the benchmark's saved words": workloads.saved_words(1024, "swap").application,
+    "the benchmark's AES, through a Bristol file": aes.aes_128(None).application,
+    "the benchmark's product chain": synthetic.product_chain(4).application,
+    "the benchmark's saved words": synthetic.saved_words(1024, "swap").application,
     "the benchmark's recomputed LCS": lcs.recomputed(8).application,
     "the benchmark's carried LCS": lcs.carried(8).application,
 }

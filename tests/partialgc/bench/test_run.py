@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -7,10 +8,12 @@ import pytest
 from click.testing import CliRunner
 
 from partialgc import Error, apps
-from partialgc.bench import plan, postgres, workloads
+from partialgc.bench import plan
+from partialgc.bench.harness import postgres
 from partialgc.bench.results import WrongAnswer
 from partialgc.bench.run import run
 from partialgc.bench.sections import SECTIONS
+from partialgc.bench.workloads import paper
 from partialgc.cli import partialgc
 from tests.support.processes import working_in
 
@@ -29,7 +32,7 @@ TINY = plan.Plan(
     target_cells=4,
     state_bits=(128,),
     lcs_lengths=(2,),
-    most_recomputed=2,
+    longest_recomputed=2,
     chain=1,
     scaled_bits=64,
     sessions=12,
@@ -38,10 +41,11 @@ TINY = plan.Plan(
     indexed_items=4,
     table_rows=(2, 20),
     additions=6,
-    adders=3,
-    callers=5,
-    turns=2,
+    group_members=3,
+    crowd_members=5,
+    sessions_per_release=2,
 )
+ROOT = Path(__file__).parents[3]
 ON_SITES_OF_THEIR_OWN = ["against", "link", "groups", "crowd"]
 
 
@@ -57,10 +61,10 @@ def bench(out, sections, *flags):
 @pytest.mark.longest
 @pytest.mark.timeout(600)
 def test_a_tiny_bench_measures_links_crowds_and_another_checkout(tmp_path, monkeypatch):
-    if lack := postgres.lack():
-        pytest.skip(lack)
+    if reason := postgres.why_unavailable():
+        pytest.skip(reason)
     monkeypatch.setattr(plan, "QUICK", TINY)
-    flags = "--against", str(Path(__file__).parents[3]), "--round-trip", "2ms"
+    flags = "--against", str(ROOT), "--round-trip", "2ms"
     done, results = bench(tmp_path, ON_SITES_OF_THEIR_OWN, *flags)
 
     *targets, _traffic = results["targets"]
@@ -72,7 +76,7 @@ def test_a_tiny_bench_measures_links_crowds_and_another_checkout(tmp_path, monke
     groups, crowd = results["loads"]
     assert (groups["sessions"], crowd["sessions"], crowd["database"]) == (6, 5, "PostgreSQL")
     assert crowd["cpu_seconds"]["cloud"]["database"] > 0
-    assert "what gives way first" in done.stdout
+    assert "cores for PostgreSQL" in done.stdout
     assert not working_in(tmp_path)
 
 
@@ -83,12 +87,16 @@ def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch)
     monkeypatch.setattr(plan, "QUICK", TINY)
     monkeypatch.delenv("PARTIALGC_PUBLIC_CIRCUITS", raising=False)
     sections = [name for name in SECTIONS if name not in ON_SITES_OF_THEIR_OWN]
-    done, results = bench(tmp_path, sections)
+    docs = shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    page, out = docs / "reviewers/performance.md", tmp_path / "out"
+    done, results = bench(out, sections, f"--page={page}")
+    assert "| `matrix_mult(2)` |" in page.read_text()
+    assert (docs / "images/lcs.svg").read_text() == (out / "lcs.svg").read_text()
 
     assert results["left_out"] == ["The sections against, link, groups, crowd."]
     assert results["sections"] == sections
     assert results["aes_circuit"].startswith("our own")
-    assert len(results["targets"]) == 33
+    assert len(results["targets"]) == 29
     for target in results["targets"]:
         assert target["what"] in done.stdout
         assert target["met"] is not None or target["detail"].startswith("unknown")
@@ -106,12 +114,9 @@ def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch)
     assert [len(phases) for phases in cases["secret_index(4)", 1]["phases"].values()] == [6, 6]
     assert 3 * 128 < cases["secret_index(4)", 1]["stored_bytes"]["labels"] < 1024
 
-    plots = sorted(tmp_path.glob("*.svg"))
+    plots = sorted(out.glob("*.svg"))
     assert len([ElementTree.parse(path) for path in plots]) == 6
-    assert {path.name for path in set(tmp_path.iterdir()) - set(plots)} == {
-        "results.json",
-        "tables.md",
-    }
+    assert {it.name for it in set(out.iterdir()) - set(plots)} == {"results.json", "tables.md"}
 
 
 @pytest.mark.slow
@@ -119,13 +124,13 @@ def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch)
     ("field", "party"), [("outputs", "evaluator"), ("generator_outputs", "generator")]
 )
 def test_a_wrong_answer_stops_the_bench(tmp_path, monkeypatch, field, party):
-    honest = workloads.matrix_mult(2)
+    honest = paper.matrix_mult(2)
 
-    def steps(random):
-        for (step,) in honest.steps(random):
+    def rounds(random):
+        for (step,) in honest.rounds(random):
             yield [replace(step, **{field: {"product": [[0, 0], [0, 0]]}})]
 
-    monkeypatch.setattr(workloads, "matrix_mult", lambda n: replace(honest, steps=steps))
+    monkeypatch.setattr(paper, "matrix_mult", lambda n: replace(honest, rounds=rounds))
     with pytest.raises(WrongAnswer, match=rf"matrix_mult\(2\): the {party}'s output"):
         run(TINY, tmp_path, only=["memory"])
     assert not (tmp_path / "results.json").exists()
@@ -153,3 +158,13 @@ def test_an_interrupted_bench_keeps_its_finished_sections_and_no_sites(tmp_path)
     results = json.loads((tmp_path / "results.json").read_text())
     assert (results["complete"], results["sections"]) == (False, ["memory"])
     assert not list(tmp_path.glob("sites-*"))
+
+
+@pytest.mark.slow
+def test_a_section_that_fails_costs_the_run_only_that_section(tmp_path, monkeypatch):
+    monkeypatch.setitem(SECTIONS, "memory", lambda bench: 1 / 0)
+    results = run(TINY, tmp_path, only=["kernel", "memory"])
+    assert results.failed == {"memory": "ZeroDivisionError: division by zero"}
+    assert (results.complete, len(results.targets)) == (False, 2)
+    assert "The section memory failed." in (tmp_path / "tables.md").read_text()
+    assert list(tmp_path.glob("sites-*/memory.log"))

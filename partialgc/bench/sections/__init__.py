@@ -1,0 +1,34 @@
+"""The parts of a run. Each measures its cases, and judges the targets that rest on them."""
+
+from collections.abc import Callable
+
+from partialgc.bench.harness.bench import Bench
+from partialgc.bench.sections import (
+    against,
+    authenticated,
+    crowds,
+    cut_and_choose,
+    evaluation,
+    link,
+)
+
+# Workers cache the circuits that they have run, so `memory` goes first and the largest go last.
+# A section that needs a case beside a baseline precedes those that can reuse the case.
+SECTIONS: dict[str, Callable[[Bench], None]] = {
+    "memory": cut_and_choose.memory,
+    "against": against.against,
+    "link": link.link,
+    "groups": crowds.groups,
+    "crowd": crowds.crowd,
+    "authenticated": authenticated.authenticated,
+    "floors": cut_and_choose.floors,
+    "kernel": cut_and_choose.kernel,
+    "programs": evaluation.programs,
+    "sessions": cut_and_choose.sessions,
+    "friend-finder": evaluation.friend_finder,
+    "reuse": evaluation.reuse,
+    "scaling": cut_and_choose.scaling,
+    "rows": authenticated.rows,
+    "lcs": evaluation.lcs_strategies,
+    "semi-honest": cut_and_choose.semi_honest,
+}
