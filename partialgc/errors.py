@@ -1,4 +1,4 @@
-"""The errors that users see. All are `Error`s, but for a warning and `Interrupted`, a Ctrl-C."""
+"""The errors that users see. All are `Error`s, except `OverflowWarning` and `Interrupted`."""
 
 from os import PathLike
 from typing import Any, Protocol

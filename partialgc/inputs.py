@@ -41,7 +41,7 @@ def encode_generator_inputs(manifest: Manifest, values: Mapping[str, Any]) -> di
 
 
 def input_types(stages: Iterable[Stage]) -> dict[str, Type]:
-    """The caller's, by name."""
+    """The types of the inputs that the caller gives, by name."""
     return {f.name: f.type for it in stages for f in it.public_inputs + it.evaluator_inputs}
 
 
@@ -58,7 +58,7 @@ def without_inputs_of(stages: Sequence[Stage], values: Mapping[str, Any]) -> dic
 
 
 def checked_drop(drop: Iterable[str]) -> tuple[str, ...]:
-    """The names that an upgrade drops, in the sites' order. One name may stand for itself."""
+    """The names that an upgrade drops, in the sites' order. A single name needs no list."""
     names = list(drop) if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
     if not all(isinstance(name, str) for name in names):
         raise InvalidValue("drop takes the names of variables and tables")

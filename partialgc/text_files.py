@@ -8,13 +8,13 @@ _WITH_BYTE_ORDER_MARK = ("utf-8-sig", "utf-16", "utf-32")
 def encoding_of(data: bytes, what: str, *, stated: str | None = None, sample: int = 0) -> str:
     """The codec for `data`, judged by all of it or by its first `sample` bytes.
 
-    `stated` is the user's word for it, which only a byte-order mark overrides.
+    `stated` is the encoding that the user named, which only a byte-order mark overrides.
     """
     import chardet  # Most programs that import this module read no file.
 
     found = chardet.detect(
         data,
-        encoding_era=chardet.EncodingEra.MODERN_WEB,  # Else some ASCII is taken for UTF-7 or HZ.
+        encoding_era=chardet.EncodingEra.MODERN_WEB,  # Others mistake some ASCII for UTF-7 or HZ.
         max_bytes=sample or len(data) + 1,
         prefer_superset=True,
         compat_names=False,

@@ -1,4 +1,4 @@
-"""What a local site takes from the machine: environment, Redis, a port, a place for a socket."""
+"""What a local site takes from the machine: environment, Redis, a port, a socket's folder."""
 
 import importlib.util
 import os
@@ -15,7 +15,7 @@ from partialgc_protocol.errors import Error
 
 LOOPBACK = "127.0.0.1"
 
-# An allow-list, because one stray DATABASE_URL or CELERY_BROKER_URL would merge the two sites.
+# Only these pass, because one stray DATABASE_URL or CELERY_BROKER_URL would merge the two sites.
 _INHERITED = re.compile(
     r"PATH|HOME|USER|TMPDIR|LANG|LC_\w+|(DY)?LD_\w+|OPENBLAS_\w+|OPENSSL_\w+"
     r"|PYTHON(HOME|USERBASE|NOUSERSITE|UTF8|DONTWRITEBYTECODE|PYCACHEPREFIX)"
@@ -48,7 +48,7 @@ def _import_path() -> list[Path]:
     installed = _installed_packages()
     ours = [root]
     if (root / "platform" / "partialgc_site").is_dir():
-        # A checkout may hold the user's scripts too, so it goes before another copy of us alone.
+        # A checkout may hold the user's scripts, so it outranks only another PartialGC.
         libraries = [folder for folder in installed if not (folder / "partialgc").is_dir()]
         ours = [*libraries, root / "platform", root / "protocol", root]
     return list(dict.fromkeys([standard, standard / "lib-dynload", *ours, *installed, *users]))
@@ -91,7 +91,7 @@ def socket_folder() -> Path:
 
 
 def process_group(leader: int) -> list[int]:
-    """A process and then its live children. Without /proc, the process alone."""
+    """Lists a process and then its live children, or the process alone if there is no /proc."""
     children = []
     for stat in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):

@@ -1,8 +1,8 @@
-"""The process that plays a slow wire between two local sites.
+"""The process that simulates a slow wire between two local sites.
 
-It is no proxy: it reaches no address but its own. A site dials its peer as ever, and hands the
-open connection in at a private Unix socket. A round trip later it gets another to use in its
-place, and the relay carries the bytes between the two.
+It is no proxy: it reaches no address but its own. A site dials its peer as usual, and passes the
+open connection to a private Unix socket. A round trip later it gets a substitute to use
+instead, and the relay carries the bytes between the two.
 """
 
 import os
@@ -26,13 +26,13 @@ _PIECE_BYTES = range(1500, 256 << 10)
 _BULK_BYTES = 32 << 10
 _QUEUE_SECONDS = 0.02
 """How far a sender may get ahead of the wire, as in a router's buffer."""
-_MOST_HELD_BYTES = 64 << 20
+_MAX_BUFFERED_BYTES = 64 << 20
 # Linux and macOS both have this option, but a Python built on old headers lacks its name.
 _TCP_NOTSENT_LOWAT = getattr(socket, "TCP_NOTSENT_LOWAT", 0x201 if sys.platform == "darwin" else 25)
 
 
 class Direction:
-    """One way of the wire, whose bandwidth all connections share."""
+    """One direction of the wire, whose bandwidth all connections share."""
 
     def __init__(self, delay: float, bytes_per_second: float) -> None:
         self.delay = delay
@@ -40,14 +40,14 @@ class Direction:
             min(max(bytes_per_second * _PIECE_SECONDS, _PIECE_BYTES.start), _PIECE_BYTES.stop)
         )
         filled = bytes_per_second * (delay + 2 * _QUEUE_SECONDS)
-        self.window = min(filled + 2 * self.piece, _MOST_HELD_BYTES)
-        """What a connection may hold: enough to fill the wire, and little more."""
+        self.window = min(filled + 2 * self.piece, _MAX_BUFFERED_BYTES)
+        """The bytes that a connection may buffer: enough to fill the wire, and little more."""
         self._rate = bytes_per_second
         self._free_at = 0.0
         self._lock = threading.Lock()
 
-    def book(self, count: int) -> float:
-        """When the last of `count` more bytes will have left."""
+    def reserve(self, count: int) -> float:
+        """Reserves bandwidth for `count` bytes, and gives the time when the last will have left."""
         with self._lock:
             self._free_at = max(self._free_at, time.monotonic()) + count / self._rate
             return self._free_at
@@ -66,31 +66,31 @@ class End:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket, self.direction = connection, direction
         self.on_the_wire: SimpleQueue[tuple[float, bytes | Ending]] = SimpleQueue()
-        self.held = 0
+        self.buffered = 0
         self.room = threading.Condition()
         self.broken = threading.Event()
         self.has_closed = False
 
     def put(self, item: bytes | Ending) -> float:
-        """Returns how long it queues before it has left."""
+        """Puts an item on the wire, and gives the seconds for which it queues before it leaves."""
         count = len(item) if isinstance(item, bytes) else 0
-        self.hold(count)
-        left_at = self.direction.book(count)
+        self.add_buffered(count)
+        left_at = self.direction.reserve(count)
         self.on_the_wire.put((left_at + self.direction.delay, item))
         return left_at - time.monotonic()
 
-    def hold(self, count: int) -> None:
+    def add_buffered(self, count: int) -> None:
         with self.room:
-            self.held += count
+            self.buffered += count
             self.room.notify()
 
     def await_room(self) -> None:
         with self.room:
-            self.room.wait_for(lambda: self.held < self.direction.window)
+            self.room.wait_for(lambda: self.buffered < self.direction.window)
 
 
 class Connection:
-    """Each way has a thread that takes bytes in, and one that gives them out when they are due."""
+    """Each direction has a thread that receives bytes, and one that forwards them when due."""
 
     def __init__(self, one: End, other: End) -> None:
         self._ends = one, other
@@ -98,26 +98,26 @@ class Connection:
 
     def carry(self) -> None:
         one, other = self._ends
-        threads = [_start(self._take, end) for end in self._ends]
-        threads += [_start(self._give, one, other), _start(self._give, other, one)]
+        threads = [_start(self._receive, end) for end in self._ends]
+        threads += [_start(self._forward, one, other), _start(self._forward, other, one)]
         for thread in threads:
             thread.join()
 
-    def _take(self, source: End) -> None:
+    def _receive(self, source: End) -> None:
         with suppress(OSError):
             while not self._over.is_set() and (data := source.socket.recv(source.direction.piece)):
                 if (queued := source.put(data)) > _QUEUE_SECONDS:
                     self._over.wait(queued - _QUEUE_SECONDS / 2)
                 elif _BULK_BYTES <= len(data) < source.direction.piece:
-                    # A wire takes no CPU time from the sites, and fuller pieces take less.
+                    # Fuller pieces take less CPU time, of which a real wire takes none.
                     time.sleep(_PIECE_SECONDS)
                 source.await_room()
             if not source.broken.is_set():
                 source.put(Ending.CLOSE)
-                source.broken.wait()  # It still resets, if it is gone and more is sent to it.
+                source.broken.wait()  # A closed socket still resets if more is sent to it.
         source.put(Ending.RESET)
 
-    def _give(self, source: End, target: End) -> None:
+    def _forward(self, source: End, target: End) -> None:
         while True:
             due, item = source.on_the_wire.get()
             if (early := due - time.monotonic()) > 0:
@@ -130,7 +130,7 @@ class Connection:
             if item is Ending.RESET:
                 return self._finish()
             if isinstance(item, bytes):
-                source.hold(-len(item))
+                source.add_buffered(-len(item))
 
     def _deliver(self, item: bytes | Ending, source: End, target: End) -> None:
         if isinstance(item, bytes):
@@ -188,11 +188,11 @@ def _tcp_pair() -> tuple[socket.socket, socket.socket]:
             accepted.close()
 
 
-def _admit(door: socket.socket, out: Direction, back: Direction) -> None:
+def _accept(listener: socket.socket, out: Direction, back: Direction) -> None:
     while True:
         try:
-            _start(_serve, door.accept()[0], out, back)
-        except OSError:  # Out of descriptors, until some connection ends.
+            _start(_serve, listener.accept()[0], out, back)
+        except OSError:  # There are no descriptors left until some connection ends.
             time.sleep(_TICK_SECONDS)
 
 
@@ -202,10 +202,10 @@ def _start(work: Callable[..., None], *arguments: object) -> threading.Thread:
     return thread
 
 
-def main(parent: str, folder: str, round_trip: str, bits_per_second: str, *doors: str) -> None:
-    ways = [Direction(float(round_trip) / 2, float(bits_per_second) / 8) for _ in doors]
-    for door, out, back in zip(doors, ways, reversed(ways), strict=True):
-        _start(_admit, socket.socket(fileno=int(door)), out, back)
+def main(parent: str, folder: str, round_trip: str, bits_per_second: str, *listeners: str) -> None:
+    directions = [Direction(float(round_trip) / 2, float(bits_per_second) / 8) for _ in listeners]
+    for listener, out, back in zip(listeners, directions, reversed(directions), strict=True):
+        _start(_accept, socket.socket(fileno=int(listener)), out, back)
     # Standard input ends with the parent, unless a fork of the parent holds it too.
     while os.getppid() == int(parent) and not select.select([0], [], [], _TICK_SECONDS)[0]:
         pass

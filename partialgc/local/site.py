@@ -12,7 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from partialgc.local import machine
-from partialgc.local.credentials import Notebook
+from partialgc.local.credentials import CredentialsFile, SiteCredentials
 from partialgc.local.supervisor import Supervisor
 from partialgc_protocol.errors import Error
 
@@ -29,7 +29,7 @@ class LocalSite:
         self,
         role: str,
         folder: Path,
-        notebook: Notebook,
+        credentials_file: CredentialsFile,
         extra_environment: Mapping[str, str],
         workers: int,
         slots: int,
@@ -43,11 +43,12 @@ class LocalSite:
             "PARTIALGC_LINK_PORTS": "0",
             **extra_environment,
         }
-        """What the site's processes run under. A change counts from the next `start`."""
+        """The environment of the site's processes. A change applies from the next `start`."""
         own_redis = "PARTIALGC_BROKER_URL" not in extra_environment
         self._redis_server = machine.redis_server() if own_redis else None
-        self._shape = {"workers": workers, "slots": slots}
-        self._notebook, self._entry = notebook, notebook.of(role)
+        self._sizes = {"workers": workers, "slots": slots}
+        self._file = credentials_file
+        self._saved: SiteCredentials = getattr(credentials_file.content, role)
         self._supervisor: Supervisor | None = None
         self._socket_folder: Path | None = None
         self._checked_tokens: set[str] = set()
@@ -55,7 +56,7 @@ class LocalSite:
 
     @property
     def url(self) -> str:
-        return f"http://{machine.LOOPBACK}:{self._entry.port}"
+        return f"http://{machine.LOOPBACK}:{self._saved.port}"
 
     @property
     def is_running(self) -> bool:
@@ -68,7 +69,7 @@ class LocalSite:
         self.stop()
         try:
             try:
-                with machine.listen(self._entry.port) as listener:
+                with machine.listen(self._saved.port) as listener:
                     self._launch(listener)
             except OSError as error:
                 raise Error(f"cannot start the {self.role} site at {self.url}: {error}") from None
@@ -116,22 +117,22 @@ class LocalSite:
     def admin_login(self) -> tuple[str, str]:
         """The user name and password for `url` + "/admin/"."""
         with self._lock:
-            known = self._entry.admin_password
-            self._entry.admin_password = self._running().ask("admin", name=ADMIN, known=known)
-            if self._entry.admin_password != known:
-                self._notebook.save()
-            return ADMIN, self._entry.admin_password
+            known = self._saved.admin_password
+            self._saved.admin_password = self._running().ask("admin", name=ADMIN, known=known)
+            if self._saved.admin_password != known:
+                self._file.save()
+            return ADMIN, self._saved.admin_password
 
     def _token(self, name: str, *, operator: bool = False) -> str:
-        """The token of last time if the site still takes it, else a new one."""
+        """Gives the saved token if the site still accepts it, or else a new one."""
         with self._lock:
-            known = self._entry.tokens.get(name, "")
+            known = self._saved.tokens.get(name, "")
             if known and (name in self._checked_tokens or not self.is_running):
                 return known
             token: str = self._running().ask("token", name=name, known=known, operator=operator)
             if token != known:
-                self._entry.tokens[name] = token
-                self._notebook.save()
+                self._saved.tokens[name] = token
+                self._file.save()
             self._checked_tokens.add(name)
             return token
 
@@ -142,7 +143,7 @@ class LocalSite:
 
     def _launch(self, listener: socket.socket) -> None:
         """Start the supervisor, whose first answer will be the site's pairing file."""
-        self._entry.port = listener.getsockname()[1]
+        self._saved.port = listener.getsockname()[1]
         self.folder.mkdir(mode=0o700, exist_ok=True)
         redis = None
         if self._redis_server:
@@ -158,19 +159,19 @@ class LocalSite:
             parent=os.getpid(),
             listener=listener.fileno(),
             redis=redis,
-            **self._shape,
+            **self._sizes,
         )
 
 
 def start_together(generator: LocalSite, cloud: LocalSite) -> None:
     """Start both at once, and hand each the other's pairing file."""
     with (
-        machine.listen_preferring(generator._entry.port) as generator_listener,
-        machine.listen_preferring(cloud._entry.port) as cloud_listener,
+        machine.listen_preferring(generator._saved.port) as generator_listener,
+        machine.listen_preferring(cloud._saved.port) as cloud_listener,
     ):
         generator._launch(generator_listener)
         cloud._launch(cloud_listener)
-    generator._notebook.save()
+    generator._file.save()
     supervisors = [generator._running(), cloud._running()]
     pairings = [supervisor.receive() for supervisor in supervisors]
     for supervisor, peer in zip(supervisors, reversed(pairings), strict=True):
@@ -180,7 +181,7 @@ def start_together(generator: LocalSite, cloud: LocalSite) -> None:
 
 
 def stop_together(sites: Sequence[LocalSite]) -> None:
-    """A site that is ending a session needs its peer, so all settle before any stops."""
+    """A site that is ending a session needs its peer, so all finish theirs before any stops."""
     supervisors = [site._supervisor for site in sites if site._supervisor]
     try:
         for supervisor in supervisors:

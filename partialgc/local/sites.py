@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from partialgc.local.credentials import Notebook
+from partialgc.local.credentials import CredentialsFile
 from partialgc.local.site import ADMIN, LocalSite, start_together, stop_together
 from partialgc.local.wire import Wire, relay
 from partialgc_protocol.errors import Error, InvalidValue
@@ -30,7 +30,7 @@ class LocalSites:
         self.generator = generator
         self.cloud = cloud
         self.wire = wire
-        """What lies between them. As text, it is like "20 ms, 1 Gbit/s" or "loopback"."""
+        """The network between the sites. As text, it is like "20 ms, 1 Gbit/s" or "loopback"."""
         self._closing = closing
 
     @property
@@ -113,13 +113,13 @@ def local_sites(
     with ExitStack() as closing:
         try:
             folder = Path(path).expanduser().resolve()
-            closing.enter_context(_claimed(folder))
-            notebook = Notebook(folder / "users.json")
+            closing.enter_context(_locked(folder))
+            credentials = CredentialsFile(folder / "users.json")
             if wire.is_slow:
-                for role, door in closing.enter_context(relay(wire)).items():
-                    extras[role] = {**extras[role], "PARTIALGC_LOCAL_WIRE": door}
+                for role, relay_path in closing.enter_context(relay(wire)).items():
+                    extras[role] = {**extras[role], "PARTIALGC_LOCAL_WIRE": relay_path}
             generator, cloud = (
-                LocalSite(role, folder / role, notebook, extra, workers, slots)
+                LocalSite(role, folder / role, credentials, extra, workers, slots)
                 for role, extra in extras.items()
             )
             closing.callback(stop_together, [generator, cloud])
@@ -137,7 +137,7 @@ def _checked(environment: Mapping[str, str] | None) -> Mapping[str, str]:
 
 
 @contextmanager
-def _claimed(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
     """The kernel drops the lock with its holder, so a crash leaves none behind."""
     import fcntl  # Windows has none, and its users still import the client.
 

@@ -1,4 +1,4 @@
-"""The near end of a site's supervisor, which is `partialgc_site.embedded` in another process.
+"""Talks to a site's supervisor, which is `partialgc_site.embedded` in another process.
 
 Each request and each answer is a line of JSON. The supervisor stops its site when the channel
 closes or its parent goes, so the site cannot outlive this process, however that ends.
@@ -51,11 +51,11 @@ class Supervisor:
     def send(self, verb: str, **arguments: object) -> None:
         self._asked += 1
         request = {"number": self._asked, "verb": verb, "arguments": arguments}
-        with suppress(OSError):  # `receive` says why.
+        with suppress(OSError):  # `receive` then reports why the supervisor is gone.
             self._channel.sendall(json.dumps(request).encode() + b"\n")
 
     def receive(self, seconds: float = _ANSWER_SECONDS) -> Any:
-        """The answer to the last request. Answers to interrupted ones are passed over."""
+        """The answer to the last request. Answers to interrupted ones are skipped."""
         self._channel.settimeout(seconds)
         while (answer := json.loads(self._line()))["number"] != self._asked:
             pass
@@ -72,12 +72,12 @@ class Supervisor:
             except OSError:
                 data = b""
             if not data:
-                raise Error(f"the {self._role} site has died: {self._last_words()}")
+                raise Error(f"the {self._role} site has died: {self._last_log_line()}")
             self._unread += data
         line, _, self._unread = self._unread.partition(b"\n")
         return line
 
-    def _last_words(self) -> str:
+    def _last_log_line(self) -> str:
         with suppress(OSError, IndexError), self._log.open("rb") as log:
             log.seek(self._log_start)
             line = log.read().strip().splitlines()[-1].decode(errors="replace")

@@ -1,4 +1,4 @@
-"""A slow wire between two local sites: what it is like, and the process that plays it."""
+"""A slow wire between two local sites: its delay and bandwidth, and its relay's process."""
 
 import math
 import os
@@ -24,10 +24,10 @@ _UNITS = (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3))
 
 @dataclass(frozen=True)
 class Wire:
+    """`round_trip` is in seconds. `bits_per_second` limits each direction, unless it is None."""
+
     round_trip: float = 0
-    """In seconds."""
     bits_per_second: float | None = None
-    """In each direction. With None, there is no limit."""
 
     def __post_init__(self) -> None:
         if not (_is_number(self.round_trip) and 0 <= self.round_trip <= LONGEST_ROUND_TRIP):
@@ -70,16 +70,16 @@ def relay(wire: Wire) -> Iterator[dict[str, str]]:
         with ExitStack() as handed_over:
             lifeline, far_end = socket.socketpair()
             running.enter_context(lifeline)
-            doors = [handed_over.enter_context(_listen(path)).fileno() for path in paths.values()]
+            listeners = [handed_over.enter_context(_listen(it)).fileno() for it in paths.values()]
             rate = wire.bits_per_second or math.inf
-            arguments = [os.getpid(), folder, float(wire.round_trip), float(rate), *doors]
+            arguments = [os.getpid(), folder, float(wire.round_trip), float(rate), *listeners]
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "partialgc.local.relay", *map(str, arguments)],
                 stdin=handed_over.enter_context(far_end).fileno(),
                 stdout=subprocess.DEVNULL,
                 cwd=folder,
                 env=machine.inherited_environment(),
-                pass_fds=doors,
+                pass_fds=listeners,
                 start_new_session=True,  # After Ctrl-C, the sites still need it while they settle.
             )
         running.callback(_stop, process)

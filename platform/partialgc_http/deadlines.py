@@ -15,13 +15,13 @@ import httpcore
 
 _WRITE_BYTES = 16 << 10
 
-# A kept connection serves one thread after another, so the deadline goes with the thread.
+# A pooled connection serves one thread after another, so the deadline goes with the thread.
 _end: ContextVar[float] = ContextVar("end")
 
 
 @contextmanager
 def within(seconds: float) -> Iterator[None]:
-    """Every use of a `pool` is inside this."""
+    """Sets the deadline. Every use of a `pool` must be inside this block."""
     token = _end.set(time.monotonic() + seconds)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Where plain HTTP is allowed."""
+"""Recognises loopback hosts, the only ones for which plain HTTP is allowed."""
 
 import ipaddress
 

@@ -19,13 +19,13 @@ _OPTIONS = {
     "rediss": ("ssl_cert_reqs", "ssl_check_hostname", "ssl_ciphers", "ssl_password", *_TLS_FILES),
     _SOCKET: ("client_name", "retry_on_timeout"),
 }
-"""What both libraries take with each scheme, besides the number of the database."""
+"""The options that both libraries take with each scheme, besides the database's number."""
 
 
 def from_environment(data: Path) -> str:
     default = f"{_SOCKET}://{quote(bytes(data / 'redis.sock'))}"
     url, options = _split(os.environ.get("PARTIALGC_BROKER_URL") or default)
-    database = _take_database(url, options)
+    database = _pop_database(url, options)
     if unknown := sorted(options.keys() - _OPTIONS[url.scheme]):
         known = ", ".join(["db", *_OPTIONS[url.scheme]])
         raise Misconfigured(
@@ -52,8 +52,8 @@ def _split(text: str) -> tuple[SplitResult, dict[str, str]]:
     raise Misconfigured("PARTIALGC_BROKER_URL must be like redis://host:6379/0")
 
 
-def _take_database(url: SplitResult, options: dict[str, str]) -> int:
-    """Its number is the path, redis-py's option `db`, or Kombu's option `virtual_host`."""
+def _pop_database(url: SplitResult, options: dict[str, str]) -> int:
+    """The database's number is the path, redis-py's option `db`, or Kombu's `virtual_host`."""
     in_path = "" if url.scheme == _SOCKET else url.path.strip("/")
     given = {in_path, options.pop("db", ""), options.pop("virtual_host", "")} - {""}
     if len(given) > 1 or not all(map(str.isdecimal, given)):
@@ -62,15 +62,15 @@ def _take_database(url: SplitResult, options: dict[str, str]) -> int:
 
 
 def _verifying(given: dict[str, str]) -> dict[str, str]:
-    """Kombu checks no certificate unless it is told to, and reads unknown words in its own way."""
+    """Kombu checks no certificate unless it is told to, and treats unknown values differently."""
     options = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true"}
     if authority := os.environ.get("PARTIALGC_BROKER_CA"):
         options["ssl_ca_certs"] = authority
     options |= given
-    demand = options["ssl_cert_reqs"] = options["ssl_cert_reqs"].lower().removeprefix("cert_")
-    if demand not in ("required", "optional", "none"):
+    mode = options["ssl_cert_reqs"] = options["ssl_cert_reqs"].lower().removeprefix("cert_")
+    if mode not in ("required", "optional", "none"):
         raise Misconfigured("ssl_cert_reqs in PARTIALGC_BROKER_URL must be required or none")
-    # These are redis-py's words for no. Kombu knows only the last.
+    # These are redis-py's spellings of false. Kombu knows only the last.
     is_off = options["ssl_check_hostname"].lower() in ("0", "n", "no", "f", "false")
     options["ssl_check_hostname"] = "false" if is_off else "true"
     return options

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 
 from celery import Celery
 
@@ -10,9 +11,8 @@ log = logging.getLogger(__name__)
 
 def _forget_stray_variables() -> None:
     """Celery prefers these to its settings, so one could send the tasks to another site's Redis."""
-    # A worker sets those for logging itself, to pass them on to its slots.
-    own = ("CELERY_LOG_",)
-    for name in [it for it in os.environ if it.startswith("CELERY_") and not it.startswith(own)]:
+    # A worker sets the CELERY_LOG_ variables itself, to pass them on to its slots.
+    for name in [it for it in os.environ if re.match("CELERY_(?!LOG_)", it)]:
         del os.environ[name]
         log.warning("%s is ignored: a site takes its settings from PARTIALGC_ variables", name)
 

@@ -53,7 +53,7 @@ def _several_hosts(url: str) -> dict[str, str]:
 
 
 def allowed_hosts() -> list[str]:
-    """As they stand in a Host header. A leading dot stands for every subdomain."""
+    """Spells the hosts as a Host header does. A leading dot stands for every subdomain."""
     texts = [text.strip() for text in os.environ.get("PARTIALGC_ALLOWED_HOSTS", "").split(",")]
     with suppress(ValueError):
         return [".".join(map(to_ascii, text.split("."))) for text in texts if text]
@@ -66,7 +66,7 @@ def cors_origins() -> list[str]:
 
 
 def _origin(text: str) -> str:
-    """As a browser spells it. A pattern or a path would never match, so it is refused."""
+    """Spells it as a browser does. A pattern or a path would never match, so it is refused."""
     with suppress(ValueError):
         url = urlsplit(text)
         host, port = url.hostname or "", url.port

@@ -29,13 +29,13 @@ if _own:
     ALLOWED_HOSTS.append(f"[{_host}]" if ":" in _host else _host)
     CSRF_TRUSTED_ORIGINS = [_own.url]
 
-# For the API alone. It takes only tokens, so no cookie is allowed.
+# CORS is for the API alone. It takes only tokens, so no cookie is allowed.
 CORS_ALLOWED_ORIGINS = environment.cors_origins()
 CORS_URLS_REGEX = r"^/api/v1/"
 CORS_ALLOW_METHODS = ["GET", "HEAD", "PUT", "DELETE"]
 CORS_ALLOW_HEADERS = ["Authorization", "Content-Type"]
 CORS_EXPOSE_HEADERS = ["Retry-After"]
-CORS_PREFLIGHT_MAX_AGE = 7200  # Chromium keeps none for longer.
+CORS_PREFLIGHT_MAX_AGE = 7200  # Chromium caches no preflight for longer.
 
 # A pairing file may give a plain HTTP address on loopback only. Any other site stands behind a
 # proxy that ends TLS and sets this header itself.
@@ -73,7 +73,7 @@ AXES_COOLOFF_MESSAGE = "Too many failed logins from your address. Try again in 1
 AXES_LOCKOUT_PARAMETERS = ["ip_address"]
 AXES_CLIENT_IP_CALLABLE = "computations.admin.logins.address"
 AXES_USERNAME_CALLABLE = "computations.admin.logins.no_name"
-AXES_SENSITIVE_PARAMETERS = ["username", "csrfmiddlewaretoken"]  # and always the password
+AXES_SENSITIVE_PARAMETERS = ["username", "csrfmiddlewaretoken"]  # Axes adds the password.
 AXES_DISABLE_ACCESS_LOG = True
 AXES_ENABLE_ADMIN = AXES_VERBOSE = False
 
@@ -104,7 +104,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 
-# wsgi.py gives the REST API and the peer API these alone.
+# wsgi.py runs the REST API and the peer API behind this middleware alone.
 API_MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "corsheaders.middleware.CorsMiddleware",
@@ -160,11 +160,11 @@ WHITENOISE_USE_FINDERS = True
 
 CELERY_BROKER_URL = broker_url.from_environment(DATA)
 CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5}
-# A task is acknowledged as it starts, and the sweep makes good any that is lost.
+# A task is acknowledged as it starts, and the sweep enqueues a lost one again.
 CELERY_BROKER_TRANSPORT_OPTIONS["ack_emulation"] = False
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
-# Or Celery would connect to the database anew for every task.
+# Celery would otherwise connect to the database anew for every task.
 CELERY_DB_REUSE_MAX = 10_000
 CELERY_TASK_IGNORE_RESULT = True
 # A task stays in Redis until some worker has a slot free for it.

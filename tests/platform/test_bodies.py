@@ -14,7 +14,7 @@ import httpx
 import pytest
 from gunicorn.util import close_graceful
 
-from partialgc_site.serving.bodies import MAX_BODIES, MAX_LARGE_REQUESTS, Body, Rooms
+from partialgc_site.serving.bodies import MAX_BODIES, MAX_LARGE_REQUESTS, Body, BodyLimits
 from tests.mutations.marks import attack, without
 from tests.support.processes import describe
 from tests.support.services import eventually
@@ -38,8 +38,8 @@ def send(sites):
 
 @attack(
     "Stalling more bodies than a process waits for",
-    "the newcomer takes the place of the longest silent",
-    "that one is hung up on",
+    "a newcomer replaces the body that has been silent longest",
+    "the silent sender is hung up on",
 )
 def test_past_the_most_bodies_the_longest_silent_is_dropped_and_the_newest_is_heard(sites, send):
     head = f"POST /peer/v1/ping HTTP/1.1\r\nPartialGC-Time: {time.time()}\r\nContent-Length: 2"
@@ -61,7 +61,7 @@ def test_a_blocked_sender_who_is_hung_up_on_learns_of_it():
         receiver = listener.accept()[0]
         with suppress(TimeoutError):
             sender.sendall(bytes(64 << 20))
-        Body(None, receiver, None, Rooms()).hang_up()
+        Body(None, receiver, None, BodyLimits()).hang_up()
         close_graceful(receiver, max_drain=64 << 20)
         sender.settimeout(20)
         with pytest.raises(ConnectionError):
@@ -82,13 +82,13 @@ def test_senders_who_never_close_hold_nobody_up(sites, send):
 
 @attack(
     "Sending large bodies faster than they are dealt with",
-    "only so many requests may hold one",
+    "only so many requests may hold a large body",
     "the others are not read yet",
 )
 @without("bounded-bodies")
-def test_large_bodies_that_wait_for_a_turn_do_not_pile_up(monkeypatch):
+def test_large_bodies_that_wait_for_a_permit_do_not_pile_up(monkeypatch):
     monkeypatch.setattr("partialgc_site.serving.bodies.MAX_LARGE_BODIES", MAX_BODIES)
-    rooms, is_free, size = Rooms(), threading.Event(), 128 << 10
+    limits, is_free, size = BodyLimits(), threading.Event(), 128 << 10
     streams = [io.BytesIO(bytes(size)) for _ in range(MAX_LARGE_REQUESTS + 20)]
 
     @contextmanager
@@ -97,7 +97,7 @@ def test_large_bodies_that_wait_for_a_turn_do_not_pile_up(monkeypatch):
         is_free.wait(60)
 
     def serve(stream):
-        with closing(Body(stream, None, SimpleNamespace(lent=lent), rooms)) as body:
+        with closing(Body(stream, None, SimpleNamespace(lent=lent), limits)) as body:
             return len(body.read(size))
 
     def have_read(count):

@@ -34,7 +34,7 @@ def make_sqlite(folder, statement):
 @attack(
     "Starting with old keys on an empty database", "the SQLite file must have tables", "refused"
 )
-@without("no-empty-database", put="_is_deployed(folder) and False")
+@without("no-empty-database")
 def test_a_site_with_keys_never_starts_on_a_new_or_empty_sqlite_file(connect, tmp_path):
     with pytest.raises(keys.Misconfigured, match="DATABASE_URL is not set"):
         connect()
@@ -46,7 +46,9 @@ def test_a_site_with_keys_never_starts_on_a_new_or_empty_sqlite_file(connect, tm
     assert connect() == ["own"]
 
 
-@attack("Falling back to an old SQLite file", "a note in the keys folder", "refused")
+@attack(
+    "Falling back to an old SQLite file", "a note in the keys folder names PostgreSQL", "refused"
+)
 @without("stays-on-postgres")
 def test_a_site_that_has_used_postgres_goes_back_to_sqlite_only_when_told(
     connect, tmp_path, monkeypatch

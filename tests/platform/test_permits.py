@@ -1,42 +1,42 @@
-"""Who gets a turn at work."""
+"""Which requests get a permit to work."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from partialgc_site.serving.permits import Gate, Turns
+from partialgc_site.serving.permits import FairSemaphore, Permits
 from tests.mutations.marks import attack, without
 from tests.support.services import eventually
 
 
-def test_a_gate_lets_in_by_order_of_arrival():
-    gate, entered = Gate(1), []
+def test_a_semaphore_lets_in_by_order_of_arrival():
+    semaphore, entered = FairSemaphore(1), []
 
     def pass_through(number):
-        gate.enter()
+        semaphore.acquire()
         entered.append(number)
-        gate.leave()
+        semaphore.release()
 
-    gate.enter()
+    semaphore.acquire()
     with ThreadPoolExecutor(5) as pool:
         for number in range(5):
             pool.submit(pass_through, number)
-            eventually(lambda number=number: len(gate._waiting) > number)
-        gate.leave()
+            eventually(lambda number=number: len(semaphore._waiting) > number)
+        semaphore.release()
         pass_through(5)
     assert entered == [*range(6)]
 
 
 @attack(
     "Flooding one computation with requests",
-    "its requests have only a few of a web process's turns",
+    "its requests have only a few of a web process's permits",
     "they wait behind each other",
 )
 @without("lane-limit", put="True")
-def test_a_crowd_in_one_lane_leaves_turns_for_the_others():
-    turns, at_work, is_over = Turns(3, per_lane=2), [], threading.Event()
+def test_a_crowd_in_one_lane_leaves_permits_for_the_others():
+    permits, at_work, is_over = Permits(3, per_lane=2), [], threading.Event()
 
     def work(lane):
-        with turns.turn(lane).taken():
+        with permits.for_lane(lane):
             at_work.append(lane)
             if lane == "busy":
                 is_over.wait(60)

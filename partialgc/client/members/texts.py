@@ -21,7 +21,7 @@ _LENGTH = struct.Struct(">H")
 _NUMBER_BYTES = 3
 _CHECKSUM_BYTES = 8
 _JOINING = "joining:"
-"""Stands before kept credentials that are not yet admitted."""
+"""It precedes stored credentials whose guest is not yet admitted."""
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ class Credentials:
 
     @classmethod
     def of_a_member(cls, text: object) -> Self:
-        if not (read := cls.from_text(text)).admitted:
+        if not (parsed := cls.from_text(text)).admitted:
             raise InvalidValue("these credentials are of a join that did not finish; join again")
-        return read
+        return parsed
 
 
 def looks_like_invitation(text: str) -> bool:
@@ -87,8 +87,8 @@ def looks_like_invitation(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class _Form:
-    """Fields of fixed `sizes`, and then `texts` that each have a length. No error quotes one."""
+class _TextFormat:
+    """Fields of fixed `sizes`, then `texts` strings with a length each. No error quotes them."""
 
     what: str
     prefix: str
@@ -106,11 +106,11 @@ class _Form:
         whole = _framed(content) if len(data) < 1 << 16 else b""
         if not secrets.compare_digest(_encoded(whole), digits):
             only_length_is_wrong = data[_LENGTH.size :] == whole[_LENGTH.size :] and content
-            if not only_length_is_wrong and not re.search(r"\w", rest) and self._breaks_off(data):
+            if not only_length_is_wrong and not re.search(r"\w", rest) and self._is_truncated(data):
                 raise InvalidValue(f"{self.what} is cut short; copy all of it")
             raise self._mistyped()
         fields, texts, end = self._split(content)
-        if end != len(content) or not all(map(_is_plain, texts)):
+        if end != len(content) or not all(map(_is_visible_ascii, texts)):
             raise self._mistyped()
         return fields, [it.decode() for it in texts]
 
@@ -129,7 +129,7 @@ class _Form:
         raise InvalidValue(f"{self.what} is mistyped or cut short: it must hold {self.prefix!r}")
 
     def _split(self, content: bytes) -> tuple[list[bytes], list[bytes], int]:
-        """The fields and the texts as far as they go, and where they say that they end."""
+        """Gives as much of the fields and texts as there is, and where their lengths end."""
         fields, texts, at = [], [], 0
         for size in self.sizes:
             fields.append(content[at : at + size])
@@ -141,26 +141,28 @@ class _Form:
             at += size
         return fields, texts, at
 
-    def _breaks_off(self, data: bytes) -> bool:
-        """Whether it starts a longer one. A digit that is left out garbles all after it."""
+    def _is_truncated(self, data: bytes) -> bool:
+        """Whether `data` starts a longer text. A digit left out would garble all that follows."""
         if len(data) < _LENGTH.size:
             return True
         (length,) = _LENGTH.unpack_from(data)
         _, texts, end = self._split(data[_LENGTH.size :])
         fits = _LENGTH.size + end + _CHECKSUM_BYTES <= length
-        return len(data) < length and fits and all(map(_is_plain, texts))
+        return len(data) < length and fits and all(map(_is_visible_ascii, texts))
 
     def _mistyped(self) -> InvalidValue:
         return InvalidValue(f"{self.what} is mistyped; copy it again, just as it was given")
 
 
-_INVITATION = _Form(
+_INVITATION = _TextFormat(
     "the invitation",
     "pgci1.",
     (16, 16, _NUMBER_BYTES, _NUMBER_BYTES, SECRET_BYTES, SECRET_BYTES),
     texts=2,
 )
-_CREDENTIALS = _Form("the text of a guest's credentials", "pgcg1.", (16, _NUMBER_BYTES), texts=4)
+_CREDENTIALS = _TextFormat(
+    "the text of a guest's credentials", "pgcg1.", (16, _NUMBER_BYTES), texts=4
+)
 
 
 def _framed(content: bytes) -> bytes:
@@ -172,5 +174,5 @@ def _encoded(data: bytes) -> str:
     return base64.urlsafe_b64encode(data).decode().rstrip("=")
 
 
-def _is_plain(text: bytes) -> bool:
+def _is_visible_ascii(text: bytes) -> bool:
     return re.fullmatch(rb"[!-~]*", text) is not None

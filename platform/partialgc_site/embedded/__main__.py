@@ -1,4 +1,4 @@
-"""The supervisor's loop: answer the parent's requests on standard input, and tend the children."""
+"""The supervisor's loop: it answers its parent on standard input, and restarts dead children."""
 
 import json
 import os
@@ -26,12 +26,12 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     site = EmbeddedSite(channel)
     try:
-        _on_signals(_leave)
-        _attend(site, channel)
+        _on_signals(_raise_signalled)
+        _answer_requests(site, channel)
     except ConnectionError:
         pass  # The parent has gone.
-    except _Told as told:
-        print(f"stopping the site on {told}", file=sys.stderr)
+    except _Signalled as name:
+        print(f"stopping the site on {name}", file=sys.stderr)
         with suppress(Exception):  # Its database may have been told to stop as well.
             site.settle()
     finally:
@@ -40,7 +40,7 @@ def main() -> None:
     os._exit(0)  # Python takes longer to unload Django than the whole site takes to stop.
 
 
-class _Told(BaseException):
+class _Signalled(BaseException):
     """A signal has come. Its text is the signal's name."""
 
 
@@ -49,12 +49,12 @@ def _on_signals(handler: Callable[[int, object], None]) -> None:
         signal.signal(number, handler)
 
 
-def _leave(number: int, _frame: object) -> None:
+def _raise_signalled(number: int, _frame: object) -> None:
     _on_signals(lambda *_: None)  # A signal to a whole group often comes twice.
-    raise _Told(signal.Signals(number).name)
+    raise _Signalled(signal.Signals(number).name)
 
 
-def _attend(site: EmbeddedSite, channel: socket.socket) -> None:
+def _answer_requests(site: EmbeddedSite, channel: socket.socket) -> None:
     unread = b""
     while not site.is_orphaned:
         if select.select([channel], [], [], _TICK_SECONDS)[0]:
@@ -63,7 +63,7 @@ def _attend(site: EmbeddedSite, channel: socket.socket) -> None:
             *lines, unread = (unread + data).split(b"\n")
             for line in lines:
                 channel.sendall(json.dumps(_answer(site, json.loads(line))).encode() + b"\n")
-        site.children.tend()
+        site.children.restart_dead()
 
 
 def _answer(site: EmbeddedSite, request: dict[str, Any]) -> dict[str, object]:

@@ -39,7 +39,7 @@ class Children:
         self.all.append(Child(kind, run))
         _fork(self.all[-1])
 
-    def tend(self) -> None:
+    def restart_dead(self) -> None:
         self.reap()
         for child in self.all:
             if child.pid is None and time.monotonic() > child.started + _RESTART_SECONDS:
@@ -47,7 +47,7 @@ class Children:
                 _fork(child)
 
     def reap(self) -> bool:
-        """Collect the dead. False when no process at all is left."""
+        """Collects the children that have exited. Gives False when no process at all is left."""
         try:
             while pid := os.waitpid(-1, os.WNOHANG)[0]:
                 for child in self.all:
@@ -73,12 +73,12 @@ def _fork(child: Child) -> None:
     child.started = time.monotonic()
     child.pid = os.fork()
     if child.pid == 0:
-        _become(child, parent)
+        _run_in_child(child, parent)
     with suppress(OSError):  # Both sides set the group, so it is set whichever runs first.
         os.setpgid(child.pid, child.pid)
 
 
-def _become(child: Child, parent: int) -> NoReturn:
+def _run_in_child(child: Child, parent: int) -> NoReturn:
     # gunicorn's forks leave by SystemExit through here too, and must not unwind any further.
     status = 1
     try:

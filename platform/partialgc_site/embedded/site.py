@@ -29,7 +29,7 @@ _START_SECONDS = 60
 _LOCK_SECONDS = 10
 _SETTLE_SECONDS = 0.7
 
-# Loaded before the forks, so that no process loads them again.
+# These are loaded before the forks, so that no child loads them again.
 _SHARED_MODULES = (
     "partialgc_site.wsgi",
     "partialgc_site.serving.server",
@@ -76,12 +76,12 @@ class EmbeddedSite:
         self._listener = socket.socket(fileno=listener)
         self._lock_folder()
         if redis:
-            self._add("redis", partial(_become_redis, redis))
+            self._add("redis", partial(_exec_redis, redis))
         pairing = _keys_for(self._keys, role, url)
         django.setup()
         from computations.management.base import lacks_migrations
 
-        with _database():
+        with _closing_connections():
             if lacks_migrations():
                 call_command("migrate", verbosity=0, skip_checks=True)
         for module in _SHARED_MODULES:
@@ -89,27 +89,27 @@ class EmbeddedSite:
         return msgspec.to_builtins(pairing)
 
     def serve(self, peer: object) -> None:
-        """Take the peer's pairing file, if given, and return once the site is at work."""
+        """Take the peer's pairing file, if given, and return once the site serves requests."""
         from computations.management.base import check_ready
         from computations.site.settings import site
         from partialgc_site.embedded.slow_wire import WireDialler
 
         if peer:
             keys.pair(self._keys, msgspec.convert(peer, keys.Pairing))
-        with _database():
+        with _closing_connections():
             check_ready()
         if relay_path := os.environ.get("PARTIALGC_LOCAL_WIRE"):
             site().dialler = WireDialler(relay_path)
-        gc.freeze()  # Or each child's collector would copy every shared page.
+        gc.freeze()  # Each child's garbage collector would otherwise copy every shared page.
         with ExitStack() as stack:
             self._await_redis()
-            signs = [self._add_worker(stack) for _ in range(self._workers)]
+            readiness = [self._add_worker(stack) for _ in range(self._workers)]
             self._add("web", partial(call_command, "web", bind=f"fd://{self._listener.fileno()}"))
             self._add("sweep", partial(call_command, "sweep"))
             web = stack.enter_context(socket.create_connection(self._listener.getsockname(), 5))
             web.sendall(b"GET /api/v1/site HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n")
-            for sign in (*signs, web):
-                self._await(partial(_is_readable, sign))
+            for ready in (*readiness, web):
+                self._await(partial(_is_readable, ready))
         self._serving = True
 
     def settle(self) -> None:
@@ -120,7 +120,7 @@ class EmbeddedSite:
         from computations.site.settings import site
 
         deadline = time.monotonic() + _SETTLE_SECONDS
-        with _database():
+        with _closing_connections():
             leased = Computation.objects.filter(lease_until__gt=site().now())
             while leased.exists() and time.monotonic() < deadline:
                 time.sleep(0.02)
@@ -133,7 +133,7 @@ class EmbeddedSite:
         from computations.management import accounts
         from computations.rules.members import tokens
 
-        with _database():
+        with _closing_connections():
             holder = tokens.holder(known)
             if holder and holder.username == name:
                 return known
@@ -142,7 +142,7 @@ class EmbeddedSite:
     def admin(self, name: str, known: str) -> str:
         from computations.management import accounts
 
-        with _database():
+        with _closing_connections():
             return accounts.ensure_admin(name, known)
 
     def stop(self) -> None:
@@ -161,7 +161,7 @@ class EmbeddedSite:
 
     def _add_worker(self, stack: ExitStack) -> socket.socket:
         """Returns a socket that turns readable when the worker takes tasks."""
-        sign, far_end = map(stack.enter_context, socket.socketpair())
+        ready, far_end = map(stack.enter_context, socket.socketpair())
 
         def say_ready(**_: object) -> None:
             with suppress(OSError):  # Nobody waits for a worker's replacement.
@@ -172,10 +172,10 @@ class EmbeddedSite:
             call_command("worker", slots=self._slots)
 
         self._add("worker", work)
-        return sign
+        return ready
 
     def _await_redis(self) -> None:
-        """Celery would wait whole seconds before its second try."""
+        """A worker that finds no Redis would wait whole seconds before it tried again."""
         from computations.site.settings import site
 
         if self._redis:
@@ -193,14 +193,14 @@ class EmbeddedSite:
             self.children.reap()
             for child in self.children.all:
                 if child.pid is None:
-                    raise Failed(f"its {child.kind} process died at once: {self._last_words()}")
+                    raise Failed(f"its {child.kind} process died at once: {self._last_log_line()}")
             if time.monotonic() > deadline:
-                raise Failed(f"it did not start in {_START_SECONDS} s: {self._last_words()}")
+                raise Failed(f"it did not start in {_START_SECONDS} s: {self._last_log_line()}")
             if self.is_orphaned or _is_readable(self._channel):
                 raise Failed("it was stopped while it started")
             time.sleep(0.005)
 
-    def _last_words(self) -> str:
+    def _last_log_line(self) -> str:
         log = self._data / "site.log"
         lines = log.read_text(errors="replace").strip().splitlines() or ["no message"]
         return f"{lines[-1]} (see {log})"
@@ -225,26 +225,19 @@ def _keys_for(folder: Path, role: keys.Role, url: str) -> keys.Pairing:
     return pairing if pairing.url == url else keys.move(folder, url, pairing.link_hosts)
 
 
-def _become_redis(redis: PrivateRedis) -> None:
-    options = {
-        "port": "0",
-        "unixsocket": redis["socket"],
-        "unixsocketperm": "600",
-        "dir": str(Path(redis["socket"]).parent),
-        "save": "",
-        "appendonly": "no",
-        "loglevel": "warning",
-    }
-    arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
-    os.execv(redis["program"], [redis["program"], *arguments])
+def _exec_redis(redis: PrivateRedis) -> None:
+    program, path = redis["program"], Path(redis["socket"])
+    private = "--port", "0", "--unixsocket", path, "--unixsocketperm", "600", "--dir", path.parent
+    in_memory = "--save", "", "--appendonly", "no"
+    os.execv(program, [program, *private, *in_memory, "--loglevel", "warning"])
 
 
-def _is_readable(sign: socket.socket) -> bool:
-    return bool(select.select([sign], [], [], 0)[0])
+def _is_readable(stream: socket.socket) -> bool:
+    return bool(select.select([stream], [], [], 0)[0])
 
 
 @contextmanager
-def _database() -> Iterator[None]:
+def _closing_connections() -> Iterator[None]:
     """No connection may be open at a fork."""
     try:
         yield

@@ -18,7 +18,7 @@ from partialgc_site.postgres import defaults, failover
 
 PATIENCE_SECONDS = 5
 
-# A host that dies sends no word, and the system's own time-outs run to hours.
+# A host that dies sends nothing, and the system's own time-outs run to hours.
 _LIVENESS = {
     "keepalives_idle": 10,
     "keepalives_interval": 5,
@@ -31,7 +31,7 @@ _HAS_STANDBY = """
         AND current_setting('transaction_read_only') = 'off'
         AND to_regclass('django_migrations') IS NOT NULL
 """
-# The least that counts as a write. Its commit waits until the standby has all that came before.
+# This is the smallest write. Its commit waits until the standby has all that came before.
 _WRITE = "SELECT FROM django_migrations LIMIT 1 FOR KEY SHARE"
 
 
@@ -51,22 +51,22 @@ class DatabaseWrapper(base.DatabaseWrapper):
 
     def init_connection_state(self) -> None:
         self._is_unconfirmed = False
-        self.connection.add_notice_handler(self._heed)
+        self.connection.add_notice_handler(self._note_cancelled_wait)
         try:
             super().init_connection_state()
-            # One transaction, so that a pooler keeps to one server connection.
+            # This is one transaction, so that a pooler keeps to one server connection.
             with self.impatiently(), self.connection.transaction():
                 defaults.apply(self.connection)
                 if self.connection.execute(_HAS_STANDBY).fetchone()[0]:
                     self.connection.execute(_WRITE)  # check: primary-can-write
-            self._demand_confirmation()
+            self._raise_if_unconfirmed()
         except BaseException:
-            self.close()  # Or Django would go on to use it.
+            self.close()  # Django would otherwise go on to use it.
             raise
 
     @contextmanager
     def impatiently(self) -> Iterator[None]:
-        """Fail what waits too long. No time-out of PostgreSQL's covers a wait for the standby."""
+        """Cancels slow statements. No time-out of PostgreSQL's covers a wait for the standby."""
         done = threading.Event()
         watch = threading.Thread(target=_cancel_until, args=[self.connection, done], daemon=True)
         watch.start()
@@ -74,24 +74,24 @@ class DatabaseWrapper(base.DatabaseWrapper):
             yield
         finally:
             done.set()
-            watch.join()  # so that no cancellation meets a later statement
+            watch.join()  # No cancellation may hit a later statement.
 
     def _commit(self) -> None:
         super()._commit()  # type: ignore[misc]
-        self._demand_confirmation()
+        self._raise_if_unconfirmed()
 
     def _execute(self, execute: Callable[..., Any], *statement: Any) -> Any:
         """Outside a transaction, each statement commits."""
         result = execute(*statement)
-        self._demand_confirmation()
+        self._raise_if_unconfirmed()
         return result
 
-    def _heed(self, notice: psycopg.errors.Diagnostic) -> None:
+    def _note_cancelled_wait(self, notice: psycopg.errors.Diagnostic) -> None:
         # The warning has no code of its own, and its text is in the server's language.
         if notice.source_function == "SyncRepWaitForLSN":  # check: standby-confirmed
             self._is_unconfirmed = True
 
-    def _demand_confirmation(self) -> None:
+    def _raise_if_unconfirmed(self) -> None:
         """As when a connection breaks in a commit, the caller cannot know if it will last."""
         if self._is_unconfirmed:
             self._is_unconfirmed, self.errors_occurred = False, True

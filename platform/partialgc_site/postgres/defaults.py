@@ -16,10 +16,10 @@ _WANTED = {
     "idle_in_transaction_session_timeout": "60s",
     "synchronous_commit": "on",
 }
-# Any other lets a commit return before it is on the disk, here and at a synchronous standby.
+# Any other value lets a commit return before it is on the disk, here and at a synchronous standby.
 _DURABLE = ("on", "remote_apply")  # check: durable-commits
 
-_FOUND = """
+_CURRENT = """
     SELECT name, setting, source IN ('client', 'database', 'user', 'database user', 'session'),
         current_database()
     FROM pg_settings WHERE name = ANY(%s)
@@ -27,17 +27,19 @@ _FOUND = """
 _SET = sql.SQL("SET {name} = {value}")
 _STORE = sql.SQL("ALTER ROLE SESSION_USER IN DATABASE {database} SET {name} = {value}")
 # Two processes that alter one role at once would fail.
-_ALONE = "SELECT pg_advisory_xact_lock(hashtext('partialgc time-outs'))"
+_LOCK = "SELECT pg_advisory_xact_lock(hashtext('partialgc time-outs'))"
 
 
 def apply(connection: Connection[Any]) -> None:
-    """What was chosen, by us, by an ALTER or in DATABASE_URL, is left alone unless it is unsafe."""
-    for name, value, is_chosen, database in connection.execute(_FOUND, [list(_WANTED)]).fetchall():
+    """A value from an earlier call, an ALTER or DATABASE_URL is left alone unless it is unsafe."""
+    for name, value, is_chosen, database in connection.execute(
+        _CURRENT, [list(_WANTED)]
+    ).fetchall():
         if name == "synchronous_commit" and value not in _DURABLE:
             log.warning("synchronous_commit is %s, which could lose a commit; using on", value)
             _set(connection, name, _WANTED[name], database)
         elif not is_chosen:
-            # Even a sound value, which a reload of the server's file could change under us.
+            # Even a safe value is pinned, since reloading the server's file could change it.
             _set(connection, name, value if value in _DURABLE else _WANTED[name], database)
 
 
@@ -46,7 +48,7 @@ def _set(connection: Connection[Any], name: str, value: str, database: str) -> N
     connection.execute(_SET.format(**setting))
     try:
         with connection.transaction():
-            connection.execute(_ALONE)
+            connection.execute(_LOCK)
             connection.execute(_STORE.format(database=sql.Identifier(database), **setting))
     except DatabaseError as error:
         log.warning("cannot store %s for the database role, as a pooler needs: %s", name, error)

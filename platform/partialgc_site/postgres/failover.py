@@ -37,8 +37,8 @@ def connect(open_: Callable[[Parameters], Connection[Any]], given: Parameters) -
             if untried:
                 parameters = untried.pop(0)
                 running[_start(open_, parameters)] = _address(parameters)
-            patience = HEAD_START_SECONDS if untried else None
-            for attempt in wait(running, patience, FIRST_COMPLETED).done:
+            head_start = HEAD_START_SECONDS if untried else None
+            for attempt in wait(running, head_start, FIRST_COMPLETED).done:
                 address = running.pop(attempt)
                 if not attempt.exception():
                     _last_reached = address

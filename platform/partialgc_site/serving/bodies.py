@@ -1,4 +1,4 @@
-"""Request bodies that are still arriving. They hold no turn, and only so many are waited for."""
+"""Request bodies that are still arriving. They hold no permit, and only so many are waited for."""
 
 import socket
 import struct
@@ -7,22 +7,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from wsgiref.types import InputStream
 
-from partialgc_site.serving.permits import Turn
+from partialgc_site.serving.permits import RequestPermit
 
 MAX_BODIES = 1000
 MAX_LARGE_BODIES = 64
-"""Of those."""
 MAX_LARGE_REQUESTS = MAX_LARGE_BODIES + 16
-"""With those whose body has come or was dropped. Times a request's size, it bounds their memory."""
+"""This also counts requests whose large body has arrived, and so it bounds their memory."""
 PIECE_BYTES = 16 << 10
 
 _SMALL_BYTES = 64 << 10
 
 
-class Room:
-    """When it is full, the sender who has been silent longest is hung up on.
+class ArrivingBodies:
+    """A bounded set of bodies. When it is full, it hangs up on the sender who is silent longest.
 
-    Turning the newcomer away would let whoever filled the room keep everyone else out.
+    To refuse the newcomer instead would let whoever filled it keep everyone else out.
     """
 
     def __init__(self, size: int) -> None:
@@ -30,7 +29,7 @@ class Room:
         self._lock = threading.Lock()
         self._bodies: dict[Body, None] = {}
 
-    def hear_from(self, body: "Body") -> None:
+    def note_progress(self, body: "Body") -> None:
         with self._lock:
             self._bodies.pop(body, None)
             self._bodies[body] = None
@@ -39,29 +38,29 @@ class Room:
                 del self._bodies[silent]
                 silent.hang_up()
 
-    def leave(self, body: "Body") -> None:
+    def discard(self, body: "Body") -> None:
         with self._lock:
             self._bodies.pop(body, None)
 
 
-class Rooms:
+class BodyLimits:
     def __init__(self) -> None:
-        self.any = Room(MAX_BODIES)
-        self.large = Room(MAX_LARGE_BODIES)
-        # More than the room holds, so whoever waits for one never waits for a sender.
-        self.shares = threading.Semaphore(MAX_LARGE_REQUESTS)
+        self.any = ArrivingBodies(MAX_BODIES)
+        self.large = ArrivingBodies(MAX_LARGE_BODIES)
+        # There are more slots than large bodies, so waiting for one never depends on a sender.
+        self.large_slots = threading.Semaphore(MAX_LARGE_REQUESTS)
 
 
 class Body:
-    """`wsgi.input`. Views read it when they choose, so a refused request's body is never kept."""
+    """A request's `wsgi.input`. Views read it on demand, so a refused body is never stored."""
 
     def __init__(
-        self, stream: InputStream, sender: socket.socket, turn: Turn, rooms: Rooms
+        self, stream: InputStream, sender: socket.socket, permit: RequestPermit, limits: BodyLimits
     ) -> None:
-        self._stream, self._sender, self._turn, self._rooms = stream, sender, turn, rooms
+        self._stream, self._sender, self._permit, self._limits = stream, sender, permit, limits
         self._size = 0
         self._has_ended = False
-        self._is_dropped = self._has_share = False
+        self._is_dropped = self._has_slot = False
 
     def read(self, size: int) -> bytes:
         return self._wait_for(self._pieces, size)
@@ -81,21 +80,21 @@ class Body:
             self._sender.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
-        """The request has ended. Until then its view holds what it has read."""
-        if self._has_share:
-            self._has_share = False
-            self._rooms.shares.release()
+        """Is called as the request ends, since until then its view holds what it has read."""
+        if self._has_slot:
+            self._has_slot = False
+            self._limits.large_slots.release()
 
     def _wait_for(self, read: Callable[[int], bytes], size: int) -> bytes:
-        with self._turn.lent():
+        with self._permit.lent():
             try:
                 return read(size)
             finally:
-                self._rooms.any.leave(self)
-                self._rooms.large.leave(self)
+                self._limits.any.discard(self)
+                self._limits.large.discard(self)
 
     def _pieces(self, size: int) -> bytes:
-        """Only a whole piece counts as a sign of life, so dripping bytes keeps nobody's place."""
+        """Only a whole piece counts as progress, so dripping bytes does not help a sender."""
         pieces = []
         while size > 0:
             wanted = min(size, PIECE_BYTES)
@@ -107,20 +106,17 @@ class Body:
         return b"".join(pieces)
 
     def _piece(self, read: Callable[[int], bytes], size: int) -> bytes:
-        self._rooms.any.hear_from(self)
+        self._limits.any.note_progress(self)
         if self._size >= _SMALL_BYTES:
-            self._take_share()
-            self._rooms.large.hear_from(self)
+            if not self._has_slot:
+                self._has_slot = self._limits.large_slots.acquire()  # check: bounded-bodies
+                self._raise_if_dropped()
+            self._limits.large.note_progress(self)
         piece = read(size)
-        self._check_wanted()
+        self._raise_if_dropped()
         self._size += len(piece)
         return piece
 
-    def _take_share(self) -> None:
-        if not self._has_share:
-            self._has_share = self._rooms.shares.acquire()  # check: bounded-bodies
-            self._check_wanted()
-
-    def _check_wanted(self) -> None:
+    def _raise_if_dropped(self) -> None:
         if self._is_dropped:
             raise ConnectionAbortedError("too many requests were waiting for their bodies")

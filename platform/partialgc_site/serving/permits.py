@@ -1,4 +1,4 @@
-"""Turns at work. Each comes with a database connection, so their number bounds both."""
+"""A request needs a permit to work. Each has a database connection, so both are bounded."""
 
 import threading
 from collections import deque
@@ -10,23 +10,23 @@ from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 
-class Gate:
-    """A semaphore that keeps order. In the library's, a newcomer can overtake those who wait."""
+class FairSemaphore:
+    """First come, first served. In `threading.Semaphore`, a newcomer can overtake a waiter."""
 
     def __init__(self, count: int) -> None:
         self._lock = threading.Lock()
         self._free = count
         self._waiting: deque[threading.Event] = deque()
 
-    def enter(self) -> None:
+    def acquire(self) -> None:
         with self._lock:
             if self._free:
                 self._free -= 1
                 return
-            self._waiting.append(called := threading.Event())
-        called.wait()
+            self._waiting.append(granted := threading.Event())
+        granted.wait()
 
-    def leave(self) -> None:
+    def release(self) -> None:
         with self._lock:
             if self._waiting:
                 self._waiting.popleft().set()
@@ -34,58 +34,51 @@ class Gate:
                 self._free += 1
 
 
-class Turns:
-    """The requests of one *lane* have only a few of the turns, so a crowd queues behind itself."""
+class Permits:
+    """The requests of one *lane* get only a few of the permits, so a crowd queues behind itself."""
 
     def __init__(self, count: int, per_lane: int) -> None:
-        self._all, self._per_lane = Gate(count), per_lane
+        self._all, self._per_lane = FairSemaphore(count), per_lane
         self._lock = threading.Lock()
-        self._lanes: WeakValueDictionary[Hashable, Gate] = WeakValueDictionary()
-        # A stack, so that a quiet site opens few connections.
+        self._lanes: WeakValueDictionary[Hashable, FairSemaphore] = WeakValueDictionary()
+        # The idle connections form a stack, so that a quiet site opens few of them.
         self._idle = [connections.create_connection(DEFAULT_DB_ALIAS) for _ in range(count)]
         for connection in self._idle:
             connection.inc_thread_sharing()
 
-    def turn(self, lane: Hashable | None) -> "Turn":
+    def for_lane(self, lane: Hashable | None) -> "RequestPermit":
         if lane is None:  # check: lane-limit
-            return Turn([self._all], self._idle)
+            return RequestPermit([self._all], self._idle)
         with self._lock:
-            return Turn([self._lanes.setdefault(lane, Gate(self._per_lane)), self._all], self._idle)
+            of_lane = self._lanes.setdefault(lane, FairSemaphore(self._per_lane))
+        return RequestPermit([of_lane, self._all], self._idle)
 
 
-class Turn:
-    """One request's."""
+class RequestPermit:
+    """It is held while one request is at work, and gives that thread a database connection."""
 
-    def __init__(self, gates: list[Gate], idle: list[BaseDatabaseWrapper]) -> None:
-        self._gates, self._idle = gates, idle
+    def __init__(self, semaphores: list[FairSemaphore], idle: list[BaseDatabaseWrapper]) -> None:
+        self._semaphores, self._idle = semaphores, idle
 
-    @contextmanager
-    def taken(self) -> Iterator[None]:
-        self._take()
-        try:
-            yield
-        finally:
-            self._give_back()
-
-    @contextmanager
-    def lent(self) -> Iterator[None]:
-        """Let another request have the turn, until the block ends."""
-        self._give_back()
-        try:
-            yield
-        finally:
-            self._take().close_if_unusable_or_obsolete()  # as Django does when a request starts
-
-    def _take(self) -> BaseDatabaseWrapper:
-        for gate in self._gates:
-            gate.enter()
+    def __enter__(self) -> BaseDatabaseWrapper:
+        for semaphore in self._semaphores:
+            semaphore.acquire()
         connection = connections[DEFAULT_DB_ALIAS] = self._idle.pop()
         return connection
 
-    def _give_back(self) -> None:
+    def __exit__(self, *exception: object) -> None:
         connection = connections[DEFAULT_DB_ALIAS]
-        assert not connection.in_atomic_block, "a turn must be lent outside any transaction"
+        assert not connection.in_atomic_block, "a permit must be lent outside any transaction"
         del connections[DEFAULT_DB_ALIAS]
         self._idle.append(connection)
-        for gate in reversed(self._gates):
-            gate.leave()
+        for semaphore in reversed(self._semaphores):
+            semaphore.release()
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Lets another request have the permit until the block ends."""
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__().close_if_unusable_or_obsolete()  # Django does so before each request.

@@ -20,13 +20,13 @@ from computations.api.waiting import LEND_TURN
 from computations.site import heap
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
-from partialgc_site.serving.bodies import MAX_BODIES, PIECE_BYTES, Body, Rooms
-from partialgc_site.serving.permits import Turns
+from partialgc_site.serving.bodies import MAX_BODIES, PIECE_BYTES, Body, BodyLimits
+from partialgc_site.serving.permits import Permits
 
-_TURNS = 32
-_TURNS_PER_LANE = 4
+_PERMITS = 32
+_PERMITS_PER_LANE = 4
 _SPARE_THREADS = 500
-"""They serve while the most bodies are waited for, and the most long polls wait."""
+"""These serve other requests while arriving bodies and long polls are both at their limits."""
 _COMPUTATION = re.compile(r"/api/v1/computations/([^/]+)")
 _STOP_SECONDS = 5
 _LINGER_SECONDS = 5
@@ -39,11 +39,11 @@ def serve(bind: str, processes: int) -> None:
             "SCRIPT_NAME is set, but a site cannot run under a path prefix; "
             "unset it, and give the site a host name or a port of its own"
         )
-    threads = MAX_BODIES + site().limits.max_long_polls + _SPARE_THREADS  # started as needed
+    threads = MAX_BODIES + site().limits.max_long_polls + _SPARE_THREADS  # Each starts on demand.
     connections = 2 * threads
     _allow_open_files(2 * connections)
     heap.share_among_threads()
-    # Or gunicorn would read a megabyte ahead on each connection, which no room has counted.
+    # By default gunicorn reads a megabyte ahead on each connection, which no limit would count.
     SocketUnreader.max_body_chunk = PIECE_BYTES
     _Gunicorn(
         bind=bind,
@@ -51,28 +51,28 @@ def serve(bind: str, processes: int) -> None:
         worker_class=_Worker,
         threads=threads,
         worker_connections=connections,
-        # Longer than any client's or proxy's, so that it is never we who close mid-request.
+        # This exceeds any client's or proxy's, so the site never closes a connection in use.
         keepalive=300,
         # A proxy on loopback is trusted, and would pass on any client's SCRIPT_NAME header.
         forwarder_headers="",
         graceful_timeout=3 * _STOP_SECONDS,
         preload_app=True,
-        # Its default path is one for all of a user's instances, and signals do all we need.
+        # All of a user's instances would share one socket path, and signals are enough.
         control_socket_disable=True,
         loglevel="warning",
         logger_class=_Logger,
     ).run()
 
 
-def _in_turns(application: WSGIApplication) -> WSGIApplication:
-    turns = Turns(_TURNS, _TURNS_PER_LANE)
-    rooms = Rooms()
+def _with_limits(application: WSGIApplication) -> WSGIApplication:
+    permits = Permits(_PERMITS, _PERMITS_PER_LANE)
+    limits = BodyLimits()
 
     def answer(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        sender, turn = environ["gunicorn.socket"], turns.turn(_lane(environ))
-        environ[LEND_TURN] = turn.lent
-        body = environ["wsgi.input"] = Body(environ["wsgi.input"], sender, turn, rooms)
-        with closing(body), turn.taken():
+        sender, permit = environ["gunicorn.socket"], permits.for_lane(_lane(environ))
+        environ[LEND_TURN] = permit.lent
+        body = environ["wsgi.input"] = Body(environ["wsgi.input"], sender, permit, limits)
+        with closing(body), permit:
             response = application(environ, start_response)
         if not body.is_read(_declared_length(environ)):
             # Gunicorn would promise to keep the connection, and then close it all the same.
@@ -103,21 +103,21 @@ def _allow_open_files(count: int) -> None:
 
 class _Worker(ThreadWorker):  # type: ignore[misc]
     def run(self) -> None:
-        """Leave before the arbiter's patience ends. It would kill us, and blame the memory."""
-        self.cfg.set("graceful_timeout", _STOP_SECONDS)  # in this process alone
+        """Exits before gunicorn's arbiter kills this process and logs a lack of memory."""
+        self.cfg.set("graceful_timeout", _STOP_SECONDS)  # This affects this process alone.
         super().run()
         os._exit(0)  # Python would wait for every long poll's thread.
 
     def handle(self, conn: Any) -> object:
-        """Close on the request's own thread. Gunicorn would linger on the thread that accepts.
+        """Closes on the request's own thread. Gunicorn would linger on the thread that accepts.
 
         Many clients read no answer until they have sent their whole body. So what still comes is
         read and dropped, within bounds, before the close that would reset the connection.
         """
-        is_kept = super().handle(conn)
-        if not is_kept:
+        stays_open = super().handle(conn)
+        if not stays_open:
             close_graceful(conn.sock, _LINGER_SECONDS, _LINGER_BYTES)  # check: bounded-linger
-        return is_kept
+        return stays_open
 
     def finish_request(self, conn: Any, outcome: Future[object]) -> None:
         """Gunicorn would fail to close a closed connection, and count it out twice."""
@@ -145,4 +145,4 @@ class _Gunicorn(BaseApplication):  # type: ignore[misc]
             self.cfg.set(name, value)
 
     def load(self) -> object:
-        return _in_turns(get_internal_wsgi_application())
+        return _with_limits(get_internal_wsgi_application())

@@ -17,7 +17,7 @@ from computations.site import keys
 
 class DatabaseWrapper(base.DatabaseWrapper):
     def get_new_connection(self, conn_params: dict[str, Any]) -> Any:
-        _check_is_the_sites(Path(self.settings_dict["NAME"]), settings.KEYS)
+        _refuse_wrong_database(Path(self.settings_dict["NAME"]), settings.KEYS)
         return super().get_new_connection(conn_params)
 
     def create_cursor(self, name: str | None = None) -> Any:
@@ -39,7 +39,7 @@ def _with_question_marks(query: str) -> str:
 
 
 @cache
-def _check_is_the_sites(file: Path, folder: Path) -> None:
+def _refuse_wrong_database(file: Path, folder: Path) -> None:
     if (folder / keys.ON_POSTGRES).exists():  # check: stays-on-postgres
         cause = "this site's database is PostgreSQL"
     elif _is_deployed(folder) and not _has_tables(file):  # check: no-empty-database

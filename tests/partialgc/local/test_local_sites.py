@@ -47,9 +47,9 @@ def test_a_token_works_at_one_site_and_lies_in_neither_folder(sites):
     generator_token, cloud_token = sites.tokens("zoë")
     assert describe(sites.generator, generator_token).json()["user"] == "zoë"
     assert describe(sites.cloud, generator_token).status_code == 401
-    notebook = sites.cloud.folder.parent / "users.json"
-    assert stat.S_IMODE(notebook.stat().st_mode) == 0o600
-    for file in notebook.parent.glob("*/**/*"):
+    credentials = sites.cloud.folder.parent / "users.json"
+    assert stat.S_IMODE(credentials.stat().st_mode) == 0o600
+    for file in credentials.parent.glob("*/**/*"):
         if file.is_file():
             assert generator_token.encode() not in file.read_bytes()
             assert cloud_token.encode() not in file.read_bytes()

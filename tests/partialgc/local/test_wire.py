@@ -30,19 +30,19 @@ ROUND_TRIP, BYTES_PER_SECOND = 0.05, 25_000_000
 
 
 @pytest.fixture(scope="module")
-def doors():
+def relay_paths():
     with relay(Wire(ROUND_TRIP, 8 * BYTES_PER_SECOND)) as paths:
         yield paths
 
 
 @pytest.fixture
-def dial(doors):
+def dial(relay_paths):
     """Gives both ends of a new connection over the wire, the dialler's first."""
     with ExitStack() as stack, machine.listen(0) as listener:
 
-        def dial(role="generator", doors=doors):
+        def dial(role="generator", relay_paths=relay_paths):
             near = stack.enter_context(
-                WireDialler(doors[role]).connect(*listener.getsockname(), 20)
+                WireDialler(relay_paths[role]).connect(*listener.getsockname(), 20)
             )
             far = stack.enter_context(listener.accept()[0])
             far.settimeout(20)
@@ -85,9 +85,9 @@ def test_a_direction_is_shared_by_all_connections_whoever_dialled(dial):
 def test_the_delay_overlaps_and_an_idle_wire_saves_nothing_up(monkeypatch):
     now, direction = 100, Direction(delay=7, bytes_per_second=1000)
     monkeypatch.setattr("partialgc.local.relay.time", SimpleNamespace(monotonic=lambda: now))
-    assert [direction.book(500) for _ in range(3)] == [100.5, 101, 101.5]
+    assert [direction.reserve(500) for _ in range(3)] == [100.5, 101, 101.5]
     now = 200
-    assert direction.book(500) == 200.5
+    assert direction.reserve(500) == 200.5
 
 
 def test_a_receiver_that_does_not_read_holds_the_sender_up_and_loses_nothing(dial):
@@ -132,10 +132,10 @@ def test_writing_to_an_end_that_has_gone_fails(dial):
         eventually(lambda: not near.send(b"anyone?"), 20)
 
 
-def test_the_relay_is_its_owners_alone_and_takes_no_address(doors, dial):
-    assert stat.S_IMODE(Path(doors["cloud"]).parent.stat().st_mode) == 0o700
+def test_the_relay_is_its_owners_alone_and_takes_no_address(relay_paths, dial):
+    assert stat.S_IMODE(Path(relay_paths["cloud"]).parent.stat().st_mode) == 0o700
     with machine.listen(0) as other, socket.socket(socket.AF_UNIX) as caller:
-        caller.connect(doors["cloud"])
+        caller.connect(relay_paths["cloud"])
         caller.sendall(b"CONNECT 127.0.0.1:%d HTTP/1.1\r\n\r\n" % other.getsockname()[1])
         with suppress(ConnectionResetError):
             assert caller.recv(100) == b""
@@ -145,24 +145,24 @@ def test_the_relay_is_its_owners_alone_and_takes_no_address(doors, dial):
     assert carry(*dial(), b"still there") == b"still there"
 
 
-def test_ended_connections_leave_nothing_open_in_the_relay(doors, dial):
-    (pid,) = working_in(Path(doors["cloud"]).parent)
+def test_ended_connections_leave_nothing_open_in_the_relay(relay_paths, dial):
+    (pid,) = working_in(Path(relay_paths["cloud"]).parent)
     for ends in dial(), dial()[::-1]:
         ends[0].sendall(b"unread")
         for end in ends:
             end.close()
-    eventually(lambda: len(list(Path(f"/proc/{pid}/task").iterdir())) == 1 + len(doors), 20)
+    eventually(lambda: len(list(Path(f"/proc/{pid}/task").iterdir())) == 1 + len(relay_paths), 20)
 
 
 def test_without_its_relay_a_site_does_not_go_round_it(dial, tmp_path):
     with pytest.raises(FileNotFoundError):
-        dial(doors={"generator": str(tmp_path / "gone")})
+        dial(relay_paths={"generator": str(tmp_path / "gone")})
 
 
 def test_the_relay_ends_with_a_killed_parent():
     script = (
         "from partialgc.local.wire import *\n"
-        "with relay(Wire(0.01)) as doors: print(doors['cloud'], flush=True); input()"
+        "with relay(Wire(0.01)) as relay_paths: print(relay_paths['cloud'], flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], text=True, **pipes) as parent:
@@ -176,12 +176,12 @@ def test_the_relay_ends_with_a_killed_parent():
 def test_sites_are_slow_to_each_other_and_reopen_with_no_wire(start_sites, tmp_path):
     with start_sites(tmp_path, round_trip=0.2, bits_per_second=10**9) as sites:
         assert str(sites.wire) == "200 ms, 1 Gbit/s"
-        door = Path(sites.cloud.environment["PARTIALGC_LOCAL_WIRE"])
+        relay_path = Path(sites.cloud.environment["PARTIALGC_LOCAL_WIRE"])
         computation = sites.client("host").create(tally)
         assert computation.run("add", amount=1) == {"total": 1}
         with taking_at_least(3 * 0.2):
             assert computation.run("add", amount=2) == {"total": 3}
-    assert not door.parent.exists()
+    assert not relay_path.parent.exists()
     with start_sites(tmp_path) as sites:
         computation = sites.client("host").open(computation.id)
         assert computation.run("add", amount=4) == {"total": 7}
