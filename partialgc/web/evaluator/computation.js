@@ -1,21 +1,25 @@
 // A member's view of one computation.
 
 /** @import { Program, Storage, SubmitOptions, WaitOptions } from "./index.js" */
-/** @import { Agreement } from "./agreement.js" */
-import { CANCEL_MS, Deadline, checkTimeout } from "./deadline.js";
+/** @import { Agreement } from "./sites/agreement.js" */
+import { CANCEL_MS, Deadline, checkTimeout } from "./http/deadline.js";
 import { PartialGCError, Refused, RunOpen, Untrusted } from "./errors.js";
-import { encodeInputs, findProgram, inputNames } from "./manifest.js";
-import { allOrFirstError, securityBits } from "./agreement.js";
-import { agreedMembers, allMembers } from "./members.js";
+import { encodeInputs, findProgram, inputNames } from "./protocol/manifest.js";
+import { securityBits } from "./sites/agreement.js";
+import { allOrFirstError } from "./sites/both_sites.js";
+import { agreedMembers, allMembers } from "./members/members.js";
 import { checkOptions } from "./options.js";
-import { newPlan } from "./plan.js";
+import { newPlan } from "./tickets/plan.js";
 import * as records from "./records.js";
-import { load, save, ticketSlot } from "./saving.js";
-import { Steps } from "./steps.js";
-import { Ticket } from "./ticket.js";
+import { load, save, ticketSlot } from "./tickets/ticket_file.js";
+import { Steps } from "./tickets/steps.js";
+import { Ticket } from "./tickets/ticket.js";
 
 /** The most sessions that commit together. */
 const MAX_GROUP = 1024;
+
+/** @param {string} message */
+const forbidden = (message) => new Refused(message, "cloud", 403, "forbidden");
 
 export class Computation {
   #agreement;
@@ -48,7 +52,7 @@ export class Computation {
     Object.freeze(this);
   }
 
-  /** A getter, so that logging the computation does not show them. */
+  /** This is a getter so that logging the computation does not show the credentials. */
   get credentials() {
     return this.#credentials;
   }
@@ -71,7 +75,9 @@ export class Computation {
 
   async status() {
     const both = await this.#agreement.readBoth();
-    return records.LIVES[Math.max(...both.map(({ status }) => records.LIVES.indexOf(status)))];
+    return records.STATUSES[
+      Math.max(...both.map(({ status }) => records.STATUSES.indexOf(status)))
+    ];
   }
 
   async reason() {
@@ -148,8 +154,7 @@ export class Computation {
     // A run that one site makes up must not keep the real one from ending at the other.
     const ours = runs.filter(({ member }) => member === this.member || this.user === this.owner);
     if (runs.length && !ours.length) {
-      const message = `the open run is member ${runs[0].member}'s, and not yours to cancel`;
-      throw new Refused(message, "cloud", 403, "forbidden");
+      throw forbidden(`the open run is member ${runs[0].member}'s, and not yours to cancel`);
     }
     const ids = [...new Set(ours.map(({ id }) => id))];
     await allOrFirstError(ids.map((id) => this.#agreement.endRun(id)));
@@ -170,21 +175,17 @@ export class Computation {
 
   #requireMember() {
     if (this.member !== null) return;
-    throw new Refused(
-      `${this.user} is not a member of this computation`,
-      "cloud",
-      403,
-      "forbidden",
-    );
+    throw forbidden(`${this.user} is not a member of this computation`);
   }
 
-  /** The one that either site shows, so that neither can pass an open run off as finished. */
+  /** This member's open run if either site shows one, so that neither can hide it. */
   async #ownRun() {
     const runs = (await this.#agreement.readBoth()).map(({ run }) => run);
     return runs.find((run) => run?.member === this.member) ?? null;
   }
 
-  /** It would wait for the first, which only its member can end. @param {Program} program */
+  /** A second run would wait for the open one, which only this member can end.
+   * @param {Program} program */
   async #refuseSecondRun(program) {
     const isStaged = program.stages.length > 1;
     if (!isStaged && !this.#runSeen) return;
@@ -225,9 +226,8 @@ export class Computation {
     const path = `${this.#agreement.path}/sessions`;
     let found = false;
     for (const site of this.#agreement.sites) {
-      for (const { id } of (await site.items(path, records.session, { run })).filter(
-        records.isOpen,
-      )) {
+      const sessions = await site.items(path, records.session, { run });
+      for (const { id } of sessions.filter(records.isOpen)) {
         found = true;
         await site.request("DELETE", `${path}/${id}`);
       }

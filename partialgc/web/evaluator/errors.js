@@ -1,4 +1,4 @@
-// The errors of the Python client. No message holds a token, an input or an output.
+// The errors, named as in the Python client. No message holds a token, an input or an output.
 
 /** @import { Role, Ticket } from "./index.js" */
 
@@ -6,9 +6,7 @@ export class PartialGCError extends Error {
   name = "PartialGCError";
 }
 
-export class InvalidValue extends PartialGCError {
-  name = "InvalidValue";
-
+class CodedError extends PartialGCError {
   /** @param {string} [message] */
   constructor(message, code = "") {
     super(message);
@@ -16,14 +14,12 @@ export class InvalidValue extends PartialGCError {
   }
 }
 
-export class Untrusted extends PartialGCError {
-  name = "Untrusted";
+export class InvalidValue extends CodedError {
+  name = "InvalidValue";
+}
 
-  /** @param {string} [message] */
-  constructor(message, code = "") {
-    super(message);
-    this.code = code;
-  }
+export class Untrusted extends CodedError {
+  name = "Untrusted";
 }
 
 export class BadOutput extends PartialGCError {
@@ -89,7 +85,8 @@ export class Timeout extends SessionError {
   name = "Timeout";
 }
 
-/** For tidying up: a site's failure gives undefined, and a bug still throws. @param {unknown} error */
+/** For a `catch` that ignores a site's failure, but still throws a bug.
+ * @param {unknown} error */
 export function tolerate(error) {
   if (!(error instanceof PartialGCError)) throw error;
   return undefined;

@@ -1,18 +1,18 @@
 // Members without an account: they join by an invitation, and come back with their credentials.
 
 /** @import { JoinOptions, OpenOptions } from "./index.js" */
-/** @import { Credentials } from "./texts.js" */
-import { sitesOf } from "./agreement.js";
-import { utf8 } from "./bits.js";
-import { open } from "./client.js";
-import { Deadline, JOIN_MS } from "./deadline.js";
+/** @import { Credentials } from "./members/texts.js" */
+import { sitesOf } from "./sites/both_sites.js";
+import { utf8 } from "./protocol/bits.js";
+import { open, openForTickets } from "./connection.js";
+import { Deadline, JOIN_MS } from "./http/deadline.js";
 import { InvalidValue, Untrusted, tolerate } from "./errors.js";
-import { Joining, progress } from "./joining.js";
-import { visible } from "./names.js";
+import { Joining, progress } from "./members/joining.js";
+import { visible } from "./protocol/text.js";
 import { checkOpenOptions } from "./options.js";
-import { hexHash, requireWebCrypto } from "./primitives.js";
+import { hexHash, requireWebCrypto } from "./protocol/primitives.js";
 import { Slot, memoryStorage } from "./storage.js";
-import { formatCredentials, parseCredentials, parseInvitation } from "./texts.js";
+import { formatCredentials, parseCredentials, parseInvitation } from "./members/texts.js";
 
 const MAX_NAME = 200;
 
@@ -44,13 +44,13 @@ export async function join(text, name, options = {}) {
   checkName(name);
   const deadline = new Deadline(options.timeoutMs ?? JOIN_MS);
   const invitation = await parseInvitation(text);
-  // All of the invitation is in the key, so a forged one with the same id gets no kept token.
+  // All of the invitation is in the key, so a forged one with the same id gets no saved token.
   // check: js-join-key
   const key = reserve(`join.${await hexHash(utf8(JSON.stringify([invitation, name])))}`);
   try {
     const slot = new Slot(options.storage ?? inMemory, key, progress, "the unfinished join");
     const credentials = await new Joining(invitation, name, slot, deadline).finish(options);
-    const guest = await enter(credentials, options);
+    const guest = await openAsGuest(credentials, options);
     await slot.remove().catch(tolerate);
     return guest;
   } finally {
@@ -62,20 +62,27 @@ export async function join(text, name, options = {}) {
 export async function connect(text, options = {}) {
   requireWebCrypto();
   checkOpenOptions(options);
-  return enter(await parseCredentials(text), options);
+  return openAsGuest(await parseCredentials(text), options);
+}
+
+/** @param {string} text @param {string} name @param {OpenOptions} options */
+export async function loadTicket(text, name, options) {
+  requireWebCrypto();
+  const guest = await openAsGuest(await parseCredentials(text), options, openForTickets);
+  return guest.loadTicket(name);
 }
 
 /** @param {Credentials} credentials @param {OpenOptions} options */
-async function enter(credentials, options) {
+async function openAsGuest(credentials, options, opener = open) {
   const text = await formatCredentials(credentials);
-  const guest = await open(sitesOf(credentials), credentials.computation, options, text);
+  const guest = await opener(sitesOf(credentials), credentials.computation, options, text);
   if (guest.member !== credentials.number) {
     throw new Untrusted(`the sites call this guest ${guest.member}, not ${credentials.number}`);
   }
   return guest;
 }
 
-/** @param {string} stem */
+/** Picks the first key with this stem that no running join uses. @param {string} stem */
 function reserve(stem) {
   let count = 0;
   while (running.has(`${stem}.${count}`)) count += 1;

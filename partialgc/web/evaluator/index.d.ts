@@ -25,7 +25,7 @@ export interface Storage {
 }
 
 export interface JoinOptions extends OpenOptions {
-  /** For taking a place while others do, or while a site is busy. A minute by default. */
+  /** How long to try while others are joining too, or a site is busy. A minute by default. */
   timeoutMs?: number;
 }
 
@@ -41,7 +41,7 @@ export interface SubmitOptions {
 
 export interface WaitOptions {
   /**
-   * For all stages together. Without it each stage has five minutes, which start anew whenever
+   * The time for all stages together. Without it each has five minutes, which start anew whenever
    * its session moves up the queue.
    */
   timeoutMs?: number;
@@ -71,6 +71,8 @@ export class Client {
   constructor(access: { generator: SiteAccess; cloud: SiteAccess });
   /** A computation that two paired sites define alike. */
   open(id: string, options?: OpenOptions): Promise<Computation>;
+  /** A saved ticket or null, even if a site was restored to before an upgrade and `open` fails. */
+  loadTicket(id: string, name: string, options: { storage: Storage }): Promise<Ticket | null>;
 }
 
 /**
@@ -81,6 +83,13 @@ export function join(invitation: string, name: string, options?: JoinOptions): P
 
 /** A guest's way back in, with the `credentials` that `join` gave in either language. */
 export function connect(credentials: string, options?: OpenOptions): Promise<Computation>;
+
+/** As `Client.loadTicket`, for a guest. */
+export function loadTicket(
+  credentials: string,
+  name: string,
+  options: { storage: Storage },
+): Promise<Ticket | null>;
 
 /** What an invitation's text says, without asking a site. */
 export function readInvitation(invitation: string): Promise<Invitation>;
@@ -121,7 +130,7 @@ export interface Computation {
 
   /** The number of sessions that have committed at both sites. */
   version(): Promise<number>;
-  /** The graver of the two, if the sites differ. */
+  /** If the sites differ, this is the later of their two statuses in this list. */
   status(): Promise<"active" | "paused" | "closed" | "aborted">;
   /** What the sites say of why it is not active, such as that they have diverged. Else "". */
   reason(): Promise<string>;
@@ -142,7 +151,7 @@ export interface Computation {
   submit(program: string, inputs?: Inputs, options?: SubmitOptions): Promise<Ticket>;
   /** This member's ticket of that name, or null. One from before an upgrade still opens. */
   loadTicket(name: string): Promise<Ticket | null>;
-  /** Take a ticket out of the storage, though it may count. For one that can never be settled. */
+  /** Take a ticket out of the storage, though it may count. Use it if its end stays unknown. */
   forgetTicket(name: string): Promise<void>;
   /** Run a program stage by stage. Other sessions wait from its first stage until its end. */
   begin(program: string): Promise<Steps>;
@@ -155,11 +164,11 @@ export interface Computation {
 /** A claim on one result. A saved one leaves the storage once it has given a result or an end. */
 export interface Ticket {
   readonly program: string;
-  /** As they were encoded. */
+  /** The inputs as they were encoded, so a `Fixed` is rounded. */
   readonly inputs: Values;
-  /** In the cloud's queue, from 1, as the cloud last said. Null while it is not waiting there. */
+  /** Its position in the cloud's queue, from 1, as the cloud last said. Null if not waiting. */
   readonly place: number | null;
-  /** In the bodies of requests to both sites; HTTP headers aside. */
+  /** The bytes in the bodies of requests to both sites, without HTTP headers. */
   readonly bytesSent: number;
   readonly bytesReceived: number;
   /** One for each stage whose output has been verified. */
@@ -175,7 +184,7 @@ export interface Receipt {
   readonly header: Header;
   readonly generatorHalf: Uint8Array;
   readonly cloudHalf: Uint8Array;
-  /** The bytes between the two sites, by the cloud's word. */
+  /** The bytes between the two sites, as the cloud reports them. */
   readonly linkBytes: number;
 }
 
@@ -289,7 +298,7 @@ export class Untrusted extends PartialGCError {
 
 /** An output's MAC, or the split proof, does not verify: a server is at fault. */
 export class BadOutput extends PartialGCError {
-  /** These two are as in `SessionError`, and there if it is about a session. */
+  /** An error about a session has `ticket` and `counted`, as a `SessionError` does. */
   readonly ticket?: Ticket;
   readonly counted?: boolean | null;
 }

@@ -1,6 +1,6 @@
 // PartialGC's evaluator. What this file exports is public, and index.d.ts describes it.
 
-export { Client } from "./client.js";
+export { Client } from "./connection.js";
 export {
   BadOutput,
   Declined,
@@ -14,4 +14,4 @@ export {
   Unreachable,
   Untrusted,
 } from "./errors.js";
-export { connect, join, readCredentials, readInvitation } from "./guests.js";
+export { connect, join, loadTicket, readCredentials, readInvitation } from "./guests.js";

@@ -1,6 +1,6 @@
-import { checkTimeout } from "./deadline.js";
+import { checkTimeout } from "./http/deadline.js";
 import { InvalidValue } from "./errors.js";
-import { isObject } from "./shapes.js";
+import { isObject } from "./protocol/shapes.js";
 import { checkStorage } from "./storage.js";
 
 /**

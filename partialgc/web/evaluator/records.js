@@ -1,18 +1,12 @@
 // What the sites answer with. Fields that the evaluator has no use for are dropped.
 
-import * as is from "./shapes.js";
+import * as is from "./protocol/shapes.js";
 
-export const OPEN = /** @type {const} */ (["waiting", "running", "pending", "prepared"]);
-/** The ends without commit, the gravest first. */
-export const DEAD = /** @type {const} */ ([
-  "aborted",
-  "rejected",
-  "cancelled",
-  "expired",
-  "failed",
-]);
-/** From the healthiest to the gravest. */
-export const LIVES = /** @type {const} */ (["active", "paused", "closed", "aborted"]);
+export const OPEN = ["waiting", "running", "pending", "prepared"];
+/** The statuses of a session that ended without commit, the most serious first. */
+export const UNCOMMITTED = ["aborted", "rejected", "cancelled", "expired", "failed"];
+/** A computation's statuses, from the healthiest to the most serious. */
+export const STATUSES = /** @type {const} */ (["active", "paused", "closed", "aborted"]);
 
 export const problem = is.object({
   type: is.printable,
@@ -42,11 +36,11 @@ export const computation = is.object({
   past_applications: is.orElse(is.list(is.hash), []),
   reason: is.orElse(is.printable, ""),
   definition: is.hash,
-  status: is.oneOf(...LIVES),
+  status: is.oneOf(...STATUSES),
   version: is.natural,
   split_proof: is.base64,
   member: is.nullable(is.count),
-  created_at: is.moment,
+  created_at: is.timestamp,
   run: is.nullable(
     is.object({ id: is.uuid, program: is.string, stage: is.count, member: is.count }),
   ),
@@ -64,7 +58,7 @@ export const claim = is.object({ number: is.count, user: is.string });
 
 export const session = is.object({
   id: is.uuid,
-  status: is.oneOf(...OPEN, "succeeded", ...DEAD),
+  status: is.oneOf(...OPEN, "succeeded", ...UNCOMMITTED),
   reason: is.printable,
   phase: is.printable,
   place: is.nullable(is.count),

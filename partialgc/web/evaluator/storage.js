@@ -1,10 +1,10 @@
 // What must outlast a reload goes to a storage that the caller names, such as `localStorage`.
 
 /** @import { Storage } from "./index.js" */
-import { utf8 } from "./bits.js";
+import { utf8 } from "./protocol/bits.js";
 import { InvalidValue, PartialGCError } from "./errors.js";
-import { hexHash } from "./primitives.js";
-import * as is from "./shapes.js";
+import { hexHash } from "./protocol/primitives.js";
+import * as is from "./protocol/shapes.js";
 
 const FORMAT = 1;
 const envelope = is.object({ format: is.count, content: is.string, checksum: is.string });
@@ -43,7 +43,7 @@ export class Slot {
   }
 
   async read() {
-    return this.#opened(await this.#text());
+    return this.#decode(await this.#text());
   }
 
   /**
@@ -53,8 +53,8 @@ export class Slot {
   async update(change) {
     for (;;) {
       const before = await this.#text();
-      const value = change(await this.#opened(before));
-      const after = value && (await sealed(value));
+      const value = change(await this.#decode(before));
+      const after = value && (await encode(value));
       if (after === undefined || after === before) return;
       // Hashing takes a moment, in which another tab may have written.
       if ((await this.#text()) !== before) continue;
@@ -72,7 +72,7 @@ export class Slot {
   }
 
   /** @param {string | null} text */
-  async #opened(text) {
+  async #decode(text) {
     if (text === null) return null;
     try {
       const { format, content, checksum } = is.parse(text, envelope);
@@ -88,7 +88,8 @@ export class Slot {
     }
   }
 
-  /** The storage's own message could quote a secret. @template R @param {string} verb @param {() => R} act */
+  /** Replaces the storage's own error, whose message could quote a secret.
+   * @template R @param {string} verb @param {() => R} act */
   async #use(verb, act) {
     try {
       return await act();
@@ -100,7 +101,7 @@ export class Slot {
 }
 
 /** @param {unknown} value */
-async function sealed(value) {
+async function encode(value) {
   const content = JSON.stringify(value);
   return JSON.stringify({ format: FORMAT, content, checksum: await hexHash(utf8(content)) });
 }

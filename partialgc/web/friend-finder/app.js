@@ -12,7 +12,7 @@ import {
 import { offerCredentials, onCredentials } from "./credentials.js";
 import { Finder, leaveMap, unlessAborted } from "./finder.js";
 import * as seats from "./seats.js";
-import { closeMap, element, explain, messageOf, say, showDoor } from "./view.js";
+import { closeMap, element, explain, messageOf, say, showEntry } from "./view.js";
 
 const RETRY_MS = 5000;
 
@@ -20,11 +20,11 @@ const RETRY_MS = 5000;
 let running = new AbortController();
 /** How the running step shows its error. */
 let onError = showClosed;
-/** To fetch, a site that the page's policy rules out looks like one that is down.
+/** Set when the page's policy blocks a site, which `fetch` reports as if the site were down.
  * @type {seats.BadLink | undefined} */
 let foreignSite;
 
-/** Every step is noted before it is taken, so `open` goes on from any of them.
+/** Runs one step of the page. Each saves its state first, so `open` can go on after a reload.
  * @param {(signal: AbortSignal) => Promise<void> | void} step */
 async function attempt(step, showError = showClosed) {
   running.abort();
@@ -54,7 +54,7 @@ async function open(signal) {
   else if (link)
     say("ready", "You are invited", "Find your friends on a map that no server can read.");
   else say("ready", "You need an invitation", "Open the whole link that a friend has sent you.");
-  showDoor(
+  showEntry(
     choicesOf(known),
     invitation && ((name) => attempt((signal) => joinAs(name, link, invitation, signal))),
   );
@@ -73,7 +73,7 @@ async function joinAs(name, link, invitation, signal) {
   say("busy", "Joining…", "Taking a place at both servers.");
   seats.joining.set(name);
   const guest = await join(link, name, { storage: seats.device });
-  const seat = seats.keepGuest(guest, name, invitation);
+  const seat = seats.saveGuest(guest, name, invitation);
   if (!signal.aborted) await enter(seat, signal, guest, true);
 }
 
@@ -86,7 +86,7 @@ async function restore(text, signal) {
   const guest = await connect(text, { storage: seats.device });
   const names = await unlessAborted(guest.agreedMembers(), signal);
   const name = names.get(facts.member) ?? `Member ${facts.member}`;
-  await enter(seats.keepGuest(guest, name, facts), signal, guest);
+  await enter(seats.saveGuest(guest, name, facts), signal, guest);
 }
 
 /** @param {Seat} seat @param {AbortSignal} signal @param {Computation} [opened] */
@@ -137,13 +137,14 @@ function leave(seat) {
   );
 }
 
-/** It does not reload, since the page's own server may have gone. @param {Seat} seat @param {string} advice */
+/** Forgets the member without a reload, since the page's own server may have gone.
+ * @param {Seat} seat @param {string} advice */
 function showForgotten(seat, advice) {
   attempt(() => {
     seat.forget();
     offerCredentials(null);
     say("moved", "This device has forgotten you", advice);
-    showDoor(choicesOf(seats.guestSeats()), null);
+    showEntry(choicesOf(seats.guestSeats()), null);
   });
 }
 

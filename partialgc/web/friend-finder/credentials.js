@@ -1,4 +1,4 @@
-// A guest takes its credentials out of the page, and brings them back. They enter no address.
+// A guest takes its credentials out of the page, and brings them back. They never enter a URL.
 
 /** @import { Seat } from "./seats.js" */
 import { isRemembering } from "./seats.js";
@@ -29,7 +29,7 @@ export function onCredentials(restore) {
   };
   field("#file").onchange = async () => {
     const text = await field("#file").files?.[0]?.text();
-    field("#file").value = ""; // or choosing the same file again would do nothing
+    field("#file").value = ""; // Otherwise choosing the same file again would do nothing.
     if (text !== undefined) restore(text);
   };
 }

@@ -3,7 +3,7 @@
 /** @import { Computation, Manifest, Ticket } from "../evaluator/index.js" */
 /** @import { Mark } from "./map.js" */
 /** @import { Seat } from "./seats.js" */
-import { sleep } from "../evaluator/deadline.js";
+import { sleep } from "../evaluator/http/deadline.js";
 import { tolerate } from "../evaluator/errors.js";
 import * as gc from "../evaluator/index.js";
 import { Grid } from "./map.js";
@@ -13,7 +13,7 @@ import { element, explain, isolated, messageOf, say, showReceipt, showUser } fro
 /** How long a move may take before the page says why, and how often it says so afterwards. */
 const [PROMPT_MS, PATIENCE_MS] = [3000, 20_000];
 const LEAVE_MS = 60_000;
-const MOST_CELLS = 4096;
+const MAX_CELLS = 4096;
 
 export class Finder {
   #computation;
@@ -25,13 +25,13 @@ export class Finder {
   #grid;
   /** @type {Map<number, string>} */
   #names = new Map();
-  /** Who the notice says was found. @type {{ cell: number, friend: number } | null} */
+  /** The friend whom the notice shows. @type {{ cell: number, friend: number } | null} */
   #found = null;
   #isLocked = true;
   /** Whether the map itself has told this tab its cell. Another browser may have moved since. */
   #isCellKnown = false;
   #isLocating = false;
-  /** The seat's count of moves, when this tab took up the one that it follows. */
+  /** The seat's count of moves when this tab began to follow its move. */
   #moves = 0;
 
   /** @param {Computation} computation @param {Seat} seat @param {AbortSignal} signal closes the map */
@@ -55,7 +55,7 @@ export class Finder {
     showUser(this.#name, this.#computation.label);
     // The same member may move in another tab, or in another browser while this tab is hidden.
     const onStorage = (/** @type {StorageEvent} */ { key }) => {
-      if (key === `${this.#seat.key}.cell` && !this.#isLocked) this.#greet();
+      if (key === `${this.#seat.key}.cell` && !this.#isLocked) this.#showIdle();
     };
     addEventListener("storage", onStorage, options);
     const onShown = () => document.hidden || this.#isLocked || this.#locate();
@@ -63,7 +63,7 @@ export class Finder {
     await this.#resume(!isNew);
   }
 
-  #greet() {
+  #showIdle() {
     const here = this.#seat.cell;
     this.#draw(false);
     const headline = here === null ? "Where are you?" : `You are at ${this.#label(here)}`;
@@ -82,12 +82,12 @@ export class Finder {
     const answer = await this.#unlessClosed(this.#computation.run("where").catch(tolerate));
     this.#isLocating = false;
     if (!answer || moves !== this.#seat.moves || cell !== this.#seat.cell) return;
-    this.#keepCell(Number(answer.here));
-    if (!this.#isLocked && !(wasKnown && cell === this.#seat.cell)) this.#greet();
+    this.#saveCell(Number(answer.here));
+    if (!this.#isLocked && !(wasKnown && cell === this.#seat.cell)) this.#showIdle();
   }
 
   /** @param {number} here a cell, or the number of cells for none */
-  #keepCell(here) {
+  #saveCell(here) {
     this.#seat.cell = here < this.#cells ? here : null;
     this.#isCellKnown = true;
   }
@@ -99,13 +99,13 @@ export class Finder {
     try {
       ticket = await this.#unlessClosed(this.#computation.loadTicket(TICKET));
     } catch (error) {
-      if (error instanceof gc.InvalidValue) return this.#loseTrack(error);
+      if (error instanceof gc.InvalidValue) return this.#abandonMove(error);
       return this.#fail(error, () => this.#resume(mayHaveMoved));
     }
     this.#moves = this.#seat.moves;
     if (ticket) await this.#follow(ticket, performance.now());
     if (mayHaveMoved) await this.#unlessClosed(Promise.race([this.#locate(), sleep(PROMPT_MS)]));
-    if (!ticket) this.#greet();
+    if (!ticket) this.#showIdle();
   }
 
   /** @param {number} cell */
@@ -130,29 +130,29 @@ export class Finder {
     const cell = Number(ticket.inputs.cell);
     this.#showChecking(cell);
     try {
-      const { friend, here } = await this.#outlast(ticket, cell);
+      const { friend, here } = await this.#awaitResult(ticket, cell);
       if (this.#moves !== this.#seat.moves) return this.#resume(); // another tab has moved on
       // A map without `where` does not say where a member who has found a friend stays.
-      if (here !== undefined || !friend) this.#keepCell(Number(here ?? cell));
-      this.#arrive(cell, Number(friend));
+      if (here !== undefined || !friend) this.#saveCell(Number(here ?? cell));
+      this.#showResult(cell, Number(friend));
     } catch (error) {
       if (error instanceof gc.SessionEnded) {
         return this.#fail(error, () => this.#move(cell), "You have not moved.");
       }
       const cause = error instanceof gc.SessionError && error.cause;
-      if (cause instanceof gc.Refused && cause.code === "pruned") return this.#loseTrack(cause);
+      if (cause instanceof gc.Refused && cause.code === "pruned") return this.#abandonMove(cause);
       return this.#fail(error, () => this.#follow(ticket, started), "Your move may still count.");
     }
     const move = { cell, label: this.#label(cell), ms: performance.now() - started };
     showReceipt(ticket, move, this.#width, this.#seat.sites);
-    await this.#learnNames();
+    await this.#refreshNames();
   }
 
-  /** The result, however long a queue or a lost connection lasts.
+  /** Waits for the result, however long a queue or a lost connection lasts.
    * @param {Ticket} ticket @param {number} cell */
-  async #outlast(ticket, cell) {
-    const onPlace = (/** @type {number | null} */ place) => {
-      if (!this.#signal.aborted) this.#showChecking(cell, place);
+  async #awaitResult(ticket, cell) {
+    const onPlace = (/** @type {number | null} */ position) => {
+      if (!this.#signal.aborted) this.#showChecking(cell, position);
     };
     for (let timeoutMs = PROMPT_MS, silences = 0; ;) {
       try {
@@ -190,43 +190,43 @@ export class Finder {
     say("bad", "Your move is not confirmed", advice, { detail: error.message });
   }
 
-  /** @param {number} cell @param {number | null} [place] */
-  #showChecking(cell, place) {
+  /** @param {number} cell @param {number | null} [position] */
+  #showChecking(cell, position) {
     this.#draw(true, { cell, kind: "target" });
     const advice =
-      place && place > 1
-        ? `Others are moving too. You are number ${place} in the queue.`
+      position && position > 1
+        ? `Others are moving too. You are number ${position} in the queue.`
         : "The servers work on a map that neither can read.";
     say("busy", `Checking ${this.#label(cell)}…`, advice);
   }
 
   /** @param {number} cell @param {number} friend */
-  #arrive(cell, friend) {
-    const place = this.#label(cell);
+  #showResult(cell, friend) {
+    const label = this.#label(cell);
     if (friend === 0) {
       this.#draw(false);
-      say("moved", `You are at ${place}`, "No friend is here. Tap another cell to move on.");
+      say("moved", `You are at ${label}`, "No friend is here. Tap another cell to move on.");
       return;
     }
     const [name, here] = [this.#names.get(friend) ?? `Member ${friend}`, this.#seat.cell];
     const stay = here === null ? "You did not move." : `You stay at ${this.#label(here)}.`;
     this.#draw(false, { cell, kind: "friend", name });
     this.#found = { cell, friend };
-    say("friend", `${isolated(name)} is at ${place}!`, `A friend is in that cell. ${stay}`);
+    say("friend", `${isolated(name)} is at ${label}!`, `A friend is in that cell. ${stay}`);
   }
 
-  /** After every move: asking only after a find would tell the servers of it. */
-  async #learnNames() {
+  /** Runs after every move, since asking only after a find would tell the servers of the find. */
+  async #refreshNames() {
     const listed = await this.#unlessClosed(this.#computation.agreedMembers().catch(tolerate));
     this.#names = new Map([...this.#names, ...(listed ?? [])]);
     // Friends see a name that looks like an earlier member's with a number, so its owner does too.
     this.#name = this.#names.get(Number(this.#computation.member)) ?? this.#name;
     showUser(this.#name, this.#computation.label);
-    if (this.#found) this.#arrive(this.#found.cell, this.#found.friend);
+    if (this.#found) this.#showResult(this.#found.cell, this.#found.friend);
   }
 
-  /** A move whose end can never be learnt. @param {Error} error */
-  async #loseTrack({ message }) {
+  /** Gives up a move whose outcome can never be learnt. @param {Error} error */
+  async #abandonMove({ message }) {
     this.#seat.cell = null;
     await this.#computation.forgetTicket(TICKET);
     this.#draw(false);
@@ -303,6 +303,6 @@ function measure({ state, programs }) {
   if (map?.kind !== "array" || cell?.kind !== "uint" || !answers || more.length) {
     throw new BadLink("the link's computation is not a friend finder");
   }
-  if (map.n > MOST_CELLS) throw new BadLink(`this page draws at most ${MOST_CELLS} cells`);
+  if (map.n > MAX_CELLS) throw new BadLink(`this page draws at most ${MAX_CELLS} cells`);
   return { cells: map.n, width: cell.n };
 }

@@ -2,7 +2,7 @@
 
 /** @typedef {{ cell: number, kind: "me" | "friend" | "target", name?: string }} Mark */
 
-import { visible } from "../evaluator/names.js";
+import { visible } from "../evaluator/protocol/text.js";
 
 /** @param {string} name */
 export const initial = (name) => [...visible(name)][0]?.toUpperCase() ?? "";
@@ -33,7 +33,7 @@ export class Grid {
     root.hidden = false;
   }
 
-  /** Such as "C5". @param {number} cell */
+  /** A cell's name, such as "C5". @param {number} cell */
   label(cell) {
     return letters(cell % this.#columns) + (Math.floor(cell / this.#columns) + 1);
   }
@@ -42,15 +42,15 @@ export class Grid {
   mark(marks) {
     this.#buttons.forEach((button, cell) => {
       const { kind, name = "" } = marks.findLast((mark) => mark.cell === cell) ?? {};
-      const words = { me: ", you are here", friend: `, ${name} is here`, target: ", checking" };
-      button.setAttribute("aria-label", this.label(cell) + (kind ? words[kind] : ""));
+      const suffixes = { me: ", you are here", friend: `, ${name} is here`, target: ", checking" };
+      button.setAttribute("aria-label", this.label(cell) + (kind ? suffixes[kind] : ""));
       button.dataset.initial = initial(name);
       if (kind) button.dataset.mark = kind;
       else delete button.dataset.mark;
     });
   }
 
-  /** By aria-disabled, since a disabled button would drop the keyboard's focus.
+  /** This sets aria-disabled, since a disabled button would drop the keyboard's focus.
    * @param {boolean} isEnabled */
   enable(isEnabled) {
     for (const button of this.#buttons) button.setAttribute("aria-disabled", String(!isEnabled));

@@ -1,4 +1,4 @@
-// Who this tab is. A link's secret comes in its fragment, which a browser sends to no server.
+// The members that this device remembers, each in a "seat", and which of them this tab is.
 
 /** @import { Computation, Role, Storage } from "../evaluator/index.js" */
 import { Client, connect } from "../evaluator/index.js";
@@ -6,14 +6,6 @@ import { Client, connect } from "../evaluator/index.js";
 const KEY = "partialgc.friend-finder.1";
 const [LINK, JOINING, SEAT] = ["link", "joining", "seat"].map((name) => `${KEY}.${name}`);
 const ACCOUNT_FORMAT = "1";
-const ACCOUNT_PARTS = [
-  "generator",
-  "generator_token",
-  "cloud",
-  "cloud_token",
-  "computation",
-  "application",
-];
 
 export class BadLink extends Error {}
 
@@ -79,7 +71,7 @@ export class Seat {
     device.setItem(`${this.key}.cell`, String(cell ?? ""));
   }
 
-  /** How many moves its tabs have begun, so that one which wakes late can tell that it has. */
+  /** How many moves its tabs have begun, so that a tab which wakes late sees that it is behind. */
   get moves() {
     return Number(device.getItem(`${this.key}.moves`)) || 0;
   }
@@ -88,7 +80,7 @@ export class Seat {
     device.setItem(`${this.key}.moves`, String(this.moves + 1));
   }
 
-  /** Make it this tab's. An invitation has then done its work, but an account needs its link. */
+  /** Makes this member the tab's. A guest's invitation is dropped, but an account's link stays. */
   take() {
     tab.setItem(SEAT, this.key);
     if (this.credentials) dropLink();
@@ -101,15 +93,14 @@ export class Seat {
     dropLink();
   }
 
-  /** Hear when another tab forgets this member. @param {() => void} hear @param {AbortSignal} signal */
-  onForgotten(hear, signal) {
-    addEventListener("storage", ({ key, newValue }) => key === this.key && !newValue && hear(), {
-      signal,
-    });
+  /** Calls `listener` when another tab forgets this member.
+   * @param {() => void} listener @param {AbortSignal} signal */
+  onForgotten(listener, signal) {
+    addEventListener("storage", (e) => e.key === this.key && !e.newValue && listener(), { signal });
   }
 }
 
-/** The link's fragment, which leaves the address bar, where it would get shared. Or "". */
+/** Gives the link's secret fragment or "", and removes it from the address bar. */
 export function takeLink() {
   const given = location.hash.slice(1);
   if (given && given !== tab.getItem(LINK)) {
@@ -139,17 +130,14 @@ export async function openAccount(link) {
   if (parts.get("v") !== ACCOUNT_FORMAT) {
     throw new BadLink(`this page reads links of format ${ACCOUNT_FORMAT}`);
   }
-  const [generator, generatorToken, cloud, cloudToken, computation, expect] = ACCOUNT_PARTS.map(
-    (name) => {
-      const part = parts.get(name);
-      if (!part) throw new BadLink(`the link lacks its "${name}"`);
-      return part;
-    },
-  );
-  const client = new Client({
-    generator: { url: generator, token: generatorToken },
-    cloud: { url: cloud, token: cloudToken },
-  });
+  const part = (/** @type {string} */ name) => {
+    if (!parts.get(name)) throw new BadLink(`the link lacks its "${name}"`);
+    return String(parts.get(name));
+  };
+  const site = (/** @type {Role} */ role) => ({ url: part(role), token: part(`${role}_token`) });
+  const access = { generator: site("generator"), cloud: site("cloud") };
+  const [computation, expect] = [part("computation"), part("application")];
+  const [client, generator, cloud] = [new Client(access), access.generator.url, access.cloud.url];
   // The keys name the sites, so a link to other sites never gets this member's saved move.
   const prefix = `${KEY}.account.${generator} ${cloud} `;
   const open = () => client.open(computation, { expect, storage: under(prefix) });
@@ -182,12 +170,12 @@ export function knownGuest(computation, member, { generator, cloud }) {
   return known;
 }
 
-/** Keep a new guest, pinned to the application that it joined.
+/** Saves a new guest, pinned to the application that it joined.
  * @param {Computation} guest @param {string} name @param {Record<Role, string>} sites */
-export function keepGuest({ id, member, application, credentials }, name, { generator, cloud }) {
+export function saveGuest({ id, member, application, credentials }, name, { generator, cloud }) {
   knownGuest(id, member, { generator, cloud });
-  const kept = { name, computation: id, generator, cloud, application, credentials };
-  device.setItem(guestKey(id, member), JSON.stringify(kept));
+  const saved = { name, computation: id, generator, cloud, application, credentials };
+  device.setItem(guestKey(id, member), JSON.stringify(saved));
   return guestSeat(guestKey(id, member));
 }
 
@@ -201,9 +189,9 @@ export const currentSeat = () => guestSeats().find(({ key }) => key === tab.getI
 
 /** @param {string} key */
 function guestSeat(key) {
-  const kept = JSON.parse(String(device.getItem(key)));
-  const options = { expect: kept.application, storage: device };
-  return new Seat(key, kept, () => connect(kept.credentials, options));
+  const saved = JSON.parse(String(device.getItem(key)));
+  const options = { expect: saved.application, storage: device };
+  return new Seat(key, saved, () => connect(saved.credentials, options));
 }
 
 function keys() {

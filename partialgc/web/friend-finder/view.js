@@ -2,31 +2,31 @@
 
 /** @import { Role, Ticket } from "../evaluator/index.js" */
 import * as gc from "../evaluator/index.js";
-import { visible } from "../evaluator/names.js";
+import { visible } from "../evaluator/protocol/text.js";
 import { BadLink } from "./seats.js";
 import { initial } from "./map.js";
 
 /** @param {string} selector */
 export const element = (selector) => /** @type {HTMLElement} */ (document.querySelector(selector));
 
-/** What could turn a name round, or end its isolation early and so turn the sentence round. */
+/** These characters could reverse a name, or end its isolation and so reverse the sentence. */
 const BREAKS_OUT = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
 
-/** A name in any script keeps to its place in the sentence. @param {string} name */
+/** Isolates a name, so that no script's direction reorders the sentence. @param {string} name */
 export const isolated = (name) => `\u2068${name.replace(BREAKS_OUT, " ")}\u2069`;
 
 /**
  * @param {{ name: string, choose: () => void }[]} known the members that this device has been
  * @param {((name: string) => void) | null} onJoin
  */
-export function showDoor(known, onJoin) {
+export function showEntry(known, onJoin) {
   const [door, field] = [element("#door"), /** @type {HTMLInputElement} */ (element("#name"))];
   const buttons = known.map(({ name, choose }) => button(`Continue as ${isolated(name)}`, choose));
   element("#known").replaceChildren(...buttons);
   element("#known").hidden = !known.length;
   element("#question").textContent = known.length ? "Or join under another name" : "Your name";
   element("#joining").hidden = !onJoin;
-  field.oninput = () => field.setCustomValidity(faultOf(field.value));
+  field.oninput = () => field.setCustomValidity(problemWith(field.value));
   element("#joining").onsubmit = (event) => {
     event.preventDefault();
     onJoin?.(field.value.trim());
@@ -35,7 +35,7 @@ export function showDoor(known, onJoin) {
 }
 
 /** @param {string} name */
-function faultOf(name) {
+function problemWith(name) {
   if (/pgc[gi]1\./.test(name)) return "That text is a secret, and everyone would see it as a name.";
   return visible(name) ? "" : "A name needs at least one visible character.";
 }
@@ -82,9 +82,13 @@ export function say(tone, headline, advice, { detail = "", retry, choices = {} }
 }
 
 const ASK_AGAIN = "Ask whoever invited you for a new link.";
+const REVOKED = [
+  "Your invitation is no longer valid",
+  "Its token is revoked or wrong. Ask for a new link.",
+];
 const UPGRADED = ["This map's program has changed", "This page keeps to the one that you joined."];
 
-/** By an error's code. @type {Map<string, string[]>} */
+/** The headline and advice for error codes that no retry can mend. @type {Map<string, string[]>} */
 const FINAL = new Map([
   ["cut-short", ["This link is cut short", "Copy all of it, and open it again."]],
   ["mistyped", ["This link is mistyped", "Copy it just as it was sent, and open it again."]],
@@ -104,57 +108,43 @@ export function explain(error) {
   const cause = error instanceof gc.SessionError ? (error.cause ?? error) : error;
   const isOutage = cause instanceof gc.Unreachable;
   const waitMs = (isOutage && cause.retryAfterMs) || 0;
-  const passing = (headline = "", advice = "") => ({
-    headline,
-    advice,
-    isFinal: false,
-    isOutage,
-    waitMs,
-  });
-  const final = (headline = "", advice = "") => ({ ...passing(headline, advice), isFinal: true });
   const code = cause instanceof gc.PartialGCError && "code" in cause ? String(cause.code) : "";
-  if (FINAL.has(code)) return final(...(FINAL.get(code) ?? []));
-  if (code === "diverged") {
-    return passing(
-      "This map is paused",
-      "The two servers are out of step, until their operators mend that.",
-    );
-  }
+  const final = code === "diverged" ? null : (FINAL.get(code) ?? finalTexts(cause));
+  const [headline, advice] = final ?? temporaryTexts(cause, code);
+  return { headline, advice, isFinal: final !== null, isOutage, waitMs };
+}
+
+/** The headline and advice if no retry can mend the error, or null. @param {unknown} cause */
+function finalTexts(cause) {
+  const { status, code } = cause instanceof gc.Refused ? cause : {};
   if (cause instanceof BadLink || cause instanceof gc.InvalidValue) {
-    return final(
-      "This link does not work",
-      "Open the whole invitation link, or ask for a new one.",
-    );
+    return ["This link does not work", "Open the whole invitation link, or ask for a new one."];
   }
   if (cause instanceof gc.Untrusted || cause instanceof gc.BadOutput) {
-    return final(
-      "A safety check failed",
-      "The servers cannot be trusted. Tell whoever invited you.",
-    );
+    return ["A safety check failed", "The servers cannot be trusted. Tell whoever invited you."];
   }
-  if (cause instanceof gc.Refused && cause.status === 401) {
-    return final(
-      "Your invitation is no longer valid",
-      "Its token is revoked or wrong. Ask for a new link.",
-    );
-  }
-  if (cause instanceof gc.Refused && [403, 404].includes(cause.status)) {
-    return final("You are not on this map", "It was deleted, or you are no longer a member.");
+  if (status === 401) return REVOKED;
+  if (status === 403 || status === 404) {
+    return ["You are not on this map", "It was deleted, or you are no longer a member."];
   }
   const isAborted = cause instanceof gc.SessionEnded && cause.status === "aborted";
-  if (isAborted || (cause instanceof gc.Refused && cause.code === "computation-ended")) {
-    return final("This map has ended", "Nobody can move on it any more.");
+  const hasEnded = isAborted || code === "computation-ended";
+  return hasEnded ? ["This map has ended", "Nobody can move on it any more."] : null;
+}
+
+/** @param {unknown} cause @param {string} code */
+function temporaryTexts(cause, code) {
+  if (code === "diverged") {
+    return [
+      "This map is paused",
+      "The two servers are out of step, until their operators mend that.",
+    ];
   }
-  if (isOutage && !navigator.onLine) return passing("You are offline", "Nothing is lost.");
-  if (waitMs) return passing("The servers are busy", "They have asked for a moment.");
-  if (isOutage) {
-    return passing(
-      `The ${cause.role} is not answering`,
-      "It may be down or gone, or you may be offline.",
-    );
-  }
-  if (cause instanceof gc.Timeout) return passing("No answer yet", "The servers may be busy.");
-  return passing("That did not work", "You can try again.");
+  if (cause instanceof gc.Timeout) return ["No answer yet", "The servers may be busy."];
+  if (!(cause instanceof gc.Unreachable)) return ["That did not work", "You can try again."];
+  if (!navigator.onLine) return ["You are offline", "Nothing is lost."];
+  if (cause.retryAfterMs) return ["The servers are busy", "They have asked for a moment."];
+  return [`The ${cause.role} is not answering`, "It may be down or gone, or you may be offline."];
 }
 
 /** @param {number} bytes */

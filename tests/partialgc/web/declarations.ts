@@ -1,6 +1,6 @@
 // Checked by tsc, never run: the code must fit index.d.ts, and index.d.ts must catch mistakes.
 
-import { Client } from "../../../partialgc/web/evaluator/client.js";
+import { Client } from "../../../partialgc/web/evaluator/connection.js";
 import * as errors from "../../../partialgc/web/evaluator/errors.js";
 import * as guests from "../../../partialgc/web/evaluator/guests.js";
 import * as declared from "../../../partialgc/web/evaluator/index.js";

@@ -1,14 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { pack, unpack } from "../../../partialgc/web/evaluator/bits.js";
+import { pack, unpack } from "../../../partialgc/web/evaluator/protocol/bits.js";
 import { InvalidValue } from "../../../partialgc/web/evaluator/index.js";
-import { parseManifest } from "../../../partialgc/web/evaluator/manifest.js";
-import { checkStrength, securityBits } from "../../../partialgc/web/evaluator/agreement.js";
-import { unlessDeclined } from "../../../partialgc/web/evaluator/requirements.js";
-import { Malformed } from "../../../partialgc/web/evaluator/shapes.js";
-import { submitWith } from "../../../partialgc/web/evaluator/submission.js";
-import { decode, encode, widthOf } from "../../../partialgc/web/evaluator/types.js";
+import { parseManifest } from "../../../partialgc/web/evaluator/protocol/manifest.js";
+import { checkStrength, securityBits } from "../../../partialgc/web/evaluator/sites/agreement.js";
+import { unlessDeclined } from "../../../partialgc/web/evaluator/protocol/requirements.js";
+import { Malformed } from "../../../partialgc/web/evaluator/protocol/shapes.js";
+import { submitWith } from "../../../partialgc/web/evaluator/protocol/submission.js";
+import { decode, encode, widthOf } from "../../../partialgc/web/evaluator/protocol/types.js";
 import { fromHex, given, toHex } from "./given.js";
 
 /** JSON carries Python's integers as decimal text, and its bytes as hex. */

@@ -3,9 +3,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { utf8 } from "../../../partialgc/web/evaluator/bits.js";
-import { parseManifest } from "../../../partialgc/web/evaluator/manifest.js";
-import { Malformed } from "../../../partialgc/web/evaluator/shapes.js";
+import { utf8 } from "../../../partialgc/web/evaluator/protocol/bits.js";
+import { parseManifest } from "../../../partialgc/web/evaluator/protocol/manifest.js";
+import { Malformed } from "../../../partialgc/web/evaluator/protocol/shapes.js";
 import { given } from "./given.js";
 import { guestName, hurry, madeUpSites, open } from "./made-up.js";
 

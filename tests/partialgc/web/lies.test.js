@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { join } from "../../../partialgc/web/evaluator/index.js";
+import { join, loadTicket } from "../../../partialgc/web/evaluator/index.js";
 import { given, newStorage } from "./given.js";
 import { definitionOf, guestName, hurry, madeUpSites, open, problem } from "./made-up.js";
 import { failure, isPut, lose } from "./network.js";
@@ -261,6 +261,23 @@ test("a site cannot pass off other settings as an upgrade", async () => {
     at("cloud", "record", { ...terms, definition: definitionOf(terms), past_applications }),
   );
   await assert.rejects(tally.status(), { name: "Untrusted", message: /changed/ });
+});
+
+// @attack("A site calls another past a restore", "its past must start the other's", "`Untrusted`")
+// @without("js-same-history")
+test("a ticket loads after a restore only if the sites share a past", async (t) => {
+  hurry(t);
+  const { storage } = await submitted();
+  const { credentials } = await joining();
+  const upgradedFrom = (past) => {
+    const terms = { application: "0".repeat(64), circuits: 128, owner: "host" };
+    const record = { ...terms, definition: definitionOf(terms), past_applications: [past] };
+    madeUpSites(at("generator", "record", record));
+    return loadTicket(credentials, "mine", { storage });
+  };
+  assert.equal((await upgradedFrom(given.application)).program, "add");
+  await assert.rejects(open(), { name: "Untrusted", message: /disagree/ });
+  await assert.rejects(upgradedFrom("1".repeat(64)), { name: "Untrusted", message: /disagree/ });
 });
 
 test("open waits for the cloud to follow an upgrade, and for no other difference", async (t) => {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { TakenNames, visible } from "../../../partialgc/web/evaluator/names.js";
+import { TakenNames, visible } from "../../../partialgc/web/evaluator/protocol/text.js";
 import { given } from "./given.js";
 
 test("the same characters are invisible", () => {

@@ -1,5 +1,6 @@
 """The module against made-up sites. These need only Node, so `make mutations` can run them."""
 
+import json
 import re
 from pathlib import Path
 from uuid import uuid4
@@ -34,3 +35,7 @@ def given():
 @pytest.mark.parametrize("name", NAMES, ids=lambda name: re.sub(r"\W+", "-", name))
 def test_the_module_withstands(node, given, name):
     node(LIES.name, given, only=name)
+
+
+def test_what_a_release_stored_in_a_browser_still_works(node, given):
+    node("released.test.js", given | json.loads(LIES.with_name("released.json").read_text()))

@@ -49,8 +49,8 @@ def test_chromium_passes_the_test_vectors(server, phone):
     tab.goto(server.origin)
     found = tab.evaluate(
         """async (vectors) => {
-          const { pack, toHex, unpack } = await import("/evaluator/bits.js");
-          const { submitWith } = await import("/evaluator/submission.js");
+          const { pack, toHex, unpack } = await import("/evaluator/protocol/bits.js");
+          const { submitWith } = await import("/evaluator/protocol/submission.js");
           const bytes = (hex) => Uint8Array.from(hex.match(/../g) ?? [], (b) => parseInt(b, 16));
           return Promise.all(vectors.map(async (it) => {
             const x = unpack(bytes(it.input), it.input_width);

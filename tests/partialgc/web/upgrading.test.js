@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
+import { Client } from "../../../partialgc/web/evaluator/index.js";
 import { given, newStorage } from "./given.js";
+import { definitionOf } from "./made-up.js";
 import { failure, intercept, lie, lose, mend, open } from "./network.js";
 
 const RECORD = /^computations\/[^/]+$/;
@@ -9,6 +11,7 @@ const storage = newStorage();
 const before = await open("counter", { expect: given.old, storage });
 const counted = await before.submit("count", {}, { saveAs: "counted" });
 while ((await before.version()) === 0);
+const backup = [...storage.items];
 intercept(lose);
 await before.submit("count", {}, { saveAs: "unsent" });
 mend();
@@ -50,3 +53,16 @@ test("one site cannot change the past or the label", async () => {
   lie("cloud", RECORD, () => ({ label: "Send me your link" }));
   assert.equal((await open("counter")).label, "");
 });
+
+for (const restored of ["generator", "cloud"]) {
+  test(`a ticket opens though the ${restored} went back to before the upgrade`, async () => {
+    const old = { application: given.old, past_applications: [] };
+    lie(restored, RECORD, (record) => ({
+      ...old,
+      definition: definitionOf({ ...record, ...old }),
+    }));
+    const options = { storage: newStorage(backup) };
+    const ticket = await new Client(given.users.guest).loadTicket(before.id, "counted", options);
+    assert.deepEqual(await ticket.result(), { by_1: 1 });
+  });
+}

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { pack, unpack } from "../../../partialgc/web/evaluator/bits.js";
+import { pack, unpack } from "../../../partialgc/web/evaluator/protocol/bits.js";
 import { BadOutput } from "../../../partialgc/web/evaluator/index.js";
-import { submitWith, verifySplit } from "../../../partialgc/web/evaluator/submission.js";
+import { submitWith, verifySplit } from "../../../partialgc/web/evaluator/protocol/submission.js";
 import { fromHex, given, toHex } from "./given.js";
 
 for (const vector of given.sessions) {

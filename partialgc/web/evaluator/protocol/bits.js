@@ -20,7 +20,7 @@ export function join(parts) {
 /** @param {Bytes} a @param {Bytes} b at least as long as `a` */
 export const xor = (a, b) => a.map((entry, k) => entry ^ b[k]);
 
-/** Looks at every entry, wherever they differ. @param {Bytes} a @param {Bytes} b */
+/** Compares in constant time. @param {Bytes} a @param {Bytes} b */
 export function equal(a, b) {
   return a.length === b.length && xor(a, b).reduce((any, entry) => any | entry, 0) === 0;
 }

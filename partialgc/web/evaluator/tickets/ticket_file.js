@@ -1,17 +1,17 @@
 // A ticket in a storage. It holds the input and opens the output, but no token.
 
-/** @import { Agreement } from "./agreement.js" */
-/** @import { Storage } from "./index.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { Storage } from "../index.js" */
 /** @import { Plan } from "./plan.js" */
-import { fromBase64, pack, toBase64, unpack } from "./bits.js";
-import { InvalidValue, RunOpen, Untrusted } from "./errors.js";
-import { findProgram } from "./manifest.js";
-import * as is from "./shapes.js";
-import { Slot } from "./storage.js";
+import { fromBase64, pack, toBase64, unpack } from "../protocol/bits.js";
+import { InvalidValue, RunOpen, Untrusted } from "../errors.js";
+import { findProgram } from "../protocol/manifest.js";
+import * as is from "../protocol/shapes.js";
+import { Slot } from "../storage.js";
 import { Trail, UNSENT } from "./trail.js";
-import { width } from "./types.js";
+import { width } from "../protocol/types.js";
 
-const mark = is.whole(-1, Number.MAX_SAFE_INTEGER);
+const mark = is.integer(-1, Number.MAX_SAFE_INTEGER);
 const shape = is.object({
   application: is.hash,
   definition: is.hash,
@@ -67,7 +67,8 @@ export async function save(slot, agreement, plan) {
 export async function load(slot, current) {
   const saved = await slot.read();
   if (!saved) return null;
-  if (String(saved.created) !== String(current.created)) { // check: js-ticket-creation
+  // check: js-ticket-creation
+  if (String(saved.created) !== String(current.created)) {
     throw new Untrusted("the ticket's computation has been made anew under the same id");
   }
   const agreement = await current.under(saved.application, saved.definition);

@@ -1,9 +1,9 @@
-// The manifest, held to the rules of circuits/manifest.py, and a program's inputs.
+// Parses a manifest by the rules of circuits/manifest.py, and encodes a program's inputs.
 
 /** @import { Bits, Bytes } from "./bits.js" */
-/** @import { Manifest, Program, Stage, Type } from "./index.js" */
+/** @import { Manifest, Program, Stage, Type } from "../index.js" */
 import { equal, fromBase64, fromUtf8, packedSize, toBase64, utf8 } from "./bits.js";
-import { InvalidValue } from "./errors.js";
+import { InvalidValue } from "../errors.js";
 import { DECLINED } from "./requirements.js";
 import { checkReference } from "./rows.js";
 import * as is from "./shapes.js";
@@ -56,9 +56,9 @@ const programShape = is.object({
   messages: is.optional(is.list(name)),
 });
 const manifestShape = is.object({
-  format: is.whole(FORMAT, FORMAT),
+  format: is.integer(FORMAT, FORMAT),
   name,
-  max_members: is.whole(1, MAX_MEMBERS),
+  max_members: is.integer(1, MAX_MEMBERS),
   state: variables,
   carries: variables,
   programs: is.list(programShape, 1),
@@ -69,7 +69,7 @@ const manifestShape = is.object({
 /** @param {Bytes} data @returns {Manifest} */
 export function parseManifest(data) {
   const manifest = is.parse(fromUtf8(data), manifestShape);
-  // One spelling, so that no two parsers can read one hash differently.
+  // Only the canonical form is taken, so that no two parsers can read one hash differently.
   is.demand(equal(utf8(JSON.stringify(manifest)), data), "it is not in its canonical form");
   const { state, carries, tables = [], programs } = manifest;
   const saved = [...state, ...carries, ...tables];
@@ -84,7 +84,8 @@ export function parseManifest(data) {
     is.demand(widthOf(key) <= 8 * MAX_KEY_BYTES, `a table's key is over ${MAX_KEY_BYTES} bytes`);
   }
   checkGeneratorInputs(manifest);
-  for (const program of programs) { // check: js-each-program
+  // check: js-each-program
+  for (const program of programs) {
     checkNames(program);
     checkStages(manifest, program);
   }
@@ -138,13 +139,13 @@ function parseType(value, depth = 1) {
 /** @param {unknown} value @param {is.Shape<Type>} inner @returns {Type} */
 function typeShape(value, inner) {
   is.demand(is.isObject(value), "expected a type");
-  const n = is.whole(1, MAX_WIDTH);
+  const n = is.integer(1, MAX_WIDTH);
   switch (value.kind) {
     case "bit":
       return { kind: "bit" };
     case "fixed": {
-      const bits = is.whole(2, MAX_FIXED_BITS)(value.bits);
-      return { kind: "fixed", bits, fraction: is.whole(0, bits - 1)(value.fraction) };
+      const bits = is.integer(2, MAX_FIXED_BITS)(value.bits);
+      return { kind: "fixed", bits, fraction: is.integer(0, bits - 1)(value.fraction) };
     }
     case "array":
       return { kind: "array", item: inner(value.item), n: n(value.n) };
@@ -184,7 +185,7 @@ function checkGeneratorInputs({ programs }) {
 /** @param {Manifest} manifest @param {Program} program */
 function checkStages(manifest, program) {
   const { stages, rows = [] } = program;
-  const lasting = new Set(names([...manifest.state, ...rows]));
+  const persistent = new Set(names([...manifest.state, ...rows]));
   const carries = new Set(names(manifest.carries));
   const knownFrom = rows.map((row) => checkReference(manifest, program, row));
   const loadable = new Set(names(manifest.state));
@@ -192,15 +193,11 @@ function checkStages(manifest, program) {
     for (const [k, row] of rows.entries()) if (knownFrom[k] === number) loadable.add(row.name);
     distinct("load", stage.loads);
     distinct("save", stage.saves);
-    const savable = stage === stages.at(-1) ? lasting : carries;
-    is.demand(
-      stage.loads.every((it) => loadable.has(it)), // check: js-each-load
-      "a stage loads what it cannot have",
-    );
-    is.demand(
-      stage.saves.every((it) => savable.has(it)), // check: js-each-save
-      "a stage saves what it may not",
-    );
+    const savable = stage === stages.at(-1) ? persistent : carries;
+    const canLoad = stage.loads.every((it) => loadable.has(it)); // check: js-each-load
+    is.demand(canLoad, "a stage loads what it cannot have");
+    const canSave = stage.saves.every((it) => savable.has(it)); // check: js-each-save
+    is.demand(canSave, "a stage saves what it may not");
     for (const saved of stage.saves) loadable.add(saved);
   }
 }

@@ -1,10 +1,10 @@
 // Why a session has given no result yet.
 
-/** @import { Agreement } from "./agreement.js" */
-/** @import { SessionRecord } from "./records.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { SessionRecord } from "../records.js" */
 /** @import { Session } from "./session.js" */
-import { Deadline } from "./deadline.js";
-import { tolerate } from "./errors.js";
+import { Deadline } from "../http/deadline.js";
+import { tolerate } from "../errors.js";
 
 /** @param {SessionRecord} record */
 export function standing({ status, reason, phase, place }) {

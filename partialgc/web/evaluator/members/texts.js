@@ -1,10 +1,10 @@
 // An invitation and a guest's credentials as texts, in the formats that the Python client has.
 
-/** @import { Bytes } from "./bits.js" */
-import { equal, fromBase64, fromUtf8, join, toBase64, toHex, utf8 } from "./bits.js";
-import { InvalidValue } from "./errors.js";
-import { sha256 } from "./primitives.js";
-import { Malformed, demand, toUuid } from "./shapes.js";
+/** @import { Bytes } from "../protocol/bits.js" */
+import { equal, fromBase64, fromUtf8, join, toBase64, toHex, utf8 } from "../protocol/bits.js";
+import { InvalidValue } from "../errors.js";
+import { sha256 } from "../protocol/primitives.js";
+import { Malformed, demand, toUuid } from "../protocol/shapes.js";
 
 const INVITATION = { prefix: "pgci1.", name: "the invitation", kind: "an invitation" };
 const CREDENTIALS = { prefix: "pgcg1.", name: "the text of the credentials", kind: "credentials" };
@@ -27,7 +27,7 @@ export function parseInvitation(text) {
 
 /** @param {unknown} text @returns {Promise<Credentials>} */
 export async function parseCredentials(text) {
-  // Python marks them so until the generator has admitted the guest.
+  // The Python client adds this prefix until the generator has admitted the guest.
   if (typeof text === "string" && text.trimStart().startsWith("joining:")) {
     throw new InvalidValue("these credentials are of a join that did not finish; join again");
   }
@@ -76,13 +76,13 @@ async function parse(format, text, read) {
   if (!equal(utf8(toBase64Url(expected)), utf8(digits))) {
     // If the checksum fits the bytes that are there, then it is the length that is mistyped.
     const isWhole = equal(expected.slice(LENGTH), data.slice(LENGTH));
-    const isShort = !isWhole && !/\w/.test(rest) && breaksOff(data, read);
+    const isShort = !isWhole && !/\w/.test(rest) && isTruncated(data, read);
     throw isShort ? cutShort(format) : mistyped(format, "its checksum does not match");
   }
   const fields = new Fields(body, body.length);
   try {
     const value = read(fields);
-    demand(fields.room === 0, "it has bytes to spare");
+    demand(fields.remaining === 0, "it has bytes to spare");
     return value;
   } catch (error) {
     throw error instanceof Malformed ? mistyped(format, error.message) : error;
@@ -105,7 +105,7 @@ function find(format, given) {
 
 /** Whether these bytes start a longer text. A digit that is left out garbles all after it.
  * @param {Bytes} data @param {(fields: Fields) => unknown} read */
-function breaksOff(data, read) {
+function isTruncated(data, read) {
   if (data.length < LENGTH) return true;
   const length = 256 * data[0] + data[1];
   try {
@@ -124,19 +124,19 @@ const cutShort = ({ name }) =>
 /** @param {typeof INVITATION} format @param {string} how */
 const mistyped = ({ name }, how) => new InvalidValue(`${name} is mistyped: ${how}`, "mistyped");
 
-/** Reads as far as the bytes go. */
+/** Reads fields from bytes that may be cut short, in which case the last fields are empty. */
 class Fields {
   #rest;
 
-  /** @param {Bytes} data @param {number} room how many bytes the fields are said to take */
-  constructor(data, room) {
+  /** @param {Bytes} data @param {number} remaining how many bytes the fields are said to take */
+  constructor(data, remaining) {
     this.#rest = data;
-    this.room = room;
+    this.remaining = remaining;
   }
 
   /** @param {number} size */
   bytes(size) {
-    demand((this.room -= size) >= 0, "a field runs past its end");
+    demand((this.remaining -= size) >= 0, "a field runs past its end");
     const taken = this.#rest.subarray(0, size);
     this.#rest = this.#rest.subarray(size);
     return taken;

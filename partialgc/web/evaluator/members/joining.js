@@ -1,26 +1,27 @@
-// Taking one of an invitation's places at both sites.
+// Claims one of an invitation's member numbers at both sites.
 //
 // A claim binds nobody. It is a token's first use that makes the member, at the generator first.
-// So a join that is cut off before that use burns no place, and one that is cut off after it goes
-// on with the same tokens.
+// So a join that is cut off before then wastes no number, and one that is cut off later goes on
+// with the same tokens.
 
-/** @import { Sites } from "./agreement.js" */
-/** @import { OpenOptions } from "./index.js" */
-/** @import { Slot } from "./storage.js" */
+/** @import { Sites } from "../sites/both_sites.js" */
+/** @import { OpenOptions } from "../index.js" */
+/** @import { Slot } from "../storage.js" */
 /** @import { Invitation } from "./texts.js" */
-import { atBoth, checkAgreement, checkPeers, judge, sitesOf } from "./agreement.js";
-import { toHex } from "./bits.js";
-import { Deadline, SETTLE_MS, sleep } from "./deadline.js";
-import { PartialGCError, Refused, Untrusted } from "./errors.js";
-import { randomBytes } from "./primitives.js";
-import * as records from "./records.js";
-import * as is from "./shapes.js";
+import { checkAgreement, checkExpected, checkPeers } from "../sites/agreement.js";
+import { atBoth, sitesOf } from "../sites/both_sites.js";
+import { toHex } from "../protocol/bits.js";
+import { Deadline, SETTLE_MS, sleep } from "../http/deadline.js";
+import { PartialGCError, Refused, Untrusted } from "../errors.js";
+import { randomBytes } from "../protocol/primitives.js";
+import * as records from "../records.js";
+import * as is from "../protocol/shapes.js";
 
 const [GENERATOR, CLOUD] = [0, 1];
 /** How long others get to finish, before one of their claims is taken over. */
-const COURTESY_MS = 1500;
+const TAKEOVER_MS = 1500;
 
-/** `isMember` is about the generator. From then on the number never changes. */
+/** An unfinished join. `isMember` says that the generator has admitted it, for good. */
 export const progress = is.object({
   tokens: is.list(is.string, 2, 2),
   number: is.nullable(is.count),
@@ -34,13 +35,13 @@ export class Joining {
   #name;
   #slot;
   #deadline;
-  /** The sites, as the invitation's holder calls them. @type {Sites} */
-  #doors;
+  /** The sites, with the invitation's secrets as their tokens. @type {Sites} */
+  #sites;
   /** @type {Progress} */
   #progress = { tokens: [drawToken(), drawToken()], number: null, isMember: false };
-  /** The numbers that a site has called a member's. */
+  /** The numbers that a site has refused, since a member has them. */
   #taken = new Set();
-  #hasRivals = false;
+  #isContended = false;
 
   /**
    * @param {Invitation} invitation @param {string} name @param {Slot<Progress>} slot
@@ -51,7 +52,7 @@ export class Joining {
     this.#name = name;
     this.#slot = slot;
     this.#deadline = deadline;
-    this.#doors = sitesOf(invitation);
+    this.#sites = sitesOf(invitation);
   }
 
   /** Gives the credentials, once the guest is a member at both sites. @param {OpenOptions} terms */
@@ -59,15 +60,15 @@ export class Joining {
     this.#progress = (await this.#slot.read()) ?? this.#progress; // check: js-stays-admitted
     const { options } = this.#deadline;
     // check: js-join-pairing
-    checkPeers(await atBoth(this.#doors, (site) => site.describe({ ...options, anonymous: true })));
+    checkPeers(await atBoth(this.#sites, (site) => site.describe({ ...options, anonymous: true })));
     while (!this.#progress.isMember) {
-      if (this.#progress.number === null) await this.#keep({ number: await this.#choose(terms) });
-      const isMember = (await this.#claimBoth()) && (await this.#enter(GENERATOR));
-      await this.#keep(isMember ? { isMember } : { number: null });
-      this.#hasRivals = true;
+      if (this.#progress.number === null) await this.#save({ number: await this.#choose(terms) });
+      const isMember = (await this.#claimBoth()) && (await this.#useToken(GENERATOR));
+      await this.#save(isMember ? { isMember } : { number: null });
+      this.#isContended = true;
       if (!isMember) await this.#pause();
     }
-    while (!(await this.#enter(CLOUD))) {
+    while (!(await this.#useToken(CLOUD))) {
       await this.#pause();
       if (await this.#claim(CLOUD)) continue;
       throw new Untrusted("the cloud says that this guest's number is another member's");
@@ -77,14 +78,14 @@ export class Joining {
   }
 
   get #access() {
-    const [generator, cloud] = this.#doors.map(({ url }, k) => ({
+    const [generator, cloud] = this.#sites.map(({ url }, k) => ({
       url,
       token: this.#progress.tokens[k],
     }));
     return { generator, cloud };
   }
 
-  get #places() {
+  get #path() {
     return `computations/${this.#invitation.computation}/invitations/${this.#invitation.id}/places`;
   }
 
@@ -93,7 +94,7 @@ export class Joining {
   }
 
   /** @param {Partial<Progress>} change */
-  async #keep(change) {
+  async #save(change) {
     this.#progress = { ...this.#progress, ...change };
     await this.#slot.update(() => this.#progress);
   }
@@ -107,39 +108,40 @@ export class Joining {
 
   /** @param {OpenOptions} terms */
   async #choose(terms) {
-    let { free, held } = await this.#offer(terms);
+    let { free, held } = await this.#offeredNumbers(terms);
     if (!free.length && held.length) {
-      await sleep(Math.min(COURTESY_MS * (1 + Math.random()), this.#deadline.left));
-      ({ free, held } = await this.#offer(terms));
+      await sleep(Math.min(TAKEOVER_MS * (1 + Math.random()), this.#deadline.left));
+      ({ free, held } = await this.#offeredNumbers(terms));
     }
-    if (free.length && !this.#hasRivals) return Math.min(...free);
+    if (free.length && !this.#isContended) return Math.min(...free);
     const numbers = free.length ? free : held;
     if (numbers.length) return numbers[Math.floor(Math.random() * numbers.length)];
     throw new Untrusted("the generator offers no place that this invitation can give");
   }
 
-  /** The generator's numbers, if the computation is one to join. @param {OpenOptions} terms */
-  async #offer(terms) {
+  /** Checks the computation's terms, and gives the numbers that the generator offers.
+   * @param {OpenOptions} terms */
+  async #offeredNumbers(terms) {
     for (let isRepeat = false; ; isRepeat = true) {
-      const [generator, cloud] = await this.#readPlaces();
+      const [generator, cloud] = await this.#readOffers();
       checkAgreement(generator, cloud); // check: js-join-same-terms
-      judge(cloud, terms); // check: js-join-application
+      checkExpected(cloud, terms); // check: js-join-application
       const { first, uses } = this.#invitation;
       const fits = (/** @type {number} */ n) => first <= n && n < first + uses;
       const [free, held] = [generator.free, generator.held].map((numbers) =>
         // check: js-join-number-range
         numbers.filter((number) => fits(number) && !this.#taken.has(number)),
       );
-      // The last place may have gone while the generator answered. Asked again, it says so.
+      // The last number may have gone while the generator answered. Asked again, it says so.
       if (free.length || held.length || isRepeat) return { free, held };
     }
   }
 
-  /** An upgrade reaches one site before the other. */
-  async #readPlaces() {
+  /** Asks again while the applications differ, since an upgrade reaches one site first. */
+  async #readOffers() {
     for (const settling = new Deadline(SETTLE_MS); ; await settling.pause()) {
-      const both = await atBoth(this.#doors, (site) =>
-        site.call("GET", this.#places, records.places, this.#deadline.options),
+      const both = await atBoth(this.#sites, (site) =>
+        site.call("GET", this.#path, records.places, this.#deadline.options),
       );
       if (both[0].application === both[1].application || settling.passed) return both;
     }
@@ -149,12 +151,12 @@ export class Joining {
     return (await this.#claim(GENERATOR)) && this.#claim(CLOUD);
   }
 
-  /** False if the number is a member's. @param {number} at */
+  /** Claims the number at one site. False if a member already has it. @param {number} at */
   async #claim(at) {
-    const [site, { number, tokens }] = [this.#doors[at], this.#progress];
+    const [site, { number, tokens }] = [this.#sites[at], this.#progress];
     const options = { ...this.#deadline.options, body: { name: this.#name, token: tokens[at] } };
     try {
-      const claim = await site.call("PUT", `${this.#places}/${number}`, records.claim, options);
+      const claim = await site.call("PUT", `${this.#path}/${number}`, records.claim, options);
       // check: js-join-claim-number
       if (claim.number === number && claim.user === this.#user) return true;
     } catch (error) {
@@ -165,8 +167,8 @@ export class Joining {
     throw new Untrusted(`${site.name} answered with another number than the one claimed`);
   }
 
-  /** Use the token. False if another guest has taken the claim over. @param {number} at */
-  async #enter(at) {
+  /** Makes the guest a member. False if another has taken the claim over. @param {number} at */
+  async #useToken(at) {
     const site = sitesOf(this.#access)[at];
     try {
       const { user } = await site.describe(this.#deadline.options);

@@ -3,11 +3,11 @@
 // A site that was put back to a backup has forgotten which halves it opened, and a half that is
 // opened twice gives its share away. So "I have no such session" never brings a half out again.
 
-/** @import { Agreement } from "./agreement.js" */
-/** @import { Deadline } from "./deadline.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { Deadline } from "../http/deadline.js" */
 /** @import { Session } from "./session.js" */
 /** @import { Trail } from "./trail.js" */
-import { Refused, Untrusted } from "./errors.js";
+import { Refused, Untrusted } from "../errors.js";
 
 export class Placer {
   #agreement;
@@ -32,7 +32,8 @@ export class Placer {
       // A copy may note more while the cloud is asked, which its answer would not yet show.
       const wasShown = number <= marks.shown;
       if (await session.look(cloud, deadline, 0)) return this.#found(session);
-      if (wasShown) { // check: js-shown-once
+      // check: js-shown-once
+      if (wasShown) {
         throw new Untrusted(
           `${cloud.name} has lost the session, or hides it; its halves never go out twice`,
         );

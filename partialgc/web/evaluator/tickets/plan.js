@@ -1,13 +1,13 @@
 // What a ticket knows. Each try takes its session id and its randomness from the plan's seed.
 // So copies of a ticket send the same bytes under the same id, and the session counts once.
 
-/** @import { Bytes } from "./bits.js" */
-/** @import { Header, Program } from "./index.js" */
-/** @import { StageInputs } from "./manifest.js" */
-import { join, pack, toHex, utf8 } from "./bits.js";
-import { derive, hexHash, randomBytes } from "./primitives.js";
-import { toUuid } from "./shapes.js";
-import { RANDOMNESS } from "./submission.js";
+/** @import { Bytes } from "../protocol/bits.js" */
+/** @import { Header, Program } from "../index.js" */
+/** @import { StageInputs } from "../protocol/manifest.js" */
+import { join, pack, toHex, utf8 } from "../protocol/bits.js";
+import { derive, hexHash, randomBytes } from "../protocol/primitives.js";
+import { toUuid } from "../protocol/shapes.js";
+import { RANDOMNESS } from "../protocol/submission.js";
 
 /** Part of a saved ticket's format: every copy must agree on which try is the last. */
 export const MAX_TRIES = 3;

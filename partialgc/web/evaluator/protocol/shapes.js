@@ -21,7 +21,7 @@ export const matching = (pattern, what) => (value) => {
 };
 
 /** @param {number} least @param {number} most @returns {Shape<number>} */
-export const whole = (least, most) => (value) => {
+export const integer = (least, most) => (value) => {
   const fits = typeof value === "number" && Number.isInteger(value);
   demand(fits && least <= value && value <= most, `expected a number from ${least} to ${most}`);
   return value;
@@ -40,7 +40,7 @@ export const oneOf =
 export const nullable = (shape) => (value) => (value == null ? null : shape(value));
 
 /**
- * For a field that is left out where it would be false, 0 or an empty list.
+ * Parses a field that is left out where it would be false, 0 or an empty list.
  * @template T @param {Shape<T>} shape @returns {Shape<T | undefined>}
  */
 export const optional = (shape) => (value) => {
@@ -48,7 +48,8 @@ export const optional = (shape) => (value) => {
   return (Array.isArray(found) ? found.length : found) ? found : undefined;
 };
 
-/** For a field that older sites lack. @template T @param {Shape<T>} shape @param {T} absent @returns {Shape<T>} */
+/** Gives a default for a field that older sites lack.
+ * @template T @param {Shape<T>} shape @param {T} absent @returns {Shape<T>} */
 export const orElse = (shape, absent) => (value) => shape(value ?? absent);
 
 /** @template T @param {Shape<T>} shape @returns {Shape<T[]>} */
@@ -92,8 +93,8 @@ export const string = (value) => {
   return value;
 };
 
-// All that could steer a terminal, but for the two joiners and the three marks of direction, which
-// many scripts need. The same are listed in partialgc_protocol/text.py.
+// These characters could control a terminal. The two joiners and three marks of direction are left
+// out, since many scripts need them. partialgc_protocol/text.py lists the same.
 const UNPRINTABLE = /(?![\u200c-\u200f\u061c])[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
 /** @type {Shape<string>} */
@@ -109,15 +110,15 @@ export function base64(value) {
   return fromBase64(text);
 }
 
-/** In milliseconds since 1970. @type {Shape<number>} */
-export const moment = (value) => {
+/** Gives milliseconds since 1970. @type {Shape<number>} */
+export const timestamp = (value) => {
   const time = Date.parse(string(value));
   demand(!Number.isNaN(time), "expected a time");
   return time;
 };
 
-export const count = whole(0, 2 ** 31 - 1);
-export const natural = whole(0, Number.MAX_SAFE_INTEGER);
+export const count = integer(0, 2 ** 31 - 1);
+export const natural = integer(0, Number.MAX_SAFE_INTEGER);
 export const hash = matching(/^[0-9a-f]{64}$/, "a hash");
 export const uuid = matching(/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/, "a UUID");
 

@@ -2,13 +2,13 @@
 
 /** @import { Bits, Bytes } from "./bits.js" */
 import { join, pack, packedSize, toHex, unpack, utf8 } from "./bits.js";
-import { PartialGCError } from "./errors.js";
+import { PartialGCError } from "../errors.js";
 
 export const VERSION = 1;
 export const KAPPA = 128;
 export const BLOCK = KAPPA / 8;
 
-const MOST_RANDOM_BYTES = 65_536; // what getRandomValues gives in one call
+const MAX_RANDOM_BYTES = 65_536; // getRandomValues gives no more in one call.
 
 export function requireWebCrypto() {
   if (globalThis.crypto?.subtle) return;
@@ -18,8 +18,8 @@ export function requireWebCrypto() {
 /** @param {number} size */
 export function randomBytes(size) {
   const bytes = new Uint8Array(size);
-  for (let at = 0; at < size; at += MOST_RANDOM_BYTES) {
-    crypto.getRandomValues(bytes.subarray(at, at + MOST_RANDOM_BYTES));
+  for (let at = 0; at < size; at += MAX_RANDOM_BYTES) {
+    crypto.getRandomValues(bytes.subarray(at, at + MAX_RANDOM_BYTES));
   }
   return bytes;
 }

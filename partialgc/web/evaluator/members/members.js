@@ -1,20 +1,21 @@
-// Who is a member, by both sites' word.
+// Lists a computation's members, and checks that both sites list the same.
 
-/** @import { Agreement } from "./agreement.js" */
-/** @import { MemberRecord } from "./records.js" */
-/** @import { Site } from "./site.js" */
-import { askUntilAlike, atBoth } from "./agreement.js";
-import { Untrusted } from "./errors.js";
-import { TakenNames } from "./names.js";
-import * as records from "./records.js";
-import { printable } from "./shapes.js";
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { MemberRecord } from "../records.js" */
+/** @import { Site } from "../http/transport.js" */
+import { askUntilAlike, atBoth } from "../sites/both_sites.js";
+import { Untrusted } from "../errors.js";
+import { TakenNames } from "../protocol/text.js";
+import * as records from "../records.js";
+import { printable } from "../protocol/shapes.js";
 
-const SHOWN = 5;
+const MAX_SHOWN = 5;
 
 /** @param {Agreement} agreement */
 export async function allMembers({ sites, path }) {
-  const [generator, cloud] = await askUntilAlike(sites, (site) => listed(site, path));
-  if (JSON.stringify(generator) !== JSON.stringify(cloud)) { // check: js-same-members
+  const [generator, cloud] = await askUntilAlike(sites, (site) => listMembers(site, path));
+  // check: js-same-members
+  if (JSON.stringify(generator) !== JSON.stringify(cloud)) {
     const claims = [
       listedAlone("generator", generator, cloud),
       listedAlone("cloud", cloud, generator),
@@ -22,26 +23,28 @@ export async function allMembers({ sites, path }) {
     const how = claims.filter(Boolean).join("; ") || "one lists a member twice";
     throw new Untrusted(`the sites disagree on the members: ${how}`);
   }
-  return named(cloud);
+  return uniqueNames(cloud);
 }
 
-/** Each list is named by itself, or a site could free a name for a guest by hiding its holder.
+/** Names are made unique in each list apart, or a site could free one by hiding its holder.
  * @param {Agreement} agreement */
 export async function agreedMembers({ sites, path }) {
-  const [generator, cloud] = (await atBoth(sites, (site) => listed(site, path))).map(named);
+  const [generator, cloud] = (await atBoth(sites, (site) => listMembers(site, path))).map(
+    uniqueNames,
+  );
   // check: js-agreed-names
   return new Map([...cloud].filter(([number, name]) => generator.get(number) === name));
 }
 
 /** @param {Site} site @param {string} path */
-async function listed(site, path) {
+async function listMembers(site, path) {
   const members = await site.items(`${path}/members`, records.member);
   return members.sort((one, other) => one.number - other.number);
 }
 
 /** A guest gets its number added to a name that looks like an account's or a lower number's.
  * @param {MemberRecord[]} members in the order of their numbers */
-function named(members) {
+function uniqueNames(members) {
   const used = new TakenNames(members.flatMap(({ name, guest_name }) => (guest_name ? [] : name)));
   const names = /** @type {Map<number, string>} */ (new Map());
   for (const { number, name, guest_name } of members) {
@@ -59,8 +62,8 @@ function listedAlone(role, members, others) {
   const shared = new Set(others.map((member) => JSON.stringify(member)));
   const alone = members.filter((member) => !shared.has(JSON.stringify(member)));
   const shown = alone
-    .slice(0, SHOWN)
+    .slice(0, MAX_SHOWN)
     .map(({ name, guest_name, number }) => `"${printable(guest_name || name)}" as ${number}`);
-  const more = alone.length > SHOWN ? ` and ${alone.length - SHOWN} more` : "";
+  const more = alone.length > MAX_SHOWN ? ` and ${alone.length - MAX_SHOWN} more` : "";
   return alone.length ? `only the ${role} lists ${shown.join(", ")}${more}` : "";
 }

@@ -1,9 +1,9 @@
-// Every wait has an end. Times are in milliseconds.
+// Deadlines, so that no wait is endless. Times are in milliseconds.
 
-import { InvalidValue } from "./errors.js";
+import { InvalidValue } from "../errors.js";
 
 export const REQUEST_MS = 30_000;
-/** What a site has to answer a half in. It may wait behind a crowd, and is not sent twice. */
+/** How long a site may take to accept a half, which may wait in a queue and is not sent twice. */
 export const SUBMIT_MS = 120_000;
 export const JOIN_MS = 60_000;
 export const CANCEL_MS = 10_000;
@@ -49,17 +49,17 @@ export class Deadline {
     return this.left === 0;
   }
 
-  /** The seconds to ask a site to hold a request for. */
+  /** How many seconds a site is asked to hold a long poll. */
   get wait() {
     return Math.floor(Math.min(this.left, LONG_POLL_MS) / 1000);
   }
 
-  /** What to allow one request, so that even one made at the end can be answered. */
-  patience(atMostMs = REQUEST_MS) {
-    return Math.ceil(Math.min(this.left + GRACE_MS, atMostMs));
+  /** The time-out for one request, with some grace so that even the last one can be answered. */
+  requestMs(maxMs = REQUEST_MS) {
+    return Math.ceil(Math.min(this.left + GRACE_MS, maxMs));
   }
 
-  /** For a request that is made within this time. */
+  /** The options for a request that must end by this deadline. */
   get options() {
     return { deadline: this };
   }

@@ -1,13 +1,13 @@
 // A run taken one stage at a time, so that each input can depend on the outputs before it.
 
-/** @import { Agreement } from "./agreement.js" */
-/** @import { Program, WaitOptions } from "./index.js" */
-/** @import { StageInputs } from "./manifest.js" */
-import { Declined, PartialGCError, SessionEnded, SessionError } from "./errors.js";
-import { encodeInputs } from "./manifest.js";
-import { checkWaitOptions } from "./options.js";
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { Program, WaitOptions } from "../index.js" */
+/** @import { StageInputs } from "../protocol/manifest.js" */
+import { Declined, PartialGCError, SessionEnded, SessionError } from "../errors.js";
+import { encodeInputs } from "../protocol/manifest.js";
+import { checkWaitOptions } from "../options.js";
 import { newPlan } from "./plan.js";
-import { seeThrough } from "./requirements.js";
+import { finishDeclined } from "../protocol/requirements.js";
 import { Ticket } from "./ticket.js";
 
 export class Steps {
@@ -43,7 +43,7 @@ export class Steps {
     } catch (error) {
       if (error instanceof Declined) {
         const quietly = { timeoutMs: options.timeoutMs };
-        await seeThrough(program, this.stage, (zeros) => this.#next(zeros, quietly));
+        await finishDeclined(program, this.stage, (zeros) => this.#next(zeros, quietly));
       }
       throw error;
     } finally {

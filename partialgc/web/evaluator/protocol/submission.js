@@ -2,7 +2,7 @@
 
 /** @import { Bits, Bytes } from "./bits.js" */
 import { equal, join, pack, packedSize, unpack, xor } from "./bits.js";
-import { BadOutput } from "./errors.js";
+import { BadOutput } from "../errors.js";
 import { BLOCK, KAPPA, digest, expandBits, fold } from "./primitives.js";
 
 export const RANDOMNESS = 4 * BLOCK;
@@ -14,7 +14,7 @@ export const RANDOMNESS = 4 * BLOCK;
  */
 
 /**
- * The submission that these 64 bytes fix. They must never serve twice.
+ * Splits the input `x` into two halves. The 64 bytes of `randomness` must never be used twice.
  * @param {Bytes} randomness @param {Bits} x @param {number} outputWidth
  * @returns {Promise<Submission>}
  */
@@ -38,7 +38,7 @@ export async function submitWith(randomness, x, outputWidth) {
       cloud: join([cloudSeed, aG, auditG, hashC, pack(xC)]),
     },
     open: (padded) =>
-      uncover(g.subarray(x.length, -KAPPA), xor(unpackPadded(padded, outputWidth), secondPad)),
+      unpad(g.subarray(x.length, -KAPPA), xor(unpackPadded(padded, outputWidth), secondPad)),
   };
 }
 
@@ -65,10 +65,10 @@ function unpackPadded(data, width) {
   return join([output, unpack(data.subarray(-BLOCK), KAPPA)]);
 }
 
-/** @param {Bits} cover the pad, the MAC key and the tag pad @param {Bits} padded */
-function uncover(cover, padded) {
-  const output = xor(padded.subarray(0, -KAPPA), cover);
-  const expected = xor(tag(cover.subarray(-2 * KAPPA, -KAPPA), output), cover.subarray(-KAPPA));
+/** @param {Bits} pads the pad, the MAC key and the tag pad @param {Bits} padded */
+function unpad(pads, padded) {
+  const output = xor(padded.subarray(0, -KAPPA), pads);
+  const expected = xor(tag(pads.subarray(-2 * KAPPA, -KAPPA), output), pads.subarray(-KAPPA));
   if (!equal(expected, padded.subarray(-KAPPA))) {
     throw new BadOutput("the output's MAC does not verify: a server changed the output");
   }

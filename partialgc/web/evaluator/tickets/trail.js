@@ -1,7 +1,7 @@
 // Where a ticket's halves have been. A saved ticket shares this with its copies, in the storage.
 
-/** @import { Saved } from "./saving.js" */
-/** @import { Slot } from "./storage.js" */
+/** @import { Saved } from "./ticket_file.js" */
+/** @import { Slot } from "../storage.js" */
 
 /**
  * Tries are numbered through all stages, in the order in which they go out.

@@ -1,11 +1,11 @@
 // Which names look alike when shown. `partialgc_protocol/text.py` has the same rule in Python.
 
-/** Those that are listed by number lack the property, but fonts draw them blank. */
+/** The characters listed by number are not default-ignorable, but fonts draw them blank. */
 const INVISIBLE =
   /[\s\p{Cc}\p{Default_Ignorable_Code_Point}\u2800\ufff9-\ufffc\u{13430}-\u{13442}\u{16fe4}\u{1d159}]/gu;
 const BIDI_CONTROL = /\p{Bidi_Control}/u;
 
-/** Only the characters that leave ink, in normal form. @param {string} text */
+/** A text without its invisible characters, in normal form. @param {string} text */
 export const visible = (text) => text.replace(INVISIBLE, "").normalize("NFC");
 
 /** @param {string} name */

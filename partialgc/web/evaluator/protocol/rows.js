@@ -1,9 +1,9 @@
-// A program's references to the rows of tables, held to the rules of circuits/manifest.py.
+// A program's references to the rows of tables, checked by the rules of circuits/manifest.py.
 
 /** @import { Bytes } from "./bits.js" */
-/** @import { Manifest, Program, Reference, Type } from "./index.js" */
+/** @import { Manifest, Program, Reference, Type } from "../index.js" */
 import { equal, fromBase64, pack, unpack } from "./bits.js";
-import { InvalidValue } from "./errors.js";
+import { InvalidValue } from "../errors.js";
 import { demand } from "./shapes.js";
 import { decode, encode, widthOf } from "./types.js";
 
@@ -34,7 +34,8 @@ function publicInput({ stages }, wanted) {
 /** @param {Manifest} manifest */
 const caller = ({ max_members }) => ({ stage: 0, width: max_members.toString(2).length });
 
-/** A row has one spelling. @param {Type} type @param {Bytes} packed */
+/** Whether a key is in canonical form, so that a row has only one.
+ * @param {Type} type @param {Bytes} packed */
 function isKey(type, packed) {
   try {
     const value = decode(type, unpack(packed, widthOf(type)));

@@ -1,77 +1,28 @@
 // A computation at both sites, and the checks that a client makes before it trusts one.
 
-/** @import { Manifest, OpenOptions, SiteAccess } from "./index.js" */
-/** @import { ComputationRecord } from "./records.js" */
-/** @import { Options } from "./site.js" */
-import { utf8 } from "./bits.js";
-import { CANCEL_MS, Deadline, REQUEST_MS, SETTLE_MS, UPGRADE_MS } from "./deadline.js";
-import { InvalidValue, Refused, Untrusted } from "./errors.js";
-import { VERSION, hexHash } from "./primitives.js";
-import * as records from "./records.js";
-import { toUuid } from "./shapes.js";
-import { Site } from "./site.js";
-import { verifySplit } from "./submission.js";
+/** @import { Manifest, OpenOptions } from "../index.js" */
+/** @import { ComputationRecord } from "../records.js" */
+/** @import { Options, Site } from "../http/transport.js" */
+/** @import { Sites } from "./both_sites.js" */
+import { utf8 } from "../protocol/bits.js";
+import { CANCEL_MS, Deadline } from "../http/deadline.js";
+import { InvalidValue, Refused, Untrusted } from "../errors.js";
+import { VERSION, hexHash } from "../protocol/primitives.js";
+import * as records from "../records.js";
+import { toUuid } from "../protocol/shapes.js";
+import { verifySplit } from "../protocol/submission.js";
+import { atBoth } from "./both_sites.js";
 
 const MIN_SECURITY_BITS = 40;
 const AUTHENTICATED_BITS = 40;
 /** Semi-honest mode and the authenticated engine garble one circuit, and so have no split. */
 const NO_SPLIT = 1;
-const AGREED = /** @type {const} */ ([
-  "application",
-  "engine",
-  "circuits",
-  "owner",
-  "member",
-  "past_applications",
-]);
+const TERMS = /** @type {const} */ (["application", "engine", "circuits", "owner"]);
+const AGREED = /** @type {const} */ ([...TERMS, "member", "past_applications"]);
 
-/** @typedef {[generator: Site, cloud: Site]} Sites */
-/** @typedef {Pick<ComputationRecord, "application" | "engine" | "circuits" | "owner">} Terms */
+/** @typedef {Pick<ComputationRecord, (typeof TERMS)[number]>} Terms */
 
-/** @param {{ generator: SiteAccess, cloud: SiteAccess }} access @returns {Sites} */
-export function sitesOf(access) {
-  const generator = new Site("generator", access?.generator);
-  const cloud = new Site("cloud", access?.cloud);
-  if (generator.url === cloud.url) {
-    throw new InvalidValue("one site is given as both generator and cloud; it would see all");
-  }
-  if (access.generator.token.trim() === access.cloud.token.trim()) {
-    throw new InvalidValue("one token is given for both sites; each site issues its own");
-  }
-  return [generator, cloud];
-}
-
-/**
- * Ask both sites at once. If both fail, the error is always the generator's.
- * @template T @param {Sites} sites @param {(site: Site) => Promise<T>} ask
- */
-export function atBoth(sites, ask) {
-  return allOrFirstError(sites.map(ask));
-}
-
-/** Unlike Promise.all, this waits for every one. @template T @param {Promise<T>[]} promises */
-export async function allOrFirstError(promises) {
-  return (await Promise.allSettled(promises)).map((answer) => {
-    if (answer.status === "rejected") throw answer.reason;
-    return answer.value;
-  });
-}
-
-/**
- * The sites' answers, once they are alike or have stopped changing.
- * @template T @param {Sites} sites @param {(site: Site) => Promise<T>} ask
- */
-export async function askUntilAlike(sites, ask) {
-  let [last, settling] = ["", new Deadline(SETTLE_MS)];
-  for (const deadline = new Deadline(REQUEST_MS); ; await settling.pause()) {
-    const answers = await atBoth(sites, ask);
-    const [generator, cloud] = answers.map((answer) => JSON.stringify(answer));
-    if (generator + cloud !== last) [last, settling] = [generator + cloud, new Deadline(SETTLE_MS)];
-    if (generator === cloud || settling.passed || deadline.passed) return answers;
-  }
-}
-
-/** What both sites agreed on. It holds on to its application, even past an upgrade. */
+/** What both sites agreed on. It keeps its application even after an upgrade. */
 export class Agreement {
   /** The runs that a ticket is taking through their stages at this moment. */
   drivenRuns = new Set();
@@ -85,7 +36,7 @@ export class Agreement {
   constructor(sites, user, both, manifest) {
     const [generator, record] = both;
     this.#both = both;
-    /** When each site made it. A site that went back to a backup could make it anew. */
+    /** When each site made the computation. One restored from a backup could make it anew. */
     this.created = both.map(({ created_at }) => created_at);
     this.label = generator.label === record.label ? record.label : "";
     this.sites = sites;
@@ -113,7 +64,8 @@ export class Agreement {
     return atBoth(this.sites, (site) => this.read(site, options));
   }
 
-  /** This agreement as it was for a ticket. @param {string} application @param {string} definition */
+  /** This agreement as it was when a ticket was made, whatever upgrades came since.
+   * @param {string} application @param {string} definition */
   async under(application, definition) {
     if (definition === this.record.definition) return this;
     if (!(await hasOrHad(this.record, { application, definition }))) {
@@ -125,7 +77,7 @@ export class Agreement {
     return new Agreement(this.sites, this.user, both, await this.sites[1].manifest(application));
   }
 
-  /** @param {() => Promise<ComputationRecord[]>} read called only if the proof is still owed */
+  /** @param {() => Promise<ComputationRecord[]>} read is called only until the proof verifies */
   async checkSplit(read) {
     if (this.#splitVerified) return;
     const [generator, cloud] = await read();
@@ -172,39 +124,19 @@ export async function checkPairing(sites) {
   return cloud.user;
 }
 
-/**
- * A record whose definition is the hash of its parts.
- * @param {Site} site @param {string} id @param {Options} [options]
- */
-async function readComputation(site, id, options) {
+/** Reads a site's record, and checks that its definition is the hash of its terms.
+ * @param {Site} site @param {string} id @param {Options} [options] */
+export async function readComputation(site, id, options) {
   const record = await site.call("GET", `computations/${id}`, records.computation, options);
   if (record.id !== id || record.definition !== (await definitionOf(record))) {
     throw new Untrusted(`${site.name} sent a record that is not this computation's`);
   }
   const { engine, circuits } = record;
-  if (
-    circuits !== NO_SPLIT &&
-    !(engine === "cut-and-choose" && circuits >= 3 && circuits <= 1024)
-  ) {
+  const isSplit = engine === "cut-and-choose" && circuits >= 3 && circuits <= 1024;
+  if (circuits !== NO_SPLIT && !isSplit) {
     throw new Untrusted(`${site.name} gives an impossible number of circuits`);
   }
   return record;
-}
-
-/** Both records. An upgrade reaches one site before the other. @param {Sites} sites @param {string} id */
-export async function readSettled(sites, id) {
-  for (const settling = new Deadline(UPGRADE_MS); ; await settling.pause()) {
-    const both = await atBoth(sites, (site) => readComputation(site, id));
-    const [generator, cloud] = both;
-    const isUpgrading = isOneAhead(generator, cloud) || isOneAhead(cloud, generator);
-    if (!isUpgrading || settling.passed) return both;
-  }
-}
-
-/** @param {ComputationRecord} ahead @param {ComputationRecord} behind */
-function isOneAhead(ahead, behind) {
-  const past = [...behind.past_applications, behind.application];
-  return String(ahead.past_applications) === String(past);
 }
 
 /** @param {Terms} terms */
@@ -226,7 +158,8 @@ async function hasOrHad(record, { application, definition }) {
 
 /** @param {Partial<ComputationRecord>} generator @param {Partial<ComputationRecord>} cloud */
 export function checkAgreement(generator, cloud) {
-  for (const part of AGREED) { // check: js-sites-agree
+  // check: js-sites-agree
+  for (const part of AGREED) {
     if (String(generator[part]) !== String(cloud[part])) {
       throw new Untrusted(
         `the sites disagree on this computation's ${part}: ` +
@@ -248,9 +181,12 @@ export function securityBits(circuits, engine) {
   return bits;
 }
 
-/** Hold a computation to what its caller asks of it.
+/** Checks the application against `expect`, and the strength unless `allowWeak` is set.
  * @param {Terms & { past_applications?: string[] }} terms @param {OpenOptions} options */
-export function judge({ application, circuits, engine, past_applications }, { expect, allowWeak }) {
+export function checkExpected(
+  { application, circuits, engine, past_applications },
+  { expect, allowWeak },
+) {
   if (expect !== undefined && application !== expect) {
     const isPast = past_applications?.includes(expect);
     throw new Untrusted(

@@ -1,20 +1,20 @@
 // A ticket takes a submission through its stages and tries, to a verified result or a known end.
 
-/** @import { Receipt, Values, WaitOptions } from "./index.js" */
-/** @import { Agreement } from "./agreement.js" */
+/** @import { Receipt, Values, WaitOptions } from "../index.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
 /** @import { Plan } from "./plan.js" */
-/** @import { SessionRecord } from "./records.js" */
-import { CANCEL_MS, Deadline } from "./deadline.js";
+/** @import { SessionRecord } from "../records.js" */
+import { CANCEL_MS, Deadline } from "../http/deadline.js";
 import { diagnose, standing } from "./delays.js";
-import * as errors from "./errors.js";
-import { checkWaitOptions } from "./options.js";
-import { Placer } from "./placing.js";
+import * as errors from "../errors.js";
+import { checkWaitOptions } from "../options.js";
+import { Placer } from "./sending.js";
 import { MAX_TRIES } from "./plan.js";
-import { isOpen } from "./records.js";
-import { unlessDeclined } from "./requirements.js";
+import { isOpen } from "../records.js";
+import { unlessDeclined } from "../protocol/requirements.js";
 import { Ends, Session } from "./session.js";
 import { Trail } from "./trail.js";
-import { decodeFields } from "./types.js";
+import { decodeFields } from "../protocol/types.js";
 
 /** How often a caller who watches its place in the queue gets news. */
 const WATCH_SECONDS = 3;
@@ -312,7 +312,8 @@ export class Ticket {
       await this.#trail.note({ cancelled: true });
       this.#end ??= this.#ended(session, ends);
       // A site may have told a copy "failed", so its later tries are withdrawn too.
-      if (isLast || !session.hasCopies) { // check: js-withdraw-copies
+      // check: js-withdraw-copies
+      if (isLast || !session.hasCopies) {
         await this.#trail.drop().catch(errors.tolerate);
         throw this.#end;
       }

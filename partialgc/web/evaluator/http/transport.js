@@ -1,14 +1,14 @@
 // HTTP to one site. A token goes to that site alone, and no answer is taken on trust.
 
-/** @import { Bytes } from "./bits.js" */
-/** @import { Role, SiteAccess } from "./index.js" */
-import { fromUtf8, join, utf8 } from "./bits.js";
+/** @import { Bytes } from "../protocol/bits.js" */
+/** @import { Role, SiteAccess } from "../index.js" */
+import { fromUtf8, join, utf8 } from "../protocol/bits.js";
 import { Deadline, REQUEST_MS, sleep } from "./deadline.js";
-import { InvalidValue, Refused, Unreachable, Untrusted } from "./errors.js";
-import { parseManifest } from "./manifest.js";
-import { VERSION, hexHash } from "./primitives.js";
-import * as records from "./records.js";
-import * as is from "./shapes.js";
+import { InvalidValue, Refused, Unreachable, Untrusted } from "../errors.js";
+import { parseManifest } from "../protocol/manifest.js";
+import { VERSION, hexHash } from "../protocol/primitives.js";
+import * as records from "../records.js";
+import * as is from "../protocol/shapes.js";
 
 const MAX_ANSWER_BYTES = 16 << 20;
 const MAX_LIST_BYTES = 512 << 20;
@@ -22,13 +22,13 @@ const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
  * @property {object} [body]
  * @property {string} [query]
  * @property {Deadline} [deadline]
- * @property {number} [atMostMs] for one sending, if not the usual time
+ * @property {number} [maxMs] the time-out for one sending, if it is not the usual one
  * @property {Traffic} [traffic]
  * @property {boolean} [anonymous] leaves the token out
- * @property {() => void} [onDoubt] hears of a failed sending that the site may have acted on
+ * @property {() => void} [onDoubt] is called after a failed sending that the site may have acted on
  */
 
-/** Every request that it makes can be repeated. */
+/** One site's API. Every request to it can safely be repeated. */
 export class Site {
   #token;
 
@@ -43,7 +43,7 @@ export class Site {
     }
   }
 
-  /** Who the site says that it is, once its role, protocol and token are found right.
+  /** Asks who the site is, and checks its role, its protocol and that it accepts the token.
    * @param {Options} [options] */
   async describe(options) {
     const { role, protocol, user, ...keys } = await this.call("GET", "site", records.site, options);
@@ -102,10 +102,10 @@ export class Site {
   async request(method, path, { deadline = new Deadline(REQUEST_MS), ...options } = {}) {
     for (;;) {
       try {
-        return await this.#requestOnce(method, path, deadline.patience(options.atMostMs), options);
+        return await this.#requestOnce(method, path, deadline.requestMs(options.maxMs), options);
       } catch (error) {
         if (!(error instanceof Unreachable) || error.retryAfterMs === null) throw error;
-        // Those who were turned away together must not come back together.
+        // The jitter keeps clients that were turned away together from coming back together.
         const ms = error.retryAfterMs * (1 + Math.random() / 4);
         if (ms > deadline.left) {
           deadline.holdOff(ms);
@@ -124,7 +124,7 @@ export class Site {
     const send = () => this.#send(url, { method, body: content, signal }, anonymous);
     let answer;
     try {
-      // The site may have closed a kept connection just as it was reused.
+      // The site may have closed an idle connection just as it was reused.
       answer = await send().catch((error) => {
         onDoubt?.(); // check: js-broken-may-count
         return error instanceof TypeError ? send() : Promise.reject(error);
@@ -192,11 +192,11 @@ export class Site {
     try {
       problem = is.parse(fromUtf8(data), records.problem);
     } catch {
-      // A proxy's own page, perhaps. The status still tells enough.
+      // The body may be a proxy's own page. The status still tells enough.
     }
     const detail = problem?.detail || problem?.title || `HTTP status ${status}`;
     if (status >= 500 || status === 408 || status === 429) {
-      const wait = status === 429 || status === 503 ? askedWait(retryAfter) : null;
+      const wait = status === 429 || status === 503 ? parseRetryAfter(retryAfter) : null;
       return new Unreachable(`${this.name} cannot serve now: ${detail}`, this.role, wait);
     }
     let message = `the ${this.role} refused: ${detail}`;
@@ -208,7 +208,7 @@ export class Site {
 }
 
 /** @param {string} header a `Retry-After`, which the sites give in whole seconds */
-function askedWait(header) {
+function parseRetryAfter(header) {
   if (!/^\d+$/.test(header)) return null;
   return Math.min(Math.max(Number(header), 1) * 1000, MAX_RETRY_AFTER_MS);
 }
@@ -220,14 +220,14 @@ function networkCause(error) {
   return "it is down, this device is offline, or the site does not allow this page's origin";
 }
 
-/** The text is never repeated: a token given in its place must stay out of the error.
+/** No error quotes the text, since it could be a token that was given by mistake.
  * @param {Role} role @param {unknown} text */
 function checkUrl(role, text) {
   let url;
   try {
     url = new URL(String(text));
   } catch {
-    // Refused below.
+    // The check below refuses a text that is no URL.
   }
   if (!url || !/^https?:$/.test(url.protocol) || url.href !== url.origin + url.pathname) {
     throw new InvalidValue(`the ${role}'s URL must look like https://${role}.example.org`);

@@ -1,20 +1,20 @@
 // One session as its evaluator sees it: two halves to place, two ends to learn, one output.
 
-/** @import { Deadline } from "./deadline.js" */
-/** @import { Header } from "./index.js" */
+/** @import { Deadline } from "../http/deadline.js" */
+/** @import { Header } from "../index.js" */
 /** @import { Plan } from "./plan.js" */
-/** @import { Agreement } from "./agreement.js" */
-/** @import { SessionRecord } from "./records.js" */
-/** @import { Options, Site, Traffic } from "./site.js" */
-/** @import { Submission } from "./submission.js" */
-import { pack, toBase64 } from "./bits.js";
-import { SUBMIT_MS } from "./deadline.js";
-import { BadOutput, Refused, Unreachable, Untrusted, tolerate } from "./errors.js";
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { SessionRecord } from "../records.js" */
+/** @import { Options, Site, Traffic } from "../http/transport.js" */
+/** @import { Submission } from "../protocol/submission.js" */
+import { pack, toBase64 } from "../protocol/bits.js";
+import { SUBMIT_MS } from "../http/deadline.js";
+import { BadOutput, Refused, Unreachable, Untrusted, tolerate } from "../errors.js";
 import { MAX_TRIES, randomness, sessionId } from "./plan.js";
-import { VERSION, randomBytes } from "./primitives.js";
-import * as records from "./records.js";
-import { submitWith } from "./submission.js";
-import { width } from "./types.js";
+import { VERSION, randomBytes } from "../protocol/primitives.js";
+import * as records from "../records.js";
+import { submitWith } from "../protocol/submission.js";
+import { width } from "../protocol/types.js";
 
 /** The site gave no usable answer. One that has pruned the session's record gives none. */
 const UNKNOWN = "unknown";
@@ -56,7 +56,7 @@ export class Ends {
 
   /** The graver of the two. */
   get status() {
-    return records.DEAD.find((status) => this.both.includes(status)) ?? "cancelled";
+    return records.UNCOMMITTED.find((status) => this.both.includes(status)) ?? "cancelled";
   }
 
   toString() {
@@ -69,7 +69,7 @@ export class Ends {
 
 /** @param {string} end */
 function isDead(end) {
-  return end === ABSENT || records.DEAD.some((status) => status === end);
+  return end === ABSENT || records.UNCOMMITTED.some((status) => status === end);
 }
 
 /** One try at one stage, with randomness and an id of its own. */
@@ -148,7 +148,7 @@ export class Session {
   put(site, deadline, half = this.half(site), query = "") {
     const body = { header: this.header, half: toBase64(half) };
     const onDoubt = () => void (this.#inDoubt ||= site.role === "cloud");
-    return this.#call("PUT", site, deadline, { body, query, onDoubt, atMostMs: SUBMIT_MS });
+    return this.#call("PUT", site, deadline, { body, query, onDoubt, maxMs: SUBMIT_MS });
   }
 
   /** The cloud's half, which starts the session. @param {Deadline} deadline */
