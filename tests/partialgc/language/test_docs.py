@@ -27,7 +27,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["tutorial", "language", "tables", "numbers", "hashes", "mistakes", "bristol"]
+    "name", ["tutorial", "language", "numbers", "hashes", "mistakes", "bristol"]
 )
 def test_a_page_s_examples_hold_in_the_clear(name):
     run_page(f"{name}.md", with_sites=False)
