@@ -1,4 +1,4 @@
-"""What a site stores. The rules for changing it are in `rules`."""
+"""The tables of a site. `queries` has the named queries on them, and `rules` all changes."""
 
 import hashlib
 from abc import abstractmethod
@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from computations.rules.reasons import Reason
 from computations.rules.statuses import OPEN, Life, Status, Step
-from computations.site import prebuilt_sql
 from computations.site.sealing import Damaged
 from computations.site.settings import site
 from partialgc_protocol.circuits.manifest import Manifest, Stage
@@ -23,10 +22,10 @@ from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE
 
 
 class Sealed(models.Model):
-    """A row whose `SEALED` fields open only at this site, in this row."""
+    """A row whose `SEALED` fields are encrypted, and open only at this site and in this row."""
 
     SEALED: ClassVar[dict[str, str]]
-    """Each sealed field, and what an error calls it."""
+    """The name of each sealed field, and its description in an error."""
 
     class Meta:
         abstract = True
@@ -34,16 +33,16 @@ class Sealed(models.Model):
     @property
     @abstractmethod
     def binding(self) -> str:
-        """Names this row and version."""
+        """The associated data of the encryption, which names this row and its version."""
 
     def seal(self, field: str, data: bytes | memoryview) -> None:
         setattr(self, field, bytes(site().sealer.seal(data, f"{field} of {self.binding}")))
 
     def unseal(self, field: str) -> bytes:
-        what = f"the {site().role}'s {self._called(field)}"
+        what = f"the {site().role}'s {self._description(field)}"
         return bytes(site().sealer.unseal(getattr(self, field), f"{field} of {self.binding}", what))
 
-    def _called(self, field: str) -> str:
+    def _description(self, field: str) -> str:
         return self.SEALED[field]
 
 
@@ -70,7 +69,7 @@ class Application(models.Model):
     uploaders = models.ManyToManyField(User, related_name="applications")
     created_at = models.DateTimeField(auto_now_add=True)
     used_at = models.DateTimeField(default=timezone.now)
-    """When it was last uploaded, or let go by a computation."""
+    """When it was last uploaded, or a computation began or ceased to use it."""
 
     def __str__(self) -> str:
         return f"{self.name} ({self.hash[:12]})"
@@ -98,12 +97,12 @@ class Computation(models.Model):
     abort_untold = models.BooleanField(default=False)
     version = models.BigIntegerField(default=0)
     lost_attempts = models.BigIntegerField(default=0)
-    """Attempts from which the peer may have kept a guess. See `rules/attempts/lost_attempts.py`."""
+    """Attempts that may have let the peer test a guess. See `rules/attempts/lost_attempts.py`."""
     open_attempt = models.UUIDField(null=True)
     """The lease holder of an attempt that has begun, and whose end is not yet recorded."""
     last_time = models.BigIntegerField(default=0)
-    """The latest that a program was given, in Unix seconds."""
-    # Kept up to date, so that nothing has to go through the members or the rows.
+    """The latest `run.now` that a program was given, in Unix seconds."""
+    # These totals are stored, so that no query has to count the members or the rows.
     member_count = models.BigIntegerField(default=1)
     row_count = models.BigIntegerField(default=0)
     row_bytes = models.BigIntegerField(default=0)
@@ -151,22 +150,15 @@ class Computation(models.Model):
 
     @property
     def has_diverged(self) -> bool:
-        """An operator's own pause has no reason."""
+        """Only a divergence gives a paused computation a reason. An operator's pause has none."""
         return self.status == Life.PAUSED and bool(self.reason)
 
     def application_under(self, definition: str) -> str | None:
-        """The hash of the application, past or present, that it had with this definition."""
+        """Find the hash of the application, past or present, that belongs to a definition."""
         if definition == self.definition:
             return self.application_id
         past = self.upgrades.filter(status=Step.DONE, source_definition=definition)
         return past.values_list("source", flat=True).first()
-
-    def session(self, **where: object) -> "Session | None":
-        """One of its sessions, whose `computation` is this very object."""
-        found = prebuilt_sql.one(Session, computation=self.pk, **where)
-        if found:
-            found.computation = self
-        return found
 
     def define(self) -> None:
         facts = self.application_id, self.circuits, self.owner.username, self.engine_name
@@ -187,7 +179,7 @@ class Alarm(models.Model):
 
 
 class Restore(models.Model):
-    """This site, or its peer, was put back to a backup. Ours stops set-ups, as an alarm does."""
+    """This site or its peer was restored from a backup. Our own restore stops set-ups."""
 
     id = models.UUIDField(primary_key=True)
     is_ours = models.BooleanField()
@@ -212,7 +204,7 @@ class Upgrade(models.Model):
     reason = models.TextField(blank=True)
     approved_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     version = models.BigIntegerField(null=True)
-    """Of the state, when it was done."""
+    """The version of the state when the upgrade was done."""
     created_at = models.DateTimeField()
     ended_at = models.DateTimeField(null=True)
 
@@ -240,7 +232,7 @@ class Invitation(models.Model):
     last = models.PositiveIntegerField()
     joined = models.PositiveIntegerField(default=0)
     taken_below = models.PositiveIntegerField(default=0)
-    """Its numbers below this are members', so a search for free ones starts here."""
+    """All its numbers below this belong to members, so a search for free ones starts here."""
     created_at = models.DateTimeField()
     expires_at = models.DateTimeField()
     revoked_at = models.DateTimeField(null=True)
@@ -276,7 +268,7 @@ class Invitation(models.Model):
 
 
 class Claim(models.Model):
-    """A guest's hold on a number. Its token's first use makes it a member."""
+    """A guest's hold on a number. The first use of the guest's token makes it a member."""
 
     invitation = models.ForeignKey(Invitation, models.CASCADE, related_name="claims")
     number = models.PositiveIntegerField()
@@ -300,7 +292,7 @@ class Member(models.Model):
     number = models.PositiveIntegerField()
     removed_at = models.DateTimeField(null=True, blank=True)
     guest_name = models.CharField(max_length=200, blank=True)
-    """What a guest calls itself. Empty for a member with an account."""
+    """The name that a guest chose. It is empty for a member with an account."""
 
     class Meta:
         constraints = [
@@ -353,22 +345,22 @@ class Session(Sealed):
     reason = models.TextField(blank=True)
     reason_code = models.CharField(max_length=32, blank=True, default="", db_default="")
     is_blocked = models.BooleanField(default=False, db_default=False)
-    """Nothing was submitted. Its evaluator used up the id, so that no copy of a ticket can."""
+    """The evaluator submitted nothing, and only used up the id so that no copied ticket can."""
     spent = models.BooleanField(default=False)
     attempt = models.UUIDField(null=True)
     turn = models.PositiveIntegerField(default=0, db_default=0)
-    """Its place among the sessions that share its attempt."""
+    """The session's index in its group."""
     link_host = models.CharField(max_length=255, blank=True)
     link_port = models.PositiveIntegerField(null=True)
     retry_at = models.DateTimeField(null=True)
-    """While set, the session waits aside at the cloud, and `reason` says for what."""
+    """If set, the cloud has postponed the session until then, and `reason` says why."""
     owed = models.BooleanField(default=False)
-    """The cloud has yet to tell the generator of this end, or the generator awaits its output."""
+    """The cloud must still report the end or the output, or the generator awaits that output."""
 
     version = models.BigIntegerField(null=True)
     """The state version that the session makes, or would."""
     time = models.BigIntegerField(null=True)
-    """What the program was given as `run.now`, if it asked."""
+    """The value of `run.now`, if the program read it."""
     next_keys = models.BinaryField(default=b"")
     split_proof = models.BinaryField(default=b"")
     closing = models.BinaryField(default=b"")
@@ -385,7 +377,7 @@ class Session(Sealed):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["computation", "uuid"], name="session_once")]
-        # No query on a session's path may read a computation's past.
+        # With these, no query on a session's path reads a computation's ended sessions.
         indexes = [
             models.Index(fields=["computation", "status", "id"], name="session_queue"),
             models.Index(
@@ -414,7 +406,7 @@ class Session(Sealed):
 
     @property
     def application(self) -> str:
-        """The hash of the one that it was made for."""
+        """The hash of the application that the session was submitted for."""
         computation = self.computation
         return computation.application_under(self.header.definition) or computation.application_id
 
@@ -432,7 +424,7 @@ class Session(Sealed):
 
 
 class PrunedSession(models.Model):
-    """All that stays of a session that retention has deleted: its id, which never counts again."""
+    """The id of a session that retention has deleted, so that the id is never accepted again."""
 
     computation = models.ForeignKey(Computation, models.CASCADE, "pruned", db_index=False)
     uuid = models.UUIDField()
@@ -515,8 +507,8 @@ class SavedRow(Sealed):
     def binding(self) -> str:
         return f"row {self.computation_id} {self.version} {self.key}"  # check: row-binding
 
-    def _called(self, field: str) -> str:
-        """Enough for an operator to find it among millions."""
+    def _description(self, field: str) -> str:
+        """Name the row exactly, so that an operator can find it among millions."""
         return f"{self.SEALED[field]} {self.key} of {self.table!r}"
 
 

@@ -21,7 +21,7 @@ from partialgc_protocol.engine import Tentative
 from partialgc_protocol.errors import Aborted, Error, Failed, OutOfStep, Rejected
 from partialgc_protocol.greeting import MAX_SKEW
 from workers import queue
-from workers.link.link import Link
+from workers.link.stream import Link
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ class Attempt:
     def __init__(self, lease: Lease, group: Group, id_: UUID, link: Link) -> None:
         self._lease, self.group, self._id, self._link = lease, group, id_, link
         self._dropped: dict[UUID, Error | None] = {}
-        """They are stored with the attempt's next write."""
+        """The engine has dropped these sessions. That is stored with the attempt's next write."""
         self._phase, self._since = "", 0.0
         self._timings: dict[str, float] = {}
         self._is_exposed = False
@@ -38,8 +38,8 @@ class Attempt:
     def run(self, role: Callable[[], None]) -> None:
         """Run the role, store how it ended, and only then close the link.
 
-        A cancel, or any other change to a session, takes effect only in `spend` and `hold`. Were it
-        heeded in between, a member could time it so that the peer counts the attempt as lost.
+        A cancel, or any other change to a session, takes effect only in `spend` and `hold`. If it
+        did in between, a member could time it so that the peer counts the attempt as lost.
         """
         try:  # check: rejection-not-abort
             role()
@@ -91,7 +91,7 @@ class Attempt:
             for session in group:  # check: each-unspent
                 if session.spent:  # check: spend-once
                     raise Failed("the submission has already served an attempt")
-                _check_prompt(session)  # check: prompt-at-spend
+                _check_not_late(session)  # check: prompt-at-spend
             groups.change(group, spent=True)  # check: mark-spent
             lost_attempts.record_start(group[0].computation, self._lease)  # check: record-start
 
@@ -102,7 +102,7 @@ class Attempt:
         self._is_exposed = False
 
     def hold(self, *tentatives: Tentative) -> None:
-        labels = state.write_held_labels(self._kept(self.group), tentatives)
+        labels = state.write_held_labels(self._remaining(self.group), tentatives)
         try:
             with self._current() as group:  # check: hold-if-current
                 for session in group:
@@ -110,7 +110,7 @@ class Attempt:
                         raise Failed(fault)
                     self._record(session, len(group))
                     session.phase = ""
-                # An attempt that began beside the one that was caught.
+                # The peer may have been caught meanwhile, in another computation.
                 if reason := alarms.obstacle(group[0].computation):  # check: alarm-at-hold
                     raise Failed(reason)
                 state.hold(group, tentatives, labels)
@@ -125,20 +125,20 @@ class Attempt:
 
     @contextmanager
     def _current(self) -> Iterator[list[Session]]:
-        """The locked sessions that go on, provided that this attempt is still the one that may."""
+        """Lock the sessions that remain, and raise unless this is still their current attempt."""
         with locked_group(self.group) as group:
             if group[0].computation.lease_holder != self._lease.holder:  # check: still-lease-holder
                 raise Failed(f"the {site().role}'s worker lost its lease")
             self._store_drops(group)
-            kept = self._kept(group)
-            for session in kept:  # check: each-current
+            remaining = self._remaining(group)
+            for session in remaining:  # check: each-current
                 # check: still-running
                 if (session.status, session.attempt) != (Status.RUNNING, self._id):
-                    raise Failed(_why_stopped(session, kept))
-            yield kept
-        self.group = kept
+                    raise Failed(_why_stopped(session, remaining))
+            yield remaining
+        self.group = remaining
 
-    def _kept(self, group: Group) -> list[Session]:
+    def _remaining(self, group: Group) -> list[Session]:
         return [session for session in group if session.uuid not in self._dropped]
 
     def _store_drops(self, group: Group) -> None:
@@ -146,19 +146,19 @@ class Attempt:
             if session.uuid not in self._dropped or not self._is_ours(session):
                 continue
             if error := self._dropped[session.uuid]:
-                self._end_one(session, admission.end_by(error), str(error), len(group))
+                self._end_one(session, admission.status_for(error), str(error), len(group))
             elif session.status == Status.RUNNING:
-                admission.put_back(session)
+                admission.requeue(session)
                 if site().is_cloud and session.is_open:
-                    queue.set_aside([session], queue.LEFT_OUT)
+                    queue.postpone([session], queue.LEFT_OUT)
 
     def _end(self, status: Status, reason: str) -> None:
-        # First and by itself, since the sessions may have been deleted.
+        # This has a transaction of its own, since the sessions may have been deleted.
         lost_attempts.record_end(self._lease, is_lost=self._is_exposed)
         try:  # check: end-if-deleted
             with locked_group(self.group) as group:
                 self._store_drops(group)
-                for session in filter(self._is_ours, self._kept(group)):
+                for session in filter(self._is_ours, self._remaining(group)):
                     self._end_one(session, status, reason, len(group))
                 if not site().is_cloud:
                     self._lease.release()  # check: release-at-end
@@ -166,21 +166,21 @@ class Attempt:
             pass
 
     def _is_ours(self, session: Session) -> bool:
-        # What is held stays held: the cloud may be committing it.
+        # A held session is never ended here, since the cloud may be committing it.
         is_held = session.status in (Status.PENDING, Status.PREPARED)  # check: held-not-ended
         return session.attempt == self._id and not is_held  # check: own-attempt-only
 
-    def _end_one(self, session: Session, status: Status, reason: str, among: int) -> None:
+    def _end_one(self, session: Session, status: Status, reason: str, group_size: int) -> None:
         if sessions.can_move(session, status):  # check: end-if-open
-            self._record(session, among)
+            self._record(session, group_size)
             sessions.end(session, status, reason)
 
-    def _record(self, session: Session, among: int) -> None:
-        """Each has the whole attempt's timings, and an equal share of its bytes."""
+    def _record(self, session: Session, group_size: int) -> None:
+        """Give the session the whole attempt's timings, and an equal share of its bytes."""
         self.enter(self._phase)
         session.phase, session.timings = self._phase, self._timings
-        session.bytes_sent = self._link.sent // among
-        session.bytes_received = self._link.received // among
+        session.bytes_sent = self._link.sent // group_size
+        session.bytes_received = self._link.received // group_size
 
 
 def _why_stopped(session: Session, group: Group) -> str:
@@ -188,8 +188,8 @@ def _why_stopped(session: Session, group: Group) -> str:
     return f"{which} is {session.status} at the {site().role}"
 
 
-def _check_prompt(session: Session) -> None:
-    """The peer's share of the input is fixed only now.
+def _check_not_late(session: Session) -> None:
+    """Refuse inputs that come long after `run.now`. The peer's share is fixed only at this point.
 
     If it could stall until here, a client on its side could choose an input after a deadline, and
     have the program see a time before it.

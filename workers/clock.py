@@ -32,11 +32,11 @@ _SLACK_SECONDS = 5
 
 
 def end_waits() -> None:
-    """Leases and retries. This does no harm even if it is the sweep's own clock that is wrong."""
+    """Cut short leases and retries. This does no harm even if the sweep's own clock is wrong."""
     leases.free_stranded()  # check: free-stranded
     latest = site().after(queue.MAX_RETRY_SECONDS + _SLACK_SECONDS)
-    # check: stranded-sessions
-    stranded = Session.objects.filter(status=Status.WAITING, retry_at__gt=latest)
+    waiting = Session.objects.filter(status=Status.WAITING)
+    stranded = waiting.filter(retry_at__gt=latest)  # check: stranded-sessions
     for id_ in set(stranded.values_list("computation", flat=True)):
         with locked(id_):
             stranded.filter(computation=id_).update(retry_at=site().now())
@@ -57,14 +57,13 @@ def redate() -> None:
         rows.update(**{field: site().after(seconds)})
     for each in invitations:
         term = (each.expires_at - each.created_at).total_seconds()
-        invitations.filter(pk=each.pk).update(
-            created_at=site().now(), expires_at=site().after(term)
-        )
+        row = invitations.filter(pk=each.pk)
+        row.update(created_at=site().now(), expires_at=site().after(term))
 
 
 def _too_late() -> list[tuple[QuerySet[Any], str, int]]:
-    """The rows, their field, and how many seconds from now that field can rightly be."""
-    # Both conditions have an index, so that the site's past is not read.
+    """List the rows, their field, and how many seconds from now that field can rightly be."""
+    # Both conditions have an index, so that no old session is read.
     recent = Session.objects.filter(Q(status__in=OPEN) | Q(ended_at__gt=site().now()))
     times: list[tuple[QuerySet[Any], str, int]] = [
         (Computation.objects.all(), "run_until", site().limits.run_seconds),

@@ -4,9 +4,10 @@ import logging
 from contextlib import closing, suppress
 from uuid import UUID, uuid4
 
-from computations.models import Computation, Session
+from computations import queries
+from computations.models import Session
 from computations.peer import client, versions
-from computations.peer.messages import Answer, Standing, Start, because
+from computations.peer.messages import Answer, SessionState, Start, because
 from computations.rules import alarms
 from computations.rules.attempts import admission, quarantine, state
 from computations.rules.attempts.leases import Lease
@@ -14,44 +15,45 @@ from computations.rules.refusals import NotFound
 from computations.rules.sessions import groups, runs
 from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import Life, Status
-from computations.site import broker, prebuilt_sql
+from computations.site import broker
 from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed, Rejected
 from workers import queue, settling
 from workers.attempt import Attempt
-from workers.link.link import LinkDown, Listener
+from workers.link.link import Listener
+from workers.link.stream import LinkDown
 
 log = logging.getLogger(__name__)
 
-_NO_SECOND = "the cloud cannot start a second attempt"
+_SECOND_ATTEMPT = "the cloud cannot start a second attempt"
 
 
 def serve(id_: UUID) -> None:
-    """One attempt at most, so that a busy computation takes turns with the others."""
+    """Run one attempt at most, so that a busy computation shares the workers with the others."""
     lease = quarantine.take_lease(id_)
     if lease is None:
         return
-    with lease.kept(), suppress(NotFound):
+    with lease.renewing(), suppress(NotFound):
         try:
             settling.settle(lease)  # check: settle-first
-            if group := queue.choose(id_):
-                _attempt(lease, group)
+            if group := queue.next_group(id_):
+                _run_attempt(lease, group)
             settling.settle(lease)
         except (client.PeerUnavailable, settling.Stuck) as error:
             log.warning("%s", error, extra={"computation": id_})
-            queue.set_all_aside(id_, str(error))  # check: wait-for-generator
+            queue.postpone_all(id_, str(error))  # check: wait-for-generator
             return
-    # Work that came meanwhile found the lease taken.
+    # A task for work that came meanwhile has found the lease taken, so queue another.
     # check: serve-again
-    if queue.has_due(id_) and (computation := prebuilt_sql.one(Computation, pk=id_)):
+    if queue.has_due(id_) and (computation := queries.computations.get(id_)):
         site().broker.enqueue(broker.SERVE, id_, of=computation)
 
 
-def _attempt(lease: Lease, group: Group) -> None:
+def _run_attempt(lease: Lease, group: Group) -> None:
     computation = group[0].computation
     # check: cloud-obstacles
     if reason := alarms.obstacle(computation) or versions.obstacle(computation):
-        queue.set_all_aside(lease.computation, reason)
+        queue.postpone_all(lease.computation, reason)
         return
     id_, (first, *company) = uuid4(), (session.uuid for session in group)
     try:
@@ -61,20 +63,22 @@ def _attempt(lease: Lease, group: Group) -> None:
             start = Start(lease.computation, first, id_, *address, company, link_version)
             answer = client.call("start", start, Answer)
             if not answer.is_ready:  # check: start-was-accepted
-                queue.heed(group[0], answer)
+                queue.apply_answer(group[0], answer)
                 if queue.is_parking(answer):
                     queue.park_ahead(computation)
                 return
             if reason := versions.note(computation, answer.link):  # check: peer-link-version
                 raise LinkDown(reason)
-            group = [group[0], *queue.those_ready(group[1:], answer.company)]
+            group = [group[0], *queue.keep_ready(group[1:], answer.company)]
             group = _begin(lease, group, id_)
             loaded, jobs = state.load_jobs(group, _drop)
             group = list(jobs)
             link = listener.accept(id_)
     except LinkDown as error:
-        queue.heed_all(dict.fromkeys(group, Standing(Status.WAITING, **because(str(error)))))
-        queue.set_all_aside(lease.computation, str(error))
+        queue.apply_answers(
+            dict.fromkeys(group, SessionState(Status.WAITING, **because(str(error))))
+        )
+        queue.postpone_all(lease.computation, str(error))
     except (Rejected, Failed) as error:
         with locked_group(group) as current:
             # The others have ended already, each for its own reason.
@@ -86,14 +90,15 @@ def _attempt(lease: Lease, group: Group) -> None:
 
 
 def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:
+    """Check everything again under the lock, and mark the sessions that pass as running."""
     with locked_group(group) as group:
         computation = group[0].computation
         # check: cloud-still-active
         if computation.lease_holder != lease.holder or computation.status != Life.ACTIVE:
             raise LinkDown("the cloud could not start the attempt")
-        if computation.session(status=Status.PREPARED):  # check: none-prepared
-            raise Failed(_NO_SECOND)
-        group = list(admission.sift(group, _check_unchanged, _drop))  # check: cloud-admits-each
+        if queries.sessions.find(computation, status=Status.PREPARED):  # check: none-prepared
+            raise Failed(_SECOND_ATTEMPT)
+        group = list(admission.admit(group, _check_unchanged, _drop))  # check: cloud-admits-each
         changes = {"attempt": attempt, "started_at": site().now(), "reason": "", "reason_code": ""}
         groups.change(group, status=Status.RUNNING, retry_at=None, **changes)
     return group
@@ -101,7 +106,7 @@ def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:
 
 def _check_unchanged(session: Session) -> None:
     if session.spent:  # check: cloud-unspent
-        raise Failed(_NO_SECOND)
+        raise Failed(_SECOND_ATTEMPT)
     if fault := runs.fault(session):  # check: cloud-stage-order
         raise Failed(fault)
     if session.status != Status.WAITING:  # check: cloud-still-waiting
@@ -110,6 +115,6 @@ def _check_unchanged(session: Session) -> None:
 
 def _drop(session: Session, error: Error | None) -> None:
     if error:
-        queue.end(session, admission.end_by(error), str(error))
+        queue.end(session, admission.status_for(error), str(error))
     else:
-        queue.heed(session, Standing(Status.WAITING, queue.LEFT_OUT))
+        queue.apply_answer(session, SessionState(Status.WAITING, queue.LEFT_OUT))

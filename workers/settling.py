@@ -1,44 +1,32 @@
-"""The cloud's unfinished business with the generator: commits, ends, outputs, aborts, upgrades.
+"""The calls that the cloud still owes the generator: commits, ends, outputs, aborts, upgrades.
 
-It is the same after an attempt as after a crash, and every step can be repeated.
+They are the same after an attempt as after a crash, and each can be repeated.
 """
 
 import logging
-from collections.abc import Mapping
 from typing import NoReturn
-from uuid import UUID
 
 from msgspec.structs import asdict
 
-from computations.models import Computation, Session
+from computations import queries
+from computations.models import Session
 from computations.peer import client
-from computations.peer.messages import (
-    Answer,
-    Commit,
-    Discard,
-    Empty,
-    End,
-    Output,
-    Standing,
-    because,
-)
-from computations.rules import alarms
-from computations.rules.attempts import admission, quarantine, state
+from computations.peer.messages import Answer, Commit, Discard, Empty, End, Output, because
+from computations.rules.attempts import admission, commits, quarantine
 from computations.rules.attempts.leases import Lease
 from computations.rules.lifecycle import computations
 from computations.rules.sessions import groups, sessions
 from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import UNCOMMITTED, Status
-from computations.site import prebuilt_sql
 from computations.site.settings import site
-from partialgc_protocol.engine import MAX_GROUP, Outputs
+from partialgc_protocol.engine import MAX_GROUP
 from partialgc_protocol.errors import Aborted, Error, Failed, Rejected
 from partialgc_protocol.ports import pieces
 from workers import queue, upgrading
 
 log = logging.getLogger(__name__)
 
-HELD = (Status.RUNNING, Status.PREPARED)
+UNDER_WAY = (Status.RUNNING, Status.PREPARED)
 
 
 class Stuck(Error):
@@ -46,50 +34,35 @@ class Stuck(Error):
 
 
 def settle(lease: Lease) -> None:
-    held = prebuilt_sql.rows(Session, computation=lease.computation, status=HELD)
-    if prepared := [session for session in held if session.status == Status.PREPARED]:
-        _commit(lease, sorted(prepared, key=lambda session: session.turn))
-    if running := [session for session in held if session not in prepared]:
+    under_way = queries.sessions.with_status(lease.computation, UNDER_WAY)
+    if prepared := [session for session in under_way if session.status == Status.PREPARED]:
+        _commit(lease, groups.in_order(prepared))
+    if running := [session for session in under_way if session not in prepared]:
         _recover(running)
     client.tell_abort(lease.computation)  # check: tell-abort
-    for group in _owed(lease):
-        if group[0].status == Status.SUCCEEDED:
-            _deliver(group)
+    for batch in _unreported(lease):
+        if batch[0].status == Status.SUCCEEDED:
+            _deliver_outputs(batch)
         else:
-            _discard(group)
+            _discard(batch)
     upgrading.settle(lease)
-
-
-def _recover(group: Group) -> None:
-    """The lease is ours, so whoever ran these is gone."""
-    with locked_group(group) as group:
-        for session in group:
-            if session.status == Status.RUNNING and session.spent:  # check: recover-spent
-                sessions.end(session, Status.FAILED, "the cloud's worker stopped")
-            elif session.status == Status.RUNNING:  # check: recover-running
-                admission.put_back(session)
 
 
 def _commit(lease: Lease, group: Group) -> None:
     first = group[0]
     try:
-        closings = [session.unseal("closing") for session in group]  # check: closings-open
-        computation = prebuilt_sql.one(Computation, pk=lease.computation) or first.computation
-        groups.check_whole(groups.within(computation, group))
-        state.check_held(group[-1])  # check: held-before-commit
+        closings = commits.check_prepared(group)
         request = Commit(lease.computation, first.uuid, first.attempt or first.uuid)
         answer = client.call("commit", request, Answer)
         lease.check()  # check: lease-before-commit
-        if answer.status == Status.SUCCEEDED:
-            if not answer.decoding:  # check: decoding-present
-                _fall_behind(first)
-            # Checking them is a try for the peer, which may have saved up unanswered commits.
-            if reason := alarms.obstacle(computation):  # check: alarm-before-decoding
-                raise Failed(reason)
-            decodings = [answer.decoding, *(_decoding(it, answer.company) for it in group[1:])]
-            _finish(group, list(map(computation.engine.finish, closings, decodings)))
+        if answer.status != Status.SUCCEEDED:
+            commits.give_up(group, answer.status, answer.why)
+        elif not answer.decoding:  # check: decoding-present
+            _report_divergence(first)
         else:
-            _give_up(group, answer)
+            states = answer.by_session(first.uuid).items()
+            decodings = {id_: it.decoding for id_, it in states if it.status == Status.SUCCEEDED}
+            commits.at_cloud(group, closings, decodings)
     except Aborted as error:
         quarantine.store_abort(lease, str(error))  # check: bad-decoding-aborts
     except (Failed, Rejected) as error:
@@ -97,8 +70,8 @@ def _commit(lease: Lease, group: Group) -> None:
         raise Stuck(f"an earlier session cannot commit: {error}") from None  # check: stay-prepared
 
 
-def _fall_behind(prepared: Session) -> NoReturn:
-    """The generator erases decoding bits only after the cloud's commit, so the cloud went back.
+def _report_divergence(prepared: Session) -> NoReturn:
+    """The generator erases decoding bits only after the cloud's commit, so the cloud rolled back.
 
     The generator cannot tell, since a late copy of an honest call looks the same to it.
     """
@@ -108,56 +81,26 @@ def _fall_behind(prepared: Session) -> NoReturn:
     raise Failed(reason)
 
 
-def _decoding(session: Session, company: Mapping[UUID, Standing]) -> bytes:
-    word = company.get(session.uuid)
-    if word is None or word.status != Status.SUCCEEDED:
-        # check: whole-group-commits
-        raise Failed("the generator claims to have committed only part of a group")
-    return word.decoding
-
-
-def _finish(group: Group, outputs: list[Outputs]) -> None:
-    with locked_group(group) as group:
-        if any(session.status != Status.PREPARED for session in group):  # check: still-prepared
-            return
-        for session, its in zip(group, outputs, strict=True):
-            session.closing, session.owed = b"", bool(its.generator)
-            session.seal("output", its.evaluator)
-            if its.generator:
-                session.seal("generator_output", its.generator)
-        computation = group[0].computation
-        was_in_run = computation.run_id is not None
-        state.commit(group)
-        if was_in_run and computation.run_id is None:
-            sessions.wake(computation)
-
-
-def _give_up(group: Group, answer: Answer) -> None:
-    """The word on the first holds for all. The generator is told of the others, to be sure."""
-    if answer.status not in UNCOMMITTED:  # check: answer-is-an-end
-        raise Failed("the generator neither commits it nor discards it")
-    if answer.status == Status.ABORTED:
-        computations.abort(group[0].computation_id, tell_peer=False)  # check: commit-answer-abort
+def _recover(group: Group) -> None:
+    """We hold the lease, so the worker that ran these sessions is gone."""
     with locked_group(group) as group:
         for session in group:
-            if session.status == Status.PREPARED:  # check: give-up-prepared
-                sessions.end(session, answer.status, answer.why, tell_peer=session != group[0])
+            if session.status == Status.RUNNING and session.spent:  # check: recover-spent
+                sessions.end(session, Status.FAILED, "the cloud's worker stopped")
+            elif session.status == Status.RUNNING:  # check: recover-running
+                admission.requeue(session)
 
 
-def _owed(lease: Lease) -> list[list[Session]]:
-    """Those of one attempt go in one call, and so do those that never had one.
-
-    Or a member who submits and cancels could keep the worker telling of that alone.
-    """
+def _unreported(lease: Lease) -> list[list[Session]]:
+    """Batch the sessions by attempt, so that no member keeps the worker busy by cancelling."""
     calls: dict[object, list[Session]] = {}
-    for session in prebuilt_sql.rows(Session, computation=lease.computation, owed=True):
-        key = session.attempt, session.status == Status.SUCCEEDED
-        calls.setdefault(key, []).append(session)
+    for session in queries.sessions.unreported(lease.computation):
+        calls.setdefault((session.attempt, session.status == Status.SUCCEEDED), []).append(session)
     return [alike[span] for alike in calls.values() for span in pieces(len(alike), MAX_GROUP)]
 
 
-def _deliver(group: Group) -> None:
-    """The generator's outputs: together if that works, or else one by one."""
+def _deliver_outputs(group: Group) -> None:
+    """Send the generator its outputs: together if that works, or else one by one."""
     ids = group[0].computation_id, group[0].uuid
     try:  # check: deliver-best-effort
         padded = {session.uuid: session.unseal("generator_output") for session in group}
@@ -167,9 +110,9 @@ def _deliver(group: Group) -> None:
     except (Failed, client.PeerRefuses) as error:
         if len(group) > 1:
             for session in group:
-                _deliver([session])
+                _deliver_outputs([session])
         else:
-            # It stays owed until either site's row is mended, and holds nothing else up.
+            # It is tried again until either site's row is mended, and holds nothing else up.
             log.warning("%s", error, extra={"computation": ids[0], "session": ids[1]})
         return
     groups.change(group, owed=False, generator_output=b"")
@@ -183,15 +126,13 @@ def _discard(group: Group) -> None:
     answer = client.call("discard", discard, Answer)
     if answer.diverged:
         computations.diverge(first.computation_id)
-    words = {**answer.company, first.uuid: answer}
-    told = [session for session in group if session.uuid in words]
+    states = answer.by_session(first.uuid)
+    told = {session: states[session.uuid] for session in group if session.uuid in states}
     for status in {session.status for session in told}:
-        alike = tuple(session.pk for session in told if session.status == status)
-        # check: told-as-sent
-        prebuilt_sql.update(Session, {"owed": False}, pk=alike, status=status)
-    failed = [session for session in told if session.status == Status.FAILED]
+        queries.sessions.update_if(status, (it for it in told if it.status == status), owed=False)
+    failed = {session: it for session, it in told.items() if session.status == Status.FAILED}
     # check: failure-to-rejection
-    queue.heed_all({it: words[it.uuid] for it in failed if words[it.uuid].status in UNCOMMITTED})
+    queue.apply_answers({session: it for session, it in failed.items() if it.status in UNCOMMITTED})
     for session in group:
-        if session.uuid not in words:  # as at a peer that knows no groups
+        if session not in told:  # A release without groups answers only for the first.
             _discard([session])

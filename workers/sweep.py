@@ -18,11 +18,11 @@ from computations.rules.lifecycle import computations, restores
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
 from computations.rules.sessions import groups, retention, runs, sessions
-from computations.rules.statuses import Status
+from computations.rules.statuses import UPGRADE_DUE, Status
 from computations.site import blobs, broker
 from computations.site.settings import site
 from partialgc_protocol.ports import pieces
-from workers import clock, queue, settling, upgrading
+from workers import clock, queue, settling
 
 log = logging.getLogger(__name__)
 
@@ -57,12 +57,12 @@ def sweep() -> None:
     if not site().is_cloud:  # check: generator-sweeps
         _fail_abandoned()
     task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
-    for computation in _neglected():
+    for computation in _with_unqueued_work():
         site().broker.enqueue(task, computation.pk, of=computation)
 
 
 def prune() -> None:
-    """For one round's time at most, so that a large backlog holds nothing else up."""
+    """Prune for one round's time at most, so that a large backlog holds nothing else up."""
     deadline = time.monotonic() + site().limits.sweep_seconds
     while retention.prune_sessions() == retention.BATCH and time.monotonic() < deadline:
         pass
@@ -70,7 +70,7 @@ def prune() -> None:
 
 
 def compare_upgrades() -> None:
-    """A peer that lies here pauses computations, which it could abort anyway."""
+    """Find upgrades that the peer has forgotten. A lie only pauses what it could abort anyway."""
     done = list(restores.latest_upgrades().items())
     for span in pieces(len(done), MAX_BATCH):
         asked = dict(done[span])
@@ -88,12 +88,12 @@ def delete_orphans() -> None:
         blobs.delete(name for name in unnamed if blobs.is_older(name, cutoff))  # check: orphan-old
 
 
-def _neglected() -> QuerySet[Computation]:
+def _with_unqueued_work() -> QuerySet[Computation]:
     ids = set(Computation.objects.filter(abort_untold=True).values_list("pk", flat=True))
     if site().is_cloud:
-        held = Session.objects.filter(status__in=settling.HELD)
-        upgrades = Upgrade.objects.filter(status__in=upgrading.DUE)
-        for rows in (queue.due_sessions(), held, Session.objects.filter(owed=True), upgrades):
+        under_way = Session.objects.filter(status__in=settling.UNDER_WAY)
+        upgrades = Upgrade.objects.filter(status__in=UPGRADE_DUE)
+        for rows in (queue.due_sessions(), under_way, Session.objects.filter(owed=True), upgrades):
             ids.update(rows.values_list("computation", flat=True).distinct())
     # check: enqueue-unleased
     return Computation.objects.filter(leases.free(), pk__in=ids).only("owner")
@@ -112,7 +112,7 @@ def _expire_sessions() -> None:
 
 
 def _expiring_with(session: Session, cutoff: datetime) -> list[Session]:
-    """A pending group expires as a whole, or one client could time its end to fail the rest."""
+    """A pending group expires whole, so that no client can time its own end to fail the rest."""
     if session.status != Status.PENDING:  # check: expire-whole-group
         return [session]
     return groups.separable(it for it in groups.of(session) if it.created_at < cutoff)
@@ -121,17 +121,17 @@ def _expiring_with(session: Session, cutoff: datetime) -> list[Session]:
 def _expire_runs() -> None:
     for id_ in Computation.objects.filter(run_until__lte=site().now()).values_list("pk", flat=True):
         with locked(id_) as computation:
-            # A stage that is held may yet commit, and the next would need what the run carries.
-            is_held = computation.sessions.filter(status=Status.PREPARED).exists()
+            # A prepared stage may yet commit, and the next would need what the run carries.
+            is_committing = computation.sessions.filter(status=Status.PREPARED).exists()
             # check: run-outlasts-commit
-            if computation.run_id and runs.current(computation) is None and not is_held:
+            if computation.run_id and runs.current(computation) is None and not is_committing:
                 _cancel_queued_runs(computation)  # check: cancel-queued-runs
                 runs.close(computation)
                 sessions.wake(computation)
 
 
 def _cancel_queued_runs(computation: Computation) -> None:
-    """Or one member could queue run after run, abandon each, and keep the others out for days."""
+    """Otherwise a member could queue run after run, abandon each, and keep others out for days."""
     staged = [program.name for program in computation.manifest.programs if len(program.stages) > 1]
     theirs = computation.sessions.filter(member__number=computation.run_member or 0)
     sessions.cancel_all(theirs.filter(program__in=staged), "its member let a run expire")

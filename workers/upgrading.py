@@ -1,5 +1,6 @@
 """The cloud's part in an upgrade. Like a commit, it is asked for until it is answered."""
 
+from computations import queries
 from computations.models import Upgrade
 from computations.peer import client
 from computations.peer.messages import DoUpgrade, Verdict
@@ -8,15 +9,12 @@ from computations.rules.lifecycle import upgrades
 from computations.rules.locks import locked
 from computations.rules.refusals import Refusal
 from computations.rules.statuses import UNDER_WAY, Step
-from computations.site import prebuilt_sql
 from partialgc_protocol.errors import InvalidValue
-
-DUE = (Step.ORDERED, Step.PREPARED)
 
 
 def settle(lease: Lease) -> None:
-    """No attempt may be held. Raises if the answer is not in, and then none may start."""
-    for due in prebuilt_sql.rows(Upgrade, computation=lease.computation, status=DUE):
+    """Do the upgrades that are due, between attempts. Raises while one has no verdict."""
+    for due in queries.computations.due_upgrades(lease.computation):
         if request := _prepare(lease, due):
             _finish(due, client.call("upgrade", request, Verdict))
 

@@ -38,7 +38,7 @@ CLEAR_RESTORE = Action(
         "that site.",
         "The computations that the restore closed stay closed.",
     ),
-    run=lambda row, _: restores.standing().filter(pk=row.pk).update(cleared_at=site().now()),
+    run=lambda row, _: restores.uncleared().filter(pk=row.pk).update(cleared_at=site().now()),
 )
 
 

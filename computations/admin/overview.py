@@ -16,12 +16,12 @@ from django.utils.text import Truncator, capfirst
 from computations.admin import display
 from computations.admin.base import COMPUTATION_JOINS, without_secrets
 from computations.admin.sessions import submitted
+from computations.database_storage import DatabaseStorage
 from computations.models import Computation, Restore, Session, Upgrade
 from computations.monitoring import health, stores
 from computations.rules import alarms
 from computations.rules.lifecycle import computations, restores
 from computations.rules.statuses import OPEN, Life, Status, Step
-from computations.site.database_storage import DatabaseStorage
 from computations.site.settings import site
 
 MAX_ITEMS = 5
@@ -64,7 +64,7 @@ def cards(operator: User | AnonymousUser, *, with_checks: bool) -> list[Card]:
 
 
 def _alarms() -> Card | None:
-    standing = alarms.standing().order_by("raised_at")
+    standing = alarms.uncleared().order_by("raised_at")
     if not (count := standing.count()):
         return None
     return Card(
@@ -82,7 +82,7 @@ def _alarms() -> Card | None:
 
 
 def _own_restores() -> Card | None:
-    if not (standing := _first_rows(restores.standing().order_by("at"))):
+    if not (standing := _first_rows(restores.uncleared().order_by("at"))):
         return None
     return Card(
         "Restore",

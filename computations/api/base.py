@@ -15,13 +15,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 
+from computations import queries
 from computations.api import parsers
 from computations.api.serializers import PageSerializer
 from computations.models import Computation, Member
 from computations.rules.members import guests
 from computations.rules.refusals import Forbidden, NotFound, Refusal
 from computations.rules.statuses import Life
-from computations.site import prebuilt_sql
 from computations.site.settings import site
 
 MAX_PAGE = 1000
@@ -123,16 +123,14 @@ class ComputationView(View):
 
     @cached_property
     def member(self) -> Member | None:
-        id_ = self.kwargs["computation"]
-        member = prebuilt_sql.one(Member, computation=id_, user=self.user.pk, removed_at=None)
-        if member:
+        if member := queries.members.membership(self.kwargs["computation"], self.user):
             member.user = self.user
         return member
 
     @cached_property
     def computation(self) -> Computation:
         if self.member or self.user.is_staff:
-            found = prebuilt_sql.one(Computation, pk=self.kwargs["computation"])
+            found = queries.computations.get(self.kwargs["computation"])
             if found and found.status != Life.DELETED:
                 return found
         if Computation.objects.filter(pk=self.kwargs["computation"], owner=self.user).exists():

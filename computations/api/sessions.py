@@ -7,6 +7,7 @@ from uuid import UUID
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from computations import queries
 from computations.api import serializers
 from computations.api.base import ComputationView, shared
 from computations.api.fields import Serializer
@@ -28,7 +29,7 @@ class SessionView(ComputationView):
         return {} if self.is_owner or self.user.is_staff else {"member": self.require_member().pk}
 
     def find(self, uuid: UUID) -> Session:
-        session = self.computation.session(uuid=uuid, **self.visible())
+        session = queries.sessions.find(self.computation, uuid=uuid, **self.visible())
         if session is None:
             retention.refuse_pruned(self.computation, uuid)
             raise NotFound("there is no such session")
@@ -43,7 +44,7 @@ class SessionView(ComputationView):
 
 class SessionList(SessionView):
     def records(self, rows: list[Session]) -> list[dict[str, Any]]:
-        return list(map(_record, rows, queue_limits.of_each(rows)))
+        return list(map(_record, rows, queue_limits.positions(rows)))
 
     @operation(
         "listSessions",
@@ -68,7 +69,7 @@ class SessionDetail(SessionView):
         return self.request.method != "PUT" or self.member is None
 
     def stored(self, row: Any, is_new: bool) -> Response:
-        record = _record(row, queue_limits.of(row))
+        record = _record(row, queue_limits.position(row))
         if self.member and row.member_id == self.member.pk and len(row.output):
             record["output"] = base64.b64encode(row.unseal("output")).decode()
         return Response(record, status=201 if is_new else 200)

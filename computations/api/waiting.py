@@ -32,7 +32,7 @@ def long_poll(
     deadline = time.monotonic() + min(seconds, limits.max_wait_seconds)
     lend_turn = request.META.get(LEND_TURN, nullcontext)
     try:
-        with site().broker.news_of(topic) as wait:
+        with site().broker.subscribe(topic) as wait:
             while not is_done(found := look()) and (left := deadline - time.monotonic()) > 0:
                 with lend_turn():
                     wait(left)

@@ -62,7 +62,7 @@ def check_ready() -> None:
     _check_authority("PARTIALGC_PEER_CA", here.peer_ca)
     _check_authority("PARTIALGC_BROKER_CA", os.environ.get("PARTIALGC_BROKER_CA", ""))
     check_database()
-    blob_migration.check_place()
+    blob_migration.check_location()
     connections.close_all()
 
 

@@ -86,8 +86,8 @@ def _awaiting_an_operator() -> Iterator[Metric]:
     proposed = Upgrade.objects.filter(status=Step.PROPOSED, computation__status__in=ALIVE)
     diverged = computations.diverged()
     for name, meaning, rows in (
-        ("alarms", "Times that this site caught its peer, not yet cleared.", alarms.standing()),
-        ("restores", "Restores of this site from a backup, not yet cleared.", restores.standing()),
+        ("alarms", "Times that this site caught its peer, not yet cleared.", alarms.uncleared()),
+        ("restores", "Restores of this site from a backup, not yet cleared.", restores.uncleared()),
         ("upgrades_awaiting_approval", "Upgrades that no operator here has approved.", proposed),
         ("diverged_computations", "Computations whose two sites' states differ.", diverged),
     ):

@@ -13,9 +13,9 @@ from django.core.files.storage import FileSystemStorage
 from django.db import Error as DatabaseError
 from django.db import connection, transaction
 
+from computations.database_storage import DatabaseStorage
 from computations.models import Blob, Computation
 from computations.site import blobs
-from computations.site.database_storage import DatabaseStorage
 from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed
 

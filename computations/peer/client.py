@@ -6,10 +6,10 @@ from uuid import UUID
 
 import msgspec
 
-from computations.models import Computation, Restore
+from computations import queries
+from computations.models import Restore
 from computations.peer import denials, signatures, transport
 from computations.peer.messages import About, Empty, Restored
-from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.errors import Error
 
@@ -17,7 +17,7 @@ Reply = TypeVar("Reply", bound=msgspec.Struct)
 
 
 class PeerUnavailable(Error):
-    """No sound answer came. The call may or may not have taken effect.
+    """No valid answer came. The call may or may not have taken effect.
 
     Its text becomes a waiting session's reason and shows in `/readyz`, so anyone may read it.
     """
@@ -41,12 +41,11 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
     except ConnectionError as error:
         cause = f": {error}" if isinstance(error, transport.NoReply) else ""
         raise PeerUnavailable(f"the {peer.role} cannot be reached{cause}") from error
+    text = signatures.reply_text(signature, status, content)
+    is_signed = signatures.is_peers(countersignature, text)  # check: refusal-signed
     if status != HTTPStatus.OK:
-        text = signatures.reply_text(signature, status, content)
-        is_signed = signatures.is_peers(countersignature, text)  # check: refusal-signed
         raise PeerRefuses(status, denials.explain(status, content, is_signed=is_signed))
-    # check: reply-signed
-    if not signatures.is_peers(countersignature, signatures.reply_text(signature, status, content)):
+    if not is_signed:  # check: reply-signed
         raise PeerUnavailable(f"the {peer.role}'s answer does not bear its signature")
     try:
         return msgspec.json.decode(content, type=reply)
@@ -56,10 +55,10 @@ def call(verb: str, message: msgspec.Struct, reply: type[Reply]) -> Reply:
 
 def tell_abort(computation: UUID) -> bool:
     """Tell the peer of an abort that it has not heard of, if there is one, and nothing of why."""
-    if not prebuilt_sql.exists(Computation, pk=computation, abort_untold=True):
+    if not queries.computations.has_untold_abort(computation):
         return False
     call("abort", About(computation), Empty)
-    prebuilt_sql.update(Computation, {"abort_untold": False}, pk=computation)
+    queries.computations.mark_abort_told(computation)
     return True
 
 

@@ -34,7 +34,7 @@ class Clock(Struct, frozen=True):
     """The answer to a `ping`, and a part of every signed refusal."""
 
     time: Annotated[float, Meta(ge=0, le=1e12)] | None = None
-    """In Unix seconds. A site of the second release or earlier gives none."""
+    """The time is in Unix seconds. A site of the second release or earlier gives none."""
 
     @property
     def lead(self) -> float:
@@ -58,7 +58,7 @@ _OLD_SENTENCES = {
     "the request does not bear the paired site's signature": WrongKey.code,
     "the site has no keys or is not paired; its log has the cause": Unpaired.code,
 }
-"""What sites of the second release and earlier say in place of a code."""
+"""What sites of the second release and earlier say instead of a code."""
 
 
 def own_clock() -> Clock:
@@ -71,7 +71,7 @@ def clocks_apart(lead: float) -> str:
 
 
 def explain(status: int, content: bytes, *, is_signed: bool) -> str:
-    """What to tell people of a reply that has an error's status."""
+    """Word the cause of a reply that has an error's status, for people."""
     problem = _Problem()
     with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
         problem = msgspec.json.decode(content, type=_Problem)

@@ -1,4 +1,4 @@
-"""What the sites say to each other. Every call may be lost, delayed or repeated.
+"""The messages of the peer API. Every call may be lost, delayed or repeated.
 
 A call names one session, and under `company` the others of its group. A site of a release without
 groups ignores that field, and so answers for none of them.
@@ -22,7 +22,7 @@ Reason = Annotated[str, Meta(max_length=MAX_REASON, pattern=r"\A[^\x00-\x1f\x7f-
 ReasonCode = Annotated[str, Meta(pattern=r"\A[a-z-]{0,32}\Z")]
 FIRST_LINK = 1
 LinkVersion = Annotated[int, Meta(ge=1, lt=1 << 32)]
-"""Of the computation's engine. A release that does not name it speaks the first."""
+"""The version of the engine's link. A release that does not name it speaks the first."""
 
 
 def as_reason(text: str) -> str:
@@ -61,12 +61,12 @@ class Start(AboutSession, frozen=True):
     host: Annotated[str, Meta(max_length=255)]
     port: Annotated[int, Meta(ge=1, le=65_535)]
     company: Annotated[list[UUID], Meta(max_length=MAX_GROUP)] = field(default_factory=list)
-    """Those that would follow it, in order."""
+    """The sessions that the cloud would run behind the first, in order."""
     link: LinkVersion = FIRST_LINK
 
 
 class Commit(AboutSession, frozen=True):
-    """For the session's whole group."""
+    """The call commits the session's whole group."""
 
     attempt: UUID
 
@@ -90,8 +90,8 @@ class Output(AboutSession, frozen=True):
     company: Annotated[dict[UUID, bytes], Meta(max_length=MAX_GROUP)] = field(default_factory=dict)
 
 
-class Standing(Struct, frozen=True):
-    """Where a session stands at the generator."""
+class SessionState(Struct, frozen=True):
+    """A session's status at the generator, and once it has committed, its decoding bits."""
 
     status: Status
     reason: Reason = ""
@@ -108,19 +108,22 @@ class Standing(Struct, frozen=True):
         return self.status == Status.WAITING and not self.reason
 
 
-class Answer(Standing, frozen=True):
-    company: dict[UUID, Standing] = field(default_factory=dict)
+class Answer(SessionState, frozen=True):
+    company: dict[UUID, SessionState] = field(default_factory=dict)
     link: LinkVersion = FIRST_LINK
-    """Only an answer to `start` names it."""
+    """Only an answer to `start` sets this."""
+
+    def by_session(self, named: UUID) -> dict[UUID, SessionState]:
+        return {**self.company, named: self}
 
 
 class Answers(Struct, frozen=True):
-    sessions: dict[UUID, Standing]
+    sessions: dict[UUID, SessionState]
     link: LinkVersion = FIRST_LINK
 
 
 class DoUpgrade(About, frozen=True):
-    """The terms are the cloud's, so that an owner cannot give the two sites different ones."""
+    """The cloud sends its terms, so that an owner cannot give the two sites different ones."""
 
     upgrade: UUID
     source: Digest
@@ -130,7 +133,7 @@ class DoUpgrade(About, frozen=True):
 
 
 class Verdict(Struct, frozen=True):
-    """What became of an upgrade at the generator, for good."""
+    """The generator's answer to an upgrade. Once it is `done` or `failed`, it never changes."""
 
     status: Step
     reason: Reason = ""
@@ -143,7 +146,7 @@ class Upgrades(Struct, frozen=True):
 
 
 class Restored(Struct, frozen=True):
-    """An age, and not a time, since the sites' clocks agree only roughly."""
+    """The call gives an age and not a time, since the sites' clocks agree only roughly."""
 
     restore: UUID
     seconds_ago: Annotated[float, Meta(ge=0, le=1e9)]

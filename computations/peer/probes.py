@@ -24,15 +24,15 @@ _DIALLER_SECONDS = 8
 
 class Probe(Struct, frozen=True):
     id: UUID
-    """It takes the place of an attempt's."""
+    """The trial link names this id where a real one names its attempt."""
     host: Annotated[str, Meta(max_length=255)]
     port: Annotated[int, Meta(ge=1, le=65_535)] | None
-    """None if the cloud cannot listen."""
+    """The port is None if the cloud cannot listen."""
 
 
-class Outlook(Struct, frozen=True):
+class ProbeAnswer(Struct, frozen=True):
     obstacle: Cause | None = None
-    """Why no dial will come. It is no free text, since the cloud shows it to anyone."""
+    """Why no worker will dial. It is a code and not text, since the cloud shows it to anyone."""
 
 
 class _Request(Struct, frozen=True):
@@ -40,26 +40,26 @@ class _Request(Struct, frozen=True):
     until: float
 
 
-def patience() -> float:
+def timeout() -> float:
     """How long either end waits in a probe."""
     return site().limits.dial_seconds / 2
 
 
-def answer(probe: Probe) -> Outlook:
+def answer(probe: Probe) -> ProbeAnswer:
     if probe.host not in site().peer.link_hosts:  # check: probe-host
         link_status.note(probe.host, Cause.UNLISTED)
-        return Outlook(Cause.UNLISTED)
+        return ProbeAnswer(Cause.UNLISTED)
     if probe.port is None:
         link_status.note(probe.host, Cause.CANNOT_LISTEN)
-        return Outlook(Cause.CANNOT_LISTEN)
+        return ProbeAnswer(Cause.CANNOT_LISTEN)
     try:
-        return Outlook(None if _hand_over(probe) else Cause.NO_WORKER)
+        return ProbeAnswer(None if _hand_over(probe) else Cause.NO_WORKER)
     except RedisError:
-        return Outlook(Cause.NO_WORKER)
+        return ProbeAnswer(Cause.NO_WORKER)
 
 
 def await_request() -> Probe | None:
-    """For a worker, which must ask again at once. None if none comes soon, or only a stale one."""
+    """Wait briefly for a probe that is not stale. Calling this also shows that a worker is up."""
     redis = site().broker.redis
     redis.set(_DIALLER, b"1", ex=_DIALLER_SECONDS)
     if not (found := redis.blpop([_REQUESTS], _POLL_SECONDS)):
@@ -72,7 +72,7 @@ def _hand_over(probe: Probe) -> bool:
     redis = site().broker.redis
     if not redis.exists(_DIALLER):
         return False
-    request = _Request(probe, site().after(patience()).timestamp())
+    request = _Request(probe, site().after(timeout()).timestamp())
     redis.rpush(_REQUESTS, msgspec.json.encode(request))
     redis.ltrim(_REQUESTS, -MAX_WAITING, -1)  # check: bounded-probes
     return True

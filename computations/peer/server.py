@@ -11,19 +11,8 @@ from msgspec.structs import asdict
 
 from computations.api import parsers, problems
 from computations.models import Computation
-from computations.peer import denials, generator, probes, signatures, upgrading
-from computations.peer.messages import (
-    About,
-    Commit,
-    Discard,
-    DoUpgrade,
-    Empty,
-    Output,
-    Ready,
-    Restored,
-    Start,
-    Upgrades,
-)
+from computations.peer import denials, generator, messages, probes, signatures, upgrading
+from computations.peer.messages import About, Empty, Restored, Upgrades
 from computations.rules.lifecycle import computations, restores
 from computations.rules.locks import locked_if_known
 from computations.rules.refusals import Forbidden, NotFound, Refusal
@@ -51,7 +40,7 @@ def _wake(message: About) -> Empty:
 
 
 def _restored(message: Restored) -> Empty:
-    restores.heed(message.restore, site().after(-message.seconds_ago))
+    restores.record_peers(message.restore, site().after(-message.seconds_ago))
     return Empty()
 
 
@@ -65,12 +54,12 @@ VERBS: dict[str, dict[str, Verb]] = {
     "cloud": {**_BOTH, "wake": (About, _wake)},
     "generator": {
         **_BOTH,
-        "ready": (Ready, generator.ready),
-        "start": (Start, generator.start),
-        "commit": (Commit, generator.commit),
-        "discard": (Discard, generator.discard),
-        "output": (Output, generator.output),
-        "upgrade": (DoUpgrade, upgrading.answer),
+        "ready": (messages.Ready, generator.ready),
+        "start": (messages.Start, generator.start),
+        "commit": (messages.Commit, generator.commit),
+        "discard": (messages.Discard, generator.discard),
+        "output": (messages.Output, generator.output),
+        "upgrade": (messages.DoUpgrade, upgrading.answer),
         "probe": (probes.Probe, probes.answer),
     },
 }
@@ -99,8 +88,8 @@ def _authentic_body(request: HttpRequest, verb: str) -> bytes:
         raise Forbidden("the peer API takes only signed POSTs")
     body = parsers.read_body(request, site().limits.max_request_bytes)
     text = signatures.request_text(site().own.fingerprint, verb, time, body)
-    # check: request-signed
-    if not signatures.is_peers(request.headers.get(signatures.SIGNATURE, ""), text):
+    signature = request.headers.get(signatures.SIGNATURE, "")
+    if not signatures.is_peers(signature, text):  # check: request-signed
         raise denials.WrongKey("the request does not bear the paired site's signature")
     return body
 

@@ -49,6 +49,5 @@ def is_recent(time: str) -> bool:
 
 
 def _text(kind: str, *parts: str, body: bytes) -> bytes:
-    return "\n".join(
-        [f"partialgc peer {kind} 1", *parts, hashlib.sha256(body).hexdigest()]
-    ).encode()
+    lines = f"partialgc peer {kind} 1", *parts, hashlib.sha256(body).hexdigest()
+    return "\n".join(lines).encode()

@@ -20,17 +20,17 @@ _WRONG_NAME = (62, 64)
 
 
 class NoReply(ConnectionError):
-    """Its text is the cause. Evaluators read it, so it holds no address, path or peer's text."""
+    """Evaluators read this error's text, so it holds no address, path or text of the peer's."""
 
 
 def post(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, bytes]:
-    """The reply's status, signature and body. Raises `NoReply` if there is none."""
+    """Returns the reply's status, signature and body, or raises `NoReply`."""
     try:
         with deadlines.within(site().limits.peer_seconds):
             try:
                 return _exchange(url, headers, body)
             except (httpcore.RemoteProtocolError, httpcore.ReadError, httpcore.WriteError):
-                # The peer may have closed a kept connection just as it was used.
+                # The peer may have closed a pooled connection just as it was used.
                 return _exchange(url, headers, body)
     except (httpcore.NetworkError, httpcore.ProtocolError, httpcore.TimeoutException) as error:
         raise NoReply(_cause(error)) from error
@@ -38,7 +38,7 @@ def post(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, byte
 
 def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str, bytes]:
     # The largest reply holds one decoding bit for each label of an output, in base64.
-    most = site().limits.max_live_labels // 6 + _SPARE_BYTES
+    limit = site().limits.max_live_labels // 6 + _SPARE_BYTES
     pool = _pool(site().peer_ca, url.startswith("https:"), site().dialler)
     fields = [*headers.items(), ("Content-Type", "application/json")]
     fields.append(("Host", urlsplit(url).netloc))  # httpcore would drop an IPv6 host's brackets
@@ -46,7 +46,7 @@ def _exchange(url: str, headers: dict[str, str], body: bytes) -> tuple[int, str,
         content = bytearray()
         for chunk in reply.iter_stream():
             content += chunk
-            if len(content) > most:
+            if len(content) > limit:
                 raise NoReply("its reply is too long")
     found = {name.decode().lower(): value for name, value in reply.headers}
     signature = found.get(signatures.SIGNATURE.lower(), b"").decode("latin-1")

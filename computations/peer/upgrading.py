@@ -9,7 +9,7 @@ from computations.rules.statuses import UNDER_WAY, Life, Step
 from partialgc_protocol.errors import InvalidValue
 
 MAX_UNKNOWN = 20
-"""So many upgrades in a row may the cloud ask for that the owner has not proposed here."""
+"""The cloud may ask for this many upgrades in a row that the owner has not proposed here."""
 
 _TOO_MANY = (
     f"the cloud has asked for {MAX_UNKNOWN} upgrades that the generator was never given; "
@@ -18,7 +18,7 @@ _TOO_MANY = (
 
 
 def answer(message: DoUpgrade) -> Verdict:
-    """A refusal is stored too. Or a late copy of this call could upgrade this site alone."""
+    """Do the upgrade, or store its refusal, so that no late call can upgrade this site alone."""
     with locked_if_known(message.computation) as computation:
         if computation is None or computation.status == Life.DELETED:
             return Verdict(Step.FAILED, "the generator has no such computation")
@@ -27,7 +27,7 @@ def answer(message: DoUpgrade) -> Verdict:
             if _has_asked_too_often(computation):
                 # A refusal that is not stored would not be final, so the cloud gets no verdict.
                 return Verdict(Step.PROPOSED, _TOO_MANY)  # check: bounded-upgrades
-            # Or the cloud could bury one that is ordered under newer rows, out of members' sight.
+            # Otherwise the cloud could hide an ordered upgrade from members, under newer rows.
             for other in computation.upgrades.filter(status__in=UNDER_WAY):
                 # check: other-upgrade-fails
                 upgrades.move(other, Step.FAILED, "the cloud asked for another upgrade")
@@ -40,12 +40,10 @@ def answer(message: DoUpgrade) -> Verdict:
 
 
 def _has_asked_too_often(computation: Computation) -> bool:
-    """The row of an unknown upgrade has no terms, and so leads to the application that it left."""
+    """An unknown upgrade is stored without terms, so its source and its target are the same."""
     latest = computation.upgrades.order_by("-pk")[:MAX_UNKNOWN]
-    unknown = [
-        it for it in latest if it.status == Step.FAILED and it.source_id == it.application_id
-    ]
-    return len(unknown) == MAX_UNKNOWN
+    failed = [it for it in latest if it.status == Step.FAILED]
+    return sum(it.source_id == it.application_id for it in failed) == MAX_UNKNOWN
 
 
 def _decide(computation: Computation, upgrade: Upgrade, message: DoUpgrade) -> None:

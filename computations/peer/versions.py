@@ -10,12 +10,12 @@ from computations.peer.messages import FIRST_LINK, Answers, Ready
 from computations.rules.reasons import Code, Reason
 from computations.site.settings import site
 
-_heard: dict[tuple[str, str], int] = {}
+_last_named: dict[tuple[str, str], int] = {}
 """The version that the generator last named, by its fingerprint and the engine."""
 
 
 def mismatch(computation: Computation, theirs: int) -> str:
-    """Why its sessions must wait, or "" if the peer's version is this site's."""
+    """Say why the computation's sessions must wait, or return "" if the versions are the same."""
     ours = computation.engine.link_version
     if theirs == ours:
         return ""
@@ -29,9 +29,9 @@ def mismatch(computation: Computation, theirs: int) -> str:
 
 
 def obstacle(computation: Computation) -> str:
-    """At the cloud, before `start`, which a generator of an older release would obey unchecked."""
+    """The cloud compares versions before `start`, which an older generator would just obey."""
     ours = computation.engine.link_version
-    if _heard.get(_key(computation), FIRST_LINK) == ours:
+    if _last_named.get(_key(computation), FIRST_LINK) == ours:
         return ""
     answers = client.call("ready", Ready(computation.pk, [], link=ours), Answers)
     return note(computation, answers.link)
@@ -39,7 +39,7 @@ def obstacle(computation: Computation) -> str:
 
 def note(computation: Computation, theirs: int) -> str:
     """Remember the version in a generator's answer. Returns the `mismatch`."""
-    _heard[_key(computation)] = theirs
+    _last_named[_key(computation)] = theirs
     return mismatch(computation, theirs)
 
 

@@ -9,33 +9,32 @@ from uuid import UUID
 
 from django.db.models import QuerySet
 
-from computations.models import Alarm, Computation, Restore
-from computations.site import prebuilt_sql
+from computations import queries
+from computations.models import Alarm, Computation
 from computations.site.settings import site
 
 
-def sound(id_: UUID) -> None:
+def raise_for(id_: UUID) -> None:
     Alarm.objects.get_or_create(computation_id=id_, defaults={"raised_at": site().now()})
 
 
-def standing() -> QuerySet[Alarm]:
+def uncleared() -> QuerySet[Alarm]:
     return Alarm.objects.filter(cleared_at=None)
 
 
 def clear(*ids: UUID) -> None:
-    """Sessions that wait for this go on when the cloud next asks after them."""
-    standing().filter(pk__in=ids).update(cleared_at=site().now())
+    """Sessions that an alarm held up go on when the cloud next tries them."""
+    uncleared().filter(pk__in=ids).update(cleared_at=site().now())
 
 
 def obstacle(computation: Computation) -> str:
-    """Why the computation's next attempt must wait, or "" if it need not."""
-    # check: restore-blocks
-    if not computation.version and prebuilt_sql.one(Restore, is_ours=True, cleared_at=None):
+    """Say why the computation's next attempt must wait, or return "" if it need not."""
+    if not computation.version and queries.computations.uncleared_restore():  # check: restore-waits
         return (
             f"the {site().role} was put back from a backup, and starts no new computation until "
             "its operator allows that"
         )
-    caught_in = prebuilt_sql.column(Alarm, "computation", cleared_at=None)
+    caught_in = queries.computations.with_uncleared_alarm()
     if not caught_in:
         return ""
     caught = f"the {site().role} has caught the {site().peer.role} cheating"

@@ -26,8 +26,8 @@ _validation_lock = threading.Lock()
 
 
 def upload(user: User, digest: str, file: IO[bytes]) -> tuple[Application, bool]:
-    """The application, and whether it is new to `user`."""
-    # One at a time: a small bundle may inflate to the largest circuit allowed.
+    """Returns the application, and whether it is new to `user`."""
+    # Validate one at a time, since a small bundle may inflate to the largest circuit allowed.
     if not _validation_lock.acquire(timeout=site().limits.max_wait_seconds):
         raise TooMany("the site is busy with other uploads; try again shortly")
     try:
@@ -39,8 +39,8 @@ def upload(user: User, digest: str, file: IO[bytes]) -> tuple[Application, bool]
 
 
 def visible_to(user: User, digest: str) -> Application:
-    """A member also sees what the computation ran before, and what is proposed for it."""
-    application = _whole(digest).first()
+    """Find an application. Members also see their computations' earlier and proposed ones."""
+    application = _with_bundle(digest).first()
     memberships = Member.objects.filter(user=user, removed_at=None)
     named = Upgrade.objects.filter(Q(source=digest) | Q(application=digest))
     if application and (
@@ -53,14 +53,14 @@ def visible_to(user: User, digest: str) -> Application:
     raise NotFound(_MISSING)
 
 
-def keep(digest: str) -> None:
-    """Hold off pruning until the transaction ends, by when something must name the application."""
-    if not _whole(digest).update(used_at=site().now()):
+def mark_used(digest: str) -> None:
+    """Prevent pruning until the transaction ends, by which time a row must refer to the bundle."""
+    if not _with_bundle(digest).update(used_at=site().now()):
         raise NotFound(_MISSING)
 
 
-def let_go(computation: Computation) -> None:
-    """The time for which unused bundles are kept starts now."""
+def mark_released(computation: Computation) -> None:
+    """Start the retention period of every bundle that the computation referred to."""
     named = computation.upgrades.values_list("source", "application")
     digests = {computation.application_id, *(digest for pair in named for digest in pair)}
     Application.objects.filter(pk__in=digests).update(used_at=site().now())
@@ -70,13 +70,13 @@ def circuit(application: str, stage: Stage) -> Circuit:
     """Circuits are named by their hash, so the most recently used can stay in memory."""
     with _cache_lock:
         found = _circuits.pop(stage.circuit, None) or _load(application, stage)
-        while _circuits and _weight(found, *_circuits.values()) > _CACHE_BYTES:
+        while _circuits and _size(found, *_circuits.values()) > _CACHE_BYTES:
             del _circuits[next(iter(_circuits))]
         _circuits[stage.circuit] = found
     return found
 
 
-def _weight(*circuits: Circuit) -> int:
+def _size(*circuits: Circuit) -> int:
     return sum(each.gates.nbytes + each.outputs.nbytes for each in circuits)
 
 
@@ -97,17 +97,17 @@ def _validated(digest: str, data: bytes) -> Bundle:
     return bundle
 
 
-def _whole(digest: str) -> QuerySet[Application]:
+def _with_bundle(digest: str) -> QuerySet[Application]:
     return Application.objects.filter(pk=digest).exclude(blob="")
 
 
 def _store(user: User, bundle: Bundle, data: bytes) -> tuple[Application, bool]:
     digest, blob = bundle.manifest.digest, ""
-    if not _whole(digest).update(used_at=site().now()):
+    if not _with_bundle(digest).update(used_at=site().now()):
         blobs.write(blob := blobs.new_name(blobs.BUNDLES), data)
     try:
         with transaction.atomic():
-            application = _row(bundle.manifest, blob, len(data))
+            application = _ensure_row(bundle.manifest, blob, len(data))
             quotas.check_bundles(user.pk, digest, application.size)
             is_new = not application.uploaders.contains(user)
             application.uploaders.add(user)
@@ -119,10 +119,10 @@ def _store(user: User, bundle: Bundle, data: bytes) -> tuple[Application, bool]:
     return application, is_new
 
 
-def _row(manifest: Manifest, blob: str, size: int) -> Application:
-    """It takes `blob` unless it has one."""
+def _ensure_row(manifest: Manifest, blob: str, size: int) -> Application:
+    """Make the application's row if need be, and give it `blob` unless it already has one."""
     row = {"name": manifest.name, "manifest": manifest.to_bytes(), "blob": "", "size": 0}
     Application.objects.get_or_create(pk=manifest.digest, defaults=row)
     Application.objects.filter(pk=manifest.digest, blob="").update(blob=blob, size=size)
-    keep(manifest.digest)
+    mark_used(manifest.digest)
     return Application.objects.get(pk=manifest.digest)

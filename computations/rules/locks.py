@@ -6,15 +6,15 @@ from uuid import UUID
 
 from django.db import transaction
 
+from computations import queries
 from computations.models import Computation, Session
 from computations.rules.refusals import NotFound
-from computations.site import prebuilt_sql
 
 
 @contextmanager
 def locked_if_known(id_: UUID) -> Iterator[Computation | None]:
     with transaction.atomic():  # check: lock-is-atomic
-        yield prebuilt_sql.for_update(Computation, id_)
+        yield queries.computations.lock(id_)
 
 
 @contextmanager
@@ -27,9 +27,9 @@ def locked(id_: UUID) -> Iterator[Computation]:
 
 @contextmanager
 def locked_session(session: Session) -> Iterator[Session]:
-    """The session as it is now. Its `computation` is the locked one."""
+    """Lock the session's computation, and read the session again."""
     with locked(session.computation_id) as computation:
-        current = computation.session(pk=session.pk)
+        current = queries.sessions.find(computation, pk=session.pk)
         if current is None:  # check: lock-known-session
             raise NotFound("the computation was deleted")
         yield current  # check: lock-rereads

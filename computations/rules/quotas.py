@@ -12,7 +12,7 @@ from computations.site.settings import site
 
 
 def check_computations(user: int, but: UUID) -> None:
-    """`but` is the id of the one being made, so that the request can be repeated."""
+    """`but` is the computation being made. It is exempt, so that the request can be repeated."""
     if limit := site().limits.max_computations_per_user:
         _lock(user)
         owned = Computation.objects.filter(owner=user).exclude(status=Life.DELETED)
@@ -35,14 +35,14 @@ def check_guests(user: int, more: int) -> None:
         _lock(user)
         uses = F("last") - F("first") + 1
         is_open = When(revoked_at=None, expires_at__gt=site().now(), then=uses)
-        places = Case(is_open, default=F("joined") + 0)
-        total = Invitation.objects.filter(computation__owner=user).aggregate(n=Sum(places))["n"]
+        guests = Case(is_open, default=F("joined") + 0)
+        total = Invitation.objects.filter(computation__owner=user).aggregate(n=Sum(guests))["n"]
         if (total or 0) + more > limit:
             raise _over(f"invite at most {limit:,} guests, and you have invited {total or 0:,}")
 
 
 def _lock(user: int) -> None:
-    """Or two requests at once could each take the last of the quota."""
+    """Lock the user's row, so that two requests cannot both take the last of a quota."""
     list(User.objects.select_for_update(no_key=True).filter(pk=user).values("pk"))
 
 

@@ -14,7 +14,7 @@ class Code(TextChoices):
 
 
 class Reason(str):
-    """A sentence that carries its code wherever a plain one can go, in an exception too."""
+    """A sentence with a code. It is a `str`, so the code survives being passed in an exception."""
 
     code: str
 
@@ -27,23 +27,23 @@ class Reason(str):
         return self
 
 
-_OPENINGS = {
+_PREFIXES = {
     Code.LACKS_HALF: "the generator lacks its half of the submission",
     Code.LACKS_INPUT: "the generator has not given its input",
     Code.UPGRADED: "the computation was upgraded",
 }
-"""Sites and clients of releases without codes go by these words, so they must never change."""
+"""Sites and clients of releases without codes match these prefixes, so they must never change."""
 
-LACKS_HALF = Reason(_OPENINGS[Code.LACKS_HALF], Code.LACKS_HALF)
+LACKS_HALF = Reason(_PREFIXES[Code.LACKS_HALF], Code.LACKS_HALF)
 BLOCKED = Reason("nothing was submitted: its evaluator only blocked this id", Code.BLOCKED)
 
 
 def lacks_input(name: str) -> Reason:
-    return Reason(f"{_OPENINGS[Code.LACKS_INPUT]} {name!r}", Code.LACKS_INPUT)
+    return Reason(f"{_PREFIXES[Code.LACKS_INPUT]} {name!r}", Code.LACKS_INPUT)
 
 
 def upgraded(application: str) -> Reason:
-    sentence = f"{_OPENINGS[Code.UPGRADED]} to application {application}; open it again"
+    sentence = f"{_PREFIXES[Code.UPGRADED]} to application {application}; open it again"
     return Reason(sentence, Code.UPGRADED)
 
 
@@ -53,6 +53,6 @@ def code_of(reason: str) -> str:
 
 def from_peer(sentence: str, code: str) -> Reason:
     if not code:
-        code = next((it for it, words in _OPENINGS.items() if sentence.startswith(words)), "")
-    # Or a peer could make a real submission here look like none.
+        code = next((it for it, prefix in _PREFIXES.items() if sentence.startswith(prefix)), "")
+    # Otherwise a peer could make a real submission here look like a blocked id.
     return Reason(sentence, "" if code == Code.BLOCKED else code)  # check: peer-reason-code

@@ -56,7 +56,7 @@ class OverQuota(Forbidden):
 
 
 class Gone(Refusal):
-    """Never a 404, from which a client would conclude that the thing has never been."""
+    """This is not a 404, from which a client would conclude that the thing never existed."""
 
     status = 410
 

@@ -34,6 +34,8 @@ OPEN = (Status.WAITING, Status.RUNNING, Status.PENDING, Status.PREPARED)
 
 
 class Life(TextChoices):
+    """The status of a computation."""
+
     ACTIVE = "active"
     PAUSED = "paused"
     CLOSED = "closed"
@@ -52,7 +54,7 @@ ALIVE = (Life.ACTIVE, Life.PAUSED)
 
 
 class Step(TextChoices):
-    """How far an upgrade has come."""
+    """The status of an upgrade at this site."""
 
     PROPOSED = "proposed"
     APPROVED = "approved"  # by this site's operator
@@ -71,3 +73,4 @@ UPGRADE_MOVES: dict[str, frozenset[Step]] = {
 }
 
 UNDER_WAY = (Step.PROPOSED, Step.APPROVED, Step.ORDERED, Step.PREPARED)
+UPGRADE_DUE = (Step.ORDERED, Step.PREPARED)

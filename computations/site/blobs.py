@@ -99,7 +99,7 @@ def delete_on_commit(names: Iterable[str]) -> None:
 
 
 def names_in(folder: str) -> set[str]:
-    """Empty if the storage cannot list them just now."""
+    """List a folder's blobs, or none if the storage fails."""
     try:
         return {f"{folder}/{name}" for name in site().storage.listdir(folder)[1]}
     except FileNotFoundError:
@@ -110,7 +110,7 @@ def names_in(folder: str) -> set[str]:
 
 
 def is_older(name: str, moment: datetime) -> bool:
-    """False if the storage cannot tell. A commit may have just deleted the blob."""
+    """Returns False if the storage cannot tell, as when a commit has just deleted the blob."""
     try:
         return site().storage.get_modified_time(name) < moment
     except FileNotFoundError:

@@ -1,4 +1,4 @@
-"""The site's Redis. It only makes things prompt: what it loses, polling and the sweep make good."""
+"""The site's Redis. It only makes things prompt: polling and the sweep recover what it loses."""
 
 import logging
 from collections.abc import Callable
@@ -24,8 +24,8 @@ TAKE_TURN = "workers.take_turn"
 _FAILURES = (KombuError, redis.RedisError, OSError)
 
 
-class Owned(Protocol):
-    """A computation, as far as its turn depends on it."""
+class Queued(Protocol):
+    """The parts of a computation that decide its position in the fair queue."""
 
     @property
     def pk(self) -> object: ...
@@ -42,25 +42,25 @@ class Broker:
             socket_timeout=3,
             retry=Retry(NoBackoff(), 1),
         )
-        self._news = notifications.News(self.redis)
-        self._turns = fair_queue.Turns(self.redis)
+        self._notifications = notifications.Notifications(self.redis)
+        self._queue = fair_queue.FairQueue(self.redis)
 
-    def enqueue(self, task: str, *ids: object, of: Owned) -> None:
-        """Have the task run in its turn. It replaces the computation's waiting task of its kind."""
+    def enqueue(self, task: str, *ids: object, of: Queued) -> None:
+        """Queue a task. It replaces any task of its kind that the computation has waiting."""
         try:
             # This raises at once if Redis is dead, where Kombu would take seconds to give up.
             # check: fair-queue
-            if self._turns.add(fair_queue.Task(task, list(map(str, ids))), of.pk, of.owner_id):
+            if self._queue.add(fair_queue.Task(task, list(map(str, ids))), of.pk, of.owner_id):
                 _call_worker()
         except _FAILURES as error:
             log.warning("the broker is down (%s); the sweep will enqueue %s again", error, task)
 
     def next_task(self) -> fair_queue.Task | None:
-        """Take the task whose turn it is. Work that comes from now on needs another."""
+        """Take the next task. From now on, more work for its computation needs a new task."""
         task = None
         try:
-            task, lacks_call = self._turns.take()
-            if lacks_call:
+            task, needs_worker = self._queue.take()
+            if needs_worker:
                 _call_worker()
         except _FAILURES as error:
             log.warning("the broker is down (%s); the sweep will enqueue what is lost", error)
@@ -78,8 +78,8 @@ class Broker:
         with suppress(redis.RedisError):
             self.redis.publish(notifications.CHANNEL, topic)
 
-    def news_of(self, topic: str) -> AbstractContextManager[Callable[[float], None]]:
-        return self._news.of(topic)
+    def subscribe(self, topic: str) -> AbstractContextManager[Callable[[float], None]]:
+        return self._notifications.subscribe(topic)
 
     def count(self, name: str, seconds: int) -> int:
         """Add one to a counter that lasts `seconds`. Without Redis nothing is counted."""

@@ -1,8 +1,7 @@
-"""Whose task runs next. The owners of computations take turns, and so do an owner's computations.
+"""The workers' queue, which is round-robin among owners, and among each owner's computations.
 
 Waiting tasks stand in numbered rounds in Redis, with at most one of each owner's in a round. So a
-newcomer waits for one task of each other owner, however many they have. A computation has at most
-one task of each kind waiting.
+newcomer waits for one task of each other owner. A computation has at most one task of each kind.
 
 Celery's queue only holds a call to a worker for each waiting task. A worker that gets a call takes
 whichever task is next. Each change is one script, so that no crash or race leaves it half done.
@@ -49,17 +48,17 @@ class Task(NamedTuple):
     ids: list[str]
 
 
-class Turns:
+class FairQueue:
     def __init__(self, redis: Redis) -> None:
         self._add = redis.register_script(_PRELUDE + _ADD)
         self._take = redis.register_script(_PRELUDE + _TAKE)
 
     def add(self, task: Task, computation: object, owner: object) -> bool:
-        """Returns whether a worker must be called. A task that it replaces leaves it its place."""
+        """Returns whether a worker must be called. A replacement keeps the old task's position."""
         arguments = f"{computation} {task.name}", json.dumps(task), str(owner)
         return int(self._add(_KEYS, arguments)) > 0  # check: one-task-each
 
     def take(self) -> tuple[Task | None, bool]:
-        """The next task, and whether a call for one of the others has been lost."""
+        """Returns the next task, and whether a call to a worker for another has been lost."""
         task, lacking = self._take(_KEYS)
         return Task(*json.loads(task)) if task else None, lacking > 0

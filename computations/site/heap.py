@@ -10,12 +10,12 @@ _LARGEST_KEPT_BYTES = 32 << 20
 
 
 def share_among_threads() -> None:
-    """Glibc would keep up to eight heaps a core, and what is freed in one serves no other."""
+    """Use one heap. Glibc would keep up to eight a core, which do not share freed memory."""
     _set(_M_ARENA_MAX, 1)
 
 
 def keep_what_is_freed() -> None:
-    """Or each small session would map and zero its arrays anew.
+    """Reuse freed memory, so that each small session does not map and zero its arrays anew.
 
     Glibc comes to these values by itself, but only after it has freed a block of that size.
     """

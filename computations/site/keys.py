@@ -43,7 +43,7 @@ class Pairing(msgspec.Struct, frozen=True):
     role: Role
     url: str
     link_hosts: tuple[str, ...]
-    """Where a cloud's workers listen: the generator's allow-list."""
+    """The hosts on which a cloud's workers listen. They are the generator's allow-list."""
     certificate: str
     verifying_key: bytes
 
@@ -71,7 +71,7 @@ class Pairing(msgspec.Struct, frozen=True):
 
 
 class KeyRing(msgspec.Struct, frozen=True):
-    """The last key seals; all of them open."""
+    """The last key encrypts, and all of them decrypt."""
 
     format: Literal[1]
     keys: tuple[bytes, ...]

@@ -10,7 +10,7 @@ from redis import RedisError
 from computations.site.settings import site
 
 KEEP_SECONDS = 30
-"""A finding that nothing renews is forgotten."""
+"""A finding that nothing renews is forgotten after this long."""
 _BUSY_SECONDS = 5
 
 _busy_until: dict[Path, float] = {}
@@ -34,7 +34,7 @@ _TEXTS = {
 
 
 def fault() -> str:
-    """Why it cannot, or "" if nothing is known against it. Anyone may read this."""
+    """Say why no link can be made, or return "" if no fault is known. Anyone may read this."""
     with suppress(RedisError):
         for host in (*_link_hosts(), ""):
             if found := site().broker.redis.get(_key("fault", host)):
@@ -43,7 +43,7 @@ def fault() -> str:
 
 
 def note(host: str, cause: Cause) -> None:
-    """One failure may be a worker's restart or a lost packet, so it takes two in a row."""
+    """Record a failure. One may be a restart or a lost packet, so only two in a row are a fault."""
     redis = site().broker.redis
     with suppress(RedisError):
         if redis.exists(_key("doubt", host)):
@@ -71,7 +71,7 @@ def suspected_port(host: str) -> int | None:
 
 
 def note_busy(host: str) -> None:
-    """An attempt holds a link port. To spare sessions the time, Redis is told only now and then."""
+    """Record that attempts hold link ports. To save time, Redis is told only now and then."""
     if time.monotonic() < _busy_until.get(site().keys_folder, 0):
         return
     _busy_until[site().keys_folder] = time.monotonic() + _BUSY_SECONDS
@@ -92,6 +92,6 @@ def _link_hosts() -> tuple[str, ...]:
 
 
 def _key(kind: str, host: str) -> str:
-    """Hosts that pairing did not name share one, so that a peer cannot fill Redis."""
+    """All hosts that pairing did not name share one key, so that a peer cannot fill Redis."""
     # check: bounded-findings
     return f"partialgc:link:{kind}:{host if host in _link_hosts() else ''}"

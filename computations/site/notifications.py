@@ -9,13 +9,13 @@ import redis
 
 CHANNEL = "partialgc:news"
 
-# News can be lost, so nobody waits for it longer than this without a look in the database.
-_LOOK_SECONDS = 10.0
-_DEAF_LOOK_SECONDS = 2.0
+# A notification can be lost, so a waiter reads the database at least this often.
+_POLL_SECONDS = 10.0
+_UNSUBSCRIBED_SECONDS = 2.0
 _RECONNECT_SECONDS = 0.5
 
 
-class News:
+class Notifications:
     def __init__(self, client: redis.Redis) -> None:
         self._redis = client
         self._lock = threading.Lock()
@@ -24,12 +24,14 @@ class News:
         self._is_subscribed = False
 
     @contextmanager
-    def of(self, topic: str) -> Iterator[Callable[[float], None]]:
+    def subscribe(self, topic: str) -> Iterator[Callable[[float], None]]:
         """Gives `wait(seconds)`, which misses nothing that is announced inside the block."""
         event = threading.Event()
 
         def wait(seconds: float) -> None:
-            event.wait(min(seconds, _LOOK_SECONDS if self._is_subscribed else _DEAF_LOOK_SECONDS))
+            event.wait(
+                min(seconds, _POLL_SECONDS if self._is_subscribed else _UNSUBSCRIBED_SECONDS)
+            )
             event.clear()
 
         with self._lock:
@@ -54,10 +56,10 @@ class News:
             time.sleep(_RECONNECT_SECONDS)
 
     def _relay(self, channel: redis.client.PubSub) -> None:
-        """Until Redis is silent even when it is asked."""
-        has_asked = False
-        while (message := channel.get_message(timeout=_LOOK_SECONDS)) or not has_asked:
-            has_asked = message is None
+        """Pass messages on to the waiters, until Redis does not even answer a ping."""
+        has_pinged = False
+        while (message := channel.get_message(timeout=_POLL_SECONDS)) or not has_pinged:
+            has_pinged = message is None
             if message is None:
                 channel.ping()
             elif message["type"] == "message":
@@ -67,7 +69,7 @@ class News:
                 self._wake(None)  # Whatever was announced until now is lost.
 
     def _wake(self, topic: str | None) -> None:
-        """None stands for every topic."""
+        """Wake the waiters on a topic, or with None all of them."""
         with self._lock:
             for each in self._waiters if topic is None else [topic]:
                 for event in self._waiters.get(each, ()):

@@ -23,7 +23,7 @@ OVERHEAD = _NONCE_END + _TAG
 
 
 class Damaged(Failed):
-    """Stored data is missing, altered or out of place."""
+    """Stored data is missing, altered or in the wrong row."""
 
 
 class Sealer:

@@ -20,22 +20,22 @@ from partialgc_http.hosts import to_ascii
 
 @dataclass(frozen=True)
 class Limits:
-    """Each is set by PARTIALGC_ and its name in capitals."""
+    """Each limit is set by a variable: PARTIALGC_ and the limit's name in capitals."""
 
     max_request_bytes: int = 4 << 20
     max_bundle_bytes: int = 128 << 20
     max_state_labels: int = 1 << 25
-    """State bits times S. A label takes 16 bytes."""
+    """On cut and choose, this bounds the state's bits times the circuits. A label is 16 bytes."""
     max_live_labels: int = 1 << 26
-    """The rows that one attempt holds in memory, times S."""
+    """This bounds the labels that one attempt holds in memory."""
     max_row_bytes: int = 32 << 20
     max_table_bytes: int = 16 << 30
-    """All of one computation's rows together."""
+    """This bounds all of one computation's rows together."""
     max_waiting_sessions: int = 100
     max_queued_inputs: int = 10_000
     max_requests_per_minute: int = 30_000
     max_long_polls: int = 2000
-    """Per web process. Each holds a thread, but no turn and no database connection."""
+    """This is for each web process. A long poll holds a thread, but no permit or connection."""
     max_wait_seconds: int = 30
     lease_seconds: int = 12
     dial_seconds: int = 10
@@ -52,7 +52,7 @@ class Limits:
     max_group_sessions: int = 256
     max_group_ands: int = 3 << 18
     max_queued_sessions: int = 10_000
-    """Waiting on one computation, at the cloud."""
+    """This bounds the sessions that wait on one computation, at the cloud."""
 
     # With None, there is no limit.
     keep_sessions_seconds: int | None = None

@@ -16,10 +16,12 @@ from partialgc_http.hosts import to_ascii
 _LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL")
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _STORAGE = "computations.site.blobs.DurableStorage"
+_DATABASE_STORAGE = "computations.database_storage.DatabaseStorage"
 _STORAGES = {
     "": _STORAGE,
     "files": _STORAGE,
-    "database": "computations.site.database_storage.DatabaseStorage",
+    "database": _DATABASE_STORAGE,
+    "computations.site.database_storage.DatabaseStorage": _DATABASE_STORAGE,  # its earlier name
     "computations.blobs.DurableStorage": _STORAGE,  # its name in the first release
 }
 

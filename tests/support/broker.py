@@ -38,7 +38,7 @@ class Broker:
     def notify(self, topic):
         pass
 
-    def news_of(self, topic):
+    def subscribe(self, topic):
         return nullcontext(lambda seconds: self.await_news(topic, seconds))
 
     def await_news(self, topic, seconds):

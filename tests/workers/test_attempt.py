@@ -81,7 +81,7 @@ def test_an_attempt_does_not_spend_what_is_spent(world, fresh, site, monkeypatch
 
 
 @attack("The run expires during a stage", "the stage that is due, when it is held", "failed")
-@without("run-at-hold", put="(fault := False)", case="cloud")
+@without("run-at-hold", case="cloud")
 def test_a_stage_whose_run_expired_during_the_attempt_is_not_held(world, fresh, site, monkeypatch):
     submission = fresh.submit("in_stages", **second_stage(fresh))
     ends = just_before(monkeypatch, site, Attempt, "hold", befall(submission, site, "run expires"))

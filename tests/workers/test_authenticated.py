@@ -53,7 +53,7 @@ def test_an_abort_is_final_and_shows_no_offset_seed_or_expected_digest(
     assert ledger.statuses == ("aborted", "aborted")
     assert submission.at(world.cloud)["output"] is None
     with getattr(world, catcher).bound():
-        assert alarms.standing().exists()
+        assert alarms.uncleared().exists()
 
     shown = caplog.text + repr(world.calls)
     for site in world.sites:

@@ -31,7 +31,7 @@ REFUSALS = {
 @without("cloud-still-active", 1, case="new holder")
 @without("cloud-still-active", 2, case="pause")
 @without("cloud-unspent", case="spend")
-@without("cloud-stage-order", put="(fault := False)", case="run expires")
+@without("cloud-stage-order", case="run expires")
 @pytest.mark.parametrize("what", REFUSALS)
 def test_the_cloud_starts_no_session_that_changed_while_it_asked(world, fresh, monkeypatch, what):
     site, submission = world.cloud, fresh.submit("in_stages", **second_stage(fresh))

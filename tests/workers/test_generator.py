@@ -19,8 +19,8 @@ from workers.link import link
 
 
 @attack("A late or doubled task at the generator", "attempt, status and lease", "nobody is dialled")
-@without("task-attempt", put="prebuilt_sql.rows(Session, pk=pk)", case="new attempt")
-@without("task-sessions", put="[it for it in called if it.computation_id == id_]", case="cancel")
+@without("task-attempt", put="queries.sessions.reread([Session(pk=pk)])", case="new attempt")
+@without("task-sessions", "it.status == Status.WAITING", "True", case="cancel")
 @without("task-lease", put="Lease(id_) if id_ and group else None", case="lease")
 @pytest.mark.parametrize("what", ["new attempt", "cancel", "lease"])
 def test_a_stale_task_dials_nobody(world, fresh, monkeypatch, what):
@@ -57,7 +57,7 @@ REFUSALS = {
 @without("still-wanted", "session.status", "Status.WAITING", case="cancel")
 @without("still-wanted", "session.attempt", "attempt", case="new attempt")
 @without("still-wanted", "session.spent", case="spend")
-@without("generator-stage-order", put="(fault := False)", case="run expires")
+@without("generator-stage-order", case="run expires")
 @pytest.mark.parametrize("what", REFUSALS)
 def test_the_generator_starts_no_session_that_changed_while_it_dialled(
     world, fresh, monkeypatch, what

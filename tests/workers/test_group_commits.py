@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from computations.models import Session
-from computations.peer.messages import Commit, Discard, Standing
+from computations.peer.messages import Commit, Discard, SessionState
 from computations.rules.sessions import retention
 from computations.rules.statuses import Status
 from computations.rules.upkeep import rotation
@@ -79,7 +79,7 @@ def test_no_part_of_a_group_commits_without_the_rest(world, fresh, lost):
     "The worker bounds the group again",
     also="test_either_sites_limit_bounds_a_group",
 )
-@without("group-limit-again", put="able")
+@without("group-limits", put="able")
 @pytest.mark.slow
 def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     world, fresh, limit, monkeypatch
@@ -87,7 +87,7 @@ def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     """Its second call would have left the last session marked for the same attempt."""
     limit(world.generator, max_group_sessions=2)
     runs, garble = adding(fresh, 1, 2, 3), generator.garble
-    ready = {it.header.session: Standing(Status.WAITING) for it in runs[1:]}
+    ready = {it.header.session: SessionState(Status.WAITING) for it in runs[1:]}
 
     def with_one_more(pk, attempt):
         Session.objects.filter(attempt=None).update(attempt=attempt, turn=2)
@@ -103,9 +103,13 @@ def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     "The generator says that only part has committed",
     "The cloud stays prepared, and starts nothing",
 )
-@without("whole-group-commits", put="return b''", case="none")
+@without(
+    "whole-group-commits", put="decodings = {it.uuid: b'' for it in group} | decodings", case="none"
+)
 @pytest.mark.parametrize(
-    "lie", [lambda _: {}, lambda it: dict.fromkeys(it, Standing(Status.FAILED))], ids=["none", "no"]
+    "lie",
+    [lambda _: {}, lambda it: dict.fromkeys(it, SessionState(Status.FAILED))],
+    ids=["none", "no"],
 )
 def test_a_generator_cannot_commit_part_of_a_group_at_the_cloud(world, fresh, monkeypatch, lie):
     runs = adding(fresh, 1, 2)
@@ -144,7 +148,10 @@ def test_wrong_decoding_bits_for_any_session_abort_the_group(world, fresh, monke
 def test_a_generator_cannot_add_a_session_to_a_group(world, fresh, limit, monkeypatch):
     limit(world.cloud, max_group_sessions=1)
     runs = adding(fresh, 1, 2)
-    more = {runs[1].header.session: Standing(Status.WAITING), uuid4(): Standing(Status.ABORTED)}
+    more = {
+        runs[1].header.session: SessionState(Status.WAITING),
+        uuid4(): SessionState(Status.ABORTED),
+    }
     cheats.alter_calls(monkeypatch, "start", reply=with_fields(company=lambda _: more))
     world.drain()
     assert (sizes(runs), totals(*runs)) == ([1, 1], [1, 3])
@@ -192,7 +199,7 @@ def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeyp
     "The commit's answer is lost, and sessions are pruned or keys rotated meanwhile",
     "The generator keeps all the decoding bits until the next commit",
 )
-@without("forget-whole-group", "last - turn", "last")
+@without("erase-whole-group", "last - index", "last")
 @pytest.mark.slow
 def test_a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_commit(
     world, fresh, limit

@@ -137,7 +137,7 @@ def test_either_sites_limit_bounds_a_group(world, fresh, site, limit, name):
     "A session that takes one goes alone",
     also="test_an_input_that_is_queued_after_the_start_serves_one_session",
 )
-@without("queued-input-alone", put="site().is_cloud or not False")
+@without("queued-input-alone", put="True")
 def test_a_stage_and_a_queued_input_go_alone_and_in_their_turn(world, fresh):
     fresh.give(bonus=100)
     fresh.give(queued=True, bonus=10)
@@ -195,7 +195,7 @@ def test_one_that_is_cancelled_as_its_group_starts_is_left_out(world, fresh, sit
     also="test_a_pending_session_neither_is_cancelled_nor_expires_alone "
     "test_closing_the_computation_ends_a_pending_group_whole",
 )
-@without("group-inseparable", "_name(it) in needed", case="cloud-cancel")
+@without("group-inseparable", "_group_id(it) in needed", case="cloud-cancel")
 @pytest.mark.parametrize("how", ["cancel", "remove"])
 @pytest.mark.slow
 def test_nobody_can_leave_a_group_that_runs(world, fresh, site, monkeypatch, how):

@@ -148,9 +148,7 @@ def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh)
     "it stays",
 )
 @without(
-    "count-never-falls",
-    put="{}; computation.lost_attempts -= len(group) - 1; prebuilt_sql.save(computation, "
-    "'lost_attempts')",
+    "count-never-falls", put="{}; computation.lost_attempts -= len(group) - 1; computation.save()"
 )
 def test_no_group_lowers_the_count_of_lost_attempts(world, fresh):
     """The count starts above the groups' size, so that no floor at zero can hide a fall."""

@@ -240,7 +240,7 @@ def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monk
     "the next attempt counts the open one",
     "larger buckets",
 )
-@without("count-open-attempt", put="computation.lost_attempts + False", case="cloud")
+@without("count-open-attempt", put="computation.lost_attempts", case="cloud")
 @without("count-at-start", case="cloud")
 def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, ledger, site):
     plain = ledger.submit("add", amount=1)
@@ -257,7 +257,7 @@ def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, l
     "the mark names its worker",
     "the mark stays",
 )
-@without("own-attempt-end", 2)
+@without("own-attempt-end", ", open_attempt=holder", "")
 @pytest.mark.slow
 def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
     world, ledger, monkeypatch

@@ -67,7 +67,7 @@ def test_a_burst_of_lone_halves_is_parked_in_two_calls_and_asked_after_in_one(wo
     assert lone[-1].at(world.cloud)["reason_code"] == ""
 
 
-@without("wake-not-lone", put="aside.update(retry_at=site().now())")
+@without("wake-not-lone", "reasons.Code.LACKS_HALF", "'none'")
 def test_a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs(world, fresh):
     (lone,) = leave_lone_halves(fresh, 1)
     world.drain()

@@ -40,11 +40,7 @@ def test_the_generator_cannot_claim_a_commit_that_was_never_asked_for(world, fre
     "unchanged",
 )
 @without("late-answer-unspent", 2, case="running-waiting")
-@without(
-    "set-aside-waiting",
-    put="prebuilt_sql.update(Session, changes, pk=keys)",
-    case="running-waiting",
-)
+@without("status-unchanged", ", status=status", "", case="running-waiting")
 @without("late-answer-unprepared", 1, case="prepared-failed")
 @without("late-answer-unprepared", 2, case="cancelled-failed")
 @pytest.mark.parametrize(
@@ -55,7 +51,7 @@ def test_a_late_word_changes_no_session_that_is_spent_held_or_ended(world, fresh
     stale = submission.row(site)
     change(submission, site, status=status, spent=True)
     with site.bound():
-        queue.heed(stale, Answer(Status(word), "a late word"))
+        queue.apply_answer(stale, Answer(Status(word), "a late word"))
     row = submission.row(site)
     assert (row.status, row.reason, row.retry_at) == (status, "", None)
 

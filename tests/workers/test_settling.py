@@ -4,6 +4,7 @@ import pytest
 
 from computations.peer import client
 from computations.peer.messages import Answer
+from computations.rules.attempts import commits
 from computations.rules.lifecycle import computations
 from computations.rules.statuses import Status
 from tests.mutations.marks import attack, without
@@ -116,10 +117,12 @@ def test_a_worker_that_lost_its_lease_leaves_the_commit_to_the_next(world, fresh
 
 
 @attack("An abort overtakes the commit's answer", "the status is reread", "aborted, with no output")
-@without("still-prepared", put="any((False for session in group))")
+@without("still-prepared")
 def test_an_abort_that_overtakes_the_commits_answer_gives_no_output(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("add", amount=1)
-    ends = just_before(monkeypatch, site, settling, "_finish", befall(submission, site, "abort"))
+    ends = just_before(
+        monkeypatch, site, commits, "_commit_prepared", befall(submission, site, "abort")
+    )
     world.drain()
     assert (ends, submission.statuses) == ([None], ("succeeded", "aborted"))
     assert (submission.at(site)["output"], fresh.versions) == (None, (1, 0))
@@ -134,7 +137,7 @@ def test_an_abort_that_overtakes_the_commits_answer_gives_no_output(world, fresh
 def test_the_cloud_commits_only_on_the_version_that_it_has_then(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("add", amount=1)
     ends = just_before(
-        monkeypatch, site, settling, "_finish", lambda: change_computation(site, version=5)
+        monkeypatch, site, commits, "_commit_prepared", lambda: change_computation(site, version=5)
     )
     world.drain()
     assert ends == ["the attempt's base version is no longer current at the cloud"]
@@ -148,7 +151,7 @@ def test_a_commit_answered_with_an_abort_ends_the_computation(world, fresh, monk
     submission, _ = pending(fresh, amount=1)
     abort = befall(submission, world.generator, "abort")
     abort()
-    ends = just_before(monkeypatch, world.cloud, settling, "_give_up", abort)
+    ends = just_before(monkeypatch, world.cloud, commits, "give_up", abort)
     world.settle()
     assert (ends, fresh.statuses) == ([None], ("aborted", "aborted"))
 
@@ -166,9 +169,7 @@ def test_a_session_cancelled_during_its_recovery_stays_cancelled(world, fresh, m
 
 
 @attack("A rejection looks like a broken link", "the answer to `discard`", "rejected")
-@without(
-    "failure-to-rejection", put="queue.heed_all({it: words[it.uuid] for it in failed if False})"
-)
+@without("failure-to-rejection")
 def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh):
     submission = fresh.submit("report")
     change(submission, world.generator, status=Status.REJECTED, reason="a wrong audit")
@@ -179,7 +180,7 @@ def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh
 
 
 @attack("An end changes while it is being told", "it stays owed", "told again")
-@without("told-as-sent", ", status=status", "")
+@without("status-unchanged", ", status=status", "")
 def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("report")
     change(submission, site, status=Status.FAILED, owed=True)

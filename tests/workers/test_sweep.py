@@ -19,7 +19,7 @@ from workers import sweep
 
 
 @attack("A blob is written just before its row", "only old, unnamed blobs are deleted", "kept")
-@without("orphan-old", put="blobs.delete((name for name in unnamed if True))", case="cloud")
+@without("orphan-old", "blobs.is_older(name, cutoff)", "True", case="cloud")
 @without("orphan-unnamed", put="blobs.names_in(folder).difference(())", case="cloud")
 def test_the_sweep_deletes_only_old_blobs_that_no_row_names(world, ledger, site):
     kept = site.blobs()
@@ -73,10 +73,7 @@ def test_a_pending_session_expires_only_with_its_whole_group(world, fresh):
 
 
 @attack("A prepared stage waits past every time-out", "neither it nor its run expires", "prepared")
-@without(
-    "expirable-statuses",
-    put="((Status.WAITING, Status.PENDING, Status.PREPARED), site().after(-seconds))",
-)
+@without("expirable-statuses", "Status.PENDING", "{}, Status.PREPARED")
 @without("run-outlasts-commit", 3)
 def test_a_prepared_stage_and_its_run_outlast_any_wait(world, fresh):
     stage = second_stage(fresh)

@@ -1,6 +1,6 @@
-"""How two workers meet for an attempt: on a link that they have kept, or the generator dials.
+"""How two workers meet for an attempt: on a pooled link, or else the generator dials.
 
-The cloud offers the attempt on each link that it has kept, as it calls `start`. So the generator's
+The cloud offers the attempt on each link in its pool, as it calls `start`. So the generator's
 worker knows without waiting which link is alive and leads to the right process. On either kind of
 link the generator names the attempt, and the cloud welcomes it.
 """
@@ -21,10 +21,8 @@ from weakref import WeakSet
 from computations.site import link_status
 from computations.site.settings import site
 from workers.link import link_pool, tls
-from workers.link.link_pool import Kept
-from workers.link.stream import NOT_NOW
-from workers.link.stream import Link as Link
-from workers.link.stream import LinkDown as LinkDown
+from workers.link.link_pool import IdleLink
+from workers.link.stream import WOULD_BLOCK, Link, LinkDown
 
 _MAX_CALLERS = 256
 _MAX_UNREAD_OFFERS = 4096
@@ -33,12 +31,12 @@ _PORT_SECONDS = 1.0
 
 _WELCOME = b"PGC\x01"
 _OFFER = b"PGC?"
-"""An attempt's id follows."""
+"""An offer is these bytes, followed by the attempt's id."""
 _NO_OFFER = _OFFER + bytes(16)
 
 
 class PortsInUse(LinkDown):
-    """Other workers are listening on all of them, or other programs."""
+    """Other workers, or other programs, are listening on all the link ports."""
 
 
 class Unreachable(LinkDown):
@@ -46,7 +44,7 @@ class Unreachable(LinkDown):
 
 
 class Listener:
-    """The cloud's end for one attempt: a port of its range, and the links that it has kept."""
+    """The cloud's end for one attempt: a port of its range, and the links in its pool."""
 
     def __init__(self, first_port: int | None = None) -> None:
         self.host = own_host()
@@ -54,7 +52,7 @@ class Listener:
         self.port: int = self._socket.getsockname()[1]
         self._socket.setblocking(False)
         self._callers: list[ssl.SSLSocket] = []
-        self._offered: dict[ssl.SSLSocket, Kept] = {}
+        self._offered: dict[ssl.SSLSocket, IdleLink] = {}
         self._selector = selectors.PollSelector()
         self._selector.register(self._socket, selectors.EVENT_READ)
         _listeners.add(self)
@@ -63,7 +61,7 @@ class Listener:
         """Do this before the generator is asked to start, so that the offer is there first."""
         link_status.note_busy(self.host)
         for each in link_pool.take(self.host):
-            if _tell(each.connection, _OFFER + attempt.bytes):
+            if _send_offer(each.connection, _OFFER + attempt.bytes):
                 self._offered[each.connection] = each
                 self._selector.register(each.connection, selectors.EVENT_READ)
 
@@ -81,25 +79,27 @@ class Listener:
             for key, _ in self._selector.select(left):
                 caller = key.fileobj
                 if isinstance(caller, ssl.SSLSocket):
-                    if link := self._hear(caller, attempt):
+                    if link := self._read_greeting(caller, attempt):
                         return link
                 else:
-                    self._admit()
+                    self._accept_caller()
         return None
 
     def close(self) -> None:
-        """With the offer withdrawn, a worker that comes late does not wait for a welcome."""
+        """Withdraw the offer, so that a worker that comes late does not wait for a welcome."""
         offered, self._offered = self._offered, {}
-        self.hang_up()
-        link_pool.put([each for each in offered.values() if _tell(each.connection, _NO_OFFER)])
+        self.close_sockets()
+        link_pool.put(
+            [each for each in offered.values() if _send_offer(each.connection, _NO_OFFER)]
+        )
 
-    def hang_up(self) -> None:
+    def close_sockets(self) -> None:
         """Close every socket, and send nothing."""
         _listeners.discard(self)
         for each in (self._socket, *self._callers, *self._offered):
             each.close()
 
-    def _admit(self) -> None:
+    def _accept_caller(self) -> None:
         with suppress(OSError), self._socket.accept()[0] as plain:
             plain.setblocking(False)
             caller = tls.wrap(plain, server=True)
@@ -108,14 +108,14 @@ class Listener:
         if len(self._callers) > _MAX_CALLERS:
             self._forget(self._callers[0]).close()
 
-    def _hear(self, caller: ssl.SSLSocket, attempt: UUID) -> Link | None:
+    def _read_greeting(self, caller: ssl.SSLSocket, attempt: UUID) -> Link | None:
         """Strangers, dead links and the generator's stale attempts are dropped and do no harm."""
         if caller not in self._offered and caller not in self._callers:
             return None
         try:
             tls.shake_hands(caller)
             named = caller.recv(len(attempt.bytes))
-        except NOT_NOW:
+        except WOULD_BLOCK:
             return None
         except OSError:
             self._forget(caller).close()
@@ -140,13 +140,13 @@ class Listener:
 _listeners: WeakSet[Listener] = WeakSet()
 
 
-def _hang_up_inherited() -> None:
+def _close_inherited() -> None:
     """A worker may fork while its probe listens, and the child would hold that port for good."""
     for listener in list(_listeners):
-        listener.hang_up()
+        listener.close_sockets()
 
 
-os.register_at_fork(after_in_child=_hang_up_inherited)
+os.register_at_fork(after_in_child=_close_inherited)
 
 
 def own_host() -> str:
@@ -217,14 +217,14 @@ def _check(found: bytes, wanted: bytes) -> None:
 
 
 def _link(connection: ssl.SSLSocket, host: str, seconds: float) -> Link:
-    def keep(connection: ssl.SSLSocket) -> None:
-        link_pool.put([Kept(connection, host)])
+    def recycle(connection: ssl.SSLSocket) -> None:
+        link_pool.put([IdleLink(connection, host)])
 
-    return Link(connection, seconds, keep if tls.both_keep(connection) else None)
+    return Link(connection, seconds, recycle if tls.both_reuse(connection) else None)
 
 
-def _tell(connection: ssl.SSLSocket, offer: bytes) -> bool:
-    """A link that cannot take it at once is closed."""
+def _send_offer(connection: ssl.SSLSocket, offer: bytes) -> bool:
+    """Returns whether the offer was sent. A link that cannot take it at once is closed."""
     with suppress(OSError):
         if connection.send(offer) == len(offer):
             return True
@@ -233,7 +233,7 @@ def _tell(connection: ssl.SSLSocket, offer: bytes) -> bool:
 
 
 def _find_offer(host: str, attempt: UUID) -> ssl.SSLSocket | None:
-    """The kept link on which this attempt is on offer. Those that turn out dead are closed."""
+    """Take the pooled link on which this attempt is offered, and close any that are dead."""
     found, others = None, []
     for each in link_pool.take(host):
         offer = _last_offer(each.connection)
@@ -248,12 +248,12 @@ def _find_offer(host: str, attempt: UUID) -> ssl.SSLSocket | None:
 
 
 def _last_offer(connection: ssl.SSLSocket) -> bytes | None:
-    """None if the link has ended, or holds anything but offers. Each is one TLS record."""
+    """Read all offers, each a TLS record. Returns None if the link is dead or holds other data."""
     last = _NO_OFFER
     for _ in range(_MAX_UNREAD_OFFERS):  # check: bounded-offers
         try:
             last = connection.recv(len(_NO_OFFER) + 1)
-        except NOT_NOW:
+        except WOULD_BLOCK:
             return last
         except OSError:
             break

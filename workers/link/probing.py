@@ -13,18 +13,19 @@ from uuid import uuid4
 from redis import RedisError
 
 from computations.peer import client, probes
-from computations.peer.probes import Outlook, Probe
+from computations.peer.probes import Probe, ProbeAnswer
 from computations.site import link_status
 from computations.site.link_status import Cause
 from computations.site.settings import site
 from workers.link import link
+from workers.link.stream import LinkDown
 
 log = logging.getLogger(__name__)
 
 PERIOD_SECONDS = 10
 RETRY_SECONDS = 2
 OLDER_PEER_SECONDS = 60
-"""A generator that lacks the call logs each one."""
+"""A generator of a release without probes logs each one, so it is asked less often."""
 
 _dials = threading.BoundedSemaphore(probes.MAX_WAITING)
 
@@ -46,7 +47,7 @@ def _run_forever() -> None:
 
 
 def ask() -> float:
-    """One probe at the cloud. Returns the seconds until the next."""
+    """Run one probe at the cloud, and return the seconds until the next."""
     host = link.own_host()
     try:
         cause = _try_link(host)
@@ -64,20 +65,20 @@ def ask() -> float:
 
 
 def _try_link(host: str) -> Cause | None:
-    """Only a link that was really made counts as a success, never the generator's word."""
+    """Only a link that was really made counts as a success, whatever the generator says."""
     id_ = uuid4()
     try:
         listener = link.Listener(link_status.suspected_port(host))
-    except link.LinkDown as error:
+    except LinkDown as error:
         if isinstance(error, link.PortsInUse) and link_status.is_busy(host):
             raise
         log.warning("%s", error)
-        client.call("probe", Probe(id_, host, None), Outlook)
+        client.call("probe", Probe(id_, host, None), ProbeAnswer)
         return Cause.CANNOT_LISTEN
     with closing(listener):
-        if obstacle := client.call("probe", Probe(id_, host, listener.port), Outlook).obstacle:
+        if obstacle := client.call("probe", Probe(id_, host, listener.port), ProbeAnswer).obstacle:
             return obstacle
-        if made := listener.wait_for(id_, probes.patience()):
+        if made := listener.wait_for(id_, probes.timeout()):
             made.close()
             return None
     log.warning("no worker of the generator has reached link port %d", listener.port)
@@ -104,11 +105,11 @@ def _dial_and_release(probe: Probe) -> None:
 
 
 def dial(probe: Probe) -> None:
-    """The generator's part. No kept link will do, since a new block may spare those."""
-    seconds = probes.patience()
+    """Dial a probe at the generator. A new firewall rule may spare pooled links, so use none."""
+    seconds = probes.timeout()
     try:
         link.dial_anew(probe.host, probe.port or 0, probe.id, seconds, seconds).close()
-    except link.LinkDown as error:
+    except LinkDown as error:
         log.warning("a probe of link port %s at %s failed: %s", probe.port, probe.host, error)
         link_status.note(probe.host, Cause.BLOCKED)
     else:

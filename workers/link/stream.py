@@ -1,4 +1,4 @@
-"""The bytes of one attempt, over a connection that `link` has made or kept."""
+"""The bytes of one attempt, over a connection that is new or comes from the pool."""
 
 import select
 import socket
@@ -11,12 +11,12 @@ from contextlib import suppress
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
-NOT_NOW = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
+WOULD_BLOCK = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 _RECORD = 1 << 14
 """The most that TLS puts in one record."""
 
-Keeper = Callable[[ssl.SSLSocket], None]
+Recycle = Callable[[ssl.SSLSocket], None]
 
 
 class LinkDown(Failed):
@@ -30,12 +30,12 @@ class Link:
     """
 
     def __init__(
-        self, connection: ssl.SSLSocket, seconds: float, keeper: Keeper | None = None
+        self, connection: ssl.SSLSocket, seconds: float, recycle: Recycle | None = None
     ) -> None:
         self.sent = self.received = 0
         self._seconds = seconds
         self._connection = connection
-        self._keeper = keeper
+        self._recycle = recycle
         self._is_finished = self._is_closed = False
         self._posted: deque[memoryview] = deque()
         self._poll = select.poll()
@@ -51,7 +51,7 @@ class Link:
         self._send_what_fits()
 
     def drain(self) -> None:
-        """Each posted piece has its own deadline."""
+        """Wait until all posted data has left. Each posted piece has its own deadline."""
         while pieces := len(self._posted):
             deadline = time.monotonic() + self._seconds
             while len(self._posted) == pieces:
@@ -59,17 +59,17 @@ class Link:
                 self._send_what_fits()
 
     def read_into(self, buffer: memoryview, /) -> None:
-        """It sends meanwhile. If both waited for room before reading, neither would get any."""
+        """Keep sending while reading: if both ends waited to send first, they would deadlock."""
         rest = buffer.cast("B") if buffer.nbytes else memoryview(b"")
         deadline = time.monotonic() + self._seconds
         self._send_what_fits()
-        while rest := self._read_what_came(rest, deadline):
+        while rest := self._read_available(rest, deadline):
             self._await(select.POLLIN | (select.POLLOUT if self._posted else 0), deadline)
             self._send_what_fits()
         self.received += buffer.nbytes
 
     def finish(self) -> None:
-        """The attempt has ended cleanly at this end, so `close` may keep the connection."""
+        """Note that the attempt has ended cleanly, so that `close` may pool the connection."""
         self._is_finished = True
 
     def close(self) -> None:
@@ -79,8 +79,8 @@ class Link:
         # check: clean-link-only
         is_clean = self._is_finished and not self._posted and not connection.pending()
         self._posted.clear()
-        if self._keeper and is_clean:
-            self._keeper(connection)
+        if self._recycle and is_clean:
+            self._recycle(connection)
         else:
             connection.close()
 
@@ -100,7 +100,7 @@ class Link:
                     self._posted[0] = rest
                 else:
                     self._posted.popleft()
-        except NOT_NOW:
+        except WOULD_BLOCK:
             pass
         except OSError:
             raise _broken() from None
@@ -108,12 +108,12 @@ class Link:
             if is_long:
                 self._cork(False)
 
-    def _read_what_came(self, rest: memoryview, deadline: float) -> memoryview:
+    def _read_available(self, rest: memoryview, deadline: float) -> memoryview:
         """Returns what is still to be filled."""
         try:
             while rest and time.monotonic() < deadline:
                 rest = _after(rest, self._connection.recv_into(rest))
-        except NOT_NOW:
+        except WOULD_BLOCK:
             pass
         except OSError:
             raise _broken() from None
@@ -126,7 +126,7 @@ class Link:
             raise LinkDown(f"the {site().peer.role} fell silent on the link")
 
     def _check_open(self) -> None:
-        """A connection that was kept may by now serve another attempt."""
+        """After `close`, a pooled connection may already serve another attempt."""
         if self._is_closed:
             raise _broken()
 

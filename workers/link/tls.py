@@ -8,15 +8,15 @@ from pathlib import Path
 from computations.site import keys
 from computations.site.settings import site
 
-_KEEPS = "partialgc-kept/1"
-"""By this name in the handshake (ALPN), an end says that it keeps links between attempts."""
+_REUSES_LINKS = "partialgc-kept/1"
+"""By this name in the handshake (ALPN), an end says that it reuses links between attempts."""
 
 _KEEP_ALIVE_SECONDS = 20
-"""Below the time after which firewalls and NATs commonly forget a silent connection."""
+"""This is less than firewalls and NATs commonly take to forget a silent connection."""
 
 
 def wrap(plain: socket.socket, *, server: bool) -> ssl.SSLSocket:
-    """The handshake is still to be done."""
+    """Wrap a socket in TLS. The caller then calls `shake_hands`."""
     _tune(plain)
     context = _context(site().keys_folder / keys.LINK_IDENTITY, site().peer.certificate, server)
     return context.wrap_socket(plain, server, do_handshake_on_connect=False)
@@ -29,8 +29,8 @@ def shake_hands(connection: ssl.SSLSocket) -> None:
         raise ssl.SSLError(ssl.SSL_ERROR_SSL, "the peer's certificate is not the pinned one")
 
 
-def both_keep(connection: ssl.SSLSocket) -> bool:
-    return connection.selected_alpn_protocol() == _KEEPS
+def both_reuse(connection: ssl.SSLSocket) -> bool:
+    return connection.selected_alpn_protocol() == _REUSES_LINKS
 
 
 def _tune(plain: socket.socket) -> None:
@@ -52,7 +52,7 @@ def _context(identity: Path, pinned: str, server: bool) -> ssl.SSLContext:
     context.verify_mode = ssl.CERT_REQUIRED
     context.load_verify_locations(cadata=pinned)
     context.load_cert_chain(identity)
-    context.set_alpn_protocols([_KEEPS])
+    context.set_alpn_protocols([_REUSES_LINKS])
     if server:
         context.num_tickets = 0
     return context

@@ -15,13 +15,13 @@ class Command(SiteCommand):
 
     def handle(self, **options: Any) -> None:
         check_database()
-        standing = list(alarms.standing().order_by("raised_at"))
+        standing = list(alarms.uncleared().order_by("raised_at"))
         for alarm in standing:
             self.stdout.write(
                 f"{alarm.raised_at:%Y-%m-%d %H:%M:%S} UTC: caught the {site().peer.role} "
                 f"in computation {alarm.pk}"
             )
-        restored = list(restores.standing().order_by("at"))
+        restored = list(restores.uncleared().order_by("at"))
         for restore in restored:
             self.stdout.write(f"{restore.at:%Y-%m-%d %H:%M:%S} UTC: put back from a backup")
         if not (standing or restored):

@@ -4,9 +4,9 @@ from typing import Any
 from django.conf import settings
 from django.core.files.storage import Storage, storages
 
+from computations.database_storage import DatabaseStorage
 from computations.management.base import SiteCommand, check_database
 from computations.rules.upkeep import blob_migration
-from computations.site.database_storage import DatabaseStorage
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed

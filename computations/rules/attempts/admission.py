@@ -1,12 +1,11 @@
-"""Who takes part in an attempt. Each site judges each session as it would judge it alone."""
+"""Which sessions take part in an attempt. Each site judges each as it would judge it alone."""
 
 from collections.abc import Callable, Iterable
 from itertools import takewhile
 from typing import TypeVar
 
-from computations.models import Computation, Session
+from computations.models import Session
 from computations.rules.sessions import generator_io, sessions
-from computations.rules.sessions.groups import Group
 from computations.rules.statuses import ALIVE, Status
 from computations.site.settings import site
 from partialgc_protocol.engine import Bounds
@@ -14,27 +13,27 @@ from partialgc_protocol.errors import Error, Failed, Rejected
 
 T = TypeVar("T")
 Drop = Callable[[Session, Error | None], None]
-"""Ends the session by the error. With None, it waits for another attempt."""
+"""Takes a session out of an attempt. It ends by the error, or with None waits for another."""
 
 
-def most(computation: Computation) -> int:
-    """Sessions in one of its groups."""
-    return min(site().limits.max_group_sessions, computation.engine.largest_group)
+def form_group(first: Session, followers: Callable[[int], Iterable[Session]]) -> list[Session]:
+    """Decide, by this site's limits, how many sessions share an attempt. None is overtaken.
 
-
-def front(candidates: Group) -> list[Session]:
-    """The first, and those behind it that can share its attempt. None is overtaken."""
-    computation, limits = candidates[0].computation, site().limits
+    `followers(room)` gives up to `room` sessions that could run behind `first`, in order.
+    """
+    computation, limits = first.computation, site().limits
+    room = min(limits.max_group_sessions, computation.engine.largest_group) - 1
+    candidates = [first, *followers(room)] if room else [first]
     if len(candidates) == 1:
-        return list(candidates)
-    sharers = list(takewhile(by_stage(_can_share), candidates[: most(computation)]))
+        return candidates
+    sharers = list(takewhile(once_per_stage(_can_share), candidates))
     bounds = Bounds(limits.max_group_ands, limits.max_live_labels)
     size = computation.engine.group_size(computation.manifest, [it.stage for it in sharers], bounds)
-    return list(candidates[: max(1, size)])
+    return candidates[: max(1, size)]
 
 
-def by_stage(judge: Callable[[Session], T]) -> Callable[[Session], T]:
-    """For what is the same for all sessions of a stage, while the lock is held."""
+def once_per_stage(judge: Callable[[Session], T]) -> Callable[[Session], T]:
+    """Cache a function that is the same for all sessions of a stage, while the lock is held."""
     known: dict[tuple[str, int], T] = {}
 
     def once(session: Session) -> T:
@@ -46,26 +45,26 @@ def by_stage(judge: Callable[[Session], T]) -> Callable[[Session], T]:
     return once
 
 
-def sift(group: Iterable[Session], take: Callable[[Session], T], drop: Drop) -> dict[Session, T]:
-    """What `take` gives for each. One that it raises for is dropped, and the last raises too."""
-    taken: dict[Session, T] = {}
+def admit(group: Iterable[Session], check: Callable[[Session], T], drop: Drop) -> dict[Session, T]:
+    """Map each session to `check`'s result. Drop those that it refuses; raise if none is left."""
+    admitted: dict[Session, T] = {}
     last: Error = Failed("the attempt has no session left")
     for session in group:
         try:
-            taken[session] = take(session)
+            admitted[session] = check(session)
         except (Rejected, Failed) as error:
             drop(session, last := error)
-    if not taken:
+    if not admitted:
         raise last
-    return taken
+    return admitted
 
 
-def end_by(error: Error) -> Status:
+def status_for(error: Error) -> Status:
     return Status.REJECTED if isinstance(error, Rejected) else Status.FAILED
 
 
-def put_back(session: Session) -> None:
-    """An unspent session waits again, unless it was spared a cancellation. Needs the lock."""
+def requeue(session: Session) -> None:
+    """Have an unspent session wait again, unless it missed a cancellation. Needs the lock."""
     session.attempt = None
     session.held_inputs.update(held_by=None)  # check: release-inputs
     if session.member.removed_at:  # check: removed-not-requeued
@@ -77,7 +76,7 @@ def put_back(session: Session) -> None:
 
 
 def _can_share(session: Session) -> bool:
-    """A run's stages follow one another, and a queued input is used up by one that succeeds."""
+    """A run's stages must run one by one, and so must sessions that could use up a queued input."""
     if len(session.computation.manifest.program(session.program).stages) > 1:
         return False
     return site().is_cloud or not generator_io.takes_queued(session)  # check: queued-input-alone

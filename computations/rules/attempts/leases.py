@@ -13,8 +13,8 @@ from uuid import UUID, uuid4
 from django.db import DatabaseError, connection
 from django.db.models import Q
 
+from computations import queries
 from computations.models import Computation
-from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
@@ -56,7 +56,7 @@ class Lease:
         self.computation = computation
         self.holder = uuid4()
         self.inherited = False
-        """The last holder never gave the lease back."""
+        """This is true if the last holder never released the lease, as after a crash."""
         self._site = site()
         self._term = timedelta(seconds=self._site.limits.lease_seconds)
         self._until = self._site.now() + self._term
@@ -66,9 +66,8 @@ class Lease:
     def take(self) -> bool:
         mine: dict[str, object] = {"lease_holder": self.holder, "lease_until": self._until}
         mine["lease_seconds"] = self._site.limits.lease_seconds
-        self._held = bool(  # check: take-free-lease
-            prebuilt_sql.update(Computation, mine, pk=self.computation, lease_holder=None)
-        )
+        # check: take-free-lease
+        self._held = queries.computations.update_lease(self.computation, None, **mine)
         if not self._held:
             row = Computation.objects.filter(pk=self.computation)
             # check: take-expired-lease
@@ -95,7 +94,7 @@ class Lease:
         self._held = held  # check: resume-lease
 
     @contextmanager
-    def kept(self) -> Iterator[None]:
+    def renewing(self) -> Iterator[None]:
         """Renew the lease in the background, and release it at the end."""
         done = threading.Event()
         threading.Thread(target=self._renew_until, args=[done], daemon=True).start()
@@ -106,10 +105,7 @@ class Lease:
             self.release()
 
     def _change(self, **changes: object) -> bool:
-        """Unless the lease has passed to another."""
-        return bool(  # check: lease-holder
-            prebuilt_sql.update(Computation, changes, pk=self.computation, lease_holder=self.holder)
-        )
+        return queries.computations.update_lease(self.computation, self.holder, **changes)
 
     def _renew_until(self, done: threading.Event) -> None:
         while not done.wait(self._term.total_seconds() / 6):

@@ -1,4 +1,4 @@
-"""The count of attempts from which the peer may have kept a guess at a secret.
+"""The count of attempts in which the peer may have tested a guess at a secret, uncaught.
 
 On the authenticated engine, a peer that reads this site's step 7 first can break the link instead
 of being caught. Each such attempt makes later guesses harder, and later sessions dearer. An attempt
@@ -9,39 +9,38 @@ import logging
 
 from django.db.models import F, QuerySet
 
+from computations import queries
 from computations.models import Computation
 from computations.rules.attempts import leases
 from computations.rules.attempts.leases import Lease
-from computations.site import prebuilt_sql
 
 log = logging.getLogger(__name__)
 
 
 def before_attempt(computation: Computation) -> int:
-    """For the lease's holder. An attempt that is still open is an earlier holder's, and is lost."""
+    """Give the lease's holder the count. An attempt that is still open is an earlier, lost one."""
     # check: count-open-attempt
     return computation.lost_attempts + (computation.open_attempt is not None)
 
 
 def record_start(computation: Computation, lease: Lease) -> None:
-    """From now on, a crash leaves the attempt to be counted. Needs the lock."""
+    """Mark the attempt as open, so that it is counted if this worker crashes. Needs the lock."""
     if computation.engine.counts_lost_attempts:
         if computation.open_attempt:  # check: count-at-start
             _count(Computation.objects.filter(pk=computation.pk))
-        prebuilt_sql.update(Computation, {"open_attempt": lease.holder}, pk=computation.pk)
+        queries.computations.open_attempt(computation.pk, lease.holder)
 
 
 def record_end(lease: Lease, *, is_lost: bool) -> None:
     """Does nothing unless this holder's attempt is the open one."""
-    mine = {"pk": lease.computation, "open_attempt": lease.holder}  # check: own-attempt-end
     if is_lost:
-        _count(Computation.objects.filter(**mine))
+        _count(Computation.objects.filter(pk=lease.computation, open_attempt=lease.holder))
     else:
-        prebuilt_sql.update(Computation, {"open_attempt": None}, **mine)
+        queries.computations.close_attempt(lease.computation, lease.holder)
 
 
 def count_abandoned() -> None:
-    """So that the count shows a crash soon, even if no other attempt follows."""
+    """Count the open attempts of dead workers, so that a crash shows even if no attempt follows."""
     # check: count-if-unleased
     _count(Computation.objects.filter(leases.free(), open_attempt__isnull=False))
 

@@ -17,10 +17,10 @@ from uuid import UUID
 from django.db import connection
 from redis import RedisError
 
+from computations.database_storage import DatabaseStorage
 from computations.rules.attempts.leases import Lease
 from computations.rules.lifecycle import computations
 from computations.site import blobs, keys
-from computations.site.database_storage import DatabaseStorage
 from computations.site.settings import site
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ def store_abort(lease: Lease, cause: str) -> None:
 
 
 def take_lease(computation: UUID) -> Lease | None:
-    """The lease if it is free, after storing any abort that its last holder could not."""
+    """Take the lease if it is free, and first store any abort that its last holder could not."""
     lease = Lease(computation)
     if not lease.take():  # check: lease-is-taken
         return None
@@ -69,8 +69,7 @@ def _mark(computation: UUID) -> None:
     if isinstance(site().storage, DatabaseStorage):  # check: mark-on-disk
         with suppress(OSError):
             keys.write_private(_file(computation), b"")
-    # check: mark-best-effort
-    with suppress(Exception):  # each storage backend has errors of its own
+    with suppress(Exception):  # check: mark-best-effort
         if not site().storage.exists(name):
             blobs.write(name, b"")
 

@@ -1,15 +1,16 @@
-"""The saved state around an attempt: what is loaded, what is held, and the commit."""
+"""The saved state around an attempt: how it is loaded, held until the commit, and advanced."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
+from computations import queries
 from computations.models import CircuitSplit, Computation, SavedLabels, Session
-from computations.rules import applications
+from computations.rules import applications, reasons
 from computations.rules.attempts import admission, lost_attempts
 from computations.rules.sessions import groups, rows, runs, sessions
 from computations.rules.sessions.groups import Group
 from computations.rules.statuses import Status
-from computations.site import blobs, prebuilt_sql
+from computations.site import blobs
 from computations.site.sealing import Damaged
 from computations.site.settings import site
 from partialgc_protocol.crypto import bits
@@ -21,30 +22,26 @@ from partialgc_protocol.errors import Failed, Rejected
 def load_jobs(
     group: Group, drop: admission.Drop, own_inputs: Mapping[Session, Bits] | None = None
 ) -> tuple[ComputationState, dict[Session, Job]]:
-    """Everything is authenticated here, before any submission is spent."""
+    """Load what the engine needs. All of it is authenticated here, before any half is spent."""
     loader = _Loader(group[0].computation, own_inputs or {})
-    keys = admission.sift(group, _keys_of_rows, drop)
+    keys = admission.admit(group, _keys_of_rows, drop)
     loader.rows.fetch(keys)
-    found = admission.sift(keys, lambda it: loader.job(it, keys[it]), drop)
-    jobs = {}
-    for session, job in found.items():
-        if job:
-            jobs[session] = job
-        else:
-            drop(session, None)
-    return loader.state, jobs
+    found = admission.admit(keys, lambda it: loader.job(it, keys[it]), drop)
+    for session in (it for it in found if found[it] is None):
+        drop(session, None)
+    return loader.state, {session: job for session, job in found.items() if job}
 
 
 def _keys_of_rows(session: Session) -> dict[str, bytes]:
     computation = session.computation
-    session.unseal("half")  # first, since it vouches for the header too
+    session.unseal("half")  # This comes first, since the seal covers the header too.
     if session.header.definition != computation.definition:
-        raise Rejected(sessions.outdated(computation.application_id))
+        raise Rejected(reasons.upgraded(computation.application_id))
     return rows.keys_of(session)
 
 
 class _Loader:
-    """Reads once what several sessions need."""
+    """Reads only once what several sessions of a group need."""
 
     def __init__(self, computation: Computation, own_inputs: Mapping[Session, Bits]) -> None:
         self._computation, self.rows = computation, rows.Loader(computation)
@@ -53,7 +50,7 @@ class _Loader:
         self._clock = int(site().now().timestamp())
 
     def job(self, session: Session, keys: Mapping[str, bytes]) -> Job | None:
-        """None from where the group's new rows run out of room: those must wait their turn."""
+        """Returns None once the group's new rows no longer fit. That session waits for the next."""
         if not self.rows.all_have_room:
             return None
         stage, own_input = session.stage, self._own_inputs.get(session, bits.zeros(0))
@@ -68,10 +65,8 @@ class _Loader:
         stored = self._stored.keys() & names if names else set()
         for name in stored - self._read.keys():
             self._read[name] = Saved(self._stored[name].version, read_labels(self._stored[name]))
-        saved, carries = (
-            {name: self._read[name] for name in stored},
-            self._computation.manifest.carries,
-        )
+        saved = {name: self._read[name] for name in stored}
+        carries = self._computation.manifest.carries
         # State that was never saved has its initial value, but a carry has none.
         if any(c.name in names and c.name not in saved for c in carries):  # check: carry-present
             raise Failed(f"the {site().role} no longer holds what the run's earlier stages carried")
@@ -79,12 +74,12 @@ class _Loader:
 
     @cached_property
     def _stored(self) -> dict[str, SavedLabels]:
-        return _saved(self._computation)
+        return queries.state.committed_labels(self._computation.pk)
 
     @cached_property
     def state(self) -> ComputationState:
         computation = self._computation
-        split = prebuilt_sql.one(CircuitSplit, pk=computation.pk)
+        split = queries.state.keys(computation.pk)
         if (split.version if split else 0) != computation.version:  # check: keys-version
             raise Damaged(f"the {site().role}'s circuit keys are missing, or of another version")
         return ComputationState(  # check: job-lost-attempts
@@ -113,14 +108,14 @@ def write_labels(row: SavedLabels, data: memoryview) -> None:
 
 
 def write_held_labels(group: Group, tentatives: Sequence[Tentative]) -> list[SavedLabels]:
-    """Blobs go first and outside the lock; they are orphans until `hold` gives them rows."""
+    """Write the blobs first, outside the lock. They are orphans until `hold` gives them rows."""
     computation = group[0].computation
     written: list[SavedLabels] = []
     try:
-        for turn, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
+        for index, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
             for variable in _variables(computation, tentative.labels):
                 row = SavedLabels(computation=computation, variable=variable, held_by=session)
-                row.version = computation.version + 1 + turn
+                row.version = computation.version + 1 + index
                 write_labels(row, tentative.labels[variable])
                 written.append(row)
     except Failed:
@@ -132,10 +127,10 @@ def write_held_labels(group: Group, tentatives: Sequence[Tentative]) -> list[Sav
 def hold(group: Group, tentatives: Sequence[Tentative], labels: list[SavedLabels]) -> None:
     """Store the attempt as pending or prepared. Needs the lock."""
     for row in labels:
-        prebuilt_sql.insert(row)
+        queries.state.insert_labels(row)
     group[-1].seal("next_keys", tentatives[-1].keys)
-    for turn, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
-        session.turn, session.version = turn, session.computation.version + 1 + turn
+    for index, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
+        session.turn, session.version = index, session.computation.version + 1 + index
         session.split_proof, session.time = tentative.proof, tentative.time
         session.seal("closing", tentative.closing)
         sessions.move(session, Status.PREPARED if site().is_cloud else Status.PENDING)
@@ -149,7 +144,7 @@ def check_held(session: Session) -> None:
         raise Failed(f"the attempt's base version is no longer current at the {site().role}")
 
 
-def commit(group: Group) -> None:
+def advance(group: Group) -> None:
     """Advance the state and the keys to what the group holds. Needs the lock."""
     groups.check_whole(group)
     session = group[-1]
@@ -161,14 +156,14 @@ def commit(group: Group) -> None:
     computation.split_proof = bytes(computation.split_proof) or session.split_proof
     # check: group-last-time
     computation.last_time = max(it.time or 0 for it in group) or computation.last_time
-    prebuilt_sql.save(computation, "version", "split_proof", "last_time")
+    queries.state.save_version(computation)
     split = CircuitSplit(computation=computation, version=computation.version)
     split.seal("keys", keys)
     if is_first:
         split.save()
     else:
-        prebuilt_sql.save(split)
-    # First, so that the evaluators are woken before the old blobs are deleted.
+        queries.state.replace_keys(split)
+    # This comes first, so that the evaluators are woken before the old blobs are deleted.
     for each in group:
         sessions.move(each, Status.SUCCEEDED)
     _replace_labels(group)
@@ -179,17 +174,12 @@ def commit(group: Group) -> None:
 def _replace_labels(group: Group) -> None:
     computation = group[0].computation
     if saves := _variables(computation, {name for it in group for name in it.stage.saves}):
-        old = [row for name, row in _saved(computation).items() if name in saves]
+        committed = queries.state.committed_labels(computation.pk)
+        old = [row for name, row in committed.items() if name in saves]
         blobs.delete_on_commit(row.blob for row in old)  # check: delete-old-labels
-        prebuilt_sql.delete(SavedLabels, pk=tuple(row.pk for row in old))
-        prebuilt_sql.update(SavedLabels, {"held_by": None}, held_by=groups.keys(group))
+        queries.state.replace_labels(old, group)
 
 
 def _variables(computation: Computation, names: Iterable[str]) -> list[str]:
-    """Those that are no rows."""
+    """Leave out the names that refer to tables' rows."""
     return [name for name in names if name not in computation.manifest.references]
-
-
-def _saved(computation: Computation) -> dict[str, SavedLabels]:
-    every = prebuilt_sql.rows(SavedLabels, computation=computation.pk, held_by=None)
-    return {row.variable: row for row in every}

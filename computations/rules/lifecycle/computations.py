@@ -7,13 +7,11 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.db.models import QuerySet
 
+from computations import queries
 from computations.models import (
     Application,
     CircuitSplit,
     Computation,
-    Member,
-    PrunedSession,
-    Session,
     manifest_of,
 )
 from computations.rules import alarms, applications, quotas
@@ -30,7 +28,7 @@ from computations.rules.statuses import (
     Status,
     Step,
 )
-from computations.site import blobs, prebuilt_sql
+from computations.site import blobs
 from computations.site.sealing import OVERHEAD
 from computations.site.settings import site
 from partialgc_protocol.circuits.manifest import Manifest, width
@@ -47,7 +45,7 @@ DIVERGED = (
 def create(
     id_: UUID, owner: User, application: Application, circuits: int, engine: str, label: str = ""
 ) -> tuple[Computation, bool]:
-    """The computation, and whether it is new. Its owner is member 1."""
+    """Returns the computation, and whether it is new. Its owner is member 1."""
     check_size(manifest_of(application.pk), engine_for(engine, circuits))
     wanted = Computation(id=id_, owner=owner, application=application, circuits=circuits)
     wanted.engine_name, wanted.label = engine, label
@@ -55,7 +53,7 @@ def create(
     names = "owner", "application", "engine_name", "circuits", "definition", "label"
     row = {name: getattr(wanted, name) for name in names}
     with transaction.atomic():
-        applications.keep(application.pk)
+        applications.mark_used(application.pk)
         quotas.check_computations(owner.pk, but=id_)  # check: computation-quota
         computation, is_new = Computation.objects.get_or_create(id=id_, defaults=row)
         if is_new:
@@ -68,7 +66,7 @@ def create(
 
 
 def pause(id_: UUID) -> None:
-    """Sessions are still taken, and wait."""
+    """A paused computation still takes submissions, and their sessions wait."""
     with locked(id_) as computation:
         _move(computation, Life.PAUSED)
 
@@ -86,9 +84,9 @@ def diverged() -> QuerySet[Computation]:
 
 
 def diverge(id_: UUID) -> None:
-    """The sites' states differ, so no session can succeed.
+    """Pause a computation whose two sites hold different states, so that nothing can succeed.
 
-    It is a pause and not an end: a site may only have been started on the wrong database.
+    It is not ended, since a site may only have been started on the wrong database.
     """
     with locked(id_) as computation:
         if computation.status not in ALIVE or computation.has_diverged:
@@ -100,7 +98,7 @@ def diverge(id_: UUID) -> None:
 
 
 def close(id_: UUID, reason: str = "") -> None:
-    """No more sessions, for good. Outputs can still be fetched."""
+    """Take no more sessions, for good. Outputs can still be fetched."""
     with locked(id_) as computation:
         computation.reason = reason or computation.reason
         _move(computation, Life.CLOSED)
@@ -110,12 +108,12 @@ def close(id_: UUID, reason: str = "") -> None:
 
 
 def abort(id_: UUID, *, tell_peer: bool) -> None:
-    """Final: nothing that is under way can commit. `tell_peer` is False if the peer told us."""
+    """End it for good, so that nothing can commit. `tell_peer` is False if the peer told us."""
     reason = abort_reason(caught_here=tell_peer)
     with locked(id_) as computation:
-        # Even if the peer's friends have ended the computation just ahead of the check.
+        # The alarm is raised even if the peer's allies have just ended the computation.
         if tell_peer:  # check: alarm-even-if-ended
-            alarms.sound(id_)  # check: abort-raises-alarm
+            alarms.raise_for(id_)  # check: abort-raises-alarm
         if computation.status in (Life.ABORTED, Life.DELETED):  # check: first-abort-stays
             return
         computation.reason, computation.abort_untold = reason, tell_peer
@@ -149,13 +147,10 @@ def delete(id_: UUID) -> None:
         CircuitSplit.objects.filter(computation=computation).delete()
         computation.inputs.all().delete()
         computation.outputs.all().delete()
-        applications.let_go(computation)
+        applications.mark_released(computation)
         computation.upgrades.all().delete()
         computation.invitations.all().delete()
-        # There may be millions of these, and nothing refers to them any more.
-        prebuilt_sql.delete(Session, computation=id_)
-        prebuilt_sql.delete(PrunedSession, computation=id_)
-        prebuilt_sql.delete(Member, computation=id_)  # check: delete-members
+        queries.computations.delete_sessions_and_members(id_)
         guests.forget(id_)
 
 

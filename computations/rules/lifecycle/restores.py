@@ -1,7 +1,7 @@
-"""After a site was put back to a backup.
+"""What follows when a site is restored from a backup.
 
-It has forgotten aborts, spent submissions and lost attempts, and a dishonest peer can go back with
-it. So every computation ends, whatever the peer says, and nothing is asked of the peer first.
+It has forgotten aborts, spent submissions and lost attempts, and a dishonest peer can roll back
+with it. So every computation ends, whatever the peer says, and the peer is not asked first.
 """
 
 from contextlib import suppress
@@ -19,8 +19,7 @@ from computations.rules.sessions import sessions
 from computations.rules.statuses import ALIVE, OPEN, Status, Step
 from computations.site.settings import site
 
-MAX_OF_PEER = 100
-"""So many of the peer's restores are kept, the latest."""
+MAX_PEER_RESTORES = 100
 
 
 class Ends(NamedTuple):
@@ -29,39 +28,39 @@ class Ends(NamedTuple):
 
 
 def declare() -> Ends:
-    """End all that the backup holds, and hold new set-ups. It can be repeated."""
+    """End everything that the backup holds, and stop new set-ups. This can be repeated."""
     now, reason = site().now(), _reason(site().role)
     Restore.objects.create(id=uuid4(), is_ours=True, at=now, untold=True)
     unfinished = Session.objects.filter(status__in=OPEN).count()
-    # First, since closing a computation leaves alone what is prepared.
+    # This comes first, since closing a computation leaves alone what is prepared.
     for held in Session.objects.filter(status=Status.PREPARED), _prepared_upgrades():
         for id_ in set(held.values_list("computation", flat=True)):
             _give_up_prepared(id_, reason)  # check: restore-prepared
     return Ends(_close(Computation.objects.all(), reason), unfinished)  # check: restore-closes-all
 
 
-def heed(id_: UUID, at: datetime) -> None:
-    """The peer's restore. It could abort each computation anyway, so a lie gains it nothing."""
+def record_peers(id_: UUID, at: datetime) -> None:
+    """Close what is older than the peer's restore. A lie gains it nothing, as it could abort."""
     restore, _ = Restore.objects.get_or_create(id=id_, defaults={"is_ours": False, "at": at})
     if not restore.is_ours:
         # One that is dated in the future was made under a wrong clock, and so may be older too.
         # check: restore-spares-new
         is_older = Q(created_at__lte=restore.at) | Q(created_at__gt=site().after(1))
         _close(Computation.objects.filter(is_older), _reason(site().peer.role))
-    # Each is heeded first, so the rows are only a record, which a liar could grow without end.
+    # Each restore has had its effect, so old rows can go. A liar could add them without end.
     theirs = Restore.objects.filter(is_ours=False).order_by("-at")  # check: latest-restore
-    Restore.objects.filter(pk__in=theirs.values("pk")[MAX_OF_PEER:]).delete()
+    Restore.objects.filter(pk__in=theirs.values("pk")[MAX_PEER_RESTORES:]).delete()
 
 
 def latest_upgrades() -> dict[UUID, UUID]:
-    """By computation, for those that are not known to have diverged."""
+    """Map each living computation to its latest upgrade, unless it is known to have diverged."""
     done = Upgrade.objects.filter(status=Step.DONE, computation__status__in=ALIVE)
     done = done.exclude(computation__in=computations.diverged())
     return dict(done.order_by("pk").values_list("computation", "uuid"))
 
 
 def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:
-    """Those of the peer's upgrades that this site went back from. Their computations are paused.
+    """Return the peer's upgrades that this site has forgotten, and pause their computations.
 
     No session would show it, since the sites now refuse each other's submissions. An upgrade is
     done at neither site before it is prepared at the cloud, so one in flight is never among them.
@@ -76,12 +75,12 @@ def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:
     return forgotten
 
 
-def standing() -> QuerySet[Restore]:
+def uncleared() -> QuerySet[Restore]:
     return Restore.objects.filter(is_ours=True, cleared_at=None)
 
 
 def clear() -> None:
-    standing().update(cleared_at=site().now())
+    uncleared().update(cleared_at=site().now())
 
 
 def _reason(role: str) -> str:
@@ -101,7 +100,7 @@ def _prepared_upgrades() -> QuerySet[Upgrade]:
 
 
 def _give_up_prepared(id_: UUID, reason: str) -> None:
-    """The generator may have discarded it since, and would now commit a second future."""
+    """The generator may have discarded these since the backup, and could now fork the state."""
     with locked(id_) as computation:
         for session in computation.sessions.filter(status=Status.PREPARED):
             sessions.end(session, Status.CANCELLED, reason)

@@ -13,7 +13,7 @@ from django.contrib.auth.models import User
 from django.db.models import Count, Sum
 
 from computations.models import Application, Computation, Upgrade, manifest_of
-from computations.rules import applications
+from computations.rules import applications, reasons
 from computations.rules.lifecycle import computations
 from computations.rules.locks import locked
 from computations.rules.members import invitations
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 def propose(
     id_: UUID, uuid: UUID, source: str, application: Application, drop: list[str]
 ) -> tuple[Upgrade, bool]:
-    """The upgrade, and whether it is new. It replaces any other, and needs its own approval."""
+    """Returns the upgrade, and whether it is new. It replaces any other, and needs approval."""
     drop = sorted(set(drop))
     with locked(id_) as computation:
         if known := computation.upgrades.filter(uuid=uuid).first():
@@ -40,7 +40,7 @@ def propose(
             return known, False
         if source != computation.application_id:
             raise Upgraded(f"the computation runs application {computation.application_id} now")
-        applications.keep(application.pk)
+        applications.mark_used(application.pk)
         upgrade = new(computation, uuid)
         upgrade.application, upgrade.drop = application, drop
         check(upgrade)
@@ -67,7 +67,7 @@ def withdraw(id_: UUID, uuid: UUID, reason: str) -> Upgrade:
 
 
 def order(id_: UUID, uuid: UUID) -> Upgrade:
-    """The owner's word. The cloud acts on it at once, so the generator must have it first."""
+    """Record the owner's order. The cloud acts at once, so the generator must get it first."""
     with _locked(id_, uuid) as upgrade:
         if upgrade.status == Step.PROPOSED:
             raise Conflict(f"the {site().role}'s operator has not approved this upgrade")
@@ -80,7 +80,7 @@ def order(id_: UUID, uuid: UUID) -> Upgrade:
 
 
 def new(computation: Computation, uuid: UUID) -> Upgrade:
-    """Not yet saved, and so far to the very application that the computation has."""
+    """Make an unsaved upgrade, whose target is still the computation's present application."""
     return Upgrade(
         computation=computation,
         uuid=uuid,
@@ -118,9 +118,9 @@ def move(upgrade: Upgrade, status: Step, reason: str = "") -> None:
 
 
 def commit(upgrade: Upgrade) -> None:
-    """End all that was made for the old application, and take the new. Needs the lock."""
+    """End all that was made for the old application, and switch to the new. Needs the lock."""
     computation, manifest = upgrade.computation, manifest_of(upgrade.application_id)
-    reason = sessions.outdated(upgrade.application_id)
+    reason = reasons.upgraded(upgrade.application_id)
     for session in computation.sessions.filter(status__in=OPEN):
         sessions.end(session, Status.REJECTED, reason, tell_peer=False)  # check: upgrade-rejects
     runs.close(computation)  # check: upgrade-ends-run
@@ -148,7 +148,7 @@ def _locked(id_: UUID, uuid: UUID) -> Iterator[Upgrade]:
 
 
 def _drop(computation: Computation, names: list[str]) -> None:
-    """For good, so that a later variable or table of the same name starts anew."""
+    """Delete variables and tables for good, so that a later one of the same name starts anew."""
     labels = computation.labels.filter(variable__in=names)
     blobs.delete_on_commit(labels.values_list("blob", flat=True))
     labels.delete()

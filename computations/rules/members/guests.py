@@ -2,7 +2,7 @@
 
 A guest first claims one number at both sites, and becomes a member at each by using its token
 there. Until then anyone else with the invitation can take the claim over. So a join that is cut
-off between the sites burns no place, and neither site needs the other's word.
+off between the sites wastes no number, and neither site has to trust the other.
 """
 
 import hmac
@@ -25,9 +25,9 @@ from computations.site.settings import site
 from partialgc_protocol.text import visible
 
 PREFIX = "guest:"
-"""Of a guest's user name. No account's can have a colon."""
+"""Every guest's user name starts with this. No account's name can have a colon."""
 CLAIM_SECONDS = 30
-"""For so long, other guests are led to other numbers, if there are any."""
+"""For this long after a claim, other guests are offered other numbers, if there are any."""
 SHOWN = 100
 
 # The owner's client also revokes what the other site's operator has, so this blames nobody.
@@ -40,7 +40,7 @@ _WINDOW = 1000
 
 
 class Places(NamedTuple):
-    """The lowest numbers that are no member's. Someone has just claimed each of `held`."""
+    """The lowest numbers that no member has: those that are `free`, and those just claimed."""
 
     free: list[int]
     held: list[int]
@@ -55,7 +55,7 @@ def user_name(computation: UUID, number: int) -> str:
 
 
 def invitation_for(id_: UUID, uuid: UUID, secret: str) -> Invitation:
-    """To whoever lacks the secret, there is no such invitation."""
+    """Find an invitation. A caller who lacks its secret is told that it does not exist."""
     found = Invitation.objects.filter(computation=id_, uuid=uuid).first()
     # check: invitation-secret
     if found is None or not hmac.compare_digest(found.digest, tokens.digest(secret)):
@@ -72,7 +72,7 @@ def places(invitation: Invitation) -> Places:
 
 
 def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
-    """Whether the claim is new. A guest may repeat it, even once it is a member."""
+    """Returns whether the claim is new. A guest may repeat it, even once it is a member."""
     shape = tokens.SHAPE.fullmatch(token)
     if shape is None:
         raise Refusal("the token must be pgc_, 12 hex digits, _ and 64 more")
@@ -98,7 +98,7 @@ def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
 
 
 def admit(token: str) -> User | None:
-    """The guest whom this token's first use makes a member, if it has a claim that stands."""
+    """On a token's first use, turn its claim into a membership. Returns the token's user."""
     shape = tokens.SHAPE.fullmatch(token)
     found = shape and Claim.objects.select_related("invitation").filter(prefix=shape[1]).first()
     if found and hmac.compare_digest(found.digest, tokens.digest(token)):  # check: claim-token
@@ -111,7 +111,7 @@ def admit(token: str) -> User | None:
 
 
 def forget(computation: UUID) -> None:
-    """The guests of a computation that was deleted, and their tokens."""
+    """Delete the guests of a deleted computation, and their tokens."""
     theirs = User.objects.filter(username__startswith=f"{PREFIX}{computation.hex}:")
     while some := list(theirs.values_list("pk", flat=True)[:_WINDOW]):
         User.objects.filter(pk__in=some).delete()

@@ -15,7 +15,7 @@ from computations.site.settings import site
 def create(
     id_: UUID, uuid: UUID, digest: str, first: int, uses: int, seconds: int
 ) -> tuple[Invitation, bool]:
-    """The invitation, and whether it is new. The site learns only the hash of its secret."""
+    """Returns the invitation, and whether it is new. The site learns only its secret's hash."""
     last = first + uses - 1
     with locked(id_) as computation:
         if known := computation.invitations.filter(uuid=uuid).first():
@@ -62,7 +62,7 @@ def reserving(computation: Computation) -> QuerySet[Invitation]:
 
 
 def highest_number(computation: Computation) -> int:
-    """Of those that are, were or may yet be a member's."""
+    """Find the highest number that is, was or may yet become a member's."""
     taken: int = computation.members.aggregate(last=Max("number", default=0))["last"]
     reserved: int = reserving(computation).aggregate(last=Max("last", default=0))["last"]
     return max(taken, reserved)

@@ -13,30 +13,30 @@ from computations.site.settings import site
 
 
 def add(id_: UUID, name: str, number: int | None) -> tuple[Member, bool]:
-    """The member, and whether it is new. Someone who comes back has the old number."""
+    """Returns the member, and whether it is new. A member who comes back has the old number."""
     user = _user(name)
     with locked(id_) as computation:
         sessions.require_alive(computation)
         member = computation.members.filter(user=user).first()
         if member is None:
-            member = computation.members.create(user=user, number=_free(computation, number))
-            _count(computation, 1)
+            member = computation.members.create(user=user, number=_free_number(computation, number))
+            _adjust_count(computation, 1)
             return member, True
         if number not in (None, member.number):
             raise Conflict(f"{name!r} is already member {member.number}")
         was_removed, member.removed_at = member.removed_at is not None, None
         member.save()
         if was_removed:
-            _count(computation, 1)
+            _adjust_count(computation, 1)
         return member, was_removed
 
 
 def number_for(computation: Computation, name: str) -> int:
-    """The number that the user has or had, or else the next one. Nothing is reserved."""
+    """Find the number that the user has or had, or else the next one. Nothing is reserved."""
     # A client asks both sites this first, so a member is not added at one while the other refuses.
     sessions.require_alive(computation)
     member = computation.members.filter(user=_user(name)).first()
-    return member.number if member else _next(computation)
+    return member.number if member else _next_number(computation)
 
 
 def remove(id_: UUID, name: str) -> None:
@@ -49,14 +49,14 @@ def remove(id_: UUID, name: str) -> None:
         if member.removed_at is None:
             member.removed_at = site().now()
             member.save()
-            _count(computation, -1)
+            _adjust_count(computation, -1)
         sessions.cancel_all(member.sessions.all(), "its member was removed")
         if computation.run_member == member.number:
             runs.close(computation)
             sessions.wake(computation)
 
 
-def _count(computation: Computation, change: int) -> None:
+def _adjust_count(computation: Computation, change: int) -> None:
     computation.member_count += change
     computation.save(update_fields=["member_count"])
 
@@ -70,11 +70,11 @@ def _user(name: str) -> User:
     return user
 
 
-def _next(computation: Computation) -> int:
+def _next_number(computation: Computation) -> int:
     return invitations.highest_number(computation) + 1
 
 
-def _free(computation: Computation, number: int | None) -> int:
-    number = number or _next(computation)
+def _free_number(computation: Computation, number: int | None) -> int:
+    number = number or _next_number(computation)
     invitations.check_free(computation, number, number)
     return number

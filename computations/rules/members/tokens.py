@@ -7,20 +7,20 @@ import secrets
 
 from django.contrib.auth.models import User
 
+from computations import queries
 from computations.models import Token
-from computations.site import prebuilt_sql
 from computations.site.settings import site
 
 SHAPE = re.compile(r"pgc_([0-9a-f]{12})_[0-9a-f]{64}")
 PASTED = re.compile(r"(pgc_[0-9a-f]{12})_[0-9a-f]+")
-"""A token's public prefix, and any part of its secret."""
+"""Matches a token's public prefix, followed by any part of its secret."""
 PASTED_TEXT = re.compile(r"(pgc[ig]1\.)([A-Za-z0-9_-]+)")
-"""An invitation or a guest's credentials, as clients write them. Each holds both sites' secrets."""
+"""Matches an invitation or a guest's credentials. Each holds both sites' secrets."""
 LONGEST_NOTE = 200
 
 
 def issue(user: User, note: str = "", *, metrics_only: bool = False, prefix: str = "") -> str:
-    """The new token's text, which nothing stores. A `prefix` in use is an `IntegrityError`."""
+    """Returns the new token, which is not stored. A `prefix` in use raises `IntegrityError`."""
     prefix = prefix or secrets.token_hex(6)
     text = f"pgc_{prefix}_{secrets.token_hex(32)}"
     note = without_secrets(note)
@@ -39,16 +39,16 @@ def revoke(token: Token) -> None:
 
 
 def holder(text: str, *, metrics_only: bool = False) -> User | None:
-    """A token for the metrics is good only where it is asked for."""
+    """Find the token's user. A token for the metrics works only with `metrics_only`."""
     shape = SHAPE.fullmatch(text)
     if shape is None:
         return None
-    token = prebuilt_sql.one(Token, prefix=shape[1], revoked_at=None)
+    token = queries.members.unrevoked_token(shape[1])
     if token is None or not hmac.compare_digest(token.digest, digest(text)):
         return None
     if token.metrics_only != metrics_only:  # check: token-scope
         return None
-    return prebuilt_sql.one(User, pk=token.user_id, is_active=True)
+    return queries.members.active_user(token.user_id)
 
 
 def digest(text: str) -> str:

@@ -10,23 +10,21 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.crypto import salted_hmac
 
+from computations import queries
 from computations.models import Computation, GeneratorInput, GeneratorOutput, Session
 from computations.rules.locks import locked
 from computations.rules.refusals import Conflict, NotFound, Refusal, TooMany
 from computations.rules.sessions import sessions
 from computations.rules.sessions.groups import Group
-from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.errors import Failed
 
-_ERASED: dict[str, object] = {"live": False, "value": b"", "held_by": None}
-
 
 def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bool) -> bool:
-    """Whether the request is new. A standing value replaces the last one of its name."""
-    # Keyed, since an input may be easy to guess.
+    """Returns whether the request is new. A standing value replaces the last one of its name."""
+    # The fingerprint is keyed, since an input may be easy to guess.
     request = msgspec.json.encode([uuid, queued, values], order="sorted")
     fingerprint = salted_hmac("generator input", request, algorithm="sha256").hexdigest()
     with locked(id_) as computation:
@@ -39,8 +37,8 @@ def put_inputs(id_: UUID, uuid: UUID, values: Mapping[str, bytes], *, queued: bo
         if queued:
             _check_room(computation, len(values))  # check: input-queue-limit
         else:
-            # check: replace-input
-            erase(computation.inputs.filter(live=True, queued=False, name__in=values))
+            standing = computation.inputs.filter(live=True, queued=False, name__in=values)
+            erase(standing)  # check: replace-input
         for name, value in values.items():
             row = GeneratorInput(computation=computation, uuid=uuid, name=name, queued=queued)
             row.fingerprint = fingerprint
@@ -61,9 +59,8 @@ def withdraw_inputs(id_: UUID, uuid: UUID) -> None:
 
 
 def missing_input(session: Session) -> str | None:
-    fields = session.stage.generator_inputs
-    # check: each-input-present
-    return next((field.name for field in fields if not _next(session, field.name)), None)
+    names = (field.name for field in session.stage.generator_inputs)
+    return next((it for it in names if not _next(session, it)), None)  # check: each-input-present
 
 
 def takes_queued(session: Session) -> bool:
@@ -72,7 +69,7 @@ def takes_queued(session: Session) -> bool:
 
 
 def take_inputs(session: Session) -> Bits:
-    """The generator's input for an attempt. Queued values are used up only if it commits."""
+    """Read the generator's input to a session. Queued values are used up only if it commits."""
     parts = []
     for field in session.stage.generator_inputs:
         row = _next(session, field.name)
@@ -80,18 +77,17 @@ def take_inputs(session: Session) -> Bits:
             raise Failed(f"the generator's input {field.name!r} was withdrawn")
         parts.append(bits.unpack(row.unseal("value"), field.type.width))
         if row.queued:
-            row.held_by = session  # check: hold-input
-            prebuilt_sql.save(row, "held_by")
+            queries.state.hold_input(row, session)  # check: hold-input
     return bits.join(parts)
 
 
 def use_up_inputs(group: Group) -> None:
-    if takers := tuple(session.pk for session in group if session.stage.generator_inputs):
-        prebuilt_sql.update(GeneratorInput, _ERASED, held_by=takers)
+    if takers := [session for session in group if session.stage.generator_inputs]:
+        queries.state.erase_held_inputs(takers)
 
 
 def store_output(session: Session, padded: bytes) -> None:
-    """Raises `BadOutput` unless the MAC verifies. Needs the lock."""
+    """Open and store an output, or raise `BadOutput` if its MAC is wrong. Needs the lock."""
     computation = session.computation
     value = computation.engine.open_output(session.unseal("closing"), padded)
     row = GeneratorOutput(computation=computation, session=session, version=session.version or 0)
@@ -99,7 +95,7 @@ def store_output(session: Session, padded: bytes) -> None:
     row.save()
     # The cloud delivers only after its own commit, so it needs the decoding bits no more.
     session.owed, session.closing = False, b""
-    prebuilt_sql.save(session, "owed", "closing")
+    queries.sessions.save(session, "owed", "closing")
     transaction.on_commit(lambda: site().broker.notify(outputs_topic(computation)))
 
 
@@ -108,14 +104,12 @@ def outputs_topic(computation: Computation) -> str:
 
 
 def _next(session: Session, name: str) -> GeneratorInput | None:
-    live = partial(
-        prebuilt_sql.oldest, GeneratorInput, computation=session.computation_id, live=True
-    )
-    return live(name=name, queued=True) or live(name=name, queued=False)
+    oldest = partial(queries.state.oldest_input, session.computation_id, name)
+    return oldest(queued=True) or oldest(queued=False)
 
 
 def erase(rows: QuerySet[GeneratorInput]) -> None:
-    rows.update(**_ERASED)
+    rows.update(**queries.state.ERASED_INPUT)
 
 
 def _check_values(computation: Computation, values: Mapping[str, bytes]) -> None:

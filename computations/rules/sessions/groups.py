@@ -4,39 +4,37 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from uuid import UUID
 
+from computations import queries
 from computations.models import Computation, Session
 from computations.rules.locks import locked
 from computations.rules.refusals import NotFound
 from computations.rules.statuses import Status
-from computations.site import prebuilt_sql
 from partialgc_protocol.errors import Failed
 
 Group = Sequence[Session]
-"""In the order in which they run. All have one `computation` object."""
+"""The sessions are in the order in which they run, and share one `computation` object."""
 
 
 def of(session: Session) -> list[Session]:
-    """It, and those of its attempt that have come as far."""
-    found = in_attempt(session.computation, session.attempt) if session.attempt else [session]
-    return [session if it == session else it for it in found if it.status == session.status]
+    """Find the session's group: those of its attempt that have the same status as it has."""
+    found = queries.sessions.in_attempt(session.attempt) if session.attempt else [session]
+    own = attach(session.computation, (it for it in found if _group_id(it) == _group_id(session)))
+    return [session if it == session else it for it in in_order(own) if it.status == session.status]
 
 
-def in_attempt(computation: Computation, attempt: UUID) -> list[Session]:
-    # By the attempt alone, or the database might go through the computation's sessions.
-    found = prebuilt_sql.rows(Session, attempt=attempt)
-    own = [session for session in found if session.computation_id == computation.pk]
-    return sorted(within(computation, own), key=lambda session: session.turn)
+def in_order(group: Iterable[Session]) -> list[Session]:
+    return sorted(group, key=lambda session: session.turn)
 
 
 def find(computation: Computation | None, uuids: Iterable[UUID]) -> dict[UUID, Session]:
     if computation is None:
         return {}
-    found = prebuilt_sql.rows(Session, computation=computation.pk, uuid=tuple(uuids))
-    return {session.uuid: session for session in within(computation, found)}
+    found = queries.sessions.by_uuids(computation.pk, uuids)
+    return {session.uuid: session for session in attach(computation, found)}
 
 
-def within(computation: Computation, found: Iterable[Session]) -> list[Session]:
-    """They share this very object, and so see each other's changes to it."""
+def attach(computation: Computation, found: Iterable[Session]) -> list[Session]:
+    """Give the sessions one `computation` object, so that they see each other's changes to it."""
     found = list(found)
     for session in found:
         session.computation = computation
@@ -45,21 +43,17 @@ def within(computation: Computation, found: Iterable[Session]) -> list[Session]:
 
 @contextmanager
 def locked_group(group: Group) -> Iterator[list[Session]]:
-    """Its sessions as they are now. Their `computation` is the locked one."""
+    """Lock the group's computation, and read its sessions again."""
     with locked(group[0].computation_id) as computation:
-        current = {it.pk: it for it in prebuilt_sql.rows(Session, pk=keys(group))}
+        current = {it.pk: it for it in queries.sessions.reread(group)}
         if len(current) < len(group):
             raise NotFound("the computation was deleted")
-        yield within(computation, (current[session.pk] for session in group))
-
-
-def keys(group: Group) -> tuple[int, ...]:
-    return tuple(session.pk for session in group)
+        yield attach(computation, (current[session.pk] for session in group))
 
 
 def change(group: Group, **changes: object) -> None:
-    """The same for each, in one statement. Needs the lock, unless they have ended."""
-    prebuilt_sql.update(Session, changes, pk=keys(group))
+    """Change all the sessions alike, in one statement. Needs the lock, unless they have ended."""
+    queries.sessions.update(group, **changes)
     for session in group:
         for name, value in changes.items():
             setattr(session, name, value)
@@ -73,21 +67,22 @@ def check_whole(held: Group) -> None:
 
 
 def separable(candidates: Iterable[Session]) -> list[Session]:
-    """Those that can end without another session failing. Needs the lock.
+    """Pick the sessions that can end without making another fail. Needs the lock.
 
-    Or one client could fail group after group, by cancelling its session or letting it expire.
+    Otherwise one client could fail group after group, by cancelling its session or letting it
+    expire.
     """
     candidates = list(candidates)
-    leaving = set(keys(candidates))
+    leaving = set(candidates)
     attempts = tuple({it.attempt for it in candidates if it.attempt and _is_under_way(it)})
-    sharers = prebuilt_sql.rows(Session, attempt=attempts) if attempts else []
-    needed = {_name(it) for it in sharers if _is_under_way(it) and it.pk not in leaving}
+    sharers = queries.sessions.in_attempt(attempts) if attempts else []
+    needed = {_group_id(it) for it in sharers if _is_under_way(it) and it not in leaving}
     # check: group-inseparable
-    return [it for it in candidates if not (_is_under_way(it) and _name(it) in needed)]
+    return [it for it in candidates if not (_is_under_way(it) and _group_id(it) in needed)]
 
 
-def _name(session: Session) -> tuple[UUID, UUID | None]:
-    """Of its group. The cloud picks an attempt's id, and could use one in two computations."""
+def _group_id(session: Session) -> tuple[UUID, UUID | None]:
+    """The attempt is not enough: the cloud picks its id, and could use one in two computations."""
     return session.computation_id, session.attempt  # check: group-identity
 
 

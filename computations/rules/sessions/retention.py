@@ -5,11 +5,12 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import F, Q, QuerySet
 
+from computations import queries
 from computations.models import Application, Computation, PrunedSession, Session, Upgrade
 from computations.rules.locks import locked
 from computations.rules.refusals import Gone
 from computations.rules.statuses import Life
-from computations.site import blobs, prebuilt_sql
+from computations.site import blobs
 from computations.site.settings import site
 
 BATCH = 500
@@ -17,14 +18,13 @@ BATCH = 500
 
 def refuse_pruned(computation: Computation, uuid: UUID) -> None:
     """A half that served twice would give its share away, and its session would count twice."""
-    if prebuilt_sql.exists(PrunedSession, computation=computation.pk, uuid=uuid):
-        raise Gone(
-            "pruned", f"the session ended so long ago that the {site().role} has pruned its record"
-        )
+    if queries.sessions.is_pruned(computation.pk, uuid):
+        detail = f"the session ended so long ago that the {site().role} has pruned its record"
+        raise Gone("pruned", detail)
 
 
 def prune_sessions() -> int:
-    """One batch of ended sessions, with their outputs. Gives how many."""
+    """Delete one batch of ended sessions with their outputs, and return how many."""
     if not (seconds := site().limits.keep_sessions_seconds):
         return 0
     found = list(_prunable(seconds).values_list("computation", "pk")[:BATCH])
@@ -44,13 +44,11 @@ def prune_bundles() -> int:
     if not (seconds := site().limits.keep_bundles_seconds):
         return 0
     stale = Application.objects.filter(used_at__lt=site().after(-seconds)).exclude(blob="")
-    return sum(
-        _prune_bundle(stale, digest) for digest in _unused(stale).values_list("pk", flat=True)
-    )
+    return sum(_prune_bundle(stale, it) for it in _unused(stale).values_list("pk", flat=True))
 
 
 def _prunable(seconds: int) -> QuerySet[Session]:
-    """A cloud may ask after the last commit however late, and a run reads its earlier stages."""
+    """Spare the last commit, which a cloud may ask about however late, and an open run's stages."""
     return (
         Session.objects.filter(ended_at__lt=site().after(-seconds), owed=False, closing=b"")
         .filter(Q(version=None) | Q(version__lt=F("computation__version")))
@@ -68,7 +66,7 @@ def _unused(applications: QuerySet[Application]) -> QuerySet[Application]:
 
 
 def _prune_bundle(stale: QuerySet[Application], digest: str) -> bool:
-    """Whatever comes to use it first locks its row and renews `used_at`, so it is not stale."""
+    """Whatever starts to use the bundle locks its row and renews `used_at`, which spares it."""
     with transaction.atomic():
         application = stale.select_for_update().filter(pk=digest).first()
         if application is None:

@@ -1,15 +1,14 @@
-"""Tables' rows. Every query here names its rows, so a session's cost ignores all the others."""
+"""Tables' rows. Every query names the rows that it needs, so the others cost a session nothing."""
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 
+from computations import queries
 from computations.models import Computation, SavedRow, Session
-from computations.rules.sessions import groups
 from computations.rules.sessions.groups import Group
 from computations.rules.statuses import Status
-from computations.site import prebuilt_sql
 from computations.site.sealing import OVERHEAD, Damaged
 from computations.site.settings import site
 from partialgc_protocol.circuits import row_keys
@@ -25,13 +24,13 @@ _KEYS_AT_ONCE = 1000
 
 
 def check_keys(manifest: Manifest, header: Header) -> None:
-    """Raise `InvalidValue` if the keys that this one header tells rule its session out."""
+    """Raise `InvalidValue` if the row keys in this one header already rule its session out."""
     public = {header.stage: _public(manifest, header)}
     row_keys.keys_of(manifest, manifest.program(header.program), header.member, public)
 
 
 def keys_of(session: Session) -> dict[str, bytes]:
-    """The key of each row that the run has named so far, by its reference."""
+    """Work out the key of each row that the run has named so far, by its reference."""
     manifest, header = session.computation.manifest, session.header
     program = manifest.program(header.program)
     stages = {program.public_places[row.input][0] for row in program.rows if row.input}
@@ -54,10 +53,12 @@ class Loader:
     def fetch(self, keys: Mapping[Session, Mapping[str, bytes]]) -> None:
         wanted = {it for each in keys.items() for it in _digests(*each).values()}
         self._found = dict.fromkeys(wanted)
-        self._found |= {row.key: row for row in _committed(self._computation, wanted)}
+        for batch in _batches(wanted):
+            found = queries.state.committed_rows(self._computation.pk, batch)
+            self._found |= {row.key: row for row in found}
 
     def load(self, session: Session, keys: Mapping[str, bytes]) -> dict[str, Saved]:
-        """Those of the stage's rows that have ever been saved. Raises if new ones have no room."""
+        """Unseal the stage's rows that were ever saved. Raises if its new rows would not fit."""
         digests, stage = _digests(session, keys), session.stage
         rows = {name: self._found[digests[name]] for name in stage.loads if name in digests}
         new = {
@@ -80,16 +81,12 @@ class Loader:
 
     @property
     def all_have_room(self) -> bool:
-        """If not, the last session's fate depends on whether those before it succeed."""
+        """If this is false, whether the last session fits depends on which earlier ones succeed."""
         return self._has_room(self._new)
 
     def _has_room(self, new: Mapping[str, int]) -> bool:
-        computation, more, limit = (
-            self._computation,
-            sum(new.values()),
-            site().limits.max_table_bytes,
-        )
-        return not (more and computation.row_bytes + more > limit)  # check: table-limit
+        more, limit = sum(new.values()), site().limits.max_table_bytes
+        return not (more and self._computation.row_bytes + more > limit)  # check: table-limit
 
     def _size(self, name: str) -> int:
         computation = self._computation
@@ -97,7 +94,7 @@ class Loader:
 
 
 def hold(group: Group, tentatives: Sequence[Tentative]) -> None:
-    """Store the rows among the labels as part of the attempt. Needs the lock."""
+    """Store the rows that the group saves, as part of its attempt. Needs the lock."""
     computation, manifest = group[0].computation, group[0].computation.manifest
     held = []
     for session, tentative in zip(group, tentatives, strict=True):
@@ -114,47 +111,36 @@ def hold(group: Group, tentatives: Sequence[Tentative]) -> None:
 
 
 def commit(group: Group) -> None:
-    """Put the rows that the group holds in place of the old ones. Needs the lock."""
-    computation, holders = group[0].computation, groups.keys(group)
-    # check: commit-any-rows
-    if all(computation.manifest.references.keys().isdisjoint(it.stage.saves) for it in group):
+    """Replace the old rows by those that the group holds. Needs the lock."""
+    computation, references = group[0].computation, group[0].computation.manifest.references
+    if all(references.keys().isdisjoint(it.stage.saves) for it in group):  # check: commit-any-rows
         return
-    new = dict(SavedRow.objects.filter(held_by__in=holders).values_list("key", "size"))
+    new = dict(SavedRow.objects.filter(held_by__in=group).values_list("key", "size"))
     replaced: list[int] = []
-    for some in _in_lots(new):
-        old = computation.rows.filter(key__in=some, version__lt=group[0].version)
+    for batch in _batches(new):
+        old = computation.rows.filter(key__in=batch, version__lt=group[0].version)
         replaced += old.values_list("size", flat=True)
         old.delete()
-    prebuilt_sql.update(SavedRow, {"held_by": None}, held_by=holders)
     computation.row_count += len(new) - len(replaced)
     computation.row_bytes += sum(new.values()) - sum(replaced)
-    prebuilt_sql.save(computation, "row_count", "row_bytes")
+    queries.state.commit_rows(computation, group)
 
 
-def _committed(computation: Computation, digests: Iterable[str]) -> list[SavedRow]:
-    return [  # check: named-rows-only
-        row
-        for wanted in _in_lots(digests)
-        for row in prebuilt_sql.rows(SavedRow, computation=computation.pk, key=wanted)
-        if row.held_by_id is None
-    ]
-
-
-def _in_lots(digests: Iterable[str]) -> list[tuple[str, ...]]:
+def _batches(digests: Iterable[str]) -> list[tuple[str, ...]]:
     """A query takes only so many parameters."""
     every = tuple(digests)
     return [every[span] for span in pieces(len(every), _KEYS_AT_ONCE)]  # check: all-row-keys
 
 
 def _digests(session: Session, keys: Mapping[str, bytes]) -> dict[str, str]:
-    """Of the rows that its stage touches, by their references."""
+    """Hash the key of each row that the session's stage loads or saves, by its reference."""
     manifest, stage = session.computation.manifest, session.stage
     touched = keys.keys() & {*stage.loads, *stage.saves}
     return {name: _digest(manifest, name, keys[name]) for name in touched}
 
 
 def _digest(manifest: Manifest, reference: str, key: bytes) -> str:
-    """Of one length, however long the key. A table's name has no NUL."""
+    """Hash a key of any length. A table's name has no NUL, so two tables share no row."""
     # check: row-key-has-table
     return hashlib.sha256(f"{manifest.references[reference].table}\0".encode() + key).hexdigest()
 
@@ -165,7 +151,7 @@ def _public_of_stage(session: Session, stage: int) -> Bits:
     if not back:
         return _public(computation.manifest, session.header)
     version = computation.version + 1 - back
-    earlier = computation.session(version=version, status=Status.SUCCEEDED)
+    earlier = queries.sessions.find(computation, version=version, status=Status.SUCCEEDED)
     try:
         if earlier and (earlier.header.run, earlier.header.stage) == (session.run, stage):
             return _public(computation.manifest, earlier.header)

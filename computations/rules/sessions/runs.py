@@ -1,7 +1,4 @@
-"""Runs of several stages. Each site keeps its own count, so neither relies on the other's.
-
-Every function here needs the computation's lock, unless it only reads.
-"""
+"""Runs of several stages. Each site tracks the stage for itself. Every change needs the lock."""
 
 from uuid import UUID
 
@@ -14,8 +11,8 @@ IN_THE_WAY = "another run is part-way through its stages"
 
 
 def current(computation: Computation) -> UUID | None:
-    # check: run-expiry
-    is_open = computation.run_until is not None and computation.run_until > site().now()
+    until = computation.run_until
+    is_open = until is not None and until > site().now()  # check: run-expiry
     return computation.run_id if is_open else None
 
 
@@ -24,7 +21,7 @@ def blocks(computation: Computation, run: UUID) -> bool:
 
 
 def fault(session: Session) -> str:
-    """Why the session is not the stage that is due, or "" if it is."""
+    """Say why the session is not the stage that is due, or return "" if it is."""
     computation, header = session.computation, session.header
     if current(computation) is None:
         # check: run-is-open
@@ -38,7 +35,7 @@ def fault(session: Session) -> str:
 
 
 def advance(session: Session) -> None:
-    """The session has committed: await the next stage, or end the run."""
+    """After the session's commit, await the run's next stage or end the run."""
     computation, header = session.computation, session.header
     if header.stage + 1 == len(computation.manifest.program(header.program).stages):
         close(computation)

@@ -6,13 +6,14 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import QuerySet
 
+from computations import queries
 from computations.models import Computation, Session
 from computations.rules import reasons
 from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import Conflict, Ended
 from computations.rules.sessions import groups, runs
 from computations.rules.statuses import ALIVE, SESSION_MOVES, Status
-from computations.site import blobs, broker, prebuilt_sql
+from computations.site import blobs, broker
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
@@ -21,31 +22,11 @@ log = logging.getLogger(__name__)
 # A prepared cloud has to wait for the generator's answer, whatever anyone else wants.
 CANCELLABLE = (Status.WAITING, Status.RUNNING, Status.PENDING)
 
-# Writing these again would have SQLite write their indexes again too.
-_SUBMITTED = {
-    "id",
-    "computation",
-    "uuid",
-    "member",
-    "program",
-    "run",
-    "encoded_header",
-    "fingerprint",
-    "is_blocked",
-    "created_at",
-}
-_CHANGING = [field.name for field in Session._meta.fields if field.name not in _SUBMITTED]
-
 
 def require_alive(computation: Computation) -> None:
     if computation.status not in ALIVE:
         cause = f": {computation.reason}" if computation.reason else ""
         raise Ended(f"the computation is {computation.status} at the {site().role}{cause}")
-
-
-def outdated(application: str) -> str:
-    """Why a session that was made for an earlier application does not run."""
-    return reasons.upgraded(application)
 
 
 def can_move(session: Session, status: Status) -> bool:
@@ -61,11 +42,11 @@ def move(session: Session, status: Status, reason: str = "") -> None:
         # check: erase-half
         session.ended_at, session.half, session.next_keys = site().now(), b"", b""
         transaction.on_commit(lambda: _announce(session))
-    prebuilt_sql.save(session, *_CHANGING)
+    queries.sessions.save(session)
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
-    """End without commit, and discard whatever the attempt held."""
+    """End the session without a commit, and discard whatever its attempt held."""
     # check: erase-held-blobs
     blobs.delete_on_commit(session.held_labels.values_list("blob", flat=True))
     session.held_labels.all().delete()  # check: erase-held-labels
@@ -78,7 +59,7 @@ def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True
 
 
 def cancel(session: Session, reason: str) -> Session:
-    """The session afterwards, which is unchanged if it was too late."""
+    """Returns the session as it is afterwards, which is unchanged if it was too late."""
     with locked_session(session) as current:
         cancel_all(current.computation.sessions.filter(pk=current.pk), reason)
         current.refresh_from_db()
@@ -112,10 +93,10 @@ def cancel_run(id_: UUID, run: UUID, member: int | None) -> None:
 def wake(computation: Computation) -> None:
     """Something that sessions may be waiting for has changed: have the cloud look again."""
     if site().is_cloud:
-        aside = computation.sessions.filter(status=Status.WAITING, retry_at__isnull=False)
+        postponed = computation.sessions.filter(status=Status.WAITING, retry_at__isnull=False)
         # No such change brings a missing half, and a member may have left many without one.
         # check: wake-not-lone
-        aside.exclude(reason_code=reasons.Code.LACKS_HALF).update(retry_at=site().now())
+        postponed.exclude(reason_code=reasons.Code.LACKS_HALF).update(retry_at=site().now())
     call_worker(computation)
 
 
@@ -125,7 +106,7 @@ def call_worker(computation: Computation) -> None:
 
 
 def topic(computation: UUID, session: UUID) -> str:
-    """Under which the session's end is announced."""
+    """Name the topic under which the session's end is announced."""
     return f"session:{computation}:{session}"
 
 

@@ -3,20 +3,13 @@
 import hashlib
 import hmac
 
+from computations import queries
 from computations.models import Computation, Member, Session, manifest_of
 from computations.rules import reasons
 from computations.rules.locks import locked
-from computations.rules.refusals import (
-    Conflict,
-    Diverged,
-    Forbidden,
-    NotFound,
-    Refusal,
-    Upgraded,
-)
+from computations.rules.refusals import Conflict, Diverged, Forbidden, NotFound, Refusal, Upgraded
 from computations.rules.sessions import queue_limits, retention, rows, sessions
 from computations.rules.statuses import Status
-from computations.site import prebuilt_sql
 from computations.site.settings import site
 from partialgc_protocol import evaluator
 from partialgc_protocol.circuits.manifest import Manifest, Stage, width
@@ -27,15 +20,15 @@ from partialgc_protocol.evaluator.header import VERSION, Header
 def submit(
     member: Member, header: Header, half: bytes, *, block: bool = False
 ) -> tuple[Session, bool]:
-    """The session, and whether it is new. A stored half is never overwritten.
+    """Store a half, and return its session and whether that is new. No half is overwritten.
 
-    With `block`, it is stored as cancelled, so that a half that comes later cannot have its id.
+    With `block`, the session is stored as cancelled, so that no later half can have its id.
     """
     encoded = header.to_bytes()
     fingerprint = hashlib.sha256(hashlib.sha256(encoded).digest() + half).hexdigest()
     with locked(member.computation_id) as computation:
         _check_caller(member, header)
-        if known := computation.session(uuid=header.session):
+        if known := queries.sessions.find(computation, uuid=header.session):
             if not hmac.compare_digest(known.fingerprint, fingerprint):  # check: same-submission
                 raise Conflict("this id already names another submission")
             return known, False
@@ -60,7 +53,7 @@ def submit(
         if refusal is None:
             return (_block(session) if block else _enqueue(session, half)), True
         # The obstacle may pass, but the client takes a refusal as final. So the id is used up.
-        prebuilt_sql.insert(session)  # check: store-rejection
+        queries.sessions.insert(session)  # check: store-rejection
         sessions.end(session, Status.REJECTED, str(refusal), tell_peer=False)
     raise refusal
 
@@ -69,27 +62,27 @@ def _obstacle(computation: Computation, application: str) -> Refusal | None:
     if computation.has_diverged:
         return Diverged(f"the computation is paused at the {site().role}: {computation.reason}")
     if application != computation.application_id:  # check: current-application
-        return Upgraded(sessions.outdated(computation.application_id))
+        return Upgraded(reasons.upgraded(computation.application_id))
     return None
 
 
 def _block(session: Session) -> Session:
-    prebuilt_sql.insert(session)
+    queries.sessions.insert(session)
     return sessions.cancel(session, reasons.BLOCKED)
 
 
 def _enqueue(session: Session, half: bytes) -> Session:
     queue_limits.check_room(session.member)
     session.seal("half", half)
-    prebuilt_sql.insert(session)
-    # A worker that holds the lease looks for more work as it lets go.
+    queries.sessions.insert(session)
+    # A worker that holds the lease looks for more work when it releases it.
     if site().is_cloud and not session.computation.is_leased:
         sessions.call_worker(session.computation)
     return session
 
 
 def _check_caller(member: Member, header: Header) -> None:
-    if not prebuilt_sql.exists(Member, pk=member.pk, removed_at=None):  # check: caller-not-removed
+    if not queries.members.is_still_member(member):  # check: caller-not-removed
         raise NotFound("there is no such computation")
     # check: caller-identity
     if (header.evaluator, header.member) != (member.user.username, member.number):
@@ -97,7 +90,7 @@ def _check_caller(member: Member, header: Header) -> None:
 
 
 def _application(computation: Computation, header: Header) -> str:
-    """The one, past or present, that the submission was made for."""
+    """Find the application, past or present, that the submission was made for."""
     if header.version != VERSION:  # check: header-version
         raise Refusal(f"this site speaks protocol version {VERSION}, not {header.version}")
     application = computation.application_under(header.definition)  # check: header-definition

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from django.core.files.storage import Storage
 
+from computations.database_storage import DatabaseStorage
 from computations.models import Application, Blob, SavedLabels
 from computations.site import blobs
-from computations.site.database_storage import DatabaseStorage
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
-# Bundles go last, since `check_place` goes by them.
+# Bundles go last, since `check_location` goes by them.
 _FOLDERS = (blobs.MARKS, blobs.LABELS, blobs.BUNDLES)  # check: migrate-marks
 
 
@@ -30,7 +30,7 @@ def move_into_database(source: Storage) -> Moved:
 
 
 def missing() -> list[str]:
-    """The blobs that a row names and the database lacks."""
+    """List the blobs that a row names and the database lacks."""
     stored = Blob.objects.values("name")
     return [
         name
@@ -39,7 +39,7 @@ def missing() -> list[str]:
     ]
 
 
-def check_place() -> None:
+def check_location() -> None:
     """Raise if PARTIALGC_STORAGE looks for the blobs where they are not."""
     bundles = Application.objects.exclude(blob="").values("blob")
     are_in_database = Blob.objects.filter(name__in=bundles).exists()

@@ -28,7 +28,7 @@ from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed
 from partialgc_protocol.ports import pieces
 
-_PATIENCE_SECONDS = 600
+_LEASE_WAIT_SECONDS = 600
 _ROWS_AT_ONCE = 50
 _BYTES_AT_ONCE = 16 << 20
 _SEALED = (CircuitSplit, Session, GeneratorInput, GeneratorOutput)
@@ -41,7 +41,7 @@ def rotate(*, retire: bool = False) -> int:
     anything could not be sealed again.
     """
     folder, key = site().keys_folder, secrets.token_bytes(32)
-    with _alone(folder):
+    with _exclusive(folder):
         old = keys.read_key_ring(folder).keys
         keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, (*old, key)))
         ids = Computation.objects.exclude(status=Life.DELETED).values_list("pk", flat=True)
@@ -52,8 +52,8 @@ def rotate(*, retire: bool = False) -> int:
 
 
 @contextmanager
-def _alone(folder: Path) -> Iterator[None]:
-    """Two rotations at once could each drop the other's key."""
+def _exclusive(folder: Path) -> Iterator[None]:
+    """Allow one rotation at a time, since two could each drop the other's key."""
     with (folder / "rotation.lock").open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -69,10 +69,10 @@ def _reseal(id_: UUID) -> int:
     renewal and the computation's clients.
     """
     lease = _await_lease(id_)
-    with lease.kept():
+    with lease.renewing():
         count = sum(map(_reseal_blob, list(SavedLabels.objects.filter(computation=id_))))
         lease.check()
-    # There may be millions of these, so sessions go on meanwhile.
+    # There may be millions of rows, so the lease is released and sessions go on meanwhile.
     # check: reseal-tables
     return count + sum(_reseal_rows(id_, model) for model in _SEALED) + _reseal_tables(id_)
 
@@ -89,7 +89,7 @@ def _reseal_rows(id_: UUID, model: Any) -> int:
 
 
 def _reseal_tables(id_: UUID) -> int:
-    """A few keys at a time, in their order. What is saved meanwhile is under the new key."""
+    """Go through the rows a few keys at a time. What is saved meanwhile is under the new key."""
     rows, count, last = SavedRow.objects.filter(computation=id_), 0, ""
     while True:
         with locked(id_):
@@ -128,7 +128,7 @@ def _reseal_blob(labels: SavedLabels) -> int:
 
 
 def _await_lease(id_: UUID) -> Lease:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _LEASE_WAIT_SECONDS
     while (lease := quarantine.take_lease(id_)) is None:
         if time.monotonic() > deadline:
             raise Error(f"computation {id_} stayed busy; the old keys are kept, so run this again")

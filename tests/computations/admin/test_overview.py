@@ -5,12 +5,12 @@ from uuid import uuid4
 import pytest
 
 from computations.admin import overview
+from computations.database_storage import DatabaseStorage
 from computations.models import Computation, Restore, Session
 from computations.monitoring import health, stores
 from computations.peer import client
 from computations.rules import alarms
 from computations.rules.lifecycle import computations, restores
-from computations.site.database_storage import DatabaseStorage
 from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.database_work import analyse, measured

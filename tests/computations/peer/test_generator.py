@@ -15,7 +15,7 @@ from computations.peer.messages import (
     Empty,
     Output,
     Ready,
-    Standing,
+    SessionState,
     Start,
 )
 from computations.rules.statuses import Life, Status
@@ -129,7 +129,7 @@ def test_the_generator_starts_no_attempt_beside_a_running_one(world, ledger, mon
 
 
 @attack("Running one submission twice", "it has ended, and is spent", "failed")
-@without("ready-once", put="Standing(Status.WAITING)")
+@without("ready-once", put="SessionState(Status.WAITING)")
 @pytest.mark.parametrize("committed", [False, True])
 def test_a_cloud_cannot_run_one_submission_twice(world, ledger, committed):
     submission, commit = pending(ledger, amount=1)
@@ -209,11 +209,11 @@ def test_the_generator_starts_nothing_unless_the_computation_is_active(world, fr
 @without("ready-inputs")
 def test_a_session_is_not_ready_without_the_generators_half_and_inputs(world, fresh):
     submission = fresh.prepare("add_bonus")
-    assert readiness(submission) == Standing(
+    assert readiness(submission) == SessionState(
         "waiting", "the generator lacks its half of the submission", code="lacks-half"
     )
     ok(submission.put(world.generator))
-    assert readiness(submission) == Standing(
+    assert readiness(submission) == SessionState(
         "waiting", "the generator has not given its input 'bonus'", code="lacks-input"
     )
     fresh.give(bonus=1)
@@ -235,7 +235,7 @@ def test_a_commit_asked_too_early_ends_the_session_for_good(world, fresh):
 @attack(
     "Committing a stage after its run has expired", "the stage that is due, at the commit", "failed"
 )
-@without("run-at-commit", put="(fault := False)")
+@without("run-at-commit")
 @without("run-expiry", 2)
 def test_a_stage_cannot_commit_once_its_run_has_expired(world, fresh):
     submission, commit = pending(fresh, "in_stages", **second_stage(fresh))
@@ -246,7 +246,7 @@ def test_a_stage_cannot_commit_once_its_run_has_expired(world, fresh):
 
 
 @attack("Asking for old decoding bits", "they are erased at the next commit", "none are given")
-@without("forget-closings")
+@without("erase-old-closings")
 @without("closing-present", 2)
 def test_decoding_bits_are_forgotten_once_a_later_session_commits(world, fresh):
     _, commit = pending(fresh, amount=1)
@@ -257,7 +257,7 @@ def test_decoding_bits_are_forgotten_once_a_later_session_commits(world, fresh):
 
 
 @attack("A `discard` that commits or aborts", "its status", "refused")
-@without("discard-statuses", put="any((False for end in ends.values()))")
+@without("discard-statuses")
 @pytest.mark.parametrize("status", [Status.SUCCEEDED, Status.ABORTED])
 def test_a_discard_can_neither_commit_nor_abort(world, fresh, status):
     submission, commit = pending(fresh, amount=1)
@@ -298,4 +298,4 @@ def test_the_keys_of_an_output_that_is_owed_outlast_a_later_commit(world, fresh,
 def test_a_session_that_has_ended_is_not_started_again(world, fresh):
     submission = fresh.submit("report")
     befall(submission, world.generator, "cancel")()
-    assert readiness(submission) == Standing("cancelled", "cancelled meanwhile")
+    assert readiness(submission) == SessionState("cancelled", "cancelled meanwhile")

@@ -10,10 +10,7 @@ from tests.support.cheats import as_cloud
 
 
 @attack("A forged or replayed reply", "its signature, over the request's", "ignored")
-@without(
-    "reply-signed",
-    put="False and (countersignature, signatures.reply_text(signature, status, content))",
-)
+@without("reply-signed")
 def test_a_reply_must_be_signed_for_this_very_request(world):
     replies = []
     world.on_call = lambda verb, deliver: replies.append(deliver()) or replies[0]

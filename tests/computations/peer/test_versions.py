@@ -49,12 +49,8 @@ def test_sessions_wait_unspent_until_both_sites_speak_one_version(world, ledger,
     "waits, unspent",
     also="test_the_generator_starts_nothing_for_a_cloud_that_names_no_version",
 )
-@without(
-    "cloud-obstacles",
-    put="(reason := (alarms.obstacle(computation) or False))",
-    case="from the start",
-)
-@without("peer-link-version", put="(reason := False)", case="gone back")
+@without("cloud-obstacles", "versions.obstacle(computation)", case="from the start")
+@without("peer-link-version", case="gone back")
 @authenticated
 @pytest.mark.parametrize("has_agreed", [False, True], ids=["from the start", "gone back"])
 def test_a_generator_that_compares_no_versions_gets_no_attempt(world, fresh, engine, has_agreed):
@@ -74,7 +70,7 @@ def test_a_generator_that_compares_no_versions_gets_no_attempt(world, fresh, eng
     assert submission.output() == {"total": 1}
 
 
-@without("ready-link-version", put="(reason := (alarm(session) or False))")
+@without("ready-obstacles", put="(reason := alarm(session))")
 @authenticated
 def test_the_generator_starts_nothing_for_a_cloud_that_names_no_version(world, fresh):
     submission = fresh.submit("report")

@@ -37,7 +37,7 @@ def catch(honest, computation):
 
 def standing(site):
     with site.bound():
-        return [alarm.pk for alarm in alarms.standing()]
+        return [alarm.pk for alarm in alarms.uncleared()]
 
 
 def allow_set_up(site, *flags):
@@ -48,10 +48,8 @@ def allow_set_up(site, *flags):
 
 @attack("Trying one computation after another", "an alarm stops set-ups", "waits")
 @without("abort-raises-alarm", put="False")
-@without(
-    "cloud-obstacles", put="(reason := (False or versions.obstacle(computation)))", case="cloud"
-)
-@without("ready-alarm", put="admission.by_stage(lambda session: False)", case="generator")
+@without("cloud-obstacles", "alarms.obstacle(computation)", case="cloud")
+@without("ready-obstacles", "alarm(session)", case="generator")
 def test_a_new_computation_waits_until_the_operator_allows_it(world, honest, fresh):
     catch(honest, fresh)
     ok(fresh.owner.ask(honest, "DELETE", fresh.path))
@@ -141,7 +139,7 @@ def test_ending_the_computation_just_ahead_of_the_check_dodges_nothing(world, fr
     "the alarm is read again before anything is held",
     "failed",
 )
-@without("alarm-at-hold", put="(reason := False)")
+@without("alarm-at-hold")
 def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
     world, honest, fresh, monkeypatch
 ):
@@ -167,7 +165,7 @@ def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
     "the generator's worker reads the alarm again",
     "failed",
 )
-@without("alarm-at-start", put="(reason := False)")
+@without("alarm-at-start")
 def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
     world, fresh, monkeypatch
 ):
@@ -186,7 +184,7 @@ def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
     "the alarm is read again before the decoding bits are checked",
     "waits",
 )
-@without("alarm-before-decoding", put="(reason := False)")
+@without("alarm-before-decoding")
 def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, monkeypatch):
     """The check of the decoding bits depends on the split, so each is a try."""
     spare, lie = ledger.owner.create(programs.ledger()), [lambda decoding: b"short"]

@@ -3,17 +3,17 @@
 import pytest
 from django.core.files.base import ContentFile
 
+from computations import database_storage
 from computations.models import Blob
 from computations.rules.attempts import state
 from computations.rules.lifecycle import computations
 from computations.rules.refusals import Refusal, TooLarge
 from computations.rules.sessions import generator_io, rows
 from computations.rules.upkeep import blob_migration, rotation
-from computations.site import database_storage
 from computations.site.sealing import Damaged
 from partialgc import Application, UInt
 from partialgc_protocol.errors import Failed
-from tests.computations.site.test_database_storage import switch
+from tests.computations.test_database_storage import switch
 from tests.mutations.marks import attack, shortened
 from tests.support.people import Person
 
@@ -41,7 +41,7 @@ def pair(world):
     "refused, waits, or runs alone",
 )
 @shortened("each-input-valid")
-@shortened("each-input-present", "fields")
+@shortened("each-input-present", "names")
 @shortened("any-input-queued", "rows")
 def test_the_generators_last_input_is_checked_and_waited_for(world, pair):
     session = pair.submit("large").row(world.generator)

@@ -17,7 +17,7 @@ from tests.support.races import (
 
 
 @attack("A step is cut short", "one transaction", "unchanged")
-@without("lock-is-atomic", put="if True:\n    yield prebuilt_sql.for_update(Computation, id_)")
+@without("lock-is-atomic", "with transaction.atomic():", "if True:")
 def test_a_block_that_fails_under_the_lock_changes_nothing(world, fresh):
     with world.cloud.bound(), suppress(Failed), locked(fresh.id):
         Computation.objects.update(version=7)

@@ -30,7 +30,7 @@ def test_the_cloud_goes_by_the_code_whatever_the_words(world, fresh, limit):
     lone = fresh.prepare("report")
     ok(lone.put(world.cloud))
     with world.cloud.bound():
-        queue.heed(lone.row(world.cloud), Answer(Status.WAITING, "demi", code="lacks-half"))
+        queue.apply_answer(lone.row(world.cloud), Answer(Status.WAITING, "demi", code="lacks-half"))
     assert fresh.prepare("report").put(world.cloud).status_code == 201
 
 
@@ -62,7 +62,7 @@ def test_a_blocked_id_is_cancelled_at_once_and_never_runs(world, fresh, site, li
     "only a site that stored no half gives that code",
     "shown as cancelled",
 )
-@without("peer-reason-code", put="Reason(sentence, '' if False else code)")
+@without("peer-reason-code", "code == Code.BLOCKED")
 def test_neither_a_member_nor_a_peer_can_make_a_real_submission_look_blocked(world, fresh):
     submission = fresh.prepare("report")
     ok(submission.put(world.generator))

@@ -14,14 +14,14 @@ FOR_EVER = 3600
 @pytest.fixture
 def url(services, monkeypatch):
     """Nobody gives up waiting to look for themselves."""
-    for name in "_LOOK_SECONDS", "_DEAF_LOOK_SECONDS":
+    for name in "_POLL_SECONDS", "_UNSUBSCRIBED_SECONDS":
         monkeypatch.setattr(notifications, name, FOR_EVER)
     return services.broker()
 
 
 def subscribed(url):
     listener = Broker(url)
-    with listener.news_of("anything") as wait:
+    with listener.subscribe("anything") as wait:
         wait(FOR_EVER)  # the subscription's start wakes everyone
     return listener
 
@@ -34,7 +34,7 @@ def test_news_wakes_all_who_wait_for_it_in_every_process_and_nobody_else(url):
     )
 
     def await_news(listener, topic):
-        with listener.news_of(topic) as wait:
+        with listener.subscribe(topic) as wait:
             ready.wait()
             wait(FOR_EVER)
 
@@ -52,7 +52,7 @@ def test_news_wakes_all_who_wait_for_it_in_every_process_and_nobody_else(url):
 
 def test_news_that_comes_between_the_look_and_the_wait_is_not_missed(url):
     listener = subscribed(url)
-    with listener.news_of("ours") as wait, listener.news_of("later") as wait_for_later:
+    with listener.subscribe("ours") as wait, listener.subscribe("later") as wait_for_later:
         listener.notify("ours")
         listener.notify("later")
         wait_for_later(FOR_EVER)
@@ -61,7 +61,7 @@ def test_news_that_comes_between_the_look_and_the_wait_is_not_missed(url):
 
 def test_a_subscription_that_broke_is_made_anew_and_everyone_looks_again(url):
     listener = subscribed(url)
-    with listener.news_of("ours") as wait:
+    with listener.subscribe("ours") as wait:
         assert listener.redis.client_kill_filter(_type="pubsub") == 1
         wait(FOR_EVER)
         assert listener.redis.publish(notifications.CHANNEL, "ours") == 1

@@ -121,12 +121,7 @@ def test_a_damaged_generator_input_fails_the_session(world, ledger):
 @without("closing-opens", case="generator-closing")
 @without("next-keys-open", case="cloud-next_keys")
 @without("held-before-commit", put="False", case="cloud-next_keys")
-@without(
-    "closings-open",
-    put="[client.call('commit', Commit(lease.computation, session.uuid, session.attempt), "
-    "Answer) and session.unseal('closing') for session in group]",
-    case="cloud-closing",
-)
+@without("closings-open", put="(it.unseal('closing') for it in group)", case="cloud-closing")
 @pytest.mark.parametrize("field", ["closing", "next_keys"])
 @both_engines_slowly
 def test_a_damaged_held_attempt_never_commits_at_one_site_only(world, ledger, site, field):

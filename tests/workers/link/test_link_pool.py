@@ -238,7 +238,7 @@ def test_a_cloud_cannot_hold_a_worker_with_endless_offers(world, meet, dials, mo
     "a link serves the host that it was dialled at",
     "refused",
 )
-@without("link-pool-host", put="_shelf.take(lambda kept: kept.owner == place[0])")
+@without("link-pool-host", "idle.host", "host")
 def test_a_kept_link_serves_only_the_host_that_it_was_dialled_at(world, meet, limit):
     use(world, meet())
     with world.cloud.bound(), closing(link.Listener()) as listener:
@@ -266,7 +266,7 @@ def test_an_idle_link_is_closed_with_nobody_asking(world, meet, limit, site):
 )
 @without("link-pool-limit")
 def test_only_so_many_links_are_kept(world, meet, monkeypatch):
-    monkeypatch.setattr(link_pool, "MAX_KEPT", 2)
+    monkeypatch.setattr(link_pool, "MAX_IDLE", 2)
     for ends in [meet() for _ in range(3)]:
         use(world, ends)
     assert [len(shelved(site)) for site in world.sites] == [1, 1]

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from computations.peer import client, probes, server
-from computations.peer.probes import Outlook, Probe
+from computations.peer.probes import Probe, ProbeAnswer
 from computations.site import link_status
 from computations.site.dialling import DIRECT
 from tests.mutations.marks import attack, without
@@ -59,7 +59,7 @@ def port(world):
 def probe(world, blocked, monkeypatch):
     """Runs one probe, with a worker at the generator. Returns both sites' faults."""
     world.generator.conf.broker.redis = WithLists()
-    monkeypatch.setattr(probes, "patience", lambda: 20)
+    monkeypatch.setattr(probes, "timeout", lambda: 20)
     wait_for, dials = link.Listener.wait_for, []
 
     def work():
@@ -184,13 +184,13 @@ def test_a_generator_without_the_call_or_out_of_reach_is_no_fault(world, probe, 
 )
 @without("probe-needs-link", put="return None")
 def test_the_generators_word_is_no_link(world, probe, monkeypatch):
-    monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: Outlook()))
+    monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: ProbeAnswer()))
     assert [probe(), probe()][-1] == ("", BLOCKED)
 
 
 @attack("Writing on the cloud's `/readyz`", "the reply is one of a few fixed words", "ignored")
 def test_the_generator_cannot_put_its_own_words_on_the_clouds_page(world, probe, monkeypatch):
-    lie = Outlook("<b>call this number</b>")
+    lie = ProbeAnswer("<b>call this number</b>")
     monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: lie))
     assert [probe(), probe()][-1] == WELL
 
@@ -206,8 +206,8 @@ def test_a_cloud_cannot_fill_the_generators_redis(world, probe):
     redis = world.generator.conf.broker.redis
     with world.cloud.bound():
         for number in range(probes.MAX_WAITING + 4):
-            client.call("probe", Probe(uuid4(), HOST, 1), Outlook)
-            client.call("probe", Probe(uuid4(), f"host-{number}.invalid", 1), Outlook)
+            client.call("probe", Probe(uuid4(), HOST, 1), ProbeAnswer)
+            client.call("probe", Probe(uuid4(), f"host-{number}.invalid", 1), ProbeAnswer)
     assert len([key for key in redis if key.startswith("partialgc:link:")]) == 4
     assert len(redis[probes._REQUESTS]) == probes.MAX_WAITING
 
@@ -215,7 +215,7 @@ def test_a_cloud_cannot_fill_the_generators_redis(world, probe):
 def test_a_request_that_the_cloud_has_given_up_is_not_dialled(world, probe, port):
     with world.cloud.bound():
         for _ in range(2):
-            client.call("probe", Probe(uuid4(), HOST, port), Outlook)
+            client.call("probe", Probe(uuid4(), HOST, port), ProbeAnswer)
     with world.generator.bound():
         assert probes.await_request().port == port
         world.now = world.generator.conf.after(21)

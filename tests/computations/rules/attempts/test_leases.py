@@ -19,7 +19,9 @@ from tests.support.races import (
 
 @attack("Two attempts at once, at the cloud", "its lease", "waits")
 @without("take-expired-lease", put="bool(row.update(**mine))")
-@without("take-free-lease", put="bool(prebuilt_sql.update(Computation, mine, pk=self.computation))")
+@without(
+    "take-free-lease", put="Computation.objects.filter(pk=self.computation).update(**mine) > 0"
+)
 @without("lease-is-taken", put="lease.take() is None")
 def test_a_lease_has_one_holder_until_it_runs_out(world, ledger):
     with world.cloud.bound():
@@ -90,7 +92,7 @@ def test_a_renewed_lease_outlasts_its_first_term(world, fresh, monkeypatch):
 
 
 @attack("A former holder renews or releases", "the holder's id", "unchanged")
-@without("lease-holder", ", lease_holder=self.holder", "")
+@without("lease-holder", ", lease_holder=if_held_by", "")
 @without("renew-if-holder", put="True")
 def test_a_former_holder_can_neither_renew_nor_release_the_lease(world, fresh, monkeypatch):
     with world.cloud.bound():
@@ -161,7 +163,7 @@ def test_a_holder_whose_clock_stays_ahead_of_the_sweeps_keeps_its_lease(world, f
     "only the lease that the sweep has watched is ended",
     "one holder",
 )
-@without("stranded-unchanged", put="ahead.filter(pk=id_).update(lease_until=site().now())")
+@without("stranded-unchanged", ", lease_until=until", "")
 def test_a_lease_that_is_renewed_just_as_it_is_given_up_stays(world, fresh, monkeypatch):
     def renewed_meanwhile():
         Computation.objects.update(lease_until=site.conf.after(400))

@@ -137,7 +137,7 @@ def test_an_abort_is_tried_again_until_the_database_takes_it(world, fresh, monke
     monkeypatch.setattr(quarantine, "time", SimpleNamespace(sleep=mend))
     with world.cloud.bound():
         lease = quarantine.take_lease(fresh.id)
-        with lease.kept():
+        with lease.renewing():
             world.cloud.on_step = refuse
             quarantine.store_abort(lease, "a wrong table")
     row = fresh.row(world.cloud)

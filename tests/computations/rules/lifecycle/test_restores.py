@@ -126,7 +126,7 @@ def compare_upgrades(world):
 
 
 @attack("A site goes back to before an upgrade", "the sweeps compare upgrades", "paused at both")
-@without("forgotten-upgrade", put="{id_: done[id_] for id_ in living if False}")
+@without("forgotten-upgrade", put="dict()")
 def test_both_sites_show_it_when_one_goes_back_to_before_an_upgrade(world, site):
     kept, upgraded = (Person(world, "host").create(till()) for _ in range(2))
     for each in kept, upgraded:
@@ -175,7 +175,7 @@ def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):
 
 
 @attack("It was caught since the backup, and tries again", "set-ups wait for the operator", "waits")
-@without("restore-blocks", put="not computation.version and False", case="cloud")
+@without("restore-waits", case="cloud")
 def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, ledger, site):
     done = ledger.submit("add", amount=1)
     world.settle()
@@ -268,7 +268,7 @@ def test_a_restore_can_revoke_every_token(world, fresh):
 )
 @without("latest-restore", put="Restore.objects.all().order_by('-at')")
 def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fresh, monkeypatch):
-    monkeypatch.setattr(restores, "MAX_OF_PEER", 3)
+    monkeypatch.setattr(restores, "MAX_PEER_RESTORES", 3)
     with world.generator.bound():
         own = Restore.objects.create(id=uuid4(), is_ours=True, at=world.now - timedelta(days=9))
     for _ in range(5):
@@ -278,7 +278,7 @@ def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fr
     manage(world.cloud, "restored")
     assert later.statuses == ("closed", "closed")
     with world.generator.bound():
-        assert (Restore.objects.count(), list(restores.standing())) == (4, [own])
+        assert (Restore.objects.count(), list(restores.uncleared())) == (4, [own])
 
 
 @attack(

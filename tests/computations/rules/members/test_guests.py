@@ -91,7 +91,7 @@ def test_a_guest_gets_only_a_number_that_the_owner_reserved(world, fresh):
 @attack(
     "A guest's number is given to someone else", "an open invitation reserves its numbers", "409"
 )
-@without("numbers-free", put="(other := None)")
+@without("numbers-free")
 def test_reserved_numbers_go_to_nobody_else_until_the_invitation_ends(world, fresh):
     site, link = world.cloud, Link(fresh, uses=2).send()
     refused(invite(fresh, site, "ann", number=3), 409, "reserved")

@@ -17,7 +17,7 @@ from workers.link import link
 
 @attack("Withdrawing an input that an attempt holds", "the attempt's mark on it", "refused")
 @without("withdraw-unheld")
-@without("hold-input", "row.held_by = session")
+@without("hold-input")
 def test_an_input_cannot_be_withdrawn_while_an_attempt_holds_it(world, fresh):
     path = fresh.give(queued=True, bonus=7)
     submission, _ = pending(fresh, "add_bonus")

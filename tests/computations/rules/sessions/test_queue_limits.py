@@ -65,7 +65,7 @@ def test_a_full_queue_turns_away_only_new_sessions_of_that_computation(world, fr
     "a lone half counts only against its own member",
     "429, for that member alone",
 )
-@without("lone-halves-excluded", put="everyones >= limits.max_queued_sessions", case="cloud")
+@without("lone-halves-excluded", put="total >= limits.max_queued_sessions", case="cloud")
 @without("cloud-queue-limit", 1, case="generator")
 def test_lone_halves_at_either_site_keep_no_other_member_out(world, fresh, limit, site):
     limit(max_queued_sessions=2, max_waiting_sessions=2)

@@ -270,7 +270,7 @@ def test_deleting_a_computation_deletes_its_rows_and_no_others(world, bank):
 
 
 @attack("A client fills the site with rows", "the limit on a computation's rows", "rejected")
-@without("table-limit", put="not (more and False)", case="cloud")
+@without("table-limit", put="True", case="cloud")
 def test_a_new_row_past_the_limit_is_rejected_and_the_old_ones_go_on(bank, site, limit):
     bank.run("fill", pot="a", amount=1)
     size = bank.row(site).row_bytes

@@ -43,7 +43,7 @@ def test_other_sessions_wait_for_the_last_stage_and_then_see_its_state(world, le
 
 
 @attack("A stage skipped, repeated or run by another", "each site's own count", "rejected")
-@without("ready-stage", put="(fault := False)", case="cloud")
+@without("ready-stage", case="cloud")
 @without("stage-order")
 @without("run-identity")
 @without("run-is-open", "header.stage")
@@ -81,7 +81,7 @@ def test_a_run_that_stops_early_leaves_no_trace(world, ledger, run, end):
 
 @attack("A session during another's run", "each site's own record of the run", "waits")
 @without("ready-no-other-run", case="cloud")
-@without("queue-open-run", put="(run := None)", case="generator")
+@without("queue-open-run", case="generator")
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_others_wait_while_either_site_holds_the_run_open(world, ledger, run, role):
     ok(run.cancel(getattr(world, role)))
@@ -136,7 +136,7 @@ def test_a_stage_that_failed_can_be_run_again(world, run):
 
 
 @attack("A lost carry", "a carry has no initial value", "failed")
-@without("carry-present", put="any((False for c in carries))")
+@without("carry-present")
 def test_a_lost_carry_is_not_taken_for_zero(world, ledger, run):
     for site in world.sites:
         with site.bound():

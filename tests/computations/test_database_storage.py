@@ -8,13 +8,13 @@ import pytest
 from django.core.files import File
 from django.db import IntegrityError, OperationalError
 
+from computations.database_storage import PIECE_BYTES, DatabaseStorage
 from computations.models import Blob, SavedLabels
 from computations.monitoring import stores
 from computations.rules.attempts import quarantine
 from computations.rules.lifecycle import computations
 from computations.rules.upkeep import blob_migration, rotation
 from computations.site import blobs
-from computations.site.database_storage import PIECE_BYTES, DatabaseStorage
 from computations.site.keys import Misconfigured
 from partialgc_protocol.errors import Failed
 from tests.mutations.marks import attack, without
@@ -149,15 +149,15 @@ def test_a_move_deletes_nothing_unless_every_copy_is_the_same(world, ledger):
 
 def test_a_site_does_not_start_on_a_storage_that_lacks_its_blobs(world, fresh):
     with world.cloud.bound():
-        blob_migration.check_place()
+        blob_migration.check_location()
         files = switch(world.cloud)
         with pytest.raises(Misconfigured, match="move_blobs"):
-            blob_migration.check_place()
+            blob_migration.check_location()
         blob_migration.move_into_database(files)
-        blob_migration.check_place()
+        blob_migration.check_location()
         world.cloud.conf.storage = files
         with pytest.raises(Misconfigured, match="PARTIALGC_STORAGE=database"):
-            blob_migration.check_place()
+            blob_migration.check_location()
 
 
 @attack("An abort that is only marked when the blobs move", "the marks move too", "aborted")

@@ -8,7 +8,7 @@ from django.db import connection
 from django.forms import model_to_dict
 
 from computations.models import Computation, GeneratorInput, SavedLabels, Session
-from computations.site import prebuilt_sql
+from computations.queries import prebuilt_sql
 
 
 def fields(row):

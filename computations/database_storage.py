@@ -9,8 +9,8 @@ from django.core.files.storage import Storage
 from django.db import transaction
 from django.db.models.functions import Length
 
+from computations import queries
 from computations.models import Blob
-from computations.site import prebuilt_sql
 
 PIECE_BYTES = 1 << 20
 """No more of a blob than this is copied at a time."""
@@ -23,7 +23,7 @@ class DatabaseStorage(Storage):
         """PARTIALGC_STORAGE_OPTIONS may still describe the storage that the blobs came from."""
 
     def get_available_name(self, name: str, max_length: int | None = None) -> str:
-        """A name that is taken is refused by the table, and never changed."""
+        """Never rename a blob: the table's constraint refuses a name that is taken."""
         return name
 
     def _save(self, name: str, content: "File[Any]") -> str:
@@ -38,7 +38,7 @@ class DatabaseStorage(Storage):
         return File(cast("IO[bytes]", _Reader(name)), name)
 
     def delete(self, name: str) -> None:
-        prebuilt_sql.delete(Blob, name=name)
+        queries.state.delete_blob(name)
 
     def exists(self, name: str) -> bool:
         return Blob.objects.filter(name=name, piece=0).exists()

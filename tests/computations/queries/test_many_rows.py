@@ -90,7 +90,7 @@ def work_of(errand):
     "each query names its rows; pages and deletion do not load them all",
     also="test_no_list_of_the_admins_and_no_deletion_reads_them_all",
 )
-@without("named-rows-only", ", key=wanted", "")
+@without("named-rows-only", ", key=digests", "")
 @both_engines_at_length
 def test_the_databases_work_does_not_grow_with_the_rows_or_members(bank, monkeypatch):
     monkeypatch.setattr(health, "faults", dict)
@@ -120,7 +120,7 @@ def loaded():
     post_init.disconnect(note)
 
 
-@without("delete-members", put="computation.members.all().delete()")
+@without("delete-members", put="Member.objects.filter(computation=id_).delete()")
 @pytest.mark.slow
 def test_no_list_of_the_admins_and_no_deletion_reads_them_all(world, bank, loaded):
     grow(bank, range(2, 302))
