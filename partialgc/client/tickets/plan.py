@@ -66,6 +66,10 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
         return not self.inputs
 
     @property
+    def is_at_last_stage(self) -> bool:
+        return len(self.inputs) <= 1
+
+    @property
     def current_try(self) -> Try:
         return self.stage, self.retries
 

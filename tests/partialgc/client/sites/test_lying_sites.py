@@ -11,8 +11,6 @@ from partialgc import (
     Error,
     Refused,
     RunOpen,
-    SessionError,
-    Timeout,
     Unreachable,
     Untrusted,
     apps,
@@ -114,29 +112,6 @@ def test_a_changed_output_is_never_returned(relayed, change):
     )
     with pytest.raises(BadOutput):
         relayed.tally.run("report")
-
-
-def test_a_cloud_that_calls_a_commit_a_failure_gets_no_second_submission(relayed, computation):
-    relayed.cloud.rewrite(
-        is_poll, lambda it: it | {"status": "failed"} if it["status"] == "succeeded" else it
-    )
-    with pytest.raises(SessionError, match="generator says succeeded and the cloud says failed"):
-        relayed.tally.submit("add", amount=5).result()
-    assert len(relayed.generator.halves()) == 1
-    assert computation.run("report") == {"total": 5}
-
-
-@pytest.mark.parametrize("answer", ["waiting", "pending", None])
-def test_nothing_is_resubmitted_on_one_sites_word(relayed, answer):
-    ticket = relayed.tally.submit("add_with_bonus", amount=1)
-    relayed.cloud.rewrite(is_poll, lambda it: it | {"status": "failed"})
-    if answer:
-        relayed.generator.rewrite(is_poll, lambda it: it | {"status": answer})
-    else:
-        relayed.generator.go_down()
-    with pytest.raises(Timeout, match="generator"):
-        ticket.result(timeout=0.3)
-    assert len(relayed.generator.halves()) == len(relayed.cloud.halves()) == 1
 
 
 @pytest.mark.parametrize(

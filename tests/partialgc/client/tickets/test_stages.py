@@ -1,8 +1,24 @@
 """Programs with checkpoints, whose stages are consecutive sessions."""
 
+import shutil
+import time
+
 import pytest
 
-from partialgc import Error, Interrupted, InvalidValue, Refused, RunOpen, SessionEnded, Timeout
+from partialgc import Application, UInt
+from partialgc.errors import (
+    Declined,
+    Error,
+    Interrupted,
+    InvalidValue,
+    Refused,
+    RunOpen,
+    SessionEnded,
+    SessionError,
+    Timeout,
+)
+from tests.mutations.marks import attack, without
+from tests.partialgc.client.support import CIRCUITS
 
 INPUTS = {"a": 1, "b": 10, "c": 100}
 RESULT = {"doubled": 2, "total": 112}
@@ -33,20 +49,20 @@ def test_a_run_is_its_stages_in_order_with_one_result(computation, capsys):
     assert "3/3" in capsys.readouterr().err
 
 
-def test_a_saved_ticket_carries_a_run_on_and_its_copy_repeats_nothing(host, computation, tmp_path):
-    computation.submit("staged", **INPUTS).save(tmp_path / "ticket")
+def test_a_saved_ticket_carries_a_run_on_and_its_copy_repeats_nothing(host, computation, path):
+    computation.submit("staged", **INPUTS).save(path)
     for _ in range(2):
-        assert host.load_ticket(tmp_path / "ticket").result() == RESULT
+        assert host.load_ticket(path).result() == RESULT
     assert succeeded_stages(computation) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("done", [1, 2])
-def test_an_interrupted_run_goes_on_from_its_ticket(host, computation, tmp_path, done):
+def test_an_interrupted_run_goes_on_from_its_ticket(host, computation, path, done):
     interruption = interrupted_after(done, computation)
     assert interruption.counted is False
     assert f"{done} of 3 stages done" in str(interruption)
-    interruption.ticket.save(tmp_path / "ticket")
-    assert host.load_ticket(tmp_path / "ticket").result() == RESULT
+    interruption.ticket.save(path)
+    assert host.load_ticket(path).result() == RESULT
     assert succeeded_stages(computation) == [0, 1, 2]
 
 
@@ -84,13 +100,13 @@ def test_others_wait_for_a_run_until_it_is_cancelled(guest, computation):
     assert computation.cancel_run() is False
 
 
-def test_a_stale_copy_cancels_a_run_wherever_it_has_got_to(host, computation, tmp_path):
+def test_a_stale_copy_cancels_a_run_wherever_it_has_got_to(host, computation, path):
     ticket = computation.submit("staged", **INPUTS)
-    ticket.save(tmp_path / "ticket")
+    ticket.save(path)
 
     def cancel_the_copy(done, total):
         if done == 2:
-            assert host.load_ticket(tmp_path / "ticket").cancel() is True
+            assert host.load_ticket(path).cancel() is True
 
     with pytest.raises(SessionEnded, match="cancelled"):
         ticket.result(progress=cancel_the_copy)
@@ -116,3 +132,56 @@ def test_cancelled_steps_leave_the_state_as_it_was(computation):
     steps.cancel()
     assert steps.done
     assert computation.run("report") == {"total": 0}
+
+
+@attack(
+    "The cloud has lost a try that another copy of the ticket sent",
+    "the generator's record must still be `waiting`",
+    "the cloud gets no half",
+)
+@without("generator-waiting", put="True")
+def test_an_older_copy_learns_from_the_generator_that_the_cloud_had_its_half(relayed, path):
+    ticket = interrupted_after(1, relayed.tally).ticket
+    ticket.save(path)
+    copy = shutil.copy(path, path.with_name("copy"))
+    assert ticket.result() == RESULT
+    relayed.cloud.seen.clear()
+    missing = 404, b'{"type": "urn:partialgc:not-found"}'
+    relayed.cloud.meddle = lambda it, forward: missing if it.is_session("GET") else forward()
+    assert relayed.client.load_ticket(copy).result() == RESULT
+    assert relayed.cloud.halves() == []
+
+
+def test_a_step_under_way_admits_no_second(relayed):
+    steps = relayed.tally.begin("add")
+
+    def again(done, total):
+        with pytest.raises(Error, match="under way"):
+            steps.next(amount=5)
+
+    steps.next(amount=5, progress=again)
+    assert relayed.tally.run("report") == {"total": 5}
+
+
+def test_a_step_that_was_declined_unseen_says_nothing_of_other_inputs(relayed, host):
+    app = Application("picky")
+
+    @app.program()
+    def add(run):
+        run.require(run.evaluator_input("amount", UInt(8)) > 5, "too little")
+
+    def commit_and_refuse(exchange, forward):
+        forward()
+        while not host.open(made.id, allow_weak=True).version:
+            time.sleep(0.01)
+        return 400, b""
+
+    made = relayed.client.create(app, circuits=CIRCUITS)
+    steps, relayed.cloud.meddle = made.begin("add"), commit_and_refuse
+    with pytest.raises(SessionError, match="not known"):
+        steps.next(amount=5)
+    relayed.cloud.pass_all()
+    with pytest.raises(SessionError, match="call before") as caught:
+        steps.next(amount=6)
+    with pytest.raises(Declined, match="too little"):
+        caught.value.ticket.result()

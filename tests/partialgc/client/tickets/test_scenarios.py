@@ -1,0 +1,100 @@
+"""A session counts once or not at all, and that is never decided on one site's account."""
+
+import pytest
+
+from partialgc.client.http import clock
+from partialgc.client.tickets.states import MOVES
+from tests.mutations.marks import attack, without
+from tests.partialgc.client.tickets.replay import Replay, read_scenarios
+
+SCENARIOS = read_scenarios()
+
+
+@pytest.fixture
+def replay(path, monkeypatch):
+    def replay(title):
+        for calls in SCENARIOS[title]:
+            sites = Replay(path)
+            monkeypatch.setattr(clock, "now", lambda sites=sites: sites.now)
+            for call in calls:
+                sites.play(call)
+
+    return replay
+
+
+@pytest.mark.parametrize("title", SCENARIOS)
+def test_a_scenario_has_its_requests_and_verdicts(replay, title):
+    replay(title)
+
+
+def test_the_scenarios_make_every_move_of_the_table(replay, monkeypatch):
+    unmade = {(state, event) for state, row in MOVES.items() for event in row}
+
+    class Row(dict):
+        def __getitem__(self, event):
+            unmade.discard((self.state, event))
+            return super().__getitem__(event)
+
+    for state, row in MOVES.items():
+        monkeypatch.setitem(MOVES, state, Row(row))
+        MOVES[state].state = state
+    for title in SCENARIOS:
+        replay(title)
+    assert not unmade
+
+
+@attack(
+    "A site has lost a session, and would open its half again",
+    "a half is sent once",
+    "`SessionError`",
+)
+@without("half-sent-once")
+def test_a_lost_session_gets_no_half_again(replay):
+    replay("Sites that have lost a session get no half again")
+
+
+@attack("A site has lost a saved ticket's later stage", "the file notes each try", "`SessionError`")
+@without("record-sent", put="False")
+def test_a_tickets_file_learns_of_the_later_stages(replay):
+    replay("A ticket's file learns of the later stages")
+
+
+@attack("The cloud takes a half in silence, to get it again", "a new try", "it counts once")
+@without("unanswered-is-sent", 2)
+def test_an_unanswered_half_is_replaced(replay):
+    replay("A half that got no answer is replaced, and never sent again")
+
+
+@attack("A computation is made anew to take a ticket's halves", "its creation time", "`Untrusted`")
+@without("same-creation")
+@without("ticket-creation")
+def test_a_computation_made_anew_gets_no_half(replay):
+    replay("A computation that one site made anew gets no half")
+
+
+@attack("A saved ticket meets a closed computation", "both sites' status", "`SessionEnded`")
+@without("no-half-if-closed")
+def test_a_closed_computation_gets_no_half(replay):
+    replay("A computation that was closed or upgraded gets no half")
+
+
+@attack(
+    "A first release's ticket meets a computation made anew",
+    "both sites must list its run's earlier sessions",
+    "`SessionError`",
+)
+@without("old-ticket")
+def test_a_first_releases_ticket_needs_its_earlier_sessions(replay):
+    replay("A ticket of the first release goes on only where its run began")
+
+
+@attack("The cloud denies a step that it committed", "`next` settles it first", "it counts once")
+@without("step-not-repeated", "latest.may_count")
+def test_a_denied_step_counts_once(replay):
+    replay("A step that is repeated after an unknown end counts once")
+
+
+@attack("The cloud denies a committed last step", "`cancel` settles it first", "it has counted")
+@without("cancel-settles-step")
+def test_a_denied_last_step_is_not_cancelled(replay):
+    replay("A step that counted unseen is neither cancelled nor replaced")
