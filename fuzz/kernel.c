@@ -27,7 +27,7 @@ static void damage_index(call *call, buffer *indices) {
     if (indices->size >= 4) memcpy((uint32_t *)indices->data + below(indices->size / 4), &index, 4);
 }
 
-/* Aims at the first `used` arguments: a change to any other would mostly go unread. */
+/* Changes only the first `used` arguments: a change to any other would mostly go unread. */
 static void damage(call *call, size_t used, buffer *indices) {
     buffer *argument = &call->argument[below(used)];
     size_t row = least(call->lanes, MAX_LANES) * sizeof(label) + !call->lanes;

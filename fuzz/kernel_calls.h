@@ -11,7 +11,7 @@ static uint64_t random_word(void) { /* SplitMix64 */
 
 static size_t below(size_t limit) { return random_word() % limit; }
 
-/* Below 2^bits, with small values as likely as large ones. */
+/* Returns a size below 2^bits, with small values as likely as large ones. */
 static size_t any_size(size_t bits) { return below((size_t)1 << below(bits + 1)); }
 
 static void resize(buffer *buffer, size_t size) {
@@ -75,7 +75,7 @@ static call row_call(void) {
     return call;
 }
 
-/* With n ANDs, blocks or triples. The gates are left empty, and the starts random. */
+/* Makes a call with n ANDs, blocks or triples. Its gates are empty, and its starts random. */
 static call share_call_of(size_t operation, size_t n, size_t slots, size_t layers, size_t size) {
     size_t one = sizeof(label), each = n * one, wires = slots * one, opened = (layers + 1) * n;
     size_t squares = LABEL_BITS * each, groups = SEED_GROUPS * each;

@@ -23,22 +23,13 @@ from rest_framework.exceptions import ValidationError
 from computations.api import parsers, problems, serializers
 from partialgc import Array, Bit, Record, Text
 from partialgc.bristol import reader
-from partialgc_protocol import evaluator
+from partialgc_protocol import errors, evaluator
 from partialgc_protocol.circuits import row_keys
 from partialgc_protocol.circuits.bundle import Bundle
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.manifest import Manifest, Variable, width
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.engine import Saved, engine_for
-from partialgc_protocol.errors import (
-    Aborted,
-    BadOutput,
-    Error,
-    Failed,
-    InvalidBundle,
-    InvalidValue,
-    Rejected,
-)
 from partialgc_protocol.evaluator.header import Header
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from tests.protocol import harness, programs
@@ -46,24 +37,24 @@ from tests.protocol import harness, programs
 _EDIT = struct.Struct("<BBH4s")
 _X, _OWN = 3, 2
 _SETTINGS = (3, AUTHENTICATED)
-"""One for each engine."""
-_LATER, _CLOUD, _RAW, _SECOND_ENGINE, _STORED, _TIMED = (1 << bit for bit in range(6))
+"""These choose each engine in turn: cut and choose with three circuits, and the other."""
+_LATER, _CLOUD, _RAW, _AUTHENTICATED, _STORED, _TIMED = (1 << bit for bit in range(6))
 """The bits of the link target's first byte."""
 _ODD = (None, True, -1, 0, 1.5, 1 << 24, 1 << 31, 1 << 64, "", "\0", "\ud800", "x" * 201, [], {})
 
 
 def bundle(data):
     circuits = _on(_circuit, 1, AUTHENTICATED)
-    _pick(data, _whole_bundle, _manifest, _reshaped_manifest, *circuits, _reshaped_tables)
+    _pick(data, _whole_bundle, _manifest, _mutated_manifest, *circuits, _mutated_tables)
 
 
 def _whole_bundle(data):
-    with suppress(InvalidBundle):
+    with suppress(errors.InvalidBundle):
         Bundle.from_bytes(data).validate()
 
 
 def _manifest(data):
-    with suppress(InvalidBundle):
+    with suppress(errors.InvalidBundle):
         manifest = Manifest.from_bytes(data)
         for engine in engine_for(CUT_AND_CHOOSE, 128), engine_for(AUTHENTICATED, 1):
             engine.labels_saved(manifest)
@@ -80,42 +71,42 @@ def _find_rows(manifest, program):
     public = {k: bits.from_int(text, width(s.public_inputs)) for k, s in enumerate(program.stages)}
     try:
         keys = row_keys.keys_of(manifest, program, manifest.max_members, public)
-    except InvalidValue:
+    except errors.InvalidValue:
         return
     for row in program.rows:
         assert manifest.table(row.table).is_key(keys[row.name])
 
 
-def _reshaped_manifest(data):
-    _manifest(_reshaped(_manifests()[1], data))
+def _mutated_manifest(data):
+    _manifest(_mutated(_manifests()[1], data))
 
 
-def _reshaped_tables(data):
-    _manifest(_reshaped(_manifests()[2], data))
+def _mutated_tables(data):
+    _manifest(_mutated(_manifests()[2], data))
 
 
-def _reshaped(text, edits):
+def _mutated(text, edits):
     """Each two bytes of `edits` put an odd value, or a copy of another part, into this JSON."""
     document = json.loads(text)
     for target, source in zip(edits[:8:2], edits[1::2], strict=False):
-        places = list(_places(document))
-        values = [*_ODD, *(parent[key] for parent, key in places)]
-        parent, key = places[target % len(places)]
+        entries = list(_entries(document))
+        values = [*_ODD, *(parent[key] for parent, key in entries)]
+        parent, key = entries[target % len(entries)]
         parent[key] = copy.deepcopy(values[source % len(values)])
     return json.dumps(document, separators=(",", ":")).encode()
 
 
-def _places(node):
+def _entries(node):
     if isinstance(node, dict | list):
         for key in node if isinstance(node, dict) else range(len(node)):
             yield node, key
-            yield from _places(node[key])
+            yield from _entries(node[key])
 
 
 def _circuit(setting, data):
     try:
         circuit = Circuit.from_bytes(data)
-    except InvalidBundle:
+    except errors.InvalidBundle:
         return
     size = circuit.inputs - programs.CALLER
     if 0 <= size <= 64:
@@ -126,7 +117,7 @@ def _circuit(setting, data):
 
 @functools.cache
 def _manifests():
-    """A plain one, one with a nested type, and one with every optional key."""
+    """Returns a plain manifest, one with a nested type, and one with every optional key."""
     tally = programs.tally(1).manifest
     nested = Variable("nested", Array(Record(on=Bit(), name=Text(1)), 2), b"abc")
     manifests = tally, replace(tally, state=(*tally.state, nested)), programs.with_tables()
@@ -140,20 +131,20 @@ def _bundle_seeds():
         b"\0" + whole.to_bytes(),
         *(b"\1" + text for text in _manifests()),
         b"\2",
-        *(bytes([5, place, value]) for place in range(0, 100, 3) for value in (2, 5, 8)),
+        *(bytes([5, index, value]) for index in range(0, 100, 3) for value in (2, 5, 8)),
         *(use + each.to_bytes() for use in (b"\3", b"\4") for each in tally.circuits.values()),
     ]
 
 
 class _Replay:
-    """A stream that gives these bytes whatever it is told, and a ledger."""
+    """Serves as a stream that reads `data` and ignores all writes, and as a ledger."""
 
     def __init__(self, data):
         self.unread, self.held = memoryview(data), None
 
     def read_into(self, buffer):
         if len(buffer) > len(self.unread):
-            raise Failed("the link closed")
+            raise errors.Failed("the link closed")
         buffer[:], self.unread = self.unread[: len(buffer)], self.unread[len(buffer) :]
 
     def hold(self, tentative):
@@ -193,29 +184,29 @@ def _recorded(setting, version, is_timed=False):
 def _edited(messages, edits):
     """Up to four edits of eight bytes: each flips, cuts, lengthens or swaps a message."""
     messages = [bytearray(message) for message in messages]
-    for which, action, place, value in _EDIT.iter_unpack(edits[: min(len(edits) // 8, 4) * 8]):
+    for which, action, index, value in _EDIT.iter_unpack(edits[: min(len(edits) // 8, 4) * 8]):
         message = messages[which % len(messages)]
-        place = (place + (action >> 3 << 16)) % (len(message) + 1)
+        index = (index + (action >> 3 << 16)) % (len(message) + 1)
         match action % 8:
             case 0:
-                del message[place:]
+                del message[index:]
             case 1:
-                message[place:place] = value
+                message[index:index] = value
             case 2:
-                message[:] = messages[place % len(messages)]
+                message[:] = messages[index % len(messages)]
             case 3:
-                span = message[place : place + 32]
-                message[place : place + 32] = (value * 8)[: len(span)]
+                span = message[index : index + 32]
+                message[index : index + 32] = (value * 8)[: len(span)]
             case _:
-                span = message[place : place + 4]
-                message[place : place + 4] = bytes(a ^ b for a, b in zip(span, value, strict=False))
+                span = message[index : index + 4]
+                message[index : index + 4] = bytes(a ^ b for a, b in zip(span, value, strict=False))
     return messages
 
 
 def link(data):
     """Returns whether the role got to the end."""
     mode, rest = data[0] if data else 0, data[1:]
-    session = _recorded(_SETTINGS[bool(mode & _SECOND_ENGINE)], mode & _LATER, mode & _TIMED)
+    session = _recorded(_SETTINGS[bool(mode & _AUTHENTICATED)], mode & _LATER, mode & _TIMED)
     role, other = ("cloud", session.generator) if mode & _CLOUD else ("generator", session.cloud)
     state, job = session.states[role], session.jobs[role]
     frames = [harness.frame(*each) for each in other.sent.items()]
@@ -226,7 +217,7 @@ def link(data):
     else:
         frames = _edited(frames, rest)
     ended = _replay(session, role, state, job, b"".join(frames))
-    assert ended or rest or mode & _RAW, "the honest recording no longer replays"
+    assert ended or rest or mode & _RAW, "the honest recording does not replay"
     return ended
 
 
@@ -243,7 +234,7 @@ def _with_edited_records(state, job, edits):
 
 def _replay(session, role, state, job, received):
     engine, replay = session.engine, _Replay(received)
-    with _seeded(role), suppress(Rejected, Failed, Aborted, BadOutput):
+    with _seeded(role), suppress(errors.Rejected, errors.Failed, errors.Aborted, errors.BadOutput):
         engine.run(role, state, [job], replay, replay)
         if role == "cloud":
             outputs = engine.finish(replay.held.closing, session.decoding)
@@ -252,9 +243,9 @@ def _replay(session, role, state, job, received):
 
 
 def _link_seeds():
-    """A flip in each frame and record, though not again after the second engine's set-up."""
+    """Flips a bit in each frame and record, but skips what follows the authenticated set-up."""
     seeds = []
-    for engine, role in itertools.product((0, _SECOND_ENGINE), (0, _CLOUD)):
+    for engine, role in itertools.product((0, _AUTHENTICATED), (0, _CLOUD)):
         seeds.append(bytes([engine | role | _RAW]))
         later = (_LATER, 13), (_LATER | _STORED, 2), (_LATER | _TIMED, 3)
         for mode, flips in (0, 4 if engine else 12), *later:
@@ -271,14 +262,14 @@ def submission(data):
     on_each_engine = (
         each for use in (_halves, _output, _decoding) for each in _on(use, *_SETTINGS)
     )
-    _pick(data, _body, _reshaped_body, *on_each_engine)
+    _pick(data, _body, _mutated_body, *on_each_engine)
 
 
 def _body(data):
     try:
         parsed = serializers.SubmissionSerializer(data=parsers.decode_json(data))
         parsed.is_valid(raise_exception=True)
-    except (Error, ValidationError) as error:
+    except (errors.Error, ValidationError) as error:
         answer = problems.handle(error, None)
     else:
         Header(**parsed.validated_data["header"]).to_bytes()
@@ -286,8 +277,8 @@ def _body(data):
     assert answer.status_code == 400
 
 
-def _reshaped_body(data):
-    _body(_reshaped(_sound_body(), data))
+def _mutated_body(data):
+    _body(_mutated(_sound_body(), data))
 
 
 def _sound_body():
@@ -302,14 +293,14 @@ def _halves(setting, data):
     halves = _edited([session.jobs[role].half for role in roles], data)
     for role, half in zip(roles, halves, strict=True):
         session.change(role, half=bytes(half))
-    assert Aborted not in session.attempt().ends
+    assert errors.Aborted not in session.attempt().ends
 
 
 def _output(setting, data):
     session = _recorded(setting, 1)
     padded = session.engine.finish(session.cloud.tentative.closing, session.decoding).evaluator
     (changed,) = _edited([padded], data)
-    with suppress(BadOutput):
+    with suppress(errors.BadOutput):
         output = evaluator.open_output(session.submission.secret, 4, 4, bytes(changed))
         assert bits.to_int(output) == _X + _OWN
 
@@ -317,7 +308,7 @@ def _output(setting, data):
 def _decoding(setting, data):
     session = _recorded(setting, 1)
     (changed,) = _edited([session.decoding], data)
-    with suppress(Rejected, Aborted, BadOutput):
+    with suppress(errors.Rejected, errors.Aborted, errors.BadOutput):
         outputs = session.engine.finish(session.cloud.tentative.closing, bytes(changed))
         assert session.open(outputs.evaluator) == _X + _OWN
 
@@ -333,7 +324,7 @@ def bristol_file(data):
         Path(file.name).write_bytes(data)
         try:
             netlist = reader.read(file.name)
-        except InvalidBundle:
+        except errors.InvalidBundle:
             return
     circuit = Circuit.from_bytes(netlist.circuit.to_bytes())
     assert len(circuit.evaluate(bits.zeros(sum(netlist.inputs)))) == sum(netlist.outputs)

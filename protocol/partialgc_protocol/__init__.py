@@ -1,1 +1,1 @@
-"""The cryptography: circuits, the seven phases and the three roles. It does no I/O."""
+"""The cryptography: circuits, the evaluator's part and the two engines. It does no I/O."""

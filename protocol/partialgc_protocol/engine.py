@@ -1,7 +1,7 @@
-"""The one seam between a site and its cryptography: what it gives an engine, and asks of it.
+"""The interface between a site and its cryptography.
 
-Keys, labels and closings are opaque bytes here: a site seals and stores them, and only an engine
-reads them.
+Keys, saved wires and closings are opaque bytes here: a site seals and stores them, and only an
+engine reads them.
 """
 
 import math
@@ -25,7 +25,7 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOS
 from partialgc_protocol.records import GeneratorClosing
 
 MAX_GROUP = 1024
-"""Sessions in one attempt, whatever a site's limits."""
+"""No attempt serves more sessions than this, whatever a site's limits are."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class ComputationState:
 
 
 class Bounds(NamedTuple):
-    """What a group must keep within."""
+    """The most ANDs, and labels of memory, that a group may take."""
 
     ands: float
     labels: float
@@ -97,13 +97,13 @@ class Tentative:
     keys: bytes
     """The engine's keys and seeds for the next version."""
     proof: bytes
-    """Public: the generator's hash(u, v) or the cloud's (u, v). Empty unless the set-up made it."""
+    """The split proof: the generator's hash(u, v) or the cloud's (u, v). Only a set-up has one."""
     labels: Mapping[str, memoryview]
-    """`Saved.data` for each of the stage's saves that no later one of its group replaces."""
+    """The new `Saved.data` of each variable, unless a later session of the group saves it too."""
     closing: bytes
     """What the commit needs, and what opens the outputs after it."""
     time: int | None = None
-    """What the servers agreed on, if the stage reads the time."""
+    """The time that the servers agreed on, if the stage reads it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,7 +115,7 @@ class Outputs:
 
     @classmethod
     def of(cls, padded: Bits, evaluator_width: int, second_pad: bytes) -> Self:
-        """From the circuit's decoded bits. The evaluator's come first, and get the second pad."""
+        """Splits the decoded output bits. The evaluator's come first, and get the second pad."""
         first = evaluator_width + KAPPA
         return cls(
             mac.pack_padded(padded[:first] ^ bits.unpack(second_pad, first)),
@@ -124,16 +124,16 @@ class Outputs:
 
 
 class Ledger(Protocol):
-    """A site's durable storage, as a role sees it. A method that cannot do its job raises."""
+    """A site's record of the attempt. A method that cannot do its job raises."""
 
     def enter(self, phase: str) -> None:
         """Note that one of the engine's `phases` begins."""
 
     def drop(self, session: UUID, error: Error | None) -> None:
-        """The attempt goes on without it. It ends by `error`, or with None waits again, unspent."""
+        """Go on without the session. It ends with `error`, or with None waits again, unspent."""
 
     def spend(self) -> None:
-        """Durably mark the submissions as spent, but for those dropped."""
+        """Durably mark the remaining sessions' submissions as spent, so none serves again."""
 
     def expose(self) -> None:
         """The peer could now gain by breaking off, so an attempt that ends counts as lost.
@@ -145,7 +145,7 @@ class Ledger(Protocol):
         """The peer has passed the check that it could have escaped by breaking off."""
 
     def hold(self, *tentatives: Tentative) -> None:
-        """Durably store the attempt as pending or prepared: each session not dropped, in order."""
+        """Durably store the attempt as pending or prepared, given each remaining session's part."""
 
 
 class Stream(Protocol):
@@ -169,7 +169,7 @@ class Engine(Protocol):
 
     @property
     def link_version(self) -> int:
-        """Of the bytes that this engine puts on the link. Both sites must have the same."""
+        """The version of the bytes that this engine puts on the link. Both sites' must match."""
 
     @property
     def counts_lost_attempts(self) -> bool:
@@ -185,22 +185,22 @@ class Engine(Protocol):
 
     @property
     def setting(self) -> str:
-        """For people: its parameters, in a word or two."""
+        """Its parameters in a word or two, for display."""
 
     @property
     def shape(self) -> str:
-        """For people: what it garbles, as in "51 evaluated, 77 checked"."""
+        """What it garbles, for display, as in "51 evaluated, 77 checked"."""
 
     @property
     def if_too_large(self) -> str:
-        """For people: what to try if a computation passes a site's limits."""
+        """Advice to show when a computation exceeds a site's limits."""
 
     @property
     def largest_group(self) -> int:
         """The most sessions that can share an attempt."""
 
     def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
-        """How many of these, from the first on, fit in one attempt. The first always does."""
+        """How many stages, from the first on, fit in one attempt. The first always does."""
 
     def run(
         self,
@@ -217,17 +217,17 @@ class Engine(Protocol):
         return GeneratorClosing.from_bytes(closing).decoding
 
     def finish(self, closing: bytes, decoding: bytes) -> Outputs:
-        """At the cloud: the padded outputs, from what the generator's commit released."""
+        """Gives the cloud the padded outputs, from what the generator's commit released."""
 
     def open_output(self, closing: bytes, padded: bytes) -> Bits:
-        """At the generator: its own output, once its MAC has verified."""
+        """Gives the generator its own output, if the MAC verifies."""
         return GeneratorClosing.from_bytes(closing).open_output(padded)
 
     def link_bytes(self, manifest: Manifest, stage: Stage) -> int:
-        """Both ways, before TLS, for a session after the first with all its loads saved."""
+        """The bytes sent both ways, before TLS, after the set-up and with all loads saved."""
 
     def stored_bytes(self, width: int) -> int:
-        """What one site saves for a variable of `width` bits, before it is sealed."""
+        """The bytes that a site saves for a variable of `width` bits, before sealing."""
 
     def labels_saved(self, manifest: Manifest) -> int:
         """The room that all the variables take at a site, in labels of 16 bytes."""
@@ -241,6 +241,6 @@ _PACKAGES = {CUT_AND_CHOOSE: "cut_and_choose", AUTHENTICATED: "authenticated"}
 
 @cache
 def engine_for(name: str, circuits: int) -> Engine:
-    """An engine imports this module, so this one finds it only when asked."""
+    """Each engine imports this module, so it is imported here only when it is needed."""
     package = _PACKAGES[name]
     return cast(Engine, import_module(f"partialgc_protocol.{package}.engine").create(circuits))

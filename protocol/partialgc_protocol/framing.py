@@ -13,7 +13,7 @@ FRAME = struct.Struct("<BQ")
 
 _SMALL = 1 << 14
 _LEAD = 4 << 20
-"""Bytes. Enough to fill a long, fast link while the peer's first are on their way."""
+"""A server sends this many bytes before it reads, which is enough to fill a long, fast link."""
 
 
 class Channel:
@@ -45,7 +45,7 @@ class Channel:
             self._put(memoryview(waiting))
 
     def receive(self, kind: int, *sizes: int) -> list[bytes]:
-        """A whole message, cut into fields of these sizes."""
+        """Reads a whole message, and cuts it into fields of these sizes."""
         self.expect(kind, sum(sizes))
         return split(self.read(sum(sizes)), *sizes)
 
@@ -69,7 +69,7 @@ class Channel:
 
 
 class DuplexChannel(Channel):
-    """For steps in which both servers send at once. What is written must not change afterwards."""
+    """Lets both servers send at once. A buffer must not change after it is written."""
 
     def drain(self) -> None:
         """Wait until all is sent. Call it only once all that the peer sends meanwhile is read."""

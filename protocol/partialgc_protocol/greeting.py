@@ -1,4 +1,4 @@
-"""How every attempt starts: the servers see to it that they are about to run the same thing."""
+"""Every attempt starts with the servers checking that they are about to run the same thing."""
 
 import hashlib
 import struct
@@ -23,13 +23,13 @@ Every later version of a link must keep this size, so that it can be told apart.
 
 TIME_KIND = 17
 PROPOSAL = struct.Struct("<Q")
-"""The time, from the cloud, behind its greeting."""
+"""The time that the cloud proposes, which follows its HELLO."""
 MAX_SKEW = 60
-"""Seconds."""
+"""The two servers' clocks may differ by this many seconds."""
 
 
 class Hashes(NamedTuple):
-    """Of a session's header, and of the versions and rows that it loads."""
+    """One hash covers a session's header, and one the versions and rows that it loads."""
 
     header: bytes
     loads: bytes
@@ -84,7 +84,7 @@ def proposed_time(role: Role, computation: ComputationState, channel: Channel) -
 
 
 def check_time(time: int, clock: int, last_time: int) -> None:
-    """Against the generator's clock, and its record of the last time."""
+    """Checks the cloud's proposal against the generator's `clock` and `last_time`."""
     if time < last_time:  # check: time-moves-forward
         raise Failed("the cloud proposes a time before the computation's last")
     if last_time > clock + MAX_SKEW:
@@ -98,7 +98,7 @@ def check_time(time: int, clock: int, last_time: int) -> None:
 
 
 def public_bits(manifest: Manifest, job: Job, ports: Ports, time: int | None) -> Bits:
-    """The caller's number, the public inputs and the time."""
+    """Checks the header, and joins the caller's number, the public inputs and the time."""
     if len(job.header.public) != bits.packed_size(ports.public_width):  # check: public-width
         raise Rejected("the header's public inputs have the wrong length")
     if not 1 <= job.header.member <= manifest.max_members:  # check: member-range

@@ -1,4 +1,4 @@
-"""Memory for what is large: bytes, and rows of 16-byte labels."""
+"""Allocates large arrays: bytes, and rows of 16-byte labels."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ def empty(count: int, lanes: int) -> _Words:
 
 
 def buffer(size: int) -> memoryview:
-    """Uninitialised bytes. NumPy asks for huge pages, which fill several times as fast."""
+    """The bytes are uninitialised. NumPy asks for huge pages, which fill several times as fast."""
     return np.empty(size, np.uint8).data
 
 
@@ -27,7 +27,7 @@ def _aligned(words: _Words, count: int, lanes: int) -> _Words:
 
 
 def raw(rows: _Words) -> memoryview:
-    """The bytes of contiguous rows, not copied."""
+    """Views contiguous rows as bytes, without a copy."""
     return rows.reshape(-1).view(np.uint8).data
 
 

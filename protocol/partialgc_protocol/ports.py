@@ -24,7 +24,8 @@ class Ports:
         self.y_width = width(stage.evaluator_outputs)
         self.own_output_width = width(stage.generator_outputs)
 
-        # The generator's input wires. g is x_g and the evaluator's cover; m_g follows it.
+        # The generator's input wires. A cover is an output's pad, MAC key and tag pad. The
+        # evaluator's seed gives g, which is the share x_g and a cover, and g's mask m_g.
         self.own, self.own_cover, self.share, self.cover, self.m_g = spans(
             self.own_width,
             mac.cover_width(self.own_output_width) if self.own_output_width else 0,
@@ -44,7 +45,7 @@ class Ports:
         )
         self.loads = dict(zip(stage.loads, loads, strict=True))
 
-        # Places in the program's list of outputs.
+        # Positions in the program's list of outputs.
         self.y, self.own_output, *saves = spans(
             self.y_width,
             self.own_output_width,
@@ -55,21 +56,21 @@ class Ports:
 
     @property
     def outputs(self) -> list[tuple[slice, slice]]:
-        """For each party that gets an output: its place, and the wires that cover it."""
+        """For each party that gets an output, the span of that output and of its cover."""
         own = [(self.own_output, self.own_cover)] if self.own_output_width else []
         return [(self.y, self.cover), *own]
 
     def generator_bits(self, half: Half, own_input: Bits) -> Bits:
-        """Its own input, a fresh cover for its own output, its random bits, g and m_g."""
+        """Joins its own input, a fresh cover for its own output, its random bits, g and m_g."""
         if len(own_input) != self.own_width:  # check: own-input-width
             raise Failed("the generator's input does not have the width that the program takes")
         own_cover = primitives.random_bits(length(self.own_cover))  # check: output-cover
-        own_chance = primitives.random_bits(self.random_width)  # check: generator-randomness
+        own_random = primitives.random_bits(self.random_width)  # check: generator-randomness
         g = halves.generator_share(half.seed, self.x_width, self.y_width)
-        return bits.join([own_input, own_cover, own_chance, g])
+        return bits.join([own_input, own_cover, own_random, g])
 
     def cloud_share(self, half: Half) -> Bits:
-        """Its random bits, and x_c."""
+        """Joins the cloud's fresh random bits and x_c."""
         drawn = primitives.random_bits(self.random_width)  # check: cloud-randomness
         return bits.join([drawn, bits.unpack(half.share, self.x_width)])
 

@@ -39,7 +39,6 @@ class GeneratorClosing(Record, frozen=True, tag="generator closing"):
     """The pad, MAC key and tag pad of the generator's own output."""
 
     def open_output(self, padded: bytes) -> Bits:
-        """The generator's own output, once its MAC has verified."""
         if not self.output_width:
             if padded:
                 # check: generator-has-output

@@ -24,12 +24,12 @@ _BIDI_CONTROL = re.compile(r"[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 
 
 def is_printable(text: str) -> bool:
-    """Like `str.isprintable`, which refuses those characters and every space but ASCII's."""
+    """Unlike `str.isprintable`, this allows joiners, marks of direction and every space."""
     return all(c.isprintable() or c in _JOINERS_AND_MARKS or category(c) == "Zs" for c in text)
 
 
 def visible(text: str) -> str:
-    """Only the characters that leave ink, in normal form. It is for comparing, not for showing."""
+    """Strips what is invisible and normalises the rest, for comparing and not for showing."""
     return normalize("NFC", _INVISIBLE.sub("", text))
 
 

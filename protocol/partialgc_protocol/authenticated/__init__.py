@@ -1,1 +1,1 @@
-"""The second engine: one garbled circuit, whose wires' masks are authenticated."""
+"""The engine that garbles one circuit, whose masks are authenticated. Start at `attempt.py`."""

@@ -1,4 +1,4 @@
-"""An attempt at either server, up to the commit. The steps have their numbers in the manual."""
+"""An attempt at either server, up to the commit. Steps are numbered as in the manual."""
 
 import math
 from collections.abc import Sequence

@@ -22,33 +22,30 @@ from partialgc_protocol.greeting import HELLO, PROPOSAL
 from partialgc_protocol.kernel.checked_shares import GROUPS
 
 _FIRST_BATCH = BLOCK + DIGEST + BLOCK + DIGEST
-"""Each way: the audit seed, the proof of the loads, and the shown audit."""
+"""The first batch also carries an audit seed, a proof of the loads and a shown audit, each way."""
 
 
 def link_bytes(manifest: Manifest, stage: Stage) -> int:
-    """Both ways, before TLS, alone, after the set-up, with all loads saved and no attempt lost."""
+    """This holds for a session that runs alone, in a computation that has lost no attempt."""
     layout, loaded = Layout(manifest, stage), manifest.state_width(stage.loads)
     inputs = [loaded + layout.entered_by("generator"), loaded + layout.entered_by("cloud")]
     bodies = [*2 * [HELLO.size, TERMS.size, ENTRY.size, NONCE.size], PROPOSAL.size, 0]
     for number, ands in enumerate(batches.sizes(layout.ands)):
-        bodies += _batch(ands, [0, 0] if number else inputs)
+        bodies += _message_sizes(ands, [0, 0] if number else inputs)
     return sum(bodies) + FRAME.size * len(bodies) + 2 * _FIRST_BATCH
 
 
 def stored_bytes(width: int) -> int:
-    """What one site saves for a variable of `width` bits, before it is sealed."""
     packs = bytes(stored.packed_size(width))
     return len(stored.SavedWires(bytes(packed_size(width)), packs, packs).to_bytes())
 
 
 def labels_held(manifest: Manifest, stage: Stage) -> int:
-    """About how much memory a session alone holds at once, in labels of 16 bytes."""
     layout = Layout(manifest, stage)
     return _usual_batch_labels(layout.ands) + _wire_labels(layout)
 
 
 def group_size(manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
-    """How many of these, from the first on, fit in one attempt. The first always does."""
     ands = labels = 0
     for count, layout in enumerate(layouts_of(manifest, stages)):
         ands, labels = ands + layout.ands, labels + _wire_labels(layout)
@@ -75,12 +72,12 @@ def batch_sizes(layouts: Sequence[Layout], max_labels: float, lost_attempts: int
 
 
 def _usual_batch_labels(all_ands: int) -> int:
-    """For the largest batch, when no attempt has been lost."""
+    """The memory of the largest batch, when no attempt has been lost."""
     return _batch_labels(max(batches.sizes(all_ands)), 0)
 
 
 def _batch_labels(ands: int, lost_attempts: int) -> int:
-    """An M and a K for each bit, S and unsent Us, an AND's masks, and bytes for bits."""
+    """Counts an M and a K for each bit, the Ss and unsent Us, the ANDs' masks, and plain bits."""
     return 9 * buckets.size_for(ands, lost_attempts).triples + 6 * ands
 
 
@@ -89,8 +86,7 @@ def _wire_labels(layout: Layout) -> int:
     return 4 * layout.slots + 3 * layout.state_width + 4 * inputs
 
 
-def _batch(ands: int, inputs: list[int]) -> list[int]:
-    """The bodies of its messages."""
+def _message_sizes(ands: int, inputs: list[int]) -> list[int]:
     size = buckets.size_for(ands, 0)
     blocks = [authentication.blocks_for(3 * size.triples + ands + count) for count in inputs]
     bodies = [GROUPS * BLOCK * count for count in blocks] + 2 * [BLOCK, BLOCK + DIGEST]

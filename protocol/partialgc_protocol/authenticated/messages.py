@@ -9,7 +9,7 @@ LINK_VERSION = 2
 
 
 class Kind(IntEnum):
-    """In the order in which they are sent. Step n of a batch has the number 40 + n."""
+    """They are listed as they are sent. Step n of a batch has the number 40 + n."""
 
     HELLO = greeting.KIND
     TIME = greeting.TIME_KIND

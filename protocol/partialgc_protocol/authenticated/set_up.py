@@ -1,4 +1,4 @@
-"""At version 0 only: each server draws its Δ, and gets all but one seed of each group."""
+"""The set-up, at version 0: each server draws its Δ, and gets 15 of each 16 of the peer's seeds."""
 
 import hashlib
 from uuid import UUID
@@ -17,11 +17,11 @@ from partialgc_protocol.framing import DuplexChannel
 from partialgc_protocol.kernel.checked_shares import GROUP_SEEDS, GROUPS
 
 _Bytes = NDArray[np.uint8]
-"""Seeds, hashes or streams, by a group's OT j, then by x, then by group."""
+"""Seeds, hashes or streams are indexed by a group's OT j, the seed's number x, and the group."""
 
 _SHAPE = (GROUP_SEEDS, GROUPS, DIGEST)
 _X_BITS = (np.arange(GROUP_SEEDS) >> np.arange(4)[:, None] & 1).astype(np.uint8)[..., None, None]
-"""Bit j of x."""
+"""`_X_BITS[j, x]` is bit j of x."""
 
 
 def run(channel: DuplexChannel, own: Sender, peer: Sender, computation: UUID) -> Keys:
@@ -46,7 +46,7 @@ def run(channel: DuplexChannel, own: Sender, peer: Sender, computation: UUID) ->
 
 
 def _checked(opened: _Bytes, hashes: _Bytes, readable: Bits, peer: Sender) -> _Bytes:
-    """Every ciphertext is decrypted and hashed, and a mask keeps those that the key was for."""
+    """To take constant time, this hashes every decryption, and masks out the unreadable ones."""
     # check: seed-hashes
     if np.bitwise_or.reduce(readable * (_hashes(opened, peer) ^ hashes), axis=None):
         raise Aborted("a seed that the other server sent by OT does not match its hash")
@@ -55,7 +55,7 @@ def _checked(opened: _Bytes, hashes: _Bytes, readable: Bits, peer: Sender) -> _B
 
 
 def _in_order(seeds: _Bytes, d: Bits) -> _Bytes:
-    """Seed x ^ d in place x, by masked swaps."""
+    """Moves seed x ^ d to index x, by masked swaps that do not branch on d."""
     for j in range(4):
         # check: constant-time-order
         seeds = seeds ^ d[j] * (seeds ^ seeds[np.arange(GROUP_SEEDS) ^ 1 << j])
@@ -74,8 +74,8 @@ def _streams(keys: bytes, sender: Sender) -> _Bytes:
 def _hashes(seeds: _Bytes, sender: Sender) -> _Bytes:
     prefix = primitives.domain("seed") + sender.context
     digests = (
-        hashlib.sha256(prefix + (place % SEEDS).to_bytes(2, "little") + seed.tobytes()).digest()
-        for place, seed in enumerate(seeds.reshape(-1, DIGEST))
+        hashlib.sha256(prefix + (index % SEEDS).to_bytes(2, "little") + seed.tobytes()).digest()
+        for index, seed in enumerate(seeds.reshape(-1, DIGEST))
     )
     return _array(b"".join(digests))
 

@@ -15,7 +15,7 @@ from partialgc_protocol.kernel import Rows
 # check: shares-hide-repr
 @dataclass(frozen=True, repr=False)
 class Shares:
-    """This server's bits and their Ms, and its Ks for the peer's bits."""
+    """This server's bits, their MACs (the Ms), and its keys (the Ks) for the peer's bits."""
 
     bits: Bits
     macs: Rows
@@ -44,7 +44,7 @@ class Shares:
 
 
 def packed_macs(keys: Rows, shown: Bits, delta: Rows) -> Rows:
-    """`pack` of the Ms that the peer holds if its bits are `shown`. This overwrites `keys`."""
+    """Returns `pack` of the Ms that the peer holds if its bits are `shown`. Overwrites `keys`."""
     kernel.xor_selected(keys, shown, delta[0])  # check: constant-time-macs
     return kernel.pack(keys)
 

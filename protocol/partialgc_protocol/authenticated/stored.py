@@ -1,4 +1,4 @@
-"""What this engine stores for good: keys, saved wires and the cloud's closing."""
+"""What this engine stores: keys, saved wires, and the cloud's shares of the outputs."""
 
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA
@@ -14,9 +14,9 @@ class Keys(Record, frozen=True, tag="record of key offset and seeds"):
 
     delta: bytes
     own_seeds: bytes
-    """Those that this server drew, to authenticate its own bits."""
+    """This server drew these seeds, to authenticate its own bits."""
     peer_seeds: bytes
-    """The peer's, in the order of x ^ d. The first of each group is unknown, and zero."""
+    """The peer's seeds are in the order of x ^ d. Each group's first is unknown, and zero."""
 
     def fits(self) -> bool:
         sizes = len(self.delta), len(self.own_seeds), len(self.peer_seeds)
@@ -38,7 +38,7 @@ class SavedWires(Record, frozen=True, tag="record of saved wires"):
 class CloudClosing(Record, frozen=True, tag="cloud's shares of the outputs"):
     bits: bytes
     keys: bytes
-    """`pack` of the Ks."""
+    """This is `pack` of the Ks."""
     delta: bytes
     nonces: bytes
     evaluator_width: int
@@ -56,5 +56,5 @@ class CloudClosing(Record, frozen=True, tag="cloud's shares of the outputs"):
 
 
 def packed_size(count: int) -> int:
-    """Of `pack` of `count` blocks."""
+    """The number of bytes that `pack` makes of `count` blocks."""
     return BLOCK * -(-count // KAPPA)

@@ -1,4 +1,4 @@
-"""What ties every digest and stream to one step of one attempt, and to one sender."""
+"""Ties every digest and stream to one step of one attempt, and to one sender."""
 
 import hmac
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ class Sender:
 
     role: Role
     nonces: bytes
-    """The generator's, then the cloud's."""
+    """The generator's nonce comes first, and then the cloud's."""
     batch: int = 0
 
     @property
@@ -33,5 +33,5 @@ class Sender:
         return primitives.digest(step, self.context, body)  # check: digest-step
 
     def sent(self, digest: bytes, step: str, data: bytes | Rows) -> bool:
-        """Whether `digest` is this sender's of `data`. The expected one goes nowhere else."""
+        """Whether this sender made `digest` of `data`. The expected digest is never revealed."""
         return hmac.compare_digest(digest, self.digest(step, data))  # check: digest-compared

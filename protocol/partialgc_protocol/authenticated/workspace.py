@@ -24,11 +24,11 @@ class Workspace:
         self._taken = 0
 
     def rows(self, count: int) -> Rows:
-        """Of one lane, holding whatever was there."""
-        place, self._taken = self._taken, self._taken + 1
-        if place == len(self._buffers) or len(self._buffers[place]) < BLOCK * count:
-            self._buffers[place : place + 1] = [_map(BLOCK * count)]
-        return np.frombuffer(self._buffers[place], np.uint64, 2 * count).reshape(count, 1, 2)
+        """The rows have one lane, and are uninitialised."""
+        index, self._taken = self._taken, self._taken + 1
+        if index == len(self._buffers) or len(self._buffers[index]) < BLOCK * count:
+            self._buffers[index : index + 1] = [_map(BLOCK * count)]
+        return np.frombuffer(self._buffers[index], np.uint64, 2 * count).reshape(count, 1, 2)
 
     @contextmanager
     def scope(self) -> Iterator[None]:
@@ -38,7 +38,7 @@ class Workspace:
         finally:
             self._taken = taken
 
-    def offer_back(self) -> None:
+    def release_pages(self) -> None:
         """The system may take the pages whenever it is short of memory."""
         for buffer in self._buffers:
             _advise(buffer, "MADV_FREE")
@@ -49,13 +49,13 @@ _idle: deque[Workspace] = deque(maxlen=1)
 
 @contextmanager
 def borrowed() -> Iterator[Workspace]:
-    """One that an error cuts short is not kept: its traceback may still hold views of it."""
+    """After an error the workspace is not reused, since the traceback may hold views of it."""
     try:
         workspace = _idle.pop()
     except IndexError:
         workspace = Workspace()
     yield workspace
-    workspace.offer_back()
+    workspace.release_pages()
     _idle.append(workspace)
 
 

@@ -17,7 +17,7 @@ ONE = 1
 MERGE_WINDOW = 1 << 19
 """A gate merges with an equal one among at least this many before it. That bounds the memory."""
 MAX_NODES = 1 << 26
-"""Inputs and gates, dead ones included."""
+"""A builder holds at most this many inputs and gates, counting those that no output needs."""
 
 
 class Builder:
@@ -95,12 +95,12 @@ class Builder:
         return Clear(self._left, self._right)
 
     def gate(self, wire: int) -> tuple[bool, int, int] | None:
-        """Whether an AND makes the plain `wire`, and of which two wires. None for an input."""
+        """Returns whether `wire`'s gate is an AND, and its two inputs. An input wire has none."""
         left, right = self._left[wire // 2], self._right[wire // 2]
         return None if left == right else (left < right, left, right)
 
     def dependents(self, inputs: Iterable[int]) -> Callable[[int], bool]:
-        """Tells of any wire so far whether it is made of one of `inputs`."""
+        """Returns a test of whether a wire made so far depends on any of `inputs`."""
         found = bytearray(len(self._left))
         for wire in inputs:
             found[wire // 2] = True
@@ -141,7 +141,7 @@ class Clear:
         self._done = 1
 
     def give(self, inputs: Sequence[int], bits: Sequence[int]) -> None:
-        """Set inputs, before anything that is made of them is asked for."""
+        """Set inputs. Do so before asking for any wire that depends on them."""
         for wire, bit in zip(inputs, bits, strict=True):
             self._values[wire] = bit
 

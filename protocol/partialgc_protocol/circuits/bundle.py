@@ -14,9 +14,9 @@ from partialgc_protocol.errors import InvalidBundle
 MAGIC = b"PGCB\x01"
 MAX_MANIFEST_BYTES = 4 << 20
 MAX_GATES = 1 << 25
-"""In all of a bundle's circuits together."""
+"""The limit covers all of a bundle's circuits together."""
 MAX_WIRES = 1 << 25
-"""Inputs and outputs, in all of a bundle's circuits together."""
+"""The limit covers the inputs and outputs of all of a bundle's circuits together."""
 
 _LENGTH = struct.Struct("<I")
 _PIECE = 1 << 12
@@ -83,7 +83,7 @@ def inflate(manifest: Manifest, stage: Stage, deflated: bytes) -> Circuit:
 
 
 def _decompress(deflated: bytes, most: int) -> bytes:
-    """In pieces, since zlib's one call would hold the result twice."""
+    """This works in pieces, since a single call of zlib would hold the result twice."""
     inflater, result = zlib.decompressobj(), io.BytesIO()
     for start in range(0, len(deflated), _PIECE):
         result.write(inflater.decompress(deflated[start : start + _PIECE], most - result.tell()))

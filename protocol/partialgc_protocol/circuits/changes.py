@@ -9,19 +9,19 @@ from partialgc_protocol.errors import InvalidValue
 
 @dataclass(frozen=True)
 class Changes:
-    """Names of variables and tables. One that is both dropped and added starts anew."""
+    """Each field names variables and tables. One that is both dropped and added starts anew."""
 
     kept: tuple[str, ...]
     added: tuple[str, ...]
     dropped: tuple[str, ...]
     new_initials: tuple[str, ...]
-    """Those of `kept` that read differently from now on, wherever they were never saved."""
+    """These are in `kept`, but their initial value changes."""
 
 
 def stored(manifest: Manifest) -> dict[str, Variable | Table]:
-    """All that outlives a run."""
-    kept: tuple[Variable | Table, ...] = manifest.state + manifest.tables
-    return {each.name: each for each in kept}
+    """Returns the variables and tables that outlive a run, by name."""
+    both: tuple[Variable | Table, ...] = manifest.state + manifest.tables
+    return {each.name: each for each in both}
 
 
 def between(old: Manifest, new: Manifest, drop: Collection[str]) -> Changes:
@@ -50,7 +50,7 @@ def between(old: Manifest, new: Manifest, drop: Collection[str]) -> Changes:
 
 
 def shape(each: Variable | Table) -> str:
-    """For people."""
+    """Describes the type for an error message or a page."""
     return f"a table of {each.type} by {each.key}" if isinstance(each, Table) else str(each.type)
 
 

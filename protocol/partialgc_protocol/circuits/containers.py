@@ -18,14 +18,14 @@ _INDEX = "Index"
 
 
 def unwrapped(value: Any) -> Any:
-    """What an array of no dimensions holds, and the count of a duration that NumPy gives as one."""
+    """Unwraps an array of no dimensions, and a NumPy duration that is a plain count."""
     if isinstance(value, np.timedelta64) and isinstance(count := value.item(), int):
         return count
     return value[()] if isinstance(value, np.ndarray) and not value.ndim else value
 
 
 def absence(value: Any) -> str | None:
-    """The name of `value`, if it is a way to say that there is no value."""
+    """If `value` stands for a missing value, returns what an error should call it."""
     if value is None:
         return "None"
     if exact.is_number(value):
@@ -110,13 +110,13 @@ def _array_items(array: Any) -> Sequence[Any]:
 
 
 def _listed(cell: Any) -> Any:
-    """A structured row's cell as `tolist()` gives it, unless it has a width or names to lose."""
+    """Converts a cell as `tolist()` does, unless a width or names would be lost."""
     is_plain = isinstance(cell, np.generic) and cell.dtype.kind != "f" and not cell.dtype.names
     return cell.item() if is_plain else cell
 
 
 def _frame_items(frame: Any, flat: bool, where: str) -> Sequence[Any]:
-    # Column by column: pandas would give a row one dtype, and so turn its integers into floats.
+    # Go by columns, since pandas would give a row one dtype, and so turn its integers into floats.
     columns, labels = _columns(frame), list(frame.columns)
     if not flat:
         return [_Row(labels, cells) for cells in zip(*columns, strict=True)]

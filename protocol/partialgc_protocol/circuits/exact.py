@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-# Not the thread's own context, whose precision and traps are the user's.
+# The thread's own context will not do, since the user sets its precision and traps.
 _EXACT = decimal.Context(decimal.MAX_PREC, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 
 
 def is_number(value: object) -> bool:
-    """Python counts a bool as a number, and NumPy a duration. We do not."""
+    """Python counts a bool as a number, and NumPy counts a duration. Neither is one here."""
     return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64)
 
 
@@ -33,7 +33,7 @@ def is_whole(number: Any) -> bool:
 
 
 def exact_bits(number: Any) -> int | None:
-    """Below 2**this, a float of this width tells all whole numbers apart. None for no float."""
+    """A float of this type holds every whole number below 2**result. Other types give None."""
     if isinstance(number, Rational | Decimal):
         return None
     return int(np.finfo(number.dtype if isinstance(number, np.floating) else float).nmant) + 1

@@ -13,7 +13,7 @@ from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.errors import InvalidBundle
 
 AND = 1 << 31
-"""Set in a gate's third column if it is an AND; clear if it is an XOR."""
+"""This bit is set in a gate's third column if it is an AND, and clear if it is an XOR."""
 
 CONSTANTS = 2
 """Slot 0 holds the constant 0 and slot 1 the constant 1, so NOT is an XOR. Inputs follow."""

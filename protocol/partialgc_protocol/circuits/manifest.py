@@ -20,16 +20,16 @@ FORMAT = 1
 DEFAULT_MEMBERS = 65_535
 MAX_MEMBERS = (1 << 24) - 1
 MAX_REFERENCES = 1000
-"""To rows, in one program."""
+"""One program may refer to at most this many rows."""
 MAX_KEY_BYTES = 1024
 """A site spells out each of a run's keys in full, however few of its bits the header holds."""
 TIME = UInt(40)
-"""Unix seconds."""
+"""A program reads the time as Unix seconds."""
 DECLINED = "run.declined"
-"""The evaluator's output that holds 0, or one more than the place of a program's message."""
+"""This output of the evaluator's holds 0, or 1 + the index of one of the program's messages."""
 
 _OPTIONAL = frozenset({"tables", "upgradable", "rows", "messages", "now", "random_bits"})
-"""Left out where empty, so that an application without them has the hash that it always had."""
+"""These keys are left out when empty, so that an application without them keeps its hash."""
 
 Name = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f]+\Z", max_length=200)]
 Digest = Annotated[str, Meta(pattern=r"\A[0-9a-f]{64}\Z")]
@@ -63,11 +63,11 @@ class Table(Struct, frozen=True, forbid_unknown_fields=True):
     initial: bytes = b""
 
     def variable(self, name: str) -> Variable:
-        """One of its rows."""
+        """Describes one of the table's rows as a variable called `name`."""
         return Variable(name, self.type, self.initial)
 
     def is_key(self, packed: bytes) -> bool:
-        """A row has one spelling."""
+        """Whether `packed` is a key's canonical encoding. No row may have two encodings."""
         try:
             value = self.key.decode(bits.unpack(packed, self.key.width))
             return bits.pack(self.key.encode(value)) == packed
@@ -129,7 +129,7 @@ class Program(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
 
     @cached_property
     def public_places(self) -> dict[str, tuple[int, range]]:
-        """Each public input's stage, and its place among that stage's public bits."""
+        """Each public input's stage, and its positions among that stage's public bits."""
         places = {}
         for number, stage in enumerate(self.stages):
             start = 0
@@ -166,7 +166,7 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
 
     @property
     def variables_width(self) -> int:
-        """Of the state and the carries, without the tables."""
+        """Counts the bits of the state and the carries, but not of the tables."""
         return sum(variable.type.width for variable in self.state + self.carries)
 
     @cached_property
@@ -225,7 +225,7 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
             manifest.validate()
         except (msgspec.DecodeError, UnicodeError, InvalidValue, RecursionError) as error:
             raise InvalidBundle(f"the manifest is malformed: {error}") from None
-        # One spelling, so that no two parsers can read one hash differently.
+        # Only one encoding is allowed, so that no two parsers can read one hash differently.
         if manifest.to_bytes() != data:
             raise InvalidBundle("the manifest is not in its canonical form")
         return manifest
@@ -233,11 +233,11 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
     def validate(self) -> None:
         if self.format != FORMAT:
             raise InvalidBundle(f"the manifest has format {self.format}; this release reads 1")
-        kept: tuple[Variable | Table, ...] = self.state + self.carries + self.tables
+        stored: tuple[Variable | Table, ...] = self.state + self.carries + self.tables
         rows = [row.name for program in self.programs for row in program.rows]
-        _distinct("variable", [each.name for each in kept] + rows)  # check: distinct-variables
+        _distinct("variable", [each.name for each in stored] + rows)  # check: distinct-variables
         _distinct("program", (program.name for program in self.programs))
-        for each in kept:  # check: each-variable
+        for each in stored:  # check: each-variable
             if len(each.initial) not in (0, bits.packed_size(each.type.width)):
                 raise InvalidBundle(f"the initial value of {each.name!r} has the wrong length")
         for table in self.tables:  # check: each-table
@@ -288,15 +288,15 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
             known_from |= {name: number + 1 for name in stage.saves if name not in known_from}
 
     def _validate_reference(self, program: Program, row: Reference) -> int:
-        """Returns the stage from which its key is known."""
+        """Returns the first stage in which the row's key is known."""
         table = self._tables.get(row.table)
         # check: reference-table
         if table is None or (row.input and row.input not in program.public_places):
             raise InvalidBundle(f"{program.name} names a row by a table or input that it lacks")
-        stage, place = program.public_places.get(row.input, (0, range(self.caller_width)))
+        stage, span = program.public_places.get(row.input, (0, range(self.caller_width)))
         if row.width:
             # check: reference-width
-            fits = row.width <= min(len(place) - row.start, table.key.width) and not row.value
+            fits = row.width <= min(len(span) - row.start, table.key.width) and not row.value
         else:
             # check: reference-constant
             fits = table.is_key(row.value) and not (row.input or row.start)

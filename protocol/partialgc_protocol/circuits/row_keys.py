@@ -34,15 +34,15 @@ def key_of(
     if not reference.width:
         return reference.value
     if reference.input:
-        stage, place = program.public_places[reference.input]
+        stage, span = program.public_places[reference.input]
         if stage not in public:
             return None
-        source = public[stage][place.start : place.stop]
+        source = public[stage][span.start : span.stop]
     else:
         source = bits.from_int(member, manifest.caller_width)
     taken = source[reference.start : reference.start + reference.width]
     key = bits.pack(taken).ljust(bits.packed_size(table.key.width), b"\0")
-    # Not mended here: the circuit would then see one text, and get the row of another.
+    # Normalising the key here would let the circuit see one text, and get the row of another.
     if not table.is_key(key):  # check: canonical-key
         raise InvalidValue(f"a key of {table.name!r} must be UTF-8 in Unicode's normal form NFC")
     return key

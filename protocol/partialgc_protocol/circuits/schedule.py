@@ -21,7 +21,7 @@ def tightened(circuit: Circuit) -> Circuit:
         if a in wires and b in wires:
             wires[node] = (builder.and_ if is_and else builder.xor)(wires[a], wires[b])
         else:
-            # The later operand first: it tends to be the deeper, and the other then waits less.
+            # The later operand tends to be deeper. It goes first, so the other waits less.
             stack += node, min(a, b), max(a, b)
     candidate = builder.build([wires[node] for node in outputs])
     return candidate if candidate.slots < circuit.slots else circuit

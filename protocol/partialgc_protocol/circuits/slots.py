@@ -23,7 +23,7 @@ class Placement:
     ) -> None:
         self._live = {constant: constant for constant in range(CONSTANTS)}
         self._fresh = count(CONSTANTS)
-        # A stack: the slot freed last is the likeliest to be in the cache.
+        # This is a stack, since the slot freed last is the likeliest to be in the cache.
         self._free: list[int] = []
         self._backwards = array("I")
 

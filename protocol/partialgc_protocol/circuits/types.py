@@ -22,7 +22,7 @@ MAX_FIXED_BITS = 256
 
 
 class Type(ABC):
-    """`width` bits, and their meaning as a Python value."""
+    """A type gives `width` bits their meaning as a Python value."""
 
     def __init__(self, width: int, depth: int = 1) -> None:
         if width > MAX_WIDTH:
@@ -65,17 +65,17 @@ class Type(ABC):
             raise InvalidValue(f"{where} must be {wanted} for {self}, but is infinite")
 
     def _whole(self, where: str, wanted: str, value: Any) -> int:
-        """The integer that `value` is exactly."""
+        """Returns `value` as an int, or raises if that would not be exact."""
         if type(value) is int:
             return value
         self._check_finite(where, wanted, value)
         problem = f"{where} must be {wanted} for {self}, but"
         if not exact.is_whole(value):
             raise InvalidValue(f"{problem} has a fraction")
-        number, sure = exact.scaled(value, 0, self.width), exact.exact_bits(value)
-        if sure and sure <= self.width and abs(number) >> sure:
+        number, precision = exact.scaled(value, 0, self.width), exact.exact_bits(value)
+        if precision and precision <= self.width and abs(number) >> precision:
             raise InvalidValue(
-                f"{problem} is a {type(value).__name__} of 2**{sure} or more, which may have"
+                f"{problem} is a {type(value).__name__} of 2**{precision} or more, which may have"
                 " lost digits; keep it as an integer from the start"
             )
         return number

@@ -30,17 +30,17 @@ class Sender:
         self.message = b"".join(self._points)
 
     def keys(self, message: bytes) -> tuple[bytes, bytes]:
-        """All the keys of branch 0, and all those of branch 1."""
+        """Returns all the keys of branch 0, and all those of branch 1."""
         points = _points(message)
         keys: tuple[list[bytes], list[bytes]] = [], []
         for index, (scalar, offer) in enumerate(zip(self._scalars, self._points, strict=True)):
             pair = points[2 * index : 2 * index + 2]
             for branch in 0, 1:
-                place = _place(self._batch, index, bytes([branch]))
+                context = _context(self._batch, index, bytes([branch]))
                 public = sodium.crypto_core_ed25519_add(
-                    pair[branch], hash_to_group(place, pair[1 - branch])
+                    pair[branch], hash_to_group(context, pair[1 - branch])
                 )
-                keys[branch].append(_key(scalar, public, place, offer, pair))
+                keys[branch].append(_key(scalar, public, context, offer, pair))
         return b"".join(keys[0]), b"".join(keys[1])
 
 
@@ -49,37 +49,37 @@ class Receiver:
         self._chosen: list[tuple[bytes, bytes, list[bytes]]] = []
         # A choice stays in an array, and acts through a mask.
         for index, choice in enumerate(choices.reshape(-1, 1)):
-            scalar, place = _random_scalar(), _place(batch, index, choice.tobytes())
+            scalar, context = _random_scalar(), _context(batch, index, choice.tobytes())
             dummy = _times_g(_random_scalar())
-            real = sodium.crypto_core_ed25519_sub(_times_g(scalar), hash_to_group(place, dummy))
+            real = sodium.crypto_core_ed25519_sub(_times_g(scalar), hash_to_group(context, dummy))
             both = np.frombuffer(real + dummy, np.uint8).reshape(2, POINT)
             pair = split((both ^ choice * (both[0] ^ both[1])).tobytes(), POINT, POINT)
-            self._chosen.append((scalar, place, pair))
+            self._chosen.append((scalar, context, pair))
         self.message = b"".join(point for *_, pair in self._chosen for point in pair)
 
     def keys(self, message: bytes) -> bytes:
         return b"".join(
-            _key(scalar, offer, place, offer, pair)
-            for (scalar, place, pair), offer in zip(self._chosen, _points(message), strict=True)
+            _key(scalar, offer, context, offer, pair)
+            for (scalar, context, pair), offer in zip(self._chosen, _points(message), strict=True)
         )
 
 
-def hash_to_group(place: bytes, point: bytes) -> bytes:
-    """A point whose logarithm nobody knows. One Elligator map alone would not be uniform."""
-    uniform = hashlib.sha512(domain("base OT point") + place + point).digest()
+def hash_to_group(context: bytes, point: bytes) -> bytes:
+    """Nobody knows the result's logarithm. One Elligator map alone would not be uniform."""
+    uniform = hashlib.sha512(domain("base OT point") + context + point).digest()
     return sodium.crypto_core_ed25519_add(
         sodium.crypto_core_ed25519_from_uniform(uniform[:POINT]),
         sodium.crypto_core_ed25519_from_uniform(uniform[POINT:]),
     )
 
 
-def _key(scalar: bytes, point: bytes, place: bytes, offer: bytes, pair: list[bytes]) -> bytes:
+def _key(scalar: bytes, point: bytes, context: bytes, offer: bytes, pair: list[bytes]) -> bytes:
     try:
         shared = sodium.crypto_scalarmult_ed25519_noclamp(scalar, point)
     except CryptoError:
         # A receiver can make two valid points sum to the identity.
         raise Aborted(_BAD_POINT) from None  # check: identity-point
-    return derive(shared, "base OT key", b"".join([place, offer, *pair]))
+    return derive(shared, "base OT key", b"".join([context, offer, *pair]))
 
 
 def _points(message: bytes) -> list[bytes]:
@@ -89,7 +89,7 @@ def _points(message: bytes) -> list[bytes]:
     return points
 
 
-def _place(batch: bytes, index: int, branch: bytes) -> bytes:
+def _context(batch: bytes, index: int, branch: bytes) -> bytes:
     return batch + struct.pack("<I", index) + branch
 
 

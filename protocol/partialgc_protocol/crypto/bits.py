@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from partialgc_protocol.errors import InvalidValue
 
 Bits = NDArray[np.uint8]
-"""One 0 or 1 per entry."""
+"""Each entry is 0 or 1."""
 
 _EIGHT_COPIES = np.uint64(0x0101010101010101)
 _BIT_K_OF_BYTE_K = np.uint64(0x8040201008040201)

@@ -1,4 +1,4 @@
-"""Key derivation, the PRG, hashing and the fold of bits: all that WebCrypto can do too."""
+"""Key derivation, the PRG, hashing and the fold. A browser's WebCrypto can do them all too."""
 
 import hashlib
 import secrets
@@ -13,7 +13,7 @@ from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
 
 KAPPA = 128
-"""Bits in a label, a seed, a fold, a MAC key and a tag."""
+"""A label, a seed, a fold, a MAC key and a tag each have this many bits."""
 BLOCK = KAPPA // 8
 DIGEST = 32
 
@@ -24,7 +24,7 @@ _SHA256 = SHA256()
 
 
 def random_bytes(size: int) -> bytes:
-    """The one source of the protocol's randomness."""
+    """All the protocol's randomness comes from here."""
     return secrets.token_bytes(size)
 
 
@@ -33,7 +33,7 @@ def random_bits(count: int) -> Bits:
 
 
 def random_below(limit: int) -> int:
-    """Uniform to within 2^-128."""
+    """The result is uniform to within 2^-128."""
     return int.from_bytes(random_bytes(bits.packed_size(limit.bit_length()) + BLOCK)) % limit
 
 
@@ -59,7 +59,7 @@ def derive_each(keys: bytes, label: str, context: bytes = b"", size: int = DIGES
 
 
 def _hmac(key: bytes, message: bytes) -> bytes:
-    """A fifth faster than the standard library's, and an attempt makes over a thousand."""
+    """This is a fifth faster than the standard library's, and an attempt makes over a thousand."""
     mac = HMAC(key, _SHA256)
     mac.update(message)
     return mac.finalize()
@@ -101,7 +101,7 @@ def fold(matrix: Matrix, masked: Bits) -> Bits:
 
 
 def split(data: bytes, *sizes: int) -> list[bytes]:
-    """Pieces of these sizes from the front of `data`."""
+    """Cuts pieces of these sizes from the front of `data`."""
     pieces, start = [], 0
     for size in sizes:
         pieces.append(data[start : start + size])

@@ -17,7 +17,6 @@ from partialgc_protocol.engine import ComputationState, Job, Ledger, Outputs, St
 def run(
     circuits: int, computation: ComputationState, job: Job, stream: Stream, ledger: Ledger
 ) -> None:
-    """Take one attempt as far as prepared, or raise `Rejected`, `Failed` or `Aborted`."""
     server = Server.start("cloud", circuits, computation, job, stream, ledger)
 
     keys = cut_and_choose.cloud_keys(server)
@@ -34,5 +33,4 @@ def run(
 
 
 def finish(closing: bytes, decoding: bytes) -> Outputs:
-    """The padded outputs, from the decoding bits that the generator's commit released."""
     return circuit_output.decode(CloudClosing.from_bytes(closing), decoding)

@@ -13,7 +13,6 @@ _MAC_ROWS = 2048
 
 
 def link_bytes(manifest: Manifest, stage: Stage, circuits: int) -> int:
-    """In both directions, before TLS, for a session after the first with all its loads saved."""
     layout = Layout(manifest, stage, circuits)
     row = layout.row_bytes
     bodies = {
@@ -38,7 +37,6 @@ def link_bytes(manifest: Manifest, stage: Stage, circuits: int) -> int:
 
 
 def labels_held(manifest: Manifest, stage: Stage, circuits: int) -> int:
-    """About how much memory an attempt holds at once, in labels of 16 bytes."""
     layout = Layout(manifest, stage, circuits)
     rows = (
         stage.slots + layout.generator_wires + layout.encoded + 2 * layout.state_width + _MAC_ROWS

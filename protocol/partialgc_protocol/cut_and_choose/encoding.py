@@ -14,7 +14,7 @@ from partialgc_protocol.crypto.primitives import Matrix
 
 @lru_cache(maxsize=1024)
 def extra_bits(width: int, s: int) -> int:
-    """e: the least number with sum(C(width + e, w) for w in 1..s) * 2^s <= 2^e."""
+    """Finds the least e with sum(C(width + e, w) for w in 1..s) * 2^s <= 2^e."""
     extra = 0
     while True:
         probes = sum(math.comb(width + extra, weight) for weight in range(1, s + 1)) << s
@@ -25,11 +25,11 @@ def extra_bits(width: int, s: int) -> int:
 
 
 def matrix(seed: bytes, width: int, extra: int) -> Matrix:
-    """R."""
+    """Expands the seed to the encoding's matrix R."""
     return primitives.expand_matrix(seed, "encoding", width, extra)
 
 
 def encode(share: Bits, r: Matrix, extra: int) -> Bits:
-    """`(share ^ R·b, b)`, for fresh bits b."""
+    """Returns `(share ^ R·b, b)`, for fresh bits b."""
     b = primitives.random_bits(extra)  # check: random-encoding
     return bits.join([share ^ primitives.product(r, b), b])

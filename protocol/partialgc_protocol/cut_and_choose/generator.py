@@ -19,7 +19,6 @@ from partialgc_protocol.engine import ComputationState, Job, Ledger, Stream
 def run(
     circuits: int, computation: ComputationState, job: Job, stream: Stream, ledger: Ledger
 ) -> None:
-    """Take one attempt as far as pending, or raise `Rejected`, `Failed` or `Aborted`."""
     server = Server.start("generator", circuits, computation, job, stream, ledger)
     partial_input.check_saved_offsets(server)
     inputs = _input_wires(server)
@@ -35,6 +34,6 @@ def run(
 
 
 def _input_wires(server: Server) -> Bits:
-    """All that the generator enters, and a fresh mask."""
+    """Joins all the bits that the generator enters, and a fresh mask for their hash."""
     entered = server.layout.generator_bits(server.half, server.job.own_input)
     return bits.join([entered, primitives.random_bits(KAPPA)])  # check: input-hash-padding

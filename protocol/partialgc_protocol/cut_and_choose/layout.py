@@ -1,4 +1,4 @@
-"""The sizes that S adds to a stage's ports: rows, the encoding and the masks."""
+"""The sizes that depend on the number of circuits, S. Each circuit is one lane of a row."""
 
 from partialgc_protocol import kernel
 from partialgc_protocol.circuits.manifest import Manifest, Stage
@@ -10,7 +10,7 @@ from partialgc_protocol.ports import Ports
 CHUNK_BYTES = 1 << 19
 """Rows cross the link in pieces of this size, which stay in the cache."""
 THREAD_BYTES = 1 << 22
-"""With several kernel threads, a piece has this much for each, or starting it would not pay."""
+"""With several kernel threads, a piece has this much for each, to repay starting it."""
 
 
 class Layout(Ports):
@@ -25,7 +25,7 @@ class Layout(Ports):
         self.extra_bits = encoding.extra_bits(self.shared_width, self.parameters.s)
         self.encoded = self.shared_width + self.extra_bits
         self.choices = self.encoded + 2 * KAPPA
-        """The extension's OTs: the encoding, m_c and a fresh mask."""
+        """The OT extension has a choice for each bit of the encoding, m_c and a fresh mask."""
 
         self.fresh_mask = slice(self.m_g.stop, self.m_g.stop + KAPPA)
         self.generator_wires: int = self.fresh_mask.stop

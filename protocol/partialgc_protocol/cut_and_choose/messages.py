@@ -9,7 +9,7 @@ LINK_VERSION = 1
 
 
 class Kind(IntEnum):
-    """In the order in which they are sent."""
+    """They are listed as they are sent."""
 
     HELLO = greeting.KIND
     TIME = greeting.TIME_KIND

@@ -1,4 +1,4 @@
-"""The ways between rows of labels and bytes."""
+"""Converts between rows of labels and bytes."""
 
 import hashlib
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from partialgc_protocol.ports import length, pieces
 
 
 def row_of(data: bytes) -> Row:
-    """One lane for each 16 bytes."""
+    """Each 16 bytes become one lane's label."""
     return np.frombuffer(data, np.uint64).reshape(-1, 2)
 
 
@@ -30,12 +30,12 @@ def crypt(data: bytes, keys: Row) -> Row:
 
 
 def digests(folded: Rows) -> bytes:
-    """For each lane, SHA-256 of its labels."""
+    """Joins SHA-256 of each lane's labels."""
     by_lane = np.ascontiguousarray(folded.view(f"V{BLOCK}")[..., 0].T).view(np.uint8)
     return b"".join([hashlib.sha256(lane).digest() for lane in by_lane])  # check: each-lane-digest
 
 
 def digests_for(values: Bits, folded: Rows, offsets: Row) -> bytes:
-    """The digests of the labels that stand for `values`. This overwrites the 0-labels `folded`."""
+    """Hashes the labels that stand for `values`, overwriting the 0-labels in `folded`."""
     kernel.xor_selected(folded, values, offsets)
     return digests(folded)

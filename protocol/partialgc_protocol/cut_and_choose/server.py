@@ -30,6 +30,10 @@ class Server:
     saved: dict[str, tuple[Row, Rows]]
     """The offsets and labels of each load that has ever been saved."""
 
+    @property
+    def needs_set_up(self) -> bool:
+        return self.computation.version == 0
+
     @classmethod
     def start(
         cls,
@@ -73,7 +77,7 @@ class Garbling:
     """All S circuits, as one server holds them.
 
     The generator holds 0-labels and offsets. So does the cloud in a check circuit; in an evaluation
-    circuit it holds active labels, its offset is zero, and its place in `seeds` has the key that
+    circuit it holds active labels, its offset is zero, and its lane of `seeds` has the key that
     the generator's labels come under.
     """
 
@@ -102,6 +106,6 @@ class Garbling:
         kernel.xor_lane_streams(labels, self.seeds, 1 + wire)
 
     def tweaks(self, count: int) -> int:
-        """The first of `count` tweaks that nothing else will use."""
+        """Reserves `count` tweaks, and returns the first."""
         self._counter += count  # check: unique-tweaks
         return self._counter - count

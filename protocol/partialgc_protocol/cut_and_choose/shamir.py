@@ -17,7 +17,7 @@ _Limbs = NDArray[np.int64]
 
 
 def deal(threshold: int, count: int) -> tuple[bytes, bytes]:
-    """A random secret, and `count` shares of it, end to end."""
+    """Returns a random secret, and `count` shares of it end to end."""
     coefficients = [primitives.random_below(PRIME) for _ in range(threshold)]
     shares = []
     for x in range(1, count + 1):
@@ -55,7 +55,7 @@ def _weights(count: int) -> _Limbs:
 
 
 def _carried(limbs: _Limbs) -> _Limbs:
-    """What leaves the top comes in at the bottom twice, since 2^128 is 2."""
+    """Propagates the carries. The top one comes in at the bottom twice, since 2^128 is 2."""
     carries = np.roll(limbs >> 16, 1, axis=1)
     carries[:, 0] *= 2
     return (limbs & 0xFFFF) + carries

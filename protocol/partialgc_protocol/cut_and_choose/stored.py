@@ -1,4 +1,4 @@
-"""What a role stores for good: keys, closings and saved labels. Each starts with a format byte."""
+"""What this engine stores: keys, closings and saved labels. Each starts with a format byte."""
 
 from typing import Self
 
@@ -14,7 +14,7 @@ from partialgc_protocol.kernel import Row, Rows
 from partialgc_protocol.records import FORMAT, Record
 
 _LABELS_PREFIX = FORMAT.ljust(BLOCK, b"\0")
-"""A whole block, so that the labels after it are aligned."""
+"""The format byte is padded to a block, so that the labels after it are aligned."""
 
 
 class GeneratorKeys(Record, frozen=True, tag="generator keys"):
@@ -24,7 +24,7 @@ class GeneratorKeys(Record, frozen=True, tag="generator keys"):
     check_keys: bytes
     gamma: bytes
     seeds: bytes
-    """Of each of the cloud's 128 pairs, the one that a bit of Γ chose."""
+    """The generator has one seed of each of the cloud's 128 pairs, chosen by a bit of Γ."""
 
     def fits(self, lanes: int) -> bool:
         sizes = len(self.eval_keys), len(self.check_keys), len(self.gamma), len(self.seeds)
@@ -71,7 +71,7 @@ def labels_size(width: int, lanes: int) -> int:
 
 
 def pack_labels(offsets: Row, wires: Rows, slots: NDArray[np.uint32]) -> memoryview:
-    """The offsets, then the rows in `slots`."""
+    """Stores the offsets, and then the rows in `slots`."""
     data = memory.buffer(labels_size(len(slots), len(offsets)))
     data[:BLOCK] = _LABELS_PREFIX
     saved = np.frombuffer(data, np.uint64, offset=BLOCK).reshape(-1, *offsets.shape)

@@ -25,12 +25,12 @@ class Half:
 
     seed: bytes
     audit_seed: bytes
-    """With `audit_value`, the audit of the other server."""
+    """This server folds its peer's share under this seed, and must get `audit_value`."""
     audit_value: bytes
     audit_hash: bytes
     """The hash of the seed that the other server must audit this one with."""
     share: bytes = b""
-    """x_c, in the cloud's half only."""
+    """Only the cloud's half has a share, x_c. The generator's comes from its seed."""
 
     def to_bytes(self) -> bytes:
         return self.seed + self.audit_seed + self.audit_value + self.audit_hash + self.share
@@ -56,12 +56,12 @@ def hash_audit_seed(seed: bytes) -> bytes:
 
 
 def generator_share(seed: bytes, input_width: int, output_width: int) -> Bits:
-    """g, which is x_g, the output pad, the MAC key and the tag pad; then its mask m_g."""
+    """Expands the seed to g (x_g, the output pad, the MAC key and the tag pad) and its mask m_g."""
     return expand_bits(seed, "generator share", input_width + mac.cover_width(output_width) + KAPPA)
 
 
 def cloud_mask(seed: bytes) -> Bits:
-    """m_c."""
+    """Expands the seed to m_c, which masks the audit of the cloud's share."""
     return expand_bits(seed, "cloud mask", KAPPA)  # check: cloud-mask
 
 

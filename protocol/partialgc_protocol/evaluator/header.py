@@ -12,9 +12,9 @@ from partialgc_protocol.errors import InvalidValue
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED_BITS, CUT_AND_CHOOSE, Parameters
 
 VERSION = 1
-"""Frozen. It is inside every stored definition's digest, computation id and evaluator's header, so
-raising it would cut every computation off from its clients. A change to the link between the sites
-raises that engine's `Engine.link_version` instead.
+"""This never changes, since every definition's digest, computation id and header covers it.
+
+A change to the link between the sites raises that engine's `Engine.link_version` instead.
 """
 
 

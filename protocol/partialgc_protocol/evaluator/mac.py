@@ -29,7 +29,7 @@ def blocks(width: int) -> list[slice]:
 
 
 def multiply(a: Bits, b: Bits) -> Bits:
-    """On arrays, since Python's integers would take a time that depends on the key and output."""
+    """This uses arrays, since Python's integers would take a time that depends on the secrets."""
     product = np.convolve(a, b)  # The sums wrap round, and only their low bits count.
     for _ in range(2):
         high = product[KAPPA:]
@@ -40,7 +40,7 @@ def multiply(a: Bits, b: Bits) -> Bits:
 
 
 def tag(key: Bits, message: Bits) -> Bits:
-    """A polynomial in `key` with no constant term, by Horner's rule."""
+    """Evaluates the message as a polynomial in `key` with no constant term, by Horner's rule."""
     total = bits.zeros(KAPPA)
     for block in blocks(len(message)):
         total[: block.stop - block.start] ^= message[block]
@@ -49,7 +49,7 @@ def tag(key: Bits, message: Bits) -> Bits:
 
 
 def outputs_width(evaluator_width: int, generator_width: int) -> int:
-    """Of both parties' padded outputs and tags. The evaluator has a tag even with no output."""
+    """Counts both parties' padded outputs and tags. The evaluator has a tag even with no output."""
     return evaluator_width + KAPPA + (generator_width + KAPPA if generator_width else 0)
 
 
@@ -58,7 +58,7 @@ def padded_size(width: int) -> int:
 
 
 def pack_padded(padded: Bits) -> bytes:
-    """An output and then its tag, each packed apart."""
+    """Packs the output and its tag separately, and joins them."""
     return bits.pack(padded[:-KAPPA]) + bits.pack(padded[-KAPPA:])
 
 
@@ -82,5 +82,5 @@ def uncover(cover: Bits, padded: Bits) -> Bits:
 
 
 def split_cover(cover: NDArray[_T]) -> tuple[NDArray[_T], NDArray[_T], NDArray[_T]]:
-    """Its pad, MAC key and tag pad, be they bits, labels or slots."""
+    """Returns the pad, the MAC key and the tag pad, from an array of bits, labels or slots."""
     return cover[: -2 * KAPPA], cover[-2 * KAPPA : -KAPPA], cover[-KAPPA:]

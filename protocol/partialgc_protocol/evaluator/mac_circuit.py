@@ -9,12 +9,12 @@ from partialgc_protocol.crypto.primitives import KAPPA
 from partialgc_protocol.evaluator import mac
 
 Polynomial = list[int]
-"""Wires, lowest coefficient first."""
+"""A polynomial is a list of wires, with the lowest coefficient first."""
 
 
 @lru_cache(maxsize=KAPPA)
 def multiplier(width: int) -> Circuit:
-    """From the key and then a block of `width` bits, to their product."""
+    """The circuit takes the key and then a block of `width` bits, and gives their product."""
     builder = Builder(KAPPA + width)
     key, block = builder.inputs[:KAPPA], builder.inputs[KAPPA:]
     product = _multiply(builder, key, block)
@@ -26,7 +26,7 @@ def multiplier(width: int) -> Circuit:
 
 
 def ands(width: int) -> int:
-    """In the MAC of an output of `width` bits."""
+    """Counts the ANDs in the MAC of an output of `width` bits."""
     whole, rest = divmod(width, KAPPA)
     return (whole and whole * multiplier(KAPPA).ands) + (rest and multiplier(rest).ands)
 
@@ -47,5 +47,5 @@ def _multiply(builder: Builder, a: Polynomial, b: Polynomial) -> Polynomial:
 
 
 def _add(builder: Builder, a: Polynomial, b: Polynomial, shift: int = 0) -> Polynomial:
-    """a + x^shift · b."""
+    """Computes a + x^shift · b."""
     return [builder.xor(*pair) for pair in zip_longest(a, [ZERO] * shift + b, fillvalue=ZERO)]

@@ -1,4 +1,4 @@
-"""A computation's engine, how many circuits it garbles, and what that buys."""
+"""A computation's engine, how many circuits it garbles, and the security that follows."""
 
 import math
 from dataclasses import dataclass

@@ -19,7 +19,7 @@ class Submission:
     generator_half: bytes
     cloud_half: bytes
     secret: bytes
-    """Stays with the evaluator, and opens the output."""
+    """The evaluator keeps this, to open the output."""
 
 
 def submit(x: Bits, output_width: int) -> Submission:
@@ -27,7 +27,7 @@ def submit(x: Bits, output_width: int) -> Submission:
 
 
 def submit_with(randomness: bytes, x: Bits, output_width: int) -> Submission:
-    """The submission that these 64 bytes fix. They must never serve twice."""
+    """Derives the submission from 64 random bytes, which must never be used twice."""
     generator_seed, cloud_seed, a_g, a_c = split(randomness, BLOCK, BLOCK, BLOCK, BLOCK)
     g = halves.generator_share(generator_seed, len(x), output_width)
     x_c = x ^ g[: len(x)]
@@ -41,7 +41,7 @@ def submit_with(randomness: bytes, x: Bits, output_width: int) -> Submission:
 
 
 def open_output(secret: bytes, input_width: int, output_width: int, padded: bytes) -> Bits:
-    """The output, once its MAC has verified."""
+    """Returns the output, or raises `BadOutput` if its MAC does not verify."""
     if len(secret) != 1 + 2 * BLOCK or not secret.startswith(_SECRET_FORMAT):
         raise InvalidValue("the ticket's secret is damaged, or comes from a later release")
     generator_seed, cloud_seed = split(secret[1:], BLOCK, BLOCK)
@@ -51,7 +51,6 @@ def open_output(secret: bytes, input_width: int, output_width: int, padded: byte
 
 
 def hash_split_secrets(secrets: bytes) -> bytes:
-    """hash(u, v)."""
     return digest("split proof", secrets)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Rows = NDArray[np.uint64]
-"""Shape (n, S, 2). A label is [lo, hi], and its colour is lo & 1."""
+"""Rows have the shape (n, S, 2). A label is [lo, hi], and its colour is lo & 1."""
 
 Row = NDArray[np.uint64]
-"""Shape (S, 2): one label in each lane."""
+"""A row has the shape (S, 2), with one label in each lane."""
 
 Gates = NDArray[np.uint32]
 """A slice of `Circuit.gates`."""
@@ -23,7 +23,7 @@ _T = TypeVar("_T", bound=np.generic)
 
 
 def source(name: str, array: NDArray[_T], dtype: type[_T], *shape: int) -> NDArray[_T]:
-    """`array`, contiguous, if it has this type and shape."""
+    """Checks the type and shape of an array that is read, and makes it contiguous."""
     if array.shape != shape or array.dtype != dtype:
         wanted, found = f"{np.dtype(dtype)} {shape}", f"{array.dtype} {array.shape}"
         raise ValueError(f"{name} must be {wanted}, not {found}")
@@ -31,12 +31,12 @@ def source(name: str, array: NDArray[_T], dtype: type[_T], *shape: int) -> NDArr
 
 
 def source_row(name: str, row: Row, lanes: int) -> Row:
-    """A copy, so that the caller may pass a view of the rows that are being written."""
+    """Returns a copy, so that the caller may pass a view of the rows that are being written."""
     return source(name, row, np.uint64, lanes, 2).copy()
 
 
 def measure(name: str, rows: Rows) -> tuple[int, int]:
-    """The numbers of rows and of lanes."""
+    """Checks the rows, and returns how many rows and lanes they have."""
     shape = rows.shape
     if len(shape) != 3 or shape[2] != 2 or not 1 <= shape[1] <= MAX_LANES:
         raise ValueError(f"{name} must have the shape (n, 1 to {MAX_LANES}, 2), not {shape}")
@@ -46,7 +46,7 @@ def measure(name: str, rows: Rows) -> tuple[int, int]:
 
 
 def measure_target(name: str, rows: Rows) -> tuple[int, int]:
-    """As `measure`, for rows that are written in place."""
+    """Does what `measure` does, and checks that the rows can be written in place."""
     flags = rows.flags
     if not (flags.c_contiguous and flags.writeable):
         raise ValueError(f"{name} must be contiguous and writable")

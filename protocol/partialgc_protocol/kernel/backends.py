@@ -1,12 +1,14 @@
 """Finds the backends that run on this machine, and picks one."""
 
 import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from partialgc_protocol.errors import InvalidValue
 from partialgc_protocol.kernel import reference, reference_shares
 from partialgc_protocol.kernel.checked import Kernel
 from partialgc_protocol.kernel.checked_shares import ShareKernel
-from partialgc_protocol.kernel.native import Native
 
 try:
     import partialgc_protocol.kernel._native as _native
@@ -19,8 +21,24 @@ REFERENCE = "numpy"
 MAX_THREADS = 64
 
 
+@dataclass(frozen=True)
+class Native:
+    """One of the C extension's backends. `run` is `_native.run`, or what stands in for it."""
+
+    name: str
+    threads: int
+    run: Callable[[str, str, int, int, int, tuple[object, ...]], bool]
+
+    def __call__(self, operation: str, counter: int, arguments: tuple[Any, ...]) -> bool:
+        lanes = arguments[0].shape[1]
+        return self.run(self.name, operation, self.threads, lanes, counter, arguments)
+
+    def run_on_shares(self, operation: str, counter: int, arrays: tuple[object, ...]) -> None:
+        self.run(self.name, operation, 1, 1, counter, arrays)
+
+
 def available() -> list[str]:
-    """The fastest comes first."""
+    """Lists the backends that this machine can run, fastest first."""
     names: list[str] = []
     while _BUILT and (name := _native.backend(len(names))):
         names.append(name)
@@ -30,7 +48,7 @@ def available() -> list[str]:
 def load(name: str, threads: int = 1) -> Kernel:
     """`name` is one of `available()`. The reference always runs on one thread."""
     if name == REFERENCE:
-        return Kernel(name, reference)
+        return Kernel(name, reference.run)
     return Kernel(name, Native(name, threads, _native.run), threads)
 
 

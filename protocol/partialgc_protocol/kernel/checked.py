@@ -1,7 +1,8 @@
 """The kernel's operations: what each one means, and the checks that all backends share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -21,35 +22,18 @@ from partialgc_protocol.kernel.arrays import (
 LABEL_BITS = 128
 
 
-class Backend(Protocol):
-    """Takes contiguous arrays of matching shapes. It checks the gates' slots and ANDs itself."""
-
-    def garble(
-        self, gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows
-    ) -> None: ...
-    def evaluate(
-        self, gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows
-    ) -> bool: ...
-    def hash_rows(self, out: Rows, rows: Rows, base: bytes, counter: int) -> None: ...
-    def xor_lane_streams(self, rows: Rows, keys: Row, start: int) -> None: ...
-    def xor_row_streams(self, rows: Rows, keys: Row) -> None: ...
-    def xor_selected(self, rows: Rows, bits: Bits, row: Row) -> None: ...
-    def select_rows(self, out: Rows, pairs: Rows, bits: Bits) -> None: ...
-    def xor_coloured(self, rows: Rows, by: Rows, tables: Rows) -> None: ...
-    def agree(self, a: Rows, b: Rows, offsets: Row) -> bool: ...
-    def xor_product(self, out: Rows, matrix: Matrix, rows: Rows) -> None: ...
-    def transpose(self, out: Rows, matrix: Matrix) -> None: ...
-
-
 @dataclass(frozen=True)
 class Kernel:
     """Every method raises ValueError, with nothing written, if its arguments do not fit.
+
+    `backend` takes an operation's name, its counter and its arguments, with those that it writes
+    first. It checks the gates' slots and ANDs itself.
 
     The AES key of tweak `c` is the 16 bytes of `base` with `c` XORed into the low 64 bits.
     """
 
     name: str
-    backend: Backend
+    backend: Callable[[str, int, tuple[Any, ...]], bool]
     threads: int = 1
 
     def garble(
@@ -67,7 +51,8 @@ class Kernel:
         offsets = source_row("offsets", offsets, lanes)
         require_apart("wires", wires, gates, tables)
         require_apart("tables", tables, gates)
-        self.backend.garble(gates, wires, offsets, _base(base), _counter(counter, count), tables)
+        base, counter = _base(base), _counter(counter, count)
+        self.backend("garble", counter, (wires, tables, gates, offsets, base))
 
     def evaluate(
         self, gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows
@@ -79,32 +64,33 @@ class Kernel:
         offsets = source_row("offsets", offsets, lanes)
         require_apart("wires", wires, gates, tables)
         counter = _counter(counter, len(tables))
-        return self.backend.evaluate(gates, wires, offsets, _base(base), counter, tables)
+        return self.backend("evaluate", counter, (wires, tables, gates, offsets, _base(base)))
 
     def hash_rows(self, rows: Rows, base: bytes, counter: int) -> Rows:
         """out[j, i] = H(rows[j, i], tweak counter + j)."""
         measure("rows", rows)
         rows = np.ascontiguousarray(rows)
         out = np.empty(rows.shape, np.uint64)
-        self.backend.hash_rows(out, rows, _base(base), _counter(counter, len(rows)))
+        self.backend("hash_rows", _counter(counter, len(rows)), (out, rows, _base(base)))
         return out
 
     def xor_lane_streams(self, rows: Rows, keys: Row, start: int) -> None:
         """rows[j, i] ^= block start + j of AES-CTR under keys[i], with a zero IV."""
         count, lanes = measure_target("rows", rows)
-        self.backend.xor_lane_streams(rows, source_row("keys", keys, lanes), _counter(start, count))
+        keys = source_row("keys", keys, lanes)
+        self.backend("xor_lane_streams", _counter(start, count), (rows, keys))
 
     def xor_row_streams(self, rows: Rows, keys: Row) -> None:
         """rows[j, i] ^= block i of AES-CTR under keys[j], with a zero IV."""
         count, _ = measure_target("rows", rows)
-        self.backend.xor_row_streams(rows, source_row("keys", keys, count))
+        self.backend("xor_row_streams", 0, (rows, source_row("keys", keys, count)))
 
     def xor_selected(self, rows: Rows, bits: Bits, row: Row) -> None:
         """rows[j] ^= bits[j] * row."""
         count, lanes = measure_target("rows", rows)
         bits = source("bits", bits, np.uint8, count)
         require_apart("rows", rows, bits)
-        self.backend.xor_selected(rows, bits, source_row("row", row, lanes))
+        self.backend("xor_selected", 0, (rows, bits, source_row("row", row, lanes)))
 
     def select_rows(self, pairs: Rows, bits: Bits) -> Rows:
         """out[j] = pairs[2j + bits[j]]."""
@@ -112,7 +98,7 @@ class Kernel:
         _, lanes = measure("pairs", pairs)
         pairs = source("pairs", pairs, np.uint64, 2 * len(bits), lanes, 2)
         out = np.empty((len(bits), lanes, 2), np.uint64)
-        self.backend.select_rows(out, pairs, bits)
+        self.backend("select_rows", 0, (out, pairs, bits))
         return out
 
     def xor_coloured(self, rows: Rows, by: Rows, tables: Rows) -> None:
@@ -121,13 +107,13 @@ class Kernel:
         by = source("by", by, np.uint64, count, lanes, 2)
         tables = source("tables", tables, np.uint64, count, lanes, 2)
         require_apart("rows", rows, by, tables)
-        self.backend.xor_coloured(rows, by, tables)
+        self.backend("xor_coloured", 0, (rows, by, tables))
 
     def agree(self, a: Rows, b: Rows, offsets: Row) -> bool:
         """Whether `a` and `b` are equal in every lane whose offset has colour 1."""
         count, lanes = measure("a", a)
         a, b = np.ascontiguousarray(a), source("b", b, np.uint64, count, lanes, 2)
-        return self.backend.agree(a, b, source_row("offsets", offsets, lanes))
+        return self.backend("agree", 0, (a, b, source_row("offsets", offsets, lanes)))
 
     def xor_product(self, out: Rows, matrix: Matrix, rows: Rows) -> None:
         """out ^= matrix * rows over GF(2). The matrix must be public: it drives memory access."""
@@ -135,7 +121,7 @@ class Kernel:
         rows = source("rows", rows, np.uint64, len(rows), lanes, 2)
         matrix = source("matrix", matrix, np.uint8, count, packed_size(len(rows)))
         require_apart("out", out, matrix, rows)
-        self.backend.xor_product(out, matrix, rows)
+        self.backend("xor_product", 0, (out, rows, matrix))
 
     def fold(self, matrix: Matrix, labels: Rows, mask: Rows) -> Rows:
         """`M·v ^ mask`, on labels."""
@@ -147,7 +133,7 @@ class Kernel:
         """`n` rows of one lane. Bit k of label j is bit j of the matrix's row k."""
         matrix = source("matrix", matrix, np.uint8, LABEL_BITS, packed_size(n))
         out = np.empty((n, 1, 2), np.uint64)
-        self.backend.transpose(out, matrix)
+        self.backend("transpose", 0, (out, matrix))
         return out
 
 

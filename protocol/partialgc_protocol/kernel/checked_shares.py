@@ -16,12 +16,12 @@ from partialgc_protocol.kernel.arrays import Gates, Rows
 from partialgc_protocol.kernel.checked import LABEL_BITS
 
 GROUPS = 32
-"""Of four bits of Δ. Bit k of group g is bit 32k + g of Δ, and has the column of that number."""
+"""Δ is cut into groups of four bits. Bit k of group g is bit 32k + g of Δ, and has that column."""
 GROUP_SEEDS = 16
 MAX_LAYERS = 128
 
 Starts = NDArray[np.uint64]
-"""For each layer, the place in it of the first AND's triple. Later ANDs take the next, mod n."""
+"""Each layer's index of the first AND's triple. Later ANDs take the following ones, mod n."""
 Array = NDArray[Any]
 
 
@@ -39,7 +39,7 @@ class ShareKernel:
     ) -> None:
         """Fill the t columns, and each block's 32 corrections, for the blocks of `bits`.
 
-        Stream x of group g has the key `seeds[32x + g]`, and its first counter block 512 places
+        Stream x of group g has the key `seeds[32x + g]`, and its first counter block 512 labels
         later. Its block j is AES of that block XOR j, big-endian. This takes j from `first` on.
         """
         _columns(columns, corrections, seeds, len(bits))
@@ -59,13 +59,13 @@ class ShareKernel:
         self._call("hash_columns", 1, 0, hashes, columns, _labels(weights))
 
     def hash_blocks(self, blocks: Rows, weights: Rows) -> Rows:
-        """One label: the sum of weights[j] times blocks[j]."""
+        """Returns one label, the sum of weights[j] times blocks[j]."""
         out = np.empty((1, 1, 2), np.uint64)
         self._call("hash_blocks", 1, 0, out, _labels(blocks, len(weights)), _labels(weights))
         return out
 
     def transpose_squares(self, squares: Rows) -> None:
-        """In place, so that columns become rows."""
+        """Transposes each square in place, so that columns become rows."""
         _labels(squares, len(squares) // LABEL_BITS * LABEL_BITS)
         self._call("transpose_squares", 1, 0, squares)
 
@@ -164,10 +164,10 @@ class ShareKernel:
     def _call(self, name: str, targets: int, counter: int, *arrays: Array) -> None:
         if not 0 <= counter < 1 << 63:
             raise ValueError("the counter must stay within 64 bits")
-        for place, array in enumerate(arrays):
+        for index, array in enumerate(arrays):
             flags = array.flags
-            if not flags.c_contiguous or (place < targets and not flags.writeable):
-                raise ValueError(f"argument {place} of {name} must be contiguous, or writable too")
+            if not flags.c_contiguous or (index < targets and not flags.writeable):
+                raise ValueError(f"argument {index} of {name} must be contiguous, or writable too")
         self.run(name, counter, arrays)
 
 

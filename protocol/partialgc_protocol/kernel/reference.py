@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -13,10 +14,17 @@ from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.kernel.arrays import Gates, Matrix, Row, Rows
 
 _ECB = modes.ECB()
+_COUNTED = {"garble", "evaluate", "hash_rows", "xor_lane_streams"}
+
+
+def run(operation: str, counter: int, arguments: tuple[Any, ...]) -> Any:
+    """Calls the function of that name, with the arguments in the order that native code takes."""
+    last = [counter] if operation in _COUNTED else []
+    return globals()[operation](*arguments, *last)
 
 
 def garble(
-    gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows
+    wires: Rows, tables: Rows, gates: Gates, offsets: Row, base: bytes, counter: int
 ) -> None:
     for k, a, b, out in _and_gates(gates, wires, tables):
         hash_a, hash_b, t_g, t_e = _half_gates(a, b, offsets, base, counter + k)
@@ -25,7 +33,7 @@ def garble(
 
 
 def evaluate(
-    gates: Gates, wires: Rows, offsets: Row, base: bytes, counter: int, tables: Rows
+    wires: Rows, tables: Rows, gates: Gates, offsets: Row, base: bytes, counter: int
 ) -> bool:
     difference = np.zeros_like(offsets)
     for k, a, b, out in _and_gates(gates, wires, tables):
@@ -68,7 +76,7 @@ def agree(a: Rows, b: Rows, offsets: Row) -> bool:
     return _is_zero(_colour(offsets) * np.bitwise_or.reduce(a ^ b, axis=0))  # check: rows-agree
 
 
-def xor_product(out: Rows, matrix: Matrix, rows: Rows) -> None:
+def xor_product(out: Rows, rows: Rows, matrix: Matrix) -> None:
     # Each byte of the matrix picks one of the 256 sums of eight rows; spare bits pick zeros.
     for start in range(0, len(rows), 8):
         sums = np.zeros((256, *rows.shape[1:]), np.uint64)

@@ -3,7 +3,7 @@
 `checked_shares` documents each function. Arguments come in the order that native code takes them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,16 +24,15 @@ _TARGETS = {
     "garble_masked": 3,
     "evaluate_masked": 4,
 }
-"""How many arguments an operation writes, if more than one."""
+"""These operations write so many of their first arguments. Every other writes one."""
+_COUNTED = {"send_columns", "receive_columns", "half_products", "garble_masked", "evaluate_masked"}
 
 
 def run(operation: str, counter: int, arrays: tuple[Array, ...]) -> None:
     for k in range(_TARGETS.get(operation, 1)):
         require_apart("an argument that is written", arrays[k], *arrays[k + 1 :])
-    if operation in _COUNTED:
-        _COUNTED[operation](*arrays, counter)
-    else:
-        _PLAIN[operation](*arrays)
+    last = [counter] if operation in _COUNTED else []
+    globals()["trace" if operation.startswith("trace") else operation](*arrays, *last)
 
 
 def send_columns(columns: Rows, corrections: Rows, seeds: Rows, bits: Rows, first: int) -> None:
@@ -171,14 +170,14 @@ def _expand(columns: Rows, seeds: Rows, first: int) -> Rows:
 
 
 def _buckets(triples: Rows, starts: Starts, ands: int) -> Rows:
-    """The triples by AND, layer and part."""
+    """Arranges the triples by AND, then by layer, and then as x, y and z."""
     layers = triples.reshape(len(starts), -1, 3, 2)
-    places = (np.arange(ands)[:, None] + starts.astype(np.int64)) % layers.shape[1]
-    return layers[np.arange(len(starts)), places]
+    indices = (np.arange(ands)[:, None] + starts.astype(np.int64)) % layers.shape[1]
+    return layers[np.arange(len(starts)), indices]
 
 
 def _weighted(blocks: Rows, weights: Rows) -> Rows:
-    """By Horner's rule on the weights' bits."""
+    """Sums the blocks times their weights, by Horner's rule on the weights' bits."""
     total, bits = np.zeros(blocks.shape[1:], np.uint64), _bits_of(weights).reshape(-1, LABEL_BITS)
     for k in reversed(range(LABEL_BITS)):
         total = _times_x(total) ^ np.bitwise_xor.reduce(_times(bits[:, k], blocks), axis=0)
@@ -196,16 +195,3 @@ def _times(bits: Bits, rows: Rows) -> Rows:
 
 def _bits_of(rows: Rows) -> Bits:
     return np.unpackbits(rows.reshape(-1).view(np.uint8), bitorder="little")
-
-
-_COUNTED: dict[str, Callable[..., None]] = {
-    each.__name__: each
-    for each in (send_columns, receive_columns, half_products, garble_masked, evaluate_masked)
-}
-_PLAIN: dict[str, Callable[..., None]] = {
-    each.__name__: each
-    for each in (
-        *(hash_columns, hash_blocks, transpose_squares, pack),
-        *(xor_chosen, mask_differences, xor_products),
-    )
-} | {"trace_rows": trace, "trace_bits": trace}

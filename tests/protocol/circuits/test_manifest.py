@@ -117,12 +117,12 @@ def test_a_sound_manifest_with_tables_survives_its_bytes(sound):
 @without("key-width", case="long_key")
 @without(
     "distinct-variables",
-    put="_distinct('variable', [each.name for each in kept])",
+    put="_distinct('variable', [each.name for each in stored])",
     case="row_as_state",
 )
 @without("reference-limit", "Meta(max_length=MAX_REFERENCES)", "Meta()", case="many_rows")
 @without("reference-table", 2, case="secret_key")
-@without("reference-width", "len(place) - row.start", "len(place)", case="past_the_input")
+@without("reference-width", "len(span) - row.start", "len(span)", case="past_the_input")
 @without("reference-width", "table.key", "row", case="past_the_key")
 @without("reference-width", 2, case="width_and_value")
 @without(

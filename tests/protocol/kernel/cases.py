@@ -7,10 +7,10 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from partialgc_protocol.circuits.gates import AND
 from partialgc_protocol.crypto.bits import packed_size
 from partialgc_protocol.kernel import backends
-from partialgc_protocol.kernel.checked import Backend
+from partialgc_protocol.kernel.checked import Kernel
 
 REFERENCE = backends.load(backends.REFERENCE)
-OPERATIONS = [name for name in vars(Backend) if not name.startswith("_")]
+OPERATIONS = [name for name in vars(Kernel) if name[0] != "_" and name not in ("threads", "fold")]
 SLOTS = 12
 
 

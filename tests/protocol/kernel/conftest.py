@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from partialgc_protocol.kernel import backends
+from partialgc_protocol.kernel.backends import Native
 from partialgc_protocol.kernel.checked import Kernel
-from partialgc_protocol.kernel.native import Native
 from tests.protocol.kernel.driver import Driver
 from tests.protocol.kernel.share_cases import for_shares
 

@@ -8,8 +8,8 @@ import shutil
 import pytest
 
 from partialgc_protocol.kernel import backends
+from partialgc_protocol.kernel.backends import Native
 from partialgc_protocol.kernel.checked import Kernel
-from partialgc_protocol.kernel.native import Native
 from tests.protocol.kernel import driver, share_cases
 from tests.protocol.kernel.cases import OPERATIONS, arguments
 

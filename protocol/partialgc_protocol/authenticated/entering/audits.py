@@ -22,7 +22,7 @@ class Audits:
         self._server, self._roster, self._sessions = server, group.roster, group.sessions
         count = len(group.sessions)
         self._refusal_bits = count if count > 1 else 0
-        # With no step 4 to wait for, a server would hold an attempt that its peer has rejected.
+        # Without verdicts or a step 4, a server would hold an attempt that its peer had rejected.
         self._has_verdicts = count > 1 or not group.sessions[0].layout.ands
 
     def show(self, seeds: bytes, macs: list[Rows]) -> list[bytes]:
@@ -53,9 +53,8 @@ class Audits:
     def receive_verdicts(self) -> None:
         """Afterwards the two servers agree on which sessions are rejected."""
         if self._has_verdicts:
-            (verdicts,) = self._server.channel.receive(
-                Kind.VERDICTS, bits.packed_size(self._refusal_bits)
-            )
+            size = bits.packed_size(self._refusal_bits)
+            (verdicts,) = self._server.channel.receive(Kind.VERDICTS, size)
             self._drop_refused(self._unpack(verdicts), "audit value")  # check: peer-verdicts
 
     def _showing(self, session: Session, seed: bytes, macs: Rows) -> bytes:

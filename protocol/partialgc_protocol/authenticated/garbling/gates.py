@@ -120,7 +120,7 @@ def _tables(buffer: Rows, piece: slice, span: slice) -> Rows:
 
 
 def _trace_values(masks: Masks, z_gamma: Bits) -> tuple[Bits, Bits, Bits]:
-    """The masked values of all wires at the batch's end, and of each AND's inputs."""
+    """Returns the masked values of all wires at the batch's end, and of each AND's inputs."""
     wires = bits.zeros(len(masks.wires))
     z_alpha, z_beta = np.empty_like(z_gamma), np.empty_like(z_gamma)
     for gates, span in masks.batch.segments:
@@ -129,7 +129,7 @@ def _trace_values(masks: Masks, z_gamma: Bits) -> tuple[Bits, Bits, Bits]:
 
 
 def _errors(alpha: Rows, beta: Rows, gamma: Rows, z_alpha: Bits, z_beta: Bits) -> Rows:
-    """The Ms or Ks of each [error], but for its public term. They overwrite `gamma`."""
+    """Returns the Ms or Ks of each [error], without its public term, overwriting `gamma`."""
     kernel.xor_chosen(gamma, z_alpha, beta)
     kernel.xor_chosen(gamma, z_beta, alpha)
     return gamma

@@ -1,4 +1,4 @@
-"""A session's wires and gates: the program's, and behind them the pads' and the MAC's."""
+"""A session's slots and gates: the program's, followed by those that pad and tag the outputs."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -23,7 +23,7 @@ _ZEROS: Slots = np.zeros(KAPPA, np.uint32)
 class Layout(Ports):
     def __init__(self, manifest: Manifest, stage: Stage) -> None:
         super().__init__(manifest, stage)
-        widths = [length(place) for place, _ in self.outputs]
+        widths = [length(span) for span, _ in self.outputs]
         self.ands = stage.ands + sum(map(mac_circuit.ands, widths))
         blocks = {length(block) for width in widths for block in mac.blocks(width)[:2]}
         multiplier = max((mac_circuit.multiplier(block).slots for block in blocks), default=0)
@@ -37,7 +37,7 @@ class Layout(Ports):
         return int(self.m_g.stop) if role == "generator" else self.shared_width + KAPPA
 
     def audited_by(self, role: Role) -> int:
-        """The last of those are its audited share and that share's mask."""
+        """How many of that server's last bits are its audited share and the share's mask."""
         return KAPPA + (length(self.g) if role == "generator" else self.x_width)
 
     @property
@@ -49,11 +49,11 @@ class Layout(Ports):
     def gates(self, circuit: Circuit) -> Iterator[Gates]:
         for span in pieces(len(circuit.gates), _STRETCH_GATES):
             yield circuit.gates[span]
-        for place, cover in self.outputs:
-            yield from self._covering(circuit.outputs[place], *_cover(self.generator_slots, cover))
+        for span, cover in self.outputs:
+            yield from self._covering(circuit.outputs[span], *_cover(self.generator_slots, cover))
 
     def _covering(self, y: Slots, pad: Slots, key: Slots, tag_pad: Slots) -> Iterator[Gates]:
-        """y ^ pad, and MAC(y) ^ tag pad. A multiplier overwrites its inputs, so they are copies."""
+        """Gives y ^ pad and MAC(y) ^ tag pad. A multiplier gets copies, as it overwrites them."""
         tag, inputs = _ZEROS, slots_in(self._multiplier)[CONSTANTS:]
         for block in mac.blocks(len(y)):
             width = length(block)
@@ -75,7 +75,7 @@ def layouts_of(manifest: Manifest, stages: Sequence[Stage]) -> list[Layout]:
 
 @lru_cache(maxsize=32)
 def _multiplier(width: int, offset: int) -> tuple[Gates, Slots]:
-    """Its gates and its outputs, with all slots but the constants moved up by `offset`."""
+    """Returns the gates and outputs, with all slots but the constants moved up by `offset`."""
     circuit = mac_circuit.multiplier(width)
     gates, outputs = (
         slots + np.uint32(offset) * (slots % AND >= CONSTANTS)

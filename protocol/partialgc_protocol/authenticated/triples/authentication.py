@@ -110,7 +110,7 @@ def _answer(own: Sender, blocks: Rows, columns: Rows, seed: bytes) -> tuple[byte
 
 
 def _stream_keys(seeds: bytes, sender: Sender) -> Rows:
-    """Each stream's key, and then each one's first counter block.
+    """Returns each stream's key, and then each stream's first counter block.
 
     If that block were known, the peer could try one guess against many streams' keys at once.
     """

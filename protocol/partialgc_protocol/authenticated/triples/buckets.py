@@ -12,7 +12,7 @@ from partialgc_protocol.kernel.checked_shares import Starts
 
 
 class Size(NamedTuple):
-    """B layers of n triples."""
+    """A batch has B `layers` of n triples each."""
 
     layers: int
     n: int
@@ -24,7 +24,7 @@ class Size(NamedTuple):
 
 @lru_cache(maxsize=256)
 def size_for(ands: int, lost_attempts: int) -> Size:
-    """The fewest triples, and then layers, with 2^B · n^(B-1) >= 2^41 · (1 + f)^2."""
+    """Finds the fewest triples, and then layers, with 2^B · n^(B-1) >= 2^41 · (1 + lost)^2."""
     if not ands:
         return Size(0, 0)
     bound = (1 + lost_attempts) ** 2 << AUTHENTICATED_BITS + 1  # check: bucket-bound

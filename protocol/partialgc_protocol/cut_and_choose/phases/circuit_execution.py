@@ -46,7 +46,7 @@ def evaluate(server: Server, garbling: Garbling, circuit: Circuit, wires: Rows) 
 
 
 def _chunks(circuit: Circuit, buffer: Rows) -> Iterator[tuple[Gates, Rows]]:
-    """Runs of gates, each with as much of `buffer` as its tables fill."""
+    """Yields consecutive slices of the gates, each with the part of `buffer` for its tables."""
     step = len(buffer) // 2
     known = _cuts.setdefault(circuit, {})
     if step not in known:

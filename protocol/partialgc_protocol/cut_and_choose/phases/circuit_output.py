@@ -60,15 +60,15 @@ def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
 
 
 def tables_size(layout: Layout) -> int:
-    ands = sum(mac_circuit.ands(length(place)) for place, _ in layout.outputs)
+    ands = sum(mac_circuit.ands(length(span)) for span, _ in layout.outputs)
     return 2 * ands * layout.row_bytes
 
 
 def _colours(server: Server, garbling: Garbling, execute: _Execute) -> bytes:
-    """Of the evaluator's padded output and padded tag, and then of the generator's."""
+    """Runs the MAC's gates, and returns the colours of each party's padded output and tag."""
     colours = []
-    for place, cover_wires in server.layout.outputs:
-        slots, cover = server.job.circuit.outputs[place], garbling.generator_wires[cover_wires]
+    for span, cover_wires in server.layout.outputs:
+        slots, cover = server.job.circuit.outputs[span], garbling.generator_wires[cover_wires]
         pad, key, tag_pad = mac.split_cover(cover)
         tag = np.zeros_like(tag_pad)
         for block in mac.blocks(len(slots)):

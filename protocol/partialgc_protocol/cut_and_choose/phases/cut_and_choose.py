@@ -11,7 +11,7 @@ from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.cut_and_choose import rows
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import set_up
-from partialgc_protocol.cut_and_choose.phases.set_up import under
+from partialgc_protocol.cut_and_choose.phases.set_up import attempt_keys
 from partialgc_protocol.cut_and_choose.server import Garbling, Server
 from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
 from partialgc_protocol.errors import Failed
@@ -21,32 +21,26 @@ _Keys = TypeVar("_Keys", GeneratorKeys, CloudKeys)
 
 
 def generator(server: Server, inputs: Bits) -> tuple[Garbling, GeneratorKeys, bytes]:
-    """`inputs` has a bit for each of the generator's input wires. The bytes are the split proof."""
+    """`inputs` has a bit for each input wire. The split proof is returned last."""
     server.ledger.enter("cut_and_choose")
-    keys = (
-        set_up.generator_keys(server)
-        if server.computation.version == 0
-        else _load(server, GeneratorKeys)
-    )
+    keys = set_up.generator_keys(server) if server.needs_set_up else _load(server, GeneratorKeys)
     # check: fresh-attempt
     nonce, base = primitives.random_bytes(BLOCK), primitives.random_bytes(BLOCK)
     server.channel.send(Kind.NONCE, nonce, base)
     proof = set_up.generator_proof(server, keys, nonce) if _proves_split(server) else b""
 
     seeds = primitives.random_bytes(server.layout.row_bytes)
-    sealed = rows.crypt(seeds, under(server, keys.check_keys, "seed", nonce))
+    sealed = rows.crypt(seeds, attempt_keys(server, keys.check_keys, "seed", nonce))
     server.channel.send(Kind.SEEDS, sealed.tobytes())
     server.channel.flush()
     garbling = Garbling(server, base, rows.row_of(seeds), _offsets(rows.row_of(seeds)))
-    _send_labels(server, garbling, inputs, under(server, keys.eval_keys, "labels", nonce))
+    _send_labels(server, garbling, inputs, attempt_keys(server, keys.eval_keys, "labels", nonce))
     return garbling, keys, proof
 
 
 def cloud_keys(server: Server) -> CloudKeys:
     server.ledger.enter("cut_and_choose")
-    return (
-        set_up.cloud_keys(server) if server.computation.version == 0 else _load(server, CloudKeys)
-    )
+    return set_up.cloud_keys(server) if server.needs_set_up else _load(server, CloudKeys)
 
 
 def cloud(server: Server, keys: CloudKeys) -> tuple[Garbling, bytes]:
@@ -56,8 +50,8 @@ def cloud(server: Server, keys: CloudKeys) -> tuple[Garbling, bytes]:
     # Every lane does the work of both kinds, and a mask keeps the result that means something.
     (sealed,) = server.channel.receive(Kind.SEEDS, server.layout.row_bytes)
     checked = np.repeat(-keys.checked.astype(np.uint64), 2).reshape(-1, 2)
-    seeds = rows.crypt(sealed, under(server, keys.keys, "seed", nonce))
-    label_keys = under(server, keys.keys, "labels", nonce)
+    seeds = rows.crypt(sealed, attempt_keys(server, keys.keys, "seed", nonce))
+    label_keys = attempt_keys(server, keys.keys, "labels", nonce)
     streams = seeds & checked | label_keys & ~checked
     garbling = Garbling(server, base, streams, _offsets(seeds) & checked)
     _receive_labels(server, garbling, ~checked)
@@ -96,7 +90,7 @@ def _offsets(seeds: Row) -> Row:
 
 
 def _proves_split(server: Server) -> bool:
-    return server.computation.version == 0 and not server.layout.parameters.semi_honest
+    return server.needs_set_up and not server.layout.parameters.semi_honest
 
 
 def _load(server: Server, kind: type[_Keys]) -> _Keys:

@@ -1,6 +1,6 @@
 """Phase 2. The cloud gets the labels of its share x_c by OT, and both shares join to make x.
 
-The program's random bits take the same way: the cloud's share of them lies before x_c, inside the
+The program's random bits enter likewise: the cloud's share of them lies before x_c, inside the
 encoding and outside the audit.
 """
 
@@ -16,7 +16,7 @@ from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA, Matrix, f
 from partialgc_protocol.cut_and_choose import encoding, rows
 from partialgc_protocol.cut_and_choose.layout import Layout
 from partialgc_protocol.cut_and_choose.messages import Kind
-from partialgc_protocol.cut_and_choose.phases.set_up import under
+from partialgc_protocol.cut_and_choose.phases.set_up import attempt_keys
 from partialgc_protocol.cut_and_choose.server import Garbling, Server
 from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
 from partialgc_protocol.errors import Aborted
@@ -29,15 +29,15 @@ class Choices:
     """The cloud's side of the OT extension."""
 
     r: Matrix
-    """The encoding's matrix."""
+    """R is the encoding's matrix."""
     t: Rows
-    """The cloud's end of each OT."""
+    """The cloud's key from each OT."""
     chosen: Bits
-    """Its encoded share, m_c and a fresh mask."""
+    """The choice bits are the encoded share, m_c and a fresh mask."""
     audited: Bits
-    """x_c and m_c."""
+    """The evaluator's audit covers x_c and m_c."""
     extension: tuple[bytes, bytes, bytes]
-    """The nonce, the seed of `r`, and u."""
+    """The message to send: the nonce, the seed of `r`, and u."""
 
 
 def generator(server: Server, garbling: Garbling, keys: GeneratorKeys) -> None:
@@ -71,7 +71,7 @@ def generator(server: Server, garbling: Garbling, keys: GeneratorKeys) -> None:
 
 
 def choose(server: Server, keys: CloudKeys) -> Choices:
-    """It sends nothing, and needs nothing of the generator's."""
+    """This is local work, so it can be done before the generator's labels arrive."""
     layout = server.layout
     share, m_c = layout.cloud_share(server.half), halves.cloud_mask(server.half.seed)
     nonce, r_seed = primitives.random_bytes(BLOCK), primitives.random_bytes(BLOCK)
@@ -87,12 +87,12 @@ def choose(server: Server, keys: CloudKeys) -> Choices:
 
 
 def show_choices(server: Server, choices: Choices) -> None:
-    """The cloud's part up to its opening, with which phase 3's challenge can then travel."""
+    """Goes as far as the cloud's opening, so that phase 3's challenge can travel with it."""
     server.ledger.enter("evaluator_input")
     layout, channel = server.layout, server.channel
     channel.send(Kind.EXTENSION, *choices.extension)
     channel.flush()
-    # Earlier than it must be, so that the two servers wait for their disks together.
+    # This is earlier than it must be, so that the two servers wait for their disks together.
     server.ledger.spend()  # check: cloud-spends
 
     fresh_seed, a_c = channel.receive(Kind.OT_CHALLENGE, BLOCK, BLOCK)
@@ -118,10 +118,10 @@ def matrix_size(layout: Layout) -> int:
 
 
 def _expand(server: Server, seeds: bytes, nonce: bytes) -> Matrix:
-    """For each of 128 seeds, a bit for every OT."""
+    """Expands each of 128 seeds to a bit for every OT."""
     size = bits.packed_size(server.layout.choices)
     streams = np.zeros((-(-size // BLOCK), KAPPA, 2), np.uint64)
-    kernel.xor_lane_streams(streams, under(server, seeds, "extension", nonce), 0)
+    kernel.xor_lane_streams(streams, attempt_keys(server, seeds, "extension", nonce), 0)
     return np.ascontiguousarray(streams.swapaxes(0, 1)).view(np.uint8).reshape(KAPPA, -1)[:, :size]
 
 
@@ -130,7 +130,7 @@ def _matrices(layout: Layout, fresh_seed: bytes, a_c: bytes) -> tuple[Matrix, Ma
 
 
 def _folds(layout: Layout, ots: Rows, r: Matrix, check: Matrix, audit: Matrix) -> tuple[Rows, Rows]:
-    """The consistency check's fold and the audit's, of the q_j or of the t_j."""
+    """Folds either server's OT keys, for the consistency check and for the audit."""
     share = ots[: layout.shared_width].copy()
     kernel.xor_product(share, r, ots[layout.shared_width : layout.encoded])
     x_c, m_c, fresh_mask = share[layout.random_width :], ots[layout.encoded : -KAPPA], ots[-KAPPA:]

@@ -37,7 +37,7 @@ def generator(server: Server, garbling: Garbling, inputs: Bits) -> None:
 
 
 def challenge(server: Server) -> bytes:
-    """Only once the cloud has all the generator's labels, and has spent the submission."""
+    """Call this only once the cloud has the generator's labels, and has spent the submission."""
     fresh_seed = primitives.random_bytes(BLOCK)
     server.channel.send(Kind.INPUT_CHALLENGE, fresh_seed, server.half.audit_seed)
     return fresh_seed

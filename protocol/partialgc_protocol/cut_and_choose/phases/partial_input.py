@@ -32,14 +32,14 @@ def cloud(server: Server, garbling: Garbling) -> None:
 
 
 def check_saved_offsets(server: Server) -> None:
-    """For the generator, before it spends anything: a gate from a zero offset would be D itself."""
+    """The generator checks this before it spends, as a gate from a zero offset would reveal D."""
     for name, (offsets, _) in server.saved.items():  # check: each-saved-offset
         if not memory.colours(offsets).all():  # check: offset-colour
             raise Failed(f"the saved offsets of {name!r} are damaged")
 
 
 def _gates(server: Server, garbling: Garbling) -> Iterator[tuple[Rows, Rows, Rows]]:
-    """In chunks: the old labels P, their slots set to H(P), and T = H(P) ^ H(P ^ D') ^ D."""
+    """Yields chunks of the old labels P, their slots set to H(P), and H(P) ^ H(P ^ D') ^ D."""
     for name, (old_offsets, labels) in server.saved.items():
         slots = garbling.wires[server.layout.loads[name]]
         for span, count in rows.chunks(len(labels), len(garbling.buffer)):

@@ -3,11 +3,7 @@
 from partialgc_protocol.cut_and_choose import stored
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.server import Garbling, Server
-from partialgc_protocol.cut_and_choose.stored import (
-    CloudClosing,
-    CloudKeys,
-    GeneratorKeys,
-)
+from partialgc_protocol.cut_and_choose.stored import CloudClosing, CloudKeys, GeneratorKeys
 from partialgc_protocol.engine import Tentative
 from partialgc_protocol.records import GeneratorClosing
 
@@ -42,6 +38,6 @@ def cloud(
 def _labels(server: Server, garbling: Garbling) -> dict[str, memoryview]:
     slots = server.job.circuit.outputs
     return {
-        name: stored.pack_labels(garbling.offsets, garbling.wires, slots[place])
-        for name, place in server.layout.saves.items()
+        name: stored.pack_labels(garbling.offsets, garbling.wires, slots[span])
+        for name, span in server.layout.saves.items()
     }

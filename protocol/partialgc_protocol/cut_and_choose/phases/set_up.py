@@ -40,10 +40,10 @@ def cloud_keys(server: Server) -> CloudKeys:
 
 
 def draw_split(parameters: Parameters) -> Bits:
-    """1 for each check circuit. Every choice of the N others is equally likely."""
+    """Returns 1 for each check circuit. Every choice of the N others is equally likely."""
     checked = np.ones(parameters.circuits, np.uint8)
     for drawn in range(parameters.evaluated):
-        # By a mask, so that neither the time nor an address says which circuit is drawn.
+        # A mask does this, so that no timing or address tells which circuit is drawn.
         # check: uniform-split
         checked &= checked.cumsum() != 1 + primitives.random_below(parameters.circuits - drawn)
     return checked
@@ -57,8 +57,8 @@ def generator_proof(server: Server, keys: GeneratorKeys, nonce: bytes) -> bytes:
     proof = hash_split_secrets(u + v)
     server.channel.send(
         Kind.SPLIT_PROOF,
-        rows.crypt(u_shares, under(server, keys.eval_keys, "share of u", nonce)).tobytes(),
-        rows.crypt(v_shares, under(server, keys.check_keys, "share of v", nonce)).tobytes(),
+        rows.crypt(u_shares, attempt_keys(server, keys.eval_keys, "share of u", nonce)).tobytes(),
+        rows.crypt(v_shares, attempt_keys(server, keys.check_keys, "share of v", nonce)).tobytes(),
         proof,
     )
     return proof
@@ -67,8 +67,8 @@ def generator_proof(server: Server, keys: GeneratorKeys, nonce: bytes) -> bytes:
 def cloud_proof(server: Server, keys: CloudKeys, nonce: bytes) -> bytes:
     size = server.layout.row_bytes
     sealed_u, sealed_v, proof = server.channel.receive(Kind.SPLIT_PROOF, size, size, DIGEST)
-    u_shares = rows.crypt(sealed_u, under(server, keys.keys, "share of u", nonce))
-    v_shares = rows.crypt(sealed_v, under(server, keys.keys, "share of v", nonce))
+    u_shares = rows.crypt(sealed_u, attempt_keys(server, keys.keys, "share of u", nonce))
+    v_shares = rows.crypt(sealed_v, attempt_keys(server, keys.keys, "share of v", nonce))
     u = shamir.recover(u_shares.tobytes(), keys.checked ^ np.uint8(1))
     v = shamir.recover(v_shares.tobytes(), keys.checked)
     if not hmac.compare_digest(hash_split_secrets(u + v), proof):  # check: split-proof
@@ -76,8 +76,8 @@ def cloud_proof(server: Server, keys: CloudKeys, nonce: bytes) -> bytes:
     return u + v
 
 
-def under(server: Server, keys: bytes, purpose: str, nonce: bytes) -> Row:
-    """For each of `keys`, the PRG key that serves this purpose in this attempt alone."""
+def attempt_keys(server: Server, keys: bytes, purpose: str, nonce: bytes) -> Row:
+    """Derives from each of `keys` a PRG key for this purpose in this attempt alone."""
     return rows.row_of(derive_each(keys, purpose, server.job.header.session.bytes + nonce, BLOCK))
 
 

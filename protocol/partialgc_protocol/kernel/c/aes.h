@@ -24,7 +24,7 @@ INLINE void schedule_keys(const job *job, schedules *keys, const label *from, si
     job->expand_keys(keys);
 }
 
-/* Where in `keys` the job's kth tweak is. Ask in order: each batch's first tweak expands it. */
+/* Returns the index in `keys` of the job's kth tweak. Call it in order: it expands the keys. */
 INLINE size_t schedule_tweak(const job *job, schedules *keys, const label *base, size_t k) {
     if (k % KEY_BATCH == 0) {
         for (size_t c = 0; c < KEY_BATCH; c++)
@@ -34,14 +34,14 @@ INLINE size_t schedule_tweak(const job *job, schedules *keys, const label *base,
     return k % KEY_BATCH;
 }
 
-/* Every label under the one key `index`. */
+/* Encrypts every label under the one key `index`. */
 INLINE vector encrypt(vector x, const schedules *keys, size_t index) {
     UNROLLED for (int round = 0; round < ROUND_KEYS; round++)
         x = aes_step(x, broadcast(&keys->round[round][index]), round);
     return x;
 }
 
-/* Each label under a key of its own, from `index` on. */
+/* Encrypts each label under a key of its own, from `index` on. */
 INLINE vector encrypt_apart(vector x, const schedules *keys, size_t index) {
     UNROLLED for (int round = 0; round < ROUND_KEYS; round++)
         x = aes_step(x, load(&keys->round[round][index], WIDTH), round);

@@ -27,11 +27,11 @@ typedef struct __attribute__((aligned(64))) {
     label round[ROUND_KEYS][KEY_BATCH];
 } schedules;
 
-/* One thread's share of a call: the lanes from `first` up to `last`. */
+/* One thread's part of a call: the lanes from `first` up to `last`. */
 typedef struct {
     const buffer *argument;
     size_t lanes;
-    size_t rows; /* in the first argument */
+    size_t rows; /* how many the first argument has */
     uint64_t counter;
     size_t first, last;
     void (*expand_keys)(schedules *);

@@ -1,13 +1,13 @@
 /* Every operation, written once over the primitives of vector.h. Each backend includes this.
  *
  * Labels, colours, offsets, keys and choice bits are secret: they act through masks, and never
- * through a branch or an address. Sizes, gates, the buckets' places and the matrix of
+ * through a branch or an address. Sizes, gates, the buckets' starts and the matrix of
  * xor_product are public. */
 
-/* All ones in each label of colour 1. */
+/* Returns all ones in each label of colour 1. */
 INLINE vector colour(vector x) { return -(low_halves(x) & 1); }
 
-/* All ones if the bit is set. The empty asm hides from the compiler that there are two cases. */
+/* Returns all ones if the bit is set. The empty asm stops the compiler from branching on it. */
 INLINE vector bit_mask(uint8_t bit) {
     uint64_t mask = -(uint64_t)(bit & 1);
     __asm__("" : "+r"(mask));
@@ -20,7 +20,7 @@ INLINE uint64_t any_bits(vector x) {
     return bits;
 }
 
-/* All ones in each label whose place in the vector is that of a set bit. */
+/* Returns all ones in label k of the vector if bit k is set. */
 INLINE vector masks_of(uint64_t bits) {
     vector places = {0};
     UNROLLED for (int k = 0; k < 2 * WIDTH; k++) places[k] = (uint64_t)k / 2;
@@ -28,14 +28,14 @@ INLINE vector masks_of(uint64_t bits) {
     return -(each_half(bits) >> places & 1);
 }
 
-/* The same for n bits that have a byte each, `stride` apart. */
+/* Does what masks_of does, for n bits that have a byte each and lie `stride` apart. */
 INLINE vector masks_at(const uint8_t *bytes, size_t stride, size_t n) {
     uint64_t bits = 0;
     for (size_t k = 0; k < n; k++) bits |= (uint64_t)(bytes[k * stride] & 1) << k;
     return masks_of(bits);
 }
 
-/* A hint, so `index` may lie past the end. */
+/* A prefetch is only a hint, so `index` may lie past the end. */
 INLINE void fetch_ahead(const label *labels, size_t index) {
     __builtin_prefetch((const void *)((uintptr_t)labels + index * sizeof(label)), 0, 2);
 }

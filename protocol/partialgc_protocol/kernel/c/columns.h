@@ -1,4 +1,4 @@
-/* SoftSpokenOT's columns. They are kept in squares: block j of all 128 columns, then block j + 1.
+/* SoftSpokenOT's columns. They are stored in squares: block j of all 128 columns, then block j + 1.
  * Bit k of group g is column 32k + g, so that a vector holds the same thing of several groups. */
 
 enum { TILE_BLOCKS = 32 };
@@ -23,7 +23,7 @@ INLINE void sum_streams(vector sums[5], stream_keys keys, uint64_t block) {
     }
 }
 
-/* The groups from `group` on, in the blocks from `top` up to `bottom`. */
+/* Expands the groups from `group` on, in the blocks from `top` up to `bottom`. */
 INLINE void expand_tile(job *job, bool sending, stream_keys keys, size_t group, size_t top,
                         size_t bottom) {
     label *columns = job->argument[0].data, *corrections = job->argument[1].data;
@@ -87,7 +87,7 @@ INLINE void trade_corners(vector *upper, vector *lower, unsigned side) {
     *lower = (down & keep) | (*lower & ~keep);
 }
 
-/* Every step among `count` rows that stand for rows `apart` apart. */
+/* Takes every such step among `count` rows, which lie `apart` rows apart in their square. */
 INLINE void trade_all(vector *rows, unsigned count, unsigned apart) {
     UNROLLED for (unsigned step = 0; step < 4; step++)
         UNROLLED for (unsigned k = 0; k < count; k++)
@@ -95,7 +95,7 @@ INLINE void trade_all(vector *rows, unsigned count, unsigned apart) {
                 trade_corners(&rows[k], &rows[k + (1u << step)], apart << step);
 }
 
-/* Each of the n squares has its own place in the vectors. */
+/* Transposes n squares at once, each in its own label of the vectors. */
 INLINE void transpose_apart(label *squares, size_t n) {
     vector rows[LABEL_BITS];
     for (size_t top = 0; top < LABEL_BITS; top += 8) {

@@ -10,7 +10,7 @@ typedef struct {
 
 enum { A, B, OTHER_A, OTHER_B, HASHES }; /* the labels held, and those an offset away */
 
-/* Ends an AND in n lanes from i. Returns where check lanes' tables differ from those received. */
+/* Finishes an AND in n lanes from i. Returns how check lanes' tables differ from those sent. */
 INLINE vector half_gates(role role, const and_rows *rows, size_t i, size_t n, const vector *aes) {
     vector a = load(rows->a + i, n), b = load(rows->b + i, n), offset = load(rows->offsets + i, n);
     /* o is linear, so H(x) ^ H(x ^ D) = AES(o(x)) ^ AES(o(x ^ D)) ^ o(D). */
@@ -31,7 +31,7 @@ INLINE vector half_gates(role role, const and_rows *rows, size_t i, size_t n, co
     return difference;
 }
 
-/* An AND in one or two vectors. Their blocks go through AES round by round, side by side:
+/* Runs an AND in one or two vectors. Their blocks go through AES round by round, side by side:
  * it takes eight to keep the AES units busy. */
 INLINE vector and_gate(role role, const and_rows *rows, size_t i, size_t vectors, size_t n) {
     vector aes[2][HASHES], difference = {0};

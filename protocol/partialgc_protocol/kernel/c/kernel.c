@@ -117,7 +117,7 @@ const char *check_overlaps(const call *call, size_t targets) {
     return NULL;
 }
 
-/* Four gates at a time, as three vectors of words. */
+/* Gates are checked four at a time, as three vectors of words. */
 typedef uint32_t words __attribute__((vector_size(16)));
 
 static inline void check_four(const words four[3], uint32_t slots, words *beyond, words *ands) {
@@ -177,7 +177,7 @@ static size_t count_threads(const call *call, size_t operation) {
     return threads ? threads : 1;
 }
 
-/* Shares meet at the edges of cache lines, so that no two threads write to one. */
+/* Threads' lanes meet at the edges of cache lines, so that no two threads write to one line. */
 static size_t first_lane(const call *call, size_t share, size_t shares) {
     if (share == 0) return 0;
     if (share == shares) return call->lanes;

@@ -1,7 +1,7 @@
 /* One garbled circuit whose wires have shared masks. */
 
 /* Every gate is treated as an AND might be, and only the count of ANDs depends on its kind: a
- * branch would often be mispredicted. The gates after the last AND have no place to write to. */
+ * branch would often be mispredicted. The gates after the last AND have nowhere to write to. */
 #define TRACE(type, read, write)                                                                 \
     type *wires = job->argument[0].data;                                                         \
     type *alpha = job->argument[1].data, *beta = job->argument[2].data;                          \
