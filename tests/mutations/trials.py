@@ -65,7 +65,9 @@ class Trials:
             pytest.skip("this case noticed nothing")
 
     @pytest.fixture(autouse=True)
-    def trial(self, request):
+    def trial(self, request, monkeypatch):
+        # A set-up that ran with other checks could fail the test for the wrong reason.
+        monkeypatch.setattr("tests.support.snapshots._taken", {})
         with self._without(request.param):
             yield
 

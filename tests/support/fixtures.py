@@ -4,13 +4,13 @@ import dataclasses
 
 import pytest
 
-from tests.support import programs
+from tests.support import programs, snapshots
 from tests.support.people import Person
 from tests.support.world import World
 
 
 @pytest.fixture
-def world(transactional_db, tmp_path, monkeypatch):
+def world(site_db, tmp_path, monkeypatch):
     world = World(tmp_path, monkeypatch)
     yield world
     world.close()
@@ -25,20 +25,29 @@ def engine():
 @pytest.fixture
 def fresh(world, engine):
     """A ledger that has never run."""
-    return Person(world, "host").create(programs.ledger(), engine=engine)
+    return snapshots.shared(world, _create, programs.ledger, engine)
 
 
 @pytest.fixture
-def ledger(fresh):
+def ledger(world, engine):
     """A ledger at version 1, with a total of 100."""
-    assert fresh.run("add", amount=100) == {"total": 100}
-    return fresh
+    return snapshots.shared(world, _create_and_add, engine)
 
 
 @pytest.fixture
 def bank(world, engine):
     """A bank that has never run."""
-    return Person(world, "host").create(programs.bank(), engine=engine)
+    return snapshots.shared(world, _create, programs.bank, engine)
+
+
+def _create(world, application, engine):
+    return Person(world, "host").create(application(), engine=engine)
+
+
+def _create_and_add(world, engine):
+    ledger = _create(world, programs.ledger, engine)
+    assert ledger.run("add", amount=100) == {"total": 100}
+    return ledger
 
 
 @pytest.fixture
