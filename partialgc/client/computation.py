@@ -21,7 +21,7 @@ from partialgc.client.sites.agreement import Agreement, agreed_definition, bundl
 from partialgc.client.sites.both_sites import delete_at_both, read_past_an_upgrade
 from partialgc.client.tickets.progress import Progress, check_progress
 from partialgc.client.tickets.steps import Steps
-from partialgc.client.tickets.ticket import Ticket, new_ticket
+from partialgc.client.tickets.ticket import Ticket, core_of, new_ticket
 from partialgc.client.upgrades import Proposal, Upgrades
 from partialgc.errors import Error, Refused, RunOpen, Timeout, Untrusted
 from partialgc.inputs import without_inputs_of
@@ -212,6 +212,7 @@ class Computation:
         """
         return (yield from list_sessions(self._agreement, status, program, limit))
 
+    @public
     def run(
         self,
         program: str,
@@ -220,21 +221,25 @@ class Computation:
         timeout: float | None = None,
         progress: Progress = None,
         **inputs: Any,
-    ) -> dict[str, Any]:
+    ) -> Call[dict[str, Any]]:
         """Run all of a program's stages, and give its verified outputs.
 
         A time-out or Ctrl-C cancels the session in flight, and the error says whether it counted.
         """
         check_timeout(timeout)
         check_progress(progress)
-        return self._ticket_to_run(program, inputs, wait=True)._run(timeout, progress)
+        ticket = yield from self._new_ticket(program, inputs, wait=True)
+        return (yield from core_of(ticket).run(timeout, progress))
 
-    def submit(self, program: str, /, *, timeout: float | None = None, **inputs: Any) -> Ticket:
+    @public
+    def submit(
+        self, program: str, /, *, timeout: float | None = None, **inputs: Any
+    ) -> Call[Ticket]:
         """Hand the first stage to the sites. It waits only if one is too busy to take it."""
         deadline = Deadline(timeout)
-        ticket = self._ticket_to_run(program, inputs, wait=False)
-        with ticket._halting():
-            ticket._submit(deadline)
+        ticket = yield from self._new_ticket(program, inputs, wait=False)
+        core = core_of(ticket)
+        yield from core.halting(core.submit(deadline))
         return ticket
 
     @public
@@ -244,16 +249,18 @@ class Computation:
         yield from self._refuse_second_run(found)
         return Steps(self._agreement, found)
 
+    @public
     def resume(
         self, /, *, timeout: float | None = None, progress: Progress = None, **inputs: Any
-    ) -> dict[str, Any]:
+    ) -> Call[dict[str, Any]]:
         """Finish this member's open run without its ticket.
 
         Inputs of stages that are done are ignored, and their outputs are not in the result.
         """
         check_timeout(timeout)
         check_progress(progress)
-        return self._ticket_to_resume(inputs)._run(timeout, progress)
+        ticket = yield from self._resuming_ticket(inputs)
+        return (yield from core_of(ticket).run(timeout, progress))
 
     @public
     def cancel_run(self) -> Call[bool]:
@@ -271,8 +278,7 @@ class Computation:
     def _cancel_run(self, run: UUID) -> Call[None]:
         yield from self._agreement.cancel_run(run, Deadline(CANCEL_SECONDS))
 
-    @public
-    def _ticket_to_run(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Call[Ticket]:
+    def _new_ticket(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Call[Ticket]:
         program = self._agreement.manifest.program(name)
         ticket = new_ticket(self._agreement, program, range(len(program.stages)), inputs, uuid4())
         self._run_seen |= len(program.stages) > 1
@@ -280,8 +286,7 @@ class Computation:
             yield from self._refuse_second_run(program)
         return ticket
 
-    @public
-    def _ticket_to_resume(self, inputs: Mapping[str, Any]) -> Call[Ticket]:
+    def _resuming_ticket(self, inputs: Mapping[str, Any]) -> Call[Ticket]:
         run = yield from self._settled_run()
         program = self._agreement.manifest.program(run.program)
         if not 0 < run.stage < len(program.stages):
@@ -290,6 +295,9 @@ class Computation:
         self._run_seen = True
         stages = range(run.stage, len(program.stages))
         return new_ticket(self._agreement, program, stages, rest, run.id)
+
+    # The command line and the benchmark need the ticket before anything is sent.
+    _ticket_to_run, _ticket_to_resume = public(_new_ticket), public(_resuming_ticket)
 
     def _own_run(self) -> Call[RunRecord | None]:
         """Takes either site's record of it, so that neither can pass it off as finished."""

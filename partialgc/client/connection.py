@@ -31,7 +31,7 @@ from partialgc.client.sites.both_sites import (
 )
 from partialgc.client.tickets import ticket_file
 from partialgc.client.tickets.plan import Plan
-from partialgc.client.tickets.ticket import Ticket
+from partialgc.client.tickets.ticket import Ticket, loaded_ticket
 from partialgc.errors import Error, InvalidValue, Untrusted
 from partialgc.user_files import StrPath
 from partialgc_protocol.circuits.manifest import Manifest
@@ -170,9 +170,7 @@ class Client:
         stages = len(agreement.manifest.program(plan.program).stages)
         if not len(plan.outputs) <= plan.stage <= stages - len(plan.inputs):
             raise InvalidValue(f"the ticket {path} does not fit its program's stages")
-        ticket = Ticket(agreement, plan, history)
-        ticket._note_copy(path)
-        return ticket
+        return loaded_ticket(agreement, plan, history, path)
 
     def _authenticate(self) -> Call[str]:
         if self._user is None:

@@ -1,7 +1,6 @@
 """The public `Ticket`. The client's driver runs its logic, which is in `core.py`."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -99,20 +98,6 @@ class Ticket:
     def _submit(self, deadline: Deadline) -> Call[None]:
         return self._core.submit(deadline)
 
-    @contextmanager
-    def _halting(self) -> Iterator[None]:
-        def throw(error: BaseException) -> Call[None]:
-            yield from ()
-            raise error
-
-        try:
-            yield
-        except BaseException as error:
-            self._driver.run(self._core.halting(throw(error)))
-
-    def _note_copy(self, path: StrPath) -> None:
-        self._core.sender.files.add(Path(path).resolve())
-
     _stages: Any = property(lambda self: self._core.stages)
     _resumable: Any = property(lambda self: self._core.can_resume)
     _on_place: Any = property(None, lambda self, call: setattr(self._core, "on_position", call))
@@ -121,6 +106,16 @@ class Ticket:
 def core_of(ticket: Ticket) -> Core:
     """Gives this package the calls that users do not have, such as `submit` and `run`."""
     return ticket._core
+
+
+def run_ticket(ticket: Ticket, timeout: float | None, progress: Progress) -> dict[str, Any]:
+    """Does what `Computation.run` does, for a caller who has made the ticket itself."""
+    return ticket._driver.run(ticket._core.run(timeout, progress))
+
+
+def submit_ticket(ticket: Ticket, timeout: float | None) -> None:
+    """Sends a saved ticket's first halves. Ctrl-C cancels nothing, since the file can go on."""
+    ticket._driver.run(ticket._core.submit(Deadline(timeout)))
 
 
 def loaded_ticket(agreement: Agreement, plan: Plan, history: History, path: StrPath) -> Ticket:

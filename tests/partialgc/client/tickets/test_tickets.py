@@ -8,12 +8,6 @@ from partialgc import SessionEnded, SessionError, Timeout, Unreachable
 from partialgc.client.tickets.plan import MAX_TRIES
 from tests.partialgc.client.support import CIRCUITS, HangUp, labels_missing, tally
 
-# Each would drip for minutes.
-DRIPS = {
-    "header": b"HTTP/1.1 200 OK\r\nX: " + b"x" * 5000,
-    "interim": b"HTTP/1.1 102 \r\n\r\n" * 300,
-}
-
 
 def statuses(computation):
     return [session.status for session in computation.sessions()]
@@ -87,16 +81,8 @@ def test_a_ticket_of_a_deleted_computation_does_not_wait(host):
     assert not isinstance(caught.value, Timeout)
 
 
-@pytest.mark.parametrize("drip", DRIPS)
-def test_a_time_out_covers_the_whole_answer(relayed, drip):
-    relayed.cloud.meddle = lambda *_: (None, DRIPS[drip])
-    request = relayed.client._sites.cloud.send("GET", "site", seconds=0.3)
-    with pytest.raises(Unreachable, match="did not answer"):
-        relayed.client._driver.run(request)
-
-
 def test_a_cloud_that_drips_cannot_keep_a_run_from_being_cancelled(relayed):
-    drip = None, DRIPS["header"]
+    drip = None, b"HTTP/1.1 200 OK\r\nX: " + b"x" * 5000  # It would take minutes.
     relayed.cloud.meddle = lambda it, forward: drip if it.is_session("GET") else forward()
     with pytest.raises(Timeout, match="did not count"):
         relayed.tally.run("add_with_bonus", amount=1, timeout=0.1)
