@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 
 class Core:
-    """What a ticket knows, and its calls. `ticket` is the public object that errors carry."""
+    """A ticket's state and its calls. `ticket` is the public object, which errors carry."""
 
     def __init__(
         self, ticket: AnyTicket, agreement: Agreement, plan: Plan, history: History | None
@@ -38,6 +38,7 @@ class Core:
         self.ticket, self.agreement, self.plan = ticket, agreement, plan
         self.stages = agreement.manifest.program(plan.program).stages
         self.status = "cancelling" if plan.cancelled else "live" if history else "idle"
+        """Only a loaded ticket has a history, and one of its tries may be in flight."""
         self.sender = Sender(agreement, history)
         self.traffic = Traffic()
         self.on_position: Callable[[int | None], object] = lambda position: None
@@ -88,10 +89,8 @@ class Core:
             counted, outcome = verdicts.after_halt(verdict, walk.plan, walk.ends, len(self.stages))
             raise walk.ends.error_type()(f"{walk.error}; {outcome}", self.ticket, counted)
 
-    def result(self, timeout: float | None, progress: Progress) -> Call[dict[str, Any]]:
-        return self._result(None if timeout is None else Deadline(timeout), progress)
-
-    def _result(self, deadline: Deadline | None, progress: Progress) -> Call[dict[str, Any]]:
+    def result(self, deadline: Deadline | None, progress: Progress) -> Call[dict[str, Any]]:
+        """Takes the ticket through its remaining stages. Without a deadline, each gets its own."""
         first = self.plan.stage
         self.move("started")
         self.agreement.driven_runs.add(self.plan.run)
@@ -121,7 +120,7 @@ class Core:
 
     def run(self, timeout: float | None, progress: Progress) -> Call[dict[str, Any]]:
         """Submits and waits, for a caller who holds no ticket: nothing may be left in flight."""
-        return self.halting(self._run(Deadline(timeout), timeout is None, progress))
+        return self.halting(self._run(timeout, progress))
 
     def halting(self, call: Call[T]) -> Call[T]:
         """Runs `call`, and halts on Ctrl-C or on any exception that is not this package's own."""
@@ -135,12 +134,11 @@ class Core:
                 raise errors.Interrupted(f"interrupted; {outcome}", self.ticket, counted) from None
             raise
 
-    def _run(
-        self, deadline: Deadline, is_open_ended: bool, progress: Progress
-    ) -> Call[dict[str, Any]]:
+    def _run(self, timeout: float | None, progress: Progress) -> Call[dict[str, Any]]:
+        deadline = Deadline(timeout)
         yield from self.submit(deadline)
         try:
-            return (yield from self._result(None if is_open_ended else deadline, progress))
+            return (yield from self.result(None if timeout is None else deadline, progress))
         except (errors.SessionEnded, errors.Declined):
             raise
         except Error as error:
@@ -172,16 +170,16 @@ class Core:
 
 @dataclass(repr=False)
 class Walk:
-    """One call's way through the table. Each step is a method, which gives the next event."""
+    """Takes one call through the table. Each step is a method, which gives the next event."""
 
     core: Core
     plan: Plan
-    """The try in hand. Another thread may have taken the ticket's own plan further."""
+    """The current try. Another thread may have taken the ticket's own plan further."""
     deadline: Deadline
     is_open_ended: bool = False
     """Whether the deadline starts anew each time that the session moves up in the queue."""
     just_committed: bool = False
-    """Whether the sites have this moment committed the stage before, so they need no checking."""
+    """Whether the sites have just committed the stage before, so they need no checking."""
     record: SessionRecord = field(init=False)
     """The cloud's latest record of the try."""
     polls: Polls = field(default_factory=Polls)
@@ -217,6 +215,7 @@ class Walk:
         return "sent"
 
     def tidy(self) -> Call[str]:
+        """Cancels a half that the generator may have taken without saying so."""
         if not not_taken(self.error):
             with suppress(Error):
                 yield from self.session.cancel(self.session.generator, Deadline(0))
@@ -300,7 +299,7 @@ class Walk:
         return "done"
 
     def halt(self) -> Call[str]:
-        """Withdraws the session in flight. No copy of the ticket may go on from it."""
+        """Withdraws the current try. A later stage gets a new seed, so the run can go on."""
         plan, deadline = self.plan, Deadline(CANCEL_SECONDS)
         if plan.finished:
             return "committed"

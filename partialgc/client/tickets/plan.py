@@ -1,4 +1,4 @@
-"""What a ticket knows.
+"""What a ticket has yet to submit, and the outputs that it has so far.
 
 Each try at a stage takes its session id and its randomness from the plan's seed, so a saved file
 already holds the secret of every resubmission. Copies of a ticket resubmit the very same bytes
@@ -21,20 +21,17 @@ from partialgc_protocol.evaluator.header import VERSION, Header
 
 FORMAT = 1
 MAX_TRIES = 3
-"""Part of the format: every copy of a ticket must agree on which try is the last."""
+"""This is part of the format: every copy of a ticket must agree on which try is the last."""
 
-_SEED = 32
+_SEED_BYTES = 32
 
+Seed = Annotated[bytes, Meta(min_length=_SEED_BYTES, max_length=_SEED_BYTES)]
 Try = tuple[Count, Count]
 """A stage, and the number of earlier tries at it. Tries go out in this order."""
 
 
-def _new_seed() -> bytes:
-    return secrets.token_bytes(_SEED)
-
-
 class Inputs(Struct, frozen=True, forbid_unknown_fields=True):
-    """One stage's packed bits."""
+    """The inputs of one stage, as packed bits."""
 
     public: bytes
     private: bytes
@@ -52,9 +49,7 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     stage: Count
     inputs: tuple[Inputs, ...]
     outputs: tuple[bytes, ...] = ()
-    seed: Annotated[bytes, Meta(min_length=_SEED, max_length=_SEED)] = field(
-        default_factory=_new_seed
-    )
+    seed: Seed = field(default_factory=lambda: secrets.token_bytes(_SEED_BYTES))
     retries: Count = 0
     cancelled: bool = False
 
@@ -93,7 +88,7 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
         )
 
     def randomness(self) -> bytes:
-        """Bound to the header and the input, so that it cannot serve two different submissions."""
+        """It depends on the header and the input, so it cannot serve two different submissions."""
         bound = hashlib.sha256(self.header().to_bytes() + self.inputs[0].private).hexdigest()
         return self._derive(f"submission\n{bound}", RANDOMNESS)
 
@@ -101,8 +96,8 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
         return replace(self, retries=self.retries + 1)
 
     def reseeded(self) -> Self:
-        """Only for a plan of which no copy exists."""
-        return replace(self, seed=_new_seed(), retries=0)
+        """The ticket must have no copy, or the old and the new plan could each count."""
+        return replace(self, seed=secrets.token_bytes(_SEED_BYTES), retries=0)
 
     def advanced(self, output: bytes) -> Self:
         outputs = (*self.outputs, output)

@@ -1,4 +1,4 @@
-"""A run's progress through its stages."""
+"""Reports a run's progress through its stages, to a function or as a bar."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -8,9 +8,9 @@ from partialgc.client.records import printable
 from partialgc.errors import InvalidValue
 
 Report = Callable[[int, int], object]
-"""Called with the stages that are done and the stages in all."""
+"""A function that gets the number of stages that are done, and the number in all."""
 Progress = bool | Report | None
-"""True for a bar, False for none; None shows one for a staged run on a terminal."""
+"""True shows a bar and False shows none. None shows one for a staged run on a terminal."""
 
 
 def check_progress(progress: object) -> None:
@@ -32,7 +32,7 @@ def reporting(progress: Progress, program: str, stages: int) -> Iterator[Report]
 
 @contextmanager
 def _bar(program: str, stages: int) -> Iterator[Report]:
-    from rich import progress  # slow to import, and most runs never need it
+    from rich import progress  # It is slow to import, and most runs never need it.
     from rich.console import Console
 
     with progress.Progress(

@@ -10,6 +10,9 @@ A try is *dead* once both sites say that it ended without commit. A half is sent
 the next try only after this one is dead, so at most one try at a stage can count.
 """
 
+_CLOUD_SHOWS = {"open": "wait", "succeeded": "verify", "ended": "confirm"}
+_SITE_FAILS = {"unreachable": "wait", "error": "ERROR"}
+
 MOVES = {
     # Statuses. In "idle" and "live" halves may be sent. In "live" and "cancelling" one may count.
     "idle": {"started": "live", "cancel": "over", "dead": "over", "unknown": "over"},
@@ -20,38 +23,12 @@ MOVES = {
     "send_to_generator": {"started": "send_to_cloud", "unreachable": "tidy", "error": "tidy"},
     "send_to_cloud": {"sent": "SUBMITTED", "unreachable": "halt", "error": "halt"},
     "tidy": {"done": "NOT SUBMITTED"},
-    # Waiting for a stage. One site's error tells nothing of whether the session counts.
-    "poll": {
-        "absent": "send",
-        "unwanted": "withdraw",
-        "open": "wait",
-        "succeeded": "verify",
-        "ended": "confirm",
-        "unreachable": "wait",
-        "error": "ERROR",
-    },
-    "send": {
-        "sent": "poll_sent",
-        "retry": "wait",
-        "ended": "conclude",
-        "unreachable": "wait",
-        "error": "ERROR",
-    },
-    "poll_sent": {
-        "open": "wait",
-        "succeeded": "verify",
-        "ended": "confirm",
-        "unreachable": "wait",
-        "error": "ERROR",
-    },
-    "verify": {"committed": "COUNTED", "unreachable": "wait", "error": "ERROR"},
-    "confirm": {
-        "open": "wait",
-        "retry": "wait",
-        "ended": "conclude",
-        "unreachable": "wait",
-        "error": "ERROR",
-    },
+    # Waiting for a stage. After "ERROR", "DISPUTED" or "TIMED OUT", it may or may not count.
+    "poll": {"absent": "send", "unwanted": "withdraw", **_CLOUD_SHOWS, **_SITE_FAILS},
+    "send": {"sent": "poll_sent", "retry": "wait", "ended": "conclude", **_SITE_FAILS},
+    "poll_sent": {**_CLOUD_SHOWS, **_SITE_FAILS},
+    "verify": {"committed": "COUNTED", **_SITE_FAILS},
+    "confirm": {"open": "wait", "retry": "wait", "ended": "conclude", **_SITE_FAILS},
     "withdraw": {"ended": "conclude"},
     "conclude": {"committed": "COUNTED", "open": "wait", "dead": "ENDED", "disputed": "DISPUTED"},
     "wait": {"time left": "poll", "time up": "diagnose"},

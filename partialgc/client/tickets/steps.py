@@ -81,12 +81,12 @@ class Steps:
         stages = range(self.stage, self.stage + 1)
         new = core_of(new_ticket(self._agreement, self._program, stages, inputs, self._run))
         if (latest := self._latest) and latest.may_count:  # check: step-not-repeated
-            is_repeat = latest.plan.inputs == new.plan.inputs
+            settle = latest.result(None if timeout is None else Deadline(timeout), progress)
             with suppress(SessionEnded):
-                if is_repeat:
-                    return (yield from latest.result(timeout, progress))
-                with suppress(Declined):  # It says nothing of these inputs.
-                    yield from latest.result(timeout, progress)
+                if latest.plan.inputs == new.plan.inputs:
+                    return (yield from settle)
+                with suppress(Declined):  # Other inputs were declined, and not these.
+                    yield from settle
                 message = "the stage has counted, with the inputs of the call before"
                 raise SessionError(message, latest.ticket, True)
         self._latest = new

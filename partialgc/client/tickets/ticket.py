@@ -81,7 +81,7 @@ class Ticket:
         `timeout` is for the whole call. Without it, each stage has five minutes, which start anew
         whenever its session moves up in the queue.
         """
-        return self._core.result(timeout, progress)
+        return self._core.result(None if timeout is None else Deadline(timeout), progress)
 
     @public
     def cancel(self, timeout: float = CANCEL_SECONDS) -> Call[bool]:

@@ -1,4 +1,4 @@
-"""A ticket's file: its plan, and what is known of where the plan's halves have been."""
+"""A ticket's file: its plan, and which of the plan's halves have been sent."""
 
 import hashlib
 import secrets
@@ -19,11 +19,11 @@ class History(Struct, frozen=True):
     created: Both[Moment] | None
     """When each site made the computation. One made anew under the same id has other times."""
     sent: Try | None
-    """The latest try whose halves have gone out. They never go out again."""
+    """The latest try whose halves have been sent. They are never sent again."""
 
 
 _FIRST_RELEASE = History(created=None, sent=(0, 0))
-"""Its files have no history. A ticket was submitted as it was made, so its first try is out."""
+"""The first release saved no history, but it sent a ticket's first try as it made the ticket."""
 
 
 class _Versioned(Struct):
@@ -60,13 +60,13 @@ def load(path: StrPath) -> tuple[Plan, History]:
 
 
 def note_sent(path: Path, sent: Plan) -> None:
-    """Record the try in the file, if that is still this ticket's and can be written."""
+    """Records the try in the file, if that still holds this ticket and can be written."""
     with suppress(Error, OSError):
         if not path.is_file():
             return
         plan, history = load(path)
-        is_news = history.sent is None or history.sent < sent.current_try
-        if is_news and secrets.compare_digest(plan.seed, sent.seed):
+        is_later = history.sent is None or history.sent < sent.current_try
+        if is_later and secrets.compare_digest(plan.seed, sent.seed):
             save(path, plan, History(history.created, sent.current_try))
 
 

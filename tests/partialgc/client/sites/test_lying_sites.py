@@ -6,23 +6,11 @@ from uuid import uuid4
 
 import pytest
 
-from partialgc import (
-    BadOutput,
-    Error,
-    Refused,
-    RunOpen,
-    Unreachable,
-    Untrusted,
-    apps,
-)
+from partialgc import BadOutput, Error, Refused, RunOpen, Unreachable, Untrusted, apps
 from partialgc.client.http import transport
 from partialgc_protocol.evaluator.header import Definition
 from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import either_site_lies, is_record, tally
-
-
-def is_poll(exchange):
-    return exchange.is_session("GET")
 
 
 def flipped(text):
@@ -34,17 +22,17 @@ def reopen(relayed, **options):
     return relayed.client.open(relayed.tally.id, allow_weak=True, **options)
 
 
-@pytest.mark.parametrize("site", ["generator", "cloud"])
+@either_site_lies
 @pytest.mark.parametrize(
     "lie", [{"circuits": 128}, {"owner": "guest"}, {"application": "0" * 64}, {"member": 2}]
 )
-def test_open_demands_one_definition_from_both(relayed, site, lie):
+def test_open_demands_one_definition_from_both(relayed, liar, lie):
     def change(record):
         record |= lie
         parts = record["application"], record["circuits"], record["owner"]
         return record | {"definition": Definition(*parts).digest}
 
-    getattr(relayed, site).rewrite(is_record, change)
+    getattr(relayed, liar).rewrite(is_record, change)
     with pytest.raises(Untrusted, match=f"disagree on this computation's {next(iter(lie))}"):
         reopen(relayed)
 
@@ -71,10 +59,10 @@ def test_expect_pins_the_application(relayed):
         reopen(relayed, expect=apps.millionaires(2))
 
 
-@pytest.mark.parametrize("site", ["generator", "cloud"])
-def test_open_checks_the_split_proof(relayed, computation, site):
+@either_site_lies
+def test_open_checks_the_split_proof(relayed, computation, liar):
     computation.run("add", amount=1)
-    getattr(relayed, site).rewrite(
+    getattr(relayed, liar).rewrite(
         is_record, lambda record: record | {"split_proof": flipped(record["split_proof"])}
     )
     with pytest.raises(BadOutput, match="split proof"):
@@ -108,7 +96,8 @@ def test_the_generator_may_be_a_whole_group_ahead_and_no_more(relayed):
 @pytest.mark.parametrize("change", [flipped, lambda text: text[4:], lambda text: None])
 def test_a_changed_output_is_never_returned(relayed, change):
     relayed.cloud.rewrite(
-        is_poll, lambda it: it | {"output": change(it["output"])} if it["output"] else it
+        lambda it: it.is_session("GET"),
+        lambda it: it | {"output": change(it["output"])} if it["output"] else it,
     )
     with pytest.raises(BadOutput):
         relayed.tally.run("report")
@@ -174,7 +163,7 @@ def test_a_limit_fetches_only_the_newest_sessions(relayed, monkeypatch):
         assert (found, len(relayed.cloud.seen)) == (runs[::-1][:limit][::-1], pages)
 
 
-@attack("A site hides an open run", "either site's word shows it", "`RunOpen`, `Untrusted`")
+@attack("A site hides an open run", "either site's record shows it", "`RunOpen`, `Untrusted`")
 @either_site_lies
 def test_one_site_cannot_pass_an_open_run_off_as_finished(relayed, monkeypatch, liar):
     monkeypatch.setattr("partialgc.client.computation.CANCEL_SECONDS", 0)
@@ -223,7 +212,7 @@ def test_a_run_that_one_site_makes_up_does_not_shield_the_real_one(relayed, comp
 
 
 @either_site_lies
-def test_one_sites_word_is_enough_for_the_graver_status(relayed, liar):
+def test_one_site_is_enough_for_the_graver_status(relayed, liar):
     getattr(relayed, liar).rewrite(is_record, lambda record: record | {"status": "aborted"})
     assert relayed.tally.status == "aborted"
 

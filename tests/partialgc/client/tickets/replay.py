@@ -54,9 +54,8 @@ class Replay(BlockingDriver):
     def __init__(self, path):
         super().__init__()
         self.path, self.now, self.ids, self.halves = path, 0, {}, {}
-        self.client = type("Client", (partialgc.Client,), {"_driver": self})(
-            "https://generator", "pgc_1", "https://cloud", "pgc_2"
-        )
+        on_this_driver = type("Client", (partialgc.Client,), {"_driver": self})
+        self.client = on_this_driver("https://generator", "pgc_1", "https://cloud", "pgc_2")
         self.play("open: G READ active, C READ active")
 
     def play(self, line):
@@ -67,6 +66,7 @@ class Replay(BlockingDriver):
             result = self.call(*call.split())
             found = "outputs" if isinstance(result, dict) else VERDICTS[result]
         except (partialgc.Error, partialgc.Interrupted) as error:
+            assert call not in ("result", "cancel") or error.ticket is self.ticket
             found = self.describe(error, *verdict.split('"')[1:2])
         assert (found, self.script) == (verdict.split(' "')[0], []), line
 

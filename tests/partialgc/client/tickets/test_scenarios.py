@@ -22,6 +22,23 @@ def replay(path, monkeypatch):
     return replay
 
 
+@attack("A site has lost a session whose half it opened", "a half is sent once", "`SessionError`")
+@without("half-sent-once", case="Sites that have lost a session get no half again")
+@attack("A site has lost a saved ticket's later stage", "the file notes each try", "`SessionError`")
+@without("record-sent", put="False", case="A ticket's file learns of the later stages")
+@attack("The cloud takes a half in silence, to get it again", "a new try is sent", "it counts once")
+@without("unanswered-is-sent", 2)
+@attack("A computation is made anew to take a ticket's halves", "its creation time", "`Untrusted`")
+@without("same-creation", case="A computation that one site made anew gets no half")
+@without("ticket-creation", case="A computation that one site made anew gets no half")
+@attack("A saved ticket meets a closed computation", "both sites' status", "`SessionEnded`")
+@without("no-half-if-closed", case="A computation that was closed or upgraded gets no half")
+@attack("A first-release ticket meets a remade computation", "its run's sessions", "`SessionError`")
+@without("old-ticket", case="A ticket of the first release goes on only where its run began")
+@attack("The cloud denies a step that it committed", "`next` settles it first", "it counts once")
+@without("step-not-repeated", case="A step that is repeated after an unknown end counts once")
+@attack("The cloud denies a committed last step", "`cancel` settles it first", "`SessionError`")
+@without("cancel-settles-step", case="A step that counted unseen is neither cancelled nor replaced")
 @pytest.mark.parametrize("title", SCENARIOS)
 def test_a_scenario_has_its_requests_and_verdicts(replay, title):
     replay(title)
@@ -41,60 +58,3 @@ def test_the_scenarios_make_every_move_of_the_table(replay, monkeypatch):
     for title in SCENARIOS:
         replay(title)
     assert not unmade
-
-
-@attack(
-    "A site has lost a session, and would open its half again",
-    "a half is sent once",
-    "`SessionError`",
-)
-@without("half-sent-once")
-def test_a_lost_session_gets_no_half_again(replay):
-    replay("Sites that have lost a session get no half again")
-
-
-@attack("A site has lost a saved ticket's later stage", "the file notes each try", "`SessionError`")
-@without("record-sent", put="False")
-def test_a_tickets_file_learns_of_the_later_stages(replay):
-    replay("A ticket's file learns of the later stages")
-
-
-@attack("The cloud takes a half in silence, to get it again", "a new try", "it counts once")
-@without("unanswered-is-sent", 2)
-def test_an_unanswered_half_is_replaced(replay):
-    replay("A half that got no answer is replaced, and never sent again")
-
-
-@attack("A computation is made anew to take a ticket's halves", "its creation time", "`Untrusted`")
-@without("same-creation")
-@without("ticket-creation")
-def test_a_computation_made_anew_gets_no_half(replay):
-    replay("A computation that one site made anew gets no half")
-
-
-@attack("A saved ticket meets a closed computation", "both sites' status", "`SessionEnded`")
-@without("no-half-if-closed")
-def test_a_closed_computation_gets_no_half(replay):
-    replay("A computation that was closed or upgraded gets no half")
-
-
-@attack(
-    "A first release's ticket meets a computation made anew",
-    "both sites must list its run's earlier sessions",
-    "`SessionError`",
-)
-@without("old-ticket")
-def test_a_first_releases_ticket_needs_its_earlier_sessions(replay):
-    replay("A ticket of the first release goes on only where its run began")
-
-
-@attack("The cloud denies a step that it committed", "`next` settles it first", "it counts once")
-@without("step-not-repeated", "latest.may_count")
-def test_a_denied_step_counts_once(replay):
-    replay("A step that is repeated after an unknown end counts once")
-
-
-@attack("The cloud denies a committed last step", "`cancel` settles it first", "it has counted")
-@without("cancel-settles-step")
-def test_a_denied_last_step_is_not_cancelled(replay):
-    replay("A step that counted unseen is neither cancelled nor replaced")
