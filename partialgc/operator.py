@@ -1,11 +1,11 @@
 """An operator's side of a computation: upgrades, and the generator's inputs and outputs."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 from uuid import UUID, uuid4
 
 from partialgc.client import upgrades
-from partialgc.client.calls import Call, Driver, each, public
+from partialgc.client.calls import Call, Closing, Driver, each, public
 from partialgc.client.http.blocking import BlockingDriver
 from partialgc.client.http.deadline import Deadline
 from partialgc.client.http.transport import ANY_ROLE, Site
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from partialgc.language.program.application import Application
 
 
-class Operator:
+class Operator(Closing):
     """An operator of one site. The other is never contacted.
 
     The cloud's operator gives the cloud's URL and token, whatever the arguments' names say.
@@ -36,12 +36,6 @@ class Operator:
 
     def __repr__(self) -> str:
         return f"<Operator of {self._site.url}>"
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     @public
     def close(self) -> Call[None]:
@@ -177,10 +171,6 @@ class GeneratorSide:
             self._manifests[application] = yield from self._site.manifest(application)
         return self._manifests[application]
 
-    @public
-    def _encoded(self, values: Mapping[str, Any]) -> Call[dict[str, bytes]]:
-        return self._encode(values)
-
     def _encode(self, values: Mapping[str, Any]) -> Call[dict[str, bytes]]:
         self._require_generator()
         manifest = yield from self._current_manifest()
@@ -189,6 +179,8 @@ class GeneratorSide:
             raise InvalidValue(f"no input is given; the generator's inputs are: {known}")
         encoded = encode_generator_inputs(manifest, values)
         return {name: bits.pack(it) for name, it in encoded.items()}
+
+    _encoded = public(_encode)  # The command line checks inputs without sending them.
 
     def _put(self, values: Mapping[str, Any], queued: bool) -> Call[None]:
         body = {"queued": queued, "values": (yield from self._encode(values))}

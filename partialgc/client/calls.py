@@ -8,7 +8,7 @@ work as in blocking code. Calling a generator does nothing: it needs `yield from
 import functools
 import inspect
 from collections.abc import Callable, Generator, Iterable, Sequence
-from typing import Any, Literal, NamedTuple, ParamSpec, Protocol, TypeAlias, TypeVar, get_args
+from typing import Any, Literal, NamedTuple, ParamSpec, Protocol, Self, TypeVar, get_args
 
 from partialgc.errors import Error
 from partialgc.user_files import StrPath
@@ -77,7 +77,7 @@ class Locked(NamedTuple):
 
 
 Effect = Request | Pause | Close | OnDisk | Locked
-Call: TypeAlias = Generator[Effect, Any, T]
+Call = Generator[Effect, Any, T]
 
 
 class Driver(Protocol):
@@ -85,6 +85,16 @@ class Driver(Protocol):
         """Gives what `Request` and `Close` name a site by. Nothing is sent yet."""
 
     def run(self, call: Call[T]) -> T: ...
+
+
+class Closing:
+    """Closes its connections at the end of a `with` block."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self: Any, *exception: object) -> None:
+        self.close()
 
 
 def public(logic: Callable[P, Call[T]]) -> Callable[P, T]:

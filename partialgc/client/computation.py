@@ -296,9 +296,6 @@ class Computation:
         stages = range(run.stage, len(program.stages))
         return new_ticket(self._agreement, program, stages, rest, run.id)
 
-    # The command line and the benchmark need the ticket before anything is sent.
-    _ticket_to_run, _ticket_to_resume = public(_new_ticket), public(_resuming_ticket)
-
     def _own_run(self) -> Call[RunRecord | None]:
         """Takes either site's record of it, so that neither can pass it off as finished."""
         records = yield from self._agreement.fetch_both()
@@ -319,10 +316,6 @@ class Computation:
         self._run_seen = staged or run is not None
         if run and run.id not in driven | self._agreement.driven_runs:
             raise RunOpen.of(run.program, run.stage)
-
-    @public
-    def _run_to_resume(self) -> Call[RunRecord]:
-        return self._require_own_run()
 
     def _require_own_run(self) -> Call[RunRecord]:
         if (run := (yield from self._own_run())) is None:
@@ -356,6 +349,10 @@ class Computation:
                     found = True
                     yield from site.send("DELETE", f"{path}/{session.id}")
         return found
+
+    # The command line and the benchmark need these before anything is sent.
+    _ticket_to_run, _ticket_to_resume = public(_new_ticket), public(_resuming_ticket)
+    _run_to_resume = public(_require_own_run)
 
 
 def _progress(run: RunRecord) -> tuple[object, ...]:

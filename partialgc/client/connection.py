@@ -3,12 +3,12 @@
 import secrets
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 from uuid import UUID
 
 from msgspec.structs import replace
 
-from partialgc.client.calls import Call, Driver, on_disk, public
+from partialgc.client.calls import Call, Closing, Driver, on_disk, public
 from partialgc.client.computation import Computation
 from partialgc.client.http.blocking import BlockingDriver
 from partialgc.client.http.transport import Site
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from partialgc.language.program.application import Application
 
 
-class Client:
+class Client(Closing):
     """Keeps its connections open until `close()`, and is safe to share between threads.
 
     `ca_file` holds the certificates to trust in place of the public roots.
@@ -71,12 +71,6 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<Client of {self._sites.generator.url} and {self._sites.cloud.url}>"
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     @public
     def close(self) -> Call[None]:

@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from partialgc.client import files
-from partialgc.client.calls import Call, on_disk
+from partialgc.client.calls import Call, Closing, on_disk
 from partialgc.client.computation import Computation
 from partialgc.client.connection import Client
 from partialgc.client.http.transport import Site
@@ -26,19 +26,13 @@ _interrupted: dict[Credentials, tuple[Invitation, str]] = {}
 """The credentials of this process's unfinished joins, each with its invitation and name."""
 
 
-class Guest(Computation):
+class Guest(Computation, Closing):
     """A guest's computation, from `join` or `connect`. It keeps its connections until `close()`."""
 
     def __init__(self, client: Client, opened: Computation, credentials: Credentials) -> None:
         super().__init__(opened._agreement, opened._run_seen)
         self._client = client
         self._credentials = credentials
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     @property
     def credentials(self) -> str:

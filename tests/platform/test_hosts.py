@@ -18,12 +18,8 @@ from tests.mutations.marks import attack, without
 TYPED, ENCODED = "Straße.example", "xn--strae-oqa.example"
 
 
-def link_host():
-    return site_settings._current.__wrapped__().link_host
-
-
-def link_bind():
-    return site_settings._current.__wrapped__().link_bind
+def fresh_site():
+    return site_settings._current.__wrapped__()
 
 
 def database_hosts():
@@ -34,8 +30,8 @@ SETTINGS = [
     ("PARTIALGC_CORS_ORIGINS", "https://{}:8443", lambda: environment.cors_origins()[0]),
     ("PARTIALGC_ALLOWED_HOSTS", "{}", lambda: environment.allowed_hosts()[0]),
     ("PARTIALGC_ALLOWED_HOSTS", ".{}", lambda: environment.allowed_hosts()[0]),
-    ("PARTIALGC_LINK_HOST", "{}", link_host),
-    ("PARTIALGC_LINK_BIND", "{}", link_bind),
+    ("PARTIALGC_LINK_HOST", "{}", lambda: fresh_site().link_host),
+    ("PARTIALGC_LINK_BIND", "{}", lambda: fresh_site().link_bind),
     ("PARTIALGC_BROKER_URL", "redis://a:b@{}:1/0", lambda: broker_url.from_environment(Path())),
     ("DATABASE_URL", "postgres://{}/name", lambda: f"postgres://{database_hosts()}/name"),
     ("DATABASE_URL", "postgres://a,{}/name", lambda: f"postgres://{database_hosts()}/name"),

@@ -189,10 +189,10 @@ def test_a_standby_that_is_promoted_under_load_loses_and_doubles_nothing(
 
 
 def add(computation, amount):
-    """Whether it counted."""
+    """Gives whether the amount counted."""
     try:
         ticket = computation.submit("add", amount=amount)
-    except Unreachable:  # It has been taken back.
+    except Unreachable:  # The submission was withdrawn.
         time.sleep(0.5)
         return False
     except SessionError as error:

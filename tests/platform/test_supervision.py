@@ -11,13 +11,16 @@ from partialgc import local_sites
 from tests.support.processes import alive, describe, pids_of, tally, working_in
 from tests.support.services import eventually
 
+pytestmark = pytest.mark.slow
+
 PARENT = """
-import json, signal, sys, time
+import signal, sys, time
 from partialgc import local_sites
+from tests.support.processes import pids_of
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with local_sites(sys.argv[1]) as sites:
-    print(json.dumps([sites.generator.pids(), sites.cloud.pids()]), flush=True)
+    print(list(pids_of(sites.generator, sites.cloud)), flush=True)
     time.sleep(120)
 """
 
@@ -35,26 +38,15 @@ def parent(tmp_path):
         process.kill()
 
 
-def read_pids(parent):
-    return [
-        pid
-        for site in json.loads(parent.stdout.readline())
-        for pids in site.values()
-        for pid in pids
-    ]
-
-
-@pytest.mark.slow
 def test_ctrl_c_stops_every_process_before_the_parent_exits(parent):
-    pids = read_pids(parent)
+    pids = json.loads(parent.stdout.readline())
     os.killpg(parent.pid, signal.SIGINT)
     parent.wait(30)
     assert not alive(pids)
 
 
-@pytest.mark.slow
 def test_a_killed_parent_leaves_no_process_and_no_lock(parent, tmp_path):
-    pids = read_pids(parent)
+    pids = json.loads(parent.stdout.readline())
     parent.kill()
     parent.wait(30)
     with local_sites(tmp_path) as sites:
@@ -62,7 +54,6 @@ def test_a_killed_parent_leaves_no_process_and_no_lock(parent, tmp_path):
         assert not alive(pids)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_parent_that_ends_while_the_sites_start_leaves_no_process(parent, tmp_path, number):
     eventually((tmp_path / "cloud" / "keys").exists)
@@ -72,7 +63,6 @@ def test_a_parent_that_ends_while_the_sites_start_leaves_no_process(parent, tmp_
     eventually(lambda: not working_in(tmp_path))
 
 
-@pytest.mark.slow
 def test_a_killed_supervisor_takes_its_site_along_and_can_be_started_again(tmp_path):
     with local_sites(tmp_path) as sites:
         computation = sites.client("host").create(tally)
@@ -83,7 +73,6 @@ def test_a_killed_supervisor_takes_its_site_along_and_can_be_started_again(tmp_p
         assert computation.run("add", amount=1) == {"total": 1}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_any_process_that_dies_is_replaced_and_sessions_go_on(tmp_path, role):
     victims = [("redis", 0), ("web", 0), ("web", 1), ("worker", 0), ("worker", 1), ("sweep", 0)]

@@ -88,7 +88,7 @@ def _heading(text: str) -> None:
 
 
 def _show_kernels(client: Client) -> None:
-    generator, cloud = (site.describe().kernel for site in client._sites)
+    generator, cloud = (client._driver.run(site.authenticate()).kernel for site in client._sites)
     if generator == cloud:
         say(f"  both use {_kernel(cloud)}")
     else:

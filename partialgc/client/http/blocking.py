@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 from urllib.request import getproxies, proxy_bypass
 from weakref import WeakKeyDictionary
 
@@ -24,12 +24,7 @@ from partialgc_http.loopback import is_loopback
 T = TypeVar("T")
 
 CONNECT_SECONDS = 5.0
-KEEP_ALIVE_SECONDS = 5.0
-
-
-class _Connection(NamedTuple):
-    url: httpx.URL
-    pool: httpcore.ConnectionPool
+IDLE_SECONDS = 5.0
 
 
 class BlockingDriver:
@@ -61,8 +56,8 @@ class BlockingDriver:
                 return self.exchange(effect)
             case calls.Pause(seconds):
                 self.sleep(seconds)
-            case calls.Close(connection):
-                connection.pool.close()
+            case calls.Close((_, pool)):
+                pool.close()
             case calls.OnDisk(work):
                 return work()
             case calls.Locked(name, call, if_held):
@@ -84,8 +79,12 @@ class BlockingDriver:
     def connect(self, url: httpx.URL, ca_file: StrPath | None) -> Any:
         try:
             proxy = None if is_loopback(url.host) else proxy_for(url)
-            seconds = {"keep_seconds": KEEP_ALIVE_SECONDS, "connect_seconds": CONNECT_SECONDS}
-            return _Connection(url, deadlines.pool(_tls(url, ca_file), proxy=proxy, **seconds))
+            return url, deadlines.pool(
+                _tls(url, ca_file),
+                keep_seconds=IDLE_SECONDS,
+                connect_seconds=CONNECT_SECONDS,
+                proxy=proxy,
+            )
         except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
             settings = "the environment's proxy or certificate settings"
             raise InvalidValue(f"cannot use {settings}: {short_cause(error)}") from None

@@ -60,9 +60,3 @@ class Deadline:
         """Pauses between two requests that wait for the same thing, longer each time."""
         yield Pause(min(self._pause, self.left))
         self._pause = min(2 * self._pause, 0.5)
-
-    def pause(self) -> None:
-        """The blocking form, for the callers that are not generators yet."""
-        from partialgc.client.http.blocking import BlockingDriver
-
-        BlockingDriver().run(self.back_off())

@@ -59,12 +59,6 @@ class Polls:
         yield Pause(min(max(gap - (now - self._last), at_least), deadline.left))
         self._gap, self._last = min(2 * self._gap, _FRONT_GAP), clock.now()
 
-    def pause(self, deadline: Deadline, at_least: float = 0) -> None:
-        """The blocking form, for the callers that are not generators yet."""
-        from partialgc.client.http.blocking import BlockingDriver
-
-        BlockingDriver().run(self.wait(deadline, at_least))
-
     def _gap_in_a_crowd(self, now: float) -> float:
         """Gives most of the time that the queue will still take, judging by its pace so far."""
         waited, position = now - self._began, self._position

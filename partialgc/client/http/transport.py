@@ -200,16 +200,6 @@ class Site:
     def send(self, method: str, path: str, **options: Any) -> Call[bytes]:
         return self.request(method, path, **options)
 
-    # Blocking forms, for the callers that are not generators yet.
-    def call(self, method: str, path: str, answer: type[T], **options: Any) -> T:
-        return self.driver.run(self.fetch(method, path, answer, **options))
-
-    def items(self, path: str, item: type[T], **filters: Any) -> list[T]:
-        return self.driver.run(self.fetch_all(path, item, **filters))
-
-    def describe(self) -> SiteRecord:
-        return self.driver.run(self.authenticate())
-
     def _bearer(self, token: object) -> Headers:
         if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):
             raise InvalidValue(f"the {self.role}'s token is malformed; a token looks like pgc_…")

@@ -10,7 +10,14 @@ from msgspec import structs
 from partialgc.client.calls import Call, Driver, despite_errors
 from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.transport import Site, Traffic
-from partialgc.client.records import Both, ComputationRecord, SiteRecord, printable, reason_of
+from partialgc.client.records import (
+    MAX_TEXT,
+    Both,
+    ComputationRecord,
+    SiteRecord,
+    printable,
+    reason_of,
+)
 from partialgc.client.sites.both_sites import ask_both
 from partialgc.errors import InvalidValue, Refused, Untrusted, Upgraded
 from partialgc_protocol import evaluator
@@ -21,7 +28,6 @@ from partialgc_protocol.evaluator.parameters import DEFAULT_CIRCUITS
 
 MIN_SECURITY_BITS = 40
 _AGREED = ("application", "engine", "circuits", "owner", "member", "past_applications", "label")
-_ERROR_CHARACTERS = 1000
 
 
 @dataclass
@@ -75,17 +81,8 @@ class Agreement:
     ) -> Call[Both[ComputationRecord]]:
         return ask_both(self.sites, lambda site: self.fetch(site, seconds, traffic))
 
-    # Blocking forms, for the callers that are not generators yet.
-    def read(self, site: Site, seconds: float = REQUEST_SECONDS) -> ComputationRecord:
-        return self.driver.run(self.fetch(site, seconds))
-
-    def read_both(
-        self, seconds: float = REQUEST_SECONDS, traffic: Traffic | None = None
-    ) -> Both[ComputationRecord]:
-        return self.driver.run(self.fetch_both(seconds, traffic))
-
-    def end_run(self, run: UUID, deadline: Deadline) -> None:
-        self.driver.run(self.cancel_run(run, deadline))
+    def read_both(self) -> Both[ComputationRecord]:
+        return self.driver.run(self.fetch_both())
 
     def require_current(self, records: Both[ComputationRecord]) -> None:
         for record in records:
@@ -161,7 +158,7 @@ def agreed_definition(sites: Both[Site], records: Both[ComputationRecord], id: U
         at_generator, at_cloud = (getattr(record, part) for record in records)
         if at_generator != at_cloud:
             said = printable(f"the generator says {at_generator}, and the cloud {at_cloud}")
-            said = "; ".join(filter(None, [said[:_ERROR_CHARACTERS], reason_of(records)]))
+            said = "; ".join(filter(None, [said[:MAX_TEXT], reason_of(records)]))
             raise Untrusted(f"the sites disagree on this computation's {part}: {said}")
     definition_of(sites.generator, records.generator, id)
     return definition_of(sites.cloud, records.cloud, id)

@@ -226,8 +226,8 @@ def _keys_for(folder: Path, role: keys.Role, url: str) -> keys.Pairing:
 
 
 def _exec_redis(redis: PrivateRedis) -> None:
-    program, path = redis["program"], Path(redis["socket"])
-    private = "--port", "0", "--unixsocket", path, "--unixsocketperm", "600", "--dir", path.parent
+    program, path, folder = redis["program"], redis["socket"], str(Path(redis["socket"]).parent)
+    private = "--port", "0", "--unixsocket", path, "--unixsocketperm", "600", "--dir", folder
     in_memory = "--save", "", "--appendonly", "no"
     os.execv(program, [program, *private, *in_memory, "--loglevel", "warning"])
 

@@ -3,6 +3,8 @@ from types import SimpleNamespace
 import pytest
 
 from partialgc import Client
+from partialgc.client.members import joining
+from partialgc.client.sites import both_sites
 from tests.partialgc.client.support import CIRCUITS, Relay, tally
 
 
@@ -46,3 +48,11 @@ def relayed(sites, computation):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "a.ticket"
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """The client takes sites that differ to disagree at once."""
+    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
+    monkeypatch.setattr(both_sites, "UPGRADE_SECONDS", 0)
+    monkeypatch.setattr(joining, "HELD_SECONDS", 0.01)

@@ -1,8 +1,7 @@
 """Small applications, and a relay that stands between a client and a real site."""
 
-import datetime
-import ipaddress
 import json
+import re
 import socket
 import ssl
 import threading
@@ -14,11 +13,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from partialgc import Application, Run, SessionEnded, UInt
+from tests.support import services
 
 CIRCUITS = 8
 either_site_lies = pytest.mark.parametrize("liar", ["generator", "cloud"])
@@ -60,6 +57,18 @@ def staged(run: Run) -> None:
     run.evaluator_output("total", new)
 
 
+def counter(step=1, **options):
+    app = Application("counter", upgradable=True, **options)
+    count = app.state("count", UInt(8))
+
+    @app.program()
+    def tick(run):
+        run.save(count, run.load(count) + step)
+        run.evaluator_output("count", run.load(count))
+
+    return app
+
+
 @contextmanager
 def labels_missing(site):
     """Takes away the labels saved last, so that sessions fail. Yields a way to mend it sooner."""
@@ -91,20 +100,10 @@ def failed_ticket(sites, computation, path):
 
 def self_signed(folder):
     """A certificate's file for 127.0.0.1, and a server's context that presents it."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "test")])
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
-    loopback = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    certificate = builder.add_extension(loopback, False).sign(key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
-    (folder / "ca.pem").write_bytes(certificate.public_bytes(pem))
-    (folder / "key.pem").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
+    certificate, key = services.self_signed(folder, "relay", "relay.invalid,IP:127.0.0.1")
     server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    server.load_cert_chain(folder / "ca.pem", folder / "key.pem")
-    return folder / "ca.pem", server
+    server.load_cert_chain(certificate, key)
+    return certificate, server
 
 
 @dataclass
@@ -123,11 +122,12 @@ class Exchange:
 
 
 def is_record(exchange):
-    return (
-        exchange.method == "GET"
-        and exchange.path.count("/") == 1
-        and "computations/" in exchange.path
-    )
+    return exchange.method == "GET" and bool(re.fullmatch("computations/[^/]*", exchange.path))
+
+
+def each(**lie):
+    """A change for `Relay.rewrite_lists`, which puts `lie` in every record."""
+    return lambda records: [record | lie for record in records]
 
 
 class HangUp(Exception):
@@ -154,6 +154,17 @@ class Relay(ThreadingHTTPServer):
 
     def pass_all(self):
         self.meddle = lambda exchange, forward: forward()
+
+    def answer(self, *reply, when=lambda exchange: True):
+        """Give `reply` to each exchange that `when` picks, which the site never sees."""
+        self.meddle = lambda exchange, forward: reply if when(exchange) else forward()
+
+    def rewrite_lists(self, change):
+        """Pass the records of each page of a list through `change`."""
+        self.rewrite(
+            lambda exchange: exchange.method == "GET" and exchange.path.endswith("s"),
+            lambda page: page | {"results": change(page["results"])},
+        )
 
     def rewrite(self, when, change):
         """Pass each JSON answer to an exchange that `when` picks through `change`."""

@@ -20,10 +20,8 @@ def test_a_guest_adds_and_the_owner_reads_the_total(host, guest):
     assert (made.version, made.status, made.circuits, made.owner) == (2, "active", 128, "host")
     assert made.members() == {"host": 1, "guest": 2}
     assert made.id in [str(record.id) for record in guest.computations()]
-    assert [(it.evaluator, it.program) for it in made.sessions()] == [
-        ("guest", "add"),
-        ("host", "report"),
-    ]
+    listed = [(it.evaluator, it.program) for it in made.sessions()]
+    assert listed == [("guest", "add"), ("host", "report")]
     assert [it.program for it in made.sessions(limit=1)] == ["report"]
     assert made.sessions(status="failed") == []
 
@@ -152,9 +150,7 @@ def test_a_deletion_that_one_site_missed_can_be_finished(sites, host, relayed):
 
 def test_a_creation_that_the_cloud_refuses_leaves_nothing_at_the_generator(sites, relayed):
     before = sites.operator().computations()
-    relayed.cloud.meddle = lambda it, forward: (
-        (503, b"") if it.path.startswith("computations/") else forward()
-    )
+    relayed.cloud.answer(503, b"", when=lambda it: it.path.startswith("computations/"))
     with pytest.raises(partialgc.Unreachable):
         relayed.client.create(tally, circuits=CIRCUITS)
     assert [it.id for it in sites.operator().computations()] == [it.id for it in before]
@@ -188,7 +184,7 @@ def test_a_members_token_makes_no_operator(sites, computation):
         operator.open(computation.id)
 
 
-def test_outputs_that_stay_owed_end_in_a_time_out(sites, relayed):
+def test_outputs_that_never_arrive_end_in_a_time_out(sites, relayed):
     relayed.generator.rewrite(lambda it: "outputs" in it.path, lambda page: page | {"awaited": 1})
     with (
         partialgc.Operator(relayed.generator.url, sites.operator_tokens()[0]) as operator,

@@ -4,26 +4,22 @@ import pytest
 
 from partialgc import Untrusted
 from partialgc.client.http import transport
-from partialgc.client.sites import both_sites
 from tests.mutations.marks import attack, shortened
 
 
 @pytest.fixture(autouse=True)
-def _short_pages(monkeypatch):
+def _short_pages(monkeypatch, impatient):
     monkeypatch.setattr(transport, "PAGE_SIZE", 1)
-    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
 
 
 def lie_on_the_last_page(relay, change):
     """`change` gives the records that take the place of the last."""
-    relay.rewrite(
-        lambda it: it.path.endswith(("sessions", "members")),
-        lambda page: (
-            page
-            if page["next"] or not page["results"]
-            else page | {"results": change(*page["results"])}
-        ),
-    )
+
+    def rewrite(page):
+        is_last = page["results"] and not page["next"]
+        return page | {"results": change(*page["results"])} if is_last else page
+
+    relay.rewrite(lambda it: it.path.endswith(("sessions", "members")), rewrite)
 
 
 @attack(
@@ -49,7 +45,9 @@ def test_a_lie_about_the_last_session_of_the_last_page_is_caught(relayed, comput
 
 
 @attack(
-    "It renames the last member of the last page", "the whole lists are compared", "`Untrusted`"
+    "The cloud renames the last member of the last page",
+    "the whole lists are compared",
+    "`Untrusted`",
 )
 @shortened("each-member", "records")
 def test_a_lie_about_the_last_member_of_the_last_page_is_caught(relayed):

@@ -6,23 +6,12 @@ import pytest
 
 from partialgc import InvalidValue, Untrusted
 from tests.mutations.marks import attack, without
-from tests.partialgc.client.support import either_site_lies
-
-
-def change_lists(relay, change):
-    relay.rewrite(
-        lambda it: it.path.endswith(("sessions", "computations")),
-        lambda page: page | {"results": change(page["results"])},
-    )
-
-
-def each(**lie):
-    return lambda records: [record | lie for record in records]
+from tests.partialgc.client.support import each, either_site_lies
 
 
 @attack(
     "The cloud's list hides, denies or makes up a commit",
-    "the generator's list",
+    "it is compared with the generator's list",
     "`Untrusted`",
     also="test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out",
 )
@@ -41,7 +30,7 @@ def each(**lie):
 )
 def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
     relayed.tally.run("add", amount=1)
-    change_lists(relayed.cloud, lie)
+    relayed.cloud.rewrite_lists(lie)
     for filters in ({}, {"status": "succeeded"}, {"limit": 5}):
         with pytest.raises(Untrusted, match=cause):
             relayed.tally.sessions(**filters)
@@ -56,7 +45,7 @@ def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
 @without("listed-once")
 def test_the_cloud_cannot_list_a_commit_twice(relayed):
     relayed.tally.run("add", amount=1)
-    change_lists(relayed.cloud, lambda records: 3 * records)
+    relayed.cloud.rewrite_lists(lambda records: 3 * records)
     with pytest.raises(Untrusted, match="lists it twice"):
         relayed.tally.sessions(status="succeeded")
 
@@ -66,7 +55,7 @@ def test_the_cloud_cannot_list_a_commit_twice(relayed):
 def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
     relayed.tally.run("add", amount=1)
     real = []
-    change_lists(relayed.cloud, lambda records: real.extend(records) or real)
+    relayed.cloud.rewrite_lists(lambda records: real.extend(records) or real)
     relayed.tally.sessions()
     with pytest.raises(Untrusted, match="was not asked for"):
         relayed.tally.sessions(**filters)
@@ -77,7 +66,7 @@ def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
     for _ in range(2):
         relayed.tally.run("add", amount=1)
     earlier, _ = relayed.tally.sessions()
-    change_lists(relayed.cloud, each(status="failed", id=str(earlier.id)))
+    relayed.cloud.rewrite_lists(each(status="failed", id=str(earlier.id)))
     with pytest.raises(Untrusted, match="the generator says succeeded, the cloud failed"):
         relayed.tally.sessions(limit=1)
 
@@ -86,7 +75,7 @@ def test_a_session_that_did_not_count_is_no_disagreement_under_a_limit(relayed):
     relayed.tally.run("add", amount=1)
     assert relayed.tally.submit("add_with_bonus", amount=1).cancel()
     assert [it.status for it in relayed.tally.sessions(limit=1)] == ["cancelled"]
-    change_lists(relayed.cloud, each(id=str(uuid4())))  # as if only the cloud got a half
+    relayed.cloud.rewrite_lists(each(id=str(uuid4())))  # as if only the cloud got a half
     assert [it.status for it in relayed.tally.sessions(limit=1)] == ["cancelled"]
 
 
@@ -97,14 +86,14 @@ def test_no_session_has_a_program_whose_name_is_not_text(computation):
 
 def test_a_waiting_session_cannot_pass_for_one_that_counted(relayed):
     relayed.tally.submit("add_with_bonus", amount=1)
-    change_lists(relayed.cloud, each(status="succeeded"))
+    relayed.cloud.rewrite_lists(each(status="succeeded"))
     with pytest.raises(Untrusted, match="the generator says waiting, the cloud succeeded"):
         relayed.tally.sessions()
 
 
 def test_a_commit_under_way_is_no_disagreement(relayed):
     relayed.tally.run("add", amount=1)
-    change_lists(relayed.cloud, each(status="prepared"))
+    relayed.cloud.rewrite_lists(each(status="prepared"))
     assert [it.status for it in relayed.tally.sessions()] == ["prepared"]
 
 
@@ -117,21 +106,21 @@ def test_with_the_generator_down_a_list_warns_that_it_is_unchecked(relayed):
         assert caught[0].filename == __file__
 
 
-@attack("A site leaves a computation out of its list", "the other's list", "it is listed")
+@attack("A site leaves a computation out of its list", "both lists are merged", "it is listed")
 @either_site_lies
 def test_one_site_can_neither_hide_a_computation_nor_revive_it(relayed, liar):
     def listed(**filters):
         return relayed.tally.id in [str(it.id) for it in relayed.client.computations(**filters)]
 
-    change_lists(getattr(relayed, liar), lambda records: [])
+    getattr(relayed, liar).rewrite_lists(lambda records: [])
     assert listed()
-    change_lists(getattr(relayed, liar), each(status="aborted"))
+    getattr(relayed, liar).rewrite_lists(each(status="aborted"))
     assert (listed(status="aborted"), listed(status="active")) == (True, False)
 
 
 @either_site_lies
 def test_a_list_shows_the_greater_count_of_lost_attempts(relayed, liar):
-    change_lists(getattr(relayed, liar), each(lost_attempts=3))
+    getattr(relayed, liar).rewrite_lists(each(lost_attempts=3))
     assert {it.lost_attempts for it in relayed.client.computations()} == {3}
 
 

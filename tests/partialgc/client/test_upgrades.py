@@ -18,11 +18,11 @@ from partialgc import (
     Untrusted,
     Upgraded,
 )
-from partialgc.client.sites import both_sites
 from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import (
     CIRCUITS,
     HangUp,
+    each,
     either_site_lies,
     is_record,
     labels_missing,
@@ -87,21 +87,8 @@ def approved(computation, sides):
     sides.approve(NEW)
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
-    monkeypatch.setattr(both_sites, "UPGRADE_SECONDS", 0)
-
-
 def orders(relayed):
     return [it for it in relayed.generator.seen + relayed.cloud.seen if "/order" in it.path]
-
-
-def lie_in_list(relay, **lie):
-    relay.rewrite(
-        lambda it: it.path.endswith("/upgrades"),
-        lambda page: page | {"results": [it | lie for it in page["results"]]},
-    )
 
 
 @both_engines
@@ -133,14 +120,10 @@ def test_tickets_keep_the_application_that_they_were_made_for(
         time.sleep(0.05)
     computation.upgrade()
     assert done.result() == host.load_ticket(tmp_path / "done").result() == {"by_1": 1}
-    for ticket in (
-        waiting,
-        halfway,
-        *(host.load_ticket(tmp_path / it) for it in ("waiting", "halfway")),
-    ):
-        with pytest.raises(
-            SessionEnded, match=f"never will.*upgraded to application {NEW.hash}"
-        ) as end:
+    cause = f"never will.*upgraded to application {NEW.hash}"
+    loaded = [host.load_ticket(tmp_path / it) for it in ("waiting", "halfway")]
+    for ticket in waiting, halfway, *loaded:
+        with pytest.raises(SessionEnded, match=cause) as end:
             ticket.result()
         assert (end.value.counted, end.value.status) == (False, "rejected")
         assert isinstance(end.value, Upgraded)
@@ -188,7 +171,7 @@ def test_a_ticket_that_an_upgrade_ended_stays_dead_if_the_upgrade_is_undone(
 
 
 @attack(
-    "New programs are to get inputs that were meant for the old",
+    "An upgrade's programs get inputs that were meant for the old ones",
     "an object keeps its application",
     "`Upgraded`",
 )
@@ -215,8 +198,8 @@ def test_whoever_opened_the_old_application_never_gets_the_new(
 
 
 @attack(
-    "One site is to get its order while the other has not approved",
-    "both must show an approval",
+    "One site gets an upgrade's order before the other has approved it",
+    "both sites must show an approval",
     "`Refused`, with nothing ordered",
 )
 @without("both-approved", "it.status == 'proposed'")
@@ -251,7 +234,7 @@ def test_an_operator_approves_only_the_application_that_it_names(computation, si
 
 @attack(
     "The generator's input is given to the cloud by mistake",
-    "the site's role",
+    "the client checks the site's role",
     "`Untrusted`, with nothing sent",
 )
 @without("generator-only")
@@ -336,29 +319,33 @@ def test_open_waits_for_the_cloud_to_follow_the_generator(relayed, computation, 
 
 
 @attack(
-    "A site shows another proposal", "both must show the same", "`Untrusted`, with nothing ordered"
+    "A site shows another proposal",
+    "both sites must show the same",
+    "`Untrusted`, with nothing ordered",
 )
 @without("one-upgrade", 3, case="generator")
 @pytest.mark.slow
 @either_site_lies
 def test_nothing_is_ordered_unless_both_show_one_proposal(relayed, approved, impatient, liar):
-    lie_in_list(getattr(relayed, liar), application=OTHER.hash)
+    getattr(relayed, liar).rewrite_lists(each(application=OTHER.hash))
     for call in relayed.tally.upgrade, relayed.tally.proposal:
         with pytest.raises(Untrusted, match="not show the same proposal"):
             call()
     assert orders(relayed) == []
 
 
-@attack("A site hides a proposal from members", "either site's word shows it", "it is shown")
+@attack("A site hides a proposal from members", "one site's record is enough", "it is shown")
 @pytest.mark.slow
 @either_site_lies
 def test_one_site_cannot_hide_a_proposal(relayed, approved, liar):
-    lie_in_list(getattr(relayed, liar), status="withdrawn")
+    getattr(relayed, liar).rewrite_lists(each(status="withdrawn"))
     assert relayed.tally.proposal().application == NEW.hash
 
 
 @attack(
-    "A site stores another proposal than it was given", "the owner's client compares", "`Untrusted`"
+    "A site stores another proposal than it was given",
+    "the owner's client compares the answer",
+    "`Untrusted`",
 )
 @without("proposal-as-asked", case="cloud")
 @pytest.mark.slow
@@ -370,7 +357,7 @@ def test_a_site_that_holds_another_proposal_is_caught(relayed, liar):
         relayed.tally.propose(OTHER)
 
 
-@attack("The cloud calls an upgrade done", "both must", "`Timeout`")
+@attack("The cloud calls an upgrade done", "both sites must say so", "`Timeout`")
 @without("both-upgraded", put="cloud.status == 'done'")
 @pytest.mark.slow
 def test_the_cloud_alone_cannot_call_an_upgrade_done(relayed, approved):
@@ -386,7 +373,7 @@ def test_the_cloud_alone_cannot_call_an_upgrade_done(relayed, approved):
     assert relayed.tally.application == OLD.hash
 
 
-@attack("A site rewrites the past hashes or the label", "both must give the same", "`Untrusted`")
+@attack("A site rewrites the past hashes or the label", "both sites must agree", "`Untrusted`")
 @without("sites-agree", put="set({}) - set(['past_applications'])", case="lie0-cloud")
 @pytest.mark.slow
 @either_site_lies

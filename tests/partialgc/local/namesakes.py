@@ -24,7 +24,7 @@ with local_sites("sites", cloud_environment=storage) as sites:
 
 
 def run_among_namesakes(python, folder):
-    """What its script prints. The folder is the script's, the working one, and on PYTHONPATH."""
+    """Gives the script's output. `folder` holds it, and is the working folder and PYTHONPATH."""
     for name in (*_OURS, *_LIBRARIES, *_STANDARD):
         (folder / f"{name}.py").write_text(f"raise SystemExit('the namesake of {name} was run')")
     (folder / "mine.py").write_text("from computations.site.blobs import DurableStorage as Storage")

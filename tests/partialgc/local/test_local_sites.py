@@ -12,6 +12,7 @@ import pytest
 
 from partialgc import Error, local_sites
 from partialgc.local import machine
+from tests.partialgc.local.namesakes import run_among_namesakes
 from tests.support.processes import alive, describe, pids_of, tally, working_in
 from tests.support.services import accepts
 
@@ -211,3 +212,8 @@ def test_importing_the_package_loads_no_site():
     modules = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
     assert "partialgc.local" in modules
     assert not {"django", "celery", "computations", "partialgc_site", "redislite"} & set(modules)
+
+
+@pytest.mark.slow
+def test_no_module_of_the_users_breaks_local_sites_and_their_storage_is_found(tmp_path):
+    assert run_among_namesakes(sys.executable, tmp_path) == "{'total': 7}\n"

@@ -78,7 +78,7 @@ def test_the_sites_must_be_a_pair_that_knows_one_user(relayed, lie, cause):
 
 def test_a_redirect_is_not_followed(relayed):
     target = ("Location", f"{relayed.generator.url}/api/v1/site")
-    relayed.cloud.meddle = lambda it, forward: (307, b"", target)
+    relayed.cloud.answer(307, b"", target)
     with pytest.raises(Refused, match="redirect"):
         _ = relayed.tally.version
     assert relayed.generator.seen == []

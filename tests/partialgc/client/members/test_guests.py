@@ -16,9 +16,8 @@ from partialgc.client import guests
 from partialgc.client.members import joining
 from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import Both
-from partialgc.client.sites import both_sites
 from tests.mutations.marks import attack, without
-from tests.partialgc.client.support import HangUp, either_site_lies, tally
+from tests.partialgc.client.support import HangUp, each, either_site_lies, tally
 
 CONFLICT = 409, b'{"type": "urn:partialgc:conflict"}'
 
@@ -37,12 +36,6 @@ def join():
         guest.close()
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
-    monkeypatch.setattr(joining, "HELD_SECONDS", 0.01)
-
-
 def is_places(exchange):
     return exchange.path.endswith("/places")
 
@@ -53,10 +46,6 @@ def is_claim(exchange):
 
 def is_first_use(exchange):
     return exchange.path == "site" and "Authorization" in exchange.headers
-
-
-def answer(relay, when, *reply):
-    relay.meddle = lambda exchange, forward: reply if when(exchange) else forward()
 
 
 def cut(relayed, step, heard):
@@ -81,7 +70,7 @@ def mend(relayed):
 def half_join(relayed, join, name, **options):
     """Leaves a member at the generator alone."""
     invitation = relayed.tally.invitation()
-    answer(relayed.cloud, is_first_use, 502, b"")
+    relayed.cloud.answer(502, b"", when=is_first_use)
     with pytest.raises(Unreachable):
         join(invitation, name, **options)
     mend(relayed)
@@ -268,9 +257,9 @@ def test_no_site_can_make_a_guest_who_has_joined_start_again(relayed, join, tmp_
     text, file = relayed.tally.invitation(uses=2), tmp_path / "ada"
     credentials = join(text, "Ada", credentials_file=file).credentials
     if liar == "first use":
-        answer(relayed.generator, is_first_use, 401, b"")
+        relayed.generator.answer(401, b"", when=is_first_use)
     else:
-        answer(getattr(relayed, liar), lambda it: it.path.endswith("/places/3"), *CONFLICT)
+        getattr(relayed, liar).answer(*CONFLICT, when=lambda it: it.path.endswith("/places/3"))
     with pytest.raises(Untrusted, match="disowns guest 3"):
         join(text, "Ada", credentials_file=file)
     mend(relayed)
@@ -287,7 +276,7 @@ def test_credentials_that_were_never_admitted_do_not_connect():
 @pytest.mark.slow
 def test_a_place_that_was_only_claimed_goes_to_the_next_guest(relayed, join, impatient):
     text = relayed.tally.invitation()
-    answer(relayed.generator, is_first_use, 502, b"")
+    relayed.generator.answer(502, b"", when=is_first_use)
     with pytest.raises(Unreachable):
         join(text, "Ada")
     mend(relayed)
@@ -334,7 +323,7 @@ def test_members_are_listed_while_guests_keep_joining(relayed, computation, join
 @attack(
     "An invitation leads to a weak or unexpected computation",
     "the checks of `open`, before any claim",
-    "`Untrusted`, with no place taken",
+    "`Untrusted`, with no number taken",
 )
 @without("join-strength")
 @without("join-application")
@@ -347,7 +336,7 @@ def test_a_weak_or_unexpected_computation_takes_no_place(relayed, options):
 
 def test_sites_of_the_first_release_say_that_they_lack_guests(relayed):
     old = b'{"type": "urn:partialgc:not-found", "detail": "there is no such route"}'
-    answer(relayed.cloud, lambda it: True, 404, old)
+    relayed.cloud.answer(404, old)
     with pytest.raises(Refused, match="older release"):
         relayed.tally.invitation()
 
@@ -367,7 +356,7 @@ def test_one_site_cannot_steer_an_invitations_numbers(relayed, impatient, liar):
 
 @attack(
     "A site reserves other numbers than it was told",
-    "the owner's client compares",
+    "the owner's client compares the answer",
     "`Untrusted`, and it is revoked",
 )
 @without("reserved-as-asked", case="cloud")
@@ -382,7 +371,7 @@ def test_an_invitation_for_other_numbers_is_undone(relayed, liar):
 
 @attack(
     "A site hides an open invitation, or calls it revoked",
-    "either site's word shows it",
+    "one site's record is enough",
     "it is listed as open",
 )
 @without("open-at-either", case="cloud")
@@ -390,17 +379,15 @@ def test_an_invitation_for_other_numbers_is_undone(relayed, liar):
 @either_site_lies
 def test_one_site_cannot_hide_an_open_invitation(relayed, liar):
     relayed.tally.invitation()
-    for lie in lambda it: [], lambda it: [it | {"status": "revoked"}]:
-        getattr(relayed, liar).rewrite(
-            lambda it: True, lambda page, lie=lie: page | {"results": lie(*page["results"])}
-        )
+    for lie in lambda records: [], each(status="revoked"):
+        getattr(relayed, liar).rewrite_lists(lie)
         assert [it.status for it in relayed.tally.invitations()] == ["open"]
 
 
 @attack(
     "A site shows a guest another computation",
-    "both must give one definition",
-    "`Untrusted`, with no place taken",
+    "both sites must give one definition",
+    "`Untrusted`, with no number taken",
 )
 @without("join-same-terms", case="cloud")
 @pytest.mark.slow
@@ -415,7 +402,7 @@ def test_one_site_cannot_show_a_guest_another_computation(relayed, join, impatie
 
 @attack(
     "An invitation names two sites that are not paired",
-    "each must be the other's peer",
+    "each site must be the other's peer",
     "`Untrusted`, with no secret sent",
 )
 @without("join-pairing")
@@ -460,7 +447,7 @@ def test_a_guest_takes_no_other_number_than_it_claimed(relayed, join, liar, when
 
 
 @attack(
-    "A site gives a guest another number than it claimed, when the guest comes back",
+    "A site gives a returning guest another number",
     "the credentials hold the number",
     "`Untrusted`",
 )
@@ -473,14 +460,14 @@ def test_credentials_are_held_against_their_number(computation, join):
 
 
 @attack(
-    "The cloud refuses every claim, to burn places at the generator",
+    "The cloud refuses every claim, to use up numbers at the generator",
     "no token is used before both claims stand",
     "`Untrusted`",
 )
 @pytest.mark.slow
 def test_a_cloud_that_refuses_every_number_burns_none(relayed, join, impatient):
     text = relayed.tally.invitation(uses=2)
-    answer(relayed.cloud, is_claim, *CONFLICT)
+    relayed.cloud.answer(*CONFLICT, when=is_claim)
     with pytest.raises(Untrusted, match="offers none of its numbers"):
         join(text, "Ada")
     assert relayed.tally.members() == {"host": 1, "guest": 2}
@@ -492,7 +479,7 @@ def test_a_site_that_never_admits_a_guest_does_not_keep_it_for_ever(relayed, joi
     text = relayed.tally.invitation(uses=2)
     for relay in relayed.generator, relayed.cloud:
         mend(relayed)
-        answer(relay, is_first_use, 401, b"")
+        relay.answer(401, b"", when=is_first_use)
         with pytest.raises(Unreachable, match="no claim held"):
             join(text, relay.url)
 
@@ -510,12 +497,11 @@ def test_one_site_cannot_pick_whom_the_owner_removes(relayed, computation, join,
     for name in "Ada", "Bob":
         join(text, name)
 
-    def swap(page):
-        ada, bob = page["results"][2:]
-        ada["guest_name"], bob["guest_name"] = "Bob", "Ada"
-        return page
+    def swap(members):
+        members[2]["guest_name"], members[3]["guest_name"] = "Bob", "Ada"
+        return members
 
-    getattr(relayed, liar).rewrite(lambda it: it.method == "GET", swap)
+    getattr(relayed, liar).rewrite_lists(swap)
     with pytest.raises(Untrusted, match="remove them by number"):
         relayed.tally.remove("Ada")
     relayed.tally.remove(3)

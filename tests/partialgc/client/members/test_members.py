@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from partialgc import InvalidValue, Refused, Unreachable, Untrusted
-from partialgc.client.sites import both_sites
 from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import either_site_lies
 
@@ -19,18 +18,13 @@ def _users(sites):
         sites.tokens(name)
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
-
-
 def puts(relay):
     return [json.loads(it.body) for it in relay.seen if it.method == "PUT"]
 
 
 def cut_short(relayed, name):
     """An invitation that reaches the generator alone."""
-    relayed.cloud.meddle = lambda it, forward: (503, b"") if it.method == "PUT" else forward()
+    relayed.cloud.answer(503, b"", when=lambda it: it.method == "PUT")
     with pytest.raises(Unreachable):
         relayed.tally.invite(name)
     relayed.cloud.pass_all()
@@ -115,7 +109,7 @@ def test_another_process_repeats_it_or_names_the_next_number(relayed, computatio
 
 @pytest.mark.parametrize("number", [None, 3])
 def test_a_user_whom_the_cloud_lacks_spends_no_number(relayed, number):
-    relayed.cloud.meddle = lambda *_: (400, b'{"type": "urn:partialgc:invalid"}')
+    relayed.cloud.answer(400, b'{"type": "urn:partialgc:invalid"}')
     with pytest.raises(Refused):
         relayed.tally.invite("ann", number)
     assert puts(relayed.generator) == []
@@ -147,9 +141,7 @@ def test_a_bad_number_is_named_before_anything_is_sent(relayed):
 @without("same-members")
 @either_site_lies
 def test_a_member_whom_one_site_hides_shows(relayed, impatient, liar):
-    getattr(relayed, liar).rewrite(
-        lambda it: True, lambda page: page | {"results": page["results"][:1]}
-    )
+    getattr(relayed, liar).rewrite_lists(lambda members: members[:1])
     with pytest.raises(Untrusted, match=f"only the (?!{liar})\\w+ lists 'guest' as 2"):
         relayed.tally.members()
 
@@ -164,6 +156,6 @@ def test_the_owner_repairs_a_disagreement(relayed, computation, impatient, repai
 
 
 def test_a_proxys_404_is_no_removal(relayed):
-    relayed.cloud.meddle = lambda *_: (404, b"<html>")
+    relayed.cloud.answer(404, b"<html>")
     with pytest.raises(Refused, match="not answer as a PartialGC site"):
         relayed.tally.remove("guest")

@@ -39,10 +39,8 @@ def test_a_choice_that_cannot_be_is_refused_by_name(host, options, cause):
 
 
 def test_the_cost_is_what_the_link_carries(host):
-    made, cost = (
-        host.create(tally, engine="authenticated"),
-        tally.cost("add", engine="authenticated"),
-    )
+    made = host.create(tally, engine="authenticated")
+    cost = tally.cost("add", engine="authenticated")
     for _ in range(2):
         made.run("add", amount=1)
     last = made.sessions()[-1]
@@ -70,7 +68,7 @@ def test_no_site_can_talk_a_client_out_of_the_split_proof(relayed, site):
 
 
 @attack(
-    "Both name an engine that is not the definition's",
+    "Both sites name an engine that is not the definition's",
     "the definition's hash covers the engine",
     "`Untrusted`",
 )

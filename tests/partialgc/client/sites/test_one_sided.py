@@ -10,13 +10,12 @@ import httpx
 import pytest
 
 import partialgc
-from partialgc import Application, Error, Refused, SessionEnded, Timeout, UInt, Untrusted
+from partialgc import Error, Refused, SessionEnded, Timeout, Untrusted
 from partialgc.client.members.texts import Invitation
-from partialgc.client.sites import both_sites
 from tests.mutations.marks import attack, without
-from tests.partialgc.client.support import CIRCUITS, either_site_lies, tally
+from tests.partialgc.client.support import CIRCUITS, counter, each, either_site_lies, tally
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("impatient")]
 longest = pytest.mark.longest
 
 
@@ -30,16 +29,15 @@ class Admin:
         self._post("login/", username=name, password=password, next="/admin/")
 
     def do(self, action, model, search=""):
-        """To the newest row that the search finds."""
+        """Applies the action to the newest row that the search finds."""
         path = f"{'auth' if model == 'user' else 'computations'}/{model}/"
         listing = self._http.get(path, params={"q": search}).text
         pk = re.search(r'name="_selected_action" value="([^"]+)"', listing)[1]
         assert '<li class="success">' in self._post(f"{path}{action}/", id=pk)
 
-    def issue(self, user, **fields):
-        return re.search(r"pgc_\w{77}", self._post("computations/token/add/", user=user, **fields))[
-            0
-        ]
+    def issue(self, user):
+        page = self._post("computations/token/add/", user=user)
+        return re.search(r"pgc_\w{77}", page)[0]
 
     def _post(self, path, **fields):
         fields["csrfmiddlewaretoken"] = self._http.cookies[f"partialgc_{self.role}_csrf"]
@@ -48,9 +46,8 @@ class Admin:
 
 @contextmanager
 def admin_of(site):
-    with httpx.Client(
-        base_url=f"{site.url}/admin/", follow_redirects=True, trust_env=False
-    ) as http:
+    with httpx.Client(base_url=f"{site.url}/admin/", trust_env=False) as http:
+        http.follow_redirects = True
         yield Admin(site, http)
 
 
@@ -59,23 +56,6 @@ def admin(request, sites):
     sites.tokens("ann")
     with admin_of(getattr(sites, request.param)) as logged_in:
         yield logged_in
-
-
-@pytest.fixture(autouse=True)
-def _impatient(monkeypatch):
-    monkeypatch.setattr(both_sites, "SETTLE_SECONDS", 0)
-
-
-def counter(step=1, **options):
-    app = Application("counter", upgradable=True, **options)
-    count = app.state("count", UInt(8))
-
-    @app.program()
-    def tick(run):
-        run.save(count, run.load(count) + step)
-        run.evaluator_output("count", run.load(count))
-
-    return app
 
 
 def join(invitation, name):
@@ -113,19 +93,15 @@ def test_a_revoked_invitation_gives_back_the_last_places(admin, host):
 
 
 @attack(
-    "Saying that its operator revoked an invitation, and keeping it alive",
-    "the owner's client revokes it at both sites before it lists it so",
+    "A site says that its operator revoked an invitation, and keeps it open",
+    "the owner's client revokes it at both sites before it lists it as revoked",
     "revoked",
 )
 @without("finish-revoking", case="cloud")
 @either_site_lies
 def test_a_site_that_only_pretends_to_have_revoked_cannot_keep_an_invitation(relayed, liar):
     text, relay = relayed.tally.invitation(), getattr(relayed, liar)
-    lie = {"status": "revoked", "revoked_by": liar}
-    relay.rewrite(
-        lambda it: it.method == "GET",
-        lambda page: page | {"results": [it | lie for it in page["results"]]},
-    )
+    relay.rewrite_lists(each(status="revoked", revoked_by=liar))
     rewriting = relay.meddle
     relay.meddle = lambda it, forward: (
         (204, b"") if it.method == "DELETE" else rewriting(it, forward)
@@ -139,25 +115,22 @@ def test_a_site_that_only_pretends_to_have_revoked_cannot_keep_an_invitation(rel
 def test_listing_an_invitation_that_both_operators_revoked_changes_nothing(relayed):
     relayed.tally.invitation()
     for role in "generator", "cloud":
-        said = {"status": "revoked", "revoked_by": role}
-        getattr(relayed, role).rewrite(
-            lambda it: True, lambda page, said=said: page | {"results": [page["results"][0] | said]}
-        )
+        getattr(relayed, role).rewrite_lists(each(status="revoked", revoked_by=role))
     assert [it.status for it in relayed.tally.invitations()] == ["revoked"]
     assert "DELETE" not in {it.method for it in relayed.cloud.seen}
 
 
 @attack(
-    "Saying that the other site's operator revoked it", "a site speaks only for its own", "ignored"
+    "A site says that the other site's operator revoked an invitation",
+    "a site speaks only for its own operator",
+    "ignored",
 )
 @without("who-revoked", case="cloud")
 @either_site_lies
 def test_a_site_cannot_blame_the_other_operator_for_a_revocation(relayed, liar):
     relayed.tally.revoke(relayed.tally.invitation())
-    lie = {"revoked_by": "cloud" if liar == "generator" else "generator"}
-    getattr(relayed, liar).rewrite(
-        lambda it: True, lambda page: page | {"results": [it | lie for it in page["results"]]}
-    )
+    other = "cloud" if liar == "generator" else "generator"
+    getattr(relayed, liar).rewrite_lists(each(revoked_by=other))
     assert relayed.tally.invitations()[0].revoked_by in ("owner", None)
 
 
