@@ -66,15 +66,15 @@ class Replay(BlockingDriver):
             result = self.call(*call.split())
             found = "outputs" if isinstance(result, dict) else VERDICTS[result]
         except (partialgc.Error, partialgc.Interrupted) as error:
-            assert call not in ("result", "cancel") or error.ticket is self.ticket
-            found = self.describe(error, *verdict.split('"')[1:2])
+            found = self.describe(call, error, *verdict.split('"')[1:2])
         assert (found, self.script) == (verdict.split(' "')[0], []), line
 
-    def describe(self, error, parts=""):
+    def describe(self, call, error, parts=""):
         assert re.search(re.escape(parts).replace(r"\.\.\.", ".*"), str(error)), error
         name = next(it.__name__ for it in type(error).mro() if hasattr(partialgc, it.__name__))
         if not hasattr(error, "ticket"):
             return name
+        assert call not in ("result", "cancel") or error.ticket is self.ticket
         self.ticket = error.ticket
         assert isinstance(error, Exception) == (name != "Interrupted")
         if name != "Interrupted":
