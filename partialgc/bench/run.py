@@ -130,10 +130,9 @@ def _data_folder(out: Path, results: Results) -> Iterator[Path]:
 
 def _write(results: Results, out: Path) -> None:
     """The JSON goes first, since all else can be made again from it."""
+    as_json = msgspec.json.format(msgspec.json.encode(results))
     try:
-        (out / "results.json").write_bytes(
-            msgspec.json.format(msgspec.json.encode(results)) + b"\n"
-        )
+        (out / "results.json").write_bytes(as_json + b"\n")
         text = "\n".join(f"## {title}\n\n{table}\n" for title, table in tables(results).items())
         for name, content in [("tables.md", text), *plots(results)]:
             (out / name).write_text(content, encoding="utf-8")

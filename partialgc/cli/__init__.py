@@ -42,8 +42,8 @@ COMMANDS = {
     "bench": "bench:bench",
 }
 
-# The library's errors name its own ways out.
-_WAYS_OUT = {
+# The library's errors suggest Python calls. Each is replaced by its command or flag.
+_REMEDIES = {
     "allow_weak=True": "--allow-weak",
     "semi_honest=True": "--semi-honest",
     "name the number yourself": "name the number with --number",
@@ -85,28 +85,28 @@ def execute(arguments: list[str]) -> NoReturn:
     except KeyboardInterrupt:
         _fail("interrupted", 130)
     except Declined as error:
-        _end(f"declined: {error.message}", 3)
+        _exit_with(f"declined: {error.message}", 3)
     except (Error, OSError) as error:
         _fail(str(error), 1)
 
 
 def _prepare_process() -> None:
-    # Being told to stop is a Ctrl-C: sessions get cancelled, and local sites stopped.
+    # These signals act like Ctrl-C, so that sessions are cancelled and local sites are stopped.
     for name in ("SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
-    sys.set_int_max_str_digits(0)  # a UInt may be far wider than Python cares to print
+    sys.set_int_max_str_digits(0)  # A UInt may have more digits than Python prints by default.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    for python, command in _WAYS_OUT.items():
+    for python, command in _REMEDIES.items():
         message = message.replace(python, command)
-    _end(f"error: {message}", status)
+    _exit_with(f"error: {message}", status)
 
 
-def _end(message: str, status: int) -> NoReturn:
+def _exit_with(message: str, status: int) -> NoReturn:
     from partialgc.client.records import printable
 
     click.echo(printable(" ".join(message.splitlines())), err=True)

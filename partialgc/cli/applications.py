@@ -1,4 +1,4 @@
-"""Finding the application that a command names, and `partialgc compile`."""
+"""Loads the application that a command names, and holds `partialgc compile`."""
 
 import inspect
 import json
@@ -43,13 +43,11 @@ def compile_(app: str, target: str | None) -> None:
     summary = {"name": manifest.name, "hash": manifest.digest, "file": str(path)}
     if output.wants_json():
         output.print_json({**summary, **manifests.described(manifest)})
-        return
-    output.facts(summary)
-    output.say()
-    manifests.show(manifest)
+    else:
+        manifests.show(manifest, summary)
 
 
-def expected() -> str | None:
+def expected_hash() -> str | None:
     """The hash that --expect names."""
     expect: str | None = chosen("expect")
     return None if expect is None else hash_of(expect)
@@ -61,7 +59,7 @@ def hash_of(source: str) -> str:
 
 
 def load(source: str) -> Application:
-    """The application, compiled."""
+    """Compile or load a Python file, a ready-made application or a .pgc file."""
     with _showing_warnings(), output.working(f"Compiling {source}"):
         if python := re.fullmatch(r"(.+\.py)(?::(\w+))?", source, re.DOTALL):
             return _from_python(Path(python[1]), python[2])
@@ -73,7 +71,7 @@ def load(source: str) -> Application:
 
 @contextmanager
 def _showing_warnings() -> Iterator[None]:
-    """Each one once, with its line of source. Python's filters still choose which are shown."""
+    """Show each warning once, with its line of source. Python's filters still apply."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             yield
@@ -89,15 +87,15 @@ def _showing_warnings() -> Iterator[None]:
 def _from_python(path: Path, name: str | None) -> Application:
     if not path.is_file():
         raise Error(f"there is no file {path}")
-    sys.path.insert(0, str(path.parent.resolve()))  # as `python FILE` would, for its own modules
+    sys.path.insert(0, str(path.parent.resolve()))  # The file may import its neighbours.
     try:
         with redirect_stdout(sys.stderr):
             application = _pick(runpy.run_path(str(path), run_name=path.stem), path, name)
             application.compile()
     except Error:
         raise
-    except (Exception, SystemExit) as error:  # the user's own code, so anything may go wrong
-        raise Error(f"{_place(error, path)}: {type(error).__name__}: {error}") from None
+    except (Exception, SystemExit) as error:  # The user's code may raise anything.
+        raise Error(f"{_file_and_line(error, path)}: {type(error).__name__}: {error}") from None
     return application
 
 
@@ -112,7 +110,7 @@ def _pick(namespace: dict[str, Any], path: Path, name: str | None) -> Applicatio
     raise Error(f"name one of the applications in {path}, as in {path}:NAME: {', '.join(found)}")
 
 
-def _place(error: BaseException, path: Path) -> str:
+def _file_and_line(error: BaseException, path: Path) -> str:
     frames = traceback.walk_tb(error.__traceback__)
     lines = [line for frame, line in frames if frame.f_code.co_filename == str(path)]
     return f"{path}:{lines[-1]}" if lines else str(path)

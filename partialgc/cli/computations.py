@@ -1,4 +1,4 @@
-"""Making computations, looking at them, and keeping their members."""
+"""The commands that create, show and delete computations, and manage their members."""
 
 import sys
 from typing import get_args
@@ -20,7 +20,7 @@ from partialgc.errors import Error, InvalidValue
 
 
 def open_without_input(id: str) -> Computation:
-    """For commands that entrust no input, and so need not mind a weak computation."""
+    """Open a computation even if it is weak, which is safe for a command that sends no input."""
     return profiles.client().open(id, allow_weak=True)
 
 
@@ -41,16 +41,12 @@ def create(app: str, circuits: int | None, semi_honest: bool, label: str) -> Non
         made = client.create(
             application, circuits, semi_honest=semi_honest, engine=chosen_engine(), label=label
         )
-    summary = {
-        "id": made.id,
-        "label": made.label,
-        "application": made.application,
-        "engine": made.engine,
-        "circuits": made.circuits,
-    }
-    if not output.wants_json():
-        output.note(f"Created {made.name} ({output.security(made)}).")
-    output.report(summary, made.id)
+    summary = _attributes(made, "id", "label", "application", "engine", "circuits")
+    output.report(summary, made.id, [f"Created {made.name} ({output.security(made)})."])
+
+
+def _attributes(computation: Computation, *names: str) -> dict[str, object]:
+    return {name: getattr(computation, name) for name in names}
 
 
 @click.command("list")
@@ -63,19 +59,11 @@ def list_(status: str | None) -> None:
 
 
 def show_computations(records: list[ComputationRecord]) -> None:
-    if output.wants_json():
-        output.print_json([output.as_dict(record, "split_proof") for record in records])
-        return
     extra = [name for name in ("label", "reason") if any(getattr(it, name) for it in records)]
-    output.table(
-        ["id", "application", "owner", "engine", "circuits", "status", "version", *extra],
-        (
-            [it.id, it.name, it.owner, it.engine, it.circuits, it.status, it.version]
-            + [getattr(it, name) for name in extra]
-            for it in records
-        ),
-        empty="There are no computations.",
-    )
+    columns = ["owner", "engine", "circuits", "status", "version", *extra]
+    rows = ([it.id, it.name, *(getattr(it, name) for name in columns)] for it in records)
+    data = [output.as_dict(record, "split_proof") for record in records]
+    output.listing(data, ["id", "application", *columns], rows, "There are no computations.")
 
 
 @click.command()
@@ -84,55 +72,33 @@ def show_computations(records: list[ComputationRecord]) -> None:
 def status(id: str | None) -> None:
     """Show a computation and its programs; without ID, check the profile."""
     if id is None:
-        _show_profile()
-        return
-    it = open_without_input(id)
-    records = it._agreement.read_both()
-    run = records.cloud.run or records.generator.run
-    past, pending = it._agreement.past, it._agreement.manifest.upgradable and it.proposal()
-    summary = {
-        "id": it.id,
-        "label": it.label,
-        "name": it.name,
-        "application": it.application,
-        "owner": it.owner,
-        "member": it.member,
-        "status": status_of(records),
-        "reason": reason_of(records),
-        "version": it.version,
-        "proposed": pending.application if pending else None,
-    }
+        client = profiles.client()
+        summary = {"user": client.user, **{site.role: str(site.url) for site in client._sites}}
+        output.listing(summary, ["", ""], summary.items())
+    else:
+        _show_computation(open_without_input(id))
+
+
+def _show_computation(it: Computation) -> None:
+    records = it._driver.run(it._agreement.fetch_both())
+    run, past = records.cloud.run or records.generator.run, it._agreement.past
+    pending = it._agreement.manifest.upgradable and it.proposal()
+    summary = _attributes(it, "id", "label", "name", "application", "owner", "member")
+    summary |= {"status": status_of(records), "reason": reason_of(records), "version": it.version}
+    summary["proposed"] = pending.application if pending else None
+    manifest = it._agreement.manifest
     if output.wants_json():
-        strength = {
-            "engine": it.engine,
-            "circuits": it.circuits,
-            "security_bits": round(it.security_bits, 1),
-        }
-        life = {
-            "run": run,
-            "upgradable": it._agreement.manifest.upgradable,
-            "past_applications": past,
-        }
-        described = manifests.described(it._agreement.manifest)
-        output.print_json({**summary, **strength, **life, **described})
+        summary |= _attributes(it, "engine", "circuits")
+        summary["security_bits"] = round(it.security_bits, 1)
+        summary |= {"run": run, "upgradable": manifest.upgradable, "past_applications": past}
+        output.print_json(summary | manifests.described(manifest))
         return
     summary["security"] = output.security(it)
-    summary["upgradable"] = "yes" if it._agreement.manifest.upgradable else ""
+    summary["upgradable"] = "yes" if manifest.upgradable else ""
     summary["ran before"] = ", ".join(past)
     if run:
         summary["open run"] = f"member {run.member}'s {run.program}, {run.stage} stages done"
-    output.facts({name: value for name, value in summary.items() if value not in ("", None)})
-    output.say()
-    manifests.show(it._agreement.manifest)
-
-
-def _show_profile() -> None:
-    client = profiles.client()
-    summary = {"user": client.user, **{site.role: str(site.url) for site in client._sites}}
-    if output.wants_json():
-        output.print_json(summary)
-    else:
-        output.facts(summary)
+    manifests.show(manifest, summary)
 
 
 @click.command()
@@ -145,25 +111,15 @@ def sessions(id: str, status: str | None, program: str | None, limit: int) -> No
     """List a computation's latest sessions."""
     with output.noting_warnings():
         records = open_without_input(id).sessions(status=status, program=program, limit=limit)
-    if output.wants_json():
-        output.print_json([output.as_dict(record, "output") for record in records])
-        return
+    data = [output.as_dict(record, "output") for record in records]
     headings = ["submitted", "evaluator", "program", "stage", "status", "version", "link", "reason"]
-    output.table(headings, map(_session_row, records), empty="There are no sessions.")
+    output.listing(data, headings, map(_session_row, records), "There are no sessions.")
 
 
 def _session_row(it: SessionRecord) -> list[object]:
+    status = f"{it.status} ({it.place:,} in line)" if it.place else it.status
     link = output.size(it.bytes_sent + it.bytes_received)
-    return [
-        it.created_at,
-        it.evaluator,
-        it.program,
-        it.stage,
-        f"{it.status} ({it.place:,} in line)" if it.place else it.status,
-        it.version,
-        link,
-        it.reason,
-    ]
+    return [it.created_at, it.evaluator, it.program, it.stage, status, it.version, link, it.reason]
 
 
 @click.command()
@@ -188,10 +144,8 @@ def invite(id: str, names: tuple[str, ...], number: int | None) -> None:
 
 
 def _show_members(numbers: dict[str, int]) -> None:
-    if output.wants_json():
-        output.print_json([{"name": name, "number": number} for name, number in numbers.items()])
-    else:
-        output.table(["member", "number"], numbers.items())
+    data = [{"name": name, "number": number} for name, number in numbers.items()]
+    output.listing(data, ["member", "number"], numbers.items())
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""Inviting guests, and being one."""
+"""The commands that invite guests, and those with which a guest joins."""
 
 import os
 import shlex
@@ -11,7 +11,7 @@ from partialgc.cli import applications, output, profiles
 from partialgc.cli.computations import open_without_input
 from partialgc.cli.options import chosen, site_options, trust_options
 from partialgc.cli.profiles import GuestProfile
-from partialgc.client import Guest, files, guests
+from partialgc.client import Client, Guest, files, guests
 from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import check_text
 from partialgc.errors import Error, InvalidValue, Refused
@@ -34,8 +34,8 @@ _ca_file_option = click.option(
 def invitation(id: str, uses: int, seconds: int, first: int | None) -> None:
     """Print a secret text with which guests can join your computation."""
     text = open_without_input(id).invitation(uses, seconds, first=first)
-    read = Invitation.from_text(text)
-    summary = {"invitation": text, "id": read.id, "first": read.numbers.start, "uses": uses}
+    parsed = Invitation.from_text(text)
+    summary = {"invitation": text, "id": parsed.id, "first": parsed.numbers.start, "uses": uses}
     output.report(summary, text)
 
 
@@ -45,14 +45,9 @@ def invitation(id: str, uses: int, seconds: int, first: int | None) -> None:
 def invitations(id: str) -> None:
     """List your computation's invitations."""
     records = open_without_input(id).invitations()
-    if output.wants_json():
-        output.print_json(records)
-        return
-    output.table(
-        ["id", "status", "joined", "uses", "first number", "expires"],
-        ([it.id, it.status, it.joined, it.uses, it.first, it.expires_at] for it in records),
-        empty="There are no invitations.",
-    )
+    headings = ["id", "status", "joined", "uses", "first number", "expires"]
+    rows = ([it.id, it.status, it.joined, it.uses, it.first, it.expires_at] for it in records)
+    output.listing(records, headings, rows, "There are no invitations.")
 
 
 @click.command()
@@ -64,7 +59,7 @@ def revoke(id: str, which: str | None) -> None:
 
     INVITATION is its id, or its text as `join` takes it.
     """
-    given = _secret(which, "the invitation", "PARTIALGC_INVITATION")
+    given = _read_secret(which, "the invitation", "PARTIALGC_INVITATION")
     open_without_input(id).revoke(given)
     output.report({"revoked": True}, "The invitation is revoked.")
 
@@ -82,21 +77,22 @@ def join(text: str | None, name: str, ca_file: Path | None) -> None:
     $PARTIALGC_INVITATION is read. Your credentials go into the profile that --profile names, or
     else into one of your name.
     """
-    read = Invitation.from_text(_secret(text, "the invitation", "PARTIALGC_INVITATION"))
+    parsed = Invitation.from_text(_read_secret(text, "the invitation", "PARTIALGC_INVITATION"))
     check_text(name, "a guest's name")
     profile = GuestProfile(chosen("profile") or name, ca_file)
-    earlier = profile.kept
-    if earlier and not earlier.could_come_from(read):
-        raise profile.in_use()
-    trust = applications.expected(), bool(chosen("allow_weak")), profile.ca_file
+    earlier = profile.credentials
+    if earlier and not earlier.could_come_from(parsed):
+        raise profile.name_taken()
+    expect, allow_weak = applications.expected_hash(), bool(chosen("allow_weak"))
+    login = guests.GuestLogin(expect, allow_weak, profile.ca_file)
     try:
         with output.working("Joining"):
-            guest = guests.join_keeping(read, name, earlier, profile.keep, *trust)
+            guest = Client._driver.run(login.join_storing(parsed, name, earlier, profile.store))
     except Refused as refusal:
         if refusal.status == 410:
-            profile.forget()
+            profile.roll_back()
         raise
-    _welcome(guest, profile)
+    _report_guest(guest, profile)
 
 
 @click.command()
@@ -111,13 +107,13 @@ def connect(text: str | None, ca_file: Path | None) -> None:
     """
     if not chosen("profile"):
         raise click.UsageError("name the new profile with --profile")
-    given = _secret(text, "the credentials", "PARTIALGC_CREDENTIALS")
-    mine, profile = Credentials.from_text(given), GuestProfile(chosen("profile"), ca_file)
-    if profile.kept not in (None, mine):
-        raise profile.in_use()
-    guest = guests.connect(given, allow_weak=True, ca_file=profile.ca_file)  # it entrusts no input
-    profile.keep(mine)
-    _welcome(guest, profile)
+    given = _read_secret(text, "the credentials", "PARTIALGC_CREDENTIALS")
+    parsed, profile = Credentials.from_text(given), GuestProfile(chosen("profile"), ca_file)
+    if profile.credentials not in (None, parsed):
+        raise profile.name_taken()
+    guest = guests.connect(given, allow_weak=True, ca_file=profile.ca_file)  # It sends no input.
+    profile.store(parsed)
+    _report_guest(guest, profile)
 
 
 @click.command()
@@ -129,8 +125,8 @@ def credentials() -> None:
     output.report({"credentials": text}, text)
 
 
-def _secret(argument: str | None, what: str, variable: str) -> str:
-    """An argument shows in the shell's history and the process list. The other ways do not."""
+def _read_secret(argument: str | None, what: str, variable: str) -> str:
+    """Read a secret. An argument shows in the shell's history, so there are three other ways."""
     if argument == "-":
         return files.decode_text(sys.stdin.buffer.read(files.MAX_BYTES + 1), "standard input")
     if argument and argument.startswith("@"):
@@ -140,10 +136,11 @@ def _secret(argument: str | None, what: str, variable: str) -> str:
     return text
 
 
-def _welcome(guest: Guest, profile: GuestProfile) -> None:
+def _report_guest(guest: Guest, profile: GuestProfile) -> None:
     guest.close()
-    if not output.wants_json():
-        output.note(f"You are member {guest.member} of {guest.label or guest.name}.")
-        output.note(f"Act as this guest with --profile {shlex.quote(profile.name)}.")
+    remarks = (
+        f"You are member {guest.member} of {guest.label or guest.name}.",
+        f"Act as this guest with --profile {shlex.quote(profile.name)}.",
+    )
     summary = {"id": guest.id, "member": guest.member, "profile": profile.name}
-    output.report({**summary, "profiles_file": str(profile.path)}, guest.id)
+    output.report({**summary, "profiles_file": str(profile.path)}, guest.id, remarks)

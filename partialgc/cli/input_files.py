@@ -14,7 +14,7 @@ from partialgc.errors import InvalidValue
 from partialgc.user_files import open_user_file
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-"""How .xlsx and .ods files begin, and .xls files."""
+"""An .xlsx or .ods file begins with the first of these, and an .xls file with the second."""
 
 _CSV_SUFFIXES = (".csv", ".tsv", ".tab")
 
@@ -27,7 +27,7 @@ class InputFile:
 
     @classmethod
     def with_heading(cls, source: str) -> tuple[Self, str | None]:
-        """From `FILE` or `FILE:HEADING`. A file's own name may hold a colon, as on Windows."""
+        """Read `FILE` or `FILE:HEADING`. A file's own name may hold a colon, as on Windows."""
         if not Path(source).exists():
             for colon in re.finditer(":", source):
                 path, heading = source[: colon.start()], source[colon.end() :]
@@ -74,5 +74,5 @@ def _text(data: bytes, name: str) -> str:
 def _is_json(path: str, text: str) -> bool:
     suffix, text = Path(path).suffix.lower(), text.strip()
     if suffix in _CSV_SUFFIXES:
-        return text.startswith("{") and text.endswith("}")  # an object is JSON under any name
+        return text.startswith("{") and text.endswith("}")  # An object is JSON under any name.
     return suffix == ".json" or text[:1] in ("{", "[", "")

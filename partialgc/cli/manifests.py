@@ -17,7 +17,7 @@ _FIELDS = {
 
 
 def described(manifest: Manifest) -> dict[str, list[dict[str, Any]]]:
-    """As --json prints it."""
+    """The programs and tables, as --json prints them."""
     return {
         "programs": [_program(program) for program in manifest.programs],
         "tables": [
@@ -27,7 +27,9 @@ def described(manifest: Manifest) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def show(manifest: Manifest) -> None:
+def show(manifest: Manifest, facts: Mapping[str, object]) -> None:
+    output.facts(facts)
+    output.say()
     description = described(manifest)
     programs, tables = description["programs"], description["tables"]
     used = {key: column for key, column in _COLUMNS.items() if any(it[key] for it in programs)}
@@ -53,7 +55,7 @@ def _program(program: Program) -> dict[str, Any]:
     stages = program.stages
     fields = {key: _types(it for stage in stages for it in getattr(stage, key)) for key in _FIELDS}
     if program.messages:
-        fields["evaluator_outputs"].pop(DECLINED, None)  # callers never see it
+        fields["evaluator_outputs"].pop(DECLINED, None)  # Callers never see this output.
     return {
         "name": program.name,
         "owner_only": program.owner_only,

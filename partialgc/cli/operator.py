@@ -41,15 +41,15 @@ def proposal(id: str) -> None:
 @operator.command()
 @click.argument("id")
 @click.argument("app")
-@click.option("--proposal", "read", metavar="ID", help="Only this one, with just what it drops.")
+@click.option("--proposal", "only", metavar="ID", help="Only this one, with just what it drops.")
 @operator_options
-def approve(id: str, app: str, read: str | None) -> None:
+def approve(id: str, app: str, only: str | None) -> None:
     """Agree to the pending upgrade. Its programs could output the whole state, so read them.
 
     APP is the application that you have read, or its hash.
     """
     application = applications.hash_of(app)
-    profiles.operator().open(id).approve(application, proposal=read)
+    profiles.operator().open(id).approve(application, proposal=only)
     output.report({"approved": application}, f"Approved {application}.")
 
 
@@ -70,7 +70,7 @@ def decline(id: str) -> None:
 @site_options
 def set_input(id: str, assignments: Sequence[str]) -> None:
     """Set values that serve every session until they are replaced."""
-    generator, given = _with_values(id, assignments)
+    generator, given = _open_with_inputs(id, assignments)
     generator.set_input(**given)
     output.report({"set": list(given)}, f"Set {', '.join(given)}.")
 
@@ -82,7 +82,7 @@ def set_input(id: str, assignments: Sequence[str]) -> None:
 @site_options
 def queue_input(id: str, assignments: Sequence[str]) -> None:
     """Add values that serve one session each, in order."""
-    generator, given = _with_values(id, assignments)
+    generator, given = _open_with_inputs(id, assignments)
     generator.queue_input(**given)
     output.report({"queued": list(given)}, f"Queued {', '.join(given)}.")
 
@@ -93,14 +93,10 @@ def queue_input(id: str, assignments: Sequence[str]) -> None:
 def inputs(id: str) -> None:
     """List the inputs that are in force, without their values."""
     records = profiles.operator().open(id).inputs()
-    if output.wants_json():
-        output.print_json(records)
-        return
-    output.table(
-        ["id", "name", "kind", "given"],
-        ([it.id, it.name, "queued" if it.queued else "standing", it.created_at] for it in records),
-        empty="There are no inputs.",
+    rows = (
+        [it.id, it.name, "queued" if it.queued else "standing", it.created_at] for it in records
     )
+    output.listing(records, ["id", "name", "kind", "given"], rows, "There are no inputs.")
 
 
 @operator.command("withdraw-input")
@@ -115,30 +111,27 @@ def withdraw_input(id: str, input_id: str) -> None:
 
 @operator.command()
 @click.argument("id")
-@click.option("--timeout", type=float, default=30, help="Seconds to wait for outputs still owed.")
+@click.option("--timeout", type=float, default=30, help="Seconds to wait for undelivered outputs.")
 @site_options
 def outputs(id: str, timeout: float) -> None:
     """List the generator's outputs, oldest first."""
     with output.working("Fetching the outputs"):
         found = profiles.operator().open(id).outputs(timeout)
-    if output.wants_json():
-        output.print_json(found)
-        return
     rows = (
         [number, name, output.literal(value)]
         for number, named in enumerate(found, 1)
         for name, value in named.items()
     )
-    output.table(["output", "name", "value"], rows, empty="There are no outputs.")
+    output.listing(found, ["output", "name", "value"], rows, "There are no outputs.")
 
 
-def _with_values(id: str, assignments: Sequence[str]) -> tuple[GeneratorSide, dict[str, Any]]:
+def _open_with_inputs(id: str, assignments: Sequence[str]) -> tuple[GeneratorSide, dict[str, Any]]:
     """With --dry-run this prints the values, and ends the command."""
-    generator = profiles.operator().open(id, expect=applications.expected())
+    generator = profiles.operator().open(id, expect=applications.expected_hash())
     types = generator._manifest.generator_inputs
     given = values.read(assignments, types)
     if chosen("dry_run"):
-        generator._encoded(given)  # It refuses what the real command would.
+        generator._driver.run(generator._encode(given))  # It refuses what the real command would.
         values.show(given, types)
         click.get_current_context().exit()  # check: operator-dry-run
     return generator, given

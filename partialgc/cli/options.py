@@ -1,7 +1,8 @@
 """Options that many commands share. They may stand before the command's name or after it."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import reduce
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, ENGINES
 F = TypeVar("F", bound=Callable[..., Any])
 
 Columns = dict[str, list[str | int]]
-"""What --column says: for each name, its columns' headings or their numbers."""
+"""The value of --column: for each input or field, the headings or the numbers of its columns."""
 
 _COLUMN_NUMBERS = re.compile(r"#[1-9]\d{0,4}([-,][1-9]\d{0,4})*")
 
@@ -45,50 +46,18 @@ def _remember(context: click.Context, parameter: click.Parameter, value: object)
         context.meta[f"partialgc.{parameter.name}"] = value
 
 
-def _shared(*names: str, **settings: Any) -> Callable[[F], F]:
-    return click.option(*names, expose_value=False, callback=_remember, **settings)
+def shared(*names: str, **settings: Any) -> Callable[[F], F]:
+    """An option that is read with `chosen`, and not passed to the command's function."""
+    return click.option(*names, **{"expose_value": False, "callback": _remember, **settings})
 
 
-def json_option(command: F) -> F:
-    return _shared("--json", is_flag=True, help="Print JSON, for scripts.")(command)
-
-
-def engine_option(command: F) -> F:
-    text = f"How the two sites compute.  [default: {CUT_AND_CHOOSE}]"
-    return _shared("--engine", type=click.Choice(ENGINES), help=text)(command)
+def combined(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    """One decorator for several options, which the help lists in this order."""
+    return lambda command: reduce(lambda it, option: option(it), reversed(options), command)
 
 
 def chosen_engine() -> str:
     return str(chosen("engine") or CUT_AND_CHOOSE)
-
-
-def operator_options(command: F) -> F:
-    """For what the operators of both sites do."""
-    text = "Whose operator you are, if your profile has both sites.  [default: generator]"
-    command = _shared("--site", type=click.Choice(["generator", "cloud"]), help=text)(command)
-    return site_options(command)
-
-
-def connection_options(command: F) -> F:
-    command = _shared("--profiles", metavar="FILE", help="The file of profiles.")(command)
-    return _shared("-p", "--profile", metavar="NAME", help="The profile to act as.")(command)
-
-
-def site_options(command: F) -> F:
-    """For every command that talks to the sites."""
-    return connection_options(json_option(command))
-
-
-def trust_options(command: F) -> F:
-    """For every command that entrusts an input to a computation."""
-    weak = "Accept fewer than 40 bits of security, or semi-honest mode."
-    command = _shared("--allow-weak", is_flag=True, help=weak)(command)
-    return expect_option(command)
-
-
-def expect_option(command: F) -> F:
-    text = "Refuse a computation of any other application: its hash, or its file."
-    return _shared("--expect", metavar="APP", help=text)(command)
 
 
 def _separator(text: str) -> str:
@@ -98,9 +67,7 @@ def _separator(text: str) -> str:
     return separator
 
 
-def _remember_columns(
-    context: click.Context, option: click.Parameter, texts: Sequence[str]
-) -> None:
+def _remember_columns(context: click.Context, option: click.Parameter, texts: list[str]) -> None:
     choices: Columns = {}
     for text in texts:
         name, _, heading = text.partition("=")
@@ -119,32 +86,57 @@ def _remember_columns(
     _remember(context, option, choices)
 
 
+json_option = shared("--json", is_flag=True, help="Print JSON, for scripts.")
+engine_option = shared(
+    "--engine",
+    type=click.Choice(ENGINES),
+    help=f"How the two sites compute.  [default: {CUT_AND_CHOOSE}]",
+)
+timeout_option = click.option(
+    "--timeout",
+    type=float,
+    metavar="SECONDS",
+    help="Seconds to wait in all.  [default: 300 for each stage]",
+)
+connection_options = combined(
+    shared("-p", "--profile", metavar="NAME", help="The profile to act as."),
+    shared("--profiles", metavar="FILE", help="The file of profiles."),
+)
+site_options = combined(connection_options, json_option)
+operator_options = combined(
+    site_options,
+    shared(
+        "--site",
+        type=click.Choice(["generator", "cloud"]),
+        help="Whose operator you are, if your profile has both sites.  [default: generator]",
+    ),
+)
+_EXPECT = "Refuse a computation of any other application: its hash, or its file."
+_WEAK = "Accept fewer than 40 bits of security, or semi-honest mode."
+expect_option = shared("--expect", metavar="APP", help=_EXPECT)
+trust_options = combined(expect_option, shared("--allow-weak", is_flag=True, help=_WEAK))
+"""Every command that entrusts an input to a computation has these."""
+
+
 def input_options(command: F) -> F:
     text = "Print the inputs as they were read, and send nothing."
-    command = _shared("--dry-run", is_flag=True, help=text)(command)
-    command = click.option(
-        "--column",
-        multiple=True,
-        metavar="NAME=HEADING",
-        help="The column of a CSV file that holds an input, or a field such as staff.salary. Repeat"
-        " it for a matrix. A list's or a matrix's columns may also be numbered: NAME=#2,4-6.",
-        expose_value=False,
-        callback=_remember_columns,
+    command = shared("--dry-run", is_flag=True, help=text)(command)
+    text = (
+        "The column of a CSV file that holds an input, or a field such as staff.salary. Repeat"
+        " it for a matrix. A list's or a matrix's columns may also be numbered: NAME=#2,4-6."
+    )
+    command = shared(
+        "--column", multiple=True, metavar="NAME=HEADING", help=text, callback=_remember_columns
     )(command)
     text = "An input file's encoding, such as cp1250.  [default: as the file shows]"
-    command = _shared("--encoding", metavar="NAME", help=text)(command)
+    command = shared("--encoding", metavar="NAME", help=text)(command)
     text = "What stands between a CSV file's cells.  [default: as the file shows]"
-    command = _shared("--separator", type=_separator, metavar="CHARACTER", help=text)(command)
+    command = shared("--separator", type=_separator, metavar="CHARACTER", help=text)(command)
     text = "A CSV file's decimal mark.  [default: as the file shows]"
-    command = _shared("--decimal", type=click.Choice(["point", "comma"]), help=text)(command)
+    command = shared("--decimal", type=click.Choice(["point", "comma"]), help=text)(command)
     text = (
         "A JSON object or a CSV file of inputs, or - for standard input. It keeps secrets out of"
         " the history. One array or record may also be given as NAME=@FILE."
     )
-    command = _shared("-i", "--inputs", metavar="FILE", help=text)(command)
+    command = shared("-i", "--inputs", metavar="FILE", help=text)(command)
     return click.argument("assignments", nargs=-1, metavar="[NAME=VALUE]...")(command)
-
-
-def timeout_option(command: F) -> F:
-    text = "Seconds to wait in all.  [default: 300 for each stage]"
-    return click.option("--timeout", type=float, metavar="SECONDS", help=text)(command)

@@ -1,4 +1,4 @@
-"""Tables for people and JSON for scripts. No text here is ever read as markup or as an escape."""
+"""Tables for people and JSON for scripts. Text is never treated as markup or as an escape."""
 
 import json
 import sys
@@ -21,7 +21,7 @@ from partialgc.client.records import printable
 if TYPE_CHECKING:
     from partialgc.client import Computation
 
-_UNBOUNDED = 10_000
+Rows = Iterable[Sequence[object]]
 
 
 def say(text: str = "") -> None:
@@ -29,13 +29,13 @@ def say(text: str = "") -> None:
 
 
 def note(text: str) -> None:
-    """A remark for the person, kept out of a script's pipe."""
+    """Print to standard error, so that a script's pipe does not get the text."""
     click.echo(printable(text), err=True)
 
 
 @contextmanager
 def noting_warnings() -> Iterator[None]:
-    """The library's warnings as remarks, without Python's file and line."""
+    """Print the library's warnings as notes, without Python's file and line."""
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         yield
     for warning in caught:
@@ -47,18 +47,28 @@ def wants_json() -> bool:
 
 
 def print_json(data: object) -> None:
-    click.echo(json.dumps(data, default=_plain))
+    click.echo(json.dumps(data, default=_to_json))
 
 
-def report(data: object, text: str) -> None:
-    """`data` with --json, else `text`."""
+def report(data: object, text: str, remarks: Iterable[str] = ()) -> None:
+    """Print `data` with --json. Otherwise print `text`, after the remarks as notes."""
+    if wants_json():
+        print_json(data)
+        return
+    for remark in remarks:
+        note(remark)
+    say(text)
+
+
+def listing(data: object, headings: Sequence[str], rows: Rows, empty: str = "") -> None:
+    """Print `data` with --json, and otherwise a table."""
     if wants_json():
         print_json(data)
     else:
-        say(text)
+        table(headings, rows, empty)
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]], empty: str = "") -> None:
+def table(headings: Sequence[str], rows: Rows, empty: str = "") -> None:
     """No cell is cut or folded, so that an id can always be copied."""
     grid = Table(box=None, pad_edge=False, show_header=any(headings))
     for heading in headings:
@@ -68,14 +78,15 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], empty: str 
     if not grid.rows:
         note(empty)
         return
-    console = Console(width=_UNBOUNDED)
+    console = Console(width=10_000)
     with console.capture() as captured:
         console.print(grid)
     click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def facts(pairs: Mapping[str, object]) -> None:
-    table(["", ""], pairs.items())
+    """Print names and their values, leaving out those that are empty."""
+    table(["", ""], (pair for pair in pairs.items() if pair[1] not in ("", None)))
 
 
 def values(outputs: Mapping[str, Any]) -> None:
@@ -89,7 +100,7 @@ def values(outputs: Mapping[str, Any]) -> None:
 
 
 def literal(value: object) -> str:
-    return json.dumps(value, default=_plain, ensure_ascii=False)
+    return json.dumps(value, default=_to_json, ensure_ascii=False)
 
 
 def as_dict(record: msgspec.Struct, *without: str) -> dict[str, Any]:
@@ -113,7 +124,7 @@ def size(count: float) -> str:
 
 @contextmanager
 def working(what: str) -> Iterator[Callable[[str], None]]:
-    """A spinner, on a terminal only. Yields a way to change its text."""
+    """Show a spinner, on a terminal only. Yield a function that changes its text."""
     if not sys.stderr.isatty():
         yield lambda text: None
         return
@@ -131,7 +142,7 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _plain(value: object) -> object:
+def _to_json(value: object) -> object:
     if isinstance(value, bytes):
         return value.hex()
     if isinstance(value, msgspec.Struct):

@@ -21,7 +21,7 @@ FORMAT = 1
 
 
 class Profile(msgspec.Struct, forbid_unknown_fields=True):
-    """An operator's needs only its own site. A guest's `credentials` stand for the first four."""
+    """An operator needs only one site. A guest has `credentials` in place of URLs and tokens."""
 
     generator_url: str = ""
     generator_token: str = ""
@@ -41,50 +41,49 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class GuestProfile:
-    """One profile that is added to the file. All else in the file stays, its comments too."""
+    """Adds a guest's profile to the file by editing its text, so that the user's comments stay."""
 
     def __init__(self, name: str, ca_file: Path | None) -> None:
         self.name, self.path = name, _path()
         self._added = ""
         known = _parse(self._text(), self.path).profiles.get(name)
         if known and not known.credentials:
-            raise self.in_use()
-        self.kept = Credentials.from_text(known.credentials) if known else None
+            raise self.name_taken()
+        self.credentials = Credentials.from_text(known.credentials) if known else None
         self.ca_file = str(ca_file or "") or (known and _ca_file(known, self.path)) or None
 
-    def in_use(self) -> Error:
-        return Error(
-            f"{self.path} has another profile {self.name!r}; name a new one with --profile"
-        )
+    def name_taken(self) -> Error:
+        remedy = "name a new one with --profile"
+        return Error(f"{self.path} has another profile {self.name!r}; {remedy}")
 
-    def keep(self, mine: Credentials) -> None:
+    def store(self, new: Credentials) -> None:
         with _locked(self.path):
             text = self._text()
-            if self.kept:
-                text = text.replace(self.kept.to_text(), mine.to_text())
-                self._added = self._added.replace(self.kept.to_text(), mine.to_text())
+            if self.credentials:
+                text = text.replace(self.credentials.to_text(), new.to_text())
+                self._added = self._added.replace(self.credentials.to_text(), new.to_text())
             else:
-                text = self._with(text, mine)
+                text = self._with_profile(text, new)
             stored = _parse(text, self.path).profiles.get(self.name)
-            if stored is None or stored.credentials != mine.to_text():
+            if stored is None or stored.credentials != new.to_text():
                 raise Error(f"the profile {self.name!r} in {self.path} has changed meanwhile")
             write_private(self.path, text.encode(), "the profiles")
-        self.kept = mine
+        self.credentials = new
 
-    def forget(self) -> None:
-        """Take out what `keep` has added, unless a site has admitted it."""
-        if self._added and self.kept and not self.kept.admitted:
+    def roll_back(self) -> None:
+        """Remove the profile that `store` added, unless a site has admitted the guest."""
+        if self._added and self.credentials and not self.credentials.admitted:
             with _locked(self.path):
                 text = self._text().replace(self._added, "")
                 write_private(self.path, text.encode(), "the profiles")
 
-    def _with(self, text: str, mine: Credentials) -> str:
+    def _with_profile(self, text: str, new: Credentials) -> str:
         file = _parse(text, self.path)
         if self.name in file.profiles:
-            raise self.in_use()
-        if len(file.profiles) == 1 and not file.default:  # the only one is to stay the default
+            raise self.name_taken()
+        if len(file.profiles) == 1 and not file.default:  # The only profile stays the default.
             text = f"default = {_quoted(next(iter(file.profiles)))}\n{text}"
-        profile = Profile(ca_file=self.ca_file or "", credentials=mine.to_text())
+        profile = Profile(ca_file=self.ca_file or "", credentials=new.to_text())
         self._added = "\n".join([*_section(self.name, profile), ""])
         return (text or f"format = {FORMAT}").rstrip("\n") + "\n" + self._added
 
@@ -93,21 +92,16 @@ class GuestProfile:
 
 
 def client() -> Client:
-    it = _current(lambda it: _of_site("generator") + _of_site("cloud"))
-    made = Client(
-        it.generator_url,
-        it.generator_token,
-        it.cloud_url,
-        it.cloud_token,
-        ca_file=it.ca_file or None,
-    )
+    it = _current(lambda it: _site_keys("generator") + _site_keys("cloud"))
+    generator, cloud = (it.generator_url, it.generator_token), (it.cloud_url, it.cloud_token)
+    made = Client(*generator, *cloud, ca_file=it.ca_file or None)
     return click.get_current_context().with_resource(made)
 
 
 def operator() -> Operator:
     def own_site(it: Profile) -> list[str]:
         is_clouds = it.cloud_url and not (it.generator_url or it.generator_token)
-        return _of_site(chosen("site") or ("cloud" if is_clouds else "generator"))
+        return _site_keys(chosen("site") or ("cloud" if is_clouds else "generator"))
 
     it = _current(own_site)
     url, token = (getattr(it, key) for key in own_site(it))
@@ -116,8 +110,8 @@ def operator() -> Operator:
 
 
 def credentials() -> str:
-    """Empty unless the profile is a guest's."""
-    return _current(lambda it: _of_site("generator")).credentials
+    """Return the current profile's credentials, which only a guest has."""
+    return _current(lambda it: _site_keys("generator")).credentials
 
 
 def write(path: Path, profiles: Mapping[str, Profile]) -> None:
@@ -134,15 +128,15 @@ def _section(name: str, profile: Profile) -> list[str]:
 
 
 def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML allows no DEL
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML forbids DEL.
 
 
-def _of_site(role: str) -> list[str]:
+def _site_keys(role: str) -> list[str]:
     return [f"{role}_url", f"{role}_token"]
 
 
 def _current(needed: Callable[[Profile], list[str]]) -> Profile:
-    """One source gives it all, so that a token of one never goes to a URL of the other."""
+    """Take a whole profile from the environment or the file, so no token meets a wrong URL."""
     variables = {key: f"PARTIALGC_{key.upper()}" for key in Profile.__struct_fields__}
     found = Profile(**{key: os.environ.get(variable, "") for key, variable in variables.items()})
     name = chosen("profile") or os.environ.get("PARTIALGC_PROFILE")
@@ -164,10 +158,8 @@ def _unpack_credentials(it: Profile, what: str) -> None:
     if it.generator_url or it.generator_token or it.cloud_url or it.cloud_token:
         raise InvalidValue(f"{what} has both a guest's credentials and a site's URL or token")
     guest = Credentials.of_a_member(it.credentials)
-    (it.generator_url, it.cloud_url), (it.generator_token, it.cloud_token) = (
-        guest.urls,
-        guest.tokens,
-    )
+    it.generator_url, it.cloud_url = guest.urls
+    it.generator_token, it.cloud_token = guest.tokens
 
 
 def _path() -> Path:

@@ -1,4 +1,4 @@
-"""Running programs, at once or by ticket."""
+"""The commands that run programs, at once or by ticket."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -27,9 +27,9 @@ from partialgc.inputs import encode_inputs, input_types, without_inputs_of
 def run(id: str, program: str, assignments: Sequence[str], timeout: float | None) -> None:
     """Run a program, and print its verified outputs."""
     check_timeout(timeout)
-    computation = _entrust(id)
+    computation = _open_for_input(id)
     inputs = _inputs(computation, program, assignments)
-    _finish(computation._ticket_to_run(program, inputs, wait=True), timeout)
+    _run_and_print(computation._ticket_to_run(program, inputs, wait=True), timeout)
 
 
 @click.command()
@@ -41,10 +41,10 @@ def run(id: str, program: str, assignments: Sequence[str], timeout: float | None
 def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
     """Finish your open run, without its ticket."""
     check_timeout(timeout)
-    computation = _entrust(id)
+    computation = _open_for_input(id)
     open_run = computation._run_to_resume()
     inputs = _inputs(computation, open_run.program, assignments, open_run.stage)
-    _finish(computation._ticket_to_resume(inputs), timeout)
+    _run_and_print(computation._ticket_to_resume(inputs), timeout)
 
 
 @click.command()
@@ -60,14 +60,13 @@ def submit(
 ) -> None:
     """Submit a program, and print the name of its ticket's file."""
     check_timeout(timeout)
-    computation = _entrust(id)
-    ticket = computation._ticket_to_run(
-        program, _inputs(computation, program, assignments), wait=False
-    )
+    computation = _open_for_input(id)
+    inputs = _inputs(computation, program, assignments)
+    ticket = computation._ticket_to_run(program, inputs, wait=False)
     path = Path(target) if target else _default_path(ticket)
     if os.path.lexists(path):
         raise Error(f"{path} exists, and may be the only key to a result; choose another name")
-    # Saved first, so that no session can count without a ticket for it.
+    # It is saved first, so that no session can count without a ticket for it.
     ticket.save(path)
     try:
         ticket._submit(Deadline(timeout))
@@ -89,7 +88,7 @@ def submit(
 def result(path: str, timeout: float | None) -> None:
     """Wait for a ticket's result. A time-out cancels nothing."""
     ticket = profiles.client().load_ticket(path)
-    with _waiting(ticket):
+    with _showing_progress(ticket):
         outputs = ticket.result(timeout)
     output.values(outputs)
 
@@ -115,8 +114,8 @@ def cancel_run(id: str) -> None:
     output.report({"cancelled": ended}, "The run is cancelled." if ended else "No run is open.")
 
 
-def _entrust(id: str) -> Computation:
-    expect, allow_weak = applications.expected(), bool(chosen("allow_weak"))
+def _open_for_input(id: str) -> Computation:
+    expect, allow_weak = applications.expected_hash(), bool(chosen("allow_weak"))
     return profiles.client().open(id, expect=expect, allow_weak=allow_weak)
 
 
@@ -135,15 +134,15 @@ def _inputs(
     return inputs
 
 
-def _finish(ticket: Ticket, timeout: float | None) -> None:
-    with _keeping_ticket(ticket), _waiting(ticket):
+def _run_and_print(ticket: Ticket, timeout: float | None) -> None:
+    with _saving_ticket_on_error(ticket), _showing_progress(ticket):
         outputs = ticket._run(timeout, progress=None)
     output.values(outputs)
 
 
 @contextmanager
-def _waiting(ticket: Ticket) -> Iterator[None]:
-    if len(ticket._stages) > 1:  # it draws its own bar
+def _showing_progress(ticket: Ticket) -> Iterator[None]:
+    if len(ticket._stages) > 1:  # A ticket with several stages draws its own progress bar.
         yield
         return
     running = f"Running {ticket.program}"
@@ -153,8 +152,8 @@ def _waiting(ticket: Ticket) -> Iterator[None]:
 
 
 @contextmanager
-def _keeping_ticket(ticket: Ticket) -> Iterator[None]:
-    """A ticket that may still lead to a result outlives the process."""
+def _saving_ticket_on_error(ticket: Ticket) -> Iterator[None]:
+    """Save the ticket to a file if it may still lead to a result."""
     try:
         yield
     except (SessionError, Interrupted) as error:

@@ -1,4 +1,4 @@
-"""Single values as they are typed, in `name=value` or in JSON. No error repeats a value."""
+"""Parses single values as they are typed, in `name=value` or in JSON. No error quotes a value."""
 
 import re
 from decimal import Decimal, InvalidOperation
@@ -34,15 +34,15 @@ def from_text(text: str, type_: Type | None, where: str) -> Any:
 
 
 def decimal(text: str, where: str) -> Decimal:
-    """Exactly what is written, so that the type alone rounds."""
+    """Parse without rounding, so that only the value's type rounds it."""
     try:
         return Decimal(text)
     except InvalidOperation:
         raise InvalidValue(f"{where} has an exponent that is too large") from None
 
 
-def unrounded(number: Decimal, type_: Integer, where: str) -> Decimal:
-    """For an integer that is written as a float, and so has probably been one."""
+def check_exact(number: Decimal, type_: Integer, where: str) -> Decimal:
+    """Refuse a large integer that is written like a float, since it may have been rounded."""
     if type_.n > 53 and number.copy_abs() >= _FLOAT_EXACT:
         raise InvalidValue(
             f"{where} has a point or an exponent and is 2**53 or more, so it may have lost"
@@ -54,8 +54,8 @@ def unrounded(number: Decimal, type_: Integer, where: str) -> Decimal:
 def _integer(text: str, type_: Integer, where: str) -> int | Decimal:
     if INTEGER.fullmatch(text):
         return int(text, 16 if "x" in text.lower() else 10)
-    if _DECIMAL.fullmatch(text) and not _GROUPED.fullmatch(text):  # 2.000 may mean 2000
+    if _DECIMAL.fullmatch(text) and not _GROUPED.fullmatch(text):  # 2.000 may mean 2000.
         number = decimal(text, where)
         if number == number.to_integral_value():
-            return unrounded(number, type_, where)
+            return check_exact(number, type_, where)
     raise InvalidValue(f"{where} must be a whole number for {type_}, such as 42 or 0x2a")

@@ -77,7 +77,7 @@ def _profiles(sites: LocalSites, users: tuple[str, ...]) -> dict[str, Profile]:
 
 
 def _with_guests(made: dict[str, Profile], path: Path) -> dict[str, Profile]:
-    """Guests who joined into the file stay in it: nobody could issue their credentials again."""
+    """Add the guests who are in the file, since nobody could issue their credentials again."""
     if not path.exists():
         return made
     stored = profiles.read(path).profiles
@@ -91,12 +91,8 @@ def _announce(sites: LocalSites, path: Path, names: list[str]) -> None:
     described = {}
     for site in (sites.generator, sites.cloud):
         user, password = site.admin_login()
-        described[site.role] = {
-            "url": site.url,
-            "admin": f"{site.url}/admin/",
-            "user": user,
-            "password": password,
-        }
+        urls = {"url": site.url, "admin": f"{site.url}/admin/"}
+        described[site.role] = {**urls, "user": user, "password": password}
     if output.wants_json():
         output.print_json({**described, "profiles_file": str(path), "profiles": names})
         return

@@ -1,4 +1,4 @@
-"""Giving a computation another application."""
+"""The owner's commands for giving a computation another application."""
 
 from dataclasses import asdict
 from typing import Any
@@ -26,9 +26,8 @@ def propose(id: str, app: str, drop: tuple[str, ...]) -> None:
     computation, application = open_without_input(id), applications.load(app)
     with output.working("Uploading to both sites"):
         made = computation.propose(application, drop)
-    if not output.wants_json():
-        output.note("Once both operators have approved this hash, run `partialgc upgrade`.")
-    output.report(_summary(made), made.application)
+    remark = "Once both operators have approved this hash, run `partialgc upgrade`."
+    output.report(_summary(made), made.application, [remark])
 
 
 @click.command()
@@ -67,21 +66,12 @@ def show(pending: Proposal | None) -> None:
     elif output.wants_json():
         output.print_json({**_summary(pending), **manifests.described(pending.manifest)})
     else:
-        state = {
-            name.replace("_", " "): ", ".join(names)
-            for name, names in asdict(pending.changes).items()
-        }
-        facts = {
-            "proposal": pending.id,
-            "from": pending.source,
-            "to": pending.application,
-            **{f"at the {role}": status for role, status in pending.status.items()},
-            "reason": pending.reason,
-            **state,
-        }
-        output.facts({name: value for name, value in facts.items() if value})
-        output.say()
-        manifests.show(pending.manifest)
+        facts = {"proposal": pending.id, "from": pending.source, "to": pending.application}
+        facts |= {f"at the {role}": status for role, status in pending.status.items()}
+        facts["reason"] = pending.reason
+        for change, names in asdict(pending.changes).items():
+            facts[change.replace("_", " ")] = ", ".join(names)
+        manifests.show(pending.manifest, facts)
 
 
 def _summary(it: Proposal) -> dict[str, Any]:

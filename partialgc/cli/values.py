@@ -1,4 +1,4 @@
-"""Inputs from `name=value`, JSON and CSV, read by their types. No error repeats a value."""
+"""Inputs from `name=value`, JSON and CSV, read by their types. No error quotes a value."""
 
 import json
 import re
@@ -16,7 +16,7 @@ _BARE_FILE = re.compile(r"[^\[{\"].*\.(csv|tsv)(:.+)?", re.IGNORECASE)
 
 
 def read(assignments: Sequence[str], types: Mapping[str, Type]) -> dict[str, Any]:
-    """The values of --inputs and of `assignments`. Unknown names are the client's to refuse."""
+    """Read the values of --inputs and of `assignments`. The client refuses unknown names later."""
     texts = _split(assignments)
     nested = {name for name in texts if isinstance(types.get(name), Array | Record)}
     piped = [name for name in nested if texts[name].partition(":")[0] == "@-"]
@@ -24,16 +24,16 @@ def read(assignments: Sequence[str], types: Mapping[str, Type]) -> dict[str, Any
         raise InvalidValue("standard input can be read only once; put the rest in files")
     values, choices = {}, dict(chosen("column") or {})
     if chosen("inputs") is not None:
-        values = _all_from(InputFile.read(chosen("inputs")), types, texts, choices)
+        values = _read_inputs_file(InputFile.read(chosen("inputs")), types, texts, choices)
     for name, text in texts.items():
         if name in values:
             raise InvalidValue(f"the input {name!r} is given twice")
         if name in nested:
-            values[name] = _nested(text, types[name], name, choices)
+            values[name] = _read_nested(text, types[name], name, choices)
         else:
-            values[name] = _typed(text, types.get(name), name)
-    # check: choices-choose
-    for name in choices:  # What is left here chose nothing, so another column may have been read.
+            values[name] = _convert(text, types.get(name), name)
+    # A --column that nothing used may be misspelled, and then the wrong column was read.
+    for name in choices:  # check: unused-column-choice
         raise InvalidValue(
             f"--column {name} fits nothing that is read from a CSV file;"
             " name a list, a matrix, a single value or a record's field, as in staff.salary"
@@ -42,7 +42,7 @@ def read(assignments: Sequence[str], types: Mapping[str, Type]) -> dict[str, Any
 
 
 def show(values: Mapping[str, Any], types: Mapping[str, Type]) -> None:
-    """For --dry-run. Each value is printed as its type holds it, which is what a program gets."""
+    """Print each value for --dry-run, as its type rounds it, which is what a program gets."""
     held = {name: types[name].decode(types[name].encode(it, name)) for name, it in values.items()}
     if held or output.wants_json():
         output.values(held)
@@ -61,23 +61,22 @@ def _split(assignments: Sequence[str]) -> dict[str, str]:
     return texts
 
 
-def _all_from(
+def _read_inputs_file(
     file: InputFile, types: Mapping[str, Type], given: Iterable[str], choices: Columns
 ) -> dict[str, Any]:
     if not file.is_json:
-        return spreadsheet.inputs(
-            file, {k: it for k, it in types.items() if k not in given}, choices
-        )
+        missing = {name: type_ for name, type_ in types.items() if name not in given}
+        return spreadsheet.inputs(file, missing, choices)
     values = _parse_json(file.text, file.name)
     if not isinstance(values, dict):
         raise InvalidValue(f'{file.name} must hold a JSON object, such as {{"amount": 7}}')
-    return {name: _typed(value, types.get(name), name) for name, value in values.items()}
+    return {name: _convert(value, types.get(name), name) for name, value in values.items()}
 
 
-def _nested(text: str, type_: Any, name: str, choices: Columns) -> Any:
-    """An array or a record: JSON, or the name of a file."""
+def _read_nested(text: str, type_: Any, name: str, choices: Columns) -> Any:
+    """Read an array or a record from `text`, which is JSON or the name of a file."""
     if not text.startswith("@") and not _BARE_FILE.fullmatch(text):
-        return _typed(_parse_json(text, f"the value of {name}"), type_, name)
+        return _convert(_parse_json(text, f"the value of {name}"), type_, name)
     file, heading = InputFile.with_heading(text.removeprefix("@"))
     if heading:
         if file.is_json:
@@ -89,7 +88,7 @@ def _nested(text: str, type_: Any, name: str, choices: Columns) -> Any:
         choices[name] = [heading]
     if not file.is_json:
         return spreadsheet.value(file, type_, name, choices)
-    return _typed(_parse_json(file.text, file.name), type_, name)
+    return _convert(_parse_json(file.text, file.name), type_, name)
 
 
 def _parse_json(text: str, what: str) -> Any:
@@ -108,24 +107,24 @@ def _parse_json(text: str, what: str) -> Any:
             parse_float=lambda number: scalars.decimal(number, f"a number in {what}"),
         )
     except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InvalidValue(f"{what} is not JSON: {error.msg} at {place}") from None
+        position = f"line {error.lineno}, column {error.colno}"
+        raise InvalidValue(f"{what} is not JSON: {error.msg} at {position}") from None
     except RecursionError:
         raise InvalidValue(f"{what} nests too deep") from None
 
 
-def _typed(value: Any, type_: Type | None, where: str) -> Any:
-    """What does not have the type's shape is passed on, for the type itself to refuse."""
+def _convert(value: Any, type_: Type | None, where: str) -> Any:
+    """Convert a value by its type. One of the wrong shape is left for the type to refuse."""
     if isinstance(type_, Array) and isinstance(value, list):
-        return [_typed(item, type_.item, f"{where}[{k}]") for k, item in enumerate(value)]
+        return [_convert(item, type_.item, f"{where}[{k}]") for k, item in enumerate(value)]
     if isinstance(type_, Record) and isinstance(value, dict):
-        return {k: _typed(item, type_.fields.get(k), f"{where}.{k}") for k, item in value.items()}
+        return {k: _convert(item, type_.fields.get(k), f"{where}.{k}") for k, item in value.items()}
     if isinstance(value, str) and not isinstance(type_, Text):
         return scalars.from_text(value.strip(), type_, where)
     if isinstance(type_, Bytes):
         raise InvalidValue(f"{where} must be a text of {2 * type_.n} hex digits for {type_}")
     if isinstance(value, Decimal) and isinstance(type_, Integer):
-        return scalars.unrounded(value, type_, where)
+        return scalars.check_exact(value, type_, where)
     if isinstance(value, Decimal) and not isinstance(type_, Bit | Fixed):
-        return float(value)  # as the type's error should call it
+        return float(value)  # The type's error then calls it a float, and not a Decimal.
     return value

@@ -1,11 +1,12 @@
 """`--round-trip` and `--bits-per-second`, for the commands that start local sites."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import click
 
-from partialgc.cli.options import F, _shared, chosen
+from partialgc.cli.options import F, chosen, shared
 from partialgc.errors import InvalidValue
 from partialgc.local.wire import Wire
 
@@ -16,9 +17,9 @@ _BITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 
 def wire_options(command: F) -> F:
     text = "Limit each direction between the two sites, as in 100M, 1G or 2.5e6."
-    command = _shared("--bits-per-second", type=_rate, metavar="RATE", help=text)(command)
+    command = shared("--bits-per-second", type=_rate, metavar="RATE", help=text)(command)
     text = "Delay all that passes between the two sites, as in 80ms or 0.08."
-    return _shared("--round-trip", type=_seconds, metavar="SECONDS", help=text)(command)
+    return shared("--round-trip", type=_seconds, metavar="SECONDS", help=text)(command)
 
 
 def chosen_wire() -> dict[str, Any]:
@@ -27,28 +28,23 @@ def chosen_wire() -> dict[str, Any]:
 
 
 def _seconds(text: str) -> float:
-    seconds = _scaled(text, "(m?s|)", _SECONDS, "80ms or 0.08")
-    _check(round_trip=seconds)
-    return seconds
+    return _wire(round_trip=_scaled(text, "(m?s|)", _SECONDS, "80ms or 0.08")).round_trip
 
 
-def _rate(text: str) -> float:
+def _rate(text: str) -> float | None:
     rate = _scaled(text, "([kmg]?)(?:bit|bit/s|(?-i:bps))?", _BITS, "100M, 1G or 2.5e6")
-    _check(bits_per_second=rate)
-    return rate
+    return _wire(bits_per_second=rate).bits_per_second
 
 
 def _scaled(text: str, unit: str, scales: dict[str, float], examples: str) -> float:
-    try:
-        if found := re.fullmatch(_NUMBER + unit, text, re.IGNORECASE | re.ASCII):
+    if found := re.fullmatch(_NUMBER + unit, text, re.IGNORECASE | re.ASCII):
+        with suppress(ValueError):
             return float(found[1]) * scales[found[2].lower()]
-    except ValueError:
-        pass
     raise click.BadParameter(f"{text!r} is not like {examples}")
 
 
-def _check(**values: float) -> None:
+def _wire(**values: float) -> Wire:
     try:
-        Wire(**values)
+        return Wire(**values)
     except InvalidValue as error:
         raise click.BadParameter(str(error)) from None

@@ -20,9 +20,8 @@ def needs(results: Results) -> Table:
         [name, *(figure(cost * MEMBERS, seconds) for seconds in _PERIODS.values())]
         for name, cost in _costs(results, crowd)
     ]
-    members, sessions = (
-        figure(it * MEMBERS, 1e9) for it in (crowd.member_bytes, crowd.session_bytes)
-    )
+    members = figure(crowd.member_bytes * MEMBERS, 1e9)
+    sessions = figure(crowd.session_bytes * MEMBERS, 1e9)
     note = f"PostgreSQL grows by {members} GB for the members and {sessions} GB for their sessions."
     return Table(["a site needs", *_PERIODS], rows, note)
 

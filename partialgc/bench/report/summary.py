@@ -17,15 +17,13 @@ _LARGE_STATE = ("state", "secret_index", "rows")
 def machine(results: Results) -> str:
     it, versions = results.hardware, results.versions
     openssl = " ".join(versions["OpenSSL for TLS"].split()[:2])
-    sentences = [
-        f"All figures are from one run on {results.started[:10]}, on {it['cores']} cores of "
-        f"{it['processor']} that both sites and all clients share,\nwith the `{it['kernel']}` "
-        f"kernel, Python {versions['Python']} and {openssl}.",
-        f"It checked {results.answers_checked:,} answers in {figure(results.seconds, 60)} minutes.",
+    lines = [
+        f"All figures are from one run of {results.seconds:,.0f} s on {results.started[:10]}.",
+        f"Both sites and all clients shared {it['cores']} cores of {it['processor']}, with",
+        f"the `{it['kernel']}` kernel, Python {versions['Python']} and {openssl}.",
         f"`aes_128` is {results.aes_circuit}.",
-        *tables.caveats(results),
     ]
-    return "\n".join(sentences)
+    return "\n".join(lines + tables.caveats(results))
 
 
 def times(results: Results) -> Table:
@@ -47,11 +45,9 @@ def traffic(results: Results) -> Table:
         {
             "program": f"`{default.name}`",
             f"{setting_name(default.setting)}: MB": figure(default.link_bytes, 1e6),
-            "its ms at 1 Gbit/s": ms(8 * default.link_bytes / 1e9),
             "authenticated: MB": figure(other.link_bytes, 1e6),
-            "its ms": ms(8 * other.link_bytes / 1e9),
-            "evaluator: bytes": figure(default.evaluator_bytes),
-            "CPU ms": ms(default.evaluator_cpu_seconds),
+            "evaluator's bytes": figure(default.evaluator_bytes),
+            "its CPU ms": ms(default.evaluator_cpu_seconds),
         }
         for default, other in _on_both_engines(results, results.of("programs"))
     ]
@@ -73,10 +69,9 @@ def friend_finder(results: Results) -> Table:
 
 
 def slow_link(results: Results) -> Table:
-    rows: dict[tuple[str, str], dict[str, str]] = {}
+    rows: dict[str, dict[str, str]] = {}
     for case in in_order(results.of("link")):
-        blank = {"program": f"`{case.name}`", "link": case.link}
-        row = rows.setdefault((case.name, case.link), blank)
+        row = rows.setdefault(case.link, {"program": f"`{case.name}`", "link": case.link})
         row[setting_name(case.setting)] = ms(case.seconds.median)
     return Table.of(list(rows.values()))
 
@@ -88,8 +83,8 @@ def targets(results: Results) -> Table:
         # The table of bytes has each program's traffic on the link.
         measured = "above" if it.what.endswith(": the link") else figure(it.measured)
         verdicts = {True: measured, False: f"{measured}, **missed**", None: "not measured"}
-        limit = f"{'≤' if it.bound == 'at most' else '≥'} {figure(it.limit)} {it.unit}"
-        rows.append([what, verdicts[it.met], limit])
+        limit = f"{'≤' if it.bound == 'at most' else '≥'}{figure(it.limit)} {it.unit}"
+        rows.append([what, verdicts[it.met], limit.replace(" x", "x")])
     return Table(["what", "measured", "limit"], rows)
 
 
@@ -114,9 +109,8 @@ def headline(results: Results) -> Table:
         for load in results.loads
         if load.section == "groups"
     )
-    return Table(
-        ["program", "the default engine", "authenticated", "the client's traffic"], rows, note
-    )
+    headings = ["program", "the default engine", "authenticated", "the client's traffic"]
+    return Table(headings, rows, note)
 
 
 def _by_name(cases: list[Case]) -> dict[str, dict[Setting, Case]]:

@@ -1,5 +1,7 @@
 """Every figure of a run as tables, for the terminal and for `tables.md`."""
 
+from collections.abc import Callable
+
 from partialgc.bench.plan import setting_name
 from partialgc.bench.report import million, published
 from partialgc.bench.report.text import Table, figure, in_order, ms, span
@@ -31,13 +33,17 @@ _PHASES = {
 def tables(results: Results) -> dict[str, Table]:
     """The tables that have rows, by their titles."""
     cases = in_order(results.cases)
+    peaks = "A worker's peak is reset for each case, but includes the circuits that it has cached."
+    floor = f"{results.tls_cipher} on loopback, after each session. The move's tables are AES's."
     by_title = {
         "This run": _facts(results),
-        "Times": _times(cases),
+        "Times, where the first session includes the set-up": _per_case(
+            cases, _time_cells, published.NOTE
+        ),
         "The cost of a bit of state": per_bit(results),
         **{f"Phases of the {it} engine, in ms at the cloud": _phases(cases, it) for it in _PHASES},
-        "Bytes, CPU time and peak memory": _resources(cases),
-        "The floor: a bare TLS 1.3 link carrying the tables": _floors(results),
+        "Bytes, CPU time and peak memory": _per_case(cases, _resource_cells, peaks),
+        "The floor: a bare TLS 1.3 link": _per_case(results.of("floors"), _floor_cells, floor),
         "Rates on one core, in millions a second": _rates(results),
         "Additions to one running total at once, on the authenticated engine": loads(results),
         "A million members, with one session each": million.needs(results),
@@ -108,65 +114,51 @@ def _facts(results: Results) -> Table:
     return Table(["", ""], [list(pair) for pair in facts.items()])
 
 
-def _times(cases: list[Case]) -> Table:
+def _per_case(cases: list[Case], cells: Callable[[Case], dict[str, str]], note: str) -> Table:
     rows = [
-        _identify(case)
-        | {
-            "ANDs": figure(case.ands),
-            "median ms": ms(case.seconds.median),
-            "least-most": span(case.seconds),
-            "first ms": ms(case.first_seconds),
-            "paper ANDs": figure(published.ANDS.get(case.name)),
-            "paper s: phone / server / tuned": " / ".join(
-                map(figure, published.SECONDS.get((case.name, case.setting), ()))
-            ),
-        }
-        for case in cases
+        {"program": it.name, "setting": setting_name(it.setting), "link": it.link, **cells(it)}
+        for it in cases
     ]
-    return Table.of(rows, f"A computation's first session includes its set-up. {published.NOTE}")
+    return Table.of(rows, note)
+
+
+def _time_cells(case: Case) -> dict[str, str]:
+    theirs = published.SECONDS.get((case.name, case.setting), ())
+    return {
+        "ANDs": figure(case.ands),
+        "median ms": ms(case.seconds.median),
+        "least-most": span(case.seconds),
+        "first ms": ms(case.first_seconds),
+        "paper ANDs": figure(published.ANDS.get(case.name)),
+        "paper s: phone / server / tuned": " / ".join(map(figure, theirs)),
+    }
 
 
 def _phases(cases: list[Case], engine: str) -> Table:
-    rows = [
-        _identify(case) | {name: ms(seconds) for name, seconds in phases(case).items()}
-        for case in cases
-        if case.engine == engine
-    ]
+    ran = [case for case in cases if case.engine == engine]
     note = "The rest is HTTP, queues, the handshake, reading and storing state, and the commit."
-    return Table.of(rows, note)
+    return _per_case(ran, lambda case: {name: ms(it) for name, it in phases(case).items()}, note)
 
 
-def _resources(cases: list[Case]) -> Table:
-    rows = [
-        _identify(case)
-        | {
-            "link MB": figure(case.link_bytes, 1e6),
-            "evaluator B": figure(case.evaluator_bytes),
-            "paper B": figure(published.EVALUATOR_BYTES.get((case.name, case.setting))),
-            "evaluator CPU ms": ms(case.evaluator_cpu_seconds),
-            **{f"{k} MB": figure(it, 1e6) or "unknown" for k, it in case.worker_peak_bytes.items()},
-        }
-        for case in cases
-    ]
-    note = "A worker's peak is reset for each case, but includes the circuits that it has cached."
-    return Table.of(rows, note)
+def _resource_cells(case: Case) -> dict[str, str]:
+    return {
+        "link MB": figure(case.link_bytes, 1e6),
+        "evaluator B": figure(case.evaluator_bytes),
+        "paper B": figure(published.EVALUATOR_BYTES.get((case.name, case.setting))),
+        "evaluator CPU ms": ms(case.evaluator_cpu_seconds),
+        **{f"{k} MB": figure(it, 1e6) or "unknown" for k, it in case.worker_peak_bytes.items()},
+    }
 
 
-def _floors(results: Results) -> Table:
-    rows = [
-        _identify(case)
-        | {
-            "tables MB": figure(floor.bytes, 1e6),
-            "floor ms": ms(floor.seconds.median),
-            "least-most": span(floor.seconds),
-            "GB/s": figure(floor.bytes / floor.seconds.median, 1e9),
-            "buffer KiB": figure(floor.buffer_bytes, 1024),
-        }
-        for case in results.cases
-        if (floor := case.floor)
-    ]
-    note = f"{results.tls_cipher} on loopback, after each session. The move's tables are AES-128's."
-    return Table.of(rows, note)
+def _floor_cells(case: Case) -> dict[str, str]:
+    assert case.floor
+    return {
+        "tables MB": figure(case.floor.bytes, 1e6),
+        "floor ms": ms(case.floor.seconds.median),
+        "least-most": span(case.floor.seconds),
+        "GB/s": figure(case.floor.bytes / case.floor.seconds.median, 1e9),
+        "buffer KiB": figure(case.floor.buffer_bytes, 1024),
+    }
 
 
 def _rates(results: Results) -> Table:
@@ -191,7 +183,3 @@ def _targets(results: Results) -> Table:
         for it in results.targets
     ]
     return Table.of(rows, " ".join(caveats(results)))
-
-
-def _identify(case: Case) -> dict[str, str]:
-    return {"program": case.name, "setting": setting_name(case.setting), "link": case.link}

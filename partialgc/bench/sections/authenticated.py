@@ -48,10 +48,8 @@ def rows(bench: Bench) -> None:
     with bench.on_new_sites(wire, slots=1) as one, bench.on_new_sites(wire, slots=1) as other:
         small = Trial(one, synthetic.table_rows(few), AUTHENTICATED)
         large = Trial(other, synthetic.table_rows(many), AUTHENTICATED)
-        size = max(
-            sum(file.stat().st_size for file in site.folder.glob("site.sqlite3*"))
-            for site in (other.sites.generator, other.sites.cloud)
-        )
+        folders = other.sites.generator.folder, other.sites.cloud.folder
+        size = max(sum(it.stat().st_size for it in site.glob("site.sqlite3*")) for site in folders)
         case = large.run(20 * bench.plan.repeat, small.run_round)
         baseline = small.finish().seconds.median
     targets.judge_ratio(bench, f"{many:,} rows against {few:,}", case, baseline, 1.2)

@@ -63,7 +63,7 @@ def crowd(bench: Bench) -> None:
         return
     with ExitStack() as stack:
         bench.announce("starting PostgreSQL for each site")
-        clusters = {role: stack.enter_context(postgres.cluster(bench.folder)) for role in _ROLES}
+        clusters = {it: stack.enter_context(postgres.cluster(bench.folder)) for it in _ROLES}
         settings = {f"{k}_environment": {"DATABASE_URL": it.url} for k, it in clusters.items()}
         there = stack.enter_context(bench.on_new_sites(bench.sites.wire, **settings))
 

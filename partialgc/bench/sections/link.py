@@ -25,10 +25,8 @@ def _round_trips(near: Bench, far: Bench, setting: Setting, limit: int) -> None:
     fast, slow = (Trial(it, synthetic.running_total(), setting, WARM_UPS) for it in (near, far))
     seconds = slow.run(far.plan.noisy_repeat, fast.run_round).seconds.median
     on_loopback = fast.finish().seconds.median
-    what, count = (
-        f"running_total at {setting_name(setting)}",
-        (seconds - on_loopback) / FAR.round_trip,
-    )
+    what = f"running_total at {setting_name(setting)}"
+    count = (seconds - on_loopback) / FAR.round_trip
     detail = f"{ms(seconds)} against {ms(on_loopback)} on loopback"
     far.judge(Target(what, count, "at most", limit, "round trips", detail))
 

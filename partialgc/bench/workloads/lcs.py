@@ -8,18 +8,8 @@ from random import Random
 from tempfile import TemporaryDirectory
 from typing import TypeVar
 
-from partialgc import apps
+from partialgc import Application, BristolCircuit, Run, Secret, apps, cast, concat, maximum, select
 from partialgc.bench.workloads import Rounds, Step, Workload, aes, built_once
-from partialgc.language import (
-    Application,
-    BristolCircuit,
-    Run,
-    Secret,
-    cast,
-    concat,
-    maximum,
-    select,
-)
 from partialgc_protocol.circuits.types import Array, Bit, UInt
 
 _T = TypeVar("_T", int, Secret)

@@ -1,4 +1,4 @@
-"""Reads cells by their types. What one cell leaves open, the others may settle."""
+"""Reads cells by their types. One cell's decimal mark may settle how others are read."""
 
 import re
 from collections.abc import Iterator
@@ -20,16 +20,16 @@ _ABSENT = re.compile(r"|-+|\?|n/?a|<na>|nan|null|none|[-+]?inf(inity)?", re.IGNO
 _ERROR = re.compile(r"#(N/A|NV|##+|[A-Z/0]+[!?])|Err:\d+")
 
 
-class Slot(NamedTuple):
-    """A cell, and what it is to become."""
+class TypedCell(NamedTuple):
+    """A cell, with the type and the name of the value that it holds."""
 
     cell: Cell
     type: Type
     name: str
 
 
-def read(grid: Grid, slots: list[Slot]) -> Iterator[Any]:
-    return map(_Reader(grid, slots).value, slots)
+def read(grid: Grid, typed_cells: list[TypedCell]) -> Iterator[Any]:
+    return map(_Reader(grid, typed_cells).value, typed_cells)
 
 
 def is_data(cell: Cell, type_: Type) -> bool:
@@ -47,23 +47,23 @@ def is_data(cell: Cell, type_: Type) -> bool:
 
 
 class _Reader:
-    def __init__(self, grid: Grid, slots: list[Slot]) -> None:
+    def __init__(self, grid: Grid, typed_cells: list[TypedCell]) -> None:
         self._grid = grid
-        self._noted: set[str] = set()
+        self._warned: set[str] = set()
         self._currencies: dict[str, str] = {}
-        self._marks = {chosen("decimal")} if chosen("decimal") else _marks_shown(slots)
+        self._marks = {chosen("decimal")} if chosen("decimal") else _evident_marks(typed_cells)
 
-    def value(self, slot: Slot) -> Any:
-        where = f"{self._grid.place(slot.cell)} ({slot.name})"
-        value = self._parsed(slot, where)
-        slot.type.encode(value, where)  # now, so that a value out of range is told by its line
+    def value(self, typed: TypedCell) -> Any:
+        where = f"{self._grid.location(typed.cell)} ({typed.name})"
+        value = self._parsed(typed, where)
+        typed.type.encode(value, where)  # A value out of range is refused here, with its line.
         return value
 
-    def _parsed(self, slot: Slot, where: str) -> Any:
-        text, type_ = slot.cell.text, slot.type
+    def _parsed(self, typed: TypedCell, where: str) -> Any:
+        text, type_ = typed.cell.text, typed.type
         if isinstance(type_, Text):
             if not text:
-                self._note("empty", f"{where} is an empty cell, and is read as an empty text")
+                self._warn_once("empty", f"{where} is an empty cell, and is read as an empty text")
             return text
         if not text:
             raise InvalidValue(f"{where} is an empty cell, and {type_} needs a value; fill it in")
@@ -75,11 +75,11 @@ class _Reader:
             return _BITS[text.casefold()]
         is_plain = isinstance(type_, Integer) and scalars.INTEGER.fullmatch(text)
         if isinstance(type_, Integer | Fixed) and not is_plain:
-            return self._number(slot, where)
+            return self._number(typed, where)
         return scalars.from_text(text, type_, where)
 
-    def _number(self, slot: Slot, where: str) -> Decimal:
-        text, type_ = slot.cell.text, slot.type
+    def _number(self, typed: TypedCell, where: str) -> Decimal:
+        text, type_ = typed.cell.text, typed.type
         if text.endswith("%"):
             raise InvalidValue(
                 f"{where} is a percentage, which may mean its number or a hundredth of that;"
@@ -89,7 +89,7 @@ class _Reader:
         if not readings:
             raise InvalidValue(f"{where} must be a number for {type_}, with no word or unit")
         if sign := numbers.CURRENCY.search(text):
-            first = self._currencies.setdefault(slot.name, sign[1])
+            first = self._currencies.setdefault(typed.name, sign[1])
             if first != sign[1]:
                 raise InvalidValue(f"{where} is in another currency than the cells before it")
         plain = readings[self._mark(readings, type_, where)]
@@ -101,7 +101,7 @@ class _Reader:
                 f"{where} is in scientific notation, which drops digits;"
                 " format the column as plain numbers"
             )
-        return scalars.unrounded(number, type_, where)
+        return scalars.check_exact(number, type_, where)
 
     def _mark(self, readings: dict[str, str], type_: Type, where: str) -> str:
         """The decimal mark by which to read a cell."""
@@ -112,22 +112,22 @@ class _Reader:
         if len(self._marks) == 1:
             return str(next(iter(self._marks)))
         problem = f"{where} is ambiguous: its point or comma may mark thousands or a fraction"
-        way_out = "--decimal point (1,234.5) or --decimal comma (1.234,5)"
-        # Commas between cells speak for a decimal point. The type must speak for it too.
+        remedy = "--decimal point (1,234.5) or --decimal comma (1.234,5)"
+        # Commas between cells suggest a decimal point, but only if the type agrees.
         suits_point = ("." in readings[numbers.POINT]) == isinstance(type_, Fixed)
         if not self._marks and self._grid.separator == "," and suits_point:
-            self._note("mark", f"{problem}. It is read with a decimal point; say {way_out}")
+            self._warn_once("mark", f"{problem}. It is read with a decimal point; say {remedy}")
             return numbers.POINT
-        raise InvalidValue(f"{problem}; say which with {way_out}")
+        raise InvalidValue(f"{problem}; say which with {remedy}")
 
-    def _note(self, kind: str, text: str) -> None:
-        if kind not in self._noted:
-            self._noted.add(kind)
+    def _warn_once(self, kind: str, text: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
             output.note(f"warning: {text}")
 
 
-def _marks_shown(slots: list[Slot]) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
-    texts = {it.cell.text for it in slots if isinstance(it.type, Integer | Fixed)}
+def _evident_marks(typed_cells: list[TypedCell]) -> set[str]:
+    """The decimal marks for which some cell is a number under that mark alone."""
+    texts = {it.cell.text for it in typed_cells if isinstance(it.type, Integer | Fixed)}
     all_readings = (numbers.readings(text) for text in texts if not text.isdigit())
     return {mark for readings in all_readings if len(readings) == 1 for mark in readings}

@@ -1,4 +1,4 @@
-"""Cuts a CSV file into cells that know their place."""
+"""Cuts a CSV file into cells that know their line and column."""
 
 import csv
 import io
@@ -15,7 +15,7 @@ SEPARATORS = "\t;|,"
 """The comma is last, as the likeliest to be part of a cell."""
 
 NO_SEPARATOR = "\x1f"
-_MOST_PADDING = 1_000_000
+_MAX_PADDING = 1_000_000
 _END = "\x1e."
 _SEP_LINE = re.compile(r'\A"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _FENCE = re.compile(r"\A```\w*$|^```\s*\Z", re.MULTILINE)
@@ -38,10 +38,10 @@ class Grid:
     separator: str
     rows: list[Row]
     open_quote: int = 0
-    """The line of a quote that never closes."""
-    turned: bool = False
+    """The line of a quote that never closes, or 0."""
+    is_transposed: bool = False
 
-    def place(self, cell: Cell) -> str:
+    def location(self, cell: Cell) -> str:
         return f"{self.file.name}, line {cell.line}, column {cell.column}"
 
     def check_quotes(self) -> None:
@@ -52,17 +52,17 @@ class Grid:
 
     def rectangle(self) -> list[Row]:
         longest = max(self.rows, key=len)
-        if len(longest) * len(self.rows) > len(self.file.text) + _MOST_PADDING:
-            raise InvalidValue(f"{self.place(longest[-1])} is far beyond the other rows' ends")
+        if len(longest) * len(self.rows) > len(self.file.text) + _MAX_PADDING:
+            raise InvalidValue(f"{self.location(longest[-1])} is far beyond the other rows' ends")
         return [padded(row, len(longest)) for row in self.rows]
 
     def transposed(self) -> Self:
         columns = map(list, zip(*self.rectangle(), strict=True))
-        return replace(self, rows=list(filter(filled, columns)), turned=True)
+        return replace(self, rows=list(filter(filled, columns)), is_transposed=True)
 
 
-def readings(file: InputFile) -> list[Grid]:
-    """The file under each separator that it may have, the likeliest first."""
+def candidates(file: InputFile) -> list[Grid]:
+    """Cut the file with each separator that it may have, and put the likeliest grid first."""
     text = _FENCE.sub("", file.text)
     stated = chosen("separator")
     if line := _SEP_LINE.match(text):
@@ -100,13 +100,13 @@ def _cut(file: InputFile, text: str, separator: str) -> Grid:
 
 
 def _trimmed(text: str) -> str:
-    """Without padding, and without the `="007"` by which exports keep a spreadsheet's hands off."""
+    """Strip padding, and unwrap `="007"`, which exports write so that a cell stays a text."""
     text = text.strip().strip("\0\u200b\ufeff")
     return text[2:-1] if len(text) > 2 and text.startswith('="') and text.endswith('"') else text
 
 
 def _evenness(grid: Grid) -> float:
-    """How many rows are cut as the last one is, which is data while the first may be a title."""
+    """Count the rows as wide as the last. That row is data, while the first may be a title."""
     width = len(grid.rows[-1])
     if width == 1:
         return 0.5 if grid.separator == NO_SEPARATOR else 0

@@ -9,13 +9,13 @@ from itertools import pairwise
 
 from partialgc.cli import output
 from partialgc.cli.spreadsheet.grid import NO_SEPARATOR, Grid, Row, filled, padded
-from partialgc.cli.spreadsheet.numbers import SIGNS, ends_in_total, readings
+from partialgc.cli.spreadsheet.numbers import CURRENCY_SIGNS, ends_in_total, readings
 from partialgc.errors import InvalidValue
 
-_DEEPEST = 100
-"""The header is among this many first rows."""
+_HEADER_ROWS = 100
+"""The header is looked for in this many first rows."""
 
-Wanted = Mapping[str, Sequence[str]]
+Headings = Mapping[str, Sequence[str]]
 """For each name, the headings that it may have. The first is its exact one."""
 
 READ_AS_DATA = "the sum or mean of the others. It is read as data; check with --dry-run"
@@ -25,7 +25,7 @@ READ_AS_DATA = "the sum or mean of the others. It is read as data; check with --
 class Header:
     grid: Grid
     position: int
-    wanted: Wanted
+    wanted: Headings
     columns: dict[str, list[int]]
     """For each name that was found, the columns whose headings fit it."""
 
@@ -38,14 +38,14 @@ class Header:
         exact = [k for k in self.columns[name] if self.row[k].text == self.wanted[name][0]]
         first, *others = exact or self.columns[name] + self._in_other_units(self.columns[name][0])
         shared = [it for it in self.wanted if it != name and first in self.columns.get(it, ())]
-        place = self.grid.place(self.row[first])
+        location = self.grid.location(self.row[first])
         if others:  # check: ambiguous-heading
             raise InvalidValue(
-                f"{place} is one of several headings that fit {name!r}; rename the others, or"
+                f"{location} is one of several headings that fit {name!r}; rename the others, or"
                 f" choose with --column '{option}=HEADING', spelled exactly as in the file"
             )
         if shared:
-            raise InvalidValue(f"{place} may be {name!r} or {shared[0]!r}; spell it exactly")
+            raise InvalidValue(f"{location} may be {name!r} or {shared[0]!r}; spell it exactly")
         return first
 
     def _in_other_units(self, column: int) -> list[int]:
@@ -75,17 +75,17 @@ class Header:
         return [padded(row, len(self.row)) for row in rows]
 
 
-def find(grids: Sequence[Grid], wanted: Wanted) -> Header | None:
-    """The row that has most of the names, or None if no row has any."""
-    best = max(_candidates(grids, wanted), key=_merit, default=None)
-    if best and _use(best) == (len(wanted), True):
+def find(grids: Sequence[Grid], wanted: Headings) -> Header | None:
+    """Find the row that has most of the names, or None if no row has any."""
+    best = max(_candidates(grids, wanted), key=_rank, default=None)
+    if best and _usefulness(best) == (len(wanted), True):
         return best
     # The names may run down the first column, as in a form.
-    turned = max(_candidates([grids[0].transposed()], wanted), key=_merit, default=None)
-    return max(filter(None, (best, turned)), key=_use, default=None)
+    transposed = max(_candidates([grids[0].transposed()], wanted), key=_rank, default=None)
+    return max(filter(None, (best, transposed)), key=_usefulness, default=None)
 
 
-def require(grids: Sequence[Grid], wanted: Wanted) -> Header:
+def require(grids: Sequence[Grid], wanted: Headings) -> Header:
     header = find(grids, wanted)
     lacking = [it[0] for name, it in wanted.items() if not header or name not in header.columns]
     names = ", ".join(lacking[:8]) + ", …" * (len(lacking) > 8)
@@ -103,7 +103,7 @@ def without_total(grid: Grid, rows: list[Row], count: int, columns: list[int]) -
     # Where only texts are read, the numbers beside them still show a total.
     judged = sorted(set(numeric) & set(columns)) or numeric
     share = sum(ends_in_total(row[k].text for row in rows) for k in judged) / (len(judged) or 1)
-    problem = f"{grid.place(filled(rows[-1])[0])} seems to begin a row of totals"
+    problem = f"{grid.location(filled(rows[-1])[0])} seems to begin a row of totals"
     if len(rows) > count and share == 1 and len(numeric) < len(filled(rows[-1])):
         output.note(f"warning: {problem}, which is left out")
         return rows[:-1]
@@ -113,13 +113,14 @@ def without_total(grid: Grid, rows: list[Row], count: int, columns: list[int]) -
 
 
 def check_count(grid: Grid, rows: list[Row], count: int, name: str, advice: str = "") -> None:
-    for left, right in pairwise(rows if grid.turned else ()):
+    for left, right in pairwise(rows if grid.is_transposed else ()):
         if (gap := left[0].column + 1) < right[0].column:
             raise InvalidValue(f"{grid.file.name}, column {gap} is empty; fill it in or delete it")
     if len(rows) == count:
         return
-    found = f"{len(rows)} {'column' if grid.turned else 'row'}{'s' * (len(rows) != 1)} of values"
-    if rows and not grid.turned:
+    unit = "column" if grid.is_transposed else "row"
+    found = f"{len(rows)} {unit}{'s' * (len(rows) != 1)} of values"
+    if rows and not grid.is_transposed:
         first, last = rows[0][0].line, rows[-1][0].line
         found += f" (line {first})" if first == last else f" (lines {first} to {last})"
         gaps = (a[0].line + 1 for a, b in pairwise(rows) if b[0].line > a[0].line + 1)
@@ -130,39 +131,39 @@ def check_count(grid: Grid, rows: list[Row], count: int, name: str, advice: str 
     raise InvalidValue(f"{grid.file.name} has {found}, and {name} takes exactly {count}{advice}")
 
 
-def _candidates(grids: Sequence[Grid], wanted: Wanted) -> Iterator[Header]:
+def _candidates(grids: Sequence[Grid], wanted: Headings) -> Iterator[Header]:
     exact, loose = defaultdict(set), defaultdict(set)
     for name, headings in wanted.items():
         for heading in filter(None, headings):
             exact[heading].add(name)
-            loose[_loose(heading) or heading].add(name)
+            loose[_normalized(heading) or heading].add(name)
     for grid in grids:
-        for position, row in enumerate(grid.rows[:_DEEPEST]):
+        for position, row in enumerate(grid.rows[:_HEADER_ROWS]):
             columns: dict[str, list[int]] = {}
             for k, (text, _, _) in enumerate(row):
-                closest = exact.get(text) or loose.get(_loose(text))
-                for name in closest or loose.get(_loose(_without_unit(text)), set()):
+                closest = exact.get(text) or loose.get(_normalized(text))
+                for name in closest or loose.get(_normalized(_without_unit(text)), set()):
                     columns.setdefault(name, []).append(k)
             if columns:
                 yield Header(grid, position, wanted, columns)
 
 
-def _use(header: Header) -> tuple[int, bool]:
-    """How many names it has, and whether any row follows it."""
+def _usefulness(header: Header) -> tuple[int, bool]:
+    """How many names the header has, and whether any row follows it."""
     return len(header.columns), header.position + 1 < len(header.grid.rows)
 
 
-def _merit(header: Header) -> tuple[int, int, bool]:
-    """A title may repeat a column's name, but is narrower. A lone heading shows no separator."""
+def _rank(header: Header) -> tuple[int, int, bool]:
+    """Prefer more names, then a wider row than a title's, then a separator that fits the data."""
     is_whole = len(header.row) == 1 and header.grid.separator == NO_SEPARATOR
     is_cut = len(header.row) > 1 and len(header.row) == len(header.grid.rows[-1])
     return len(header.columns), len(filled(header.row)), is_whole or is_cut
 
 
-def _loose(text: str) -> str:
-    """Without case, spaces or punctuation, so that `First name` is `first_name`."""
-    return re.sub(rf"[^\w%{SIGNS}]|_", "", unicodedata.normalize("NFKC", text).casefold())
+def _normalized(text: str) -> str:
+    """Drop case, spaces and punctuation, so that `First name` matches `first_name`."""
+    return re.sub(rf"[^\w%{CURRENCY_SIGNS}]|_", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _without_unit(text: str) -> str:
-    return re.sub(rf"\([^()]*\)$| \[[^\[\]]*\]$|[%{SIGNS}]", "", text).strip()
+    return re.sub(rf"\([^()]*\)$| \[[^\[\]]*\]$|[%{CURRENCY_SIGNS}]", "", text).strip()

@@ -1,4 +1,4 @@
-"""The cells of a list or a matrix, which need no header."""
+"""Finds the cells of a list or a matrix, which need no header."""
 
 import re
 from collections.abc import Sequence
@@ -8,15 +8,15 @@ from typing import Any
 from partialgc.cli import output
 from partialgc.cli.options import chosen
 from partialgc.cli.spreadsheet import headers, numbers
-from partialgc.cli.spreadsheet.cells import Slot, is_data
+from partialgc.cli.spreadsheet.cells import TypedCell, is_data
 from partialgc.cli.spreadsheet.grid import NO_SEPARATOR, Cell, Grid, Row, filled
-from partialgc.cli.spreadsheet.records import Found, is_list
+from partialgc.cli.spreadsheet.records import Selection, is_list
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.types import Array, Text, Type
 
 
-def slots(grids: Sequence[Grid], type_: Any, name: str, choice: list[Any]) -> Found:
-    """A list or a matrix. `choice` holds the headings or the numbers of its columns, if given."""
+def select(grids: Sequence[Grid], type_: Any, name: str, choice: list[Any]) -> Selection:
+    """`choice` holds the headings or the numbers of the columns, if --column gave them."""
     flat, height = is_list(type_), type_.n
     item, width = (type_.item, 1) if flat else (type_.item.item, type_.item.n)
     if choice and isinstance(choice[0], str):
@@ -28,21 +28,21 @@ def slots(grids: Sequence[Grid], type_: Any, name: str, choice: list[Any]) -> Fo
         columns = [header.column(it, name) for it in header.wanted]
     else:
         grid = grids[0] if choice or width > 1 else _for_one_column(grids, Array(item, height))
-        rows, columns = _block(grid, item, height, width, choice)
+        rows, columns = _data_block(grid, item, height, width, choice)
         if flat and len(rows) == 1 and min(height, len(columns)) > 1:
             height, width = 1, height  # The list runs along a row.
     if len(columns) != width and not choice:
         columns = [k for k in columns if not all(_is_label(it[k], item) for it in rows[:height])]
     _check_width(grid, rows, len(columns), width, name)
     rows = headers.without_total(grid, rows, height, columns)
-    advice = "" if header else _advice(grid, rows, height, name)
+    advice = "" if header else _count_advice(grid, rows, height, name)
     headers.check_count(grid, rows, height, name, advice)
-    place = grid.place(rows[0][columns[-1]])
+    where = grid.location(rows[0][columns[-1]])
     if width > 2 and all(numbers.ends_in_total(row[k].text for k in columns) for row in rows):
-        output.note(f"warning: {place} seems to begin a column of totals, {headers.READ_AS_DATA}")
+        output.note(f"warning: {where} seems to begin a column of totals, {headers.READ_AS_DATA}")
     if isinstance(item, Text) and not header and rows[0][0].line == grid.rows[0][0].line:
-        output.note(f"warning: {place} is read as a value of {name}, and not as a heading")
-    return grid, [Slot(row[k], item, name) for row in rows for k in columns]
+        output.note(f"warning: {where} is read as a value of {name}, and not as a heading")
+    return grid, [TypedCell(row[k], item, name) for row in rows for k in columns]
 
 
 def _own_header(grids: Sequence[Grid], item: Type, name: str) -> headers.Header | None:
@@ -67,14 +67,14 @@ def _for_one_column(grids: Sequence[Grid], type_: Array) -> Grid:
     if isinstance(type_.item, Text) or not values or not all(map(numbers.readings, values)):
         return best
     if commas and all(len(row) == 1 for row in commas.rows):
-        return commas  # its commas are all in quotes, which shows the separator
+        return commas  # Every comma is in quotes, which shows that commas separate cells.
     if len(values) == 1 and type_.n > 1:
         return best
     headed = len(values) < len(texts) and "," not in texts[-len(values) - 1]
     return whole if headed or chosen("decimal") else best
 
 
-def _block(
+def _data_block(
     grid: Grid, item: Type, height: int, width: int, choice: list[int]
 ) -> tuple[list[Row], list[int]]:
     """The rows below any titles and headings, and the columns that may hold values."""
@@ -98,7 +98,7 @@ def _block(
 
 
 def _without_margins(above: list[Row], rows: list[Row]) -> list[int]:
-    """An empty column may be values that are missing, unless its place or the header says not."""
+    """Drop empty columns at the edges, or with no heading. Any other may be missing values."""
     used = [k for k in range(len(rows[0])) if any(row[k].text for row in rows)]
     headed = [cell.column - 1 for row in above[-1:] for cell in filled(row)]
     if headed == [0] and used[0]:
@@ -110,7 +110,7 @@ def _without_margins(above: list[Row], rows: list[Row]) -> list[int]:
 
 
 def _is_label(cell: Cell, item: Type) -> bool:
-    """A cell with a digit may be a value, as `120 kg` is. One with no letter may be a gap."""
+    """A label has letters and no digit: `120 kg` may be a value, and `-` a missing one."""
     # check: label-has-no-digit
     is_words = any(map(str.isalpha, cell.text)) and not re.search(r"\d", cell.text)
     return is_words and not is_data(cell, item)
@@ -134,7 +134,7 @@ def _check_width(grid: Grid, rows: list[Row], found: int, width: int, name: str)
         )
 
 
-def _advice(grid: Grid, rows: list[Row], height: int, name: str) -> str:
+def _count_advice(grid: Grid, rows: list[Row], height: int, name: str) -> str:
     """Where values are lacking, the first may be on the line above those that were found."""
     if len(rows) > height:
         return f"; delete any totals or notes, or name a heading with --column '{name}=HEADING'"

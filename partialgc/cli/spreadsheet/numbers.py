@@ -7,14 +7,14 @@ from collections.abc import Iterable
 POINT, COMMA = "point", "comma"
 
 _PLAIN = str.maketrans(
-    {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+    {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # These are full-width forms.
     | dict.fromkeys("\u2212\u2013", "-")
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | {"\u2019": "'"}
 )
-SIGNS = "$€£¥₹₩₽₺₪"
+CURRENCY_SIGNS = "$€£¥₹₩₽₺₪"
 _CODES = "AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|INR|JPY|KRW|MXN|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
-CURRENCY = re.compile(rf" ?([{SIGNS}]|{_CODES}) ?")
+CURRENCY = re.compile(rf" ?([{CURRENCY_SIGNS}]|{_CODES}) ?")
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -47,7 +47,7 @@ def readings(text: str) -> dict[str, str]:
 
 
 def ends_in_total(texts: Iterable[str]) -> bool:
-    """Whether the last is the sum or the mean of the others, as far as rounding allows."""
+    """Whether the last text is the sum or the mean of the others, as far as rounding allows."""
     *others, last = map(readings, texts)
     for mark, text in last.items():
         total, parts = float(text), [float(it[mark]) for it in others if mark in it]

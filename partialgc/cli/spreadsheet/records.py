@@ -1,33 +1,36 @@
-"""The cells of records, whose fields are columns under their names."""
+"""Finds the cells of records, whose fields are columns under their names."""
 
 from collections.abc import Mapping, Sequence
 
 from partialgc.cli.options import Columns
 from partialgc.cli.spreadsheet import headers
-from partialgc.cli.spreadsheet.cells import Slot
+from partialgc.cli.spreadsheet.cells import TypedCell
 from partialgc.cli.spreadsheet.grid import Grid
 from partialgc.errors import InvalidValue
 from partialgc_protocol.circuits.types import Array, Record, Type
 
-Found = tuple[Grid, list[Slot]]
-"""The cells of single values, in the order of their types."""
+Selection = tuple[Grid, list[TypedCell]]
+"""A grid, and its cell for each single value of a type, in the type's order."""
 
 
 def is_list(type_: Type) -> bool:
     return isinstance(type_, Array) and type_.item.depth == 1
 
 
-def rows(grids: Sequence[Grid], type_: Array, name: str, choices: Columns) -> Found:
-    """An array of records, with a row for each."""
+def rows(grids: Sequence[Grid], type_: Array, name: str, choices: Columns) -> Selection:
+    """Find the cells of an array of records, which has a row for each."""
     leaves = _leaves(type_.item, "")
     header, columns = _header(grids, leaves, f"{name}.", choices)
     body = headers.without_total(header.grid, header.body(), type_.n, list(columns.values()))
     headers.check_count(header.grid, body, type_.n, name)
-    return header.grid, [Slot(row[columns[k]], it, k) for row in body for k, it in leaves.items()]
+    cells = [TypedCell(row[columns[k]], it, k) for row in body for k, it in leaves.items()]
+    return header.grid, cells
 
 
-def fields(grids: list[Grid], types: Mapping[str, Type], prefix: str, choices: Columns) -> Found:
-    """Named values. A list runs down the column of its name, unless each item has a column."""
+def fields(
+    grids: list[Grid], types: Mapping[str, Type], prefix: str, choices: Columns
+) -> Selection:
+    """Find named values. A list runs down its column, unless each item has a column."""
     first_items = {name: [f"{name}[0]"] for name, it in types.items() if is_list(it)}
     spread = headers.find(grids, first_items) if first_items else None
     leaves, lengths = {}, {}
@@ -41,18 +44,18 @@ def fields(grids: list[Grid], types: Mapping[str, Type], prefix: str, choices: C
     body = headers.without_total(header.grid, header.body(), count, list(columns.values()))
     longest = max(lengths, key=lengths.__getitem__, default="a record or a single value")
     headers.check_count(header.grid, body, count, longest)
-    slots = []
+    cells = []
     for heading, column in columns.items():
         length = lengths.get(heading, 1)
         if spare := [row[column] for row in body[length:] if row[column].text]:
-            place = header.grid.place(spare[0])
-            raise InvalidValue(f"{place} is one too many: {heading} takes exactly {length}")
-        slots += [Slot(row[column], leaves[heading], heading) for row in body[:length]]
-    return header.grid, slots
+            location = header.grid.location(spare[0])
+            raise InvalidValue(f"{location} is one too many: {heading} takes exactly {length}")
+        cells += [TypedCell(row[column], leaves[heading], heading) for row in body[:length]]
+    return header.grid, cells
 
 
 def named(grids: Sequence[Grid], types: Mapping[str, Type], choices: Columns) -> dict[str, Type]:
-    """Those of `types` that the header names."""
+    """Return the entries of `types` that the file's header names."""
     owners = {it: name for name, type_ in types.items() for it in [*_leaves(type_, name), name]}
     header = headers.find(grids, {it: [str(choices.get(it, [it])[0])] for it in owners})
     if header is None:

@@ -2,6 +2,7 @@ import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 from xml.etree import ElementTree
 
 import pytest
@@ -51,7 +52,8 @@ ON_SITES_OF_THEIR_OWN = ["against", "link", "groups", "crowd"]
 
 def bench(out, sections, *flags):
     flags += (*(f"--only={name}" for name in sections), "--out", str(out))
-    done = CliRunner().invoke(partialgc, ["bench", "--quick", *flags], catch_exceptions=False)
+    with mock.patch.object(plan, "QUICK", TINY):
+        done = CliRunner().invoke(partialgc, ["bench", "--quick", *flags], catch_exceptions=False)
     results = json.loads((out / "results.json").read_text())
     assert (done.exit_code, results["complete"]) == (0, True)
     return done, results
@@ -60,17 +62,17 @@ def bench(out, sections, *flags):
 @pytest.mark.slow
 @pytest.mark.longest
 @pytest.mark.timeout(600)
-def test_a_tiny_bench_measures_links_crowds_and_another_checkout(tmp_path, monkeypatch):
+def test_a_tiny_bench_measures_links_crowds_and_another_checkout(tmp_path):
     if reason := postgres.why_unavailable():
         pytest.skip(reason)
-    monkeypatch.setattr(plan, "QUICK", TINY)
     flags = "--against", str(ROOT), "--round-trip", "2ms"
     done, results = bench(tmp_path, ON_SITES_OF_THEIR_OWN, *flags)
 
     *targets, _traffic = results["targets"]
-    assert [target["link"] for target in targets] == [
-        *("loopback", "80 ms", "80 ms", "20 ms, 100 Mbit/s", "20 ms, 1 Gbit/s", "80 ms", "2 ms")
-    ]
+    links = ["loopback", "80 ms", "80 ms", "20 ms, 100 Mbit/s", "20 ms, 1 Gbit/s", "80 ms", "2 ms"]
+    assert [target["link"] for target in targets] == links
+    measured = [(it["name"], it["engine"], it["link"]) for it in results["cases"]]
+    assert len(measured) == len(set(measured)) == 7
     assert all(target["measured"] > 0 for target in targets[:-1])
     assert targets[-1]["met"]
     groups, crowd = results["loads"]
@@ -84,7 +86,6 @@ def test_a_tiny_bench_measures_links_crowds_and_another_checkout(tmp_path, monke
 @pytest.mark.longest
 @pytest.mark.timeout(600)
 def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "QUICK", TINY)
     monkeypatch.delenv("PARTIALGC_PUBLIC_CIRCUITS", raising=False)
     sections = [name for name in SECTIONS if name not in ON_SITES_OF_THEIR_OWN]
     docs = shutil.copytree(ROOT / "docs", tmp_path / "docs")
@@ -120,11 +121,9 @@ def test_a_tiny_bench_measures_every_target_on_real_sites(tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("field", "party"), [("outputs", "evaluator"), ("generator_outputs", "generator")]
-)
-def test_a_wrong_answer_stops_the_bench(tmp_path, monkeypatch, field, party):
-    honest = paper.matrix_mult(2)
+@pytest.mark.parametrize("party", ["evaluator", "generator"])
+def test_a_wrong_answer_stops_the_bench(tmp_path, monkeypatch, party):
+    honest, field = paper.matrix_mult(2), "outputs" if party == "evaluator" else "generator_outputs"
 
     def rounds(random):
         for (step,) in honest.rounds(random):

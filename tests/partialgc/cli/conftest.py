@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from partialgc.cli import execute, profiles
-from partialgc.cli.profiles import Profile
+from partialgc.cli import execute, profiles, up
 from tests.partialgc.client.support import CIRCUITS, tally
 
 
@@ -58,16 +57,8 @@ def cli(capsys, monkeypatch):
 
 @pytest.fixture
 def profiles_file(sites, tmp_path, monkeypatch):
-    made = {}
-    for name in ("host", "guest"):
-        generator_token, cloud_token = sites.tokens(name)
-        made[name] = Profile(sites.generator_url, generator_token, sites.cloud_url, cloud_token)
-    made["operator"] = Profile(sites.generator_url, sites.operator_tokens()[0])
-    made["cloud-operator"] = Profile(
-        cloud_url=sites.cloud_url, cloud_token=sites.operator_tokens()[1]
-    )
     path = tmp_path / "profiles.toml"
-    profiles.write(path, made)
+    profiles.write(path, up._profiles(sites, ("host", "guest")))
     monkeypatch.setenv("PARTIALGC_PROFILES", str(path))
     return path
 

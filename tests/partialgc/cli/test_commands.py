@@ -7,8 +7,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-import partialgc
-from partialgc import Application, Client, Run, Text
+from partialgc import Application, Client, Run, Text, __version__, apps
 from partialgc.cli import COMMANDS
 from tests.partialgc.client.support import CIRCUITS
 
@@ -51,10 +50,8 @@ def test_a_users_file_goes_from_compile_to_a_later_result(cli, profiles_file):
     assert "41.9 bits" in cli("status", id).out
     assert id in cli("list").out
     assert id in [it["id"] for it in cli("--json", "list").json]
-    assert [it["program"] for it in cli("sessions", id, "--limit", 2, "--json").json] == [
-        "add",
-        "report",
-    ]
+    latest = cli("sessions", id, "--limit", 2, "--json").json
+    assert [it["program"] for it in latest] == ["add", "report"]
     assert cli("sessions", id).out.count("succeeded") == 3
     assert cli("remove", id, "guest").status == 0
     assert cli("members", id, "--json").json == [{"name": "host", "number": 1}]
@@ -76,14 +73,7 @@ def test_the_operator_gives_inputs_and_reads_outputs(cli, weak_tally):
     for _ in range(2):
         cli("run", weak_tally, "add_with_bonus", "amount=1", WEAK)
     assert operator("outputs", weak_tally, "--json").json == [{"seen": 11}, {"seen": 112}]
-    assert operator("outputs", weak_tally).out.split()[3:] == [
-        "1",
-        "seen",
-        "11",
-        "2",
-        "seen",
-        "112",
-    ]
+    assert " ".join(operator("outputs", weak_tally).out.split()[3:]) == "1 seen 11 2 seen 112"
     assert weak_tally in operator("list").out
     assert "no input is given" in operator("set-input", weak_tally).error
     assert "not an operator" in cli("operator", "outputs", weak_tally).error
@@ -163,10 +153,7 @@ def test_users_text_is_neither_markup_nor_an_escape(cli, sites, profiles_file):
         ("x = (", "app.py: SyntaxError.*line 1"),
         ("x = 1\n1 / 0", "app.py:2: ZeroDivisionError"),
         ("from partialgc import *\na, b = Application('a'), Application('b')", "NAME: a, b"),
-        (
-            TALLY.replace("run.load(total))\n", "1 if run.load(total) else 0)\n"),
-            "app.py:12.*select",
-        ),
+        (TALLY.replace("run.load(total))", "1 if run.load(total) else 0)"), "app.py:12.*select"),
     ],
     ids=range(6),
 )
@@ -178,7 +165,7 @@ def test_a_fault_in_the_users_file_is_told_at_its_line(cli, source, cause):
 
 def test_ready_made_applications_take_their_sizes(cli):
     compiled = cli("compile", "apps.friend_finder:4,direct_access=false", "--json").json
-    assert compiled["hash"] == partialgc.apps.friend_finder(4, direct_access=False).hash
+    assert compiled["hash"] == apps.friend_finder(4, direct_access=False).hash
     assert compiled["file"] == "friend_finder.pgc"
     assert "apps.attendance:GUESTS" in cli("compile", "apps.attendance").error
     assert "there are: attendance" in cli("compile", "apps.nothing:1").error
@@ -186,7 +173,7 @@ def test_ready_made_applications_take_their_sizes(cli):
 
 
 def test_every_command_has_help_and_the_version_is_told(cli):
-    assert cli("--version").out == f"partialgc {partialgc.__version__}\n"
+    assert cli("--version").out == f"partialgc {__version__}\n"
     for name in COMMANDS:
         assert f"Usage: partialgc {name}" in cli(name, "--help").out
     assert "No such command" in cli("demo", "nothing").error

@@ -16,22 +16,17 @@ OPERATOR = "-p", "operator", "operator"
 @pytest.fixture
 def methods(monkeypatch):
     """The method of each request that reaches a site."""
-    seen, request = [], Site.request
+    seen, send = [], Site.send
 
-    def noting(site, method, *arguments, **options):
+    def recording(site, method, *arguments, **options):
         seen.append(method)
-        return request(site, method, *arguments, **options)
+        return send(site, method, *arguments, **options)
 
-    monkeypatch.setattr(Site, "request", noting)
+    monkeypatch.setattr(Site, "send", recording)
     return seen
 
 
-@attack(
-    "A trial of a file is to count",
-    "`--dry-run` ends before any ticket is made",
-    "nothing is sent",
-    also="test_a_dry_run_gives_the_generator_no_input",
-)
+@attack("A dry run sends its inputs", "`--dry-run` ends before any ticket", "nothing is sent")
 @without("dry-run")
 def test_a_dry_run_shows_what_was_read_and_starts_no_session(cli, sites, profiles_file, methods):
     app = Application("dry")
@@ -67,6 +62,7 @@ def test_a_dry_run_leaves_an_open_run_as_it_is(cli, sites, weak_tally, methods):
     assert len(cli("sessions", weak_tally, "--json").json) == 1
 
 
+@attack("An operator's dry run sets an input", "`--dry-run` ends the command", "nothing is sent")
 @without("operator-dry-run", case="set-input")
 @pytest.mark.parametrize("command", ["set-input", "queue-input"])
 def test_a_dry_run_gives_the_generator_no_input(cli, weak_tally, methods, command):

@@ -6,7 +6,7 @@ import pytest
 
 from partialgc import Array, Record, Text, UInt, text_files
 from tests.mutations.marks import attack, without
-from tests.partialgc.cli.test_spreadsheet import read
+from tests.partialgc.cli.support import read
 
 STAFF = Array(Record(name=Text(32), salary=UInt(32)), 2)
 NAMES = {
@@ -18,21 +18,18 @@ NAMES = {
     "gb18030": ("张伟", "王芳"),
     "cp949": ("김민준", "이서연"),
 }
-
-
-def table(names):
-    return "name,salary\r\n{},41250\r\n{},900\r\n".format(*names)
+TABLE = "name,salary\r\n{},41250\r\n{},900\r\n"
 
 
 def names_in(content, **options):
     return tuple(row["name"] for row in read(STAFF, content, **options))
 
 
-@attack("A text is read in the wrong code page", "any encoding but Unicode is named", "a warning")
+@attack("An input file is read in the wrong code page", "a guessed code page is named", "a warning")
 @without("code-page-warning")
 @pytest.mark.parametrize("page", NAMES)
 def test_a_code_page_is_read_with_a_warning_unless_it_is_named(capsys, page):
-    content = table(NAMES[page]).encode(page)
+    content = TABLE.format(*NAMES[page]).encode(page)
     assert names_in(content, encoding=page) == NAMES[page]
     assert capsys.readouterr().err == ""
     assert names_in(content) == NAMES[page]
@@ -40,14 +37,14 @@ def test_a_code_page_is_read_with_a_warning_unless_it_is_named(capsys, page):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
-def test_unicode_is_read_without_a_word(capsys, encoding):
+def test_unicode_is_read_without_a_warning(capsys, encoding):
     for names in NAMES.values():
-        assert names_in(table(names).encode(encoding)) == names
+        assert names_in(TABLE.format(*names).encode(encoding)) == names
     assert capsys.readouterr().err == ""
 
 
 def test_a_byte_order_mark_overrides_the_named_encoding():
-    content = table(NAMES["cp1252"]).encode("utf-8-sig")
+    content = TABLE.format(*NAMES["cp1252"]).encode("utf-8-sig")
     assert names_in(content, encoding="cp1250") == NAMES["cp1252"]
 
 

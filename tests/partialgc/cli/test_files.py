@@ -8,7 +8,7 @@ import click
 import pytest
 
 from partialgc import Array, Bit, Bytes, Error, Fixed, Int, Record, Text, UInt
-from partialgc.cli import values
+from tests.partialgc.cli.support import parse
 
 TYPES = {
     "n": Int(80),
@@ -33,11 +33,10 @@ MEANT = {
 
 
 def read(*assignments, file=None):
-    with click.Context(click.Command("any")) as context:
-        if file is not None:
-            Path("in.json").write_bytes(file)
-            context.meta["partialgc.inputs"] = "in.json"
-        return values.read(assignments, TYPES)
+    if file is None:
+        return parse(TYPES, *assignments)
+    Path("in.json").write_bytes(file)
+    return parse(TYPES, *assignments, inputs="in.json")
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
@@ -95,9 +94,7 @@ def user(cli, *options):
     return cli("status", "--json", *options).json["user"]
 
 
-def test_a_profile_is_chosen_by_option_then_environment_then_default(
-    cli, profiles_file, monkeypatch
-):
+def test_a_profile_comes_from_option_then_environment_then_default(cli, profiles_file, monkeypatch):
     profiles_file.write_bytes(profiles_file.read_text().replace("\n", "\r\n").encode("utf-16"))
     assert user(cli) == "host"
     monkeypatch.setenv("PARTIALGC_PROFILE", "guest")

@@ -8,12 +8,16 @@ import stat
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
 
+from partialgc import InvalidValue
+from partialgc.cli import profiles
 from partialgc.cli.demos.attendance import GUESTS
+from partialgc.cli.profiles import Profile
+from partialgc.cli.up import _with_guests
 from partialgc_protocol import kernel
 from tests.partialgc.cli.test_commands import TALLY
 from tests.support.processes import working_in
@@ -49,10 +53,7 @@ def assert_nothing_is_left(folder):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "security"),
-    [
-        ([], "128 circuits, 41.9 bits"),
-        (["--engine", "authenticated"], "authenticated, 40.0"),
-    ],
+    [([], "128 circuits, 41.9 bits"), (["--engine", "authenticated"], "authenticated, 40.0")],
     ids=["default", "authenticated"],
 )
 def test_the_demo_tells_its_whole_story(tmp_path, flags, security):
@@ -85,20 +86,42 @@ def test_ctrl_c_in_the_demo_leaves_no_process(tmp_path, moment):
 @pytest.mark.slow
 def test_up_gives_profiles_that_work_until_it_is_stopped(cli, tmp_path):
     with started(tmp_path, "up", "data", "-u", "ada", "--json") as up:
-        told = json.loads(up.stdout.readline())
-        assert told["profiles"] == ["ada", "operator", "cloud-operator"]
-        assert told["generator"]["password"] != told["cloud"]["password"]
-        assert stat.S_IMODE(Path(told["profiles_file"]).stat().st_mode) == 0o600
-        assert cli("status", "--json", "--profiles", told["profiles_file"]).json == {
-            "user": "ada",
-            "generator": told["generator"]["url"],
-            "cloud": told["cloud"]["url"],
-        }
+        said = json.loads(up.stdout.readline())
+        assert said["profiles"] == ["ada", "operator", "cloud-operator"]
+        assert said["generator"]["password"] != said["cloud"]["password"]
+        assert stat.S_IMODE(Path(said["profiles_file"]).stat().st_mode) == 0o600
+        status = cli("status", "--json", "--profiles", said["profiles_file"]).json
+        assert status == {"user": "ada", **{it: said[it]["url"] for it in ("generator", "cloud")}}
         assert "in use" in cli("up", "data").error
         up.terminate()
         assert up.wait(60) == 0
     assert_nothing_is_left(tmp_path)
-    assert "cannot reach the generator" in cli("list", "--profiles", told["profiles_file"]).error
+    assert "cannot reach the generator" in cli("list", "--profiles", said["profiles_file"]).error
+
+
+def test_a_guests_profile_outlasts_a_restart(tmp_path):
+    path, guest, host = tmp_path / "p.toml", Profile(credentials="pgcg1.x"), Profile("http://new")
+    assert _with_guests({"host": host}, path) == {"host": host}
+    profiles.write(path, {"host": Profile("http://old"), "ada": guest, "gone": host})
+    assert _with_guests({"host": host}, path) == {"host": host, "ada": guest}
+    with pytest.raises(InvalidValue, match=r"'ada' in .* is a guest's"):
+        _with_guests({"ada": host}, path)
+
+
+@pytest.mark.slow
+def test_up_ends_cleanly_when_every_process_gets_sigterm_twice(tmp_path):
+    with started(tmp_path, "up", "data", "--round-trip", "1ms", "--json") as up:
+        json.loads(up.stdout.readline())
+        pids = [up.pid, *sorted(working_in(tmp_path) - {up.pid, os.getpid()})]
+        for _ in range(2):
+            for pid in pids:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGTERM)
+            time.sleep(0.005)
+        _, errors = up.communicate(timeout=60)
+    assert (up.returncode, errors.splitlines()[-1]) == (0, "Stopping both sites.")
+    assert "stopping the site on SIGTERM" in (tmp_path / "data/cloud/site.log").read_text()
+    assert_nothing_is_left(tmp_path)
 
 
 def test_ctrl_c_during_run_cancels_the_session(cli, weak_tally, tmp_path):
@@ -120,5 +143,5 @@ def test_the_manuals_first_example_works(profiles_file):
     script = script.replace("partialgc-data/", "")
     command = 'partialgc() { "$PYTHON" -m partialgc "$@"; }\n'
     environment = {**os.environ, "PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}
-    printed = subprocess.check_output(["sh", "-ec", command + script], env=environment, text=True)
-    assert printed.endswith("total = 12\n")
+    said = subprocess.check_output(["sh", "-ec", command + script], env=environment, text=True)
+    assert said.endswith("total = 12\n")

@@ -55,9 +55,8 @@ def test_compile_shows_tables_rows_chance_time_and_reasons(cli):
     assert [offer[key] for key in keys] == [{"prices": 1}, 0, False, ["[b]too low[/b] to resume()"]]
     assert [draw[key] for key in keys] == [{}, 12, True, []]
     assert offer["evaluator_outputs"] == {"price": "Fixed(16, 8)"}
-    assert compiled["tables"] == [
-        {"name": "prices", "key": "Text(4)", "type": "Fixed(16, 8)", "bits": 16}
-    ]
+    (table,) = compiled["tables"]
+    assert table == {"name": "prices", "key": "Text(4)", "type": "Fixed(16, 8)", "bits": 16}
     headings, offer, draw, *rest = cells(cli("compile", "shop.py").out)[4:]
     assert headings[4:7] == ["rows", "random bits", "reads the time"]
     assert (offer[4], draw[4:6]) == ("prices: 1", ["12", "yes"])

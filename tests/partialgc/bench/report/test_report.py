@@ -69,13 +69,8 @@ def test_figures_have_three_digits_and_no_exponent():
     assert [figure(it) for it in values] == ["", "0", "0.0000123", "1.8", "100", "1,234,567"]
 
 
-@pytest.mark.parametrize(
-    "chart",
-    [
-        svg.lines("t", "x", {"<a&b>": [(4, 10)]}),
-        svg.lines("t", "x", {"<a&b>": [(1, 0.02), (1000, 7)]}, log=False),
-        svg.bars("t", {"<a&b>": {"one": 0, "two": 0}}),
-    ],
-)
-def test_a_chart_is_well_formed_and_keeps_names_as_text(chart):
-    assert "<a&b>" in ElementTree.fromstring(chart).itertext()
+def test_a_chart_is_well_formed_and_keeps_names_as_text():
+    point = svg.lines("t", "x", {"<a&b>": [(4, 10)]})
+    line = svg.lines("t", "x", {"<a&b>": [(1, 0.02), (1000, 7)]}, log=False)
+    for chart in point, line, svg.bars("t", {"<a&b>": {"one": 0, "two": 0}}):
+        assert "<a&b>" in ElementTree.fromstring(chart).itertext()

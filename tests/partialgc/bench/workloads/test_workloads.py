@@ -6,7 +6,7 @@ import pytest
 from partialgc.bench.workloads import aes, lcs, paper, synthetic
 
 
-def play(workload, rounds):
+def simulate(workload, rounds):
     """Plain Python's answers must be those of the circuits, run in the clear."""
     simulation = workload.application().simulate()
     for steps in islice(workload.rounds(Random(1)), rounds):
@@ -40,16 +40,16 @@ def play(workload, rounds):
     ids=lambda workload: workload.name,
 )
 def test_a_workload_expects_what_its_circuits_give(workload):
-    play(workload, 12)
+    simulate(workload, 12)
 
 
 @pytest.mark.slow
 def test_the_carried_state_may_span_blocks():
-    play(lcs.carried(16), 4)
+    simulate(lcs.carried(16), 4)
 
 
 def test_the_published_aes_circuit_takes_the_same_inputs(public_circuits):
-    play(aes.aes_128(public_circuits / "fashion/aes_128.txt"), 2)
+    simulate(aes.aes_128(public_circuits / "fashion/aes_128.txt"), 2)
 
 
 def test_our_aes_gives_the_standards_answer_with_36_ands_in_each_s_box():

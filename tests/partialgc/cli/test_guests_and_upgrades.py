@@ -60,14 +60,14 @@ def test_a_join_that_was_cut_off_goes_on_from_its_profile(cli, weak_tally, monke
         assert "is down" in cli("join", text, "-n", "Ada", WEAK).error
     if taken:
         with monkeypatch.context() as patch:
-            patch.setattr(Joining, "_choose", lambda *_: 2)
+            patch.setattr(Joining, "_usable", lambda *_: [2])
             assert cli("join", text, "-n", "Bob", WEAK).status == 0
     assert cli("join", text, "-n", "Ada", WEAK, "--json").json["member"] == 2 + taken
     assert cli("status", weak_tally, "-p", "Ada", "--json").json["member"] == 2 + taken
 
 
 @pytest.mark.slow
-def test_a_guest_who_loses_the_last_place_keeps_no_profile(
+def test_a_guest_who_loses_the_last_number_keeps_no_profile(
     cli, weak_tally, profiles_file, sites, monkeypatch
 ):
     text, before = cli("invitation", weak_tally).out, profiles_file.read_text()
@@ -84,9 +84,8 @@ def test_an_upgrade_takes_the_owner_and_both_operators(cli, profiles_file):
     assert "Hall\\x1b" in cli("list").out
     assert "name with --drop" in cli("propose", id, "new.pgc").error
     assert cli("propose", id, "new.pgc", "--drop", "spare").out == f"{NEW.hash}\n"
-    assert cli("operator", "decline", id, "-p", "cloud-operator", "--json").json == {
-        "declined": True
-    }
+    declined = cli("operator", "decline", id, "-p", "cloud-operator", "--json")
+    assert declined.json == {"declined": True}
     assert "operator declined it" in cli("proposal", id).out
     assert cli("withdraw-proposal", id).out == "The proposal is withdrawn.\n"
     assert cli("propose", id, "new.pgc", "--drop", "spare").status == 0

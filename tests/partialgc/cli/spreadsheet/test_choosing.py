@@ -1,32 +1,25 @@
 """Where a CSV file leaves open which cells are meant, the user chooses. Totals get a warning."""
 
 import itertools
-from pathlib import Path
 
 import click
 import pytest
 
 from partialgc import Array, Error, Fixed, Record, Text, UInt
-from partialgc.cli import values
-from partialgc.cli.options import input_options
 from tests.mutations.marks import attack, without
+from tests.partialgc.cli import support
 
 N = UInt(32)
 THREE = Array(N, 3)
 MATRIX = Array(THREE, 2)
+ROWS, MIRRORED = [[4, 6, 9], [3, 2, 7]], [[9, 6, 4], [7, 2, 3]]
 BONUS = Record(bonus=N)
 STAFF = Array(Record(name=Text(16), bonus=N), 1)
 
 
 def read_all(types, content, *arguments):
-    @click.command()
-    @input_options
-    def command(assignments):
-        found = values.read(assignments, types)
-        return {name: types[name].decode(types[name].encode(it)) for name, it in found.items()}
-
-    Path("in.csv").write_text(content.replace(" / ", "\n"), "utf-8")
-    return command.main(arguments, standalone_mode=False)
+    """In these tests " / " stands for a line break."""
+    return support.read_all(types, content.replace(" / ", "\n"), *arguments)
 
 
 def read(type_, content, *columns):
@@ -34,12 +27,8 @@ def read(type_, content, *columns):
     return read_all({"payments": type_}, content, "payments=@in.csv", *options)["payments"]
 
 
-@attack(
-    "The column that was meant is empty, or has words among its digits",
-    "only texts without digits are labels",
-    "refused, with a way to choose",
-)
-@without("label-has-no-digit", put="any(map(str.isalpha, cell.text)) and (not False)")
+@attack("A CSV column is empty, or has units", "a label has words and no digit", "refused")
+@without("label-has-no-digit", put="any(map(str.isalpha, cell.text))")
 @without("keep-inner-columns", put="sorted(used)")
 @pytest.mark.parametrize(
     ("type_", "content", "choice", "meant"),
@@ -53,35 +42,23 @@ def read(type_, content, *columns):
         (THREE, ",Year / 120,2021 / 80,2022 / 95,2023", "=#1", [120, 80, 95]),
         (THREE, "Q1,120,80,95", "=#2-4", [120, 80, 95]),
         (THREE, "120,,80,95", "=#1,3-4", [120, 80, 95]),
-        (
-            MATRIX,
-            "Team,Women,Other,Men,Staff / A,4,,6,9 / B,3,,2,7",
-            "=#2,4,5",
-            [[4, 6, 9], [3, 2, 7]],
-        ),
-        (MATRIX, "4,\u2013,6,9 / 3,.,2,7", "=#1,3,4", [[4, 6, 9], [3, 2, 7]]),
-        (MATRIX, "4,,6,9 / 3,,2,7", "=#4,3,1", [[9, 6, 4], [7, 2, 3]]),
-        (MATRIX, "a,b,c,d / 4,6,9, / 3,2,7,", "=a =b =c", [[4, 6, 9], [3, 2, 7]]),
-        (MATRIX, "a,b,c,d / kg,,kg,kg / 4,,6,9 / 3,,2,7", "=#1,3,4", [[4, 6, 9], [3, 2, 7]]),
-        (
-            MATRIX,
-            "id,2023,2024,2025 / A1,4,6,9 / B2,3,2,7",
-            "=2025 =2024 =2023",
-            [[9, 6, 4], [7, 2, 3]],
-        ),
+        (MATRIX, "Team,Women,Other,Men,Staff / A,4,,6,9 / B,3,,2,7", "=#2,4,5", ROWS),
+        (MATRIX, "4,\u2013,6,9 / 3,.,2,7", "=#1,3,4", ROWS),
+        (MATRIX, "4,,6,9 / 3,,2,7", "=#4,3,1", MIRRORED),
+        (MATRIX, "a,b,c,d / 4,6,9, / 3,2,7,", "=a =b =c", ROWS),
+        (MATRIX, "a,b,c,d / kg,,kg,kg / 4,,6,9 / 3,,2,7", "=#1,3,4", ROWS),
+        (MATRIX, "id,2023,2024,2025 / A1,4,6,9 / B2,3,2,7", "=2025 =2024 =2023", MIRRORED),
     ],
     ids=itertools.count(),
 )
-def test_no_column_that_is_empty_or_holds_digits_is_passed_over(
-    capsys, type_, content, choice, meant
-):
+def test_no_empty_column_and_none_with_digits_is_skipped(capsys, type_, content, choice, meant):
     with pytest.raises(Error, match="--column 'payments=HEADING'"):
         read(type_, content)
     assert read(type_, content, *(f"payments{it}" for it in choice.split())) == meant
     assert capsys.readouterr().err == ""
 
 
-@attack("Two headings fit one name", "only an exact heading wins", "refused, with a way to choose")
+@attack("Two CSV headings fit one input", "only an exact heading wins", "refused")
 @without("ambiguous-heading")
 @pytest.mark.parametrize(
     ("other", "meant"),
@@ -98,11 +75,8 @@ def test_no_column_that_is_empty_or_holds_digits_is_passed_over(
 def test_of_two_headings_that_fit_the_user_chooses_one(other, meant):
     table, form = f"Name,{other},{meant} / Ann,5,2000", f"Name,Ann / {other},5 / {meant},2000"
     staff = [{"name": "Ann", "bonus": 2000}]
-    for type_, content, value in (
-        (BONUS, table, {"bonus": 2000}),
-        (STAFF, table, staff),
-        (STAFF, form, staff),
-    ):
+    cases = (BONUS, table, {"bonus": 2000}), (STAFF, table, staff), (STAFF, form, staff)
+    for type_, content, value in cases:
         with pytest.raises(Error, match=r"several headings.*'payments\.bonus=HEADING'"):
             read(type_, content)
         assert read(type_, content, f"payments.bonus={meant}") == value
@@ -147,7 +121,7 @@ def test_what_no_choice_can_make_right_is_refused(type_, content, columns, cause
 
 
 @attack("`--column` has a misspelled name", "every choice must be used", "refused")
-@without("choices-choose", put="()")
+@without("unused-column-choice", put="()")
 def test_a_choice_that_chooses_nothing_is_refused():
     with pytest.raises(Error, match=r"--column payments\.bonsu fits nothing"):
         read(BONUS, "Bonus,Prämie / 5,7", "payments.bonsu=Prämie")
@@ -159,7 +133,7 @@ def test_a_malformed_choice_is_refused(columns):
         read(THREE, "1 / 2 / 4", *columns)
 
 
-@attack("A row is lacking, and the total takes its place", "the last row's arithmetic", "a warning")
+@attack("A CSV row is missing, and a total fills in", "the last row's arithmetic", "a warning")
 @without("total-row-warning", put="len(rows) == count and False")
 @pytest.mark.parametrize(
     ("type_", "content"),

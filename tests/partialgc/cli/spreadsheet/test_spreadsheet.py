@@ -7,12 +7,11 @@ import random
 from decimal import Decimal
 from pathlib import Path
 
-import click
 import pandas as pd
 import pytest
 
 from partialgc import Application, Array, Bit, Bytes, Error, Fixed, Int, Record, Run, Text, UInt
-from partialgc.cli import values
+from tests.partialgc.cli.support import read, read_all
 from tests.partialgc.client.support import CIRCUITS
 
 NUMBER = Fixed(48, 16)
@@ -27,18 +26,6 @@ RATES = Array(NUMBER, 2)
 NAMES = Array(Text(16), 2)
 MATRIX = Array(Array(Int(16), 3), 2)
 POINT = Record(x=Int(16), y=Int(16))
-
-
-def read_all(types, content, *assignments, **options):
-    Path("in.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    with click.Context(click.Command("any")) as context:
-        context.meta.update({f"partialgc.{name}": it for name, it in options.items()})
-        found = values.read(assignments, types)
-    return {name: types[name].decode(types[name].encode(it)) for name, it in found.items()}
-
-
-def read(type_, content, source="@in.csv", **options):
-    return read_all({"salaries": type_}, content, f"salaries={source}", **options)["salaries"]
 
 
 SAVED = {
@@ -190,7 +177,7 @@ def test_other_shapes_are_read_by_their_types(type_, content, wanted):
     ],
     ids=itertools.count(),
 )
-def test_a_refusal_names_the_place_and_the_cause_and_not_the_value(type_, content, cause):
+def test_a_refusal_names_the_location_and_the_cause_and_not_the_value(type_, content, cause):
     with pytest.raises(Error, match=cause) as caught:
         read(type_, content)
     assert "41" not in str(caught.value)
@@ -235,18 +222,19 @@ def test_a_wrong_option_or_name_is_refused(type_, source, options, cause):
     ],
     ids=itertools.count(),
 )
-def test_a_likely_reading_is_remarked_on_once(capsys, type_, content, remark):
+def test_a_likely_reading_gets_one_warning(capsys, type_, content, remark):
     read(STAFF, CLEAN)
     read(type_, content)
     (line,) = capsys.readouterr().err.splitlines()
     assert remark in line
 
 
-def test_one_file_gives_the_inputs_that_its_header_names():
+def test_one_file_gives_the_inputs_that_its_header_or_its_json_object_names():
     types = {"keys": THREE, "values": THREE, "limit": UInt(8)}
     table = "Values,Keys\n4,1\n5,2\n6,3"
     assert read_all(types, table, inputs="in.csv") == {"keys": [1, 2, 3], "values": [4, 5, 6]}
     assert read_all(types, "limit,9", inputs="in.csv") == {"limit": 9}
+    assert read_all(types, '{"keys": [1, 2, 3]}\n', inputs="in.csv") == {"keys": [1, 2, 3]}
     found = read_all({"staff": STAFF, "n": Bit()}, CLEAN, "n=1", inputs="in.csv")
     assert found == {"staff": MEANT, "n": True}
     with pytest.raises(Error, match="NAME=@FILE"):
@@ -257,10 +245,6 @@ def test_an_at_sign_names_a_json_file_too_and_is_itself_in_a_text():
     Path("list").write_text("[1, 2.0, 3]")
     found = read_all({"a": THREE, "b": Text(8)}, "", "a=@list", "b=@in.csv")
     assert found == {"a": [1, 2, 3], "b": "@in.csv"}
-
-
-def test_a_json_object_is_json_whatever_its_file_is_called():
-    assert read_all({"a": THREE}, '{"a": [1, 2, 3]}\n', inputs="in.csv") == {"a": [1, 2, 3]}
 
 
 def test_no_mix_of_separator_and_marks_is_misread():
