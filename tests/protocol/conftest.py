@@ -2,6 +2,7 @@ import copy
 import functools
 import random
 import threading
+from unittest import mock
 
 import pytest
 
@@ -11,7 +12,9 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOS
 from partialgc_protocol.kernel import backends
 from partialgc_protocol.kernel.checked import Kernel
 from tests.protocol import programs
-from tests.protocol.cut_and_choose.tampering import LANES, START
+from tests.protocol.cut_and_choose.cheating import LANES
+from tests.protocol.harness import ROLES
+from tests.protocol.tampering import START
 
 
 def seeded_bytes(seed):
@@ -41,31 +44,33 @@ def each_kernel(request, monkeypatch):
             monkeypatch.setattr(kernel, name, getattr(backend, name))
 
 
-@pytest.fixture(scope="session")
-def started_tally():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(primitives, "random_bytes", seeded_bytes("tally"))
-        tally = programs.tally(LANES)
-        tally.run("put", x=START)
-    return tally
+@pytest.fixture(params=ROLES)
+def role(request):
+    return request.param
 
 
 @functools.cache
-def _started_lottery(setting):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(primitives, "random_bytes", seeded_bytes("lottery"))
-        lottery = programs.lottery(setting)
-        lottery.run("draw")
-    return lottery
+def first_session_of(make, setting, seed, program, x=0):
+    """A set-up is slow, so tests share one, and each copies its computation."""
+    with mock.patch.object(primitives, "random_bytes", seeded_bytes(seed)):
+        session = make(setting).session(program, x=x).attempt()
+    session.commit()
+    return session
 
 
 @pytest.fixture(params=[5, AUTHENTICATED], ids=[CUT_AND_CHOOSE, AUTHENTICATED])
 def lottery(request):
-    """At version 1, on each engine."""
-    return copy.copy(_started_lottery(request.param))
+    """A lottery at version 1, on each engine."""
+    session = first_session_of(programs.lottery, request.param, "lottery", "draw")
+    return copy.copy(session.computation)
 
 
 @pytest.fixture
-def tally(started_tally):
-    """A tally at version 1, whose total is saved."""
-    return copy.copy(started_tally)
+def tally():
+    """A tally on cut and choose at version 1, whose total is saved."""
+    return copy.copy(first_session_of(programs.tally, LANES, "tally", "put", START).computation)
+
+
+@pytest.fixture
+def session(tally):
+    return tally.session("add", x=1, own=2)

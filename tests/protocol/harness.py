@@ -148,6 +148,11 @@ class Computation:
     def evaluated(self):
         return sorted(set(range(self.lanes)) - set(self.checked))
 
+    def with_keys_of(self, other):
+        """Takes another computation's keys, which spares this one a set-up."""
+        self.generator, self.cloud = Store(1, other.generator.keys), Store(1, other.cloud.keys)
+        return self
+
     def session(self, program, x=0, own=0, public=0, member=1):
         self.sessions += 1
         return Session(self, program, x, own, public, member)
@@ -245,7 +250,7 @@ class Session:
 
 
 class Group(Session):
-    """Sessions in one attempt. `lists` has the places of those that each server lists."""
+    """Sessions in one attempt. `lists` has the indices of the sessions that each server lists."""
 
     def __init__(self, *sessions):
         self.sessions, self.stage = sessions, sessions[0].stage
@@ -253,19 +258,19 @@ class Group(Session):
         self.lists = {role: range(len(sessions)) for role in ROLES}
 
     def arguments(self, role):
-        listed = [self.sessions[place] for place in self.lists[role]]
+        listed = [self.sessions[index] for index in self.lists[role]]
         return listed[0].states[role], [it.jobs[role] for it in listed]
 
     def commit(self):
         """Both outputs of each session, or None for one that was dropped."""
         assert self.ends == (None, None), (self.generator.error, self.cloud.error)
-        kept = [
+        accepted = [
             session
-            for session in (self.sessions[place] for place in self.lists["cloud"])
+            for session in (self.sessions[index] for index in self.lists["cloud"])
             if session.jobs["cloud"].header.session not in self.cloud.dropped
         ]
-        held = zip(kept, self.generator.tentatives, self.cloud.tentatives, strict=True)
+        held = zip(accepted, self.generator.tentatives, self.cloud.tentatives, strict=True)
         for session, *tentatives in held:
             ends = (SimpleNamespace(error=None, tentative=it) for it in tentatives)
             session.generator, session.cloud = ends
-        return [session.commit() if session in kept else None for session in self.sessions]
+        return [session.commit() if session in accepted else None for session in self.sessions]

@@ -1,5 +1,8 @@
 """Small applications, made without the language, and the same sessions in the clear."""
 
+import random
+from functools import cache, reduce
+
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 from partialgc_protocol.circuits.manifest import (
     DECLINED,
@@ -16,11 +19,14 @@ from partialgc_protocol.circuits.manifest import (
 )
 from partialgc_protocol.circuits.types import Text, UInt
 from partialgc_protocol.crypto import bits
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol.harness import Computation
 
 MEMBERS = 7
 CALLER = MEMBERS.bit_length()
 DRAWN = 32
+WIDTHS = {"first": 3, "middle": 5, "last": 136}
+"""The variables of `several`. The last is longer than one run of `pack`."""
 
 
 def program(name, circuit, public=0, x=0, own=0, y=0, own_output=0, loads=(), saves=(), **given):
@@ -109,26 +115,26 @@ def with_tables():
     return Manifest(FORMAT, "test", MEMBERS, (), (), (only,), tables, upgradable=True)
 
 
-def random_computation(random, lanes, widths=(0, 1, 7, 8, 33), gates=120):
+def random_computation(source, lanes, widths=(0, 1, 7, 8, 33), gates=120):
     state = []
     for name in "abc":
-        size = random.choice([1, 5, 16])
-        initial = random.choice([b"", bits.pack(bits.from_int(random.getrandbits(size), size))])
+        size = source.choice([1, 5, 16])
+        initial = source.choice([b"", bits.pack(bits.from_int(source.getrandbits(size), size))])
         state.append(Variable(name, UInt(size), initial))
-    programs = [_random_program(random, f"p{k}", state, widths, gates) for k in range(3)]
+    programs = [_random_program(source, f"p{k}", state, widths, gates) for k in range(3)]
     return computation(lanes, state, *programs)
 
 
-def _random_program(random, name, state, widths, gates):
-    public, x, own, y, own_output = (random.choice(widths) for _ in range(5))
-    loads, saves = (random.sample(state, random.randint(0, len(state))) for _ in range(2))
+def _random_program(source, name, state, widths, gates):
+    public, x, own, y, own_output = (source.choice(widths) for _ in range(5))
+    loads, saves = (source.sample(state, source.randint(0, len(state))) for _ in range(2))
     builder = Builder(CALLER + public + x + own + width(loads))
     wires = [ZERO, ONE, *builder.inputs]
     for _ in range(gates):
-        gate = random.choice([builder.xor, builder.xor, builder.and_])
-        wire = gate(random.choice(wires), random.choice(wires))
-        wires.append(random.choice([wire, builder.not_(wire)]))
-    circuit = builder.build(random.choices(wires, k=y + own_output + width(saves)))
+        gate = source.choice([builder.xor, builder.xor, builder.and_])
+        wire = gate(source.choice(wires), source.choice(wires))
+        wires.append(source.choice([wire, builder.not_(wire)]))
+    circuit = builder.build(source.choices(wires, k=y + own_output + width(saves)))
     names = ([variable.name for variable in chosen] for chosen in (loads, saves))
     return program(name, circuit, public, x, own, y, own_output, *names)
 
@@ -158,3 +164,44 @@ class Clear:
             size = len(self.state[variable])
             self.state[variable], rest = rest[:size], rest[size:]
         return tuple(outputs)
+
+
+def several(setting):
+    """`put` saves every variable, `keep` loads and saves them all, and `mix` has ANDs too."""
+    state = [Variable(name, UInt(width)) for name, width in WIDTHS.items()]
+    return computation(setting, state, *_programs_of_several())
+
+
+@cache
+def _programs_of_several():
+    names, width = list(WIDTHS), sum(WIDTHS.values())
+    builder = Builder(CALLER + width)
+    copying = builder.build(builder.inputs[-width:])
+    builder = Builder(CALLER + 4 + width)
+    x, state = builder.inputs[CALLER:][:4], builder.inputs[-width:]
+    mixing = builder.build([builder.and_(*pair) for pair in zip(x, state[-4:], strict=True)])
+    return (
+        program("put", copying, x=width, saves=names),
+        program("keep", copying, loads=names, saves=names),
+        program("mix", mixing, x=4, y=2, own_output=2, loads=names),
+    )
+
+
+def chain(tally, ands):
+    """It saves the AND of the generator's bits. With no output, it has no ANDs for a MAC."""
+    builder = Builder(CALLER + ands + 1)
+    circuit = builder.build([reduce(builder.and_, builder.inputs[CALLER:])])
+    only = program("chain", circuit, own=ands + 1, saves=["all"])
+    return computation(AUTHENTICATED, [Variable("all", UInt(1))], only).with_keys_of(tally)
+
+
+def run_beside_the_clear(seed, setting, sessions, **shape):
+    """Runs random programs on random inputs, and compares each session with the oracle."""
+    source = random.Random(seed)
+    garbled = random_computation(source, setting, **shape)
+    clear = Clear(garbled)
+    for _ in range(sessions):
+        name = source.choice(list(garbled.circuits))
+        inputs = {kind: source.getrandbits(400) for kind in ("x", "own", "public")}
+        inputs["member"] = source.randint(1, MEMBERS)
+        assert garbled.run(name, **inputs) == clear.run(name, **inputs)

@@ -14,14 +14,14 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from partialgc_protocol.ports import Ports
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.authenticated.cheating import ROLES, Cheat, other
-from tests.protocol.cut_and_choose.tampering import deal_keys, deviate, labels, watch
+from tests.protocol.authenticated.cheating import Cheat
+from tests.protocol.cut_and_choose.cheating import deal_keys, labels
+from tests.protocol.harness import ROLES
 from tests.protocol.programs import DRAWN
+from tests.protocol.tampering import deviate, other, watch
 
 SHARES = {"generator": "generator_bits", "cloud": "cloud_share"}
 """In `draw`, each of these starts with the server's random bits."""
-
-each_role = pytest.mark.parametrize("role", ROLES)
 
 
 def only_on(setting):
@@ -53,14 +53,9 @@ def test_the_value_is_the_xor_of_a_share_from_each_server(lottery, monkeypatch):
     assert value == bits.to_int(generators[:DRAWN] ^ clouds[:DRAWN])
 
 
-@attack(
-    "A server picks its share, and the submission",
-    "the other's share is fresh in each attempt",
-    "the value is uniform",
-)
+@attack("A server picks its random share", "the peer's is always fresh", "still uniform")
 @without("generator-randomness", put="bits.zeros(self.random_width)", case="authenticated-cloud")
 @without("cloud-randomness", put="bits.zeros(self.random_width)", case="cut-and-choose-generator")
-@each_role
 def test_a_server_that_picks_its_share_and_the_submission_biases_nothing(
     lottery, monkeypatch, role
 ):
@@ -86,11 +81,7 @@ def gives_away(views, secrets):
     return bool((np.bitwise_or.reduce(rows ^ rows[0]) != 255).any())
 
 
-@attack(
-    "It looks for the value before the commit, so as to drop a bad draw",
-    "the outputs need the decoding bits",
-)
-@each_role
+@attack("A server looks for a random value before the commit", "outputs open only after it")
 @pytest.mark.slow
 def test_no_bit_that_a_server_has_before_the_commit_tells_the_value(lottery, monkeypatch, role):
     fix_share(monkeypatch, role, 0)
@@ -108,7 +99,6 @@ def test_no_bit_that_a_server_has_before_the_commit_tells_the_value(lottery, mon
 
 @attack("Authenticated: a server changes its share later", "the share's MAC", "aborted")
 @only_on(AUTHENTICATED)
-@each_role
 def test_a_share_that_is_changed_once_it_is_authenticated_aborts(lottery, monkeypatch, role):
     def changed(original, inputs, session, *rest):
         original(inputs, session, *rest)
@@ -119,11 +109,7 @@ def test_a_share_that_is_changed_once_it_is_authenticated_aborts(lottery, monkey
     assert type(cheat.attempt(lottery.session("draw")).error) is Aborted
 
 
-@attack(
-    "Cut and choose: the generator's share differs between circuits",
-    "the universal hash covers it",
-    "aborted",
-)
+@attack("Cut and choose: a random share that varies by circuit", "the input's hash", "aborted")
 @only_on(5)
 def test_a_generator_with_a_bad_label_for_a_random_bit_is_caught(lottery):
     def spoil_the_first(body):
@@ -147,11 +133,7 @@ def test_a_cloud_that_changes_a_random_bits_label_forges_no_output(lottery, monk
         session.commit()
 
 
-@attack(
-    "Cut and choose: a bad OT row, to stop only the draws with a certain bit",
-    "the encoding covers the cloud's share",
-    "aborted at even odds for either bit",
-)
+@attack("Cut and choose: a bad OT row, to bias a draw", "the encoding", "even odds always")
 @without("random-encoding", put="bits.zeros(extra)", case="1")
 @pytest.mark.parametrize("bit", [0, 1])
 def test_a_bad_ot_row_cannot_weed_out_the_clouds_share(monkeypatch, bit):

@@ -18,7 +18,7 @@ from partialgc_protocol.evaluator.parameters import Parameters
 from tests.mutations.marks import attack
 
 
-def course(function, *arguments):
+def trace_of(function, *arguments):
     steps = []
 
     def follow(frame, event, _):
@@ -48,31 +48,30 @@ def outline(value):
     return len(value) if isinstance(value, bytes) else type(value)
 
 
-@attack(
-    "Timing the cloud's set-up",
-    "it is uniform calls for every split steps for every split and all shares",
-)
-def test_recovering_a_secret_takes_one_course_for_every_split_and_all_shares(monkeypatch):
+@attack("Timing the cloud's set-up", "it takes the same steps for every split and all shares")
+def test_recovering_a_secret_takes_the_same_steps_for_every_split_and_all_shares(monkeypatch):
     monkeypatch.setattr(shamir, "_reduced", np.copy)  # its result is the dealer's own
     splits = [set_up.draw_split(Parameters(20)) for _ in range(3)]
     shares = [bytes(320), random_bytes(320), b"\xff" * 320]
     shamir.recover(shares[0], splits[0])
-    first, *others = (course(shamir.recover, *pair) for pair in zip(shares, splits, strict=True))
+    first, *others = (trace_of(shamir.recover, *pair) for pair in zip(shares, splits, strict=True))
     assert others == [first, first]
 
 
-def test_drawing_a_split_takes_one_course():
-    assert course(set_up.draw_split, Parameters(20)) == course(set_up.draw_split, Parameters(20))
+def test_drawing_a_split_takes_the_same_steps():
+    assert trace_of(set_up.draw_split, Parameters(20)) == trace_of(
+        set_up.draw_split, Parameters(20)
+    )
 
 
 @pytest.mark.parametrize("width", [1, 200])
-def test_a_mac_takes_one_course_for_every_key_and_output(width):
-    plain = course(mac.tag, bits.zeros(128), bits.zeros(width))
-    assert course(mac.tag, random_bits(128), bits.zeros(width) ^ 1) == plain
+def test_a_mac_takes_the_same_steps_for_every_key_and_output(width):
+    plain = trace_of(mac.tag, bits.zeros(128), bits.zeros(width))
+    assert trace_of(mac.tag, random_bits(128), bits.zeros(width) ^ 1) == plain
 
 
-def test_an_ot_receiver_takes_one_course_for_all_choices():
+def test_an_ot_receiver_takes_the_same_steps_for_all_choices():
     def receive(choices):
-        return course(base_ot.Receiver.__init__, object.__new__(base_ot.Receiver), b"it", choices)
+        return trace_of(base_ot.Receiver.__init__, object.__new__(base_ot.Receiver), b"it", choices)
 
     assert receive(bits.zeros(3)) == receive(bits.zeros(3) ^ 1)

@@ -1,12 +1,12 @@
-"""The time that the cloud proposes, and the rows' keys that the greeting covers."""
+"""What both engines check as an attempt starts: the time, the rows' keys and the header."""
 
 import pytest
 
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.greeting import MAX_SKEW, PROPOSAL, TIME_KIND
 from tests.mutations.marks import attack, without
-from tests.protocol.cut_and_choose.tampering import overwrite
 from tests.protocol.harness import frame
+from tests.protocol.tampering import change_header, overwrite
 
 NOW = 1_800_000_000
 
@@ -34,7 +34,7 @@ def test_the_time_is_the_clouds_clock_if_that_is_near_the_generators(lottery, ah
 
 
 @attack(
-    "Its clock is set back",
+    "The cloud's clock is set back",
     "it proposes the last time again",
     "the time stands still",
     also="test_the_time_never_goes_back",
@@ -54,7 +54,7 @@ def test_a_time_that_is_over_a_minute_off_fails(lottery, time):
 
 
 @attack(
-    "It proposes a time before the last",
+    "The cloud proposes a time before the last",
     "the generator's own record",
     "failed",
     also="test_a_cloud_that_forgets_the_last_time_fails_the_session",
@@ -70,16 +70,14 @@ def test_clocks_that_were_both_set_back_are_not_said_to_differ(lottery):
     assert_stops_unspent(session, Failed, "clock is behind the computation's last time")
 
 
-@attack("A malformed proposal", "its kind and length", "rejected")
+@attack("A malformed proposal of the time", "its kind and length", "rejected")
 @pytest.mark.parametrize(("kind", "size"), [(TIME_KIND, 7), (TIME_KIND, 9), (TIME_KIND + 1, 8)])
 def test_a_proposal_of_another_length_or_kind_is_rejected(lottery, kind, size):
     session = at(lottery).attempt(cloud_sends={TIME_KIND: lambda _: frame(kind, bytes(size))})
     assert_stops_unspent(session, Rejected, "message")
 
 
-@attack(
-    "The generator enters another time than the one proposed", "as for any public input", "aborted"
-)
+@attack("The generator enters another time", "it is a public input", "aborted")
 def test_a_generator_that_enters_another_time_than_the_proposed_is_caught(lottery):
     """It is as if the proposal changed on its way."""
     session = at(lottery).attempt(cloud_sends=proposing(NOW + 1))
@@ -111,3 +109,15 @@ def test_servers_that_mean_different_rows_fail_before_either_spends(lottery):
     session.change("cloud", rows={"row": b"b"}).attempt()
     assert session.ends == (Failed, Failed)
     assert "spend" not in session.generator.log + session.cloud.log
+
+
+@attack("A header's wrong version, member or public inputs", "the manifest", "rejected")
+@without("hello-header-version")
+@without("public-width")
+@without("member-range")
+@pytest.mark.parametrize("change", [{"version": 2}, {"public": b"\1"}, {"member": 9}], ids=str)
+def test_both_servers_reject_a_header_that_does_not_fit_the_program(lottery, change):
+    session = change_header(lottery.session("add"), "generator", **change)
+    assert change_header(session, "cloud", **change).attempt().ends == (Rejected, Rejected)
+    assert session.cloud.tentative is None
+    assert lottery.run("add", x=1, own=2) == (3, 0)

@@ -37,11 +37,7 @@ def test_a_name_that_shows_as_nothing_is_always_taken(name):
     assert name in TakenNames([])
 
 
-@attack(
-    "A guest passes for another by invisible characters, or by a name that is shown backwards",
-    "names are compared by their visible characters",
-    "listed with its number",
-)
+@attack("A guest's name that looks like another's", "only visible text counts", "numbered")
 @without("alike-names", 1)
 @without("alike-names", 2)
 @pytest.mark.parametrize(("one", "other"), ALIKE, ids=ascii)

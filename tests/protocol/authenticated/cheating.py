@@ -3,14 +3,16 @@
 import itertools
 import re
 
+import pytest
+
+from partialgc_protocol.authenticated.garbling import batches, gates, products
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.transcript import Sender
+from partialgc_protocol.authenticated.triples import authentication, leaky
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
 from partialgc_protocol.errors import Aborted
 from partialgc_protocol.ports import spans
-from tests.protocol.cut_and_choose.tampering import deviate
-
-ROLES = "generator", "cloud"
+from tests.protocol.tampering import deviate, flip_bits, flipped, other
 
 HASH_OF_R, COLUMNS_DIGEST, LOADS_PROOF, AUDIT, AUDIT_DIGEST = (
     span.start for span in spans(BLOCK, DIGEST, DIGEST, BLOCK, DIGEST)
@@ -30,6 +32,13 @@ DIFFERENCES = "mask differences", Kind.MASK_DIFFERENCES
 MASKED_VALUES = "masked values", Kind.TABLES
 GATES = "garbled gate", Kind.MASKED_VALUES
 
+SEED_IN_HALF, VALUE_IN_HALF = BLOCK, 2 * BLOCK
+CANCELLING = {"run": (0, 1), "runs": (0, 128), "modulus": (0, 1, 2, 7, 128)}
+"""Wrong bits that a plain XOR, a sum of `pack`s, or a `pack` of longer runs would not see."""
+
+by_generator = pytest.mark.parametrize("cheat", ["generator"], indirect=True)
+by_cloud = pytest.mark.parametrize("cheat", ["cloud"], indirect=True)
+
 
 class Cheat:
     """It verifies none of its victim's digests, so only the victim can end the attempt."""
@@ -46,13 +55,13 @@ class Cheat:
         session.attempt(**{f"{self.role}_sends": hooks, f"{self.victim}_sends": victims_hooks})
         return getattr(session, self.victim)
 
-
-def other(role):
-    return ROLES[role == "generator"]
+    def assert_caught(self, session, kind, hook, check, batch=0):
+        """It spoils one message of that batch, and its victim must abort at `check`."""
+        assert_aborted(self.attempt(session, {kind: in_batch(batch, hook)}), check, batch)
 
 
 def assert_stopped(end, error, check, batch=0):
-    """By that check in that batch, with nothing more sent, nothing held and nothing told."""
+    """It stopped at that check and batch, and then sent, held and revealed nothing."""
     words, last = check
     assert type(end.error) is error
     assert words in str(end.error)
@@ -76,26 +85,31 @@ def in_batch(batch, hook):
     return lambda body: hook(body) if next(numbers) == batch else None
 
 
-def flip_bits(*places):
-    def hook(body):
-        for place in places:
-            body[place // 8] ^= 1 << place % 8
-
-    return hook
-
-
 def flip_blocks(count, bit=0):
-    """One bit of each of the first blocks. An error in one alone may meet a secret 0."""
+    """Flips a bit in each of the first blocks, since a secret 0 may hide the error in one."""
     return flip_bits(*range(bit, 8 * BLOCK * count, 8 * BLOCK))
 
 
-def record_calls(monkeypatch, role, owner, name, note):
-    """A list that gains `note` of the arguments of each of one role's calls, before it runs."""
-    notes = []
+def in_small_pieces(monkeypatch, blocks, triples, ands):
+    """Every long step then has several pieces, even in a small batch."""
+    monkeypatch.setattr(authentication, "PIECE_BLOCKS", blocks)
+    monkeypatch.setattr(leaky, "PIECE_TRIPLES", triples)
+    monkeypatch.setattr(products, "PIECE_BUCKETS", 128)
+    for module in batches, gates:
+        monkeypatch.setattr(module, "PIECE_ANDS", ands)
 
-    def record(original, *arguments):
-        notes.append(note(*arguments))
-        return original(*arguments)
 
-    deviate(monkeypatch, role, owner, name, record)
-    return notes
+def spoil_half(session, role, byte):
+    session.change(role, half=flipped(session.jobs[role].half, byte))
+
+
+def fates(end, group):
+    """The class of each dropped session's error by its index, or None if it was left out."""
+    ids = [session.jobs["cloud"].header.session for session in group.sessions]
+    return {ids.index(id_): error and type(error) for id_, error in end.dropped.items()}
+
+
+def with_another_share(session, role):
+    """g comes from the generator's seed, and x_c ends the cloud's half."""
+    half = flipped(session.jobs[role].half, 0 if role == "generator" else -1)
+    return session.change(role, half=half)

@@ -4,22 +4,17 @@ import pytest
 
 from partialgc_protocol.authenticated.garbling import batches
 from partialgc_protocol.authenticated.sessions.layout import Layout
-from partialgc_protocol.crypto import primitives
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs
-from tests.protocol.authenticated.cheating import ROLES, Cheat
-from tests.protocol.conftest import seeded_bytes
-from tests.protocol.cut_and_choose.tampering import START
+from tests.protocol.authenticated.cheating import Cheat
+from tests.protocol.conftest import first_session_of
+from tests.protocol.harness import ROLES
+from tests.protocol.tampering import START
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def first_session():
-    """The one set-up that most tests share."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(primitives, "random_bytes", seeded_bytes("authenticated tally"))
-        session = programs.tally(AUTHENTICATED).session("put", x=START).attempt()
-    session.commit()
-    return session
+    return first_session_of(programs.tally, AUTHENTICATED, "authenticated tally", "put", START)
 
 
 @pytest.fixture
@@ -41,3 +36,8 @@ def fresh():
 @pytest.fixture(params=ROLES)
 def cheat(request, monkeypatch):
     return Cheat(request.param, monkeypatch)
+
+
+@pytest.fixture(params=[0, 1])
+def batch(request):
+    return request.param

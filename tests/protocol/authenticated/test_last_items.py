@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from partialgc_protocol.authenticated.garbling import batches, gates, products
+from partialgc_protocol.authenticated.garbling import batches, products
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.sessions.greeting import ENTRY
 from partialgc_protocol.authenticated.stored import SavedWires
-from partialgc_protocol.authenticated.triples import authentication, buckets, leaky
+from partialgc_protocol.authenticated.triples import buckets
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.engine import Saved
@@ -18,19 +18,10 @@ from partialgc_protocol.kernel.checked_shares import GROUPS
 from tests.mutations.marks import attack, shortened, without
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
-from tests.protocol.authenticated.chains import chain
-from tests.protocol.authenticated.cheating import (
-    ROLES,
-    assert_aborted,
-    assert_stopped,
-    flip_bits,
-    in_batch,
-)
-from tests.protocol.authenticated.test_checks import by_cloud, by_generator
-from tests.protocol.authenticated.test_groups import AUDIT_SEED, AUDIT_VALUE, fates, spoil
-from tests.protocol.cut_and_choose.tampering import deviate, flip, flipped
-from tests.protocol.harness import Group, Store
-from tests.protocol.several import several
+from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped, fates, in_batch
+from tests.protocol.harness import Group
+from tests.protocol.programs import chain, several
+from tests.protocol.tampering import deviate, flip, flip_bits, flipped
 
 ANDS, LAST_BATCH = 300, 2
 SIZE = buckets.size_for(ANDS, 0)
@@ -40,18 +31,8 @@ SIZE = buckets.size_for(ANDS, 0)
 def in_pieces(tally, monkeypatch):
     """A session of three batches, in each of which every long step has at least three pieces."""
     monkeypatch.setattr(batches, "MAX_ANDS", ANDS)
-    monkeypatch.setattr(authentication, "PIECE_BLOCKS", 16)
-    monkeypatch.setattr(leaky, "PIECE_TRIPLES", SIZE.triples // 3)
-    monkeypatch.setattr(products, "PIECE_BUCKETS", 128)
-    for module in batches, gates:
-        monkeypatch.setattr(module, "PIECE_ANDS", 128)
+    cheating.in_small_pieces(monkeypatch, 16, SIZE.triples // 3, 128)
     return chain(tally, (LAST_BATCH + 1) * ANDS).session("chain")
-
-
-def with_keys_of(tally, computation):
-    """The tally's keys spare the computation a set-up."""
-    computation.generator, computation.cloud = (Store(1, getattr(tally, it).keys) for it in ROLES)
-    return computation
 
 
 def spoil_last_block(body):
@@ -67,11 +48,7 @@ LAST_ITEMS = {
 }
 
 
-@attack(
-    "In the last batch, a wrong last block of the columns, last triple, or last mask difference",
-    "the column check, the triples' digest and the buckets' digest each take every piece",
-    "aborted",
-)
+@attack("A wrong last column block, triple or difference", "every piece is hashed", "aborted")
 @without(
     "padding-weight",
     put="{} * (np.arange(blocks) < max(1, (blocks - 1) // PIECE_BLOCKS) * PIECE_BLOCKS)[:, "
@@ -84,23 +61,20 @@ LAST_ITEMS = {
 @pytest.mark.parametrize("item", LAST_ITEMS)
 def test_a_wrong_last_item_of_a_steps_last_piece_aborts(in_pieces, cheat, item):
     kind, hook, check = LAST_ITEMS[item]
-    victim = cheat.attempt(in_pieces, {kind: in_batch(LAST_BATCH, hook)})
-    assert_aborted(victim, check, LAST_BATCH)
+    cheat.assert_caught(in_pieces, kind, hook, check, LAST_BATCH)
 
 
-@attack(
-    "A false last masked value", "the digest of the labels takes every run of `pack`", "aborted"
-)
-@without("digest-body", "memory.raw(data)", "memory.raw(data[:max(1, len(data) - 1)])")
-@by_cloud
+@attack("A false last masked value", "every label is hashed", "aborted")
+@without("digest-body", "raw(data)", "raw(data[:max(1, len(data) - 1)])")
+@cheating.by_cloud
 def test_a_false_last_masked_value_aborts(in_pieces, cheat):
     hooks = {Kind.MASKED_VALUES: in_batch(LAST_BATCH, flip_bits(ANDS - 1))}
     assert_aborted(cheat.attempt(in_pieces, hooks), cheating.MASKED_VALUES, LAST_BATCH)
 
 
-@attack("A NAND in place of the last AND", "so does the gate check", "aborted")
-@without("digest-body", "memory.raw(data)", "memory.raw(data[:max(1, len(data) - 1)])")
-@by_generator
+@attack("A NAND in place of the last AND", "the gate check covers every AND", "aborted")
+@without("digest-body", "raw(data)", "raw(data[:max(1, len(data) - 1)])")
+@cheating.by_generator
 def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
     def invert(multiply, server, ands, *rest):
         sigmas = multiply(server, ands, *rest)
@@ -111,17 +85,11 @@ def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
     assert_aborted(cheat.attempt(in_pieces), cheating.GATES, LAST_BATCH)
 
 
-@attack(
-    "A changed last bit of the last variable that a group loads",
-    "the load proof takes every variable of every session",
-    "aborted",
-)
-@without(
-    "digest-body", "memory.raw(data)", "memory.raw(data[:max(1, len(data) - 1)])", case="generator"
-)
+@attack("A changed last bit of a group's last load", "the proof covers every load", "aborted")
+@without("digest-body", "raw(data)", "raw(data[:max(1, len(data) - 1)])", case="generator")
 @without("each-load", put="({})[:sum(map(len, packs[:-1] or packs))]", case="cloud")
 def test_a_changed_last_bit_of_the_last_variable_of_the_last_session_aborts(tally, cheat):
-    computation = with_keys_of(tally, several(AUTHENTICATED))
+    computation = several(AUTHENTICATED).with_keys_of(tally)
     computation.run("put")
     session = computation.session("keep")
     saved = session.jobs[cheat.role].saved
@@ -131,16 +99,9 @@ def test_a_changed_last_bit_of_the_last_variable_of_the_last_session_aborts(tall
     assert_aborted(cheat.attempt(Group(computation.session("put"), session)), cheating.LOADS)
 
 
-@attack(
-    "A wrong last seed of the last OT in the set-up",
-    "every seed that can be read is hashed",
-    "aborted",
-)
-@without(
-    "seed-hashes",
-    put="np.bitwise_or.reduce((readable * (_hashes(opened, peer) ^ hashes))[:, :-1], axis=None)",
-)
-@by_cloud
+@attack("A wrong last seed in the set-up", "every readable seed is hashed", "aborted")
+@without("seed-hashes", "readable * (_hashes(opened, peer) ^ hashes)", "({})[:, :-1]")
+@cheating.by_cloud
 def test_a_last_seed_that_does_not_match_its_hash_aborts(fresh, cheat, monkeypatch):
     """With an offset of zeros, the victim lacks only the first seed of the last group."""
     deviate(monkeypatch, cheat.victim, primitives, "random_bits", lambda _, n: bits.zeros(n))
@@ -159,24 +120,21 @@ def assert_last_ends_alone(group, error):
         assert fates(end, group) == {len(group.sessions) - 1: error}
 
 
-@attack(
-    "A bad audit seed or value in a group's ninth session",
-    "each audit is judged, and each refusal is heeded",
-    "that session is rejected",
-)
+@attack("A bad audit in a group's ninth session", "each audit is checked", "rejected alone")
 @without(
     "audit-seed",
     put="self._refusal_bits and session is self._sessions[-1] or {}",
-    case="seed-cloud",
+    case="cloud-seed",
 )
-@shortened("each-audit-value", case="value-cloud")
-@shortened("each-verdict", case="value-generator")
-@pytest.mark.parametrize("role", ROLES)
-@pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
-def test_a_bad_audit_of_the_last_session_rejects_it(nine, role, place):
-    spoil(nine.sessions[-1], role, place + BLOCK - 1)
+@shortened("each-audit-value", case="cloud-value")
+@shortened("each-verdict", case="generator-value")
+@pytest.mark.parametrize(
+    "byte", [cheating.SEED_IN_HALF, cheating.VALUE_IN_HALF], ids=["seed", "value"]
+)
+def test_a_bad_audit_of_the_last_session_rejects_it(nine, role, byte):
+    cheating.spoil_half(nine.sessions[-1], role, byte + BLOCK - 1)
     assert_last_ends_alone(nine, Rejected)
-    refuser = getattr(nine, cheating.other(role) if place == AUDIT_SEED else role)
+    refuser = getattr(nine, cheating.other(role) if byte == cheating.SEED_IN_HALF else role)
     assert "evaluator" in str(*refuser.dropped.values())
 
 
@@ -187,9 +145,7 @@ def test_a_false_showing_for_the_last_session_aborts(nine, cheat):
     assert_aborted(cheat.attempt(nine, {Kind.ANSWER: flip(-3)}), cheating.SHOWN_AUDIT)
 
 
-@attack(
-    "A last session with two headers", "each listed session is compared", "that session is rejected"
-)
+@attack("A last session with two headers", "each session is compared", "rejected alone")
 @shortened("each-greeting")
 def test_a_last_session_that_differs_at_the_two_servers_ends(nine):
     last = nine.sessions[-1]
@@ -197,25 +153,17 @@ def test_a_last_session_that_differs_at_the_two_servers_ends(nine):
     assert_last_ends_alone(nine, Rejected)
 
 
-@attack(
-    "A false time that only the last session reads",
-    "the time is checked for each that reads it",
-    "that session fails",
-)
+@attack("A false time that only the last session reads", "each is checked", "fails alone")
 @shortened("each-time")
 def test_a_refused_time_fails_the_last_session(tally):
-    lottery = with_keys_of(tally, programs.lottery(AUTHENTICATED))
+    lottery = programs.lottery(AUTHENTICATED).with_keys_of(tally)
     names = "draw", "draw", "clock"
     group = Group(*(lottery.session(name).change("cloud", clock=1000) for name in names))
     assert_last_ends_alone(group, Failed)
 
 
 @attack("The last two sessions listed in another order", "the whole lists are compared", "rejected")
-@without(
-    "group-order",
-    put="[id_ for id_, _ in listed if id_ in ours][:1] != common[:1]",
-    case="cloud",
-)
+@without("group-order", " != common", "[:1] != common[:1]", case="cloud")
 def test_a_list_whose_last_two_sessions_change_places_is_rejected(nine, cheat):
     def swap(body):
         size = ENTRY.size

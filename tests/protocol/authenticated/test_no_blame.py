@@ -7,10 +7,7 @@ from partialgc_protocol.authenticated.stored import CloudClosing, Keys, SavedWir
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed, Rejected
 from tests.mutations.marks import attack, without
-from tests.protocol.authenticated.cheating import ROLES, other
-from tests.protocol.cut_and_choose.tampering import change_header, flipped
-
-each_role = pytest.mark.parametrize("role", ROLES)
+from tests.protocol.tampering import flipped, other
 
 
 def unreadable(data):
@@ -33,8 +30,7 @@ def assert_ends(session, role, error):
     return own
 
 
-@attack("A wrong seed, audit or hash", "the audits", "rejected, and not exposed")
-@each_role
+@attack("A wrong seed, audit or hash in a half", "the audits", "rejected, and not exposed")
 @pytest.mark.parametrize(
     ("byte", "noticed_by_peer"),
     [(0, True), (16, True), (32, False), (48, False)],
@@ -49,7 +45,6 @@ def test_a_wrong_field_in_a_half_is_rejected_and_loses_no_attempt(
 
 
 @attack("A half of the wrong length", "its length", "rejected")
-@each_role
 def test_a_half_that_is_too_short_or_too_long_is_rejected_unspent(tally, role):
     half = tally.session("add").jobs[role].half
     for wrong in half[:-1], half + b"\0":
@@ -63,21 +58,9 @@ def test_both_servers_reject_halves_that_do_not_belong_together(tally):
     assert tally.session("add").change("cloud", half=stray).attempt().ends == (Rejected, Rejected)
 
 
-@attack(
-    "A wrong version, member number or length of public inputs", "against the manifest", "rejected"
-)
-@pytest.mark.parametrize("change", [{"version": 2}, {"public": b"\1"}, {"member": 9}])
-def test_both_servers_reject_a_header_that_the_program_does_not_allow(tally, change):
-    session = change_header(tally.session("add"), "generator", **change)
-    assert change_header(session, "cloud", **change).attempt().ends == (Rejected, Rejected)
-
-
-@attack(
-    "Unreadable keys, or the other server's", "format, sizes, and the lowest bit of `Δ`", "failed"
-)
+@attack("Unreadable keys, or the other server's", "format, sizes, `Δ`'s low bit", "failed")
 @without("stored-keys-fit", 1, case="cloud")
 @without("stored-keys-fit", 2, case="cloud")
-@each_role
 def test_stored_keys_that_cannot_be_used_fail_unspent(tally, role):
     keys, peers = getattr(tally, role).keys, getattr(tally, other(role)).keys
     for wrong in [*unreadable(keys), *misshapen(Keys.from_bytes(keys)), peers]:
@@ -88,7 +71,6 @@ def test_stored_keys_that_cannot_be_used_fail_unspent(tally, role):
 
 @attack("Unreadable saved wires", "format and sizes", "failed")
 @without("saved-wires-fit", case="cloud")
-@each_role
 def test_saved_wires_that_cannot_be_read_fail(tally, role):
     saved = getattr(tally, role).saved["total"]
     for wrong in [*unreadable(saved.data), *misshapen(SavedWires.from_bytes(saved.data))]:

@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from partialgc_protocol import kernel
 from partialgc_protocol.authenticated import attempt, set_up
@@ -21,18 +20,11 @@ from partialgc_protocol.evaluator import halves
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.authenticated.cheating import AUDIT, ROLES, bodies, record_calls
-from tests.protocol.cut_and_choose.tampering import START
-from tests.protocol.harness import Pipe
-from tests.protocol.test_even_pace import course
-
-
-@pytest.fixture
-def small_pieces(monkeypatch):
-    monkeypatch.setattr(authentication, "PIECE_BLOCKS", 16)
-    monkeypatch.setattr(leaky, "PIECE_TRIPLES", 1000)
-    for module in "batches", "gates":
-        monkeypatch.setattr(f"partialgc_protocol.authenticated.garbling.{module}.PIECE_ANDS", 64)
+from tests.protocol.authenticated import cheating
+from tests.protocol.authenticated.cheating import bodies
+from tests.protocol.harness import ROLES, Pipe
+from tests.protocol.tampering import START, record_calls
+from tests.protocol.test_even_pace import trace_of
 
 
 def three_attempts(tally, cheat):
@@ -62,8 +54,9 @@ def assert_distinct(values, count):
 @without("tweaks-advance", "self._counter += count", "self._counter = count", case="cloud")
 @without("next-batch-context", put="{}; self._counter = 0", case="cloud")
 @without("two-tweak-bases", put="[labels_of(bytes(16))] * 2", case="cloud")
-@pytest.mark.usefixtures("small_pieces")
 def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatch):
+    cheating.in_small_pieces(monkeypatch, 16, 1000, 64)
+
     def of_triples(u, s, shares, delta, bases, first):
         return tweaks(bases[0], first, len(u))
 
@@ -78,14 +71,12 @@ def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatc
     assert_distinct([tweak for call in us + ts for tweak in call], blocks)
 
 
-@attack(
-    "Comparing two corrections, after repeating its own nonce",
-    "both nonces and the batch in each stream's key",
-)
+@attack("Repeating a nonce, to compare corrections", "streams take both nonces and the batch")
 @without("both-nonces", put="2 * (nonce if role == 'generator' else peer_nonce)", case="generator")
 @without("stream-context", "sender.context", "sender.nonces", case="generator")
-@pytest.mark.usefixtures("small_pieces")
 def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
+    cheating.in_small_pieces(monkeypatch, 16, 1000, 64)
+
     def places(columns, corrections, keys, blocks, first):
         return keys[:512, 0, 0].tolist(), range(first, first + len(blocks))
 
@@ -95,10 +86,7 @@ def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
     assert_distinct(used, 16 * sum(map(len, sent)) // BLOCK)
 
 
-@attack(
-    "Trying one guess against many streams' keys at once",
-    "a secret first counter block for each stream",
-)
+@attack("Trying one guess against many streams' keys", "each has a secret first counter")
 @without("stream-first-block", "derived[1::2]", "0 * {}", case="cloud")
 def test_each_stream_starts_from_a_secret_block_of_its_own(tally, cheat, monkeypatch):
     """Or the peer could try one guess against the keys of many streams at once."""
@@ -137,7 +125,7 @@ def test_the_hash_of_a_servers_bits_is_under_a_whole_block_of_padding(tally, che
     assert [authentication.blocks_for(count) for count in (1, 127, 128, 129)] == [2, 2, 2, 3]
 
 
-@attack("Testing one on the audit", "the masks `m_g` and `m_c`")
+@attack("Testing a guess at a share on its audit", "the masks `m_g` and `m_c`")
 def test_a_shown_audit_confirms_no_guess_at_the_share(tally, cheat):
     session = tally.session("put")
     half = session.jobs[cheat.victim].half
@@ -145,7 +133,7 @@ def test_a_shown_audit_confirms_no_guess_at_the_share(tally, cheat):
         "generator": halves.generator_share(half[:BLOCK], 4, 0)[:-KAPPA],
         "cloud": bits.unpack(half[-1:], 4),
     }[cheat.victim]
-    shown = cheat.attempt(session).sent[Kind.ANSWER][AUDIT:][:BLOCK]
+    shown = cheat.attempt(session).sent[Kind.ANSWER][cheating.AUDIT :][:BLOCK]
     matrix = fold_matrix(session.jobs[cheat.role].half[BLOCK : 2 * BLOCK], len(guess))
     assert shown != bits.pack(product(matrix, guess))
 
@@ -173,10 +161,7 @@ def test_no_random_bit_serves_as_both_a_mask_and_part_of_a_triple(tally, monkeyp
     assert_distinct(used, 2 * (3 * buckets.size_for(ands, 0).triples + ands))
 
 
-@attack(
-    "Reading errors and logs",
-    "errors are plain words, which the tests of aborts assert; records print no field",
-)
+@attack("Reading errors and logs", "errors are plain words, and records print no field")
 @without("shares-hide-repr", "frozen=True, repr=False", "frozen=True")
 def test_what_holds_a_secret_does_not_print_it(first_session):
     tentative = first_session.cloud.tentative
@@ -192,23 +177,20 @@ def test_what_holds_a_secret_does_not_print_it(first_session):
         assert "=" not in repr(holder)
 
 
+@attack("Timing the set-up", "it takes the same steps for any `Δ`")
 @without(
     "constant-time-order",
     " ^ d[j] * (seeds ^ seeds[np.arange(GROUP_SEEDS) ^ 1 << j])",
     ".copy()\nfor g in np.flatnonzero(d[j]):\n    seeds[:, g] = seeds[np.arange(16) ^ 1 << j, g]",
 )
-def test_putting_the_seeds_in_order_takes_one_course_for_every_offset():
+def test_putting_the_seeds_in_order_takes_the_same_steps_for_every_offset():
     seeds = np.frombuffer(primitives.random_bytes(16 * 32 * DIGEST), np.uint8).reshape(16, 32, -1)
     offsets = bits.zeros(KAPPA), bits.zeros(KAPPA) ^ 1, primitives.random_bits(KAPPA)
-    first, *others = (course(set_up._in_order, seeds, it.reshape(4, 1, 32, 1)) for it in offsets)
+    first, *others = (trace_of(set_up._in_order, seeds, it.reshape(4, 1, 32, 1)) for it in offsets)
     assert others == [first, first]
 
 
-@attack(
-    "Timing the engine's Python",
-    "no bit serves twice lines for any `Δ` and shares",
-    also="test_putting_the_seeds_in_order_takes_one_course_for_every_offset",
-)
+@attack("Timing the engine's Python", "it runs the same lines for any `Δ` and shares")
 @without("constant-time-macs", put="for k in np.flatnonzero(shown):\n    keys[k] ^= delta[0]")
 def test_an_attempt_runs_the_same_lines_for_any_offsets_shares_and_inputs(tally, monkeypatch):
     def play(end, *arguments):

@@ -7,22 +7,16 @@ import pytest
 
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.server import NONCE, Server
-from partialgc_protocol.authenticated.stored import SEEDS as SEED_COUNT
-from partialgc_protocol.authenticated.stored import Keys
+from partialgc_protocol.authenticated.stored import SEEDS, Keys
 from partialgc_protocol.crypto import base_ot, bits
 from partialgc_protocol.crypto.base_ot import POINT
 from partialgc_protocol.crypto.primitives import DIGEST, KAPPA
 from partialgc_protocol.errors import Failed, OutOfStep, Rejected
 from tests.mutations.marks import attack, without
-from tests.protocol.authenticated.cheating import (
-    ROLES,
-    SEEDS,
-    assert_aborted,
-    assert_stopped,
-    other,
-    record_calls,
-)
-from tests.protocol.cut_and_choose.tampering import START, flip, overwrite
+from tests.protocol.authenticated import cheating
+from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped
+from tests.protocol.harness import ROLES
+from tests.protocol.tampering import START, flip, other, overwrite, record_calls
 
 IDENTITY = (1).to_bytes(POINT, "little")
 
@@ -36,15 +30,9 @@ def by_seed(data):
     return np.frombuffer(data, np.uint8).reshape(-1, 16, 32, DIGEST)
 
 
-@attack(
-    "Another protocol, header, state version or variable version",
-    "`HELLO` and `SESSIONS`",
-    "rejected for the first two, else failed",
-)
+@attack("Another link version, header, state or load", "the greeting", "rejected or failed")
 @without(
-    "hello-checked",
-    put="channel.receive(greeting.KIND, greeting.HELLO.size)",
-    case="cloud-state",
+    "hello-checked", put="channel.receive(Kind.HELLO, greeting.HELLO.size)", case="cloud-state"
 )
 @without("group-header", put="False", case="cloud-header")
 @without("group-loads", put="False", case="cloud-loads")
@@ -77,12 +65,7 @@ def test_a_claim_of_too_many_lost_attempts_is_rejected(tally, cheat, claim):
     assert_stopped(victim, Rejected, ("lost attempts", Kind.NONCE))
 
 
-@attack(
-    "The largest count allowed",
-    "larger buckets",
-    "succeeds",
-    also="test_one_and_can_take_the_most_layers_that_there_are",
-)
+@attack("The largest count of lost attempts allowed", "larger buckets", "succeeds")
 def test_the_greatest_claim_of_lost_attempts_is_served(tally, cheat):
     session = tally.session("add", x=1).change(cheat.role, lost_attempts=2**32)
     assert session.attempt().commit() == (START + 1, START + 1)
@@ -128,16 +111,16 @@ def spoil_one_ot(body):
 @without("seed-hashes", case="cloud-spoil_hashes")
 @without(
     "seed-hashes",
-    put="np.bitwise_or.reduce((readable * (_hashes(opened, peer) ^ hashes))[:3], axis=None)",
+    "readable *",
+    "(np.arange(4) < 3)[:, None, None, None] * {}",
     case="generator-spoil_one_ot",
 )
 @pytest.mark.parametrize("hook", [spoil_hashes, spoil_one_ot])
 def test_a_seed_that_does_not_match_its_hash_aborts(fresh, cheat, hook):
-    assert_aborted(cheat.attempt(fresh.session("put"), {Kind.SEEDS: hook}), SEEDS)
+    assert_aborted(cheat.attempt(fresh.session("put"), {Kind.SEEDS: hook}), cheating.SEEDS)
 
 
 @attack("Getting all 16 seeds of a group", "the OTs' choices")
-@pytest.mark.parametrize("role", ROLES)
 def test_a_server_gets_every_seed_but_the_one_that_its_offset_names(first_session, role):
     own, peers = keys_of(first_session, role), keys_of(first_session, other(role))
     d = 2 ** np.arange(4) @ bits.unpack(own.delta, KAPPA).reshape(4, 32)
@@ -148,16 +131,14 @@ def test_a_server_gets_every_seed_but_the_one_that_its_offset_names(first_sessio
 
 
 @attack("XORing two encrypted seeds", "no two share a stream")
-@without(
-    "set-up-streams", put="b''.join((primitives.prg(key, DIGEST) * GROUP_SEEDS for key in each))"
-)
+@without("set-up-streams", "GROUP_SEEDS * DIGEST)", "DIGEST) * GROUP_SEEDS")
 def test_each_ciphertext_of_the_set_up_has_a_stream_of_its_own(first_session):
     streams = set()
     for role in ROLES:
         sealed = by_seed(getattr(first_session, role).sent[Kind.SEEDS])[1:]
         pads = sealed ^ by_seed(keys_of(first_session, role).own_seeds)
         streams |= set(map(bytes, pads.reshape(-1, DIGEST)))
-    assert len(streams) == 2 * 4 * SEED_COUNT
+    assert len(streams) == 2 * 4 * SEEDS
 
 
 @attack("Using one set-up, or one direction, against another", "new secrets; the role in each OT")

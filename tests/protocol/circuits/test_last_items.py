@@ -13,7 +13,7 @@ from partialgc_protocol.errors import InvalidBundle, InvalidValue
 from tests.mutations.marks import attack, shortened, without
 from tests.protocol.circuits.test_circuit import circuit
 from tests.protocol.circuits.test_manifest import PROGRAM, SOUND, changed, program
-from tests.protocol.several import several
+from tests.protocol.programs import several
 
 
 @attack("An unsound last gate or output", "every batch of gates is validated", "refused")
@@ -44,11 +44,7 @@ def bundle_whose_last_stage_has(**lie):
     return Bundle.of(replace(computation.manifest, programs=(*others, last)), circuits)
 
 
-@attack(
-    "A last stage that misdescribes its circuit, or is too large",
-    "every stage is held to its circuit, and counts towards the limits",
-    "refused",
-)
+@attack("A false or oversized last stage", "every stage is checked", "refused")
 @shortened("each-circuit", case="shared")
 @without("each-circuit-size", "reversed(manifest.stages)", "[*{}][-1:]", case="wires")
 @pytest.mark.parametrize(
@@ -101,11 +97,7 @@ UNSOUND_AT_THE_END = {
 """The JavaScript module is held to these too."""
 
 
-@attack(
-    "An unsound last table, row, load, save or name",
-    "each is validated, in every stage of every program",
-    "refused",
-)
+@attack("An unsound last table, row, load, save or name", "each is validated", "refused")
 @shortened("each-variable", case="initial")
 @shortened("each-table", case="key")
 @shortened("each-program", case="load")
@@ -123,22 +115,14 @@ def test_a_manifest_that_is_unsound_only_at_its_end_is_refused(case):
         Manifest.from_bytes(broken.to_bytes())
 
 
-@attack(
-    "An upgrade that changes the last table's type",
-    "all that is kept must keep its type",
-    "refused",
-)
+@attack("An upgrade that changes the last table's type", "every type is compared", "refused")
 @shortened("each-kept-type")
 def test_an_upgrade_that_changes_the_last_tables_type_is_refused():
     with pytest.raises(InvalidValue, match="'last' is a table of"):
         changes.between(with_last_table(), with_last_table(type=UInt(5)), drop=())
 
 
-@attack(
-    "A last key that names a saved row again",
-    "every key is held against those before it",
-    "refused",
-)
+@attack("A last key that names a saved row again", "every key is compared", "refused")
 @shortened("each-row-apart")
 def test_a_last_key_that_names_a_saved_row_again_is_refused():
     again = replace(PROGRAM.rows[0], name="again")

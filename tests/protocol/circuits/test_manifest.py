@@ -102,43 +102,20 @@ def test_a_sound_manifest_with_tables_survives_its_bytes(sound):
     assert Manifest.from_bytes(sound.to_bytes()) == sound
 
 
-@attack(
-    "A key that is secret, too long, outside its input or not yet given; a row of another "
-    "program; a row saved before the last stage; too many rows",
-    "the manifest is validated on upload",
-    "400",
-)
-@without(
-    "known-loads",
-    put="any((it not in state and it not in known_from for it in stage.loads))",
-    case="key_comes_later",
-)
+@attack("An unsound key, row or save in a manifest", "it is validated on upload", "400")
+@without("known-loads", "> number", "> last", case="key_comes_later")
 @without("key-type", case="signed_key")
 @without("key-width", case="long_key")
-@without(
-    "distinct-variables",
-    put="_distinct('variable', [each.name for each in stored])",
-    case="row_as_state",
-)
+@without("distinct-variables", " + rows", "", case="row_as_state")
 @without("reference-limit", "Meta(max_length=MAX_REFERENCES)", "Meta()", case="many_rows")
 @without("reference-table", 2, case="secret_key")
 @without("reference-width", "len(span) - row.start", "len(span)", case="past_the_input")
 @without("reference-width", "table.key", "row", case="past_the_key")
 @without("reference-width", 2, case="width_and_value")
-@without(
-    "reference-constant", put="table.is_key(row.value) and (not False)", case="value_and_input"
-)
+@without("reference-constant", 2, case="value_and_input")
 @without("reference-constant", 1, case="no_text")
-@without(
-    "rows-saved-last",
-    put="(state, self.references) if number == last else (carries,)",
-    case="anothers_row_saved",
-)
-@without(
-    "declined-type",
-    put="any((it.name == DECLINED and False for it in outputs))",
-    case="declined_as_bytes",
-)
+@without("rows-saved-last", "program.rows", "self.references.values()", case="anothers_row_saved")
+@without("declined-type", case="declined_as_bytes")
 @without("distinct-outputs", put="_distinct('output', ())", case="declined_twice")
 @pytest.mark.parametrize("case", UNSOUND)
 def test_an_unsound_table_reference_or_stage_is_refused(case):
@@ -153,11 +130,7 @@ def test_random_bits_count_towards_the_limit_on_wires():
         Bundle.of(stage(1, random_bits=MAX_WIRES), {})
 
 
-@attack(
-    "A stage hides the time or random bits that its circuit takes",
-    "the circuit's count of inputs",
-    "400",
-)
+@attack("A stage that hides its time or random bits", "the circuit's input count", "400")
 @pytest.mark.parametrize("lie", [{"now": False}, {"random_bits": 2}])
 def test_a_stage_cannot_pass_the_time_or_random_bits_off_as_another_input(lie):
     lottery = programs.lottery(1)

@@ -13,20 +13,8 @@ from partialgc_protocol.errors import BadOutput, Failed, OutOfStep, Rejected
 from partialgc_protocol.evaluator import halves, mac
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.cut_and_choose.tampering import (
-    GENERATOR_ABORTS,
-    GENERATOR_REJECTS,
-    START,
-    claim_version,
-    flip,
-    flipped,
-    overwrite,
-)
-
-
-@pytest.fixture
-def session(tally):
-    return tally.session("add", x=1, own=2)
+from tests.protocol.cut_and_choose.cheating import Ends, claim_version
+from tests.protocol.tampering import START, flip, flipped, overwrite
 
 
 def assert_no_labels_sent(session, ends):
@@ -39,7 +27,7 @@ def assert_no_labels_sent(session, ends):
 @without("cloud-audit-value", put="False")
 def test_a_changed_share_is_rejected(session):
     session.change("cloud", half=flipped(session.submission.cloud_half, -1))
-    assert_no_labels_sent(session.attempt(), GENERATOR_REJECTS)
+    assert_no_labels_sent(session.attempt(), Ends.GENERATOR_REJECTS)
 
 
 @attack("A changed share, opened as the true one", "the audit's digest", "aborted")
@@ -48,7 +36,7 @@ def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session):
     true_value = session.submission.generator_half[2 * BLOCK : 3 * BLOCK]
     session.change("cloud", half=flipped(session.submission.cloud_half, -1))
     session.attempt(cloud_sends={Kind.OT_OPENING: overwrite(BLOCK + DIGEST, true_value)})
-    assert_no_labels_sent(session, GENERATOR_ABORTS)
+    assert_no_labels_sent(session, Ends.GENERATOR_ABORTS)
 
 
 @attack("Inconsistent OT choices, to learn `Γ`", "the consistency check's digest", "aborted")
@@ -63,7 +51,9 @@ def test_ot_choices_that_differ_between_columns_or_from_the_opening_abort(sessio
         matrix = np.frombuffer(body, np.uint8, offset=2 * BLOCK).reshape(KAPPA, -1)
         matrix[columns, choice // 8] ^= 1 << choice % 8
 
-    assert_no_labels_sent(session.attempt(cloud_sends={Kind.EXTENSION: hook}), GENERATOR_ABORTS)
+    assert_no_labels_sent(
+        session.attempt(cloud_sends={Kind.EXTENSION: hook}), Ends.GENERATOR_ABORTS
+    )
     assert str(session.generator.error) == "the cloud's opening of its OT choices does not verify"
 
 
@@ -72,14 +62,14 @@ def test_a_wrong_bit_or_digest_in_the_clouds_opening_aborts(session, fold):
     start = (BLOCK + DIGEST) * (fold == "audit")
     for byte in 0, BLOCK:
         session.attempt(cloud_sends={Kind.OT_OPENING: flip(start + byte)})
-        assert_no_labels_sent(session, GENERATOR_ABORTS)
+        assert_no_labels_sent(session, Ends.GENERATOR_ABORTS)
 
 
 @attack("Another audit seed, to learn `g`", "its hash, before any opening", "rejected")
 @without("generator-audit-seed", put="False")
 def test_a_second_seed_under_the_generators_mask_is_rejected_with_nothing_opened(session):
     session.attempt(cloud_sends={Kind.INPUT_CHALLENGE: flip(BLOCK)})
-    assert session.ends == GENERATOR_REJECTS
+    assert session.ends == Ends.GENERATOR_REJECTS
     assert Kind.INPUT_OPENING not in session.generator.sent
 
 

@@ -7,16 +7,8 @@ import pytest
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.errors import Failed, Rejected
 from tests.mutations.marks import attack, without
-from tests.protocol.cut_and_choose.tampering import (
-    CLOUD_REJECTS,
-    CLOUD_REJECTS_LATE,
-    GENERATOR_REJECTS,
-    START,
-    change_header,
-    flipped,
-)
-
-ROLES = "generator", "cloud"
+from tests.protocol.cut_and_choose.cheating import Ends
+from tests.protocol.tampering import START, change_header, flipped
 
 
 def assert_rejected(session, ends):
@@ -28,21 +20,21 @@ def assert_rejected(session, ends):
 @attack("Halves that do not belong together", "the audit seeds' hashes", "rejected")
 def test_halves_of_two_submissions_are_rejected(tally):
     other = tally.session("add").submission
-    assert_rejected(tally.session("add").change("cloud", half=other.cloud_half), CLOUD_REJECTS)
+    assert_rejected(tally.session("add").change("cloud", half=other.cloud_half), Ends.CLOUD_REJECTS)
 
 
-@attack("A wrong seed, audit or hash", "the audits", "rejected")
+@attack("A wrong seed, audit or hash in a half", "the audits", "rejected")
 @pytest.mark.parametrize(
     ("role", "field", "ends"),
     [
-        ("generator", "seed", CLOUD_REJECTS_LATE),
-        ("generator", "audit seed", CLOUD_REJECTS),
-        ("generator", "audit value", GENERATOR_REJECTS),
-        ("generator", "audit hash", GENERATOR_REJECTS),
-        ("cloud", "seed", GENERATOR_REJECTS),
-        ("cloud", "audit seed", GENERATOR_REJECTS),
-        ("cloud", "audit value", CLOUD_REJECTS_LATE),
-        ("cloud", "audit hash", CLOUD_REJECTS),
+        ("generator", "seed", Ends.CLOUD_REJECTS_LATE),
+        ("generator", "audit seed", Ends.CLOUD_REJECTS),
+        ("generator", "audit value", Ends.GENERATOR_REJECTS),
+        ("generator", "audit hash", Ends.GENERATOR_REJECTS),
+        ("cloud", "seed", Ends.GENERATOR_REJECTS),
+        ("cloud", "audit seed", Ends.GENERATOR_REJECTS),
+        ("cloud", "audit value", Ends.CLOUD_REJECTS_LATE),
+        ("cloud", "audit hash", Ends.CLOUD_REJECTS),
     ],
 )
 def test_a_half_with_any_wrong_field_is_rejected(tally, role, field, ends):
@@ -54,18 +46,16 @@ def test_a_half_with_any_wrong_field_is_rejected(tally, role, field, ends):
 
 @attack("A half of the wrong length", "its length", "rejected")
 @without("half-size")
-@pytest.mark.parametrize("role", ROLES)
 def test_a_half_of_the_wrong_length_is_rejected(tally, role):
     half = tally.session("add").jobs[role].half
     for wrong in b"", half[:-1], half + b"\0":
         session = tally.session("add").change(role, half=wrong)
-        assert_rejected(session, (Rejected, Failed) if role == "generator" else CLOUD_REJECTS)
+        assert_rejected(session, (Rejected, Failed) if role == "generator" else Ends.CLOUD_REJECTS)
         assert getattr(session, role).sent.keys() == {Kind.HELLO}
 
 
 @attack("Another session id, member or program in one half", "the headers' hashes", "rejected")
 @without("same-header")
-@pytest.mark.parametrize("role", ROLES)
 @pytest.mark.parametrize(
     "change",
     [
@@ -84,24 +74,6 @@ def test_headers_that_differ_are_rejected_by_both_servers(tally, role, change):
     session = change_header(tally.session("add"), role, **change)
     assert_rejected(session, (Rejected, Rejected))
     assert "spend" not in session.generator.log + session.cloud.log
-
-
-@attack(
-    "A wrong version, member number or length of public inputs", "against the manifest", "rejected"
-)
-@without("hello-header-version")
-@without("public-width")
-@without("member-range")
-@pytest.mark.parametrize(
-    "change",
-    [{"version": 2}, {"public": b"\1"}, {"member": 9}],
-    ids=lambda change: next(iter(change)),
-)
-def test_a_header_that_does_not_fit_the_program_is_rejected(tally, change):
-    session = tally.session("add")
-    for role in ROLES:
-        change_header(session, role, **change)
-    assert_rejected(session, (Rejected, Rejected))
 
 
 def test_different_headers_count_before_different_versions(tally):

@@ -14,28 +14,17 @@ from partialgc_protocol.errors import Aborted, Failed, OutOfStep, Rejected
 from partialgc_protocol.evaluator import halves
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.cut_and_choose.tampering import (
-    CLOUD_ABORTS,
-    CLOUD_ABORTS_LATE,
-    CLOUD_REJECTS,
-    CLOUD_REJECTS_LATE,
+from tests.protocol.cut_and_choose.cheating import (
     LANES,
-    START,
+    Ends,
     claim_version,
-    deviate,
-    flip,
     invert_saved_bit,
     labels,
     spoil,
-    watch,
 )
+from tests.protocol.tampering import START, deviate, flip, watch
 
 RIGHT = START + 3, START + 3
-
-
-@pytest.fixture
-def session(tally):
-    return tally.session("add", x=1, own=2)
 
 
 def assert_aborted(session, ends, text):
@@ -52,7 +41,7 @@ def test_a_wrong_table_in_one_some_or_all_circuits_aborts(tally, session, kind, 
     some = tally.evaluated + tally.checked[:1]
     for lanes in *([lane] for lane in tally.checked), some, slice(None):
         session.attempt({kind: spoil(lanes, row)})
-        assert_aborted(session, CLOUD_ABORTS_LATE, "a garbled table does not verify")
+        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, "a garbled table does not verify")
 
 
 @attack("Wrong rows in a few evaluation circuits", "the majority", "outvoted")
@@ -72,7 +61,7 @@ def test_wrong_rows_in_a_minority_of_evaluation_circuits_are_outvoted_in_silence
 def test_a_wrong_partial_gate_aborts(tally, session):
     for lane in tally.checked:
         session.attempt({Kind.PARTIAL_GATES: spoil([lane], -1)})
-        assert_aborted(session, CLOUD_ABORTS_LATE, "a partial input gate does not verify")
+        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, "a partial input gate does not verify")
 
 
 @attack("Going on after a mismatch", "the link is not used again", "aborted")
@@ -92,7 +81,7 @@ def test_the_cloud_touches_the_link_no_more_after_a_mismatch(session, kind, monk
 def test_a_wrong_seed_aborts(tally, session):
     session.attempt({Kind.SEEDS: spoil(tally.checked[:1])})
     assert_aborted(
-        session, CLOUD_ABORTS_LATE, "a label that the generator sent by OT does not verify"
+        session, Ends.CLOUD_ABORTS_LATE, "a label that the generator sent by OT does not verify"
     )
 
 
@@ -107,21 +96,15 @@ def other_input_in(lane, monkeypatch):
 
 
 @attack("Different inputs in different circuits", "the universal hash's digests", "aborted")
-@without(
-    "input-digests", put="not hmac.compare_digest(audit_digests, expected[len(check_digests):])"
-)
+@without("input-digests", "check_digests +", "expected[:len(check_digests)] +")
 def test_another_input_in_one_evaluation_circuit_aborts(tally, session, monkeypatch):
     for lane in tally.evaluated:
         session.attempt(other_input_in(lane, monkeypatch))
         text = "the generator's opening of its input does not verify"
-        assert_aborted(session, CLOUD_ABORTS_LATE, text)
+        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, text)
 
 
-@attack(
-    "Different inputs in different circuits, with digests to match",
-    "digests from the seed; the majority",
-    "aborted or outvoted",
-)
+@attack("Mixed inputs with matching digests", "seeds; the majority", "aborted or outvoted")
 @pytest.mark.parametrize("checked", [True, False])
 def test_another_input_with_digests_to_match_is_caught_if_checked_and_else_outvoted(
     tally, session, monkeypatch, checked
@@ -137,7 +120,7 @@ def test_another_input_with_digests_to_match_is_caught_if_checked_and_else_outvo
     deviate(monkeypatch, "generator", generator_input_check, "_folds", folds)
     session.attempt(other_input_in(lane, monkeypatch))
     if checked:
-        assert session.ends == CLOUD_ABORTS_LATE
+        assert session.ends == Ends.CLOUD_ABORTS_LATE
     else:
         assert session.commit() == RIGHT
 
@@ -147,18 +130,18 @@ def test_a_label_that_is_not_valid_aborts_on_any_input_wire(tally, session):
     wires = session.layout
     for span in wires.own, wires.own_cover, wires.share, wires.cover, wires.m_g, wires.fresh_mask:
         session.attempt({Kind.GENERATOR_LABELS: spoil(tally.evaluated[:1], span.stop - 1)})
-        assert session.ends == CLOUD_ABORTS_LATE
+        assert session.ends == Ends.CLOUD_ABORTS_LATE
 
 
 @attack("A false opening", "both folds' digests, in every circuit", "aborted")
-@without(
-    "input-digests", put="not hmac.compare_digest(check_digests, expected[:len(check_digests)])"
-)
+@without("input-digests", "+ audit_digests", "+ expected[len(check_digests):]")
 @pytest.mark.parametrize("fold", ["hash", "audit"])
 def test_a_wrong_bit_or_digest_in_the_generators_opening_aborts(session, fold):
     start = (BLOCK + DIGEST * LANES) * (fold == "audit")
     for byte in 0, *range(BLOCK, BLOCK + DIGEST * LANES, DIGEST):
-        assert session.attempt({Kind.INPUT_OPENING: flip(start + byte)}).ends == CLOUD_ABORTS_LATE
+        assert (
+            session.attempt({Kind.INPUT_OPENING: flip(start + byte)}).ends == Ends.CLOUD_ABORTS_LATE
+        )
 
 
 @attack("A changed share, pad or MAC key", "the evaluator's audit", "rejected")
@@ -171,7 +154,7 @@ def test_a_changed_share_of_the_evaluators_input_is_rejected(session, monkeypatc
         return share
 
     deviate(monkeypatch, "generator", halves, "generator_share", changed)
-    assert session.attempt().ends == CLOUD_REJECTS_LATE
+    assert session.attempt().ends == Ends.CLOUD_REJECTS_LATE
     assert session.cloud.tentative is None
 
 
@@ -183,13 +166,13 @@ def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session, monkeypa
         return original(server, inputs)
 
     deviate(monkeypatch, "generator", cut_and_choose, "generator", changed)
-    assert session.attempt().ends == CLOUD_ABORTS_LATE
+    assert session.attempt().ends == Ends.CLOUD_ABORTS_LATE
 
 
 @attack("Another audit seed, to learn `x_c`", "its hash, before any opening", "rejected")
 @without("cloud-audit-seed", put="False")
 def test_a_second_seed_under_the_clouds_mask_is_rejected_with_nothing_opened(session):
-    assert session.attempt({Kind.OT_CHALLENGE: flip(BLOCK)}).ends == CLOUD_REJECTS
+    assert session.attempt({Kind.OT_CHALLENGE: flip(BLOCK)}).ends == Ends.CLOUD_REJECTS
     assert Kind.OT_OPENING not in session.cloud.sent
 
 
@@ -202,7 +185,7 @@ def test_a_bad_ot_row_for_one_value_aborts_if_it_is_chosen_and_is_else_harmless(
     session.attempt({Kind.OT_ROWS: lambda it: spoil(slice(None), encoded[0][0] ^ (not chosen))(it)})
     if chosen:
         text = "a label that the generator sent by OT does not verify"
-        assert_aborted(session, CLOUD_ABORTS_LATE, text)
+        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, text)
     else:
         assert session.commit() == RIGHT
 
@@ -218,7 +201,7 @@ def test_errors_in_ot_rows_that_cancel_in_decoding_abort(session, monkeypatch):
         for wire in *np.flatnonzero(r[:, column]), len(r) + column:
             spoil(slice(None), slice(2 * wire, 2 * wire + 2))(body)
 
-    assert session.attempt({Kind.OT_ROWS: hook}).ends == CLOUD_ABORTS_LATE
+    assert session.attempt({Kind.OT_ROWS: hook}).ends == Ends.CLOUD_ABORTS_LATE
 
 
 def with_wrong_bits(decoding, lanes, rows=slice(None)):
@@ -253,9 +236,7 @@ def test_a_tie_between_evaluation_circuits_gives_0():
         assert cloud.finish(closing, decoding).evaluator == bytes([tag]) * 16
 
 
-@attack(
-    "Too few or too many decoding bits", "their length", "no answer, so the cloud stays prepared"
-)
+@attack("Too few or too many decoding bits", "their length", "the cloud stays prepared")
 @without("colours-length")
 def test_decoding_bits_of_the_wrong_length_are_rejected(session):
     session.attempt()
@@ -267,7 +248,7 @@ def test_decoding_bits_of_the_wrong_length_are_rejected(session):
 @attack("A changed saved value", "the tables that follow from it", "aborted")
 def test_a_changed_saved_value_aborts(session):
     invert_saved_bit(session, slice(None)).attempt()
-    assert_aborted(session, CLOUD_ABORTS_LATE, "a garbled table does not verify")
+    assert_aborted(session, Ends.CLOUD_ABORTS_LATE, "a garbled table does not verify")
 
 
 def test_a_saved_value_changed_in_a_minority_of_evaluation_circuits_is_outvoted(tally, session):
@@ -285,7 +266,7 @@ def test_a_second_set_up_fails(tally):
 def test_a_second_set_up_behind_a_false_version_is_rejected(tally):
     session = tally.session("put").change("generator", version=0, keys=b"")
     session.attempt({Kind.HELLO: claim_version(1)}, {Kind.HELLO: claim_version(0)})
-    assert session.ends == CLOUD_REJECTS
+    assert session.ends == Ends.CLOUD_REJECTS
     assert session.cloud.sent.keys() == {Kind.HELLO}
 
 
@@ -313,7 +294,9 @@ def test_older_labels_behind_a_false_version_abort(tally):
     old = tally.generator.saved["total"]
     tally.run("add")
     session = tally.session("add").change("generator", saved={"total": Saved(2, old.data)})
-    assert_aborted(session.attempt(), CLOUD_ABORTS_LATE, "a partial input gate does not verify")
+    assert_aborted(
+        session.attempt(), Ends.CLOUD_ABORTS_LATE, "a partial input gate does not verify"
+    )
 
 
 @attack("Older keys, claiming the right version", "the ratchet", "aborted")
@@ -321,7 +304,9 @@ def test_older_labels_behind_a_false_version_abort(tally):
 def test_older_keys_behind_a_false_version_abort(tally):
     old = tally.generator.keys
     tally.run("add")
-    assert tally.session("put").change("generator", keys=old).attempt().ends == CLOUD_ABORTS_LATE
+    assert (
+        tally.session("put").change("generator", keys=old).attempt().ends == Ends.CLOUD_ABORTS_LATE
+    )
 
 
 @attack("A wrong share or hash in the split proof", "the cloud recovers `u` and `v`", "aborted")
@@ -333,4 +318,4 @@ def test_a_wrong_split_proof_aborts(part):
             flip(-1 if part == "hash" else BLOCK * (3 * (part == "v") + lane), lane)(body)
 
     session = programs.tally(3).session("put").attempt({Kind.SPLIT_PROOF: hook})
-    assert_aborted(session, CLOUD_ABORTS, "the generator's split proof does not verify")
+    assert_aborted(session, Ends.CLOUD_ABORTS, "the generator's split proof does not verify")

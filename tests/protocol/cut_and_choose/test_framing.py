@@ -9,8 +9,8 @@ from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.framing import FRAME
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.cut_and_choose.tampering import flip, overwrite
 from tests.protocol.harness import frame
+from tests.protocol.tampering import flip, overwrite
 
 CLOUDS = Kind.EXTENSION, Kind.OT_OPENING, Kind.INPUT_CHALLENGE
 # The time is sent only for a program that reads it, and the greeting's tests cover that.
@@ -45,7 +45,7 @@ def test_a_message_of_the_wrong_kind_or_length_is_rejected_unread(tally, sender,
         assert receiver.tentative is None
 
 
-@attack("Breaking the link", "", "failed")
+@attack("Breaking the link within a message", "nothing is held", "failed")
 @pytest.mark.parametrize(("sender", "kind"), MESSAGES, ids=lambda it: getattr(it, "name", it))
 def test_a_link_that_breaks_within_a_message_fails(tally, sender, kind):
     computation = programs.tally(3) if kind in (Kind.BASE_OT, Kind.SPLIT_PROOF) else tally

@@ -11,9 +11,10 @@ from partialgc_protocol.cut_and_choose.phases import set_up
 from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Aborted, Failed
 from tests.mutations.marks import attack, shortened, without
-from tests.protocol.cut_and_choose.tampering import LANES, deal_keys, flipped, spoil
+from tests.protocol.cut_and_choose.cheating import LANES, deal_keys, spoil
 from tests.protocol.cut_and_choose.test_framing import BASE, OFF_THE_CURVE
-from tests.protocol.several import several
+from tests.protocol.programs import several
+from tests.protocol.tampering import flipped
 
 last_is_evaluated = pytest.mark.parametrize("last_is_checked", [False], ids=[pytest.HIDDEN_PARAM])
 
@@ -39,11 +40,7 @@ def assert_aborted(end, words):
     assert words in str(end.error)
 
 
-@attack(
-    "A wrong last OT row, partial gate, table or MAC table, in the last circuit",
-    "every chunk is compared",
-    "aborted",
-)
+@attack("A wrong last row of any long message", "every chunk is compared", "aborted")
 @without("ot-rows", put="(not span.start or span.stop < len(encoded)) and ({})", case="ot")
 @without(
     "partial-input-gates",
@@ -74,11 +71,7 @@ def test_a_wrong_last_row_in_the_last_circuit_aborts(session, kind, rows, phase)
     assert [it for it in cloud.log if it in session.engine.phases][-1] == phase
 
 
-@attack(
-    "A wrong last input label of the generator's, in the last circuit",
-    "each circuit has a digest of its folds",
-    "aborted",
-)
+@attack("A wrong last input label in the last circuit", "each circuit's digest", "aborted")
 @without("each-lane-digest", "by_lane", "[*{}[:-1], {}[0] * (len({}) == 1)]")
 @last_is_evaluated
 def test_a_wrong_last_label_of_the_generators_in_the_last_circuit_aborts(session):
@@ -86,9 +79,7 @@ def test_a_wrong_last_label_of_the_generators_in_the_last_circuit_aborts(session
     assert_aborted(session.cloud, "opening of its input")
 
 
-@attack(
-    "A last OT choice that the cloud does not open", "the digest takes the whole fold", "aborted"
-)
+@attack("A last OT choice that is not the one opened", "the whole fold is hashed", "aborted")
 @without("each-lane-digest", "sha256(lane)", "sha256(lane[:-BLOCK])")
 def test_a_last_ot_choice_that_differs_from_the_opening_aborts(session):
     byte, bit = divmod(session.layout.choices - 1, 8)
@@ -99,11 +90,7 @@ def test_a_last_ot_choice_that_differs_from_the_opening_aborts(session):
     assert_aborted(session.attempt(cloud_sends={Kind.EXTENSION: hook}).generator, "OT choices")
 
 
-@attack(
-    "A wrong last decoding bit in the last circuit",
-    "every bit of every check circuit must be 0",
-    "aborted",
-)
+@attack("A wrong last decoding bit in the last circuit", "every bit is checked", "aborted")
 @without("checked-decoding", put="(values & checked)[:-1].sum()")
 @without("checked-decoding", put="(values & checked)[:, :-1].sum()")
 def test_a_wrong_last_decoding_bit_of_the_last_circuit_aborts(session):
@@ -120,11 +107,7 @@ def with_last_variable(session, version=0, data=lambda it: it):
     return session.change("generator", saved=saved | {"last": last})
 
 
-@attack(
-    "A damaged last offset of the last saved variable",
-    "each variable's offsets are checked",
-    "failed, unspent",
-)
+@attack("A damaged last offset of the last variable", "each is checked", "failed, unspent")
 @shortened("each-saved-offset")
 def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
     # The row of offsets follows a prefix of one block, and a label's colour is its first bit.
@@ -133,11 +116,7 @@ def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
     assert "spend" not in session.generator.log
 
 
-@attack(
-    "Another version of the last variable, or another last row",
-    "the greeting's hash takes them all, on both engines",
-    "failed",
-)
+@attack("Another last variable's version, or last row", "all are in the greeting", "failed")
 @shortened("each-version", "job.stage.loads", case="variable")
 @shortened("each-row-key", "job.rows.values()", case="row")
 @pytest.mark.parametrize("what", ["variable", "row"])
@@ -151,9 +130,7 @@ def test_another_last_variable_or_row_fails_in_the_greeting(session, what):
     assert "versions of a saved variable" in str(session.cloud.error)
 
 
-@attack(
-    "A last base OT point outside the group", "every point is checked, on both engines", "aborted"
-)
+@attack("A last base OT point outside the group", "every point is checked", "aborted")
 @shortened("valid-points", "points")
 def test_a_last_base_ot_point_outside_the_group_aborts():
     with pytest.raises(Aborted, match="not in the group"):

@@ -6,7 +6,7 @@ from partialgc_protocol.cut_and_choose import encoding
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.evaluator import halves
 from tests.mutations.marks import attack, without
-from tests.protocol.cut_and_choose.tampering import watch
+from tests.protocol.tampering import watch
 
 
 def is_unmasked(challenge, opening, guess):
@@ -23,7 +23,7 @@ def test_the_generators_hash_confirms_no_guess_at_its_input(tally):
     assert not is_unmasked(challenge, session.generator.sent[Kind.INPUT_OPENING], guess)
 
 
-@attack("Testing one on the consistency check", "the fresh mask")
+@attack("Testing a guess at the cloud's OT choices", "the fresh mask")
 @without("choice-padding", put="bits.join([encoded, m_c, bits.zeros(KAPPA)])")
 def test_the_clouds_consistency_check_confirms_no_guess_at_its_choices(tally, monkeypatch):
     encoded = watch(monkeypatch, "cloud", encoding, "encode")

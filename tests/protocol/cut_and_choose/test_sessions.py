@@ -23,48 +23,35 @@ from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.cut_and_choose.tampering import (
-    START,
-    SUCCEEDS,
-    change_saved,
-    deal_keys,
-    deviate,
-    flipped,
-)
+from tests.protocol.cut_and_choose.cheating import change_saved, deal_keys
 from tests.protocol.harness import Pipe
+from tests.protocol.tampering import START, deviate, flipped, other, record_calls
 
 PINNED = "96ebb6dfa73d1df2a1c2e9444e995f3d6f98daa61b60da95b84b54e294e78670"
 
 
-def run_chain(seed, lanes, sessions, **shape):
-    chance = random.Random(seed)
-    garbled = programs.random_computation(chance, lanes, **shape)
-    clear = programs.Clear(garbled)
-    for _ in range(sessions):
-        name = chance.choice(list(garbled.circuits))
-        inputs = {kind: chance.getrandbits(400) for kind in ("x", "own", "public")}
-        inputs["member"] = chance.randint(1, programs.MEMBERS)
-        assert garbled.run(name, **inputs) == clear.run(name, **inputs)
-
-
 @pytest.mark.parametrize("lanes", [1, 3, 4, 5, 16, 37, 128])
 def test_a_chain_of_random_sessions_gives_the_clear_answers(lanes):
-    run_chain(lanes, lanes, 12, widths=(0, 1, 7, 8, 33, 128, 129, 300), gates=400)
+    programs.run_beside_the_clear(
+        lanes, lanes, 12, widths=(0, 1, 7, 8, 33, 128, 129, 300), gates=400
+    )
 
 
 @pytest.mark.parametrize("lanes", [1, 5])
 def test_every_kernel_gives_the_clear_answers(each_kernel, lanes):
-    run_chain(100 + lanes, lanes, 4, widths=(0, 1, 5))
+    programs.run_beside_the_clear(100 + lanes, lanes, 4, widths=(0, 1, 5))
 
 
 def test_the_most_circuits_give_the_clear_answers():
-    run_chain(0, 1024, 2, widths=(3,))
+    programs.run_beside_the_clear(0, 1024, 2, widths=(3,))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_many_more_chains_give_the_clear_answers(seed):
-    run_chain(seed, 3 + seed, 20, widths=(0, 1, 2, 9, 64, 127, 128, 256, 257), gates=2000)
+    programs.run_beside_the_clear(
+        seed, 3 + seed, 20, widths=(0, 1, 2, 9, 64, 127, 128, 256, 257), gates=2000
+    )
 
 
 def test_a_program_with_no_input_output_or_gate_still_gives_a_receipt():
@@ -96,8 +83,8 @@ def test_the_bytes_sent_and_stored_are_those_of_protocol_version_1(
         session = computation.session("p", x=1, own=1).attempt()
         assert session.commit() == expected
         for end in session.generator, session.cloud:
-            kept = end.tentative
-            for data in *end.sent.values(), kept.keys, kept.proof, kept.labels["v"], kept.closing:
+            held = end.tentative
+            for data in *end.sent.values(), held.keys, held.proof, held.labels["v"], held.closing:
                 transcript.update(data)
     assert transcript.hexdigest() == PINNED
 
@@ -161,18 +148,14 @@ def test_a_second_attempt_at_one_job_shares_no_randomness_with_the_first(reseed)
 @attack("Comparing two gates", "one counter for all tweaks")
 @without("unique-tweaks", "self._counter += count", "self._counter = count")
 def test_no_tweak_serves_twice(tally, monkeypatch):
-    hashed, garbled = [], []
+    def of_rows(rows, base, counter):
+        return range(counter, counter + len(rows))
 
-    def hash_rows(original, rows, base, counter):
-        hashed.append(range(counter, counter + len(rows)))
-        return original(rows, base, counter)
+    def of_tables(gates, wires, offsets, base, counter, tables):
+        return range(counter, counter + len(tables))
 
-    def garble(original, *arguments):
-        garbled.append(range(arguments[4], arguments[4] + len(arguments[5])))
-        original(*arguments)
-
-    deviate(monkeypatch, "generator", kernel, "hash_rows", hash_rows)
-    deviate(monkeypatch, "generator", kernel, "garble", garble)
+    hashed = record_calls(monkeypatch, "generator", kernel, "hash_rows", of_rows)
+    garbled = record_calls(monkeypatch, "generator", kernel, "garble", of_tables)
     tally.run("add")
     ot_rows, old_zero, old_one = hashed
     assert old_zero == old_one
@@ -188,9 +171,7 @@ def test_a_variable_that_was_never_saved_has_no_partial_gate():
 def test_each_server_enters_the_seven_phases_in_order(tally):
     session = tally.session("add").attempt()
     for end in session.generator, session.cloud:
-        assert [entry for entry in end.log if entry in CutAndChoose.phases] == list(
-            CutAndChoose.phases
-        )
+        assert tuple(it for it in end.log if it in CutAndChoose.phases) == CutAndChoose.phases
 
 
 @attack("Breaking off to get a second opening", "spent before the first")
@@ -218,7 +199,7 @@ def test_the_cloud_prepares_nothing_unless_the_stream_ends(tally):
     assert session.cloud.tentative is None
 
 
-@attack("Watching the cloud for the split", "it is uniform calls for every split")
+@attack("Watching the cloud for the split", "it makes the same calls for every split")
 def test_the_clouds_use_of_the_link_and_the_kernel_is_the_same_for_every_split(monkeypatch):
     calls = []
 
@@ -308,19 +289,17 @@ def test_the_generator_refuses_a_saved_offset_of_colour_0_before_it_spends(tally
 @without("stored-labels-fit", 1)
 @without("stored-labels-fit", 2)
 @without("circuit-keys-fit")
-@pytest.mark.parametrize("role", ["generator", "cloud"])
 @pytest.mark.parametrize(
     "damage", ["format", "cut", "empty", "role", "size", "labels", "cut labels"]
 )
 def test_storage_that_cannot_be_read_fails_and_never_aborts(tally, role, damage):
     session = tally.session("add")
-    keys, other = session.states[role].keys, "cloud" if role == "generator" else "generator"
-    saved = session.jobs[role].saved["total"]
+    keys, saved = session.states[role].keys, session.jobs[role].saved["total"]
     changes = {
         "format": {"keys": flipped(keys, 0, 1)},
         "cut": {"keys": keys[:-1]},
         "empty": {"keys": b""},
-        "role": {"keys": session.states[other].keys},
+        "role": {"keys": session.states[other(role)].keys},
         "size": {"keys": getattr(deal_keys(programs.tally(3)), role).keys},
         "labels": {"saved": {"total": Saved(saved.version, flipped(saved.data, 0, 1))}},
         "cut labels": {"saved": {"total": Saved(saved.version, saved.data[:-16])}},
@@ -338,7 +317,7 @@ def test_the_generators_input_must_have_the_programs_width(tally):
 
 def test_nothing_stored_shows_its_secrets_when_printed(tally):
     session = tally.session("add").attempt()
-    assert session.ends == SUCCEEDS
+    assert session.ends == (None, None)
     keys = GeneratorKeys.from_bytes(tally.generator.keys), CloudKeys.from_bytes(tally.cloud.keys)
     for secret in *keys, session.submission, session.cloud.tentative, session.finish():
         assert "b'" not in repr(secret)

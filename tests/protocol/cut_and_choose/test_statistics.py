@@ -11,12 +11,7 @@ from partialgc_protocol.evaluator import halves
 from partialgc_protocol.evaluator.parameters import Parameters
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
-from tests.protocol.cut_and_choose.tampering import (
-    CLOUD_ABORTS_LATE,
-    deal_keys,
-    invert_saved_bit,
-    labels,
-)
+from tests.protocol.cut_and_choose.cheating import Ends, deal_keys, invert_saved_bit, labels
 
 
 def assert_about(count, trials, chance):
@@ -27,7 +22,7 @@ def corrupt(tally, count):
     """What comes of a generator that changes the saved total in its first `count` circuits."""
     tally.run("put", x=4)
     session = invert_saved_bit(tally.session("add"), slice(count)).attempt()
-    if session.ends == CLOUD_ABORTS_LATE:
+    if session.ends == Ends.CLOUD_ABORTS_LATE:
         return "caught"
     return {(4, 4): "outvoted", (5, 5): "won"}[session.commit()]
 
@@ -72,7 +67,7 @@ def test_every_split_is_equally_likely():
         assert_about(count, 6000, 1 / 15)
 
 
-@attack("Reading the input off that abort", "the encoding", "even odds for any input")
+@attack("Reading the input off a bad OT row's abort", "the encoding", "even odds always")
 @without("random-encoding", put="bits.zeros(extra)")
 @pytest.mark.parametrize("x", [0, 1])
 def test_whether_a_bad_ot_row_is_caught_does_not_depend_on_the_input(x):
@@ -85,5 +80,5 @@ def test_whether_a_bad_ot_row_is_caught_does_not_depend_on_the_input(x):
         def hook(body, row=1 ^ x_g[0]):
             labels(body, 3)[row] ^= 2
 
-        caught += session.attempt({Kind.OT_ROWS: hook}).ends == CLOUD_ABORTS_LATE
+        caught += session.attempt({Kind.OT_ROWS: hook}).ends == Ends.CLOUD_ABORTS_LATE
     assert_about(caught, trials, 1 / 2)

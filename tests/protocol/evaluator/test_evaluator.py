@@ -86,11 +86,7 @@ def test_a_client_written_from_the_docs_gives_the_vectors(vector):
     assert vector["padded_output"] == packed(y ^ share >> n ^ second, w) + padded_tag
 
 
-@attack(
-    "A changed last block of a long output",
-    "the MAC takes every block, as its test vectors pin",
-    "`BadOutput`",
-)
+@attack("A changed last block of a long output", "the MAC takes every block", "`BadOutput`")
 @shortened("each-mac-block", "ends", case="259-300")
 def test_the_evaluator_gives_the_vectors(vector):
     n, w = vector["input_width"], vector["output_width"]

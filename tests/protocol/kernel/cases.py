@@ -72,7 +72,7 @@ def arguments(rng, operation, n, lanes):
     raise NotImplementedError(operation)
 
 
-def placed(array, skew):
+def misaligned(array, skew):
     """A copy that starts `skew` bytes into a cache line."""
     memory = np.empty(array.nbytes + 64, np.uint8)
     start = (skew - memory.ctypes.data) % 64
@@ -90,7 +90,7 @@ def with_arrays(given, change):
 
 def outcome(kernel, operation, given, skew=0):
     """The result, and all the arguments afterwards, of a call on copies."""
-    given = with_arrays(given, lambda array: placed(array, skew))
+    given = with_arrays(given, lambda array: misaligned(array, skew))
     return frozen([getattr(kernel, operation)(*given), *given])
 
 
@@ -108,3 +108,13 @@ def assert_refused(function, given, cause):
 def keystream(key, start, count):
     stream = Cipher(algorithms.AES(key.tobytes()), modes.CTR(start.to_bytes(16, "big")))
     return stream.encryptor().update(bytes(16 * count))
+
+
+def arrays_in(given):
+    found = []
+    with_arrays(given, found.append)
+    return found
+
+
+def swapped(given, old, new):
+    return with_arrays(given, lambda array: new if array is old else array)

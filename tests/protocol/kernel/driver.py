@@ -20,10 +20,10 @@ def build(path, *flags):
 class Driver(subprocess.Popen):
     def __init__(self, command):
         super().__init__(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        self._turn = threading.Lock()  # a session's two roles share the pipes
+        self._lock = threading.Lock()  # a session's two roles share the pipes
 
     def run(self, *call):
-        with self._turn:
+        with self._lock:
             return self._run(*call)
 
     def _run(self, backend, operation, threads, lanes, counter, arguments):

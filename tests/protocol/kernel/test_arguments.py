@@ -5,43 +5,27 @@ import pytest
 
 from partialgc_protocol.circuits.gates import AND
 from tests.protocol.kernel import cases
-from tests.protocol.kernel.cases import (
-    OPERATIONS,
-    SLOTS,
-    arguments,
-    assert_refused,
-    frozen,
-    labels,
-    outcome,
-)
+from tests.protocol.kernel.cases import OPERATIONS, SLOTS, arguments, assert_refused, labels
 
 TARGETS = {
-    "garble": [1, 5],
+    "garble": [1, 3],
     "evaluate": [1],
     **{name: [0] for name in OPERATIONS if name.startswith("xor_")},
 }
 ANY_LENGTH = {("garble", 1), ("evaluate", 1), ("hash_rows", 0), ("xor_lane_streams", 0)}
 
 
-def arrays(given):
-    return [(k, each) for k, each in enumerate(given) if isinstance(each, np.ndarray)]
-
-
-def replaced(given, index, value):
-    return [*given[:index], value, *given[index + 1 :]]
-
-
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_a_wrong_type_or_shape_is_refused(kernel, rng, operation):
     given = arguments(rng, operation, 16, 4)
-    for k, array in arrays(given):
+    for k, array in enumerate(cases.arrays_in(given)):
         wrong = [array.astype(np.int16), array[None], array[..., :-1].copy()]
         if (operation, k) not in ANY_LENGTH:
             wrong.append(array[: len(array) // 3].copy())
         if array.ndim == 3 and operation not in ("hash_rows", "xor_row_streams", "select_rows"):
             wrong.append(array[:, :3].copy())
         for each in wrong:
-            assert_refused(getattr(kernel, operation), replaced(given, k, each), "must")
+            assert_refused(getattr(kernel, operation), cases.swapped(given, array, each), "must")
 
 
 @pytest.mark.parametrize("lanes", [0, 1025])
@@ -53,16 +37,19 @@ def test_too_few_or_too_many_lanes_are_refused(kernel, rng, lanes):
 @pytest.mark.parametrize("strided", [False, True])
 def test_only_what_is_written_must_be_writable_and_contiguous(kernel, rng, operation, strided):
     given = arguments(rng, operation, 16, 4)
-    expected = outcome(kernel, operation, given)
-    for k, array in arrays(given):
+    expected = cases.outcome(kernel, operation, given)
+    for k, array in enumerate(cases.arrays_in(given)):
         awkward = np.repeat(array, 2, axis=0)[::2] if strided else array.copy()
         awkward.flags.writeable = strided
-        copies = [each.copy() if isinstance(each, np.ndarray) else each for each in given]
-        function, copies = getattr(kernel, operation), replaced(copies, k, awkward)
+        copies = cases.with_arrays(given, np.copy)
+        function, copies = (
+            getattr(kernel, operation),
+            cases.swapped(copies, cases.arrays_in(copies)[k], awkward),
+        )
         if k in TARGETS.get(operation, []):
             assert_refused(function, copies, "contiguous and writable")
         else:
-            assert frozen([function(*copies), *copies]) == expected
+            assert cases.frozen([function(*copies), *copies]) == expected
 
 
 @pytest.mark.parametrize("operation", ["garble", "evaluate"])
@@ -99,9 +86,9 @@ def test_native_code_checks_sizes_itself(native, rng, operation):
     recorder = type(native.backend)(native.name, 1, lambda *call: calls.append(call))
     getattr(type(native)(native.name, recorder), operation)(*arguments(rng, operation, 16, 4))
     [(*head, buffers)] = calls
-    for k, array in arrays(buffers):
+    for array in cases.arrays_in(buffers):
         short = array.reshape(-1)[:-1]
         with pytest.raises(ValueError, match="wrong size"):
-            native.backend.run(*head, tuple(replaced(buffers, k, short)))
+            native.backend.run(*head, cases.swapped(buffers, array, short))
     with pytest.raises(ValueError, match="number of arguments"):
         native.backend.run(*head, buffers[:-1])

@@ -7,11 +7,7 @@ from tests.mutations.marks import attack, without
 from tests.protocol.kernel import cases
 
 
-@attack(
-    "Rows that differ only in their last bit",
-    "each backend compares every row and lane, in every thread",
-    "they do not agree",
-)
+@attack("Rows that differ only in their last bit", "every row and lane is compared", "noticed")
 @without("rows-agree", "a ^ b", "({})[:-1]", case="numpy-130-259")
 @without("whole-row", "row", "row[:-1]", case="numpy-130-259")
 @pytest.mark.parametrize(("rows", "lanes"), [(3, 1), (3, 128), (130, 259), (1550, 509)])

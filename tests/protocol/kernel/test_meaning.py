@@ -67,8 +67,8 @@ def test_a_wrong_table_is_caught_in_check_lanes_alone(kernel, rng, lanes):
         wrong[row, lane, half] ^= np.uint64(1 << int(rng.integers(64)))
         unchecked = offsets.copy()
         unchecked[lane] = 0
-        assert not kernel.evaluate(gates, cases.placed(wires, 16), offsets, BASE, 7, wrong)
-        assert kernel.evaluate(gates, cases.placed(wires, 16), unchecked, BASE, 7, wrong)
+        assert not kernel.evaluate(gates, cases.misaligned(wires, 16), offsets, BASE, 7, wrong)
+        assert kernel.evaluate(gates, cases.misaligned(wires, 16), unchecked, BASE, 7, wrong)
 
 
 def test_a_wrong_table_is_caught_in_any_thread(native, load, rng):

@@ -1,8 +1,13 @@
 """Native backends give the reference's bytes."""
 
+import functools
+
+import numpy as np
 import pytest
 
+from tests.protocol.kernel import share_cases
 from tests.protocol.kernel.cases import OPERATIONS, REFERENCE, arguments, outcome
+from tests.protocol.kernel.share_cases import for_shares, method
 
 # (rows, lanes), on both sides of each vector width, key batch, strip and tile.
 SIZES = [
@@ -42,3 +47,31 @@ def test_threads_change_nothing(native, load, operation, rng):
     for threads, skew in ((2, 0), (64, 48)):
         same = outcome(load(native.name, threads), operation, given, skew) == expected
         assert same, threads
+
+
+# On both sides of each vector width, of a batch of keys, a tile of blocks and a run of `pack`.
+BLOCKS = [0, 1, 2, 3, 4, 5, 7, 63, 64, 65, 129]
+COUNTS = [*BLOCKS, 8, 15, 16, 17, 31, 32, 33, 127, 128, 255, 256, 257]
+
+
+@functools.cache
+def case(operation, n):
+    given = share_cases.arguments(np.random.default_rng(n), operation, n)
+    return given, outcome(for_shares(REFERENCE), method(operation), given)
+
+
+def matches(native, operation, n, skew=0):
+    given, expected = case(operation, n)
+    return outcome(for_shares(native), method(operation), given, skew) == expected
+
+
+@pytest.mark.parametrize("operation", share_cases.OPERATIONS)
+def test_every_size_of_shares_matches_the_reference(native, operation):
+    sizes = BLOCKS if operation in share_cases.ON_SQUARES else COUNTS
+    assert [n for n in sizes if not matches(native, operation, n)] == []
+
+
+@pytest.mark.parametrize("operation", share_cases.OPERATIONS)
+def test_alignment_of_shares_changes_nothing(native, operation):
+    skews = 1, 8, 16, 32, 48, 61
+    assert [skew for skew in skews if not matches(native, operation, 7, skew)] == []

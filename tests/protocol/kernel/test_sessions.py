@@ -4,42 +4,32 @@ import copy
 
 import pytest
 
-import partialgc_protocol.kernel
+from partialgc_protocol import kernel as operations
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs
+from tests.protocol.conftest import first_session_of
 from tests.protocol.kernel.cases import REFERENCE
 from tests.protocol.kernel.share_cases import METHODS, for_shares
 
-
-@pytest.fixture(scope="module")
-def started():
-    tally = programs.tally(AUTHENTICATED)
-    tally.run("put", x=4)
-    return tally
-
-
-@pytest.fixture(scope="module")
-def records():
-    """By backend, so that the reference runs once."""
-    return {}
+_records = {}
+"""Each backend runs only once, since the reference is slow."""
 
 
 @pytest.fixture
-def record(started, records, reseed, monkeypatch):
-    """A session's outputs, and then all that each server sent and stored."""
+def record(reseed, monkeypatch):
+    """Gives a session's outputs, and then all that each server sent and stored."""
 
     def record(kernel):
-        if kernel.name not in records:
+        if kernel.name not in _records:
+            first = first_session_of(programs.tally, AUTHENTICATED, "kernels", "put", 4)
             reseed("one session")
             for name in METHODS:
-                monkeypatch.setattr(
-                    partialgc_protocol.kernel, name, getattr(for_shares(kernel), name)
-                )
-            tally = copy.copy(started)
+                monkeypatch.setattr(operations, name, getattr(for_shares(kernel), name))
+            tally = copy.copy(first.computation)
             session = tally.session("add", x=3, own=2).attempt()
             sent = session.generator.sent, session.cloud.sent
-            records[kernel.name] = session.commit(), sent, tally.generator, tally.cloud
-        return records[kernel.name]
+            _records[kernel.name] = session.commit(), sent, tally.generator, tally.cloud
+        return _records[kernel.name]
 
     return record
 

@@ -8,15 +8,9 @@ import pytest
 from partialgc_protocol.circuits.gates import AND
 from partialgc_protocol.kernel import backends
 from partialgc_protocol.kernel.checked_shares import MAX_LAYERS, ShareKernel
-from tests.protocol.kernel.cases import SLOTS, assert_refused, frozen, with_arrays
-from tests.protocol.kernel.share_cases import (
-    ON_BUCKETS,
-    ON_GATES,
-    OPERATIONS,
-    arguments,
-    method,
-    rows,
-)
+from tests.protocol.kernel import share_cases
+from tests.protocol.kernel.cases import SLOTS, arrays_in, assert_refused, frozen, swapped
+from tests.protocol.kernel.share_cases import OPERATIONS, arguments, method, rows
 
 COUNTED = ["send_columns", "receive_columns", "half_products", "garble_masked", "evaluate_masked"]
 WRITTEN = {
@@ -25,18 +19,8 @@ WRITTEN = {
     **{name: [1, 2, 3] for name in ("trace_rows", "trace_bits", "garble_masked")},
     "evaluate_masked": [1, 2, 3, 4],
 }
-"""Among a method's arrays. Any other writes its first."""
+"""The indices of the arrays that each method writes. Any other method writes its first."""
 ANY_LENGTH = {("pack", 0), ("trace_rows", 1), ("trace_bits", 1), ("garble_masked", 1)}
-
-
-def arrays_in(given):
-    found = []
-    with_arrays(given, found.append)
-    return found
-
-
-def swapped(given, old, new):
-    return with_arrays(given, lambda array: new if array is old else array)
 
 
 def call_of(operation, given):
@@ -95,7 +79,7 @@ def overlapping(arrays, first, second):
     return swapped(arrays, b, np.ndarray(b.shape, b.dtype, memory, a.nbytes - 1))
 
 
-@pytest.mark.parametrize("operation", ON_GATES)
+@pytest.mark.parametrize("operation", share_cases.ON_GATES)
 def test_a_slot_out_of_range_or_a_wrong_count_of_ands_is_refused(shares, rng, operation):
     (gates, *rest), function = arguments(rng, operation, 6), getattr(shares, method(operation))
     for column, slot in itertools.product(range(3), [SLOTS, AND - 1, AND | SLOTS, 2**32 - 1]):
@@ -125,7 +109,7 @@ def misfit_buckets(rng):
     yield [*rows(rng, 3 * 29), np.zeros(4, np.uint64)], "must be|wrong size"
 
 
-@pytest.mark.parametrize("operation", ON_BUCKETS)
+@pytest.mark.parametrize("operation", share_cases.ON_BUCKETS)
 def test_buckets_that_do_not_fit_are_refused(shares, rng, operation):
     for buckets, cause in misfit_buckets(rng):
         given = [*rows(rng, 6, 6), *buckets]
@@ -134,7 +118,7 @@ def test_buckets_that_do_not_fit_are_refused(shares, rng, operation):
         assert_refused(getattr(shares, operation), given, cause)
 
 
-@pytest.mark.parametrize("operation", ON_BUCKETS)
+@pytest.mark.parametrize("operation", share_cases.ON_BUCKETS)
 def test_native_code_checks_buckets_itself(native, rng, operation):
     *head, arrays = call_of(operation, arguments(rng, operation, 6))
     for buckets, cause in misfit_buckets(rng):

@@ -1,44 +1,28 @@
 """Honest sessions: their answers, their batches and their bytes."""
 
 import hashlib
-import random
 
 import pytest
 
-from partialgc_protocol.authenticated.garbling import batches, products
+from partialgc_protocol.authenticated.garbling import batches
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs
-
-
-def run_beside_the_clear(seed, sessions, **shape):
-    source = random.Random(seed)
-    garbled = programs.random_computation(source, AUTHENTICATED, **shape)
-    clear = programs.Clear(garbled)
-    for _ in range(sessions):
-        inputs = {name: source.getrandbits(300) for name in ("x", "own", "public")}
-        inputs["member"] = source.randint(1, programs.MEMBERS)
-        name = source.choice(garbled.manifest.programs).name
-        session = garbled.session(name, **inputs).attempt()
-        assert session.commit() == clear.run(name, **inputs)
-    return session
+from tests.protocol.authenticated import cheating
+from tests.protocol.harness import Group
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_random_programs_give_what_they_give_in_the_clear(seed):
-    run_beside_the_clear(seed, 8, widths=(0, 1, 7, 8, 128, 129, 300))
+    programs.run_beside_the_clear(seed, AUTHENTICATED, 8, widths=(0, 1, 7, 8, 128, 129, 300))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_so_they_do_in_many_batches_and_pieces(seed, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 700)
-    monkeypatch.setattr(products, "PIECE_BUCKETS", 128)
     monkeypatch.setattr("partialgc_protocol.framing._LEAD", 20_000)
-    for module in ("batches", "gates"):
-        monkeypatch.setattr(f"partialgc_protocol.authenticated.garbling.{module}.PIECE_ANDS", 64)
-    monkeypatch.setattr("partialgc_protocol.authenticated.triples.leaky.PIECE_TRIPLES", 1000)
-    monkeypatch.setattr("partialgc_protocol.authenticated.triples.authentication.PIECE_BLOCKS", 7)
+    cheating.in_small_pieces(monkeypatch, 7, 1000, 64)
     monkeypatch.setattr("partialgc_protocol.authenticated.sessions.layout._STRETCH_GATES", 50)
-    run_beside_the_clear(seed, 4, widths=(33, 130), gates=2000)
+    programs.run_beside_the_clear(seed, AUTHENTICATED, 4, widths=(33, 130), gates=2000)
 
 
 @pytest.mark.parametrize("most", [batches.MAX_ANDS, 100])
@@ -67,3 +51,14 @@ def test_the_bytes_on_the_link_and_in_storage_are_the_released_ones(reseed, monk
             digest.update(b"".join([*(body for _, body in end.frames), *stored]))
         session.commit()
     assert digest.hexdigest() == "d8c973a13454bdfadd59c26a7e2847aa5dba93381fc8938045e70ba6c4741266"
+
+
+def test_a_groups_bytes_and_the_order_of_its_reads_and_durable_steps_are_pinned(tally, reseed):
+    """The group has a rejected member, and takes several batches."""
+    reseed("pinned group")
+    group = Group(*(tally.session("add", x=amount) for amount in (1, 2, 3)))
+    cheating.spoil_half(group.sessions[1], "cloud", cheating.VALUE_IN_HALF)
+    digest = hashlib.sha256()
+    for end in group.attempt().generator, group.cloud:
+        digest.update(b"".join([repr(end.log).encode(), *(body for _, body in end.frames)]))
+    assert digest.hexdigest() == "353fc11833aeb39678fccc9674ff6cee4af990a1c89671ead6fd77774681c917"

@@ -1,4 +1,4 @@
-"""What a server has received, checked and stored before it sends each message."""
+"""What a server has received, checked and stored before each message, and before the commit."""
 
 import functools
 import queue
@@ -7,20 +7,19 @@ import threading
 import pytest
 
 from partialgc_protocol.authenticated.messages import Kind
-from partialgc_protocol.errors import Failed, Rejected
+from partialgc_protocol.authenticated.transcript import Sender
+from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.framing import FRAME
 from tests.mutations.marks import attack, delayed, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import (
-    ROLES,
     assert_aborted,
     assert_stopped,
     flip_blocks,
     in_batch,
-    other,
 )
-from tests.protocol.cut_and_choose.tampering import flipped
 from tests.protocol.harness import Pipe, frame
+from tests.protocol.tampering import START, deviate, flip, flip_bits, flipped, other
 
 BY_BOTH = [kind for kind in Kind if Kind.CORRECTIONS <= kind <= Kind.MASK_DIFFERENCES]
 LAST_BEFORE = {
@@ -65,12 +64,7 @@ def events(end):
     return [it for it in end.log if isinstance(it, Kind) or it in ("spend", "expose", "hold")]
 
 
-@attack(
-    "Stalling within a step, to see the next",
-    "a server waits for the whole step",
-    "failed",
-    also="test_so_does_one_that_stalls_in_the_greeting_or_the_set_up",
-)
+@attack("Stalling within a step, to see the next", "a server waits for all of it", "failed")
 @without(
     "commit-then-open",
     put="link = self._server.channel; link.send(Kind.COMMITMENT, ours); link.send(Kind.OPENING, "
@@ -79,7 +73,6 @@ def events(end):
     " DIGEST, DIGEST)",
     case="cloud-0",
 )
-@pytest.mark.parametrize("batch", [0, 1])
 def test_a_peer_that_withholds_a_steps_last_byte_gets_nothing_of_the_next(tally, cheat, batch):
     for kind, last in steps(cheat.role):
         session = tally.session("add")
@@ -88,6 +81,7 @@ def test_a_peer_that_withholds_a_steps_last_byte_gets_nothing_of_the_next(tally,
         assert_stopped(victim, Failed, ("link closed", last), batch)
 
 
+@attack("Stalling in the greeting or the set-up", "a server waits for all of it", "failed")
 @pytest.mark.parametrize("kind", [Kind.NONCE, Kind.BASE_OT, Kind.SEEDS], ids=lambda it: it.name)
 def test_so_does_one_that_stalls_in_the_greeting_or_the_set_up(fresh, cheat, kind):
     session = fresh.session("put")
@@ -98,11 +92,9 @@ def test_so_does_one_that_stalls_in_the_greeting_or_the_set_up(fresh, cheat, kin
 @attack("Sending later steps early", "each check comes before the next message", "aborted")
 @without(
     "masked-values-abort",
-    put="server.channel.send(Kind.GATE_CHECK, digest)\nserver.channel.drain()\nraise "
-    "Aborted('masked values')",
+    put="server.channel.send(Kind.GATE_CHECK, digest); server.channel.drain(); {}",
     case="generator",
 )
-@pytest.mark.parametrize("role", ROLES)
 def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tally, reseed, role):
     """The victim draws the same randomness each time, so the rest of the recording is right."""
     session = tally.session("add")
@@ -129,7 +121,6 @@ def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tall
 
 @attack("A message of the wrong kind or length", "the frame, before its body", "rejected")
 @without("frame-matches", put="not self.read(FRAME.size)", case="cloud")
-@pytest.mark.parametrize("role", ROLES)
 def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(tally, reseed, role):
     session = tally.session("add")
     reseed("frames")
@@ -142,14 +133,9 @@ def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(tally, re
             assert end.bytes_read == sum(len(frame(*it)) for it in frames[:place]) + FRAME.size
 
 
-@attack(
-    "Breaking off for a second fold, or an uncounted guess",
-    "spent before step 2; exposed before step 7",
-    also="test_a_server_that_cannot_store_a_mark_sends_no_more",
-)
+@attack("Breaking off for a second fold or a free guess", "`spend` and `expose` come first")
 @without("spend-before-audit", put="False", case="cloud")
 @without("expose-before-opening", put="False", case="cloud")
-@pytest.mark.parametrize("role", ROLES)
 def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(tally, role):
     order = events(getattr(tally.session("add").attempt(), role))
     assert order[order.index(Kind.NONCE) + 1 :][:3] == [Kind.CORRECTIONS, "spend", Kind.CHALLENGE]
@@ -157,6 +143,7 @@ def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(t
     assert before == [[Kind.COMMITMENT, "expose"]] * 2
 
 
+@attack("Failing step 7 without a lost attempt", "exposure ends only after both checks")
 @delayed("open-while-exposed", case="cloud-HALF_PRODUCTS")
 @pytest.mark.parametrize("kind", [Kind.COMMITMENT, Kind.HALF_PRODUCTS], ids=lambda it: it.name)
 def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat, kind):
@@ -167,6 +154,7 @@ def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat,
     assert marks == ["expose", "end_exposure", "expose"]
 
 
+@attack("A disk that fails at `spend` or `expose`", "nothing more is sent", "failed")
 @delayed("expose-before-opening", case="cloud-expose")
 @pytest.mark.parametrize(
     ("method", "last"),
@@ -202,3 +190,64 @@ def test_a_batch_with_no_and_stops_after_step_3_and_exposes_nothing(tally):
         Kind.VERDICTS,
         "hold",
     ]
+
+
+@attack("Going on after a mismatch", "the link is not used again", "aborted")
+@without("columns-abort", put="self._server.channel.drain(); {}", case="cloud-columns")
+@pytest.mark.parametrize(
+    ("kind", "byte"),
+    [
+        pytest.param(Kind.ANSWER, cheating.COLUMNS_DIGEST, id="columns"),
+        pytest.param(Kind.ANSWER, cheating.LOADS_PROOF, id="loads"),
+        pytest.param(Kind.ANSWER, cheating.AUDIT_DIGEST, id="audit"),
+        pytest.param(Kind.COMMITMENT, 0, id="commitment"),
+        pytest.param(Kind.MASK_DIFFERENCES, 0, id="differences"),
+        pytest.param(None, 0, id="garbling"),
+    ],
+)
+def test_a_server_leaves_link_and_ledger_alone_after_a_mismatch(
+    tally, cheat, monkeypatch, kind, byte
+):
+    def note(sent, *arguments):
+        matches = sent(*arguments)
+        getattr(session, cheat.victim).log.append(("matches", matches))
+        return matches
+
+    deviate(monkeypatch, cheat.victim, Sender, "sent", note)
+    kind = kind or {"generator": Kind.GATE_CHECK, "cloud": Kind.MASKED_VALUES}[cheat.role]
+    session = tally.session("add")
+    log = cheat.attempt(session, {kind: in_batch(0, flip(byte))}).log
+    assert log[log.index(("matches", False)) + 1 :] == []
+
+
+@attack("Not ending the stream", "the cloud waits for `END`", "failed")
+@without("end-before-hold", put="False", case="generator")
+@delayed("end-before-hold", case="generator")
+@cheating.by_generator
+def test_the_cloud_holds_nothing_without_the_generators_end(tally, cheat):
+    victim = cheat.attempt(tally.session("add"), {Kind.END: lambda _: b""})
+    assert_stopped(victim, Failed, ("link closed", Kind.MASKED_VALUES), batch=1)
+
+
+@attack("Wrong decoding bits", "their MACs", "aborted")
+@without("decoding-mac")
+def test_any_wrong_decoding_bit_aborts(tally):
+    session = tally.session("add").attempt()
+    for place in [
+        *((place,) for place in range(8 * len(session.decoding))),
+        *cheating.CANCELLING.values(),
+    ]:
+        decoding = bytearray(session.decoding)
+        flip_bits(*place)(decoding)
+        with pytest.raises(Aborted, match=r"^a decoding bit does not verify$"):
+            session.finish(bytes(decoding))
+    assert session.commit() == (START, START)
+
+
+@attack("Too few or too many decoding bits", "their length", "the cloud stays prepared")
+@without("decoding-length")
+def test_decoding_bits_that_are_too_few_or_too_many_are_rejected(tally):
+    session = tally.session("add").attempt()
+    for decoding in b"", session.decoding[1:], session.decoding + b"\0":
+        with pytest.raises(Rejected, match="wrong length"):
+            session.finish(decoding)

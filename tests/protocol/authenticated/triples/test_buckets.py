@@ -18,9 +18,10 @@ from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
 from partialgc_protocol.errors import Aborted
 from tests.mutations.marks import attack, without
-from tests.protocol.authenticated.chains import chain
-from tests.protocol.authenticated.cheating import ROLES, bodies, flip_bits, record_calls
-from tests.protocol.cut_and_choose.tampering import overwrite
+from tests.protocol.authenticated.cheating import bodies
+from tests.protocol.harness import ROLES
+from tests.protocol.programs import chain
+from tests.protocol.tampering import flip_bits, overwrite, record_calls
 
 
 def by_search(ands, lost):
@@ -42,6 +43,7 @@ def assert_about(count, trials, chance):
     assert abs(count - trials * chance) < 3.5 * math.sqrt(trials * chance * (1 - chance))
 
 
+@attack("Guessing at triples in buckets that are too small", "the bound on `B` and `n`")
 @without("bucket-bound", put="(1 + lost_attempts) ** 2 << AUTHENTICATED_BITS", case="4-5161")
 @pytest.mark.parametrize(("layers", "n"), [(5, 512), (4, 5161), (3, 2**19)])
 def test_each_number_of_layers_has_its_least_size(layers, n):
@@ -49,11 +51,7 @@ def test_each_number_of_layers_has_its_least_size(layers, n):
     assert size_for(n + 1, 0) == (layers, n + 1)
 
 
-@attack(
-    "Guessing again after cutting the link",
-    "`B` and `n` grow with `f`",
-    also="test_each_number_of_layers_has_its_least_size",
-)
+@attack("Guessing again after cutting the link", "`B` and `n` grow with the lost attempts")
 @without("bucket-bound", put="1 + lost_attempts << AUTHENTICATED_BITS + 1", case="1")
 @pytest.mark.parametrize("lost", [0, 1, 2, 1000, 2**32])
 def test_the_size_is_the_least_that_a_search_finds(lost):
@@ -66,7 +64,7 @@ def test_the_size_is_the_least_that_a_search_finds(lost):
         assert n * layers >= layers + (layers - 1) * math.log2(n)
 
 
-@attack("Too low a count", "the larger of the two is used")
+@attack("Claiming too few lost attempts", "the larger of the two counts is used")
 @without("greater-count", put="min(own_lost, peer_lost)", case="counts0")
 @without("greater-count", put="peer_lost", case="counts0")
 @pytest.mark.parametrize("counts", [(1000, 0), (0, 1000)])
@@ -81,6 +79,7 @@ def test_both_servers_go_by_the_greater_count_of_lost_attempts(tally, counts):
         assert [len(it) for it in bodies(end, Kind.HALF_PRODUCTS)] == [BLOCK * layers * n] * 2
 
 
+@attack("The largest count of lost attempts, with one AND", "106 layers", "succeeds")
 def test_one_and_can_take_the_most_layers_that_there_are(tally):
     session = chain(tally, 1).session("chain").change("cloud", lost_attempts=2**32).attempt()
     assert session.commit() == (0, 0)
@@ -88,8 +87,8 @@ def test_one_and_can_take_the_most_layers_that_there_are(tally):
 
 
 @attack(
-    "Claiming so many that a batch fills the memory",
-    "batches shrink to the lower of the two limits",
+    "Claiming lost attempts, to fill the memory",
+    "batches shrink",
     "succeeds",
     also="test_no_count_stops_a_computation_at_a_sites_limit_on_memory",
 )
@@ -111,11 +110,7 @@ def test_lost_attempts_cut_the_fewest_batches_that_fit_in_memory(first_session, 
     assert cost.batch_sizes(layouts, 4 * limit, lost) == usual
 
 
-@attack(
-    "Claiming a tiny limit, to get a batch for each AND",
-    "a batch keeps the room that it takes with no attempt lost",
-    "succeeds",
-)
+@attack("Claiming a tiny limit, to get tiny batches", "a floor on their size", "succeeds")
 @without("batch-floor", "_usual_batch_labels(ands)", "0", case="cloud")
 def test_a_peer_that_claims_a_tiny_limit_gets_no_tiny_batches(tally, cheat):
     claim = overwrite(4, (1).to_bytes(8, "little"))
@@ -123,7 +118,6 @@ def test_a_peer_that_claims_a_tiny_limit_gets_no_tiny_batches(tally, cheat):
     assert (victim.error, len(bodies(victim, Kind.OPENING))) == (None, 2)
 
 
-@pytest.mark.parametrize("role", ROLES)
 def test_a_program_of_two_ands_runs_at_its_limit_whatever_the_count(tally, role):
     session = chain(tally, 2).session("chain")
     limit = cost.labels_held(session.computation.manifest, session.stage)
@@ -132,17 +126,14 @@ def test_a_program_of_two_ands_runs_at_its_limit_whatever_the_count(tally, role)
     assert len(bodies(session.cloud, Kind.OPENING)) == 2
 
 
-@attack(
-    "Steering or predicting the shifts",
-    "both coins; a draw for each layer",
-    also="test_every_choice_of_shifts_is_as_likely_as_any_other",
-)
+@attack("Steering the buckets' shifts", "they come from both servers' coins")
 @without("both-coins", put="min(coin, peer_coin)")
 def test_the_shifts_come_from_both_servers_coins(tally, monkeypatch):
     coins = record_calls(monkeypatch, "cloud", buckets, "shifts", lambda coin, _: coin)
     assert joint_coins(tally.session("add").attempt()) == coins
 
 
+@attack("Predicting one layer's shift from another's", "each layer has its own draw")
 @without("uniform-shifts", "draw,", "draws[0],")
 def test_every_choice_of_shifts_is_as_likely_as_any_other():
     draws = (buckets.shifts(primitives.random_bytes(DIGEST), Size(4, 3)) for _ in range(1350))

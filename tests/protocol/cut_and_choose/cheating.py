@@ -1,8 +1,5 @@
-"""What cheating parties are made of: altered messages, and roles with a step replaced."""
+"""What a cheat does to the rows, saved labels and keys of cut and choose."""
 
-import threading
-
-import msgspec
 import numpy as np
 
 from partialgc_protocol.crypto import bits, primitives
@@ -17,17 +14,17 @@ from tests.protocol.harness import Store
 
 LANES = 13
 """Five are evaluated, so two corrupt circuits are outvoted."""
-START = 5
 
-# A session's ends: the generator's, then the cloud's. The peer of a server that stops sees the link
-# close, unless it has already sent all that it had to.
-SUCCEEDS = None, None
-CLOUD_ABORTS = Failed, Aborted
-CLOUD_ABORTS_LATE = None, Aborted
-CLOUD_REJECTS = Failed, Rejected
-CLOUD_REJECTS_LATE = None, Rejected
-GENERATOR_ABORTS = Aborted, Failed
-GENERATOR_REJECTS = Rejected, Failed
+
+class Ends:
+    """The generator's error and the cloud's. A server fails if its peer hangs up too early."""
+
+    CLOUD_ABORTS = Failed, Aborted
+    CLOUD_ABORTS_LATE = None, Aborted
+    CLOUD_REJECTS = Failed, Rejected
+    CLOUD_REJECTS_LATE = None, Rejected
+    GENERATOR_ABORTS = Aborted, Failed
+    GENERATOR_REJECTS = Rejected, Failed
 
 
 def labels(body, lanes=LANES):
@@ -42,56 +39,12 @@ def spoil(lanes, row=0):
     return hook
 
 
-def flip(byte, bit=0):
-    def hook(body):
-        body[byte] ^= 1 << bit
-
-    return hook
-
-
-def flipped(data, byte, bit=0):
-    body = bytearray(data)
-    flip(byte, bit)(body)
-    return bytes(body)
-
-
-def overwrite(start, data):
-    def hook(body):
-        body[start : start + len(data)] = data
-
-    return hook
-
-
 def claim_version(version):
     def hook(body):
         protocol, header, _, loads = HELLO.unpack(body)
         body[:] = HELLO.pack(protocol, header, version, loads)
 
     return hook
-
-
-def deviate(monkeypatch, role, owner, name, replacement):
-    """In one role's thread, call `replacement(original, ...)` in place of `owner.name`."""
-    original = getattr(owner, name)
-
-    def either(*arguments):
-        if threading.current_thread().name == role:
-            return replacement(original, *arguments)
-        return original(*arguments)
-
-    monkeypatch.setattr(owner, name, either)
-
-
-def watch(monkeypatch, role, owner, name):
-    """A list that gains the result of each of one role's calls of `owner.name`."""
-    results = []
-
-    def record(original, *arguments):
-        results.append(original(*arguments))
-        return results[-1]
-
-    deviate(monkeypatch, role, owner, name, record)
-    return results
 
 
 def change_saved(session, role, change):
@@ -109,10 +62,6 @@ def invert_saved_bit(session, lanes):
         rows[1, lanes] ^= rows[0, lanes]
 
     return change_saved(session, "generator", swap)
-
-
-def change_header(session, role, /, **fields):
-    return session.change(role, header=msgspec.structs.replace(session.jobs[role].header, **fields))
 
 
 def deal_keys(computation):

@@ -16,30 +16,17 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
-from tests.protocol.authenticated.cheating import AUDIT, ROLES, assert_stopped, bodies, other
-from tests.protocol.cut_and_choose.tampering import START, flip, flipped, overwrite
-from tests.protocol.harness import Group, frame
-
-AUDIT_SEED, AUDIT_VALUE = BLOCK, 2 * BLOCK
-"""Places in a half."""
+from tests.protocol.authenticated.cheating import assert_stopped, bodies, fates
+from tests.protocol.harness import ROLES, Group, frame
+from tests.protocol.tampering import START, flip, other, overwrite
 
 
 def adding(tally, *amounts):
     return Group(*(tally.session("add", x=amount) for amount in amounts))
 
 
-def spoil(session, role, place):
-    session.change(role, half=flipped(session.jobs[role].half, place))
-
-
 def totals(group):
     return [it and it[0] for it in group.commit()]
-
-
-def fates(end, group):
-    """The class of each dropped session's error by its place, or None if it was left out."""
-    ids = [session.jobs["cloud"].header.session for session in group.sessions]
-    return {ids.index(id_): error and type(error) for id_, error in end.dropped.items()}
 
 
 def test_a_group_gives_what_its_sessions_give_one_by_one(tally):
@@ -59,20 +46,20 @@ def test_a_group_can_run_the_set_up(fresh):
 
 
 @attack(
-    "Give a wrong audit seed or value, to fail the others or to have its own input count",
-    "Both servers learn of the refusal. The session is rejected, the next loads what was "
-    "there before it, and its output is never stored or shown",
-    also="test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing "
-    "test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and",
+    "A client's bad audit, to fail its group",
+    "both servers drop its session",
+    "rejected alone",
+    also="test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing",
 )
-@without("peer-verdicts", put="False", case="value-cloud")
-@without("skip-rejected", put="True", case="value-cloud")
-@without("accepted-only", put="group.sessions", case="value-cloud")
-@pytest.mark.parametrize("role", ROLES)
-@pytest.mark.parametrize("place", [AUDIT_SEED, AUDIT_VALUE], ids=["seed", "value"])
-def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role, place):
+@without("peer-verdicts", put="False", case="cloud-value")
+@without("skip-rejected", put="True", case="cloud-value")
+@without("accepted-only", put="group.sessions", case="cloud-value")
+@pytest.mark.parametrize(
+    "byte", [cheating.SEED_IN_HALF, cheating.VALUE_IN_HALF], ids=["seed", "value"]
+)
+def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role, byte):
     group = adding(tally, 1, 2, 3)
-    spoil(group.sessions[1], role, place)
+    cheating.spoil_half(group.sessions[1], role, byte)
     group.attempt()
     for end in group.generator, group.cloud:
         assert (fates(end, group), len(end.tentatives)) == ({1: Rejected}, 2)
@@ -80,40 +67,37 @@ def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role,
     assert tally.run("add")[0] == START + 4
 
 
-@attack(
-    "Get a second fold under one mask, with another audit seed", "Zeros stand in that fold's place"
-)
+@attack("Another audit seed, to get a second fold under one mask", "zeros replace the fold")
 @without("no-refused-fold", "is_accepted", "True", case="cloud")
-@pytest.mark.parametrize("role", ROLES)
 def test_no_fold_is_opened_under_a_refused_seed(tally, role):
     group = adding(tally, 1, 2)
-    spoil(group.sessions[0], other(role), AUDIT_SEED)
+    cheating.spoil_half(group.sessions[0], other(role), cheating.SEED_IN_HALF)
     answer = bodies(getattr(group.attempt(), role), Kind.ANSWER)[0]
-    assert answer[AUDIT:][:SHOWING] == bytes(SHOWING) != answer[AUDIT + SHOWING :][:SHOWING]
+    assert (
+        answer[cheating.AUDIT :][:SHOWING]
+        == bytes(SHOWING)
+        != answer[cheating.AUDIT + SHOWING :][:SHOWING]
+    )
     assert answer[-1] == 0b01
 
 
-@pytest.mark.parametrize("role", ROLES)
+@attack("A bad audit in a group with no AND", "verdicts are still sent", "rejected alone")
 def test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and(tally, role):
     group = Group(tally.session("put", x=1), tally.session("put", x=2))
-    spoil(group.sessions[1], role, AUDIT_VALUE)
+    cheating.spoil_half(group.sessions[1], role, cheating.VALUE_IN_HALF)
     group.attempt().commit()
     assert tally.run("add")[0] == 1
 
 
-@attack(
-    "Make attempts dearer with bad audits",
-    "A group with no session left ends before step 7, and any other commits",
-)
+@attack("Bad audits, to make attempts count as lost", "an empty group ends before step 7")
 def test_a_group_that_is_rejected_whole_ends_before_it_is_exposed(tally):
     group = adding(tally, 1, 2)
     for session, role in zip(group.sessions, ROLES, strict=True):
-        spoil(session, role, AUDIT_VALUE)
+        cheating.spoil_half(session, role, cheating.VALUE_IN_HALF)
     assert group.attempt().ends == (Rejected, Rejected)
     assert "expose" not in group.generator.log + group.cloud.log
 
 
-@pytest.mark.parametrize("role", ROLES)
 def test_a_session_that_one_server_does_not_list_is_left_out_unspent(tally, role):
     group = adding(tally, 1, 2, 3)
     group.lists[role] = [0, 2]
@@ -133,9 +117,7 @@ def test_sessions_that_differ_at_the_two_servers_end_alone(tally):
     assert totals(group) == [None, None, START + 3]
 
 
-@attack(
-    "Read the time, to fail the others while the clocks disagree", "Only sessions that read it fail"
-)
+@attack("Reading a disputed time, to fail a group", "only the sessions that read it fail")
 @without("time-checked", put="False")
 def test_a_refused_time_fails_only_those_that_read_it():
     lottery = programs.lottery(AUTHENTICATED)
@@ -148,13 +130,8 @@ def test_a_refused_time_fails_only_those_that_read_it():
     assert [it.time for it in group.cloud.tentatives] == [None, None]
 
 
-@attack(
-    "List more sessions than fit in the other's memory",
-    "Both shorten the group to the lower limit",
-    also="test_a_first_session_that_passes_a_lowered_limit_fails_alone",
-)
+@attack("Listing more sessions than fit in the peer's memory", "both shorten the group")
 @without("group-fits-memory", put="False", case="cloud")
-@pytest.mark.parametrize("role", ROLES)
 def test_either_servers_limit_shortens_a_group_to_what_fits_in_memory(tally, role):
     group = adding(tally, 1, 2, 3)
     for session in group.sessions:
@@ -163,11 +140,7 @@ def test_either_servers_limit_shortens_a_group_to_what_fits_in_memory(tally, rol
     assert fates(group.cloud, group) == fates(group.generator, group) == {1: None, 2: None}
 
 
-@attack(
-    "Claim lost attempts, so that a group passes the other's limit on memory",
-    "Both cut smaller batches",
-)
-@pytest.mark.parametrize("role", ROLES)
+@attack("Claiming lost attempts, so that a group outgrows the memory", "batches shrink")
 def test_a_peers_lost_attempts_cut_a_groups_batches_and_leave_nobody_out(tally, role):
     group = adding(tally, 1, 2)
     limit = 2 * cost.labels_held(tally.manifest, group.stage)
@@ -177,8 +150,8 @@ def test_a_peers_lost_attempts_cut_a_groups_batches_and_leave_nobody_out(tally, 
     assert len(bodies(group.cloud, Kind.OPENING)) > 4
 
 
+@attack("A session that exceeds a lowered limit", "the limit on memory", "failed")
 @without("first-fits-memory", "> computation.max_labels", "< 0", case="cloud")
-@pytest.mark.parametrize("role", ROLES)
 def test_a_first_session_that_passes_a_lowered_limit_fails_alone(tally, role):
     group = adding(tally, 1, 2)
     for session in group.sessions:
@@ -196,7 +169,7 @@ def _doubled(body):
     body[ENTRY.size :] = body[: ENTRY.size]
 
 
-@attack("List the sessions in another order, or one twice", "Rejected before anything is spent")
+@attack("Listing sessions in another order, or one twice", "the two lists", "rejected")
 @without("group-order", case="cloud-_reversed")
 @pytest.mark.parametrize("lie", [_reversed, _doubled])
 def test_a_list_in_another_order_or_with_a_session_twice_is_rejected(tally, cheat, lie):
@@ -204,7 +177,7 @@ def test_a_list_in_another_order_or_with_a_session_twice_is_rejected(tally, chea
     assert_stopped(victim, Rejected, ("another order", Kind.NONCE))
 
 
-@attack("Send an endless list", "At most 1,024 sessions")
+@attack("An endless list of sessions", "at most 1,024", "rejected")
 @without("group-length", case="cloud")
 def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
     hooks = {
@@ -215,28 +188,20 @@ def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
     assert_stopped(victim, Rejected, ("more sessions", Kind.NONCE))
 
 
-@attack(
-    "Hide a false showing behind friends' rejections",
-    "Every showing is verified before any value is judged",
-)
+@attack("Hiding a false fold behind friends' rejections", "folds come first", "aborted")
 @without("fold-before-value", put="session is self._sessions[0] and {}", case="cloud")
 def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
     """Or a server could bet on the other's offset, and have a friend's rejection hide the loss."""
     group = adding(tally, 1, 2)
     for session in group.sessions:
-        spoil(session, cheat.victim, AUDIT_VALUE)
-    lie = cheating.in_batch(0, flip(AUDIT + SHOWING + BLOCK))
+        cheating.spoil_half(session, cheat.victim, cheating.VALUE_IN_HALF)
+    lie = cheating.in_batch(0, flip(cheating.AUDIT + SHOWING + BLOCK))
     victim = cheat.attempt(group, {Kind.ANSWER: lie})
     assert_stopped(victim, Aborted, cheating.SHOWN_AUDIT)
     assert not victim.dropped
 
 
-@attack(
-    "Claim to refuse a session and still run it, or run one that the other refused",
-    "The honest server wires the circuit by the verdicts that it sent and got, so the "
-    "cheat's shares fail their MACs",
-    also="test_a_server_cannot_keep_a_session_that_the_other_refused",
-)
+@attack("Running a session that it claims to refuse", "the shares' MACs", "aborted")
 @pytest.mark.parametrize("kind", [Kind.ANSWER, Kind.VERDICTS], ids=lambda it: it.name)
 def test_a_server_that_runs_a_session_which_it_claims_to_refuse_is_caught(tally, cheat, kind):
     hooks = {kind: cheating.in_batch(0, flip(-1))}
@@ -245,9 +210,10 @@ def test_a_server_that_runs_a_session_which_it_claims_to_refuse_is_caught(tally,
     assert (type(victim.error), victim.tentative) == (Aborted, None)
 
 
+@attack("Running a session that the peer refused", "the shares' MACs", "aborted")
 def test_a_server_cannot_keep_a_session_that_the_other_refused(tally, cheat):
     group = adding(tally, 1, 2)
-    spoil(group.sessions[0], cheat.victim, AUDIT_VALUE)
+    cheating.spoil_half(group.sessions[0], cheat.victim, cheating.VALUE_IN_HALF)
     victim = cheat.attempt(group, None, {Kind.VERDICTS: overwrite(0, b"\0")})
     assert (type(victim.error), victim.tentative) == (Aborted, None)
 
