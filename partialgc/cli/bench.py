@@ -81,11 +81,11 @@ def bench(
         command = shlex.join(["partialgc", *sys.argv[1:]])
         with _showing_progress() as show:
             results = run(sizes, out, command=command, progress=show, **options, **chosen_wire())
+    for path in page:
+        pages.rewrite(path, results)
     _print(results)
     if not saved:
         output.note(f"The JSON, the tables and the plots are in {out}")
-    for path in page:
-        pages.rewrite(path, results)
     if results.failed:
         raise Error("; ".join(f"{name} failed: {it}" for name, it in results.failed.items()))
 

@@ -12,7 +12,8 @@ from partialgc.cli import applications, output, profiles, values
 from partialgc.cli.computations import open_without_input
 from partialgc.cli.options import chosen, input_options, site_options, timeout_option, trust_options
 from partialgc.client import Computation, Ticket
-from partialgc.client.http.deadline import Deadline, check_timeout
+from partialgc.client.http.deadline import check_timeout
+from partialgc.client.tickets.ticket import core_of, run_ticket, submit_ticket
 from partialgc.errors import Error, Interrupted, SessionError
 from partialgc.inputs import encode_inputs, input_types, without_inputs_of
 
@@ -69,7 +70,7 @@ def submit(
     # It is saved first, so that no session can count without a ticket for it.
     ticket.save(path)
     try:
-        ticket._submit(Deadline(timeout))
+        submit_ticket(ticket, timeout)
     except SessionError as error:
         ticket.save(path)
         raise Error(f"{error}; `partialgc result {path}` asks again") from None
@@ -136,18 +137,18 @@ def _inputs(
 
 def _run_and_print(ticket: Ticket, timeout: float | None) -> None:
     with _saving_ticket_on_error(ticket), _showing_progress(ticket):
-        outputs = ticket._run(timeout, progress=None)
+        outputs = run_ticket(ticket, timeout, progress=None)
     output.values(outputs)
 
 
 @contextmanager
 def _showing_progress(ticket: Ticket) -> Iterator[None]:
-    if len(ticket._stages) > 1:  # A ticket with several stages draws its own progress bar.
+    core, running = core_of(ticket), f"Running {ticket.program}"
+    if len(core.stages) > 1:  # A ticket with several stages draws its own progress bar.
         yield
         return
-    running = f"Running {ticket.program}"
     with output.working(running) as show:
-        ticket._on_place = lambda it: show(f"Number {it:,} in the queue" if it else running)
+        core.on_position = lambda it: show(f"Number {it:,} in the queue" if it else running)
         yield
 
 
@@ -157,7 +158,7 @@ def _saving_ticket_on_error(ticket: Ticket) -> Iterator[None]:
     try:
         yield
     except (SessionError, Interrupted) as error:
-        if error.counted is not False or ticket._resumable:
+        if error.counted is not False or core_of(ticket).can_resume:
             path = _default_path(ticket)
             try:
                 ticket.save(path)

@@ -15,6 +15,7 @@ from partialgc.bench.plan import SEMI_HONEST, Setting, setting_name
 from partialgc.bench.results import Case, Spread, WrongAnswer
 from partialgc.bench.workloads import Step, Workload
 from partialgc.client.records import SessionRecord
+from partialgc.client.tickets.ticket import run_ticket
 from partialgc.local import LocalSites
 from partialgc_protocol.circuits.manifest import width
 from partialgc_protocol.crypto.bits import packed_size
@@ -131,7 +132,7 @@ class Trial:
         cpu, start = time.process_time(), time.perf_counter()
         # These two calls are `Computation.run`, which hides the ticket that counts the bytes.
         ticket = self._computation._ticket_to_run(step.program, step.inputs, wait=True)
-        outputs = ticket._run(timeout=None, progress=False)
+        outputs = run_ticket(ticket, timeout=None, progress=False)
         seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
         traffic = ticket.bytes_sent + ticket.bytes_received
 

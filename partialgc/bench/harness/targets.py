@@ -20,7 +20,7 @@ def judge_traffic(results: Results) -> None:
     if results.cases:
         case = max(results.cases, key=lambda it: it.evaluator_most_bytes / limit(it))
         what, most = "the evaluator's traffic", case.evaluator_most_bytes
-        detail = f"the worst session of all, in {_title(case)}"
+        detail = f"the worst session of all: {_title(case)}"
         target = Target(what, most, "at most", limit(case), "bytes", detail, link=case.link)
         results.targets.append(target)
 
@@ -41,7 +41,7 @@ def judge_ratio(
 
 
 def judge_growth(bench: Bench, what: str, factor: int, small: Case, large: Case) -> None:
-    what = f"{factor} times the {what}: {_title(large)}"
+    what = f"{factor}x the {what}: {_title(large)}"
     judge_ratio(bench, what, large, small.seconds.median, _ALLOWANCE * factor)
 
 
@@ -85,4 +85,4 @@ def ms(seconds: float) -> str:
 
 
 def _title(case: Case) -> str:
-    return f"{case.name} at {setting_name(case.setting)}"
+    return f"{case.name}, {setting_name(case.setting)}"

@@ -40,5 +40,5 @@ def _costs(results: Results, crowd: Load) -> Iterator[tuple[str, float]]:
     yield "Mbit/s, in groups", 8 * crowd.busier_bytes / 1e6
     for case in results.of("link"):
         if case.link in (str(FAR), str(NARROW)):
-            name = f"Mbit/s, {case.name} at {setting_name(case.setting)}"
+            name = f"Mbit/s, {case.name}, {setting_name(case.setting)}"
             yield name, 8 * case.busier_bytes / 1e6

@@ -81,7 +81,7 @@ def targets(results: Results) -> Table:
     for it in results.targets:
         what = it.what if it.link in ("", str(Wire())) else f"{it.what} ({it.link})"
         # The table of bytes has each program's traffic on the link.
-        measured = "above" if it.what.endswith(": the link") else figure(it.measured)
+        measured = "above" if it.what.endswith(": link") else figure(it.measured)
         verdicts = {True: measured, False: f"{measured}, **missed**", None: "not measured"}
         limit = f"{'≤' if it.bound == 'at most' else '≥'}{figure(it.limit)} {it.unit}"
         rows.append([what, verdicts[it.met], limit.replace(" x", "x")])

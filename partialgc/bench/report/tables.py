@@ -63,6 +63,8 @@ def phases(case: Case) -> dict[str, float]:
 def caveats(results: Results) -> list[str]:
     """The reasons, as sentences, why this run's figures may mislead."""
     found = [f"The section {name} failed." for name in results.failed]
+    if not (results.complete or found):
+        found.append("The run stopped early.")
     if results.load_at_start > int(results.hardware["cores"] or 1):
         found.append("The machine was busy, which slows the baselines too: trust no ratio here.")
     if results.link != str(Wire()):

@@ -29,13 +29,13 @@ def _move(bench: Bench) -> None:
     move = paper.friend_finder(bench.plan.target_cells, "move")
     baseline = Trial(bench, move, SEMI_HONEST)
     case = Trial(bench, move, AUTHENTICATED).run(4 * bench.plan.repeat + 1, baseline.run_round)
-    what = f"authenticated {case.name} against semi-honest"
+    what = f"{case.name}, authenticated against semi-honest"
     targets.judge_ratio(bench, what, case, baseline.finish().seconds.median, 1.4)
     _judge_link(bench, case, 2)
 
 
 def _judge_link(bench: Bench, case: Case, limit: int) -> None:
-    what = f"authenticated {case.name}: the link"
+    what = f"{case.name}, authenticated: link"
     bench.judge(Target(what, case.link_bytes / 1e6, "at most", limit, "MB"))
 
 

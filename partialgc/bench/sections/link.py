@@ -25,7 +25,7 @@ def _round_trips(near: Bench, far: Bench, setting: Setting, limit: int) -> None:
     fast, slow = (Trial(it, synthetic.running_total(), setting, WARM_UPS) for it in (near, far))
     seconds = slow.run(far.plan.noisy_repeat, fast.run_round).seconds.median
     on_loopback = fast.finish().seconds.median
-    what = f"running_total at {setting_name(setting)}"
+    what = f"running_total, {setting_name(setting)}"
     count = (seconds - on_loopback) / FAR.round_trip
     detail = f"{ms(seconds)} against {ms(on_loopback)} on loopback"
     far.judge(Target(what, count, "at most", limit, "round trips", detail))
@@ -37,11 +37,12 @@ def _move(bench: Bench) -> None:
     move = paper.friend_finder(plan.target_cells, "move")
     baseline = measure(bench, move, plan.circuits, plan.heavy_repeat).seconds.median
     case = measure(bench, move, AUTHENTICATED, plan.noisy_repeat)
-    judge_ratio(bench, f"authenticated {move.name} against cut and choose", case, baseline, 1 / 6)
+    what = f"{move.name}, authenticated against {setting_name(plan.circuits)}"
+    judge_ratio(bench, what, case, baseline, 1 / 6)
 
 
 def _large_circuit(bench: Bench) -> None:
     assert WIDE.bits_per_second
     case = measure(bench, paper.matrix_mult(bench.plan.matrix), AUTHENTICATED)
     sending = 8 * case.busier_bytes / WIDE.bits_per_second
-    judge_ratio(bench, f"authenticated {case.name} against its busier direction", case, sending, 2)
+    judge_ratio(bench, f"{case.name}, authenticated against its busier direction", case, sending, 2)
