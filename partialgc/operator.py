@@ -180,8 +180,6 @@ class GeneratorSide:
         encoded = encode_generator_inputs(manifest, values)
         return {name: bits.pack(it) for name, it in encoded.items()}
 
-    _encoded = public(_encode)  # The command line checks inputs without sending them.
-
     def _put(self, values: Mapping[str, Any], queued: bool) -> Call[None]:
         body = {"queued": queued, "values": (yield from self._encode(values))}
         yield from self._site.send("PUT", f"{self._path}/generator-inputs/{uuid4()}", body=body)

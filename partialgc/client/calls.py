@@ -69,7 +69,7 @@ class Lock:
 
 
 class Locked(NamedTuple):
-    """Runs `call` under `lock`, and gives its result. `if_held` is raised in place of waiting."""
+    """Runs `call` under `lock`, and gives its result. `if_held` is raised instead of waiting."""
 
     lock: Lock
     call: "Call[Any]"
@@ -98,7 +98,7 @@ class Closing:
 
 
 def public(logic: Callable[P, Call[T]]) -> Callable[P, T]:
-    """Makes a method of a generator, which the `_driver` of the method's object runs.
+    """Turns a generator into a method, which runs it on its object's `_driver`.
 
     With a driver whose `run` is a coroutine, the same class has methods that are awaited.
     """
@@ -108,8 +108,10 @@ def public(logic: Callable[P, Call[T]]) -> Callable[P, T]:
         driver: Driver = getattr(arguments[0], "_driver")  # noqa: B009
         return driver.run(logic(*arguments, **options))
 
+    # Users see the result's type, spelled as it stands in `Call[...]`.
     signature = inspect.signature(logic)
     result = get_args(signature.return_annotation)[-1]
+    result = None if result is type(None) else getattr(result, "__forward_arg__", result)
     method.__annotations__ = logic.__annotations__ | {"return": result}
     vars(method)["__signature__"] = signature.replace(return_annotation=result)
     return method

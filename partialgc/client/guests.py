@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from partialgc.client import files
 from partialgc.client.calls import Call, Closing, on_disk
@@ -74,13 +74,6 @@ def connect(
     """The computation of the guest whose `credentials` these are, checked as by `Client.open`."""
     login = GuestLogin(expect, allow_weak, ca_file)
     return Client._driver.run(login.connect(Credentials.of_a_member(credentials)))
-
-
-def join_keeping(
-    invitation: Invitation, name: str, earlier: Credentials | None, store: Store, *trust: Any
-) -> Guest:
-    """The blocking form of `GuestLogin.join_storing`."""
-    return Client._driver.run(GuestLogin(*trust).join_storing(invitation, name, earlier, store))
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,7 @@ class Site:
                 raise Untrusted(f"{self.name} sent a malformed link to a list's next page")
             query = following
 
-    def request(
+    def send(
         self,
         method: str,
         path: str,
@@ -196,9 +196,6 @@ class Site:
             resent |= reply.status != 429  # check: only-429-untaken
             yield Pause(retry_after)
             seconds = until.patience_up_to(seconds)
-
-    def send(self, method: str, path: str, **options: Any) -> Call[bytes]:
-        return self.request(method, path, **options)
 
     def _bearer(self, token: object) -> Headers:
         if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,500}", token.strip()):

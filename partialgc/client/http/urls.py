@@ -12,7 +12,7 @@ def site_url(role: str, text: object) -> URL:
         sound = url.scheme in ("http", "https") and url.host and 0 <= (url.port or 0) < 1 << 16
     except (InvalidURL, UnicodeError):
         sound = False
-    # The error never repeats the text, which may be a token given in the URL's place.
+    # The error never repeats the text, which may be a token that was given by mistake.
     if not sound or url.userinfo or url.query or url.fragment:
         raise InvalidValue(f"the {role}'s URL must look like https://{role}.example.org")
     if url.scheme == "http" and not is_loopback(url.host):

@@ -81,9 +81,6 @@ class Agreement:
     ) -> Call[Both[ComputationRecord]]:
         return ask_both(self.sites, lambda site: self.fetch(site, seconds, traffic))
 
-    def read_both(self) -> Both[ComputationRecord]:
-        return self.driver.run(self.fetch_both())
-
     def require_current(self, records: Both[ComputationRecord]) -> None:
         for record in records:
             if record.application != self.definition.application:

@@ -118,4 +118,5 @@ def test_a_computations_whole_life_can_be_awaited(sites, guest, tmp_path):
 
 def test_a_public_method_shows_its_result_and_not_its_generator():
     assert str(inspect.signature(Computation.members)) == "(self) -> dict[str, int]"
+    assert str(inspect.signature(Computation.delete)) == "(self) -> None"
     assert Computation.members.__doc__.startswith("Names and numbers.")
