@@ -17,6 +17,11 @@ from tests.protocol.harness import ROLES
 from tests.protocol.tampering import START
 
 
+def by_id(names, **cases):
+    """Parametrises a test with cases that a mutation can name."""
+    return pytest.mark.parametrize(names, cases.values(), ids=list(cases))
+
+
 def seeded_bytes(seed):
     """Each role runs in a thread of its own name, and draws from a stream of its own."""
     stream = functools.cache(lambda role: random.Random(f"{seed} {role}"))

@@ -5,6 +5,7 @@ import queue
 import threading
 import uuid
 from dataclasses import dataclass, field
+from functools import partialmethod
 from types import SimpleNamespace
 
 from partialgc_protocol import evaluator
@@ -64,9 +65,6 @@ class Pipe:
 
     post = write
 
-    def drain(self):
-        self.log.append("drain")
-
     def read_into(self, buffer):
         self.log.append(("read", len(buffer)))
         while len(buffer):
@@ -87,14 +85,10 @@ class Pipe:
         self.log.append("drop")
         self.dropped[session] = error
 
-    def spend(self):
-        self.log.append("spend")
-
-    def expose(self):
-        self.log.append("expose")
-
-    def end_exposure(self):
-        self.log.append("end_exposure")
+    drain = partialmethod(enter, "drain")
+    spend = partialmethod(enter, "spend")
+    expose = partialmethod(enter, "expose")
+    end_exposure = partialmethod(enter, "end_exposure")
 
     def hold(self, *tentatives):
         self.log.append("hold")
@@ -200,6 +194,11 @@ class Session:
             owners = self.jobs if hasattr(self.jobs[role], name) else self.states
             owners[role] = dataclasses.replace(owners[role], **{name: value})
         return self
+
+    def change_wires(self, role, name, data, version=None):
+        """By default the variable stays at the version that the other server expects."""
+        saved = self.jobs[role].saved
+        return self.change(role, saved=saved | {name: Saved(version or saved[name].version, data)})
 
     def arguments(self, role):
         return self.states[role], [self.jobs[role]]

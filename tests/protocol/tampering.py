@@ -14,10 +14,10 @@ def other(role):
     return ROLES[role == "generator"]
 
 
-def flip_bits(*places):
+def flip_bits(*positions):
     def hook(body):
-        for place in places:
-            body[place // 8] ^= 1 << place % 8
+        for position in positions:
+            body[position // 8] ^= 1 << position % 8
 
     return hook
 
@@ -77,3 +77,7 @@ def record_calls(monkeypatch, role, owner, name, note):
 
 def change_header(session, role, /, **fields):
     return session.change(role, header=msgspec.structs.replace(session.jobs[role].header, **fields))
+
+
+def spoil_half(session, role, byte):
+    return session.change(role, half=flipped(session.jobs[role].half, byte))

@@ -91,8 +91,8 @@ def test_no_bit_that_a_server_has_before_the_commit_tells_the_value(lottery, mon
         assert (session.decoding in views[-1]) == (role == "generator")
         outputs.append(session.finish().evaluator)
         values.append(bits.from_int(session.open(outputs[-1]), DRAWN))
-    for place in 0, DRAWN - 1:
-        secrets = [value[place] for value in values]
+    for bit in 0, DRAWN - 1:
+        secrets = [value[bit] for value in values]
         assert gives_away(outputs, secrets)
         assert not gives_away(views, secrets)
 

@@ -1,7 +1,7 @@
 """The authenticated engine's operations: what each one means, and the checks that backends share.
 
 Every array of labels here has one lane. A triple is three labels or bits side by side: x, y, and
-r or z. Columns are kept in squares of 128 labels: block j of every column, then block j + 1.
+r or z. Columns are stored in squares of 128 labels: block j of every column, then block j + 1.
 """
 
 from collections.abc import Callable

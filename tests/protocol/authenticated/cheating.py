@@ -12,7 +12,7 @@ from partialgc_protocol.authenticated.triples import authentication, leaky
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
 from partialgc_protocol.errors import Aborted
 from partialgc_protocol.ports import spans
-from tests.protocol.tampering import deviate, flip_bits, flipped, other
+from tests.protocol.tampering import deviate, flip_bits, other, spoil_half
 
 HASH_OF_R, COLUMNS_DIGEST, LOADS_PROOF, AUDIT, AUDIT_DIGEST = (
     span.start for span in spans(BLOCK, DIGEST, DIGEST, BLOCK, DIGEST)
@@ -99,10 +99,6 @@ def in_small_pieces(monkeypatch, blocks, triples, ands):
         monkeypatch.setattr(module, "PIECE_ANDS", ands)
 
 
-def spoil_half(session, role, byte):
-    session.change(role, half=flipped(session.jobs[role].half, byte))
-
-
 def fates(end, group):
     """The class of each dropped session's error by its index, or None if it was left out."""
     ids = [session.jobs["cloud"].header.session for session in group.sessions]
@@ -111,5 +107,4 @@ def fates(end, group):
 
 def with_another_share(session, role):
     """g comes from the generator's seed, and x_c ends the cloud's half."""
-    half = flipped(session.jobs[role].half, 0 if role == "generator" else -1)
-    return session.change(role, half=half)
+    return spoil_half(session, role, 0 if role == "generator" else -1)

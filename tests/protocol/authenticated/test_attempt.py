@@ -1,6 +1,5 @@
 """What a server has received, checked and stored before each message, and before the commit."""
 
-import functools
 import queue
 import threading
 
@@ -12,12 +11,8 @@ from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.framing import FRAME
 from tests.mutations.marks import attack, delayed, without
 from tests.protocol.authenticated import cheating
-from tests.protocol.authenticated.cheating import (
-    assert_aborted,
-    assert_stopped,
-    flip_blocks,
-    in_batch,
-)
+from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped, in_batch
+from tests.protocol.conftest import by_id
 from tests.protocol.harness import Pipe, frame
 from tests.protocol.tampering import START, deviate, flip, flip_bits, flipped, other
 
@@ -29,23 +24,14 @@ LAST_BEFORE = {
 """For each message that only one role sends, the last that its peer may send without it."""
 
 
-def steps(role):
-    """Each kind that `role` sends in a batch, and how far its peer may get without it."""
-    return [*zip(BY_BOTH, BY_BOTH, strict=True), *LAST_BEFORE[role].items()]
-
-
-def hang_up(session, role, last_bytes):
-    """A hook after which the peer gets `last_bytes(body)` and never any more."""
+def stalled(session, cheat, kind, batch=0):
+    """The cheat sends all but the last byte of that message, and hangs up."""
 
     def hook(body):
-        getattr(session, role).outbox.put(last_bytes(body))
+        getattr(session, cheat.role).outbox.put(frame(kind, body)[:-1])
         raise Failed("the cheat hung up")
 
-    return hook
-
-
-def all_but_a_byte(kind, body):
-    return frame(kind, body)[:-1]
+    return cheat.attempt(session, {kind: in_batch(batch, hook)})
 
 
 def alone(session, role, frames):
@@ -74,19 +60,15 @@ def events(end):
     case="cloud-0",
 )
 def test_a_peer_that_withholds_a_steps_last_byte_gets_nothing_of_the_next(tally, cheat, batch):
-    for kind, last in steps(cheat.role):
-        session = tally.session("add")
-        hook = hang_up(session, cheat.role, functools.partial(all_but_a_byte, kind))
-        victim = cheat.attempt(session, {kind: in_batch(batch, hook)})
+    for kind, last in ({kind: kind for kind in BY_BOTH} | LAST_BEFORE[cheat.role]).items():
+        victim = stalled(tally.session("add"), cheat, kind, batch)
         assert_stopped(victim, Failed, ("link closed", last), batch)
 
 
 @attack("Stalling in the greeting or the set-up", "a server waits for all of it", "failed")
 @pytest.mark.parametrize("kind", [Kind.NONCE, Kind.BASE_OT, Kind.SEEDS], ids=lambda it: it.name)
-def test_so_does_one_that_stalls_in_the_greeting_or_the_set_up(fresh, cheat, kind):
-    session = fresh.session("put")
-    hook = hang_up(session, cheat.role, functools.partial(all_but_a_byte, kind))
-    assert_stopped(cheat.attempt(session, {kind: hook}), Failed, ("link closed", kind))
+def test_a_peer_that_stalls_in_the_greeting_or_the_set_up_gets_nothing_more(fresh, cheat, kind):
+    assert_stopped(stalled(fresh.session("put"), cheat, kind), Failed, ("link closed", kind))
 
 
 @attack("Sending later steps early", "each check comes before the next message", "aborted")
@@ -95,9 +77,8 @@ def test_so_does_one_that_stalls_in_the_greeting_or_the_set_up(fresh, cheat, kin
     put="server.channel.send(Kind.GATE_CHECK, digest); server.channel.drain(); {}",
     case="generator",
 )
-def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tally, reseed, role):
+def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(session, reseed, role):
     """The victim draws the same randomness each time, so the rest of the recording is right."""
-    session = tally.session("add")
     reseed("early")
     frames = getattr(session.attempt(), other(role)).frames
     checks = {
@@ -107,30 +88,28 @@ def test_a_peer_that_sends_everything_early_gets_nothing_past_its_first_lie(tall
         Kind.MASKED_VALUES: cheating.MASKED_VALUES,
         Kind.GATE_CHECK: cheating.GATES,
     }
-    lies = [place for place, (kind, _) in enumerate(frames) if kind in checks]
+    lies = [index for index, (kind, _) in enumerate(frames) if kind in checks]
     assert len(lies) == 8
-    for number, place in enumerate(lies):
-        kind, body = frames[place]
+    for number, index in enumerate(lies):
+        kind, body = frames[index]
         reseed("early")
-        end = alone(
-            session, role, [*frames[:place], (kind, flipped(body, 0)), *frames[place + 1 :]]
-        )
+        lie = kind, flipped(body, 0)
+        end = alone(session, role, [*frames[:index], lie, *frames[index + 1 :]])
         assert_aborted(end, checks[kind], batch=number // 4)
-        assert end.bytes_read == sum(FRAME.size + len(body) for _, body in frames[: place + 1])
+        assert end.bytes_read == sum(FRAME.size + len(body) for _, body in frames[: index + 1])
 
 
 @attack("A message of the wrong kind or length", "the frame, before its body", "rejected")
 @without("frame-matches", put="not self.read(FRAME.size)", case="cloud")
-def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(tally, reseed, role):
-    session = tally.session("add")
+def test_a_frame_of_another_kind_or_length_is_rejected_before_its_body(session, reseed, role):
     reseed("frames")
     frames = getattr(session.attempt(), other(role)).frames
-    for place, (kind, body) in enumerate(frames):
-        for wrong in (kind + 1, body), (kind, body[1:] if place % 2 and body else body + b"\0"):
+    for index, (kind, body) in enumerate(frames):
+        for wrong in (kind + 1, body), (kind, body[1:] if index % 2 and body else body + b"\0"):
             reseed("frames")
-            end = alone(session, role, [*frames[:place], wrong])
+            end = alone(session, role, [*frames[:index], wrong])
             assert (type(end.error), end.tentative) == (Rejected, None)
-            assert end.bytes_read == sum(len(frame(*it)) for it in frames[:place]) + FRAME.size
+            assert end.bytes_read == sum(len(frame(*it)) for it in frames[:index]) + FRAME.size
 
 
 @attack("Breaking off for a second fold or a free guess", "`spend` and `expose` come first")
@@ -148,7 +127,7 @@ def test_a_server_spends_before_its_audit_seed_and_exposes_before_each_opening(t
 @pytest.mark.parametrize("kind", [Kind.COMMITMENT, Kind.HALF_PRODUCTS], ids=lambda it: it.name)
 def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat, kind):
     """A wrong commitment fails the first of step 7's checks, and wrong triples the second."""
-    wrong = flip_blocks(1 if kind == Kind.COMMITMENT else 64, bit=77)
+    wrong = cheating.flip_blocks(1 if kind == Kind.COMMITMENT else 64, bit=77)
     victim = cheat.attempt(tally.session("add"), {kind: in_batch(1, wrong)})
     marks = [it for it in victim.log if it in ("expose", "end_exposure")]
     assert marks == ["expose", "end_exposure", "expose"]
@@ -156,18 +135,13 @@ def test_a_server_stays_exposed_until_the_peers_opening_has_passed(tally, cheat,
 
 @attack("A disk that fails at `spend` or `expose`", "nothing more is sent", "failed")
 @delayed("expose-before-opening", case="cloud-expose")
-@pytest.mark.parametrize(
-    ("method", "last"),
-    [("spend", Kind.CORRECTIONS), ("expose", Kind.COMMITMENT)],
-    ids=["spend", "expose"],
-)
-def test_a_server_that_cannot_store_a_mark_sends_no_more(tally, cheat, monkeypatch, method, last):
+@by_id("method, last", spend=("spend", Kind.CORRECTIONS), expose=("expose", Kind.COMMITMENT))
+def test_a_server_that_cannot_store_a_mark_sends_no_more(session, cheat, monkeypatch, method, last):
     def refuse(end):
         if end is getattr(session, cheat.victim):
             raise Failed("the disk is full")
 
     monkeypatch.setattr(Pipe, method, refuse)
-    session = tally.session("add")
     assert_stopped(cheat.attempt(session), Failed, ("disk is full", last))
 
 
@@ -182,31 +156,23 @@ def test_each_server_holds_once_after_its_last_check_and_the_generator_before_it
 
 def test_a_batch_with_no_and_stops_after_step_3_and_exposes_nothing(tally):
     order = events(tally.session("put").attempt().cloud)
-    assert order[5:] == [
-        Kind.CORRECTIONS,
-        "spend",
-        Kind.CHALLENGE,
-        Kind.ANSWER,
-        Kind.VERDICTS,
-        "hold",
-    ]
+    assert order[5:7] == [Kind.CORRECTIONS, "spend"]
+    assert order[7:] == [Kind.CHALLENGE, Kind.ANSWER, Kind.VERDICTS, "hold"]
 
 
 @attack("Going on after a mismatch", "the link is not used again", "aborted")
 @without("columns-abort", put="self._server.channel.drain(); {}", case="cloud-columns")
-@pytest.mark.parametrize(
-    ("kind", "byte"),
-    [
-        pytest.param(Kind.ANSWER, cheating.COLUMNS_DIGEST, id="columns"),
-        pytest.param(Kind.ANSWER, cheating.LOADS_PROOF, id="loads"),
-        pytest.param(Kind.ANSWER, cheating.AUDIT_DIGEST, id="audit"),
-        pytest.param(Kind.COMMITMENT, 0, id="commitment"),
-        pytest.param(Kind.MASK_DIFFERENCES, 0, id="differences"),
-        pytest.param(None, 0, id="garbling"),
-    ],
+@by_id(
+    "kind, byte",
+    columns=(Kind.ANSWER, cheating.COLUMNS_DIGEST),
+    loads=(Kind.ANSWER, cheating.LOADS_PROOF),
+    audit=(Kind.ANSWER, cheating.AUDIT_DIGEST),
+    commitment=(Kind.COMMITMENT, 0),
+    differences=(Kind.MASK_DIFFERENCES, 0),
+    garbling=(None, 0),
 )
 def test_a_server_leaves_link_and_ledger_alone_after_a_mismatch(
-    tally, cheat, monkeypatch, kind, byte
+    session, cheat, monkeypatch, kind, byte
 ):
     def note(sent, *arguments):
         matches = sent(*arguments)
@@ -215,7 +181,6 @@ def test_a_server_leaves_link_and_ledger_alone_after_a_mismatch(
 
     deviate(monkeypatch, cheat.victim, Sender, "sent", note)
     kind = kind or {"generator": Kind.GATE_CHECK, "cloud": Kind.MASKED_VALUES}[cheat.role]
-    session = tally.session("add")
     log = cheat.attempt(session, {kind: in_batch(0, flip(byte))}).log
     assert log[log.index(("matches", False)) + 1 :] == []
 
@@ -233,21 +198,10 @@ def test_the_cloud_holds_nothing_without_the_generators_end(tally, cheat):
 @without("decoding-mac")
 def test_any_wrong_decoding_bit_aborts(tally):
     session = tally.session("add").attempt()
-    for place in [
-        *((place,) for place in range(8 * len(session.decoding))),
-        *cheating.CANCELLING.values(),
-    ]:
+    single_bits = [(bit,) for bit in range(8 * len(session.decoding))]
+    for bits in *single_bits, *cheating.CANCELLING.values():
         decoding = bytearray(session.decoding)
-        flip_bits(*place)(decoding)
+        flip_bits(*bits)(decoding)
         with pytest.raises(Aborted, match=r"^a decoding bit does not verify$"):
             session.finish(bytes(decoding))
     assert session.commit() == (START, START)
-
-
-@attack("Too few or too many decoding bits", "their length", "the cloud stays prepared")
-@without("decoding-length")
-def test_decoding_bits_that_are_too_few_or_too_many_are_rejected(tally):
-    session = tally.session("add").attempt()
-    for decoding in b"", session.decoding[1:], session.decoding + b"\0":
-        with pytest.raises(Rejected, match="wrong length"):
-            session.finish(decoding)

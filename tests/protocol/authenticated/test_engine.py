@@ -9,6 +9,7 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
 from tests.protocol.harness import Group
+from tests.protocol.tampering import spoil_half
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -17,7 +18,7 @@ def test_random_programs_give_what_they_give_in_the_clear(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_so_they_do_in_many_batches_and_pieces(seed, monkeypatch):
+def test_random_programs_give_the_same_in_many_batches_and_pieces(seed, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 700)
     monkeypatch.setattr("partialgc_protocol.framing._LEAD", 20_000)
     cheating.in_small_pieces(monkeypatch, 7, 1000, 64)
@@ -57,7 +58,7 @@ def test_a_groups_bytes_and_the_order_of_its_reads_and_durable_steps_are_pinned(
     """The group has a rejected member, and takes several batches."""
     reseed("pinned group")
     group = Group(*(tally.session("add", x=amount) for amount in (1, 2, 3)))
-    cheating.spoil_half(group.sessions[1], "cloud", cheating.VALUE_IN_HALF)
+    spoil_half(group.sessions[1], "cloud", cheating.VALUE_IN_HALF)
     digest = hashlib.sha256()
     for end in group.attempt().generator, group.cloud:
         digest.update(b"".join([repr(end.log).encode(), *(body for _, body in end.frames)]))

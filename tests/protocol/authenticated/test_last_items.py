@@ -11,17 +11,17 @@ from partialgc_protocol.authenticated.stored import SavedWires
 from partialgc_protocol.authenticated.triples import buckets
 from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK
-from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed, Rejected
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 from partialgc_protocol.kernel.checked_shares import GROUPS
 from tests.mutations.marks import attack, shortened, without
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
-from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped, fates, in_batch
+from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped, fates
+from tests.protocol.conftest import by_id
 from tests.protocol.harness import Group
 from tests.protocol.programs import chain, several
-from tests.protocol.tampering import deviate, flip, flip_bits, flipped
+from tests.protocol.tampering import deviate, flip, flip_bits, flipped, spoil_half
 
 ANDS, LAST_BATCH = 300, 2
 SIZE = buckets.size_for(ANDS, 0)
@@ -36,7 +36,7 @@ def in_pieces(tally, monkeypatch):
 
 
 def spoil_last_block(body):
-    """In every second group, since the victim's offset may hide the error in any one."""
+    """It spoils every second group, since the victim's offset may hide the error in any one."""
     np.frombuffer(body, np.uint8).reshape(-1, GROUPS, BLOCK)[-1, 1::2, -1] ^= 0x80
 
 
@@ -68,8 +68,8 @@ def test_a_wrong_last_item_of_a_steps_last_piece_aborts(in_pieces, cheat, item):
 @without("digest-body", "raw(data)", "raw(data[:max(1, len(data) - 1)])")
 @cheating.by_cloud
 def test_a_false_last_masked_value_aborts(in_pieces, cheat):
-    hooks = {Kind.MASKED_VALUES: in_batch(LAST_BATCH, flip_bits(ANDS - 1))}
-    assert_aborted(cheat.attempt(in_pieces, hooks), cheating.MASKED_VALUES, LAST_BATCH)
+    hook = flip_bits(ANDS - 1)
+    cheat.assert_caught(in_pieces, Kind.MASKED_VALUES, hook, cheating.MASKED_VALUES, LAST_BATCH)
 
 
 @attack("A NAND in place of the last AND", "the gate check covers every AND", "aborted")
@@ -92,10 +92,9 @@ def test_a_changed_last_bit_of_the_last_variable_of_the_last_session_aborts(tall
     computation = several(AUTHENTICATED).with_keys_of(tally)
     computation.run("put")
     session = computation.session("keep")
-    saved = session.jobs[cheat.role].saved
-    wires = SavedWires.from_bytes(saved["last"].data)
+    wires = SavedWires.from_bytes(session.jobs[cheat.role].saved["last"].data)
     changed = replace(wires, bits=flipped(wires.bits, -1, 7)).to_bytes()
-    session.change(cheat.role, saved=saved | {"last": Saved(saved["last"].version, changed)})
+    session.change_wires(cheat.role, "last", changed)
     assert_aborted(cheat.attempt(Group(computation.session("put"), session)), cheating.LOADS)
 
 
@@ -128,11 +127,9 @@ def assert_last_ends_alone(group, error):
 )
 @shortened("each-audit-value", case="cloud-value")
 @shortened("each-verdict", case="generator-value")
-@pytest.mark.parametrize(
-    "byte", [cheating.SEED_IN_HALF, cheating.VALUE_IN_HALF], ids=["seed", "value"]
-)
+@by_id("byte", seed=cheating.SEED_IN_HALF, value=cheating.VALUE_IN_HALF)
 def test_a_bad_audit_of_the_last_session_rejects_it(nine, role, byte):
-    cheating.spoil_half(nine.sessions[-1], role, byte + BLOCK - 1)
+    spoil_half(nine.sessions[-1], role, byte + BLOCK - 1)
     assert_last_ends_alone(nine, Rejected)
     refuser = getattr(nine, cheating.other(role) if byte == cheating.SEED_IN_HALF else role)
     assert "evaluator" in str(*refuser.dropped.values())

@@ -4,10 +4,10 @@ import msgspec
 import pytest
 
 from partialgc_protocol.authenticated.stored import CloudClosing, Keys, SavedWires
-from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Failed, Rejected
 from tests.mutations.marks import attack, without
-from tests.protocol.tampering import flipped, other
+from tests.protocol.conftest import by_id
+from tests.protocol.tampering import flipped, other, spoil_half
 
 
 def unreadable(data):
@@ -31,16 +31,17 @@ def assert_ends(session, role, error):
 
 
 @attack("A wrong seed, audit or hash in a half", "the audits", "rejected, and not exposed")
-@pytest.mark.parametrize(
-    ("byte", "noticed_by_peer"),
-    [(0, True), (16, True), (32, False), (48, False)],
-    ids=["seed", "audit_seed", "audit_value", "audit_hash"],
+@by_id(
+    "byte, noticed_by_peer",
+    seed=(0, True),
+    audit_seed=(16, True),
+    audit_value=(32, False),
+    audit_hash=(48, False),
 )
 def test_a_wrong_field_in_a_half_is_rejected_and_loses_no_attempt(
-    tally, role, byte, noticed_by_peer
+    session, role, byte, noticed_by_peer
 ):
-    session = tally.session("add")
-    session.change(role, half=flipped(session.jobs[role].half, byte))
+    spoil_half(session, role, byte)
     assert_ends(session, other(role) if noticed_by_peer else role, Rejected)
 
 
@@ -74,7 +75,7 @@ def test_stored_keys_that_cannot_be_used_fail_unspent(tally, role):
 def test_saved_wires_that_cannot_be_read_fail(tally, role):
     saved = getattr(tally, role).saved["total"]
     for wrong in [*unreadable(saved.data), *misshapen(SavedWires.from_bytes(saved.data))]:
-        session = tally.session("add").change(role, saved={"total": Saved(saved.version, wrong)})
+        session = tally.session("add").change_wires(role, "total", wrong)
         assert "cannot be read" in str(assert_ends(session, role, Failed).error)
 
 

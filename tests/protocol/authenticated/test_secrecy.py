@@ -77,10 +77,10 @@ def test_no_hash_under_a_servers_offset_repeats_a_tweak(tally, cheat, monkeypatc
 def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
     cheating.in_small_pieces(monkeypatch, 16, 1000, 64)
 
-    def places(columns, corrections, keys, blocks, first):
+    def blocks_used(columns, corrections, keys, blocks, first):
         return keys[:512, 0, 0].tolist(), range(first, first + len(blocks))
 
-    calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", places)
+    calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", blocks_used)
     sent = [body for end in three_attempts(tally, cheat) for body in bodies(end, Kind.CORRECTIONS)]
     used = [key << 16 | block for keys, blocks in calls for key in keys for block in blocks]
     assert_distinct(used, 16 * sum(map(len, sent)) // BLOCK)
@@ -89,7 +89,7 @@ def test_no_block_of_a_seeds_stream_serves_twice(tally, cheat, monkeypatch):
 @attack("Trying one guess against many streams' keys", "each has a secret first counter")
 @without("stream-first-block", "derived[1::2]", "0 * {}", case="cloud")
 def test_each_stream_starts_from_a_secret_block_of_its_own(tally, cheat, monkeypatch):
-    """Or the peer could try one guess against the keys of many streams at once."""
+    """Otherwise the peer could try one guess against the keys of many streams at once."""
     calls = record_calls(monkeypatch, cheat.victim, kernel, "send_columns", lambda *it: it[2])
     victim = cheat.attempt(tally.session("add"))
     keys_and_first_blocks = [block.tobytes() for seeds in calls for block in seeds]

@@ -15,6 +15,7 @@ from partialgc_protocol.errors import Failed, OutOfStep, Rejected
 from tests.mutations.marks import attack, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped
+from tests.protocol.conftest import by_id
 from tests.protocol.harness import ROLES
 from tests.protocol.tampering import START, flip, other, overwrite, record_calls
 
@@ -26,7 +27,7 @@ def keys_of(session, role):
 
 
 def by_seed(data):
-    """By OT of the group, if there are four; then by x, and by group."""
+    """Indexes the data by the group's OT, if it has four, then by x, and then by group."""
     return np.frombuffer(data, np.uint8).reshape(-1, 16, 32, DIGEST)
 
 
@@ -36,14 +37,12 @@ def by_seed(data):
 )
 @without("group-header", put="False", case="cloud-header")
 @without("group-loads", put="False", case="cloud-loads")
-@pytest.mark.parametrize(
-    ("kind", "byte", "error", "words"),
-    [
-        pytest.param(Kind.HELLO, 0, Rejected, "of the engine's link", id="protocol"),
-        pytest.param(Kind.SESSIONS, 16, Rejected, "different headers", id="header"),
-        pytest.param(Kind.HELLO, 36, OutOfStep, "versions of the state", id="state"),
-        pytest.param(Kind.SESSIONS, 48, Failed, "versions of a saved variable", id="loads"),
-    ],
+@by_id(
+    "kind, byte, error, words",
+    protocol=(Kind.HELLO, 0, Rejected, "of the engine's link"),
+    header=(Kind.SESSIONS, 16, Rejected, "different headers"),
+    state=(Kind.HELLO, 36, OutOfStep, "versions of the state"),
+    loads=(Kind.SESSIONS, 48, Failed, "versions of a saved variable"),
 )
 def test_a_greeting_that_differs_ends_the_attempt_unspent(tally, cheat, kind, byte, error, words):
     victim = cheat.attempt(tally.session("add"), {kind: flip(byte)})
@@ -98,7 +97,7 @@ def test_a_base_ot_point_outside_the_group_aborts_before_any_seed_leaves(fresh, 
 
 
 def spoil_hashes(body):
-    """Two in a group, since the victim cannot check the seed that it lacks."""
+    """It spoils two in a group, since the victim cannot check the seed that it lacks."""
     by_seed(body)[0, :2, 31, -1] ^= 1
 
 

@@ -36,7 +36,7 @@ def replacing(kinds, batch, body_for):
 @without("digest-context", "self.role[:1].encode()", "b''", case="cloud-comparison")
 @pytest.mark.parametrize("step", BY_BOTH)
 def test_a_server_that_echoes_its_peer_is_caught(tally, cheat, step):
-    """In the second batch, where both servers' corrections have one length."""
+    """It echoes in the second batch, where both servers' corrections have one length."""
     (kinds, check), heard = BY_BOTH[step], queue.SimpleQueue()
     echo = replacing(kinds, 1, lambda _: heard.get(timeout=PATIENCE))
     listen = {kind: in_batch(1, heard.put) for kind in kinds}

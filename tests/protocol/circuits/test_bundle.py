@@ -46,6 +46,10 @@ def test_the_hash_covers_the_initial_state_the_circuits_and_who_may_run_what():
 IDLE = replace(STAGE, evaluator_inputs=(), saves=())
 
 
+def taking(type_, name):
+    return Program(name, False, (replace(IDLE, generator_inputs=(Field("g", type_),)),))
+
+
 @pytest.mark.parametrize(
     ("broken", "cause"),
     [
@@ -58,17 +62,7 @@ IDLE = replace(STAGE, evaluator_inputs=(), saves=())
         (manifest(replace(STAGE, loads=("c",))), "loads a variable"),
         (manifest(replace(STAGE, saves=("c",))), "saves a variable"),
         (manifest(STAGE, IDLE), "saves a variable"),
-        (
-            manifest(
-                programs=tuple(
-                    Program(
-                        f"p{n}", False, (replace(IDLE, generator_inputs=(Field("g", UInt(n)),)),)
-                    )
-                    for n in (1, 2)
-                )
-            ),
-            "two types",
-        ),
+        (manifest(programs=(taking(UInt(1), "p"), taking(UInt(2), "q"))), "two types"),
     ],
 )
 def test_an_unsound_manifest_is_refused(broken, cause):

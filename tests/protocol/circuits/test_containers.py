@@ -12,6 +12,7 @@ import pytest
 from partialgc import Application, Run
 from partialgc_protocol.circuits.types import Array, Bit, Bytes, Fixed, Record, Text, UInt
 from partialgc_protocol.errors import InvalidValue
+from tests.protocol.circuits.test_types import through
 
 BIG = 2**60 + 1
 PERSON = Record(name=Text(8), id=UInt(64), rate=Fixed(16, 8), active=Bit())
@@ -22,10 +23,6 @@ PEOPLE = [
 LAYOUT = [("name", "U8"), ("id", "u8"), ("rate", "f4"), ("active", "?")]
 PAIR = Array(UInt(32), 2)
 POINT = Record(a=UInt(32), b=UInt(32))
-
-
-def through(type_, value):
-    return type_.decode(type_.encode(value, "x"))
 
 
 def frame():

@@ -13,6 +13,7 @@ from partialgc_protocol.errors import InvalidBundle, InvalidValue
 from tests.mutations.marks import attack, shortened, without
 from tests.protocol.circuits.test_circuit import circuit
 from tests.protocol.circuits.test_manifest import PROGRAM, SOUND, changed, program
+from tests.protocol.conftest import by_id
 from tests.protocol.programs import several
 
 
@@ -20,13 +21,11 @@ from tests.protocol.programs import several
 @shortened("each-gate-batch", case="read")
 @without("gate-slots", "out < CONSTANTS", "({})[:1]", case="write")
 @without("output-slots", put="(self.outputs > highest)[:1].any()", case="output")
-@pytest.mark.parametrize(
-    ("gate", "output", "cause"),
-    [
-        pytest.param((2, 5, 4), 4, "before it is set", id="read"),
-        pytest.param((2, 3, 1), 4, "writes to a constant", id="write"),
-        pytest.param((2, 3, 4), 5, "never set", id="output"),
-    ],
+@by_id(
+    "gate, output, cause",
+    read=((2, 5, 4), 4, "before it is set"),
+    write=((2, 3, 1), 4, "writes to a constant"),
+    output=((2, 3, 4), 5, "never set"),
 )
 def test_a_circuit_whose_last_gate_or_output_is_unsound_is_refused(
     monkeypatch, gate, output, cause
@@ -47,14 +46,12 @@ def bundle_whose_last_stage_has(**lie):
 @attack("A false or oversized last stage", "every stage is checked", "refused")
 @shortened("each-circuit", case="shared")
 @without("each-circuit-size", "reversed(manifest.stages)", "[*{}][-1:]", case="wires")
-@pytest.mark.parametrize(
-    ("lie", "cause"),
-    [
-        pytest.param({"slots": 1}, "sizes", id="slots"),
-        pytest.param({"circuit": several(1).circuits["put"].digest}, "sizes", id="shared"),
-        pytest.param({"gates": MAX_GATES + 1}, "gates", id="gates"),
-        pytest.param({"random_bits": MAX_WIRES}, "inputs and outputs", id="wires"),
-    ],
+@by_id(
+    "lie, cause",
+    slots=({"slots": 1}, "sizes"),
+    shared=({"circuit": several(1).circuits["put"].digest}, "sizes"),
+    gates=({"gates": MAX_GATES + 1}, "gates"),
+    wires=({"random_bits": MAX_WIRES}, "inputs and outputs"),
 )
 def test_a_bundle_whose_last_stage_is_unsound_is_refused(lie, cause):
     with pytest.raises(InvalidBundle, match=cause):

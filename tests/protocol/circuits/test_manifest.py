@@ -25,8 +25,8 @@ SOUND = programs.with_tables()
 (PROGRAM,) = SOUND.programs
 
 
-def changed(items, place, **changes):
-    return tuple(replace(it, **changes) if k == place else it for k, it in enumerate(items))
+def changed(items, index, **changes):
+    return tuple(replace(it, **changes) if k == index else it for k, it in enumerate(items))
 
 
 def program(**changes):
@@ -38,8 +38,8 @@ def stage(number, **changes):
 
 
 def row(name, /, **changes):
-    place = [each.name for each in PROGRAM.rows].index(name)
-    return program(rows=changed(PROGRAM.rows, place, **changes))
+    index = [each.name for each in PROGRAM.rows].index(name)
+    return program(rows=changed(PROGRAM.rows, index, **changes))
 
 
 def table(**changes):

@@ -1,11 +1,30 @@
+import decimal
+import random
+from decimal import Decimal
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
-from partialgc_protocol.circuits.types import Array, Bit, Bytes, Int, Record, Text, UInt, parse_type
+from partialgc_protocol.circuits.types import (
+    Array,
+    Bit,
+    Bytes,
+    Fixed,
+    Int,
+    Record,
+    Text,
+    UInt,
+    parse_type,
+)
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.errors import InvalidValue
 
 NESTED = Record(self=Array(Int(3), 2), note=Text(2))
+
+
+def through(type_, value):
+    return type_.decode(type_.encode(value, "x"))
 
 
 @pytest.mark.parametrize(
@@ -37,8 +56,7 @@ def test_text_is_measured_after_nfc_and_any_bits_decode():
 
 
 def test_numpy_values_are_taken():
-    type_ = Array(Array(UInt(8), 2), 1)
-    assert type_.decode(type_.encode(np.array([[1, 255]]))) == [[1, 255]]
+    assert through(Array(Array(UInt(8), 2), 1), np.array([[1, 255]])) == [[1, 255]]
 
 
 @pytest.mark.parametrize(
@@ -95,3 +113,109 @@ def nested(depth):
 def test_a_malformed_or_oversized_type_is_refused(description):
     with pytest.raises(InvalidValue):
         parse_type(description)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        41250.0,
+        Decimal("41250.00"),
+        Decimal("4.125E+4"),
+        Fraction(82500, 2),
+        np.float32(41250),
+        np.longdouble(41250),
+        np.uint16(41250),
+        np.array(41250.0),
+        np.timedelta64(41250, "ns"),
+    ],
+    ids=repr,
+)
+def test_a_whole_number_of_any_class_is_an_integer(value):
+    assert through(UInt(16), value) == through(Fixed(32, 8), value) == 41250
+
+
+def test_a_bit_is_zero_or_one_of_any_class():
+    given = 1.0, Decimal(0), np.True_, np.array(False), -0.0
+    assert [through(Bit(), it) for it in given] == [True, False, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("kind", "exact"), [(float, 53), (np.float64, 53), (np.float32, 24), (np.float16, 11)]
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_float_is_an_integer_only_while_it_tells_its_neighbours_apart(kind, exact, sign):
+    assert through(Int(64), kind(sign * (2**exact - 1))) == sign * (2**exact - 1)
+    with pytest.raises(InvalidValue, match=rf"2\*\*{exact} or more"):
+        through(Int(exact + 1), kind(sign * (2**exact + 1)))
+
+
+@pytest.mark.parametrize("type_", [UInt(8), Bit(), Fixed(16, 8)], ids=str)
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        (float("nan"), r"missing \(NaN\)"),
+        (np.float32("nan"), r"missing \(NaN\)"),
+        (Decimal("sNaN"), r"missing \(NaN\)"),
+        (None, r"missing \(None\)"),
+        (" ", r"missing \(an empty text\)"),
+        (np.timedelta64("NaT", "s"), r"missing \(NaT\)"),
+        (np.ma.masked, r"missing \(masked\)"),
+        (float("-inf"), "infinite"),
+        (Decimal("Infinity"), "infinite"),
+        (1j, "not complex"),
+        (np.timedelta64(1, "s"), "not timedelta64"),
+        (Decimal("1e999999999"), "does not fit"),
+        (Decimal("-1e999999999999999999"), "does not fit"),
+        (1e300, "does not fit"),
+    ],
+    ids=repr,
+)
+def test_what_is_no_number_in_range_is_refused_by_name(type_, value, cause):
+    with pytest.raises(InvalidValue, match=f"^x .*{cause}"):
+        through(type_, value)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [987.5, Fraction(987, 2), Decimal("987." + "0" * 40 + "1"), Decimal("987e-999999999")],
+    ids=repr,
+)
+def test_a_fraction_is_no_integer_and_is_not_shown(value):
+    with pytest.raises(InvalidValue, match="has a fraction") as caught:
+        through(UInt(16), value)
+    assert "987" not in str(caught.value)
+
+
+def test_a_decimal_is_exact_whatever_its_size_and_the_users_context():
+    with decimal.localcontext(prec=3, traps=[decimal.Inexact, decimal.FloatOperation]):
+        assert through(UInt(200), Decimal(2**200 - 1)) == 2**200 - 1
+        assert through(UInt(8), Decimal("0e999999999")) == 0
+        assert through(Fixed(8, 4), Decimal("1e-999999999")) == 0
+        assert through(Fixed(8, 0), Decimal("0.5" + "0" * 1_000_000 + "1")) == 1
+
+
+def test_fixed_rounds_to_the_nearest_and_a_tie_to_the_even():
+    chance = random.Random(1)
+    for _ in range(500):
+        number = Fraction(chance.randrange(-7900, 7900), chance.choice([1000, 1024, 2048]))
+        wanted = round(number * 512) / 512
+        written = Decimal(number.numerator) / number.denominator
+        assert through(Fixed(13, 9), number) == through(Fixed(13, 9), written) == wanted
+    assert [through(Fixed(4, 0), it) for it in (0.5, 1.5, -2.5)] == [0, 2, -2]
+
+
+def test_fixed_holds_its_range_after_rounding():
+    type_ = Fixed(8, 4)
+    assert parse_type(type_.describe()) == type_
+    assert [through(type_, it) for it in (-8.03, 7.96)] == [-8, 7.9375]
+    for value in -8.04, 7.97:
+        with pytest.raises(InvalidValue, match=r"holds -2\*\*3 to under 2\*\*3"):
+            through(type_, value)
+    with pytest.raises(InvalidValue, match="not bool"):
+        through(type_, True)
+
+
+@pytest.mark.parametrize("size", [(1, 0), (257, 0), (8, 8), (8, -1), (8, 1.0), (8, True)], ids=str)
+def test_a_malformed_fixed_is_refused(size):
+    with pytest.raises(InvalidValue, match="Fixed"):
+        Fixed(*size)

@@ -6,7 +6,6 @@ from partialgc_protocol.crypto import bits, primitives
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST, KAPPA
 from partialgc_protocol.cut_and_choose.phases import set_up
 from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
-from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.evaluator.parameters import Parameters
 from partialgc_protocol.greeting import HELLO
@@ -49,10 +48,9 @@ def claim_version(version):
 
 def change_saved(session, role, change):
     """`change` gets the rows of the saved total: the offsets, and then the labels."""
-    saved = session.jobs[role].saved["total"]
-    data = bytearray(saved.data)
+    data = bytearray(session.jobs[role].saved["total"].data)
     change(labels(memoryview(data)[BLOCK:], session.layout.lanes))
-    return session.change(role, saved={"total": Saved(saved.version, bytes(data))})
+    return session.change_wires(role, "total", bytes(data))
 
 
 def invert_saved_bit(session, lanes):

@@ -14,7 +14,7 @@ from partialgc_protocol.evaluator import halves, mac
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.cut_and_choose.cheating import Ends, claim_version
-from tests.protocol.tampering import START, flip, flipped, overwrite
+from tests.protocol.tampering import START, flip, flipped, overwrite, spoil_half
 
 
 def assert_no_labels_sent(session, ends):
@@ -26,7 +26,7 @@ def assert_no_labels_sent(session, ends):
 @attack("A changed share", "the evaluator's audit", "rejected")
 @without("cloud-audit-value", put="False")
 def test_a_changed_share_is_rejected(session):
-    session.change("cloud", half=flipped(session.submission.cloud_half, -1))
+    spoil_half(session, "cloud", -1)
     assert_no_labels_sent(session.attempt(), Ends.GENERATOR_REJECTS)
 
 
@@ -34,7 +34,7 @@ def test_a_changed_share_is_rejected(session):
 @without("ot-consistency", put="not hmac.compare_digest(check_digest, expected[:DIGEST])")
 def test_a_changed_share_that_is_opened_as_the_true_one_aborts(session):
     true_value = session.submission.generator_half[2 * BLOCK : 3 * BLOCK]
-    session.change("cloud", half=flipped(session.submission.cloud_half, -1))
+    spoil_half(session, "cloud", -1)
     session.attempt(cloud_sends={Kind.OT_OPENING: overwrite(BLOCK + DIGEST, true_value)})
     assert_no_labels_sent(session, Ends.GENERATOR_ABORTS)
 

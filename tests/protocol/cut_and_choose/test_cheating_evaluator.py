@@ -7,8 +7,9 @@ import pytest
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.errors import Failed, Rejected
 from tests.mutations.marks import attack, without
+from tests.protocol.conftest import by_id
 from tests.protocol.cut_and_choose.cheating import Ends
-from tests.protocol.tampering import START, change_header, flipped
+from tests.protocol.tampering import START, change_header, spoil_half
 
 
 def assert_rejected(session, ends):
@@ -24,24 +25,17 @@ def test_halves_of_two_submissions_are_rejected(tally):
 
 
 @attack("A wrong seed, audit or hash in a half", "the audits", "rejected")
-@pytest.mark.parametrize(
-    ("role", "field", "ends"),
-    [
-        ("generator", "seed", Ends.CLOUD_REJECTS_LATE),
-        ("generator", "audit seed", Ends.CLOUD_REJECTS),
-        ("generator", "audit value", Ends.GENERATOR_REJECTS),
-        ("generator", "audit hash", Ends.GENERATOR_REJECTS),
-        ("cloud", "seed", Ends.GENERATOR_REJECTS),
-        ("cloud", "audit seed", Ends.GENERATOR_REJECTS),
-        ("cloud", "audit value", Ends.CLOUD_REJECTS_LATE),
-        ("cloud", "audit hash", Ends.CLOUD_REJECTS),
-    ],
+@by_id(
+    "span, ends",
+    seed=((0, 15), (Ends.CLOUD_REJECTS_LATE, Ends.GENERATOR_REJECTS)),
+    audit_seed=((16, 31), (Ends.CLOUD_REJECTS, Ends.GENERATOR_REJECTS)),
+    audit_value=((32, 47), (Ends.GENERATOR_REJECTS, Ends.CLOUD_REJECTS_LATE)),
+    audit_hash=((48, 79), (Ends.GENERATOR_REJECTS, Ends.CLOUD_REJECTS)),
 )
-def test_a_half_with_any_wrong_field_is_rejected(tally, role, field, ends):
-    span = {"seed": (0, 15), "audit seed": (16, 31), "audit value": (32, 47)}.get(field, (48, 79))
+def test_a_half_with_any_wrong_field_is_rejected(tally, role, span, ends):
     for byte in span:
-        session = tally.session("add", x=1)
-        assert_rejected(session.change(role, half=flipped(session.jobs[role].half, byte)), ends)
+        session = spoil_half(tally.session("add", x=1), role, byte)
+        assert_rejected(session, ends[role == "cloud"])
 
 
 @attack("A half of the wrong length", "its length", "rejected")

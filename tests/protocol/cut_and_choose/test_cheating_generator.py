@@ -9,8 +9,7 @@ from partialgc_protocol.cut_and_choose import cloud, encoding, layout
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import cut_and_choose, generator_input_check
 from partialgc_protocol.cut_and_choose.stored import CloudClosing
-from partialgc_protocol.engine import Saved
-from partialgc_protocol.errors import Aborted, Failed, OutOfStep, Rejected
+from partialgc_protocol.errors import Aborted, Failed, OutOfStep
 from partialgc_protocol.evaluator import halves
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
@@ -25,9 +24,10 @@ from tests.protocol.cut_and_choose.cheating import (
 from tests.protocol.tampering import START, deviate, flip, watch
 
 RIGHT = START + 3, START + 3
+BAD_LABEL = "a label that the generator sent by OT does not verify"
 
 
-def assert_aborted(session, ends, text):
+def assert_aborted(session, text, ends=Ends.CLOUD_ABORTS_LATE):
     assert session.ends == ends
     assert str(session.cloud.error) == text
     assert session.cloud.tentative is None
@@ -41,7 +41,7 @@ def test_a_wrong_table_in_one_some_or_all_circuits_aborts(tally, session, kind, 
     some = tally.evaluated + tally.checked[:1]
     for lanes in *([lane] for lane in tally.checked), some, slice(None):
         session.attempt({kind: spoil(lanes, row)})
-        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, "a garbled table does not verify")
+        assert_aborted(session, "a garbled table does not verify")
 
 
 @attack("Wrong rows in a few evaluation circuits", "the majority", "outvoted")
@@ -61,7 +61,7 @@ def test_wrong_rows_in_a_minority_of_evaluation_circuits_are_outvoted_in_silence
 def test_a_wrong_partial_gate_aborts(tally, session):
     for lane in tally.checked:
         session.attempt({Kind.PARTIAL_GATES: spoil([lane], -1)})
-        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, "a partial input gate does not verify")
+        assert_aborted(session, "a partial input gate does not verify")
 
 
 @attack("Going on after a mismatch", "the link is not used again", "aborted")
@@ -80,9 +80,7 @@ def test_the_cloud_touches_the_link_no_more_after_a_mismatch(session, kind, monk
 @attack("A wrong seed", "labels against the seed", "aborted")
 def test_a_wrong_seed_aborts(tally, session):
     session.attempt({Kind.SEEDS: spoil(tally.checked[:1])})
-    assert_aborted(
-        session, Ends.CLOUD_ABORTS_LATE, "a label that the generator sent by OT does not verify"
-    )
+    assert_aborted(session, BAD_LABEL)
 
 
 def other_input_in(lane, monkeypatch):
@@ -100,8 +98,7 @@ def other_input_in(lane, monkeypatch):
 def test_another_input_in_one_evaluation_circuit_aborts(tally, session, monkeypatch):
     for lane in tally.evaluated:
         session.attempt(other_input_in(lane, monkeypatch))
-        text = "the generator's opening of its input does not verify"
-        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, text)
+        assert_aborted(session, "the generator's opening of its input does not verify")
 
 
 @attack("Mixed inputs with matching digests", "seeds; the majority", "aborted or outvoted")
@@ -184,8 +181,7 @@ def test_a_bad_ot_row_for_one_value_aborts_if_it_is_chosen_and_is_else_harmless(
     encoded = watch(monkeypatch, "cloud", encoding, "encode")
     session.attempt({Kind.OT_ROWS: lambda it: spoil(slice(None), encoded[0][0] ^ (not chosen))(it)})
     if chosen:
-        text = "a label that the generator sent by OT does not verify"
-        assert_aborted(session, Ends.CLOUD_ABORTS_LATE, text)
+        assert_aborted(session, BAD_LABEL)
     else:
         assert session.commit() == RIGHT
 
@@ -236,19 +232,10 @@ def test_a_tie_between_evaluation_circuits_gives_0():
         assert cloud.finish(closing, decoding).evaluator == bytes([tag]) * 16
 
 
-@attack("Too few or too many decoding bits", "their length", "the cloud stays prepared")
-@without("colours-length")
-def test_decoding_bits_of_the_wrong_length_are_rejected(session):
-    session.attempt()
-    for decoding in b"", session.decoding[:-1], session.decoding + b"\0":
-        with pytest.raises(Rejected):
-            session.finish(decoding)
-
-
 @attack("A changed saved value", "the tables that follow from it", "aborted")
 def test_a_changed_saved_value_aborts(session):
     invert_saved_bit(session, slice(None)).attempt()
-    assert_aborted(session, Ends.CLOUD_ABORTS_LATE, "a garbled table does not verify")
+    assert_aborted(session, "a garbled table does not verify")
 
 
 def test_a_saved_value_changed_in_a_minority_of_evaluation_circuits_is_outvoted(tally, session):
@@ -293,10 +280,8 @@ def test_an_older_or_forgotten_variable_fails(tally):
 def test_older_labels_behind_a_false_version_abort(tally):
     old = tally.generator.saved["total"]
     tally.run("add")
-    session = tally.session("add").change("generator", saved={"total": Saved(2, old.data)})
-    assert_aborted(
-        session.attempt(), Ends.CLOUD_ABORTS_LATE, "a partial input gate does not verify"
-    )
+    session = tally.session("add").change_wires("generator", "total", old.data)
+    assert_aborted(session.attempt(), "a partial input gate does not verify")
 
 
 @attack("Older keys, claiming the right version", "the ratchet", "aborted")
@@ -318,4 +303,4 @@ def test_a_wrong_split_proof_aborts(part):
             flip(-1 if part == "hash" else BLOCK * (3 * (part == "v") + lane), lane)(body)
 
     session = programs.tally(3).session("put").attempt({Kind.SPLIT_PROOF: hook})
-    assert_aborted(session, Ends.CLOUD_ABORTS, "the generator's split proof does not verify")
+    assert_aborted(session, "the generator's split proof does not verify", Ends.CLOUD_ABORTS)

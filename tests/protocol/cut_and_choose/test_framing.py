@@ -9,6 +9,7 @@ from partialgc_protocol.errors import Aborted, Failed, Rejected
 from partialgc_protocol.framing import FRAME
 from tests.mutations.marks import attack, without
 from tests.protocol import programs
+from tests.protocol.conftest import by_id
 from tests.protocol.harness import frame
 from tests.protocol.tampering import flip, overwrite
 
@@ -71,10 +72,12 @@ def test_another_protocol_version_is_rejected(tally, sender):
 @attack("A point outside the group", "each point is validated", "aborted")
 @without("valid-points")
 @pytest.mark.parametrize("sender", ["generator", "cloud"])
-@pytest.mark.parametrize(
+@by_id(
     "point",
-    [IDENTITY, ORDER_TWO, OFF_THE_CURVE, sodium.crypto_core_ed25519_add(BASE, ORDER_TWO)],
-    ids=["identity", "order two", "off the curve", "mixed order"],
+    identity=IDENTITY,
+    order_two=ORDER_TWO,
+    off_the_curve=OFF_THE_CURVE,
+    mixed_order=sodium.crypto_core_ed25519_add(BASE, ORDER_TWO),
 )
 def test_a_point_outside_the_group_aborts(sender, point):
     first_pair = 32 * (3 if sender == "generator" else 128)

@@ -8,9 +8,9 @@ from partialgc_protocol.crypto.primitives import BLOCK, KAPPA
 from partialgc_protocol.cut_and_choose import layout
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import set_up
-from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Aborted, Failed
 from tests.mutations.marks import attack, shortened, without
+from tests.protocol.conftest import by_id
 from tests.protocol.cut_and_choose.cheating import LANES, deal_keys, spoil
 from tests.protocol.cut_and_choose.test_framing import BASE, OFF_THE_CURVE
 from tests.protocol.programs import several
@@ -55,17 +55,15 @@ def assert_aborted(end, words):
     put="if circuit is server.job.circuit or np.shares_memory(gates, circuit.gates[:1]):\n    {}",
     case="mac",
 )
-@pytest.mark.parametrize(
-    ("kind", "rows", "phase"),
-    [
-        pytest.param(Kind.OT_ROWS, slice(-2, None), "evaluator_input", id="ot"),
-        pytest.param(Kind.PARTIAL_GATES, -1, "partial_input", id="gates"),
-        pytest.param(Kind.TABLES, -1, "circuit_execution", id="tables"),
-        pytest.param(Kind.MAC_TABLES, -1, "circuit_output", id="mac"),
-    ],
+@by_id(
+    "kind, rows, phase",
+    ot=(Kind.OT_ROWS, slice(-2, None), "evaluator_input"),
+    gates=(Kind.PARTIAL_GATES, -1, "partial_input"),
+    tables=(Kind.TABLES, -1, "circuit_execution"),
+    mac=(Kind.MAC_TABLES, -1, "circuit_output"),
 )
 def test_a_wrong_last_row_in_the_last_circuit_aborts(session, kind, rows, phase):
-    """In that very phase, and not only when the error has spread to a later one."""
+    """It aborts in that very phase, and not only when the error has spread to a later one."""
     cloud = session.attempt({kind: spoil(-1, rows)}).cloud
     assert_aborted(cloud, "does not verify")
     assert [it for it in cloud.log if it in session.engine.phases][-1] == phase
@@ -100,18 +98,12 @@ def test_a_wrong_last_decoding_bit_of_the_last_circuit_aborts(session):
         session.finish(decoding)
 
 
-def with_last_variable(session, version=0, data=lambda it: it):
-    """The generator holds it at so many versions more, and with `data` of its bytes."""
-    saved = session.jobs["generator"].saved
-    last = Saved(saved["last"].version + version, data(saved["last"].data))
-    return session.change("generator", saved=saved | {"last": last})
-
-
 @attack("A damaged last offset of the last variable", "each is checked", "failed, unspent")
 @shortened("each-saved-offset")
 def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
     # The row of offsets follows a prefix of one block, and a label's colour is its first bit.
-    with_last_variable(session, data=lambda it: flipped(it, BLOCK * LANES)).attempt()
+    damaged = flipped(session.jobs["generator"].saved["last"].data, BLOCK * LANES)
+    session.change_wires("generator", "last", damaged).attempt()
     assert "offsets of 'last' are damaged" in str(session.generator.error)
     assert "spend" not in session.generator.log
 
@@ -122,7 +114,8 @@ def test_a_damaged_last_offset_of_the_last_variable_fails_unspent(session):
 @pytest.mark.parametrize("what", ["variable", "row"])
 def test_another_last_variable_or_row_fails_in_the_greeting(session, what):
     if what == "variable":
-        with_last_variable(session, version=1)
+        last = session.jobs["generator"].saved["last"]
+        session.change_wires("generator", "last", last.data, last.version + 1)
     else:
         for role in "generator", "cloud":
             session.change(role, rows={"first": b"same", "last": role.encode()})

@@ -15,7 +15,7 @@ ON_GATES = ["trace_rows", "trace_bits", "garble_masked", "evaluate_masked"]
 
 
 def for_shares(kernel):
-    """On the same backend, even if that is in another process."""
+    """It uses the same backend, even if that is in another process."""
     if kernel.name == backends.REFERENCE:
         return backends.load_for_shares(kernel.name)
     return ShareKernel(kernel.backend.run_on_shares)
@@ -31,13 +31,13 @@ def rows(rng, *counts):
 
 
 def circuit(rng, ands):
-    """With XORs before, between and after the ANDs, though any of these runs may be empty."""
+    """It may have XORs before, between and after the ANDs."""
     gates = cases.gates(rng, 4 * ands + 40)
     return gates[: np.flatnonzero(gates[:, 2] >= SLOTS)[ands]].copy()
 
 
 def arguments(rng, operation, n):
-    """For n blocks, triples or ANDs. Bits are whole bytes, of which only the lowest bit counts."""
+    """`n` counts blocks, triples or ANDs. A bit is a random byte, whose lowest bit counts."""
     counter = (int(rng.integers(1, 1 << 31)) << 32) - 5  # its low 32 bits carry within the call
     if operation in ON_BUCKETS:
         return _on_buckets(rng, operation, n)

@@ -1,13 +1,18 @@
-"""Native backends give the reference's bytes."""
+"""Native backends give the reference's bytes, in each operation and in a whole session."""
 
+import copy
 import functools
 
 import numpy as np
 import pytest
 
+from partialgc_protocol import kernel as operations
+from partialgc_protocol.evaluator.parameters import AUTHENTICATED
+from tests.protocol import programs
+from tests.protocol.conftest import first_session_of
 from tests.protocol.kernel import share_cases
 from tests.protocol.kernel.cases import OPERATIONS, REFERENCE, arguments, outcome
-from tests.protocol.kernel.share_cases import for_shares, method
+from tests.protocol.kernel.share_cases import METHODS, for_shares, method
 
 # (rows, lanes), on both sides of each vector width, key batch, strip and tile.
 SIZES = [
@@ -75,3 +80,35 @@ def test_every_size_of_shares_matches_the_reference(native, operation):
 def test_alignment_of_shares_changes_nothing(native, operation):
     skews = 1, 8, 16, 32, 48, 61
     assert [skew for skew in skews if not matches(native, operation, 7, skew)] == []
+
+
+_records = {}
+"""Each backend runs only once, since the reference is slow."""
+
+
+@pytest.fixture
+def record(reseed, monkeypatch):
+    """Gives a session's outputs, and then all that each server sent and stored."""
+
+    def record(kernel):
+        if kernel.name not in _records:
+            first = first_session_of(programs.tally, AUTHENTICATED, "kernels", "put", 4)
+            reseed("one session")
+            for name in METHODS:
+                monkeypatch.setattr(operations, name, getattr(for_shares(kernel), name))
+            tally = copy.copy(first.computation)
+            session = tally.session("add", x=3, own=2).attempt()
+            sent = session.generator.sent, session.cloud.sent
+            _records[kernel.name] = session.commit(), sent, tally.generator, tally.cloud
+        return _records[kernel.name]
+
+    return record
+
+
+def test_a_session_gives_the_right_outputs(record, kernel):
+    assert record(kernel)[0] == (9, 9)
+
+
+def test_a_session_sends_and_stores_the_references_bytes(record, native):
+    same = record(native) == record(REFERENCE)
+    assert same

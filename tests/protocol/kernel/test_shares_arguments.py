@@ -62,7 +62,7 @@ def test_only_what_is_written_must_be_writable(shares, rng, operation):
 @pytest.mark.parametrize("name", backends.available())
 @pytest.mark.parametrize("operation", sorted({*OPERATIONS} - {"transpose_squares"}))
 def test_what_is_written_may_overlap_nothing(name, rng, operation):
-    """Never through driver.c, which copies each argument."""
+    """This cannot go through driver.c, which copies each argument."""
     *head, arrays = call_of(operation, arguments(rng, operation, 6))
     targets = max(1, len(WRITTEN.get(operation, [0])))
     for target, other in itertools.product(range(targets), range(len(arrays))):

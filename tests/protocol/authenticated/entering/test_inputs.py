@@ -1,23 +1,16 @@
 """A cheat for each check of the loads and the audits."""
 
 import msgspec
-import pytest
 
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.stored import SavedWires
 from partialgc_protocol.crypto.primitives import BLOCK
-from partialgc_protocol.engine import Saved
 from partialgc_protocol.errors import Rejected
 from tests.mutations.marks import attack, delayed, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped, in_batch
+from tests.protocol.conftest import by_id
 from tests.protocol.tampering import START, flip, flip_bits, flipped, overwrite
-
-
-def with_total(session, role, data):
-    """Under the version that the other server expects."""
-    version = session.jobs[role].saved["total"].version
-    return session.change(role, saved={"total": Saved(version, data)})
 
 
 @attack("Another audit seed, to learn a share", "its hash, before any fold is shown", "rejected")
@@ -28,11 +21,12 @@ def test_another_audit_seed_is_rejected_with_no_fold_shown(tally, cheat):
 
 
 @attack("A changed saved bit", "the proof of the loads", "aborted")
-def test_a_changed_share_of_a_saved_bit_aborts(tally, cheat):
-    session = tally.session("add")
+def test_a_changed_share_of_a_saved_bit_aborts(session, cheat):
     saved = SavedWires.from_bytes(session.jobs[cheat.role].saved["total"].data)
     changed = msgspec.structs.replace(saved, bits=flipped(saved.bits, 0, 3)).to_bytes()
-    assert_aborted(cheat.attempt(with_total(session, cheat.role, changed)), cheating.LOADS)
+    assert_aborted(
+        cheat.attempt(session.change_wires(cheat.role, "total", changed)), cheating.LOADS
+    )
 
 
 @attack("Older saved wires, claiming the right version", "the proof of the loads", "aborted")
@@ -40,7 +34,7 @@ def test_a_changed_share_of_a_saved_bit_aborts(tally, cheat):
 def test_older_saved_wires_of_the_same_value_abort(tally, cheat):
     older = getattr(tally, cheat.role).saved["total"].data
     tally.run("put", x=START)
-    session = with_total(tally.session("add"), cheat.role, older)
+    session = tally.session("add").change_wires(cheat.role, "total", older)
     assert_aborted(cheat.attempt(session), cheating.LOADS)
 
 
@@ -53,7 +47,7 @@ def test_a_share_that_the_evaluator_did_not_give_is_rejected(tally, cheat):
 
 @attack("A changed input share, shown as the evaluator's", "the fold's MACs", "aborted")
 @without("fold-mac", case="cloud")
-def test_such_a_share_shown_with_the_evaluators_audit_value_aborts(tally, cheat):
+def test_a_changed_share_shown_with_the_evaluators_audit_value_aborts(tally, cheat):
     session = cheating.with_another_share(tally.session("add"), cheat.role)
     value = session.jobs[cheat.victim].half[2 * BLOCK : 3 * BLOCK]
     victim = cheat.attempt(session, {Kind.ANSWER: in_batch(0, overwrite(cheating.AUDIT, value))})
@@ -68,19 +62,10 @@ def test_such_a_share_shown_with_the_evaluators_audit_value_aborts(tally, cheat)
     case="cloud-audit",
 )
 @delayed("loads-checked", case="cloud-loads")
-@pytest.mark.parametrize(
-    ("wrong", "first"),
-    [
-        pytest.param(
-            [cheating.COLUMNS_DIGEST, cheating.LOADS_PROOF, cheating.AUDIT_DIGEST],
-            cheating.COLUMNS,
-            id="columns",
-        ),
-        pytest.param([cheating.LOADS_PROOF, cheating.AUDIT_DIGEST], cheating.LOADS, id="loads"),
-        pytest.param([cheating.AUDIT_DIGEST], cheating.SHOWN_AUDIT, id="audit"),
-    ],
-)
-def test_the_verdicts_of_step_3_come_in_order_and_a_rejection_last(tally, cheat, wrong, first):
+@by_id("skipped", columns=0, loads=1, audit=2)
+def test_the_checks_of_step_3_come_in_order_and_a_rejection_last(tally, cheat, skipped):
+    wrong = [cheating.COLUMNS_DIGEST, cheating.LOADS_PROOF, cheating.AUDIT_DIGEST][skipped:]
+    first = [cheating.COLUMNS, cheating.LOADS, cheating.SHOWN_AUDIT][skipped]
     session = cheating.with_another_share(tally.session("add"), cheat.role)
     hook = in_batch(0, flip_bits(*(8 * byte for byte in wrong)))
     assert_aborted(cheat.attempt(session, {Kind.ANSWER: hook}), first)

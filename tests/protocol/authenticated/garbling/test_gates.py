@@ -6,7 +6,8 @@ from partialgc_protocol.authenticated.garbling import batches, products
 from partialgc_protocol.authenticated.messages import Kind
 from tests.mutations.marks import attack, without
 from tests.protocol.authenticated import cheating
-from tests.protocol.authenticated.cheating import assert_aborted, flip_blocks, in_batch
+from tests.protocol.authenticated.cheating import assert_aborted, flip_blocks
+from tests.protocol.conftest import by_id
 from tests.protocol.programs import chain
 from tests.protocol.tampering import flip, flip_bits
 
@@ -42,15 +43,16 @@ def test_false_masked_values_do_not_cancel(session, cheat, bits):
 
 @attack("A wrong table, colour or gate check", "the gate check", "aborted")
 @cheating.by_generator
-@pytest.mark.parametrize(
-    ("kind", "hook"),
-    [(Kind.TABLES, flip_blocks(64)), (Kind.TABLES, flip(-1)), (Kind.GATE_CHECK, flip(0))],
-    ids=["tables", "colour", "digest"],
+@by_id(
+    "kind, hook",
+    tables=(Kind.TABLES, flip_blocks(64)),
+    colour=(Kind.TABLES, flip(-1)),
+    digest=(Kind.GATE_CHECK, flip(0)),
 )
 def test_a_wrong_table_colour_or_gate_check_aborts(tally, cheat, batch, kind, hook):
-    """In a chain, since an AND of two wires that enter the batch does not use its table."""
+    """It needs a chain, since an AND of two wires that enter the batch does not use its table."""
     session = chain(tally, 2 * batches.MAX_ANDS).session("chain")
-    assert_aborted(cheat.attempt(session, {kind: in_batch(batch, hook)}), cheating.GATES, batch)
+    cheat.assert_caught(session, kind, hook, cheating.GATES, batch)
 
 
 @attack("Garbling another function, with no other flaw", "the gate check", "aborted")

@@ -17,8 +17,9 @@ from tests.mutations.marks import attack, without
 from tests.protocol import programs
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import assert_stopped, bodies, fates
+from tests.protocol.conftest import by_id
 from tests.protocol.harness import ROLES, Group, frame
-from tests.protocol.tampering import START, flip, other, overwrite
+from tests.protocol.tampering import START, flip, other, overwrite, spoil_half
 
 
 def adding(tally, *amounts):
@@ -54,12 +55,10 @@ def test_a_group_can_run_the_set_up(fresh):
 @without("peer-verdicts", put="False", case="cloud-value")
 @without("skip-rejected", put="True", case="cloud-value")
 @without("accepted-only", put="group.sessions", case="cloud-value")
-@pytest.mark.parametrize(
-    "byte", [cheating.SEED_IN_HALF, cheating.VALUE_IN_HALF], ids=["seed", "value"]
-)
+@by_id("byte", seed=cheating.SEED_IN_HALF, value=cheating.VALUE_IN_HALF)
 def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role, byte):
     group = adding(tally, 1, 2, 3)
-    cheating.spoil_half(group.sessions[1], role, byte)
+    spoil_half(group.sessions[1], role, byte)
     group.attempt()
     for end in group.generator, group.cloud:
         assert (fates(end, group), len(end.tentatives)) == ({1: Rejected}, 2)
@@ -71,7 +70,7 @@ def test_a_bad_audit_rejects_its_session_alone_and_shows_it_nothing(tally, role,
 @without("no-refused-fold", "is_accepted", "True", case="cloud")
 def test_no_fold_is_opened_under_a_refused_seed(tally, role):
     group = adding(tally, 1, 2)
-    cheating.spoil_half(group.sessions[0], other(role), cheating.SEED_IN_HALF)
+    spoil_half(group.sessions[0], other(role), cheating.SEED_IN_HALF)
     answer = bodies(getattr(group.attempt(), role), Kind.ANSWER)[0]
     assert (
         answer[cheating.AUDIT :][:SHOWING]
@@ -84,7 +83,7 @@ def test_no_fold_is_opened_under_a_refused_seed(tally, role):
 @attack("A bad audit in a group with no AND", "verdicts are still sent", "rejected alone")
 def test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and(tally, role):
     group = Group(tally.session("put", x=1), tally.session("put", x=2))
-    cheating.spoil_half(group.sessions[1], role, cheating.VALUE_IN_HALF)
+    spoil_half(group.sessions[1], role, cheating.VALUE_IN_HALF)
     group.attempt().commit()
     assert tally.run("add")[0] == 1
 
@@ -93,7 +92,7 @@ def test_what_a_rejected_last_session_saves_is_dropped_even_with_no_and(tally, r
 def test_a_group_that_is_rejected_whole_ends_before_it_is_exposed(tally):
     group = adding(tally, 1, 2)
     for session, role in zip(group.sessions, ROLES, strict=True):
-        cheating.spoil_half(session, role, cheating.VALUE_IN_HALF)
+        spoil_half(session, role, cheating.VALUE_IN_HALF)
     assert group.attempt().ends == (Rejected, Rejected)
     assert "expose" not in group.generator.log + group.cloud.log
 
@@ -191,10 +190,10 @@ def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
 @attack("Hiding a false fold behind friends' rejections", "folds come first", "aborted")
 @without("fold-before-value", put="session is self._sessions[0] and {}", case="cloud")
 def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
-    """Or a server could bet on the other's offset, and have a friend's rejection hide the loss."""
+    """Otherwise a server could bet on the other's offset, and have a friend's rejection hide the loss."""
     group = adding(tally, 1, 2)
     for session in group.sessions:
-        cheating.spoil_half(session, cheat.victim, cheating.VALUE_IN_HALF)
+        spoil_half(session, cheat.victim, cheating.VALUE_IN_HALF)
     lie = cheating.in_batch(0, flip(cheating.AUDIT + SHOWING + BLOCK))
     victim = cheat.attempt(group, {Kind.ANSWER: lie})
     assert_stopped(victim, Aborted, cheating.SHOWN_AUDIT)
@@ -213,7 +212,7 @@ def test_a_server_that_runs_a_session_which_it_claims_to_refuse_is_caught(tally,
 @attack("Running a session that the peer refused", "the shares' MACs", "aborted")
 def test_a_server_cannot_keep_a_session_that_the_other_refused(tally, cheat):
     group = adding(tally, 1, 2)
-    cheating.spoil_half(group.sessions[0], cheat.victim, cheating.VALUE_IN_HALF)
+    spoil_half(group.sessions[0], cheat.victim, cheating.VALUE_IN_HALF)
     victim = cheat.attempt(group, None, {Kind.VERDICTS: overwrite(0, b"\0")})
     assert (type(victim.error), victim.tentative) == (Aborted, None)
 

@@ -68,8 +68,7 @@ def test_the_size_is_the_least_that_a_search_finds(lost):
 @without("greater-count", put="min(own_lost, peer_lost)", case="counts0")
 @without("greater-count", put="peer_lost", case="counts0")
 @pytest.mark.parametrize("counts", [(1000, 0), (0, 1000)])
-def test_both_servers_go_by_the_greater_count_of_lost_attempts(tally, counts):
-    session = tally.session("add")
+def test_both_servers_go_by_the_greater_count_of_lost_attempts(session, counts):
     for role, count in zip(ROLES, counts, strict=True):
         session.change(role, lost_attempts=count)
     assert session.attempt().ends == (None, None)

@@ -9,6 +9,7 @@ from partialgc_protocol.crypto.primitives import BLOCK
 from tests.mutations.marks import attack, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import assert_aborted, flip_blocks
+from tests.protocol.conftest import by_id
 from tests.protocol.tampering import flip
 
 
@@ -19,9 +20,7 @@ def test_corrections_of_different_bits_in_different_groups_abort(session, cheat,
 
 
 @attack("A false answer to the challenge", "the columns' digest", "aborted")
-@pytest.mark.parametrize(
-    "byte", [cheating.HASH_OF_R, cheating.COLUMNS_DIGEST], ids=["hash", "digest"]
-)
+@by_id("byte", hash=cheating.HASH_OF_R, digest=cheating.COLUMNS_DIGEST)
 def test_a_wrong_answer_to_the_column_check_aborts(session, cheat, batch, byte):
     cheat.assert_caught(session, Kind.ANSWER, flip(byte), cheating.COLUMNS, batch)
 
@@ -43,10 +42,10 @@ def test_a_batch_with_no_and_has_its_columns_checked_too(tally, cheat):
 
 @attack("A wrong `U` or correction", "equal hashes of the `E`s", "aborted")
 @without("triples-digest", case="cloud-1-products")
-@pytest.mark.parametrize(
-    ("kind", "hook"),
-    [(Kind.HALF_PRODUCTS, flip_blocks(64, bit=77)), (Kind.TRIPLE_CORRECTIONS, flip(-1))],
-    ids=["products", "correction"],
+@by_id(
+    "kind, hook",
+    products=(Kind.HALF_PRODUCTS, flip_blocks(64, bit=77)),
+    correction=(Kind.TRIPLE_CORRECTIONS, flip(-1)),
 )
 def test_a_wrong_triple_aborts(session, cheat, batch, kind, hook):
     cheat.assert_caught(session, kind, hook, cheating.TRIPLES, batch)

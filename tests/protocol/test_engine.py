@@ -1,4 +1,4 @@
-"""What both engines check as an attempt starts: the time, the rows' keys and the header."""
+"""What both engines check: the time, the rows' keys, the header and the decoding bits' length."""
 
 import pytest
 
@@ -121,3 +121,13 @@ def test_both_servers_reject_a_header_that_does_not_fit_the_program(lottery, cha
     assert change_header(session, "cloud", **change).attempt().ends == (Rejected, Rejected)
     assert session.cloud.tentative is None
     assert lottery.run("add", x=1, own=2) == (3, 0)
+
+
+@attack("Too few or too many decoding bits", "their length", "the cloud stays prepared")
+@without("colours-length", case="cut-and-choose")
+@without("decoding-length", case="authenticated")
+def test_decoding_bits_of_the_wrong_length_are_rejected(lottery):
+    session = lottery.session("add").attempt()
+    for decoding in b"", session.decoding[1:], session.decoding[:-1], session.decoding + b"\0":
+        with pytest.raises(Rejected, match="wrong length"):
+            session.finish(decoding)
