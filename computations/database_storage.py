@@ -54,8 +54,7 @@ class DatabaseStorage(Storage):
         return sorted(folders), [name for name in below if "/" not in name]
 
     def get_modified_time(self, name: str) -> datetime:
-        time: datetime = _field_of_piece(name, 0, "created_at")
-        return time
+        return cast(datetime, _field_of_piece(name, 0, "created_at"))
 
 
 class _Reader(io.RawIOBase):
@@ -71,7 +70,6 @@ class _Reader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        """Fills `buffer`, unless the blob ends first."""
         target, filled = memoryview(buffer), 0
         while filled < len(target):
             self._unread = self._unread or memoryview(next(self._pieces, b""))

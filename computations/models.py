@@ -217,7 +217,7 @@ class Upgrade(models.Model):
 
     @property
     def terms(self) -> tuple[str, str, list[str]]:
-        """What must be the same at both sites: from which application, to which, dropping what."""
+        """These must be the same at both sites: the source, the target, and what is dropped."""
         return self.source_id, self.application_id, self.drop
 
 
@@ -253,7 +253,7 @@ class Invitation(models.Model):
 
     @property
     def revoked_by(self) -> str | None:
-        """This site's role, which stands for its operator, or else "owner"."""
+        """This is "owner", or this site's role if its operator revoked the invitation."""
         if self.operator_revoked_at:
             return site().role
         return "owner" if self.revoked_at else None
@@ -292,7 +292,6 @@ class Member(models.Model):
     number = models.PositiveIntegerField()
     removed_at = models.DateTimeField(null=True, blank=True)
     guest_name = models.CharField(max_length=200, blank=True)
-    """The name that a guest chose. It is empty for a member with an account."""
 
     class Meta:
         constraints = [
@@ -349,7 +348,7 @@ class Session(Sealed):
     spent = models.BooleanField(default=False)
     attempt = models.UUIDField(null=True)
     turn = models.PositiveIntegerField(default=0, db_default=0)
-    """The session's index in its group."""
+    """The session's index in its group, from 0."""
     link_host = models.CharField(max_length=255, blank=True)
     link_port = models.PositiveIntegerField(null=True)
     retry_at = models.DateTimeField(null=True)
@@ -406,7 +405,6 @@ class Session(Sealed):
 
     @property
     def application(self) -> str:
-        """The hash of the application that the session was submitted for."""
         computation = self.computation
         return computation.application_under(self.header.definition) or computation.application_id
 
@@ -508,7 +506,6 @@ class SavedRow(Sealed):
         return f"row {self.computation_id} {self.version} {self.key}"  # check: row-binding
 
     def _description(self, field: str) -> str:
-        """Name the row exactly, so that an operator can find it among millions."""
         return f"{self.SEALED[field]} {self.key} of {self.table!r}"
 
 

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
+from computations import queries
 from computations.models import Session
 from computations.rules import alarms
 from computations.rules.attempts import admission, lost_attempts, quarantine, state
 from computations.rules.attempts.leases import Lease
 from computations.rules.lifecycle import computations
 from computations.rules.refusals import NotFound
-from computations.rules.sessions import groups, runs, sessions
+from computations.rules.sessions import runs, sessions
 from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import Status
 from computations.site import blobs
@@ -92,7 +93,7 @@ class Attempt:
                 if session.spent:  # check: spend-once
                     raise Failed("the submission has already served an attempt")
                 _check_not_late(session)  # check: prompt-at-spend
-            groups.change(group, spent=True)  # check: mark-spent
+            queries.sessions.update(group, spent=True)  # check: mark-spent
             lost_attempts.record_start(group[0].computation, self._lease)  # check: record-start
 
     def expose(self) -> None:
@@ -134,7 +135,8 @@ class Attempt:
             for session in remaining:  # check: each-current
                 # check: still-running
                 if (session.status, session.attempt) != (Status.RUNNING, self._id):
-                    raise Failed(_why_stopped(session, remaining))
+                    which = "the session" if len(remaining) == 1 else "a session of its group"
+                    raise Failed(f"{which} is {session.status} at the {site().role}")
             yield remaining
         self.group = remaining
 
@@ -181,11 +183,6 @@ class Attempt:
         session.phase, session.timings = self._phase, self._timings
         session.bytes_sent = self._link.sent // group_size
         session.bytes_received = self._link.received // group_size
-
-
-def _why_stopped(session: Session, group: Group) -> str:
-    which = "the session" if len(group) == 1 else "a session of its group"
-    return f"{which} is {session.status} at the {site().role}"
 
 
 def _check_not_late(session: Session) -> None:

@@ -35,8 +35,7 @@ def end_waits() -> None:
     """Cut short leases and retries. This does no harm even if the sweep's own clock is wrong."""
     leases.free_stranded()  # check: free-stranded
     latest = site().after(queue.MAX_RETRY_SECONDS + _SLACK_SECONDS)
-    waiting = Session.objects.filter(status=Status.WAITING)
-    stranded = waiting.filter(retry_at__gt=latest)  # check: stranded-sessions
+    stranded = Session.objects.filter(status=Status.WAITING, retry_at__gt=latest)  # check: stranded
     for id_ in set(stranded.values_list("computation", flat=True)):
         with locked(id_):
             stranded.filter(computation=id_).update(retry_at=site().now())

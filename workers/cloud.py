@@ -12,7 +12,7 @@ from computations.rules import alarms
 from computations.rules.attempts import admission, quarantine, state
 from computations.rules.attempts.leases import Lease
 from computations.rules.refusals import NotFound
-from computations.rules.sessions import groups, runs
+from computations.rules.sessions import runs
 from computations.rules.sessions.groups import Group, locked_group
 from computations.rules.statuses import Life, Status
 from computations.site import broker
@@ -30,8 +30,7 @@ _SECOND_ATTEMPT = "the cloud cannot start a second attempt"
 
 def serve(id_: UUID) -> None:
     """Run one attempt at most, so that a busy computation shares the workers with the others."""
-    lease = quarantine.take_lease(id_)
-    if lease is None:
+    if (lease := quarantine.take_lease(id_)) is None:
         return
     with lease.renewing(), suppress(NotFound):
         try:
@@ -75,9 +74,8 @@ def _run_attempt(lease: Lease, group: Group) -> None:
             group = list(jobs)
             link = listener.accept(id_)
     except LinkDown as error:
-        queue.apply_answers(
-            dict.fromkeys(group, SessionState(Status.WAITING, **because(str(error))))
-        )
+        wait = SessionState(Status.WAITING, **because(str(error)))
+        queue.apply_answers(dict.fromkeys(group, wait))
         queue.postpone_all(lease.computation, str(error))
     except (Rejected, Failed) as error:
         with locked_group(group) as current:
@@ -100,7 +98,7 @@ def _begin(lease: Lease, group: Group, attempt: UUID) -> list[Session]:
             raise Failed(_SECOND_ATTEMPT)
         group = list(admission.admit(group, _check_unchanged, _drop))  # check: cloud-admits-each
         changes = {"attempt": attempt, "started_at": site().now(), "reason": "", "reason_code": ""}
-        groups.change(group, status=Status.RUNNING, retry_at=None, **changes)
+        queries.sessions.update(group, status=Status.RUNNING, retry_at=None, **changes)
     return group
 
 

@@ -81,11 +81,10 @@ def _begin(lease: Lease, attempt: Attempt, id_: UUID, drop: admission.Drop) -> d
         group = admission.form_group(able[0], lambda n: able[1 : 1 + n])  # check: group-limits
         for left in able[len(group) :]:
             drop(left, None)
-        own_inputs = admission.admit(
-            group, admission.once_per_stage(generator_io.take_inputs), drop
-        )
+        take_inputs = admission.once_per_stage(generator_io.take_inputs)
+        own_inputs = admission.admit(group, take_inputs, drop)
         changes = {"status": Status.RUNNING, "reason": "", "started_at": site().now()}
-        groups.change(list(own_inputs), **changes)
+        queries.sessions.update(list(own_inputs), **changes)
         return own_inputs
 
 

@@ -115,7 +115,7 @@ def _deliver_outputs(group: Group) -> None:
             # It is tried again until either site's row is mended, and holds nothing else up.
             log.warning("%s", error, extra={"computation": ids[0], "session": ids[1]})
         return
-    groups.change(group, owed=False, generator_output=b"")
+    queries.sessions.update(group, owed=False, generator_output=b"")
 
 
 def _discard(group: Group) -> None:

@@ -19,7 +19,7 @@ from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
 from computations.rules.sessions import groups, retention, runs, sessions
 from computations.rules.statuses import UPGRADE_DUE, Status
-from computations.site import blobs, broker
+from computations.site import blobs
 from computations.site.settings import site
 from partialgc_protocol.ports import pieces
 from workers import clock, queue, settling
@@ -56,9 +56,8 @@ def sweep() -> None:
     lost_attempts.count_abandoned()
     if not site().is_cloud:  # check: generator-sweeps
         _fail_abandoned()
-    task = broker.SERVE if site().is_cloud else broker.TELL_CLOUD
     for computation in _with_unqueued_work():
-        site().broker.enqueue(task, computation.pk, of=computation)
+        sessions.call_worker(computation)
 
 
 def prune() -> None:

@@ -31,7 +31,7 @@ class BearerAuthentication(BaseAuthentication):
 
 
 class InvitationAuthentication(BearerAuthentication):
-    """Whoever has an invitation's secret is nobody yet. The view looks the invitation up."""
+    """The holder of an invitation's secret is no user yet. The view looks the invitation up."""
 
     def authenticate(self, request: Request) -> Any:
         header = request.META.get("HTTP_AUTHORIZATION")
@@ -46,7 +46,7 @@ def bearer_token(header: str) -> str:
 
 
 class RequestRate(BaseThrottle):
-    """A count for each user and minute, shared by all web processes."""
+    """Limits each user's requests a minute, by a count that all web processes share."""
 
     def allow_request(self, request: Request, view: object) -> bool:
         if not request.user.is_authenticated:

@@ -28,11 +28,11 @@ MAX_PAGE = 1000
 
 
 class Pages(CursorPagination):
-    """Oldest first. A cursor keeps its place while rows come and go."""
+    """Lists come oldest first. A cursor keeps its position while rows come and go."""
 
     ordering = "pk"
     numbers: dict[str, str] = {}
-    """Those that the view adds to every page, and what each means."""
+    """The counts that the view adds to every page, each with its description."""
 
     def get_page_size(self, request: Request) -> int | None:
         asked: int = _validated(PageSerializer, request.query_params.dict())["page_size"]
@@ -103,7 +103,7 @@ class View(GenericAPIView[Any]):
 
 
 class PublicView(View):
-    """For anyone, and no part of the schema."""
+    """A view that needs no token, and is left out of the schema."""
 
     authentication_classes = []
     permission_classes = [AllowAny]
@@ -157,7 +157,7 @@ class ComputationView(View):
 
 @cache
 def shared(kind: type[Serializer[Any]]) -> Serializer[Any]:
-    """One for all requests, since DRF takes far longer to make one than to use it.
+    """Make one serializer for all requests, since making one takes far longer than using it.
 
     `run_validation` and `to_representation` keep nothing in it.
     """

@@ -157,7 +157,7 @@ class MemberList(ComputationView):
         name = self.valid_query(serializers.MemberQuerySerializer).get("number_for")
         page = self.page(self.computation.members.filter(removed_at=None).select_related("user"))
         if name is not None:
-            self.require_owner()  # or any member could find out who has an account
+            self.require_owner()  # Otherwise any member could find out who has an account.
             page.data["number_for"] = members.number_for(self.computation, name)
         return page
 

@@ -21,7 +21,7 @@ class Body(Serializer):
     def to_internal_value(self, data: Any) -> Any:
         for name in data if isinstance(data, dict) else ():
             if name not in self.fields:
-                # Clients of releases without codes go by these words.
+                # Clients of releases without codes match this sentence.
                 raise s.ValidationError({name: "There is no such field."}, NO_SUCH_FIELD)
         return super().to_internal_value(data)
 

@@ -91,11 +91,11 @@ class OutputList(OperatorView):
         """
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
         # Sessions that commit during the wait are not waited for, or it might never end.
-        owed = self.computation.sessions.filter(owed=True, version__lte=self.computation.version)
+        missing = self.computation.sessions.filter(owed=True, version__lte=self.computation.version)
         if self.computation.status == Life.ABORTED:
-            owed = owed.none()  # they will never be taken
+            missing = missing.none()  # An aborted computation takes no more outputs.
         topic = generator_io.outputs_topic(self.computation)
-        awaited = long_poll(request, topic, seconds, owed.count, lambda count: count == 0)
+        awaited = long_poll(request, topic, seconds, missing.count, lambda count: count == 0)
         response = self.page(self.computation.outputs.select_related("session__computation"))
         response.data["awaited"] = awaited
         return response

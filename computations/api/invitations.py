@@ -169,6 +169,5 @@ class PlaceDetail(JoiningView):
         """
         found, body = self.invitation, self.valid_body(NewClaimSerializer)
         is_new = guests.claim(found, number, body["name"], body["token"])
-        return self.stored(
-            {"number": number, "user": guests.user_name(computation, number)}, is_new
-        )
+        user = guests.user_name(computation, number)
+        return self.stored({"number": number, "user": user}, is_new)

@@ -15,7 +15,7 @@ _PIECE_BYTES = 1 << 20
 
 
 def pieces(request: HttpRequest, limit: int) -> Iterator[bytes]:
-    """The body. One that declares a length past `limit` is refused unread."""
+    """Yield the body in pieces. One that declares a length past `limit` is refused unread."""
     too_large = TooLarge(f"this request's body may take at most {limit:,} bytes")
     length = request.META.get("CONTENT_LENGTH") or "0"
     if not length.isdecimal() or len(length) > 18 or int(length) > limit:

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 MAX_DETAIL = 1000
-"""A detail may quote the request, or list an application's names."""
+"""A detail is cut to this length, since it may quote the request or an application's names."""
 
 # A transaction that was ended for being idle gives an InternalError.
 DATABASE_DOWN = (OperationalError, InterfaceError, InternalError)
@@ -84,12 +84,12 @@ def bad_request(request: HttpRequest, exception: Exception) -> JsonResponse:
 
 
 def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
-    # Clients of releases without codes go by these words.
+    # Clients of releases without codes match this sentence.
     return problem(404, "there is no such route", reason_code="no-such-route")
 
 
 def server_error(request: HttpRequest) -> JsonResponse:
-    if isinstance(error := sys.exception(), DATABASE_DOWN):  # in a middleware
+    if isinstance(error := sys.exception(), DATABASE_DOWN):  # A middleware raised it.
         return database_down(error)
     return problem(500, "the site hit an error; its log has the cause")
 

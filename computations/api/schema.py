@@ -40,7 +40,6 @@ def operation(
     refusals: Mapping[int, str] | None = None,
 ) -> Callable[[Method], Method]:
     """Describe a view's method. `refusals` add to those that any request may meet."""
-
     paging = PageSerializer if isinstance(answer, ListSerializer) else None
 
     def describe(method: Method) -> Method:
@@ -94,19 +93,16 @@ class AutoSchema(openapi.AutoSchema):
 class BearerScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
     target_class = "computations.api.access.BearerAuthentication"
     name = "token"
+    description = "A token, `pgc_…`, from this site's operator. It works at this site only."
 
     def get_security_definition(self, auto_schema: openapi.AutoSchema) -> dict[str, str]:
-        description = "A token, `pgc_…`, from this site's operator. It works at this site only."
-        return {"type": "http", "scheme": "bearer", "description": description}
+        return {"type": "http", "scheme": "bearer", "description": self.description}
 
 
-class InvitationScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+class InvitationScheme(BearerScheme):  # type: ignore[no-untyped-call]
     target_class = "computations.api.access.InvitationAuthentication"
     name = "invitation"
-
-    def get_security_definition(self, auto_schema: openapi.AutoSchema) -> dict[str, str]:
-        description = "This site's secret from an invitation, in 64 hex digits."
-        return {"type": "http", "scheme": "bearer", "description": description}
+    description = "This site's secret from an invitation, in 64 hex digits."
 
 
 class ClosedBody(OpenApiSerializerExtension):  # type: ignore[no-untyped-call]

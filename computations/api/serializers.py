@@ -7,29 +7,15 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers as s
 
-from computations.api.fields import (
-    BYTES,
-    Base64,
-    Body,
-    Boolean,
-    Digest,
-    Id,
-    Integer,
-    NamedBytes,
-    Serializer,
-    Text,
-)
+from computations.api import fields
+from computations.api.fields import Base64, Body, Digest, Id, Integer, Serializer, Text
 from computations.models import Computation, GeneratorOutput
 from computations.rules.reasons import Code
 from computations.rules.sessions import runs
 from computations.rules.statuses import Life, Status
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
-from partialgc_protocol.evaluator.parameters import (
-    CUT_AND_CHOOSE,
-    ENGINES,
-    MAX_CIRCUITS,
-    circuits_for,
-)
+from partialgc_protocol.evaluator import parameters
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, ENGINES, circuits_for
 
 LIVES = [life for life in Life.values if life != Life.DELETED]
 
@@ -74,7 +60,7 @@ class NewComputationSerializer(Body):
     circuits = Integer(
         required=False,
         min_value=1,
-        max_value=MAX_CIRCUITS,
+        max_value=parameters.MAX_CIRCUITS,
         help_text="For cut and choose alone, which needs it. S: 3 or more, and 128 for 40 bits "
         "of security; or 1 for semi-honest mode.",
     )
@@ -271,11 +257,11 @@ class OutputSerializer(Serializer):
 
 
 class NewInputsSerializer(Body):
-    queued = Boolean(
+    queued = fields.Boolean(
         default=False,
         help_text="A queued value serves one session. Any other stands until it is replaced.",
     )
-    values = NamedBytes(help_text="The bits of each input, by its name.")
+    values = fields.NamedBytes(help_text="The bits of each input, by its name.")
 
 
 class StoredInputsSerializer(Serializer):
@@ -301,6 +287,6 @@ class GeneratorOutputSerializer(Serializer):
     value = s.SerializerMethodField("get_bits", help_text="The bits. Their MAC has verified.")
     created_at = s.DateTimeField()
 
-    @extend_schema_field(BYTES)
+    @extend_schema_field(fields.BYTES)
     def get_bits(self, output: GeneratorOutput) -> str:
         return base64.b64encode(output.unseal("value")).decode()

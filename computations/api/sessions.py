@@ -25,7 +25,7 @@ class SessionView(ComputationView):
     serializer_class: type[Serializer] = serializers.SessionSerializer
 
     def visible(self) -> dict[str, int]:
-        """The condition on the sessions that the caller may see."""
+        """Give the filter for the sessions that the caller may see."""
         return {} if self.is_owner or self.user.is_staff else {"member": self.require_member().pk}
 
     def find(self, uuid: UUID) -> Session:
@@ -65,7 +65,7 @@ class SessionList(SessionView):
 
 class SessionDetail(SessionView):
     def needs_computation(self) -> bool:
-        """A member's submission reads it anyway, under its lock."""
+        """A member's submission reads the computation anyway, under its lock."""
         return self.request.method != "PUT" or self.member is None
 
     def stored(self, row: Any, is_new: bool) -> Response:
@@ -81,7 +81,7 @@ class SessionDetail(SessionView):
         For its evaluator, the owner and operators. Only its evaluator sees `output`.
         """
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
-        topic = sessions.topic(computation, session)
+        topic = sessions.end_topic(computation, session)
         found = long_poll(
             request, topic, seconds, lambda: self.find(session), lambda it: not it.is_open
         )
@@ -155,5 +155,5 @@ class SessionOutput(SessionView):
         return self.stored({"output": found.unseal("output")}, is_new=False)
 
 
-def _record(session: Session, place: int | None) -> dict[str, Any]:
-    return shared(serializers.SessionSerializer).to_representation(session) | {"place": place}
+def _record(session: Session, position: int | None) -> dict[str, Any]:
+    return shared(serializers.SessionSerializer).to_representation(session) | {"place": position}

@@ -14,11 +14,28 @@ from computations.api import parsers, serializers
 from computations.api.base import View
 from computations.api.schema import MANIFEST, operation
 from computations.rules import applications
-from computations.site import features, settings
+from computations.site import settings
 from partialgc_protocol import kernel
-from partialgc_protocol.evaluator import header
+from partialgc_protocol.engine import engine_for
+from partialgc_protocol.evaluator import header, parameters
 
 _UPLOAD_MEMORY = 1 << 20
+_FEATURES = (
+    "authenticated-engine",
+    "block",
+    "fixed-point",
+    "groups",
+    "guests",
+    "labels",
+    "lost-attempts",
+    "random",
+    "reason-codes",
+    "requirements",
+    "tables",
+    "time",
+    "upgrades",
+)
+"""Programs that work with several releases read these. A release never takes one away."""
 
 
 @cache
@@ -42,8 +59,8 @@ class SiteView(View):
             "role": site.role,
             "version": release(),
             "protocol": header.VERSION,
-            "features": features.FEATURES,
-            "links": features.link_versions(),
+            "features": _FEATURES,
+            "links": {name: engine_for(name, 1).link_version for name in parameters.ENGINES},
             "kernel": kernel.NAME,
             "fingerprint": site.own.fingerprint,
             "peer": site.peer.fingerprint,
@@ -83,7 +100,7 @@ class ApplicationView(View):
         validates every circuit in it.
         """
         self.require_account()
-        # Uploads wait for their turn on the disk.
+        # Uploads are validated one at a time, so those that wait do so on the disk.
         with SpooledTemporaryFile(_UPLOAD_MEMORY) as bundle:
             for piece in parsers.pieces(request._request, settings.site().limits.max_bundle_bytes):
                 bundle.write(piece)

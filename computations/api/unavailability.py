@@ -9,7 +9,6 @@ from django.http import HttpRequest, HttpResponse
 from computations.api import problems
 
 RETRY_SECONDS = 2
-"""Unless the answer knows better."""
 
 
 class Unavailability:
@@ -19,13 +18,11 @@ class Unavailability:
     def __call__(self, request: HttpRequest) -> HttpResponse:
         response = self._get_response(request)
         if response.status_code in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
-            response.setdefault("Retry-After", str(_seconds(request)))
+            seconds = RETRY_SECONDS
+            if getattr(request, "axes_locked_out", False):  # Too many admin logins have failed.
+                seconds = int(settings.AXES_COOLOFF_TIME.total_seconds())
+            response.setdefault("Retry-After", str(seconds))
         return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         return problems.database_down(error) if isinstance(error, problems.DATABASE_DOWN) else None
-
-
-def _seconds(request: HttpRequest) -> int:
-    is_shut_out = getattr(request, "axes_locked_out", False)  # of the admin, for failed logins
-    return int(settings.AXES_COOLOFF_TIME.total_seconds()) if is_shut_out else RETRY_SECONDS

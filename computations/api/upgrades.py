@@ -98,12 +98,9 @@ class UpgradeDetail(UpgradeView):
         For the owner and operators. The owner can then propose anew.
         """
         self.require_owner_or_operator()
-        by = (
-            "its owner withdrew it"
-            if self.is_owner
-            else f"the {site().role}'s operator declined it"
-        )
-        return self.stored(upgrades.withdraw(computation, upgrade, by), is_new=False)
+        declined = f"the {site().role}'s operator declined it"
+        reason = "its owner withdrew it" if self.is_owner else declined
+        return self.stored(upgrades.withdraw(computation, upgrade, reason), is_new=False)
 
 
 class UpgradeApproval(UpgradeView):

@@ -1,4 +1,4 @@
-"""Long polls. One that waits has no turn at work and no database connection, and asks nothing."""
+"""Long polls. A request that waits holds no permit and no database connection."""
 
 import threading
 import time
@@ -14,27 +14,23 @@ from computations.site.settings import site
 T = TypeVar("T")
 
 LEND_TURN = "partialgc.lend_turn"
-"""In the WSGI environment: a context manager, inside which the request's turn is another's."""
+"""Under this WSGI key is a context manager that lends the request's permit to another."""
 
 
 def long_poll(
-    request: Request,
-    topic: str,
-    seconds: float,
-    look: Callable[[], T],
-    is_done: Callable[[T], bool],
+    request: Request, topic: str, seconds: float, read: Callable[[], T], done: Callable[[T], bool]
 ) -> T:
-    """What `look` found last: once that is done, or the time is up."""
+    """Call `read` until its result is `done` or the time is up, and return the last result."""
     limits = site().limits
     slots = _slots(limits.max_long_polls)
     if seconds <= 0 or not slots.acquire(blocking=False):
-        return look()
+        return read()
     deadline = time.monotonic() + min(seconds, limits.max_wait_seconds)
-    lend_turn = request.META.get(LEND_TURN, nullcontext)
+    lend_permit = request.META.get(LEND_TURN, nullcontext)
     try:
         with site().broker.subscribe(topic) as wait:
-            while not is_done(found := look()) and (left := deadline - time.monotonic()) > 0:
-                with lend_turn():
+            while not done(found := read()) and (left := deadline - time.monotonic()) > 0:
+                with lend_permit():
                     wait(left)
         return found
     finally:

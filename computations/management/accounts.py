@@ -15,7 +15,7 @@ _OUR_RULE = "unfit_name"
 
 
 def ensure_user(name: str, *, operator: bool = False) -> User:
-    """The user of this name, made if need be. Nobody is demoted here."""
+    """Find or make the user of this name. An operator is never demoted here."""
     _check_name(name)
     user, _ = User.objects.get_or_create(username=name, defaults={"password": make_password(None)})
     if not user.is_active:
@@ -27,7 +27,7 @@ def ensure_user(name: str, *, operator: bool = False) -> User:
 
 
 def ensure_admin(name: str, password: str) -> str:
-    """Returns `password` if it is the admin's, else a new one."""
+    """Returns `password` if it is the admin's, or else sets and returns a new one."""
     user = ensure_user(name, operator=True)
     if not (password and user.check_password(password)):
         password = secrets.token_urlsafe(15)
@@ -38,7 +38,7 @@ def ensure_admin(name: str, password: str) -> str:
 
 
 def validate_name(name: str) -> None:
-    """The rules that Django's own validators of a user's name lack."""
+    """Apply the rules that Django's own validators of a user's name lack."""
     if not name.strip("."):
         raise ValidationError("a name is part of a URL, so it needs more than dots", _OUR_RULE)
     if not visible(name):
@@ -56,7 +56,7 @@ def validate_name(name: str) -> None:
 
 
 def _twin(name: str) -> str | None:
-    """Another user whom a new one of this name could pass for. Twins that exist already stay."""
+    """Find another user whom this name could pass for. Twins that exist already may stay."""
     if not is_printable(name) or User.objects.filter(username=name).exists():
         return None
     accounts = User.objects.exclude(username__startswith=guests.PREFIX)

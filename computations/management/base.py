@@ -48,7 +48,7 @@ def check_database() -> None:
 
 
 def note_database(keys_folder: Path) -> None:
-    """So that the site never goes back to an SQLite file that it had before."""
+    """Record that the site uses PostgreSQL, so that it never goes back to an old SQLite file."""
     if connection.vendor == "postgresql":
         with suppress(OSError):  # The keys may be read-only.
             (keys_folder / ON_POSTGRES).touch(0o600, exist_ok=False)

@@ -37,5 +37,5 @@ class ServiceCommand(SiteCommand):
 
 @worker_process_init.connect
 def _leave_stopping_to_the_parent(**_: object) -> None:
-    """Or a worker's slot would die in mid-session. Its parent ends it after that session."""
+    """A slot ignores SIGTERM, so as not to die in mid-session. Its parent ends it afterwards."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

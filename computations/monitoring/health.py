@@ -48,7 +48,7 @@ _PROBES: dict[str, Callable[[], object]] = {
     "database": stores.check_database,
     "disk": stores.check_disk,
     "storage": stores.check_storage,
-    # A ping would not show an access list that forbids the scripts by which tasks take turns.
+    # A ping would not show an access list that forbids the fair queue's scripts.
     "broker": lambda: site().broker.redis.eval("return 1", 0),
     "worker": lambda: heartbeats.check("worker"),
     "sweep": lambda: heartbeats.check("sweep"),
@@ -75,9 +75,8 @@ class _Watch:
             finally:
                 self._probing = None
                 self._lock.release()
-        found = dict(
-            self._found or dict.fromkeys(_PROBES, "it is being checked for the first time")
-        )
+        unchecked = dict.fromkeys(_PROBES, "it is being checked for the first time")
+        found = dict(self._found or unchecked)
         if (probing := self._probing) and _is_older(probing[1], HUNG_SECONDS):
             found[probing[0]] = f"its check has hung for over {HUNG_SECONDS} seconds"
         return found
@@ -87,7 +86,7 @@ class _Watch:
         try:
             _PROBES[part]()
         except (Error, DatabaseError, RedisError, OSError) as error:
-            cause, detail = _told(part, error)
+            cause, detail = _describe(part, error)
             if cause != before:
                 log.warning("the %s is not ready: %s", part, detail)
             return cause
@@ -96,8 +95,8 @@ class _Watch:
         return ""
 
 
-def _told(part: str, error: Exception) -> tuple[str, object]:
-    """What anyone may read, and what the log gets. A library's error can name paths and hosts."""
+def _describe(part: str, error: Exception) -> tuple[str, object]:
+    """Word an error for the public and for the log. A library's text can name paths and hosts."""
     if isinstance(error, Unready):
         return str(error), error.__cause__ or error
     if isinstance(error, client.PeerUnavailable):
@@ -115,7 +114,7 @@ def _watch(keys_folder: Path) -> _Watch:
 
 
 def faults() -> dict[str, str]:
-    """Each part, and why it is not ready, or "" if it is. Anyone may read these."""
+    """Say why each part is not ready, or give "" if it is. Anyone may read these texts."""
     return _watch(site().keys_folder).faults()
 
 

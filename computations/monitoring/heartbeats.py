@@ -13,7 +13,7 @@ from computations.monitoring.stores import Unready
 from computations.site.settings import site
 
 BEAT_SECONDS = 2
-"""As often as Celery's heartbeat."""
+"""The sweep beats as often as Celery's workers do."""
 LAPSE_SECONDS = 4 * BEAT_SECONDS
 SLOWEST_ROUND_SECONDS = 120
 
@@ -22,12 +22,12 @@ _last_round = time.monotonic()
 
 
 def beat_for_worker(**_: object) -> None:
-    """Called on a worker's heartbeat, which goes on while all its slots are busy."""
+    """Celery calls this on its heartbeat, which goes on while all the worker's slots are busy."""
     _beat("worker", b"well")
 
 
 def note_round() -> None:
-    """Called at the end of each round of the sweep that worked."""
+    """Record that a round of the sweep has ended without an error."""
     global _last_round
     _last_round = time.monotonic()
 

@@ -34,9 +34,7 @@ from computations.site.settings import site
 from partialgc_protocol import kernel
 
 RECENT = 200
-"""How many of the latest sessions that succeeded the times and sizes are taken from."""
-
-
+"""Times and sizes are taken from this many of the latest sessions that succeeded."""
 _SCRAPER = object()
 
 
@@ -140,9 +138,7 @@ def _means(samples: Mapping[str, list[float]]) -> dict[str, float]:
     return {name: statistics.fmean(values) for name, values in samples.items()}
 
 
-def _by_status(
-    rows: QuerySet[Computation] | QuerySet[Session], statuses: Iterable[str]
-) -> dict[str, int]:
+def _by_status(rows: QuerySet[Any], statuses: Iterable[str]) -> dict[str, int]:
     return dict.fromkeys(statuses, 0) | dict(rows.values_list("status").annotate(n=Count("*")))
 
 

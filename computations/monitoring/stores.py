@@ -19,7 +19,7 @@ from computations.site import blobs
 from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed
 
-# A page, so that it does not fit into the gaps that a full database or disk still has.
+# A trial write is a whole page, so that it does not fit into the gaps of a full database or disk.
 _TRIAL_BYTES = 8192
 
 
@@ -33,7 +33,7 @@ class Room(NamedTuple):
 
 
 def disk() -> Room:
-    """The bytes of the fullest disk that holds the data folder or the blobs."""
+    """Measure the fullest disk that holds the data folder or the blobs, in bytes."""
     return min(map(_room, filter(None, [settings.DATA, _blob_folder()])))
 
 
@@ -49,7 +49,7 @@ def check_storage() -> None:
         return
     if folder := _blob_folder():
         _check_room(folder, "the blobs")
-    # Among the labels, where the sweep finds it if this process dies first.
+    # It goes among the labels, where the sweep finds it if this process dies first.
     name = blobs.new_name(blobs.LABELS)
     try:
         blobs.write(name, secrets.token_bytes(_TRIAL_BYTES))
@@ -67,9 +67,8 @@ def check_database() -> None:
             trial = secrets.token_bytes(_TRIAL_BYTES)
             Blob.objects.create(name=blobs.new_name("trials"), piece=0, data=trial).delete()
     except DatabaseError as error:
-        raise Unready(
-            "the database takes no writes: it is full, read-only, or waiting for its standby"
-        ) from error
+        causes = "full, read-only, or waiting for its standby"
+        raise Unready(f"the database takes no writes: it is {causes}") from error
 
 
 def _blob_folder() -> Path | None:

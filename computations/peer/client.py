@@ -63,7 +63,6 @@ def tell_abort(computation: UUID) -> bool:
 
 
 def tell_restores() -> None:
-    """Tell the peer of this site's restores that it has not heard of."""
     for restore in Restore.objects.filter(untold=True):
         age = max(0.0, (site().now() - restore.at).total_seconds())
         call("restored", Restored(restore.id, age), Empty)

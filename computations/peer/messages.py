@@ -4,7 +4,7 @@ A call names one session, and under `company` the others of its group. A site of
 groups ignores that field, and so answers for none of them.
 """
 
-from typing import Annotated, TypedDict
+from typing import Annotated, Any
 from uuid import UUID
 
 from msgspec import Meta, Struct, field
@@ -29,13 +29,8 @@ def as_reason(text: str) -> str:
     return "".join(c if is_printable(c) else " " for c in text[:MAX_REASON])
 
 
-class _Why(TypedDict):
-    reason: str
-    code: str
-
-
-def because(reason: str) -> _Why:
-    """The fields in which a message gives a session's reason."""
+def because(reason: str) -> dict[str, Any]:
+    """Give the fields that carry a session's reason in a message."""
     return {"reason": as_reason(reason), "code": reasons.code_of(reason)}
 
 
@@ -66,8 +61,6 @@ class Start(AboutSession, frozen=True):
 
 
 class Commit(AboutSession, frozen=True):
-    """The call commits the session's whole group."""
-
     attempt: UUID
 
 

@@ -40,8 +40,7 @@ class _Request(Struct, frozen=True):
     until: float
 
 
-def timeout() -> float:
-    """How long either end waits in a probe."""
+def timeout_seconds() -> float:
     return site().limits.dial_seconds / 2
 
 
@@ -72,7 +71,7 @@ def _hand_over(probe: Probe) -> bool:
     redis = site().broker.redis
     if not redis.exists(_DIALLER):
         return False
-    request = _Request(probe, site().after(timeout()).timestamp())
+    request = _Request(probe, site().after(timeout_seconds()).timestamp())
     redis.rpush(_REQUESTS, msgspec.json.encode(request))
     redis.ltrim(_REQUESTS, -MAX_WAITING, -1)  # check: bounded-probes
     return True

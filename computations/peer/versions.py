@@ -31,17 +31,13 @@ def mismatch(computation: Computation, theirs: int) -> str:
 def obstacle(computation: Computation) -> str:
     """The cloud compares versions before `start`, which an older generator would just obey."""
     ours = computation.engine.link_version
-    if _last_named.get(_key(computation), FIRST_LINK) == ours:
+    if _last_named.get((site().peer.fingerprint, computation.engine_name), FIRST_LINK) == ours:
         return ""
     answers = client.call("ready", Ready(computation.pk, [], link=ours), Answers)
     return note(computation, answers.link)
 
 
 def note(computation: Computation, theirs: int) -> str:
-    """Remember the version in a generator's answer. Returns the `mismatch`."""
-    _last_named[_key(computation)] = theirs
+    """Remember the version in a generator's answer, and return the `mismatch`."""
+    _last_named[site().peer.fingerprint, computation.engine_name] = theirs
     return mismatch(computation, theirs)
-
-
-def _key(computation: Computation) -> tuple[str, str]:
-    return site().peer.fingerprint, computation.engine_name

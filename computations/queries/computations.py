@@ -15,9 +15,9 @@ def lock(id_: UUID) -> Computation | None:
     return sql.for_update(Computation, id_)
 
 
-def update_lease(id_: UUID, if_held_by: UUID | None, **changes: object) -> bool:
-    # check: lease-holder
-    return bool(sql.update(Computation, changes, pk=id_, lease_holder=if_held_by))
+def update_lease(id_: UUID, holder: UUID | None, **changes: object) -> bool:
+    """Change the lease only if `holder` has it, or with None only if nobody has."""
+    return sql.update(Computation, changes, pk=id_, lease_holder=holder) > 0  # check: lease-holder
 
 
 def open_attempt(id_: UUID, holder: UUID) -> None:
@@ -25,8 +25,7 @@ def open_attempt(id_: UUID, holder: UUID) -> None:
 
 
 def close_attempt(id_: UUID, holder: UUID) -> None:
-    # check: own-attempt-end
-    sql.update(Computation, {"open_attempt": None}, pk=id_, open_attempt=holder)
+    sql.update(Computation, {"open_attempt": None}, pk=id_, open_attempt=holder)  # check: own-end
 
 
 def has_untold_abort(id_: UUID) -> bool:

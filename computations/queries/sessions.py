@@ -1,6 +1,6 @@
 """Queries on sessions. None may read through a computation's ended sessions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from uuid import UUID
 
@@ -60,14 +60,14 @@ def waiting_pks(computation: UUID) -> list[int]:
     return sorted(sql.column(Session, "pk", **_waiting(computation)))
 
 
-def count_waiting(member: Member) -> tuple[int, int]:
+def count_waiting(member: Member) -> tuple[int, ...]:
     """Count the waiting sessions of the member's computation, and the member's own among them."""
-    return sql.count_with_part(Session, {"member": member.pk}, **_waiting(member.computation_id))
+    return sql.count_part(Session, {"member": member.pk}, **_waiting(member.computation_id))
 
 
 def count_waiting_ahead(session: Session) -> int:
     earlier: dict[str, object] = {"pk": sql.AtMost(session.pk - 1)}
-    return sql.count_with_part(Session, earlier, **_waiting(session.computation_id))[1]
+    return sql.count_part(Session, earlier, **_waiting(session.computation_id))[1]
 
 
 def count_lacking_half(computation: UUID) -> int:
@@ -83,8 +83,11 @@ def save(session: Session, *fields: str) -> None:
     sql.save(session, *(fields or _CHANGING))
 
 
-def update(sessions: Iterable[Session], **changes: object) -> None:
+def update(sessions: Sequence[Session], **changes: object) -> None:
+    """Change both the rows and the objects. Needs the lock, unless the sessions have ended."""
     sql.update(Session, changes, pk=_pks(sessions))
+    for session in sessions:
+        vars(session).update(changes)
 
 
 def update_if(status: str, sessions: Iterable[Session], **changes: object) -> None:

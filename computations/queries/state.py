@@ -21,12 +21,12 @@ def keys(computation: UUID) -> CircuitSplit | None:
     return sql.one(CircuitSplit, pk=computation)
 
 
-def replace_keys(split: CircuitSplit) -> None:
-    sql.save(split)
-
-
-def save_version(computation: Computation) -> None:
+def save_version(computation: Computation, next_keys: CircuitSplit, *, is_first: bool) -> None:
     sql.save(computation, "version", "split_proof", "last_time")
+    if is_first:
+        next_keys.save()
+    else:
+        sql.save(next_keys)
 
 
 def committed_labels(computation: UUID) -> dict[str, SavedLabels]:

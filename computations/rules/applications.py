@@ -32,7 +32,10 @@ def upload(user: User, digest: str, file: IO[bytes]) -> tuple[Application, bool]
         raise TooMany("the site is busy with other uploads; try again shortly")
     try:
         data = file.read()
-        bundle = _validated(digest, data)
+        bundle = Bundle.from_bytes(data)
+        if bundle.manifest.digest != digest:
+            raise Refusal(f"the bundle's hash is {bundle.manifest.digest}, not the one in the URL")
+        bundle.validate()
         return _store(user, bundle, data)
     finally:
         _validation_lock.release()
@@ -87,14 +90,6 @@ def _load(application: str, stage: Stage) -> Circuit:
         return Bundle.from_bytes(bytes(data)).circuit(stage)
     except (InvalidBundle, KeyError):
         raise Damaged(f"{what} is damaged") from None
-
-
-def _validated(digest: str, data: bytes) -> Bundle:
-    bundle = Bundle.from_bytes(data)
-    if bundle.manifest.digest != digest:
-        raise Refusal(f"the bundle's hash is {bundle.manifest.digest}, not the one in the URL")
-    bundle.validate()
-    return bundle
 
 
 def _with_bundle(digest: str) -> QuerySet[Application]:

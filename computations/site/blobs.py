@@ -46,7 +46,7 @@ class DurableStorage(FileSystemStorage):
 
 
 class _Content(File):  # type: ignore[type-arg]
-    """`ContentFile`, but only copied for a backend that does not take it in chunks."""
+    """This works as `ContentFile` does, but copies the data only if a backend needs it whole."""
 
     def __init__(self, data: bytes | memoryview) -> None:
         self._data, self.name, self.size = data, None, len(data)
@@ -68,7 +68,7 @@ def new_name(folder: str) -> str:
 def write(name: str, data: bytes | memoryview) -> None:
     try:
         site().storage.save(name, _Content(data))
-    except Exception as error:  # each storage backend has errors of its own
+    except Exception as error:  # Each storage backend has errors of its own.
         delete([name])
         raise Failed(f"the {site().role} cannot write to its storage: {_cause(error)}") from error
 
@@ -121,5 +121,5 @@ def is_older(name: str, moment: datetime) -> bool:
 
 
 def _cause(error: Exception) -> str:
-    """Evaluators read this, so it holds no path or address."""
+    """Evaluators read the cause, so it holds no path or address."""
     return getattr(error, "strerror", None) or type(error).__name__

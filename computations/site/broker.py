@@ -67,7 +67,6 @@ class Broker:
         return task
 
     def backlog(self) -> int:
-        """How many tasks no worker has taken yet."""
         try:
             return int(self.redis.llen(fair_queue.CELERY_QUEUE))
         except redis.RedisError:

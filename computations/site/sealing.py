@@ -19,7 +19,6 @@ _NONCE_START = 9
 _NONCE_END = 21
 _TAG = 16
 OVERHEAD = _NONCE_END + _TAG
-"""The bytes that sealing adds."""
 
 
 class Damaged(Failed):

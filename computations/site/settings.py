@@ -48,7 +48,6 @@ class Limits:
     min_free_bytes: int = 64 << 20
     """With less room on its disk, the site is not ready."""
     link_idle_seconds: int = 600
-    """How long a link is kept open with no attempt on it."""
     max_group_sessions: int = 256
     max_group_ands: int = 3 << 18
     max_queued_sessions: int = 10_000

@@ -32,7 +32,7 @@ def django_shares_the_clock(world, monkeypatch):
     "the sessions run",
 )
 @without("free-stranded", case="cloud")
-@without("stranded-sessions", "retry_at__gt=latest", "pk=0", case="cloud")
+@without("stranded", "retry_at__gt=latest", "pk=0", case="cloud")
 def test_a_waiting_session_names_the_clock_and_runs_once_that_is_right(
     world, fresh, site, monkeypatch
 ):

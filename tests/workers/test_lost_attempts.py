@@ -257,7 +257,7 @@ def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, l
     "the mark names its worker",
     "the mark stays",
 )
-@without("own-attempt-end", ", open_attempt=holder", "")
+@without("own-end", ", open_attempt=holder", "")
 @pytest.mark.slow
 def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
     world, ledger, monkeypatch

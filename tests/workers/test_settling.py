@@ -39,7 +39,7 @@ def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch
 
 
 @attack("Leaving a commit unanswered", "a prepared cloud starts nothing", "waits")
-@without("cancellable-only", "CANCELLABLE", "(*{}, Status.PREPARED)")
+@without("cancellable", "CANCELLABLE", "(*{}, Status.PREPARED)")
 @without("settle-first")
 @without("stay-prepared", put="False")
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import socket
 import ssl
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from uuid import UUID
 from weakref import WeakSet
 
@@ -31,8 +31,7 @@ _PORT_SECONDS = 1.0
 
 _WELCOME = b"PGC\x01"
 _OFFER = b"PGC?"
-"""An offer is these bytes, followed by the attempt's id."""
-_NO_OFFER = _OFFER + bytes(16)
+_NO_OFFER = _OFFER + bytes(16)  # An offer ends in the attempt's id.
 
 
 class PortsInUse(LinkDown):
@@ -94,7 +93,6 @@ class Listener:
         )
 
     def close_sockets(self) -> None:
-        """Close every socket, and send nothing."""
         _listeners.discard(self)
         for each in (self._socket, *self._callers, *self._offered):
             each.close()
@@ -177,22 +175,14 @@ def dial_anew(
         kind = LinkDown if isinstance(error, ConnectionError) else Unreachable
         raise kind(_cannot_dial(error)) from None
     try:
-        with plain:
+        with plain, ExitStack() as on_failure:
             plain.settimeout(answer_seconds)
-            connection = _secure(plain)
+            connection = on_failure.enter_context(tls.wrap(plain, server=False))
+            tls.shake_hands(connection)
+            on_failure.pop_all()
     except OSError as error:
         raise LinkDown(_cannot_dial(error)) from None
     return _greet(_link(connection, host, answer_seconds), attempt)
-
-
-def _secure(plain: socket.socket) -> ssl.SSLSocket:
-    connection = tls.wrap(plain, server=False)
-    try:
-        tls.shake_hands(connection)
-    except OSError:
-        connection.close()
-        raise
-    return connection
 
 
 def _cannot_dial(error: OSError) -> str:

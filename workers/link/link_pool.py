@@ -11,7 +11,7 @@ from pathlib import Path
 from computations.site.settings import site
 
 MAX_IDLE = 128
-"""One for each of the peer's worker processes is enough."""
+"""One link for each of the peer's worker processes is enough."""
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ def _try_link(host: str) -> Cause | None:
     with closing(listener):
         if obstacle := client.call("probe", Probe(id_, host, listener.port), ProbeAnswer).obstacle:
             return obstacle
-        if made := listener.wait_for(id_, probes.timeout()):
+        if made := listener.wait_for(id_, probes.timeout_seconds()):
             made.close()
             return None
     log.warning("no worker of the generator has reached link port %d", listener.port)
@@ -106,7 +106,7 @@ def _dial_and_release(probe: Probe) -> None:
 
 def dial(probe: Probe) -> None:
     """Dial a probe at the generator. A new firewall rule may spare pooled links, so use none."""
-    seconds = probes.timeout()
+    seconds = probes.timeout_seconds()
     try:
         link.dial_anew(probe.host, probe.port or 0, probe.id, seconds, seconds).close()
     except LinkDown as error:

@@ -13,10 +13,9 @@ from partialgc_protocol.errors import Failed
 
 WOULD_BLOCK = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
-_RECORD = 1 << 14
-"""The most that TLS puts in one record."""
+_TLS_RECORD_BYTES = 1 << 14
 
-Recycle = Callable[[ssl.SSLSocket], None]
+Recycle = Callable[[ssl.SSLSocket], None] | None
 
 
 class LinkDown(Failed):
@@ -29,9 +28,7 @@ class Link:
     The socket never blocks, so a call that need not wait makes no system call but its transfer.
     """
 
-    def __init__(
-        self, connection: ssl.SSLSocket, seconds: float, recycle: Recycle | None = None
-    ) -> None:
+    def __init__(self, connection: ssl.SSLSocket, seconds: float, recycle: Recycle = None) -> None:
         self.sent = self.received = 0
         self._seconds = seconds
         self._connection = connection
@@ -89,7 +86,7 @@ class Link:
         if not self._posted:
             return
         # TLS writes each record alone. Corked, they leave in fewer and fuller segments.
-        is_long = len(self._posted) > 1 or len(self._posted[0]) > _RECORD
+        is_long = len(self._posted) > 1 or len(self._posted[0]) > _TLS_RECORD_BYTES
         if is_long:
             self._cork(True)
         try:
@@ -132,7 +129,7 @@ class Link:
 
     def _cork(self, on: bool) -> None:
         if hasattr(socket, "TCP_CORK"):
-            with suppress(OSError):  # a broken link shows in the next transfer
+            with suppress(OSError):  # A broken link shows in the next transfer.
                 self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
 
 

@@ -11,12 +11,13 @@ from computations.site.settings import site
 _REUSES_LINKS = "partialgc-kept/1"
 """By this name in the handshake (ALPN), an end says that it reuses links between attempts."""
 
+_der = cache(ssl.PEM_cert_to_DER_cert)
+
 _KEEP_ALIVE_SECONDS = 20
 """This is less than firewalls and NATs commonly take to forget a silent connection."""
 
 
 def wrap(plain: socket.socket, *, server: bool) -> ssl.SSLSocket:
-    """Wrap a socket in TLS. The caller then calls `shake_hands`."""
     _tune(plain)
     context = _context(site().keys_folder / keys.LINK_IDENTITY, site().peer.certificate, server)
     return context.wrap_socket(plain, server, do_handshake_on_connect=False)
@@ -39,7 +40,7 @@ def _tune(plain: socket.socket) -> None:
     """
     plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     plain.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for name in ("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"):  # macOS has the second
+    for name in ("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"):  # macOS has the second.
         if hasattr(socket, name):
             plain.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), _KEEP_ALIVE_SECONDS)
 
@@ -56,8 +57,3 @@ def _context(identity: Path, pinned: str, server: bool) -> ssl.SSLContext:
     if server:
         context.num_tickets = 0
     return context
-
-
-@cache
-def _der(certificate: str) -> bytes:
-    return ssl.PEM_cert_to_DER_cert(certificate)

@@ -1,5 +1,4 @@
 from argparse import ArgumentParser
-from typing import Any
 
 from computations.management.base import SiteCommand
 from computations.monitoring import heartbeats
@@ -11,6 +10,6 @@ class Command(SiteCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("kind", choices=["worker", "sweep"])
 
-    def handle(self, kind: str, **_: Any) -> None:
+    def handle(self, kind: str, **_: object) -> None:
         heartbeats.check(kind, on_this_host=True)
         self.stdout.write(f"A {kind} is at work on this host.")

@@ -15,18 +15,16 @@ class Command(SiteCommand):
 
     def handle(self, **options: Any) -> None:
         check_database()
-        standing = list(alarms.uncleared().order_by("raised_at"))
-        for alarm in standing:
-            self.stdout.write(
-                f"{alarm.raised_at:%Y-%m-%d %H:%M:%S} UTC: caught the {site().peer.role} "
-                f"in computation {alarm.pk}"
-            )
+        raised = list(alarms.uncleared().order_by("raised_at"))
+        for alarm in raised:
+            cause = f"caught the {site().peer.role} in computation {alarm.pk}"
+            self.stdout.write(f"{alarm.raised_at:%Y-%m-%d %H:%M:%S} UTC: {cause}")
         restored = list(restores.uncleared().order_by("at"))
         for restore in restored:
             self.stdout.write(f"{restore.at:%Y-%m-%d %H:%M:%S} UTC: put back from a backup")
-        if not (standing or restored):
+        if not (raised or restored):
             self.stdout.write("No alarm stands.")
         elif not options["list"]:
-            alarms.clear(*(alarm.pk for alarm in standing))
+            alarms.clear(*(alarm.pk for alarm in raised))
             restores.clear()
             self.stdout.write("Cleared. This site starts new computations again.")

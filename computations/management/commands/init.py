@@ -1,5 +1,4 @@
 from argparse import ArgumentParser
-from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
@@ -26,7 +25,7 @@ class Command(SiteCommand):
             help="a host of the cloud's workers; repeat for each (default: the URL's host)",
         )
 
-    def handle(self, role: keys.Role, url: str, link_host: list[str], **_: Any) -> None:
+    def handle(self, role: keys.Role, url: str, link_host: list[str], **_: object) -> None:
         if link_host and role == "generator":
             raise keys.Misconfigured("only a cloud has link hosts: the generator's workers dial")
         own = settings.KEYS / keys.OWN_PAIRING
@@ -34,7 +33,7 @@ class Command(SiteCommand):
         if before and before.role != role:
             raise keys.Misconfigured(f"{settings.KEYS} already holds a {before.role}'s keys")
         hosts = tuple(link_host) or (_host_of(url) if role == "cloud" else ())
-        # First, since a site with keys and no tables is taken to have lost its DATABASE_URL.
+        # Migrate first: a site with keys and no tables is taken to have lost its DATABASE_URL.
         settings.DATA.mkdir(mode=0o700, parents=True, exist_ok=True)
         call_command("migrate", verbosity=0, skip_checks=True)
         if before:
@@ -42,12 +41,11 @@ class Command(SiteCommand):
         else:
             pairing = keys.create(settings.KEYS, role, url, hosts)
         note_database(settings.KEYS)
-        self.stdout.write(f"This site is the {role} at {pairing.url}")
-        self.stdout.write(
-            f"Database: {connection.display_name}, {connection.settings_dict['NAME']}"
-        )
-        self.stdout.write(f"Fingerprint: {pairing.fingerprint}")
-        self.stdout.write(f"Send {own} to the other site's operator. It holds no secret.")
+        say = self.stdout.write
+        say(f"This site is the {role} at {pairing.url}")
+        say(f"Database: {connection.display_name}, {connection.settings_dict['NAME']}")
+        say(f"Fingerprint: {pairing.fingerprint}")
+        say(f"Send {own} to the other site's operator. It holds no secret.")
 
 
 def _host_of(url: str) -> tuple[str, ...]:

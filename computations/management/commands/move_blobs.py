@@ -12,7 +12,6 @@ from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
 _FILES = "computations.site.blobs.DurableStorage"
-_MOST_NAMED = 10
 
 
 class Command(SiteCommand):
@@ -39,7 +38,7 @@ class Command(SiteCommand):
         if missing := blob_migration.missing():
             raise Failed(
                 f"{len(missing):,} blobs that the site needs were not found, among them "
-                f"{', '.join(missing[:_MOST_NAMED])}; check --from and PARTIALGC_STORAGE_OPTIONS"
+                f"{', '.join(missing[:10])}; check --from and PARTIALGC_STORAGE_OPTIONS"
             )
         self.stdout.write("It holds every blob that the site needs.")
 

@@ -2,7 +2,6 @@ import hmac
 import sys
 from argparse import ArgumentParser
 from pathlib import Path
-from typing import Any
 
 from django.conf import settings
 
@@ -20,7 +19,7 @@ class Command(SiteCommand):
             "--replace", action="store_true", help="take a peer with other keys than the present"
         )
 
-    def handle(self, file: str | None, fingerprint: str | None, replace: bool, **_: Any) -> None:
+    def handle(self, file: str | None, fingerprint: str | None, replace: bool, **_: object) -> None:
         own = keys.read_pairing(settings.KEYS / keys.OWN_PAIRING)
         stored = settings.KEYS / keys.PEER_PAIRING
         peer = _read(file) if file else keys.read_pairing(stored) if stored.exists() else None

@@ -1,5 +1,4 @@
 from argparse import ArgumentParser
-from typing import Any
 
 from django.contrib.sessions.models import Session as Login
 
@@ -23,7 +22,7 @@ class Command(SiteCommand):
             help="also revoke every token, if you cannot tell which were revoked since the backup",
         )
 
-    def handle(self, revoke_tokens: bool, **_: Any) -> None:
+    def handle(self, revoke_tokens: bool, **_: object) -> None:
         check_database()
         say, peer = self.stdout.write, site().peer.role
         ends = restores.declare()

@@ -1,5 +1,4 @@
 from argparse import ArgumentParser
-from typing import Any
 
 from computations.management.base import SiteCommand, check_database
 from computations.rules.upkeep import rotation
@@ -10,12 +9,10 @@ class Command(SiteCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "--retire",
-            action="store_true",
-            help="then drop the old keys, which older backups need",
+            "--retire", action="store_true", help="then drop the old keys, which older backups need"
         )
 
-    def handle(self, retire: bool, **_: Any) -> None:
+    def handle(self, retire: bool, **_: object) -> None:
         check_database()
         count = rotation.rotate(retire=retire)
         fate = "dropped" if retire else "kept"

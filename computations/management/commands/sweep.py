@@ -1,5 +1,4 @@
 import threading
-from typing import Any
 
 from django.utils.module_loading import import_string
 
@@ -12,7 +11,7 @@ from partialgc_protocol.errors import Failed
 class Command(ServiceCommand):
     help = "Keep enqueueing lost work again, expiring what is stale and deleting orphaned blobs."
 
-    def handle(self, **_: Any) -> None:
+    def handle(self, **_: object) -> None:
         check_ready()
         # A slow round then delays neither the heartbeat nor a stop. It may be cut off anywhere.
         rounds = threading.Thread(target=import_string("workers.sweep.run_forever"), daemon=True)

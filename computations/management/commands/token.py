@@ -48,10 +48,8 @@ class Command(SiteCommand):
     def _list(self, name: str | None) -> None:
         found = Token.objects.select_related("user").order_by("pk")
         for token in found.filter(user__username=name) if name else found:
-            line = (
-                f"pgc_{token.prefix}  {token.created_at:%Y-%m-%d}  {_kind(token):8}  {token.user}"
-            )
-            self.stdout.write(f"{line}  {token.note}".rstrip())
+            line = f"pgc_{token.prefix}  {token.created_at:%Y-%m-%d}  {_kind(token):8}"
+            self.stdout.write(f"{line}  {token.user}  {token.note}".rstrip())
 
     def _revoke(self, prefix: str | None, name: str | None) -> None:
         if prefix is None:

@@ -1,5 +1,4 @@
 from argparse import ArgumentParser
-from typing import Any
 
 from django.utils.module_loading import import_string
 
@@ -21,6 +20,6 @@ class Command(ServiceCommand):
         )
         parser.add_argument("--processes", type=count, default=1, help="default: %(default)s")
 
-    def handle(self, bind: str, processes: int, **_: Any) -> None:
+    def handle(self, bind: str, processes: int, **_: object) -> None:
         check_ready()
         import_string("partialgc_site.serving.server.serve")(bind, processes)

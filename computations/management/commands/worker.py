@@ -3,7 +3,6 @@ import os
 import socket
 import sys
 from argparse import ArgumentParser
-from typing import Any
 
 from django.utils.module_loading import import_string
 
@@ -20,7 +19,7 @@ class Command(service.ServiceCommand):
             "--slots", type=count, default=2, help="sessions at a time (default: %(default)s)"
         )
 
-    def handle(self, slots: int, **_: Any) -> None:
+    def handle(self, slots: int, **_: object) -> None:
         check_ready()
         heap.keep_what_is_freed()
         logging.captureWarnings(True)

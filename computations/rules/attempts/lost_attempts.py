@@ -19,8 +19,7 @@ log = logging.getLogger(__name__)
 
 def before_attempt(computation: Computation) -> int:
     """Give the lease's holder the count. An attempt that is still open is an earlier, lost one."""
-    # check: count-open-attempt
-    return computation.lost_attempts + (computation.open_attempt is not None)
+    return computation.lost_attempts + bool(computation.open_attempt)  # check: count-open-attempt
 
 
 def record_start(computation: Computation, lease: Lease) -> None:

@@ -78,8 +78,7 @@ def _is_marked(computation: UUID) -> bool:
     name = _name(computation)
     if _file(computation).exists():  # check: read-disk-mark
         return True
-    # check: read-marks
-    return bool(site().storage.exists(name) or site().broker.redis.exists(name))
+    return bool(site().storage.exists(name) or site().broker.redis.exists(name))  # check: any-mark
 
 
 def _name(computation: UUID) -> str:

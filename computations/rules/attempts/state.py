@@ -156,13 +156,9 @@ def advance(group: Group) -> None:
     computation.split_proof = bytes(computation.split_proof) or session.split_proof
     # check: group-last-time
     computation.last_time = max(it.time or 0 for it in group) or computation.last_time
-    queries.state.save_version(computation)
     split = CircuitSplit(computation=computation, version=computation.version)
     split.seal("keys", keys)
-    if is_first:
-        split.save()
-    else:
-        queries.state.replace_keys(split)
+    queries.state.save_version(computation, split, is_first=is_first)
     # This comes first, so that the evaluators are woken before the old blobs are deleted.
     for each in group:
         sessions.move(each, Status.SUCCEEDED)

@@ -8,12 +8,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from computations import queries
-from computations.models import (
-    Application,
-    CircuitSplit,
-    Computation,
-    manifest_of,
-)
+from computations.models import Application, CircuitSplit, Computation, manifest_of
 from computations.rules import alarms, applications, quotas
 from computations.rules.locks import locked
 from computations.rules.members import guests
@@ -120,8 +115,7 @@ def abort(id_: UUID, *, tell_peer: bool) -> None:
         _move(computation, Life.ABORTED)
         runs.close(computation)  # check: abort-ends-run
         for session in computation.sessions.filter(status__in=OPEN):
-            # check: abort-ends-sessions
-            sessions.end(session, Status.ABORTED, reason, tell_peer=False)
+            sessions.end(session, Status.ABORTED, reason, tell_peer=False)  # check: abort-ends-all
         if tell_peer:
             sessions.call_worker(computation)
     log.error("aborted: %s", reason, extra={"computation": id_})
@@ -137,9 +131,9 @@ def abort_reason(*, caught_here: bool) -> str:
 def delete(id_: UUID) -> None:
     with locked(id_) as computation:
         _move(computation, Life.DELETED)
-        # check: delete-blobs
-        blobs.delete_on_commit(computation.labels.values_list("blob", flat=True))
-        computation.labels.all().delete()
+        labels = computation.labels.all()
+        blobs.delete_on_commit(labels.values_list("blob", flat=True))  # check: delete-blobs
+        labels.delete()
         computation.rows.all().delete()  # check: delete-rows
         computation.member_count = computation.row_count = computation.row_bytes = 0
         computation.save()
@@ -189,8 +183,7 @@ def check_size(manifest: Manifest, engine: Engine) -> None:
         inputs = stage.public_inputs + stage.evaluator_inputs
         if max(width(inputs), width(stage.generator_inputs), width(stage.generator_outputs)) > most:
             raise TooLarge(f"a party's input or output passes this site's limit of {most:,} bits")
-    # check: each-stage-memory
-    labels = max(engine.labels_held(manifest, stage) for stage in manifest.stages)
+    labels = max(engine.labels_held(manifest, it) for it in manifest.stages)  # check: each-memory
     if labels > limits.max_live_labels:  # check: memory-limit
         raise TooLarge(
             f"the live wires, at {engine.setting}, pass this site's limit of "

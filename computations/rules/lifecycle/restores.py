@@ -33,8 +33,8 @@ def declare() -> Ends:
     Restore.objects.create(id=uuid4(), is_ours=True, at=now, untold=True)
     unfinished = Session.objects.filter(status__in=OPEN).count()
     # This comes first, since closing a computation leaves alone what is prepared.
-    for held in Session.objects.filter(status=Status.PREPARED), _prepared_upgrades():
-        for id_ in set(held.values_list("computation", flat=True)):
+    for rows, status in (Session.objects, Status.PREPARED), (Upgrade.objects, Step.PREPARED):
+        for id_ in set(rows.filter(status=status).values_list("computation", flat=True)):
             _give_up_prepared(id_, reason)  # check: restore-prepared
     return Ends(_close(Computation.objects.all(), reason), unfinished)  # check: restore-closes-all
 
@@ -95,14 +95,10 @@ def _close(candidates: QuerySet[Computation], reason: str) -> int:
     return len(ids)
 
 
-def _prepared_upgrades() -> QuerySet[Upgrade]:
-    return Upgrade.objects.filter(status=Step.PREPARED)
-
-
 def _give_up_prepared(id_: UUID, reason: str) -> None:
     """The generator may have discarded these since the backup, and could now fork the state."""
     with locked(id_) as computation:
         for session in computation.sessions.filter(status=Status.PREPARED):
             sessions.end(session, Status.CANCELLED, reason)
-        for upgrade in _prepared_upgrades().filter(computation=computation):
+        for upgrade in computation.upgrades.filter(status=Step.PREPARED):
             upgrades.move(upgrade, Step.FAILED, reason)

@@ -86,7 +86,9 @@ def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
             return False
         if not visible(name):  # check: guest-name-visible
             raise Refusal("a guest's name needs a visible character")
-        invitation = _current(computation, invitation.pk)
+        if (current := computation.invitations.filter(pk=invitation.pk).first()) is None:
+            raise NotFound("the computation was deleted")
+        invitation = current
         _require_open(invitation)
         if member:
             raise Conflict(f"the number {number} is already another member's")
@@ -115,13 +117,6 @@ def forget(computation: UUID) -> None:
     theirs = User.objects.filter(username__startswith=f"{PREFIX}{computation.hex}:")
     while some := list(theirs.values_list("pk", flat=True)[:_WINDOW]):
         User.objects.filter(pk__in=some).delete()
-
-
-def _current(computation: Computation, pk: int) -> Invitation:
-    found = computation.invitations.filter(pk=pk).first()
-    if found is None:
-        raise NotFound("the computation was deleted")
-    return found
 
 
 def _require_open(invitation: Invitation) -> None:

@@ -19,7 +19,9 @@ def add(id_: UUID, name: str, number: int | None) -> tuple[Member, bool]:
         sessions.require_alive(computation)
         member = computation.members.filter(user=user).first()
         if member is None:
-            member = computation.members.create(user=user, number=_free_number(computation, number))
+            number = number or invitations.highest_number(computation) + 1
+            invitations.check_free(computation, number, number)
+            member = computation.members.create(user=user, number=number)
             _adjust_count(computation, 1)
             return member, True
         if number not in (None, member.number):
@@ -36,7 +38,7 @@ def number_for(computation: Computation, name: str) -> int:
     # A client asks both sites this first, so a member is not added at one while the other refuses.
     sessions.require_alive(computation)
     member = computation.members.filter(user=_user(name)).first()
-    return member.number if member else _next_number(computation)
+    return member.number if member else invitations.highest_number(computation) + 1
 
 
 def remove(id_: UUID, name: str) -> None:
@@ -68,13 +70,3 @@ def _user(name: str) -> User:
     if not user.is_active:
         raise Refusal(f"the {site().role}'s operator has deactivated the user {name!r}")
     return user
-
-
-def _next_number(computation: Computation) -> int:
-    return invitations.highest_number(computation) + 1
-
-
-def _free_number(computation: Computation, number: int | None) -> int:
-    number = number or _next_number(computation)
-    invitations.check_free(computation, number, number)
-    return number

@@ -24,9 +24,7 @@ def issue(user: User, note: str = "", *, metrics_only: bool = False, prefix: str
     prefix = prefix or secrets.token_hex(6)
     text = f"pgc_{prefix}_{secrets.token_hex(32)}"
     note = without_secrets(note)
-    Token.objects.create(
-        user=user, prefix=prefix, digest=digest(text), note=note, metrics_only=metrics_only
-    )
+    user.tokens.create(prefix=prefix, digest=digest(text), note=note, metrics_only=metrics_only)
     return text
 
 

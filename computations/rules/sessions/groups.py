@@ -51,14 +51,6 @@ def locked_group(group: Group) -> Iterator[list[Session]]:
         yield attach(computation, (current[session.pk] for session in group))
 
 
-def change(group: Group, **changes: object) -> None:
-    """Change all the sessions alike, in one statement. Needs the lock, unless they have ended."""
-    queries.sessions.update(group, **changes)
-    for session in group:
-        for name, value in changes.items():
-            setattr(session, name, value)
-
-
 def check_whole(held: Group) -> None:
     """Each session's saves build on those before it, and only the last holds the next keys."""
     # check: whole-group

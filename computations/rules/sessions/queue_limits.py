@@ -23,9 +23,8 @@ def check_room(member: Member) -> None:
     if site().is_cloud and total >= limits.max_queued_sessions:  # check: cloud-queue-limit
         lone = queries.sessions.count_lacking_half(member.computation_id)
         if total - lone >= limits.max_queued_sessions:  # check: lone-halves-excluded
-            raise QueueFull(
-                f"the computation's queue is full, with {limits.max_queued_sessions:,} sessions"
-            )
+            size = limits.max_queued_sessions
+            raise QueueFull(f"the computation's queue is full, with {size:,} sessions")
 
 
 def position(session: Session) -> int | None:

@@ -67,10 +67,8 @@ class Loader:
             if name in digests and self._found[digests[name]] is None
         }
         if not self._has_room(new):
-            limit = site().limits.max_table_bytes
-            raise Rejected(
-                f"a new row would pass the {site().role}'s limit of {limit:,} bytes of rows"
-            )
+            role, limit = site().role, site().limits.max_table_bytes
+            raise Rejected(f"a new row would pass the {role}'s limit of {limit:,} bytes of rows")
         saved = {  # check: row-version
             name: Saved(row.version, memoryview(row.unseal("labels")))
             for name, row in rows.items()

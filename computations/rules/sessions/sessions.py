@@ -39,16 +39,15 @@ def move(session: Session, status: Status, reason: str = "") -> None:
     session.status, session.retry_at = status, None
     session.reason, session.reason_code = reason, reasons.code_of(reason)
     if not session.is_open:
-        # check: erase-half
-        session.ended_at, session.half, session.next_keys = site().now(), b"", b""
+        session.ended_at = site().now()
+        session.half, session.next_keys = b"", b""  # check: erase-half
         transaction.on_commit(lambda: _announce(session))
     queries.sessions.save(session)
 
 
 def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True) -> None:
     """End the session without a commit, and discard whatever its attempt held."""
-    # check: erase-held-blobs
-    blobs.delete_on_commit(session.held_labels.values_list("blob", flat=True))
+    blobs.delete_on_commit(session.held_labels.values_list("blob", flat=True))  # check: erase-blobs
     session.held_labels.all().delete()  # check: erase-held-labels
     session.held_rows.all().delete()  # check: erase-held-rows
     session.held_inputs.update(held_by=None)  # check: free-held-inputs
@@ -67,8 +66,7 @@ def cancel(session: Session, reason: str) -> Session:
 
 
 def cancel_all(candidates: QuerySet[Session], reason: str) -> None:
-    # check: cancellable-only
-    cancelled = groups.separable(candidates.filter(status__in=CANCELLABLE))
+    cancelled = groups.separable(candidates.filter(status__in=CANCELLABLE))  # check: cancellable
     for session in cancelled:
         end(session, Status.CANCELLED, reason)
     if cancelled and site().is_cloud:
@@ -105,13 +103,12 @@ def call_worker(computation: Computation) -> None:
     transaction.on_commit(lambda: site().broker.enqueue(task, computation.pk, of=computation))
 
 
-def topic(computation: UUID, session: UUID) -> str:
-    """Name the topic under which the session's end is announced."""
+def end_topic(computation: UUID, session: UUID) -> str:
     return f"session:{computation}:{session}"
 
 
 def _announce(session: Session) -> None:
-    site().broker.notify(topic(session.computation_id, session.uuid))
+    site().broker.notify(end_topic(session.computation_id, session.uuid))
     ids = {"computation": session.computation_id, "session": session.uuid}
     cause = f": {session.reason}" if session.reason else ""
     log.info("session %s %s%s", session.uuid, session.status, cause, extra=ids)

@@ -50,10 +50,12 @@ def submit(
             created_at=site().now(),
         )
         refusal = _obstacle(computation, application)
-        if refusal is None:
-            return (_block(session) if block else _enqueue(session, half)), True
-        # The obstacle may pass, but the client takes a refusal as final. So the id is used up.
+        if not (refusal or block):
+            return _enqueue(session, half), True
+        # An obstacle may pass, but the client takes a refusal as final. So that too uses up the id.
         queries.sessions.insert(session)  # check: store-rejection
+        if refusal is None:
+            return sessions.cancel(session, reasons.BLOCKED), True
         sessions.end(session, Status.REJECTED, str(refusal), tell_peer=False)
     raise refusal
 
@@ -64,11 +66,6 @@ def _obstacle(computation: Computation, application: str) -> Refusal | None:
     if application != computation.application_id:  # check: current-application
         return Upgraded(reasons.upgraded(computation.application_id))
     return None
-
-
-def _block(session: Session) -> Session:
-    queries.sessions.insert(session)
-    return sessions.cancel(session, reasons.BLOCKED)
 
 
 def _enqueue(session: Session, half: bytes) -> Session:

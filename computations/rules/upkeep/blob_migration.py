@@ -47,9 +47,8 @@ def check_location() -> None:
         if are_in_database:
             raise Misconfigured("the blobs are in the database; set PARTIALGC_STORAGE=database")
     elif not are_in_database and bundles.exists():
-        raise Misconfigured(
-            "the blobs are not in the database yet; run `partialgc-site move_blobs`"
-        )
+        advice = "run `partialgc-site move_blobs`"
+        raise Misconfigured(f"the blobs are not in the database yet; {advice}")
 
 
 def _names(source: Storage, folder: str) -> list[str]:

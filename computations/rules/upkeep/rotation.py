@@ -9,16 +9,7 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from computations.models import (
-    CircuitSplit,
-    Computation,
-    GeneratorInput,
-    GeneratorOutput,
-    SavedLabels,
-    SavedRow,
-    Sealed,
-    Session,
-)
+from computations import models
 from computations.rules.attempts import quarantine, state
 from computations.rules.attempts.leases import Lease
 from computations.rules.locks import locked
@@ -31,7 +22,7 @@ from partialgc_protocol.ports import pieces
 _LEASE_WAIT_SECONDS = 600
 _ROWS_AT_ONCE = 50
 _BYTES_AT_ONCE = 16 << 20
-_SEALED = (CircuitSplit, Session, GeneratorInput, GeneratorOutput)
+_SEALED = (models.CircuitSplit, models.Session, models.GeneratorInput, models.GeneratorOutput)
 
 
 def rotate(*, retire: bool = False) -> int:
@@ -44,7 +35,7 @@ def rotate(*, retire: bool = False) -> int:
     with _exclusive(folder):
         old = keys.read_key_ring(folder).keys
         keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, (*old, key)))
-        ids = Computation.objects.exclude(status=Life.DELETED).values_list("pk", flat=True)
+        ids = models.Computation.objects.exclude(status=Life.DELETED).values_list("pk", flat=True)
         count = sum(_reseal(id_) for id_ in list(ids))
         if retire:
             keys.write_json(folder / keys.KEY_RING, keys.KeyRing(1, (key,)))
@@ -70,7 +61,7 @@ def _reseal(id_: UUID) -> int:
     """
     lease = _await_lease(id_)
     with lease.renewing():
-        count = sum(map(_reseal_blob, list(SavedLabels.objects.filter(computation=id_))))
+        count = sum(map(_reseal_blob, list(models.SavedLabels.objects.filter(computation=id_))))
         lease.check()
     # There may be millions of rows, so the lease is released and sessions go on meanwhile.
     # check: reseal-tables
@@ -90,7 +81,7 @@ def _reseal_rows(id_: UUID, model: Any) -> int:
 
 def _reseal_tables(id_: UUID) -> int:
     """Go through the rows a few keys at a time. What is saved meanwhile is under the new key."""
-    rows, count, last = SavedRow.objects.filter(computation=id_), 0, ""
+    rows, count, last = models.SavedRow.objects.filter(computation=id_), 0, ""
     while True:
         with locked(id_):
             following = rows.filter(key__gt=last).order_by("key").values_list("key", "size")
@@ -103,7 +94,7 @@ def _reseal_tables(id_: UUID) -> int:
         last = chosen[-1]
 
 
-def _reseal_row(row: Sealed) -> int:
+def _reseal_row(row: models.Sealed) -> int:
     fields = [field for field in row.SEALED if len(getattr(row, field))]
     for field in fields:
         row.seal(field, row.unseal(field))
@@ -111,10 +102,10 @@ def _reseal_row(row: Sealed) -> int:
     return len(fields)
 
 
-def _reseal_blob(labels: SavedLabels) -> int:
+def _reseal_blob(labels: models.SavedLabels) -> int:
     """The storage is slow, so it is used outside the lock, and the row may go meanwhile."""
     old = labels.blob
-    row = SavedLabels.objects.filter(pk=labels.pk, blob=old)
+    row = models.SavedLabels.objects.filter(pk=labels.pk, blob=old)
     try:
         state.write_labels(labels, state.read_labels(labels))
     except Failed:

@@ -58,7 +58,7 @@ def test_the_generators_last_input_is_checked_and_waited_for(world, pair):
 
 @attack("A last program that passes a site's limit", "every stage is measured", "refused")
 @shortened("each-stage-input", case="max_request_bytes")
-@shortened("each-stage-memory", "manifest.stages", case="max_live_labels")
+@shortened("each-memory", "manifest.stages", case="max_live_labels")
 @pytest.mark.parametrize("name", ["max_request_bytes", "max_live_labels"])
 def test_a_last_program_that_passes_a_limit_is_refused(world, pair, limit, name):
     engine, small = pair.row(world.cloud).engine, pair.manifest.stages[0]

@@ -59,7 +59,7 @@ def port(world):
 def probe(world, blocked, monkeypatch):
     """Runs one probe, with a worker at the generator. Returns both sites' faults."""
     world.generator.conf.broker.redis = WithLists()
-    monkeypatch.setattr(probes, "timeout", lambda: 20)
+    monkeypatch.setattr(probes, "timeout_seconds", lambda: 20)
     wait_for, dials = link.Listener.wait_for, []
 
     def work():

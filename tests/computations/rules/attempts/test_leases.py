@@ -92,7 +92,7 @@ def test_a_renewed_lease_outlasts_its_first_term(world, fresh, monkeypatch):
 
 
 @attack("A former holder renews or releases", "the holder's id", "unchanged")
-@without("lease-holder", ", lease_holder=if_held_by", "")
+@without("lease-holder", ", lease_holder=holder", "")
 @without("renew-if-holder", put="True")
 def test_a_former_holder_can_neither_renew_nor_release_the_lease(world, fresh, monkeypatch):
     with world.cloud.bound():

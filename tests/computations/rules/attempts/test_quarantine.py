@@ -92,8 +92,8 @@ def test_an_abort_is_stored_though_the_blob_store_is_down(world, ledger, monkeyp
 @without("forfeit-lease", "False", "self._held", case="neither")
 @without("release-if-held", put="True", case="neither")
 @without("abort-keeps-lease", "with lease.forfeit_on_error():", "if True:", case="neither")
-@without("read-marks", put="bool(site().broker.redis.exists(name))", case="redis")
-@without("read-marks", put="bool(site().storage.exists(name))", case="blob")
+@without("any-mark", put="bool(site().broker.redis.exists(name))", case="redis")
+@without("any-mark", put="bool(site().storage.exists(name))", case="blob")
 @pytest.mark.parametrize("lost", ["neither", "redis", "blob"])
 def test_a_worker_stopped_while_storing_an_abort_leaves_its_lease_to_be_inherited(
     world, ledger, monkeypatch, lost

@@ -77,7 +77,7 @@ def test_a_later_abort_does_not_replace_the_first(world, fresh):
 @without("close-ends-run", case="closed")
 @without("abort-ends-run", case="aborted")
 @without("close-ends-sessions", put="False", case="closed")
-@without("abort-ends-sessions", put="False", case="aborted")
+@without("abort-ends-all", put="False", case="aborted")
 @pytest.mark.parametrize("end", ["closed", "aborted"])
 def test_the_end_of_a_computation_ends_its_run_and_its_sessions(world, fresh, end):
     site, submission = world.generator, fresh.submit("in_stages", **second_stage(fresh))

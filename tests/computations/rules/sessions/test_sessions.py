@@ -19,9 +19,9 @@ from tests.support.races import (
 @attack(
     "Using an attempt after its end", "half, keys, labels and decoding bits are erased", "cancelled"
 )
-@without("erase-half", put="(site().now(), session.half, b'')")
-@without("erase-half", put="(site().now(), b'', session.next_keys)")
-@without("erase-held-blobs", put="False")
+@without("erase-half", put="session.half, b''")
+@without("erase-half", put="b'', session.next_keys")
+@without("erase-blobs", put="False")
 @without("erase-held-labels", put="False")
 @without("free-held-inputs", put="False")
 @without("erase-closing", put="pass")
