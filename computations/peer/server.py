@@ -95,9 +95,8 @@ def _authentic_body(request: HttpRequest, verb: str) -> bytes:
 
 
 def _reply(request: HttpRequest, verb: str, body: bytes) -> HttpResponse:
-    time = request.headers[signatures.TIME]
     try:
-        if not signatures.is_recent(time):  # check: request-recent
+        if not signatures.is_recent(request.headers[signatures.TIME]):  # check: request-recent
             raise denials.WrongTime("the caller's clock is not within five minutes of ours")
         content = msgspec.json.encode(_answer(verb, body))
     except Error as error:

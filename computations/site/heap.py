@@ -1,4 +1,4 @@
-"""What a site's processes ask of glibc's allocator. Any other is left as it is."""
+"""Settings of glibc's allocator for a site's processes. Any other allocator is left as it is."""
 
 import ctypes
 import platform

@@ -19,6 +19,7 @@ from computations.site.keys import Misconfigured
 from partialgc_protocol.errors import Failed
 from tests.mutations.marks import attack, without
 from tests.support import cheats
+from tests.support.races import assert_the_next_worker_aborts, raising
 from tests.support.world import Crash
 from workers import sweep
 
@@ -41,8 +42,7 @@ def storage(world):
 @pytest.fixture
 def moved(world, ledger):
     for site in world.sites:
-        with site.bound():
-            blob_migration.move_into_database(switch(site))
+        site.call(blob_migration.move_into_database, switch(site))
     return ledger
 
 
@@ -125,8 +125,7 @@ def test_a_move_that_is_cut_off_at_any_step_can_be_run_again(world, ledger):
     site.on_step = crash_a_step_later_each_time
     while site.blobs(blobs.BUNDLES):
         try:
-            with site.bound():
-                blob_migration.move_into_database(files)
+            site.call(blob_migration.move_into_database, files)
         except Crash:
             crashes += 1
             steps.clear()
@@ -172,19 +171,13 @@ def test_a_move_takes_the_mark_of_an_abort_along(world, fresh):
     assert fresh.row(world.cloud).status == "aborted"
 
 
-@attack(
-    "Cheating while the database, which holds the blobs too, is down",
-    "a mark in the keys folder",
-    "aborted",
-)
+@attack("Cheating while database and blobs are down", "a mark in the keys folder", "aborted")
 @without("mark-on-disk")
 @without("read-disk-mark")
 def test_an_abort_outlives_a_crash_while_the_database_with_the_blobs_is_down(
     world, moved, monkeypatch
 ):
-    def down(*arguments, **options):
-        raise OperationalError("the database is down")
-
+    down = raising(OperationalError("the database is down"))
     with monkeypatch.context() as patch:
         cheats.spoil_tables(patch)
         patch.setattr(computations, "abort", down)
@@ -193,10 +186,7 @@ def test_an_abort_outlives_a_crash_while_the_database_with_the_blobs_is_down(
         moved.submit("add", amount=1)
         world.drain()
     assert moved.row(world.cloud).status == "active"
-    probe = moved.submit("add", amount=1)
-    world.settle()
-    assert probe.statuses == ("aborted", "aborted")
-    assert not probe.row(world.cloud).spent
+    assert_the_next_worker_aborts(moved)
     assert not list(world.cloud.conf.keys_folder.glob("aborted*"))
 
 

@@ -21,14 +21,12 @@ def test_a_secret_index_into_4096_items_carries_on_after_a_restart(start_sites, 
         ):
             sites.client("host").create(app)
         store = sites.client("host").create(app, engine="authenticated")
-        assert [store.run("swap", **it.inputs) for it in steps[:2]] == [
-            it.outputs for it in steps[:2]
-        ]
+        for step in steps[:2]:
+            assert store.run("swap", **step.inputs) == step.outputs
     with start_sites(tmp_path) as sites:
         store = sites.client("host").open(store.id, expect=app)
-        assert [store.run("swap", **it.inputs) for it in steps[2:]] == [
-            it.outputs for it in steps[2:]
-        ]
+        for step in steps[2:]:
+            assert store.run("swap", **step.inputs) == step.outputs
         for site in sites.generator, sites.cloud:
             (blob,) = (site.folder / "blobs" / "labels").iterdir()
             assert blob.stat().st_size < 4096 * 256 * 3 / 8 + 200

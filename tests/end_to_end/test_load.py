@@ -73,7 +73,7 @@ def restart(site):
     site.start()
 
 
-BLOWS = [
+FAULTS = [
     lambda site: kill(site, "worker"),
     lambda site: kill(site, "web"),
     lambda site: kill(site, "redis"),
@@ -85,10 +85,8 @@ BLOWS = [
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_every_session_counts_once_or_not_at_all_whatever_is_killed(start_sites, tmp_path, role):
-    rng, short = (
-        random.Random(role),
-        {"PARTIALGC_LEASE_SECONDS": "6", "PARTIALGC_DIAL_SECONDS": "3"},
-    )
+    rng = random.Random(role)
+    short = {"PARTIALGC_LEASE_SECONDS": "6", "PARTIALGC_DIAL_SECONDS": "3"}
     with start_sites(tmp_path, generator_environment=short, cloud_environment=short) as sites:
         counted = {sites.client("host").create(tally, engine=name): [] for name in ENGINES}
 
@@ -98,10 +96,10 @@ def test_every_session_counts_once_or_not_at_all_whatever_is_killed(start_sites,
                 amount = rng.randrange(1, 1 << 20)
                 return computation, amount, computation.submit("add", amount=amount)
 
-        for blow in BLOWS * 2:
+        for fault in FAULTS * 2:
             batch = [eventually(partial(submit, each)) for _ in range(4) for each in counted]
             time.sleep(rng.uniform(0, 0.1))
-            blow(getattr(sites, role))
+            fault(getattr(sites, role))
             for computation, amount, ticket in batch:
                 with suppress(SessionEnded):
                     ticket.result(timeout=120)

@@ -33,8 +33,6 @@ def test_fractions_go_in_stay_in_the_state_and_come_out(sites, engine):
     generator.set_input(weights=[0.5, -1.25])
     for features, z, root in ([0.25, 1], -1.125, 1), ([2.25, -1], 2.375, 1.5):
         risk = pytest.approx(1 / (1 + math.exp(-z)), abs=0.001)
-        assert computation.run("score", features=features, damping=2) == {
-            "risk": risk,
-            "root": root,
-        }
+        outputs = computation.run("score", features=features, damping=2)
+        assert outputs == {"risk": risk, "root": root}
     assert generator.outputs() == [{"mean": -0.8125}, {"mean": 0.78125}]

@@ -24,7 +24,7 @@ ROLES = ["generator", "cloud"]
 DUMP = """
 from django.apps import apps
 from computations import models
-from computations.rules import state
+from computations.rules.attempts import state
 for model in apps.get_models():
     for row in model.objects.all():
         print("plain", repr([getattr(row, f.attname) for f in model._meta.fields]).encode().hex())
@@ -47,9 +47,9 @@ def spellings(secret):
     return found
 
 
-def places_of(secrets, places):
+def locations_of(secrets, locations):
     needles = {spelling for secret in secrets for spelling in spellings(secret)}
-    return {place for place, data in places.items() if any(n in data for n in needles)}
+    return {location for location, data in locations.items() if any(n in data for n in needles)}
 
 
 @contextmanager
@@ -145,19 +145,19 @@ def other(role):
 @pytest.mark.parametrize("role", ROLES)
 def test_no_name_is_in_any_file_log_row_request_or_redis_command(story, role):
     held = story.held[role]
-    assert places_of([name.encode() for name in NAMES], held.everything) == set()
+    assert locations_of([name.encode() for name in NAMES], held.everything) == set()
     # The search does find what is there.
-    found = places_of([story.id.encode()], held.everything)
+    found = locations_of([story.id.encode()], held.everything)
     assert {"file site.log", "requests"} <= found
-    assert "redis" in places_of([b"workers."], held.everything)
+    assert "redis" in locations_of([b"workers."], held.everything)
 
 
 @pytest.mark.parametrize("role", ROLES)
 def test_a_site_never_receives_the_other_half(story, role):
     held = story.held[role]
     assert len(held.halves) == 5
-    assert places_of(private_parts(story.held[other(role)].halves), held.everything) == set()
-    assert places_of(private_parts(held.halves), held.everything) == {"requests"}
+    assert locations_of(private_parts(story.held[other(role)].halves), held.everything) == set()
+    assert locations_of(private_parts(held.halves), held.everything) == {"requests"}
 
 
 @pytest.mark.slow
@@ -180,7 +180,7 @@ def test_no_label_key_or_token_is_outside_the_seals(story, role):
     blocks = [block for block in blocks if len(set(block)) > 12]
     tokens = [token[-40:].encode() for token in story.sites.tokens("host")]
     assert len(blocks) >= 2
-    assert places_of(blocks + tokens, held.outside) == set()
+    assert locations_of(blocks + tokens, held.outside) == set()
 
 
 @pytest.mark.parametrize("role", ROLES)

@@ -17,7 +17,7 @@ class Account:
         self.outputs = []
 
     def session(self, faults):
-        """One session that uses a queued input, state, and both outputs. Whether it counted."""
+        """Run a session with a queued input, state and both outputs. Returns whether it counted."""
         shared, world = self.shared, self.world
         with world.generator.bound():
             has_bonus = shared.row(world.generator).inputs.filter(live=True).exists()

@@ -39,7 +39,7 @@ class Broker:
         pass
 
     def subscribe(self, topic):
-        return nullcontext(lambda seconds: self.await_news(topic, seconds))
+        return nullcontext(lambda seconds: self.wait(topic, seconds))
 
-    def await_news(self, topic, seconds):
+    def wait(self, topic, seconds):
         threading.Event().wait(min(seconds, 0.02))

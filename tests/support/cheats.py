@@ -85,8 +85,7 @@ def never_committing(world):
 
 
 def as_cloud(world, verb, message, reply=Answer):
-    with world.cloud.bound():
-        return client.call(verb, message, reply)
+    return world.cloud.call(client.call, verb, message, reply)
 
 
 def flipped(data):

@@ -19,7 +19,7 @@ def statuses(submissions):
 
 
 def sizes(submissions):
-    """Of the groups that they ran in."""
+    """List the sizes of the groups that the submissions ran in."""
     attempts = [it.row(it.shared.world.cloud).attempt for it in submissions]
     return [attempts.count(attempt) for attempt in dict.fromkeys(attempts)]
 
@@ -31,9 +31,9 @@ def held(world, submissions):
     return submissions
 
 
-def with_a_bad_audit(submission, site, place=32):
+def with_a_bad_audit(submission, site, offset=32):
     half = getattr(submission.halves, f"{site.role}_half")
-    bad = half[:place] + flipped(half[place : place + 1]) + half[place + 1 :]
+    bad = half[:offset] + flipped(half[offset : offset + 1]) + half[offset + 1 :]
     for each in submission.shared.world.sites:
         ok(submission.put(each, **{"half": bad} if each is site else {}))
     return submission

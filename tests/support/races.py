@@ -43,7 +43,7 @@ def change_computation(site, **fields):
 
 
 def befall(submission, site, what):
-    """One of the things that another process may do to a session at any time."""
+    """Make a function that does to a session what another process may do at any time."""
     shared = submission.shared
     events = {
         "cancel": lambda: sessions.cancel(submission.row(site), "cancelled meanwhile"),
@@ -55,12 +55,7 @@ def befall(submission, site, what):
         "new attempt": lambda: change(submission, site, attempt=uuid4()),
         "spend": lambda: change(submission, site, spent=True),
     }
-
-    def event():
-        with site.bound():
-            events[what]()
-
-    return event
+    return lambda: site.call(events[what])
 
 
 def stall(patch, site, seconds=11):
@@ -70,7 +65,7 @@ def stall(patch, site, seconds=11):
 
 
 def pending(ledger, program="add", **options):
-    """A session that the generator holds as pending, and the request that would commit it."""
+    """Leave a session pending at the generator. Returns it, and the call that commits it."""
     submission = ledger.submit(program, **options)
     with never_committing(ledger.world):
         ledger.world.drain()
@@ -80,10 +75,24 @@ def pending(ledger, program="add", **options):
 
 
 def second_stage(ledger):
-    """What `submit` or `pending` takes for the stage that is due, once a run has had its first."""
+    """Run a first stage, and return the options by which `submit` or `pending` runs the second."""
     run = uuid4()
     ledger.run("in_stages", run=run, first=1)
     return {"stage": 1, "run": run, "second": 2}
+
+
+def raising(error):
+    def fail(*arguments, **options):
+        raise error
+
+    return fail
+
+
+def assert_the_next_worker_aborts(ledger):
+    probe = ledger.submit("add", amount=1)
+    ledger.world.settle()
+    assert probe.statuses == ("aborted", "aborted")
+    assert not probe.row(ledger.world.cloud).spent
 
 
 def verbs(world):

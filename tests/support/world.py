@@ -5,6 +5,7 @@ site it is from `settings.site()` and Django's default connection, so `with site
 both for the calling thread.
 """
 
+import io
 import json
 import threading
 from collections import deque
@@ -12,6 +13,7 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 
 from django.contrib.auth.models import User
+from django.core.management import call_command
 from django.db import connections
 from django.test import Client
 from django.test.client import ClientHandler
@@ -74,6 +76,7 @@ class Site:
         self.url = f"https://{role}.invalid"
         self.on_step = None
         self.life = 0
+        """How many times the site has crashed."""
         self._idle, self._opened = deque(), []
         self.conf = settings.Site(
             folder / "keys", Storage(str(folder / "blobs")), Broker(self), LIMITS
@@ -96,6 +99,15 @@ class Site:
             raise
         finally:
             _here.site, _here.life, connections["default"] = outer
+
+    def call(self, function, *arguments, **options):
+        with self.bound():
+            return function(*arguments, **options)
+
+    def manage(self, *arguments):
+        """Run a command of `partialgc-site`, and return what it prints."""
+        self.call(call_command, *arguments, stdout=(printed := io.StringIO()))
+        return printed.getvalue()
 
     def crash(self):
         """Kill whatever runs at this site, and empty its Redis. It is up again at once."""

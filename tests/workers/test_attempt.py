@@ -7,13 +7,7 @@ from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOS
 from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.cheats import play
-from tests.support.races import (
-    befall,
-    just_before,
-    pending,
-    second_stage,
-    stall,
-)
+from tests.support.races import befall, just_before, pending, raising, second_stage, stall
 from workers.attempt import Attempt
 from workers.link import link
 
@@ -29,8 +23,7 @@ def test_a_second_set_up_or_an_older_version_fails_the_session(world, ledger, mo
         assert submission.statuses == ("failed", "failed")
         assert ledger.statuses == ("paused", "paused")
         for site in world.sites:
-            with site.bound():
-                computations.resume(ledger.id)
+            site.call(computations.resume, ledger.id)
     assert ledger.run("report") == {"total": 101, "count": 2}
 
 
@@ -41,11 +34,7 @@ REFUSALS = {
 }
 
 
-@attack(
-    "A cancel, a new attempt or a new lease holder during the phases",
-    "all three are reread under the lock, to spend and to hold",
-    "nothing is spent or held",
-)
+@attack("A cancel, new attempt or new lease holder midway", "reread to spend and to hold", "failed")
 @without("still-lease-holder", case="generator-spend-new holder")
 @without("still-running", put="session.attempt != self._id", case="cloud-spend-cancel")
 @without("still-running", put="session.status != Status.RUNNING", case="generator-hold-new attempt")
@@ -55,7 +44,7 @@ REFUSALS = {
 @without(
     "hold-if-current", "self._current()", "locked_group(self.group)", case="cloud-hold-new holder"
 )
-@without("clean-up-held", put="False", case="cloud-hold-cancel")
+@without("clean-up-held", case="cloud-hold-cancel")
 @without("end-if-open", put="True", case="cloud-spend-cancel")
 @pytest.mark.parametrize("what", REFUSALS)
 @pytest.mark.parametrize("step", ["spend", "hold"])
@@ -70,7 +59,7 @@ def test_an_attempt_that_was_overtaken_neither_spends_nor_holds(
     assert (fresh.versions, site.blobs()) == ((0, 0), [])
 
 
-@attack("The submission is spent meanwhile", "the spent mark, under the lock", "failed")
+@attack("A half is spent while its attempt runs", "the spent mark, under the lock", "failed")
 @without("spend-once", case="cloud")
 def test_an_attempt_does_not_spend_what_is_spent(world, fresh, site, monkeypatch):
     submission = fresh.submit("add", amount=1)
@@ -90,11 +79,7 @@ def test_a_stage_whose_run_expired_during_the_attempt_is_not_held(world, fresh, 
     assert (submission.statuses, fresh.versions) == (("failed", "failed"), (1, 1))
 
 
-@attack(
-    "A worker stalls, then uses the link",
-    "the lease, before each write and after each read",
-    "failed",
-)
+@attack("A worker stalls, then uses the link", "its lease, at each write and read", "failed")
 @without("lease-before-write", case="cloud-write")
 @without("lease-before-post", case="cloud-post")
 @without("lease-before-read", case="cloud-read_into")
@@ -142,19 +127,14 @@ def test_an_error_after_the_attempt_is_held_does_not_discard_it(world, fresh, si
 def test_an_error_of_any_kind_fails_the_session_and_shows_only_its_type(
     world, fresh, site, monkeypatch
 ):
-    def crash(*arguments):
-        raise KeyError("a secret")
-
-    play(monkeypatch, site.role, crash)
+    play(monkeypatch, site.role, raising(KeyError("a secret")))
     submission = fresh.submit("add", amount=1)
     world.drain()
     assert submission.statuses == ("failed", "failed")
     assert submission.at(site)["reason"] == f"the {site.role} hit an error (KeyError)"
 
 
-@attack(
-    "The computation is deleted during the phases", "the lock finds no session", "nothing is kept"
-)
+@attack("A deletion during the phases", "the lock finds no session", "nothing is kept")
 @without("end-if-deleted", "NotFound", "()", case="generator")
 def test_a_computation_deleted_during_an_attempt_keeps_nothing(world, fresh, site, monkeypatch):
     submission = fresh.submit("add", amount=1)
@@ -163,11 +143,7 @@ def test_a_computation_deleted_during_an_attempt_keeps_nothing(world, fresh, sit
     assert (ends, site.blobs()) == (["the computation was deleted"], [])
 
 
-@attack(
-    "The cloud's next call comes at once",
-    "the generator frees its lease as it stores the end",
-    "goes on",
-)
+@attack("The cloud's next call comes at once", "the lease is freed as the end is stored", "goes on")
 @without("release-at-hold", case="held")
 @without("release-at-end", case="failed")
 @pytest.mark.parametrize("end", ["held", "failed"])

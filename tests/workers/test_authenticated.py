@@ -16,6 +16,7 @@ from tests.mutations.marks import attack
 from tests.support import cheats
 from tests.support.engines import authenticated
 from tests.support.operators import Admin
+from tests.support.races import pending
 
 pytestmark = authenticated
 
@@ -31,11 +32,7 @@ CHEATS = {
 }
 
 
-@attack(
-    "Reading an offset, seed or expected digest after an abort",
-    "none reaches a log, an answer or the admin",
-    "aborted at both sites",
-)
+@attack("Reading secrets after an abort", "none reaches a log, answer or page", "aborted")
 @pytest.mark.parametrize(("catcher", "cheat"), CHEATS.values(), ids=CHEATS)
 def test_an_abort_is_final_and_shows_no_offset_seed_or_expected_digest(
     world, ledger, monkeypatch, caplog, catcher, cheat
@@ -70,15 +67,9 @@ def test_an_abort_is_final_and_shows_no_offset_seed_or_expected_digest(
         assert not any(form in shown for form in (*forms, words))
 
 
-@attack(
-    "The sealing key is retired while an attempt is held",
-    "the attempt and the state are sealed anew",
-    "succeeded",
-)
+@attack("Retiring the sealing key while an attempt is held", "all is sealed anew", "succeeded")
 def test_the_state_outlives_the_key_that_sealed_it(world, ledger):
-    held = ledger.submit("add", amount=1)
-    with cheats.never_committing(world):
-        world.drain()
+    held, _ = pending(ledger, amount=1)
     for site in world.sites:
         with site.bound():
             assert rotation.rotate(retire=True) > 3

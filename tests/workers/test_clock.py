@@ -26,11 +26,7 @@ def django_shares_the_clock(world, monkeypatch):
     monkeypatch.setattr(timezone, "now", lambda: world.now)
 
 
-@attack(
-    "A clock that was ahead left retries and a lease in the future",
-    "the sweep ends both waits",
-    "the sessions run",
-)
+@attack("A fast clock left retries and a lease in the future", "the sweep ends both", "goes on")
 @without("free-stranded", case="cloud")
 @without("stranded", "retry_at__gt=latest", "pk=0", case="cloud")
 def test_a_waiting_session_names_the_clock_and_runs_once_that_is_right(
@@ -97,16 +93,11 @@ def test_every_stored_time_comes_back_from_the_future(world):
     assert all(before[0].values())
     world.now -= AHEAD
     for site in world.sites:
-        with site.bound():
-            clock.redate()
+        site.call(clock.redate)
     assert list(map(stored_times, world.sites)) == before
 
 
-@attack(
-    "A clock that is behind makes right times look wrong",
-    "they move only if the peer's clock agrees",
-    "nothing expires early",
-)
+@attack("A slow clock makes right times look wrong", "the peer's clock must agree", "unchanged")
 @without("peer-confirms-clock", put="not (found or invitations.exists())")
 @pytest.mark.usefixtures("busy")
 def test_a_clock_that_is_wrongly_behind_makes_nothing_older(world, monkeypatch):
@@ -118,18 +109,13 @@ def test_a_clock_that_is_wrongly_behind_makes_nothing_older(world, monkeypatch):
         assert stored_times(site) == before
 
 
-@attack(
-    "A clock that was ahead left a later `run.now`",
-    "that time is never moved",
-    "failed, with the cause",
-)
+@attack("A fast clock left a later `run.now`", "that time is never moved", "failed")
 @both_engines_slowly
 def test_a_last_time_in_the_future_stays_and_its_sessions_say_so(world, bank):
     last = bank.run("draw")["now"]
     world.now -= AHEAD
     for site in world.sites:
-        with site.bound():
-            clock.redate()
+        site.call(clock.redate)
     early = bank.submit("draw")
     world.settle()
     assert early.statuses == ("failed", "failed")

@@ -4,12 +4,7 @@ import pytest
 
 from tests.mutations.marks import attack, without
 from tests.support import cheats
-from tests.support.races import (
-    befall,
-    just_before,
-    pending,
-    second_stage,
-)
+from tests.support.races import befall, just_before, pending, second_stage
 from workers import cloud, settling
 from workers.attempt import Attempt
 
@@ -22,11 +17,7 @@ REFUSALS = {
 }
 
 
-@attack(
-    "The session changes while the cloud calls `start`",
-    "lease, statuses, spent mark and stage, under the lock",
-    "not started",
-)
+@attack("A session changes during `start`", "all is reread under the lock", "not started")
 @without("cloud-still-waiting", case="cancel")
 @without("cloud-still-active", 1, case="new holder")
 @without("cloud-still-active", 2, case="pause")
@@ -55,11 +46,7 @@ def test_the_cloud_starts_no_attempt_beside_a_prepared_one(world, fresh, monkeyp
     assert first.output() == {"total": 1}
 
 
-@attack(
-    "Work arrives while the lease is taken",
-    "the worker looks again after releasing it",
-    "succeeded",
-)
+@attack("Work arrives while the lease is taken", "the worker looks again afterwards", "succeeded")
 @without("serve-again", "queue.has_due(id_)")
 def test_work_that_found_the_lease_taken_is_served_without_a_sweep(world, fresh, monkeypatch):
     def submit_another():
@@ -73,8 +60,8 @@ def test_work_that_found_the_lease_taken_is_served_without_a_sweep(world, fresh,
     assert later.output() == {"total": 3}
 
 
-@attack("The generator is down", "sessions wait aside", "waits")
-@without("wait-for-generator", put="False")
+@attack("The generator is down", "sessions are postponed", "waits")
+@without("wait-for-generator")
 def test_sessions_wait_aside_while_the_generator_cannot_be_reached(world, fresh):
     submission = fresh.submit("add", amount=1)
     with cheats.withholding(world, "start"):

@@ -12,10 +12,9 @@ from tests.support.engines import both_engines, both_engines_at_length, both_eng
 from tests.support.people import Person, ok
 
 
-@pytest.mark.parametrize("role", ["generator", "cloud"])
 @both_engines_slowly
-def test_a_session_counts_once_or_not_at_all_wherever_a_site_stops(world, ledger, role):
-    site, account = getattr(world, role), Account(ledger, total=100)
+def test_a_session_counts_once_or_not_at_all_wherever_a_site_stops(world, ledger, site):
+    account = Account(ledger, total=100)
     assert account.session(lambda: None)
     everywhere = moments(site, account)
     assert {"commit", "write a row", "save a blob", "delete a blob"} < {m[0] for m in everywhere}
@@ -24,11 +23,10 @@ def test_a_session_counts_once_or_not_at_all_wherever_a_site_stops(world, ledger
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("role", ["generator", "cloud"])
 @both_engines_slowly
 @pytest.mark.longest
-def test_the_set_up_survives_a_stop_anywhere(world, role, engine):
-    site, host = getattr(world, role), Person(world, "host")
+def test_the_set_up_survives_a_stop_anywhere(world, site, engine):
+    host = Person(world, "host")
 
     def new_account():
         return Account(host.create(programs.ledger(), engine=engine))
@@ -41,10 +39,8 @@ def test_the_set_up_survives_a_stop_anywhere(world, role, engine):
         assert account.session(lambda: None)
 
 
-@pytest.mark.parametrize("role", ["generator", "cloud"])
 @both_engines_at_length
-def test_rows_are_saved_all_or_none_wherever_a_site_stops(world, role, engine):
-    site = getattr(world, role)
+def test_rows_are_saved_all_or_none_wherever_a_site_stops(world, site, engine):
     account = Account(Person(world, "host").create(programs.ledger_in_rows(), engine=engine))
     assert account.session(lambda: None)
     commits = [moment for moment in moments(site, account) if moment[0] == "commit"]

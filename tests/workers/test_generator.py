@@ -8,12 +8,7 @@ from computations.rules.attempts.leases import Lease
 from computations.rules.statuses import Status
 from tests.mutations.marks import attack, without
 from tests.support.people import ok
-from tests.support.races import (
-    befall,
-    change,
-    just_before,
-    second_stage,
-)
+from tests.support.races import befall, change, just_before, second_stage
 from workers import generator
 from workers.link import link
 
@@ -48,9 +43,7 @@ REFUSALS = {
 
 
 @attack(
-    "The session changes while the generator dials",
-    "lease, statuses, attempt, spent mark and stage, under the lock",
-    "not started",
+    "A session changes while the generator dials", "all is reread under the lock", "not started"
 )
 @without("generator-still-active", 1, case="new holder")
 @without("generator-still-active", 2, case="pause")

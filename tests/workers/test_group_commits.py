@@ -35,7 +35,7 @@ pytestmark = authenticated
 
 @attack(
     "The cloud commits part of a group, to read outputs that never count",
-    "Naming any session commits all of them, and the generator commits no group that has lost one",
+    "naming any session commits all, and a group that has lost one cannot commit",
     also="test_no_part_of_a_group_commits_without_the_rest",
 )
 def test_a_cloud_that_commits_one_session_commits_its_group(world, fresh):
@@ -48,7 +48,7 @@ def test_a_cloud_that_commits_one_session_commits_its_group(world, fresh):
     assert totals(*runs) == [1, 3, 6]
 
 
-@attack("The cloud discards part of a group", "All of it is discarded")
+@attack("The cloud discards part of a group", "all of it is discarded")
 @without("discard-group")
 def test_a_cloud_that_discards_one_session_discards_its_group(world, fresh):
     runs = held(world, adding(fresh, 1, 2))
@@ -76,7 +76,7 @@ def test_no_part_of_a_group_commits_without_the_rest(world, fresh, lost):
 
 @attack(
     "The cloud passes the generator's limits with two calls for one attempt",
-    "The worker bounds the group again",
+    "the worker bounds the group again",
     also="test_either_sites_limit_bounds_a_group",
 )
 @without("group-limits", put="able")
@@ -99,10 +99,7 @@ def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     assert (sizes(runs), totals(*runs)) == ([2, 1], [1, 3, 6])
 
 
-@attack(
-    "The generator says that only part has committed",
-    "The cloud stays prepared, and starts nothing",
-)
+@attack("The generator claims to have committed part of a group", "the cloud stays prepared")
 @without(
     "whole-group-commits", put="decodings = {it.uuid: b'' for it in group} | decodings", case="none"
 )
@@ -126,7 +123,7 @@ def test_a_generator_cannot_commit_part_of_a_group_at_the_cloud(world, fresh, mo
 
 @attack(
     "The generator changes or swaps one session's decoding bits",
-    "All are verified before any output is stored",
+    "all are verified before any output is stored",
     also="test_one_sessions_decoding_bits_do_not_open_anothers_output",
 )
 def test_wrong_decoding_bits_for_any_session_abort_the_group(world, fresh, monkeypatch):
@@ -140,10 +137,7 @@ def test_wrong_decoding_bits_for_any_session_abort_the_group(world, fresh, monke
     assert [it.at(world.cloud)["output"] for it in runs] == [None, None]
 
 
-@attack(
-    "The generator adds a session to the group",
-    "The cloud heeds answers only for those that it named",
-)
+@attack("The generator adds a session to a group", "only sessions that the cloud named count")
 @pytest.mark.slow
 def test_a_generator_cannot_add_a_session_to_a_group(world, fresh, limit, monkeypatch):
     limit(world.cloud, max_group_sessions=1)
@@ -157,7 +151,7 @@ def test_a_generator_cannot_add_a_session_to_a_group(world, fresh, limit, monkey
     assert (sizes(runs), totals(*runs)) == ([1, 1], [1, 3])
 
 
-@attack("The cloud changes one of the generator's outputs", "Each has its own MAC")
+@attack("The cloud changes one of the generator's outputs", "each has its own MAC")
 @pytest.mark.slow
 def test_a_changed_output_among_a_groups_aborts(world, fresh, monkeypatch):
     def spoiled(company):
@@ -170,7 +164,7 @@ def test_a_changed_output_among_a_groups_aborts(world, fresh, monkeypatch):
     assert (fresh.statuses, fresh.generator_outputs()) == (("aborted",) * 2, [{"total": 1}])
 
 
-@attack("One stored output is damaged", "The others are delivered one by one")
+@attack("One of a group's stored outputs is damaged", "the others are delivered one by one")
 @pytest.mark.slow
 def test_one_output_that_cannot_be_stored_does_not_hold_up_its_groups(world, fresh):
     fresh.give(bonus=1)
@@ -183,8 +177,8 @@ def test_one_output_that_cannot_be_stored_does_not_hold_up_its_groups(world, fre
 
 
 @attack(
-    "The group fails",
-    "Every submission is spent, and it is one lost attempt at most",
+    "A group fails",
+    "every submission is spent, and it is one lost attempt at most",
     also="test_a_group_that_breaks_off_is_one_lost_attempt_and_its_commit_takes_none_back",
 )
 def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeypatch):
@@ -195,10 +189,7 @@ def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeyp
     assert all(it.row(site).spent for it in runs for site in world.sites)
 
 
-@attack(
-    "The commit's answer is lost, and sessions are pruned or keys rotated meanwhile",
-    "The generator keeps all the decoding bits until the next commit",
-)
+@attack("Pruning or rotating after a lost commit answer", "decoding bits last to the next commit")
 @without("erase-whole-group", "last - index", "last")
 @pytest.mark.slow
 def test_a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_commit(
@@ -219,7 +210,7 @@ def test_a_groups_decoding_bits_outlast_pruning_and_rotation_until_the_next_comm
     assert [bytes(it.row(world.generator).closing) for it in runs] == [b"", b""]
 
 
-@attack("A site is killed at any step", "All of the group commits, or none")
+@attack("A site is killed at any step", "all of the group commits, or none")
 @pytest.mark.slow
 @pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.longest)])
 def test_a_kill_at_any_point_commits_all_of_a_group_or_none(world, site, engine, stride):

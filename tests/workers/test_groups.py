@@ -91,8 +91,8 @@ def test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing(world, fresh, si
 
 
 @attack(
-    "Send the sites different headers",
-    "The greeting compares each session by itself",
+    "Sending the sites different headers",
+    "the greeting compares each session by itself",
     also="test_sessions_that_differ_at_the_two_servers_end_alone",
 )
 def test_halves_with_different_headers_are_rejected_alone(world, fresh):
@@ -104,7 +104,7 @@ def test_halves_with_different_headers_are_rejected_alone(world, fresh):
     assert (statuses([odd]), totals(first, last)) == ([REJECTED], [1, 3])
 
 
-@attack("Send one half only", "It waits aside")
+@attack("Sending one half only, amid a group", "that session is postponed")
 @pytest.mark.slow
 def test_one_that_cannot_start_waits_aside_and_the_others_go(world, fresh):
     (first,), lone = adding(fresh, 1), fresh.prepare("add", amount=10)
@@ -133,8 +133,8 @@ def test_either_sites_limit_bounds_a_group(world, fresh, site, limit, name):
 
 
 @attack(
-    "Have one queued input serve two sessions",
-    "A session that takes one goes alone",
+    "Having one queued input serve two sessions",
+    "a session that takes one goes alone",
     also="test_an_input_that_is_queued_after_the_start_serves_one_session",
 )
 @without("queued-input-alone", put="True")
@@ -159,11 +159,8 @@ def test_an_input_that_is_queued_after_the_start_serves_one_session(world, fresh
     assert totals(*runs) == [10, 110]
 
 
-@attack(
-    "Pass the limit on rows together, or take room with a session that will be rejected",
-    "The group ends where its new rows would not fit, and the rest wait their turn",
-)
-@without("room-across-group", put="False", case="cloud")
+@attack("Passing the limit on rows as a group", "the group ends where its new rows would not fit")
+@without("room-across-group", case="cloud")
 @pytest.mark.slow
 def test_new_rows_get_the_room_that_they_would_one_by_one(world, bank, site, limit):
     """The first would take the only room, were it not rejected."""
@@ -176,8 +173,8 @@ def test_new_rows_get_the_room_that_they_would_one_by_one(world, bank, site, lim
 
 
 @attack(
-    "Cancel at one site as the group starts",
-    "Only what both sites list runs",
+    "Cancelling at one site as the group starts",
+    "only what both sites list runs",
     also="test_a_session_that_one_server_does_not_list_is_left_out_unspent",
 )
 def test_one_that_is_cancelled_as_its_group_starts_is_left_out(world, fresh, site, monkeypatch):
@@ -190,8 +187,8 @@ def test_one_that_is_cancelled_as_its_group_starts_is_left_out(world, fresh, sit
 
 
 @attack(
-    "Cancel, be removed, or expire while the group runs or is pending",
-    "It is too late, unless the whole group ends with it",
+    "A cancel, removal or expiry while a group runs or is pending",
+    "it is too late, unless the whole group ends with it",
     also="test_a_pending_session_neither_is_cancelled_nor_expires_alone "
     "test_closing_the_computation_ends_a_pending_group_whole",
 )
@@ -208,7 +205,7 @@ def test_nobody_can_leave_a_group_that_runs(world, fresh, site, monkeypatch, how
     assert (statuses(runs), totals(runs[1])) == ([SUCCEEDED] * 2, [3])
 
 
-@attack("Outlast its removal in that way", "A session that is left out is cancelled then")
+@attack("Outlasting one's removal inside a group", "a session that is left out is cancelled")
 @without("removed-not-requeued")
 @pytest.mark.slow
 def test_a_removed_members_session_does_not_wait_again(world, fresh, monkeypatch):
@@ -238,16 +235,12 @@ def test_a_pending_session_neither_is_cancelled_nor_expires_alone(world, fresh):
 @pytest.mark.slow
 def test_closing_the_computation_ends_a_pending_group_whole(world, fresh):
     runs = held(world, adding(fresh, 1, 2))
-    with world.generator.bound():
-        computations.close(fresh.id)
+    world.generator.call(computations.close, fresh.id)
     world.settle()
     assert (statuses(runs), fresh.versions) == ([("cancelled",) * 2] * 2, (0, 0))
 
 
-@attack(
-    "The cloud uses one attempt's id in two computations, so that neither session can be cancelled",
-    "A group lies within one computation",
-)
+@attack("One attempt id in two computations, to block cancels", "a group is in one computation")
 @without("group-identity", put="session.attempt")
 def test_one_attempts_id_in_two_computations_makes_no_group(world, fresh, engine):
     other = fresh.owner.create(programs.ledger(), engine=engine)

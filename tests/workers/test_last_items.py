@@ -25,11 +25,7 @@ pytestmark = authenticated
 at_the_cloud = pytest.mark.parametrize("site", ["cloud"], indirect=True)
 
 
-@attack(
-    "A spent session at the end of a group",
-    "each site admits each session by itself",
-    "it fails alone",
-)
+@attack("A spent session at the end of a group", "each is admitted by itself", "it fails alone")
 @without(
     "cloud-admits-each",
     "_check_unchanged",
@@ -50,11 +46,7 @@ def test_a_last_session_that_is_spent_is_not_admitted(world, fresh, site, monkey
     assert (statuses([last]), totals(*others)) == ([FAILED], [1, 3])
 
 
-@attack(
-    "The last session is spent, or given to another attempt, once its group runs",
-    "all are checked before any is spent",
-    "failed",
-)
+@attack("A running group's last session is spent or taken", "all are checked first", "failed")
 @shortened("each-unspent", case="spent-cloud")
 @shortened("each-current", case="taken-cloud")
 @at_the_cloud
@@ -73,11 +65,7 @@ def test_a_group_spends_nothing_if_its_last_session_cannot_be_spent(
     assert not any(it.row(site).spent for it in others)
 
 
-@attack(
-    "Late inputs, where only the last session reads the time",
-    "each session's promptness is checked",
-    "failed",
-)
+@attack("Late inputs, where only the last reads the time", "each session is checked", "failed")
 @without("prompt-at-spend", put="session in group[1:][-1:] or {}")
 @at_the_cloud
 def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
@@ -91,9 +79,7 @@ def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
 
 
 @attack(
-    "Only the last session reads the time, or saves a row",
-    "the commit looks at every session",
-    "both are stored",
+    "Only a group's last session has a time or a row", "the commit reads all", "both are stored"
 )
 @shortened("group-last-time", "group")
 @shortened("commit-any-rows", "group")
@@ -107,11 +93,7 @@ def test_a_groups_commit_stores_the_time_and_the_rows_of_its_last_session(world,
     assert [bank.row(site).row_count for site in world.sites] == [1, 1]
 
 
-@attack(
-    "A damaged closing of the last session",
-    "the generator opens them all before it commits",
-    "failed",
-)
+@attack("A group's last closing is damaged", "all are opened before the commit", "failed")
 @shortened("each-closing")
 def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
@@ -121,8 +103,8 @@ def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
 
 
 @attack(
-    "A discard that calls its last session succeeded, or names only the first",
-    "every status is checked, and a pending group ends whole",
+    "A `discard` that commits the last, or names only the first",
+    "all are checked",
     "refused, or all fail",
 )
 @shortened("discard-statuses", "ends.values()")
@@ -142,11 +124,7 @@ def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh)
     assert statuses(runs) == [("failed", "prepared")] * 3
 
 
-@attack(
-    "A group that commits or fails, to lower the count of lost attempts by its size",
-    "no end of an attempt lowers the count",
-    "it stays",
-)
+@attack("Lowering the count of lost attempts by a group", "no end lowers it", "it stays")
 @without(
     "count-never-falls", put="{}; computation.lost_attempts -= len(group) - 1; computation.save()"
 )
@@ -160,15 +138,10 @@ def test_no_group_lowers_the_count_of_lost_attempts(world, fresh):
     assert (sizes(runs), totals(*runs), lost(fresh)) == ([3], [1, 3, 6], (5, 5))
 
 
-@attack(
-    "Attempts with no recorded end in several computations",
-    "the sweep goes through them all",
-    "each is counted",
-)
+@attack("Abandoned attempts in several computations", "the sweep reads all", "each is counted")
 @shortened("count-each")
 def test_the_last_computations_abandoned_attempt_is_counted_too(world, fresh, engine):
     other = fresh.owner.create(programs.ledger(), engine=engine)
     change_computation(world.cloud, open_attempt=uuid4())
-    with world.cloud.bound():
-        lost_attempts.count_abandoned()
+    world.cloud.call(lost_attempts.count_abandoned)
     assert lost(fresh) == lost(other) == (0, 1)

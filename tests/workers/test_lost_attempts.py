@@ -88,7 +88,7 @@ def at_the_limit(ledger, site):
     also="test_a_server_stays_exposed_until_the_peers_opening_has_passed",
 )
 @without("mark-exposed", "self._is_exposed = True")
-@without("end-exposure", put="False")
+@without("end-exposure")
 def test_an_attempt_that_breaks_off_counts_only_within_step_7(ledger, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 400)
     for kind, batch in (Kind.COMMITMENT, 0), (Kind.MASK_DIFFERENCES, 0), (Kind.CHALLENGE, 1):
@@ -109,7 +109,7 @@ def test_a_group_that_breaks_off_is_one_lost_attempt_and_its_commit_takes_none_b
 
 @attack(
     "A member submits and cancels",
-    "a cancel is heeded only before step 2 or after the last batch",
+    "a cancel takes effect only before step 2 or after the last batch",
     "cancelled, and not counted",
     also="test_a_pending_attempt_that_is_cancelled_is_not_counted "
     "test_a_cancel_at_the_limit_on_memory_stops_nothing",
@@ -129,7 +129,7 @@ def test_a_cancel_at_the_limit_on_memory_stops_nothing(world, ledger):
     assert ledger.run("add", amount=1) == {"total": 101}
 
 
-@without("record-end", put="False")
+@without("record-end")
 def test_a_pending_attempt_that_is_cancelled_is_not_counted(world, ledger):
     submission, _ = pending(ledger, amount=1)
     ok(ledger.owner.ask(world.generator, "DELETE", submission.path))
@@ -209,8 +209,7 @@ def test_a_lost_lease_stops_a_site_in_step_7(world, ledger, monkeypatch):
 @without("count-if-unleased", "leases.free(),", "")
 def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, monkeypatch):
     def look():
-        with site.bound():
-            sweep.sweep()
+        site.call(sweep.sweep)
         seen.append(ledger.row(site).lost_attempts)
 
     site, seen = world.cloud, []
@@ -225,7 +224,7 @@ def test_an_attempt_in_flight_is_not_counted_even_by_the_sweep(world, ledger, mo
     "counted",
     also="test_a_site_that_stops_anywhere_counts_only_an_attempt_with_no_recorded_end",
 )
-@without("record-start", put="False", case="cloud")
+@without("record-start", case="cloud")
 @pytest.mark.slow
 def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monkeypatch):
     just_before(monkeypatch, site, Attempt, "hold", site.crash)
@@ -235,11 +234,7 @@ def test_the_sweep_counts_an_attempt_whose_worker_died(world, ledger, site, monk
     assert lost(ledger) == tuple(int(each is site) for each in world.sites)
 
 
-@attack(
-    "Starting again before the sweep has counted",
-    "the next attempt counts the open one",
-    "larger buckets",
-)
+@attack("Starting before the sweep counts a lost attempt", "the next one counts it", "counted")
 @without("count-open-attempt", put="computation.lost_attempts", case="cloud")
 @without("count-at-start", case="cloud")
 def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, ledger, site):
@@ -252,11 +247,7 @@ def test_the_next_attempt_counts_an_unrecorded_one_before_the_sweep_has(world, l
     assert lost(ledger) == tuple(int(each is site) for each in world.sites)
 
 
-@attack(
-    "Having a stalled worker clear a later attempt's mark",
-    "the mark names its worker",
-    "the mark stays",
-)
+@attack("A stalled worker closes a later attempt", "the record names its worker", "stays open")
 @without("own-end", ", open_attempt=holder", "")
 @pytest.mark.slow
 def test_a_stalled_worker_cannot_record_the_end_of_its_successors_attempt(
@@ -344,6 +335,5 @@ def test_the_metrics_keep_the_count_of_a_computation_that_was_deleted(world, led
     assert gauges() == ["0.0", "0.0"]
     break_off(ledger, Kind.OPENING)
     assert gauges() == ["1.0", "1.0"]
-    with world.cloud.bound():
-        computations.delete(ledger.id)
+    world.cloud.call(computations.delete, ledger.id)
     assert gauges() == ["1.0", "0.0"]

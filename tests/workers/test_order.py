@@ -27,9 +27,8 @@ def test_a_session_that_lacks_a_half_waits_aside_and_runs_once_it_comes(world, l
     assert early.output() == {"total": 111}
 
 
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-def test_a_lone_half_expires(world, ledger, role):
-    site, lone = getattr(world, role), ledger.prepare("add", amount=1)
+def test_a_lone_half_expires(world, ledger, site):
+    lone = ledger.prepare("add", amount=1)
     ok(lone.put(site))
     world.tick(23 * 3600)
     assert lone.at(site)["status"] == "waiting"
@@ -59,7 +58,7 @@ def test_queued_inputs_go_to_waiting_sessions_in_order_and_at_once(world, ledger
 
 
 @attack("An input that was replaced", "it is erased", "the new one is used")
-@without("replace-input", put="False")
+@without("replace-input")
 def test_a_standing_input_serves_until_it_is_replaced(ledger):
     ledger.give(bonus=1)
     assert [ledger.run("add_bonus")["total"] for _ in range(2)] == [101, 102]
@@ -69,16 +68,12 @@ def test_a_standing_input_serves_until_it_is_replaced(ledger):
 
 @attack("A session during a pause", "each site's own status", "waits")
 @without("queue-paused", case="cloud")
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-def test_a_pause_at_either_site_holds_sessions_until_it_ends(world, ledger, role):
-    site = getattr(world, role)
-    with site.bound():
-        computations.pause(ledger.id)
+def test_a_pause_at_either_site_holds_sessions_until_it_ends(world, ledger, site):
+    site.call(computations.pause, ledger.id)
     submission = ledger.submit("add", amount=1)
     world.tick(60)
-    assert submission.at(world.cloud)["reason"] == f"the computation is paused at the {role}"
-    with site.bound():
-        computations.resume(ledger.id)
+    assert submission.at(world.cloud)["reason"] == f"the computation is paused at the {site.role}"
+    site.call(computations.resume, ledger.id)
     world.drain()
     assert submission.output() == {"total": 101}
 
@@ -95,8 +90,7 @@ def test_what_one_site_cancels_never_counts(world, ledger, role, how):
     elif how == "remove":
         ok(ledger.owner.ask(site, "DELETE", f"{ledger.path}/members/guest"))
     else:
-        with site.bound():
-            computations.close(ledger.id)
+        site.call(computations.close, ledger.id)
     world.settle()
     assert [submission.row(each).status for each in world.sites] == ["cancelled", "cancelled"]
     assert ledger.versions == (1, 1)

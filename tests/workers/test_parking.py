@@ -79,11 +79,7 @@ def test_a_member_cannot_have_its_lone_halves_asked_after_by_ending_runs(world, 
     assert (verbs(world), lone.at(world.cloud)["reason_code"]) == ([], "lacks-half")
 
 
-@attack(
-    "Taking a queued input that a parked session is waiting for",
-    "the oldest parked session of each program is asked about first",
-    "waits its turn",
-)
+@attack("Taking the input that a parked session awaits", "the oldest is asked about first", "waits")
 @without("parked-skipped", "| Q(pk__in=oldest)", "")
 def test_an_input_goes_to_the_oldest_session_even_if_the_cloud_never_hears_of_it(world, fresh):
     first, second = leave_without_input(fresh, 2)

@@ -5,16 +5,12 @@ import pytest
 from computations.peer.messages import Answer
 from computations.rules.statuses import Status
 from tests.mutations.marks import attack, without
-from tests.support.races import (
-    befall,
-    change,
-    verbs,
-)
+from tests.support.races import befall, change, verbs
 from workers import queue
 
 
 @attack("`start` is answered with an abort", "the computation ends here too", "aborted")
-@without("peer-aborted", put="False")
+@without("peer-aborted")
 def test_the_generators_word_of_an_abort_ends_the_computation(world, fresh):
     submission = fresh.submit("report")
     befall(submission, world.generator, "abort")()
@@ -34,11 +30,7 @@ def test_the_generator_cannot_claim_a_commit_that_was_never_asked_for(world, fre
     assert found["reason"] == "the generator claims a commit that the cloud never asked for"
 
 
-@attack(
-    "A late answer about a session that is spent, held or ended",
-    "the status and spent mark are reread",
-    "unchanged",
-)
+@attack("A late answer on a spent, held or ended session", "its row is reread", "unchanged")
 @without("late-answer-unspent", 2, case="running-waiting")
 @without("status-unchanged", ", status=status", "", case="running-waiting")
 @without("late-answer-unprepared", 1, case="prepared-failed")
@@ -50,8 +42,7 @@ def test_a_late_word_changes_no_session_that_is_spent_held_or_ended(world, fresh
     site, submission = world.cloud, fresh.submit("report")
     stale = submission.row(site)
     change(submission, site, status=status, spent=True)
-    with site.bound():
-        queue.apply_answer(stale, Answer(Status(word), "a late word"))
+    site.call(queue.apply_answer, stale, Answer(Status(word), "a late word"))
     row = submission.row(site)
     assert (row.status, row.reason, row.retry_at) == (status, "", None)
 

@@ -23,12 +23,8 @@ from tests.support.races import (
 from workers import settling
 
 
-@attack(
-    "Wrong decoding bits in the commit's answer",
-    "marks in the blob store and Redis, by the worker",
-    "aborted",
-)
-@without("bad-decoding-aborts", put="False")
+@attack("Wrong decoding bits in the commit's answer", "the worker verifies them", "aborted")
+@without("bad-decoding-aborts")
 def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch):
     cheats.alter_calls(monkeypatch, "commit", reply=with_fields(decoding=flipped))
     submission = ledger.submit("add", amount=1)
@@ -41,7 +37,7 @@ def test_wrong_decoding_bits_abort_and_give_no_output(world, ledger, monkeypatch
 @attack("Leaving a commit unanswered", "a prepared cloud starts nothing", "waits")
 @without("cancellable", "CANCELLABLE", "(*{}, Status.PREPARED)")
 @without("settle-first")
-@without("stay-prepared", put="False")
+@without("stay-prepared")
 @pytest.mark.parametrize(
     "answer", [Answer(Status.SUCCEEDED, decoding=b"short"), Answer(Status.PENDING)]
 )
@@ -59,7 +55,7 @@ def test_a_prepared_cloud_starts_nothing_until_it_is_answered(world, ledger, mon
 
 
 @attack("A second audit after a crash", "the spent mark", "failed")
-@without("mark-spent", put="False")
+@without("mark-spent")
 @without("recover-spent")
 def test_a_cloud_whose_worker_died_does_not_offer_a_spent_half_again(world, ledger, monkeypatch):
     """Even to a generator that would take it: a second audit would leak the cloud's share."""
@@ -73,11 +69,7 @@ def test_a_cloud_whose_worker_died_does_not_offer_a_spent_half_again(world, ledg
     assert submission.statuses == ("failed", "failed")
 
 
-@attack(
-    "Submitting and cancelling, to keep the cloud's worker telling the generator",
-    "one call tells of them all",
-    "the others go on",
-)
+@attack("Submitting and cancelling, to keep the worker busy", "one call reports all", "goes on")
 @pytest.mark.parametrize(("knows_groups", "calls"), [(True, 2), (False, 5)])
 def test_cancelled_sessions_are_told_of_together(world, ledger, monkeypatch, knows_groups, calls):
     monkeypatch.setattr(settling, "MAX_GROUP", 3)
@@ -105,7 +97,7 @@ def test_an_answer_that_is_no_end_leaves_the_cloud_prepared(world, fresh, monkey
 
 
 @attack("The lease runs out during the `commit` call", "the lease, after the answer", "prepared")
-@without("lease-before-commit", put="False")
+@without("lease-before-commit")
 def test_a_worker_that_lost_its_lease_leaves_the_commit_to_the_next(world, fresh, monkeypatch):
     submission = fresh.submit("add", amount=1)
     with monkeypatch.context() as patch:
@@ -128,11 +120,7 @@ def test_an_abort_that_overtakes_the_commits_answer_gives_no_output(world, fresh
     assert (submission.at(site)["output"], fresh.versions) == (None, (1, 0))
 
 
-@attack(
-    "The cloud's version changes during the `commit` call",
-    "the base version, under the lock",
-    "prepared",
-)
+@attack("The cloud's version changes during `commit`", "it is reread under the lock", "prepared")
 @without("commit-checks-held")
 def test_the_cloud_commits_only_on_the_version_that_it_has_then(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("add", amount=1)
@@ -145,7 +133,7 @@ def test_the_cloud_commits_only_on_the_version_that_it_has_then(world, fresh, mo
 
 
 @attack("`commit` is answered with an abort", "the computation ends here too", "aborted")
-@without("commit-answer-abort", put="False")
+@without("commit-answer-abort")
 @without("give-up-prepared", put="True")
 def test_a_commit_answered_with_an_abort_ends_the_computation(world, fresh, monkeypatch):
     submission, _ = pending(fresh, amount=1)
@@ -179,7 +167,7 @@ def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh
     assert submission.at(world.cloud)["reason"] == "a wrong audit"
 
 
-@attack("An end changes while it is being told", "it stays owed", "told again")
+@attack("An end changes while it is being reported", "its status is compared", "reported again")
 @without("status-unchanged", ", status=status", "")
 def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("report")
@@ -191,12 +179,9 @@ def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkey
     assert submission.statuses == ("rejected", "rejected")
 
 
-@attack(
-    "The peer has not heard of an abort", "it is told before anything else", "aborted at both sites"
-)
-@without("tell-abort", put="False")
+@attack("The peer has not heard of an abort", "it is told first", "aborted at both sites")
+@without("tell-abort")
 def test_an_abort_is_told_at_once(world, fresh):
-    with world.cloud.bound():
-        computations.abort(fresh.id, tell_peer=True)
+    world.cloud.call(computations.abort, fresh.id, tell_peer=True)
     world.drain()
     assert (verbs(world), fresh.statuses) == (["abort"], ("aborted", "aborted"))

@@ -1,5 +1,6 @@
 """The sweep ends only what is still stale once it has the lock."""
 
+from functools import partial
 from uuid import uuid4
 
 import pytest
@@ -8,13 +9,7 @@ from computations.rules.statuses import Status
 from computations.site import blobs, broker
 from tests.mutations.marks import attack, without
 from tests.support.cheats import as_cloud
-from tests.support.races import (
-    change,
-    change_computation,
-    just_before,
-    pending,
-    second_stage,
-)
+from tests.support.races import change, change_computation, just_before, pending, second_stage
 from workers import sweep
 
 
@@ -35,30 +30,20 @@ def test_the_sweep_deletes_only_old_blobs_that_no_row_names(world, ledger, site)
 
 def sweep_after(world, site, seconds):
     world.now = site.conf.after(seconds)
-    with site.bound():
-        sweep.sweep()
+    site.call(sweep.sweep)
 
 
 @attack("A session starts as it would expire", "the status is reread", "goes on")
 @without("expire-rereads", put="True")
 def test_a_session_that_starts_as_it_would_expire_goes_on(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("report")
-    just_before(
-        monkeypatch,
-        site,
-        sweep,
-        "locked_session",
-        lambda: change(submission, site, status=Status.RUNNING),
-    )
+    start = partial(change, submission, site, status=Status.RUNNING)
+    just_before(monkeypatch, site, sweep, "locked_session", start)
     sweep_after(world, site, 25 * 3600)
     assert submission.row(site).status == "running"
 
 
-@attack(
-    "Letting one session expire, to fail all who share its attempt",
-    "a pending group expires as a whole",
-    "stays pending",
-)
+@attack("Letting one session expire, to fail its group", "a group expires whole", "stays pending")
 @without("expire-whole-group", put="True")
 def test_a_pending_session_expires_only_with_its_whole_group(world, fresh):
     site, attempt, group = world.generator, uuid4(), []
@@ -88,13 +73,8 @@ def test_a_prepared_stage_and_its_run_outlast_any_wait(world, fresh):
 @without("run-outlasts-commit", 2)
 def test_a_run_that_advances_as_it_would_expire_goes_on(world, fresh, monkeypatch):
     site, stage = world.cloud, second_stage(fresh)
-    just_before(
-        monkeypatch,
-        site,
-        sweep,
-        "locked",
-        lambda: change_computation(site, run_until=site.conf.after(60)),
-    )
+    advance = partial(change_computation, site, run_until=site.conf.after(3600 + 60))
+    just_before(monkeypatch, site, sweep, "locked", advance)
     sweep_after(world, site, 3600)
     assert fresh.row(site).run_id == stage["run"]
 
@@ -115,7 +95,7 @@ def test_the_generator_fails_a_running_session_only_once_its_lease_is_out(
     assert submission.row(site).reason == "the generator's worker stopped"
 
 
-@attack("It comes back just then", "lease and status are reread", "goes on")
+@attack("A worker comes back as it is given up", "lease and status are reread", "goes on")
 @without("abandoned-rereads", 2, case="running")
 @without("abandoned-rereads", 1, case="pending")
 @pytest.mark.parametrize("status", ["running", "pending"])

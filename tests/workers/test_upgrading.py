@@ -95,11 +95,7 @@ def test_a_session_that_is_committing_counts_before_the_upgrade(world, shop):
     assert shop.run("add", amount=1)["total"] == 7
 
 
-@attack(
-    "The cloud commits an old session after the upgrade",
-    "the upgrade ends every open session",
-    "rejected",
-)
+@attack("Committing an old session after an upgrade", "the upgrade ends open sessions", "rejected")
 @without("upgrade-rejects")
 def test_a_cloud_cannot_commit_an_old_session_after_the_upgrade(world, shop):
     proposal, (_, commit) = Proposal(shop, till(2)).approved(), pending(shop, amount=5)
@@ -109,9 +105,7 @@ def test_a_cloud_cannot_commit_an_old_session_after_the_upgrade(world, shop):
     assert (answer.status, answer.decoding) == ("rejected", b"")
 
 
-@attack(
-    "A late copy of a refused call upgrades the generator alone", "the refusal is stored", "failed"
-)
+@attack("A late copy of a refused `upgrade` call", "the refusal is stored", "failed")
 @without("refusal-is-final", put="return", case="approved")
 @pytest.mark.parametrize("steps", [0, 1, 2], ids=["unknown", "proposed", "approved"])
 def test_the_clouds_word_upgrades_nothing_and_a_refusal_is_final(world, shop, steps):
@@ -137,11 +131,7 @@ def test_the_sites_upgrade_only_on_the_same_terms_and_state(world, shop, lie):
     assert proposal.taken == (False, False)
 
 
-@attack(
-    "The cloud hides an ordered upgrade behind one that it makes up, to do it later",
-    "that ends the ordered one",
-    "failed",
-)
+@attack("Hiding an ordered upgrade behind a made-up one", "that ends the ordered one", "failed")
 @without("other-upgrade-fails")
 def test_a_cloud_cannot_hide_an_ordered_upgrade_behind_one_that_it_makes_up(world, shop):
     proposal = Proposal(shop, till(2)).approved()
@@ -174,11 +164,7 @@ def test_a_generator_that_gives_no_verdict_is_asked_again(world, shop, monkeypat
     assert proposal.taken == (True, True)
 
 
-@attack(
-    "The cloud makes up upgrades without end",
-    "after 20 in a row, an unknown one gets no row, and so no verdict",
-    "it waits until the owner proposes one",
-)
+@attack("The cloud makes up upgrades without end", "20 in a row are stored at most", "no verdict")
 @without("bounded-upgrades", put="Verdict(Step.FAILED, _TOO_MANY)")
 def test_a_cloud_cannot_pile_up_upgrades_and_every_refusal_stays_final(world, shop, monkeypatch):
     monkeypatch.setattr(upgrading, "MAX_UNKNOWN", 3)

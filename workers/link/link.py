@@ -207,10 +207,9 @@ def _check(found: bytes, wanted: bytes) -> None:
 
 
 def _link(connection: ssl.SSLSocket, host: str, seconds: float) -> Link:
-    def recycle(connection: ssl.SSLSocket) -> None:
-        link_pool.put([IdleLink(connection, host)])
-
-    return Link(connection, seconds, recycle if tls.both_reuse(connection) else None)
+    if not tls.both_reuse(connection):
+        return Link(connection, seconds)
+    return Link(connection, seconds, lambda it: link_pool.put([IdleLink(it, host)]))
 
 
 def _send_offer(connection: ssl.SSLSocket, offer: bytes) -> bool:

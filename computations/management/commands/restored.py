@@ -25,9 +25,9 @@ class Command(SiteCommand):
     def handle(self, revoke_tokens: bool, **_: object) -> None:
         check_database()
         say, peer = self.stdout.write, site().peer.role
-        ends = restores.declare()
-        say(f"Computations closed: {ends.computations:,}. Finished outputs can still be fetched.")
-        say(f"Unfinished sessions ended: {ends.sessions:,}.")
+        closed, ended = restores.declare()
+        say(f"Computations closed: {closed:,}. Finished outputs can still be fetched.")
+        say(f"Unfinished sessions ended: {ended:,}.")
         say(f"Logins to the admin ended: {Login.objects.all().delete()[0]:,}.")
         if revoke_tokens:
             count = Token.objects.filter(revoked_at=None).update(revoked_at=site().now())

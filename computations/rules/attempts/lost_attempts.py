@@ -31,7 +31,7 @@ def record_start(computation: Computation, lease: Lease) -> None:
 
 
 def record_end(lease: Lease, *, is_lost: bool) -> None:
-    """Does nothing unless this holder's attempt is the open one."""
+    """Close the open attempt, if it is this holder's, and count it if it is lost."""
     if is_lost:
         _count(Computation.objects.filter(pk=lease.computation, open_attempt=lease.holder))
     else:

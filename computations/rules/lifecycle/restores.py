@@ -6,7 +6,6 @@ with it. So every computation ends, whatever the peer says, and the peer is not 
 
 from contextlib import suppress
 from datetime import datetime
-from typing import NamedTuple
 from uuid import UUID, uuid4
 
 from django.db.models import Q, QuerySet
@@ -22,13 +21,8 @@ from computations.site.settings import site
 MAX_PEER_RESTORES = 100
 
 
-class Ends(NamedTuple):
-    computations: int
-    sessions: int
-
-
-def declare() -> Ends:
-    """End everything that the backup holds, and stop new set-ups. This can be repeated."""
+def declare() -> tuple[int, int]:
+    """End all that the backup holds, and stop set-ups. Counts computations and sessions ended."""
     now, reason = site().now(), _reason(site().role)
     Restore.objects.create(id=uuid4(), is_ours=True, at=now, untold=True)
     unfinished = Session.objects.filter(status__in=OPEN).count()
@@ -36,7 +30,7 @@ def declare() -> Ends:
     for rows, status in (Session.objects, Status.PREPARED), (Upgrade.objects, Step.PREPARED):
         for id_ in set(rows.filter(status=status).values_list("computation", flat=True)):
             _give_up_prepared(id_, reason)  # check: restore-prepared
-    return Ends(_close(Computation.objects.all(), reason), unfinished)  # check: restore-closes-all
+    return _close(Computation.objects.all(), reason), unfinished  # check: restore-closes-all
 
 
 def record_peers(id_: UUID, at: datetime) -> None:

@@ -85,8 +85,7 @@ def test_the_list_is_paged_oldest_first(world, fresh):
 
 def test_the_list_is_filtered(world, fresh):
     paused = Person(world, "ann").create(programs.ledger())
-    with world.cloud.bound():
-        computations.pause(paused.id)
+    world.cloud.call(computations.pause, paused.id)
     for query, wanted in {
         "status=paused": [paused],
         "owner=host": [fresh],

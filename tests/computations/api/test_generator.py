@@ -6,6 +6,7 @@ import pytest
 
 from tests.mutations.marks import attack, without
 from tests.support.answers import every_page, refused
+from tests.support.cheats import withholding
 from tests.support.people import b64, ok
 
 SEVEN = {"bonus": b64(b"\7\0")}
@@ -20,7 +21,7 @@ def ask(world, fresh):
 
 
 @attack("Using a queued input twice", "it is erased at the commit", "counts once")
-@without("inputs-used-up", put="False")
+@without("inputs-used-up")
 def test_inputs_can_be_given_again_even_after_their_use_and_count_once(fresh, ask):
     id_, body = uuid4(), {"queued": True, "values": SEVEN}
     first = ask("PUT", f"inputs/{id_}", body)
@@ -62,9 +63,8 @@ def test_wrong_inputs_are_explained_and_none_is_kept(ask, body, words):
 
 def test_the_list_has_the_last_standing_input_and_the_queue_but_no_value(world, fresh):
     paths = [fresh.give(bonus=1, queued=queued) for queued in (False, False, True, True)]
-    pages = every_page(
-        fresh.operator, world.generator, f"{fresh.path}/generator-inputs?page_size=2"
-    )
+    query = f"{fresh.path}/generator-inputs?page_size=2"
+    pages = every_page(fresh.operator, world.generator, query)
     ids = [path.rpartition("/")[2] for path in paths]
     assert [[row["id"] for row in page] for page in pages] == [ids[1:3], ids[3:]]
     assert pages[0][0].keys() == {"id", "name", "queued", "created_at"}
@@ -92,18 +92,12 @@ def test_outputs_are_paged_oldest_first(world, fresh):
 
 
 def test_an_output_that_the_cloud_still_owes_is_counted_and_can_be_waited_for(world, fresh, ask):
-    def lose_outputs(verb, deliver):
-        if verb == "output":
-            raise ConnectionError("lost")
-        return deliver()
-
     fresh.give(bonus=2)
-    sound, world.on_call = world.on_call, lose_outputs
-    fresh.submit("add_bonus")
-    world.drain()
+    with withholding(world, "output"):
+        fresh.submit("add_bonus")
+        world.drain()
     page = ok(ask("GET", "outputs"))
     assert (page["awaited"], page["results"]) == (1, [])
-    world.on_call = sound
-    world.generator.conf.broker.await_news = lambda topic, seconds: world.tick()
+    world.generator.conf.broker.wait = lambda topic, seconds: world.tick()
     page = ok(ask("GET", "outputs?wait=30"))
     assert (page["awaited"], len(page["results"])) == (0, 1)

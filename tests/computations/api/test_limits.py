@@ -170,7 +170,7 @@ def test_waiting_sessions_are_limited_for_each_member(world, fresh, limit):
 
 
 @attack("Filling the queue of inputs", "its limit", "refused")
-@without("input-queue-limit", put="False")
+@without("input-queue-limit")
 def test_queued_inputs_are_limited(world, fresh, limit):
     limit(max_queued_inputs=1)
     fresh.give(bonus=1, queued=True)
@@ -202,7 +202,7 @@ def test_a_wait_beyond_the_limit_of_long_polls_is_answered_at_once(world, fresh,
     submission, waits = fresh.submit("report"), []
     asked, freed = threading.Event(), threading.Event()
 
-    def await_news(topic, seconds):
+    def wait(topic, seconds):
         waits.append(topic)
         asked.set()
         freed.wait(30)
@@ -210,7 +210,7 @@ def test_a_wait_beyond_the_limit_of_long_polls_is_answered_at_once(world, fresh,
     def poll():
         return ok(fresh.owner.ask(world.cloud, "GET", f"{submission.path}?wait=30"))
 
-    world.cloud.conf.broker.await_news = await_news
+    world.cloud.conf.broker.wait = wait
     first = threading.Thread(target=poll)
     first.start()
     assert asked.wait(30)

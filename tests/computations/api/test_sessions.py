@@ -98,12 +98,12 @@ def test_the_output_is_there_once_the_session_has_succeeded(world, fresh):
 
 def test_a_wait_ends_with_the_session(world, fresh):
     submission = fresh.submit("add", amount=5)
-    world.cloud.conf.broker.await_news = lambda topic, seconds: world.drain()
+    world.cloud.conf.broker.wait = lambda topic, seconds: world.drain()
     answer = fresh.owner.ask(world.cloud, "GET", f"{submission.path}?wait=30")
     assert ok(answer)["status"] == "succeeded"
 
 
-def test_a_wait_lends_its_turn_and_looks_only_when_it_is_woken(world, fresh, limit):
+def test_a_wait_lends_its_permit_and_reads_only_when_it_is_woken(world, fresh, limit):
     path, events = fresh.submit("add", amount=5).path, []
 
     @contextmanager
@@ -112,11 +112,11 @@ def test_a_wait_lends_its_turn_and_looks_only_when_it_is_woken(world, fresh, lim
         yield
         events.append("taken")
 
-    def await_news(topic, seconds):
+    def wait(topic, seconds):
         events.append(round(seconds, -2))
         world.drain()
 
-    world.cloud.conf.broker.await_news = await_news
+    world.cloud.conf.broker.wait = wait
     limit(max_wait_seconds=3600)
     caller = browser(headers={"Authorization": f"Bearer {fresh.owner.tokens[world.cloud]}"})
     with world.cloud.bound():

@@ -10,6 +10,7 @@ from partialgc_protocol.evaluator.header import VERSION
 from tests.released.surface import ROOT
 from tests.support.answers import refused
 from tests.support.people import Person, ok
+from tests.support.races import raising
 
 
 def test_each_site_names_its_role_and_the_other_as_its_peer(world):
@@ -63,8 +64,5 @@ def test_the_answer_is_json_whatever_the_caller_accepts(world, accept):
 
 @pytest.mark.parametrize(("error", "status"), [(OperationalError, 503), (KeyError, 500)])
 def test_the_sites_own_failure_says_nothing_of_its_insides(world, monkeypatch, error, status):
-    def fail(text):
-        raise error("an inner detail")
-
-    monkeypatch.setattr("computations.rules.members.tokens.holder", fail)
+    monkeypatch.setattr("computations.rules.members.tokens.holder", raising(error("inner detail")))
     assert "inner" not in refused(world.cloud.request("GET", "site", token="x"), status)["detail"]

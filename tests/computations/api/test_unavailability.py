@@ -5,15 +5,15 @@ from django.contrib.sessions.middleware import SessionMiddleware
 from django.db import OperationalError
 
 from tests.support.answers import refused
+from tests.support.races import raising
 from tests.support.world import browser
 
 
 @pytest.mark.parametrize(("error", "status"), [(OperationalError, 503), (ValueError, 500)])
 def test_a_database_that_fails_in_a_middleware_is_no_bug(world, monkeypatch, error, status):
-    def fail(*arguments):
-        raise error("a detail for the log")
-
-    monkeypatch.setattr(SessionMiddleware, "process_response", fail)
+    monkeypatch.setattr(
+        SessionMiddleware, "process_response", raising(error("a detail for the log"))
+    )
     answer = world.cloud.request("GET", "/admin/login/")
     assert "detail for" not in refused(answer, status)["detail"]
     assert answer.get("Retry-After") == ("2" if status == 503 else None)

@@ -1,4 +1,3 @@
-import io
 import json
 import stat
 import subprocess
@@ -6,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from django.core.management import call_command
 
 from computations.rules.members import tokens
 from computations.site import keys
@@ -122,11 +120,12 @@ def test_a_missing_authority_for_the_broker_is_named_at_the_start(sites):
     assert "PARTIALGC_BROKER_CA, absent.pem: No such file" in refusal(outcome)
 
 
-def test_the_storage_still_answers_to_its_first_name(generator):
+@pytest.mark.parametrize("path", ["blobs.DurableStorage", "site.database_storage.DatabaseStorage"])
+def test_a_storage_still_answers_to_its_earlier_name(generator, path):
     script = "from computations.site.settings import site; print(type(site().storage).__name__)"
-    old = {"PARTIALGC_STORAGE": "computations.blobs.DurableStorage"}
+    old = {"PARTIALGC_STORAGE": f"computations.{path}"}
     outcome = site_command(generator, "shell", "--no-imports", "-c", script, **old)
-    assert outcome == (0, "DurableStorage\n", "")
+    assert outcome == (0, path.rpartition(".")[2] + "\n", "")
 
 
 def test_a_token_is_issued_listed_without_its_secret_and_revoked(sites):
@@ -144,21 +143,15 @@ def test_a_token_is_issued_listed_without_its_secret_and_revoked(sites):
 
 
 def test_a_token_that_is_pasted_into_a_note_loses_its_secret(world):
-    prefix, secret, listing = "pgc_" + "a" * 12, "b" * 64, io.StringIO()
-    with world.cloud.bound():
-        note = f"replaces {prefix}_{secret}"
-        call_command("token", "issue", "ada", "--note", note, stdout=io.StringIO())
-        call_command("token", "list", "ada", stdout=listing)
-    assert listing.getvalue().endswith(f"replaces {prefix}_…\n")
+    prefix, secret = "pgc_" + "a" * 12, "b" * 64
+    world.cloud.manage("token", "issue", "ada", "--note", f"replaces {prefix}_{secret}")
+    assert world.cloud.manage("token", "list", "ada").endswith(f"replaces {prefix}_…\n")
 
 
 def test_a_token_for_the_metrics_is_listed_as_such_and_makes_no_operator(world):
-    output = io.StringIO()
-    with world.cloud.bound():
-        call_command("token", "issue", "scraper", "--metrics", stdout=output)
-        assert not tokens.holder(output.getvalue().strip(), metrics_only=True).is_staff
-        call_command("token", "list", stdout=output)
-    assert output.getvalue().split()[-2:] == ["metrics", "scraper"]
+    token = world.cloud.manage("token", "issue", "scraper", "--metrics").strip()
+    assert not world.cloud.call(tokens.holder, token, metrics_only=True).is_staff
+    assert world.cloud.manage("token", "list").split()[-2:] == ["metrics", "scraper"]
 
 
 @pytest.mark.slow
@@ -174,8 +167,7 @@ def test_a_computation_goes_on_after_the_old_sealing_key_is_retired(start_sites,
 
 
 @pytest.mark.parametrize(
-    "arguments",
-    [["manage.py", "check", "--deploy", "--fail-level", "WARNING"], ["-m", "platform"]],
+    "arguments", [["manage.py", "check", "--deploy", "--fail-level", "WARNING"], ["-m", "platform"]]
 )
 def test_djangos_and_pythons_own_commands_work_in_the_checkout(arguments):
     done = subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, timeout=120)

@@ -18,6 +18,7 @@ from computations.rules.members import tokens
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
 from tests.mutations.marks import attack, without
 from tests.support.answers import refused
+from tests.support.races import raising
 
 
 @pytest.fixture
@@ -38,13 +39,6 @@ def down(world):
     return parts
 
 
-def raises(error):
-    def fail(*arguments):
-        raise error
-
-    return fail
-
-
 def test_a_site_is_not_ready_without_its_broker_but_is_still_alive(world, redis_server):
     assert down(world) == []
     redis_server.close()
@@ -62,12 +56,12 @@ def test_a_site_is_not_ready_once_its_workers_heartbeat_has_lapsed(world, redis_
 
 def test_a_site_is_not_ready_without_its_database(world, redis_server):
     with world.cloud.bound():
-        connection.execute_wrappers.append(raises(OperationalError("gone")))
+        connection.execute_wrappers.append(raising(OperationalError("gone")))
     assert down(world) == ["database"]
 
 
 def test_a_lost_peer_is_logged_once_and_so_is_its_return(world, redis_server, logged):
-    sound, world.on_call = world.on_call, raises(ConnectionError("refused"))
+    sound, world.on_call = world.on_call, raising(ConnectionError("refused"))
     assert [down(world), down(world)] == [["peer"], ["peer"]]
     world.on_call = sound
     assert down(world) == []
@@ -114,9 +108,8 @@ def metrics(answer):
 @without("token-scope")
 def test_a_token_for_the_metrics_reads_them_and_nothing_else(world, redis_server):
     def statuses(token):
-        return [
-            world.cloud.request("GET", it, token=token).status_code for it in ("/metrics", "site")
-        ]
+        answers = (world.cloud.request("GET", it, token=token) for it in ("/metrics", "site"))
+        return [answer.status_code for answer in answers]
 
     for is_staff in (False, True):
         full = world.cloud.user(f"user{is_staff}", is_staff=is_staff)
@@ -188,7 +181,7 @@ def test_a_clients_mistakes_are_not_logged(world, fresh, logged):
 def test_a_crash_is_one_line_with_its_ids_and_no_secret(world, fresh, logged, monkeypatch):
     token, label = fresh.owner.tokens[world.cloud], b"\x00'label\"bytes"
     error = ValueError(f"{token} redis://:password@host {label!r}\r\n\u2028\x1b[2J" + '{"a": 1}')
-    monkeypatch.setattr("computations.rules.sessions.submissions.submit", raises(error))
+    monkeypatch.setattr("computations.rules.sessions.submissions.submit", raising(error))
     submission = fresh.prepare("report")
     refused(submission.put(world.cloud), 500)
     (line,) = logged

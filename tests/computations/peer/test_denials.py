@@ -44,11 +44,7 @@ def test_a_wrong_key_and_a_missing_pairing_are_named(world, fault):
     assert fault(world.generator).startswith("the generator is not paired")
 
 
-@attack(
-    "Forging a refusal, to mislead an operator or to show evaluators a text",
-    "only fixed sentences are shown, as a claim",
-    '"unsigned"',
-)
+@attack("Forging a refusal, to show people a text", "only fixed sentences are shown", '"unsigned"')
 @pytest.mark.parametrize(
     ("problem", "told"),
     [
@@ -84,9 +80,7 @@ def test_a_signed_refusal_of_one_call_proves_nothing_about_another(world, monkey
         as_cloud(world, "ping", Empty(), Empty)
 
 
-@attack(
-    "Having a site sign a refusal of a forged request", "it signs only for its peer", "no signature"
-)
+@attack("Getting a forged request's refusal signed", "a site signs only for its peer", "unsigned")
 def test_a_stranger_gets_neither_a_signature_nor_the_time(world):
     headers = {signatures.TIME: "1", signatures.SIGNATURE: "AAAA"}
     answer = world.generator.request("POST", "/peer/v1/ping", b"{}", headers=headers)

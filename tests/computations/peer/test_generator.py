@@ -5,41 +5,24 @@ from uuid import uuid4
 
 import pytest
 
-from computations.models import Computation, SavedLabels, Session
+from computations.models import SavedLabels, Session
+from computations.peer import messages
 from computations.peer.client import PeerUnavailable
-from computations.peer.messages import (
-    Answer,
-    Answers,
-    Commit,
-    Discard,
-    Empty,
-    Output,
-    Ready,
-    SessionState,
-    Start,
-)
+from computations.peer.messages import Answer, Commit, Discard, SessionState, Start
 from computations.rules.statuses import Life, Status
 from partialgc_protocol.cut_and_choose import cloud
 from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.cheats import as_cloud, with_fields
 from tests.support.people import ok
-from tests.support.races import (
-    befall,
-    change,
-    change_computation,
-    pending,
-    second_stage,
-    verbs,
-)
+from tests.support.races import befall, change, change_computation, pending, second_stage, verbs
 
 
 def forget_at_cloud(submission):
     """A cheating cloud drops what it prepared, and takes the submission for new."""
     with submission.shared.world.cloud.bound():
         SavedLabels.objects.filter(held_by__uuid=submission.header.session).delete()
-        sessions = Session.objects.filter(uuid=submission.header.session)
-        sessions.delete()
+        Session.objects.filter(uuid=submission.header.session).delete()
     return submission
 
 
@@ -78,22 +61,20 @@ def test_a_commit_is_answered_alike_every_time_and_cannot_be_taken_back(world, l
 
 
 @attack("Committing on an old state", "the base version", "failed")
-@without("base-at-commit", put="False")
+@without("base-at-commit")
 @without("base-version", put="False + session.turn")
 def test_a_commit_needs_a_current_base_version(world, ledger):
     _, commit = pending(ledger, amount=1)
-    with world.generator.bound():
-        Computation.objects.update(version=2)
+    change_computation(world.generator, version=2)
     assert as_cloud(world, "commit", commit).status == "failed"
 
 
-@attack("Committing after the end", "the computation's status", "failed")
+@attack("Committing after the computation's end", "the computation's status", "failed")
 @without("alive-at-commit")
 @pytest.mark.parametrize("end", [Life.CLOSED, Life.ABORTED])
 def test_a_commit_needs_a_living_computation(world, ledger, end):
     _, commit = pending(ledger, amount=1)
-    with world.generator.bound():
-        Computation.objects.update(status=end)
+    change_computation(world.generator, status=end)
     assert as_cloud(world, "commit", commit).status == "failed"
     assert ledger.versions == (1, 1)
 
@@ -145,7 +126,7 @@ def test_a_cloud_cannot_run_one_submission_twice(world, ledger, committed):
 
 
 @attack("A changed or replayed output for the generator", "its MAC", "aborted")
-@without("bad-output-aborts", put="False")
+@without("bad-output-aborts")
 @without("output-awaited", 2)
 def test_a_changed_or_replayed_generator_output_is_never_accepted(world, ledger, monkeypatch):
     ledger.give(bonus=1)
@@ -153,7 +134,8 @@ def test_a_changed_or_replayed_generator_output_is_never_accepted(world, ledger,
     with monkeypatch.context() as patch:
         cheats.alter_calls(patch, "output", request=lambda it: sent.append(it) or it)
         ledger.run("add_bonus")
-    as_cloud(world, "output", Output(ledger.id, sent[0].session, secrets.token_bytes(18)), Empty)
+    noise = messages.Output(ledger.id, sent[0].session, secrets.token_bytes(18))
+    as_cloud(world, "output", noise, messages.Empty)
     assert ledger.statuses == ("active", "active")
     cheats.alter_calls(monkeypatch, "output", request=with_fields(padded=lambda _: sent[0].padded))
     ledger.run("add_bonus")
@@ -176,7 +158,8 @@ def test_the_generator_refuses_a_start_off_its_allow_list(world, ledger):
 
 def readiness(submission):
     id_, shared = submission.header.session, submission.shared
-    return as_cloud(shared.world, "ready", Ready(shared.id, [id_]), Answers).sessions[id_]
+    question = messages.Ready(shared.id, [id_])
+    return as_cloud(shared.world, "ready", question, messages.Answers).sessions[id_]
 
 
 @attack("Starting in a paused, closed or deleted computation", "its status", "refused")
@@ -205,7 +188,7 @@ def test_the_generator_starts_nothing_unless_the_computation_is_active(world, fr
 
 @attack("Starting without the generator's half or input", "both are looked for", "waits")
 @without("ready-has-half")
-@without("ready-half-opens", put="False")
+@without("ready-half-opens")
 @without("ready-inputs")
 def test_a_session_is_not_ready_without_the_generators_half_and_inputs(world, fresh):
     submission = fresh.prepare("add_bonus")
@@ -232,9 +215,7 @@ def test_a_commit_asked_too_early_ends_the_session_for_good(world, fresh):
     assert answer == Answer("failed", "the cloud asked to commit too early")
 
 
-@attack(
-    "Committing a stage after its run has expired", "the stage that is due, at the commit", "failed"
-)
+@attack("Committing a stage of an expired run", "the due stage, at the commit", "failed")
 @without("run-at-commit")
 @without("run-expiry", 2)
 def test_a_stage_cannot_commit_once_its_run_has_expired(world, fresh):
@@ -277,7 +258,7 @@ def test_the_generator_takes_no_output_after_an_abort(world, fresh, monkeypatch)
     assert (verbs(world)[-1], fresh.generator_outputs()) == ("output", [])
 
 
-@attack("A later commit while an output is owed", "its keys are kept", "the output opens")
+@attack("A commit before an earlier output arrives", "that output's keys are kept", "it opens")
 @without("keep-awaited-keys", ", owed=False", "")
 def test_the_keys_of_an_output_that_is_owed_outlast_a_later_commit(world, fresh, monkeypatch):
     fresh.give(bonus=1)

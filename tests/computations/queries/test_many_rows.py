@@ -38,7 +38,7 @@ def grow(bank, numbers):
             analyse()
 
 
-def errands(bank):
+def operations(bank):
     """By name, all that is done while a computation is in use."""
     world, names = bank.world, (f"guest-{k}" for k in itertools.count())
     admin = Admin(world.cloud)
@@ -61,8 +61,7 @@ def errands(bank):
     def sweep_all():
         bank.run("swap_in_stages", a="a")
         world.tick(2 * 3600)
-        with world.cloud.bound():
-            sweep.delete_orphans()
+        world.cloud.call(sweep.delete_orphans)
 
     return {
         "a session": lambda: bank.run("swap", a="a", b="b"),
@@ -79,9 +78,9 @@ def errands(bank):
     }
 
 
-def work_of(errand):
+def work_of(operation):
     with measured() as work:
-        errand()
+        operation()
     return work
 
 
@@ -97,11 +96,11 @@ def test_the_databases_work_does_not_grow_with_the_rows_or_members(bank, monkeyp
     grow(bank, range(2, FEW))
     bank.run("swap", a="a", b="b")
     bank.run("spend", amount=1)
-    every = errands(bank)
-    before = {name: work_of(errand) for name, errand in every.items()}
+    every = operations(bank)
+    before = {name: work_of(operation) for name, operation in every.items()}
     grow(bank, range(1000, 1000 + MANY))
-    for name, errand in every.items():
-        work = work_of(errand)
+    for name, operation in every.items():
+        work = work_of(operation)
         assert 0 < work.queries <= before[name].queries, name
         assert work.steps < before[name].steps + MANY / 2, name
 

@@ -1,10 +1,8 @@
 """A site that has caught its peer starts no new set-up until its operator allows it."""
 
-import io
 from functools import partial
 
 import pytest
-from django.core.management import call_command
 
 from computations.models import Alarm
 from computations.peer.messages import About, Empty
@@ -35,19 +33,13 @@ def catch(honest, computation):
     assert computation.statuses == ("aborted", "aborted")
 
 
-def standing(site):
+def uncleared(site):
     with site.bound():
         return [alarm.pk for alarm in alarms.uncleared()]
 
 
-def allow_set_up(site, *flags):
-    with site.bound():
-        call_command("allow_set_up", *flags, stdout=(out := io.StringIO()))
-    return out.getvalue()
-
-
-@attack("Trying one computation after another", "an alarm stops set-ups", "waits")
-@without("abort-raises-alarm", put="False")
+@attack("Cheating in one computation after another", "an alarm stops set-ups", "waits")
+@without("abort-raises-alarm")
 @without("cloud-obstacles", "alarms.obstacle(computation)", case="cloud")
 @without("ready-obstacles", "alarm(session)", case="generator")
 def test_a_new_computation_waits_until_the_operator_allows_it(world, honest, fresh):
@@ -55,16 +47,16 @@ def test_a_new_computation_waits_until_the_operator_allows_it(world, honest, fre
     ok(fresh.owner.ask(honest, "DELETE", fresh.path))
     waiting = fresh.owner.create(programs.ledger()).submit("add", amount=5)
     world.tick()
-    assert str(fresh.id) in allow_set_up(honest, "--list")
+    assert str(fresh.id) in honest.manage("allow_set_up", "--list")
     world.tick(60)
     assert waiting.statuses == ("waiting", "waiting")
     assert waiting.at(world.cloud)["reason"].startswith(f"the {honest.role} has caught the ")
     assert not any(waiting.row(site).spent for site in world.sites)
 
-    assert "Cleared" in allow_set_up(honest)
+    assert "Cleared" in honest.manage("allow_set_up")
     world.settle()
     assert waiting.output() == {"total": 5}
-    assert allow_set_up(honest) == "No alarm stands.\n"
+    assert honest.manage("allow_set_up") == "No alarm stands.\n"
     assert fresh.row(honest).status == "deleted"
 
 
@@ -74,7 +66,7 @@ def test_only_the_site_that_caught_its_peer_stops_and_other_owners_go_on(
     monkeypatch.setattr("computations.monitoring.health._PROBES", {})
     other = Person(world, "friend").create(programs.ledger())
     catch(honest, other)
-    assert [standing(site) for site in world.sites] == [
+    assert [uncleared(site) for site in world.sites] == [
         [other.id] if site is honest else [] for site in world.sites
     ]
     assert ledger.run("add", amount=1) == {"total": 101}
@@ -82,9 +74,7 @@ def test_only_the_site_that_caught_its_peer_stops_and_other_owners_go_on(
 
 
 @attack(
-    "Trying one computation after another, on computations that were set up beforehand",
-    "the alarm stops all of that owner's",
-    "waits",
+    "Cheating in many computations set up beforehand", "an alarm stops all the owner's", "waits"
 )
 @without("alarm-per-owner", case="cloud")
 def test_an_owner_gains_no_tries_by_setting_computations_up_beforehand(world, honest, ledger):
@@ -95,7 +85,7 @@ def test_an_owner_gains_no_tries_by_setting_computations_up_beforehand(world, ho
     world.tick(60)
     assert waiting.statuses == ("waiting", "waiting")
     assert "of this owner's" in waiting.at(world.cloud)["reason"]
-    allow_set_up(honest)
+    honest.manage("allow_set_up")
     world.settle()
     assert waiting.output() == {"total": 6}
 
@@ -128,17 +118,12 @@ def test_ending_the_computation_just_ahead_of_the_check_dodges_nothing(world, fr
         ok(fresh.owner.ask(world.generator, "DELETE", fresh.path))
     else:
         cheats.as_cloud(world, "abort", About(fresh.id), Empty)
-    assert standing(world.generator) == []
-    with world.generator.bound():
-        computations.abort(fresh.id, tell_peer=True)
-    assert standing(world.generator) == [fresh.id]
+    assert uncleared(world.generator) == []
+    world.generator.call(computations.abort, fresh.id, tell_peer=True)
+    assert uncleared(world.generator) == [fresh.id]
 
 
-@attack(
-    "Trying one computation after another, side by side",
-    "the alarm is read again before anything is held",
-    "failed",
-)
+@attack("Cheating in many computations at once", "alarms are reread before holding", "failed")
 @without("alarm-at-hold")
 def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
     world, honest, fresh, monkeypatch
@@ -160,11 +145,7 @@ def test_a_set_up_that_is_under_way_when_the_peer_is_caught_is_not_kept(
         assert Alarm.objects.get().pk == other.id
 
 
-@attack(
-    "Trying one computation after another, by having many `start` calls accepted first",
-    "the generator's worker reads the alarm again",
-    "failed",
-)
+@attack("Having many `start` calls accepted, then cheating", "the worker rereads alarms", "failed")
 @without("alarm-at-start")
 def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
     world, fresh, monkeypatch
@@ -179,11 +160,7 @@ def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
     assert not submission.row(world.generator).spent
 
 
-@attack(
-    "Trying one computation after another, by leaving commits unanswered",
-    "the alarm is read again before the decoding bits are checked",
-    "waits",
-)
+@attack("Saving up unanswered commits, then cheating", "alarms are reread before decoding", "waits")
 @without("alarm-before-decoding")
 def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, monkeypatch):
     """The check of the decoding bits depends on the split, so each is a try."""
@@ -200,7 +177,7 @@ def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, mo
         world.tick(60)
         world.tick(60)
     ends = {it.at(world.cloud)["status"]: it for it in tries}
-    assert (set(ends), len(standing(world.cloud))) == ({"aborted", "prepared"}, 1)
-    allow_set_up(world.cloud)
+    assert (set(ends), len(uncleared(world.cloud))) == ({"aborted", "prepared"}, 1)
+    world.cloud.manage("allow_set_up")
     world.settle()
     assert ends["prepared"].statuses == ("succeeded", "succeeded")

@@ -35,11 +35,7 @@ def pair(world):
     return Person(world, "host").create(app)
 
 
-@attack(
-    "The generator's last input is malformed, missing or queued",
-    "each input is looked at",
-    "refused, waits, or runs alone",
-)
+@attack("The generator's last input is bad, missing or queued", "each is checked", "noticed")
 @shortened("each-input-valid")
 @shortened("each-input-present", "names")
 @shortened("any-input-queued", "rows")
@@ -68,11 +64,7 @@ def test_a_last_program_that_passes_a_limit_is_refused(world, pair, limit, name)
         computations.check_size(pair.manifest, engine)
 
 
-@attack(
-    "More rows than one query or one step of a rotation takes",
-    "every lot is read, replaced and sealed again",
-    "none is lost",
-)
+@attack("More rows than one query or rotation step takes", "every batch is run", "none is lost")
 @shortened("all-row-keys", "pieces(len(every), _KEYS_AT_ONCE)")
 @shortened("reseal-all-rows")
 def test_the_last_lot_of_rows_is_rotated_loaded_and_replaced(world, bank, monkeypatch):
@@ -81,17 +73,14 @@ def test_the_last_lot_of_rows_is_rotated_loaded_and_replaced(world, bank, monkey
     monkeypatch.setattr(rotation, "_ROWS_AT_ONCE", 1)
     fills = [bank.submit("fill", pot=pot, amount=k) for k, pot in enumerate("ab", 1)]
     world.drain()
-    with world.cloud.bound():
-        rotation.rotate(retire=True)
+    world.cloud.call(rotation.rotate, retire=True)
     assert [it.output()["held"] for it in fills] == [1, 2]
     bank.run("swap", a="a", b="b")
     assert bank.run("look", a="a", b="b") == {"a": 2, "b": 1, "house": 0}
     assert [bank.row(site).row_count for site in world.sites] == [2, 2]
 
 
-@attack(
-    "A blob's last piece is changed or lost", "one seal covers all its pieces", "it does not open"
-)
+@attack("A blob's last piece is changed or lost", "one seal covers all pieces", "unreadable")
 def test_a_blob_whose_last_piece_is_changed_or_lost_does_not_open(world, ledger, monkeypatch):
     monkeypatch.setattr(database_storage, "PIECE_BYTES", 100)
     with world.cloud.bound():

@@ -11,9 +11,7 @@ from computations.rules.locks import locked, locked_session
 from computations.rules.refusals import NotFound
 from partialgc_protocol.errors import Failed
 from tests.mutations.marks import attack, without
-from tests.support.races import (
-    befall,
-)
+from tests.support.races import befall
 
 
 @attack("A step is cut short", "one transaction", "unchanged")

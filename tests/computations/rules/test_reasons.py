@@ -57,11 +57,7 @@ def test_a_blocked_id_is_cancelled_at_once_and_never_runs(world, fresh, site, li
     assert "start" not in verbs(world)
 
 
-@attack(
-    "Hiding a real submission from an operator, as a blocked id",
-    "only a site that stored no half gives that code",
-    "shown as cancelled",
-)
+@attack("Passing a real submission off as a blocked id", "a peer cannot set that code", "ignored")
 @without("peer-reason-code", "code == Code.BLOCKED")
 def test_neither_a_member_nor_a_peer_can_make_a_real_submission_look_blocked(world, fresh):
     submission = fresh.prepare("report")
@@ -69,7 +65,6 @@ def test_neither_a_member_nor_a_peer_can_make_a_real_submission_look_blocked(wor
     path, body = f"{submission.path}?block=true", submission.body(world.generator)
     assert ok(fresh.owner.ask(world.generator, "PUT", path, body))["status"] == "waiting"
     lie = Discard(fresh.id, submission.header.session, Status.CANCELLED, "no", code="blocked")
-    with world.cloud.bound():
-        client.call("discard", lie, Answer)
+    world.cloud.call(client.call, "discard", lie, Answer)
     shown = submission.at(world.generator)
     assert (shown["status"], shown["reason_code"]) == ("cancelled", "")

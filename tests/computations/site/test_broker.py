@@ -27,11 +27,8 @@ def subscribed(url):
 
 
 def test_news_wakes_all_who_wait_for_it_in_every_process_and_nobody_else(url):
-    processes, sender, ready = (
-        [subscribed(url), subscribed(url)],
-        Broker(url),
-        threading.Barrier(42),
-    )
+    processes, sender = [subscribed(url), subscribed(url)], Broker(url)
+    ready = threading.Barrier(42)
 
     def await_news(listener, topic):
         with listener.subscribe(topic) as wait:

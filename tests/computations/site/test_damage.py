@@ -14,9 +14,9 @@ from computations.site import blobs
 from computations.site.sealing import Damaged
 from tests.mutations.marks import attack, without
 from tests.support import programs
-from tests.support.cheats import never_committing
 from tests.support.engines import both_engines_slowly
 from tests.support.people import Person, ok
+from tests.support.races import change, pending
 
 
 def blob_of(shared, site, variable):
@@ -73,17 +73,13 @@ def test_a_lost_row_of_labels_is_not_taken_for_state_never_saved(ledger, site):
 @without("keys-version")
 @both_engines_slowly
 def test_damaged_or_older_circuit_keys_fail_the_session(ledger, site):
-    with site.bound():
-        older = CircuitSplit.objects.get()
+    older = site.call(CircuitSplit.objects.get)
     ledger.run("add", amount=1)
-    with site.bound():
-        sound = CircuitSplit.objects.get()
+    sound = site.call(CircuitSplit.objects.get)
     for version, sealed in [(1, older.keys), (2, older.keys), (2, with_a_flipped_byte(sound.keys))]:
-        with site.bound():
-            CircuitSplit.objects.update(version=version, keys=sealed)
+        site.call(CircuitSplit.objects.update, version=version, keys=sealed)
         assert "circuit keys" in why_it_fails(ledger, site, amount=1)
-    with site.bound():
-        sound.save()
+    site.call(sound.save)
     assert ledger.run("add", amount=1) == {"total": 102}
 
 
@@ -101,9 +97,7 @@ def test_a_damaged_bundle_fails_the_session(ledger, site):
 
 def test_a_damaged_half_fails_its_session_alone(world, ledger, site):
     damaged, next_ = ledger.submit("add", amount=1), ledger.submit("add", amount=2)
-    with site.bound():
-        half = with_a_flipped_byte(damaged.row(site).half)
-        Session.objects.filter(uuid=damaged.header.session).update(half=half)
+    change(damaged, site, half=with_a_flipped_byte(damaged.row(site).half))
     world.settle()
     assert damaged.statuses == ("failed", "failed")
     assert "half of the submission is damaged" in damaged.at(site)["reason"]
@@ -120,31 +114,26 @@ def test_a_damaged_generator_input_fails_the_session(world, ledger):
 @attack("A damaged pending or prepared attempt", "the seal, before the commit", "failed, or waits")
 @without("closing-opens", case="generator-closing")
 @without("next-keys-open", case="cloud-next_keys")
-@without("held-before-commit", put="False", case="cloud-next_keys")
+@without("held-before-commit", case="cloud-next_keys")
 @without("closings-open", put="(it.unseal('closing') for it in group)", case="cloud-closing")
 @pytest.mark.parametrize("field", ["closing", "next_keys"])
 @both_engines_slowly
 def test_a_damaged_held_attempt_never_commits_at_one_site_only(world, ledger, site, field):
-    submission = ledger.submit("add", amount=1)
-    with never_committing(world):
-        world.drain()
+    submission, _ = pending(ledger, amount=1)
     sound = submission.row(site)
-    with site.bound():
-        damaged = {field: with_a_flipped_byte(getattr(sound, field))}
-        Session.objects.filter(pk=sound.pk).update(**damaged)
+    change(submission, site, **{field: with_a_flipped_byte(getattr(sound, field))})
     world.tick()
     assert ledger.versions == (1, 1)
     if site is world.cloud:
         assert submission.statuses == ("pending", "prepared")
-        with site.bound():
-            sound.save()
+        site.call(sound.save)
         world.settle()
         assert submission.output() == {"total": 101}
     else:
         assert submission.statuses == ("failed", "failed")
 
 
-@attack("The generator cannot take its output", "it stays owed", "later sessions go on")
+@attack("The generator cannot take its output", "it is sent again later", "later sessions go on")
 @without("deliver-best-effort", "(Failed, client.PeerRefuses)", "()")
 def test_an_output_that_the_generator_cannot_open_holds_nothing_else_up(world, ledger):
     ledger.give(bonus=1)
@@ -153,22 +142,20 @@ def test_an_output_that_the_generator_cannot_open_holds_nothing_else_up(world, l
     def damage_first(verb, deliver):
         if verb == "output" and not sound:
             sound.append(submission.row(world.generator))
-            with world.generator.bound():
-                Session.objects.filter(pk=sound[0].pk).update(closing=b"damaged")
+            change(submission, world.generator, closing=b"damaged")
         return deliver()
 
     world.on_call = damage_first
     later = ledger.submit("add", amount=1)
     world.drain()
     assert (later.output(), ledger.generator_outputs()) == ({"total": 102}, [])
-    with world.generator.bound():
-        sound[0].save()
+    world.generator.call(sound[0].save)
     world.settle()
     assert ledger.generator_outputs() == [{"total": 101}]
 
 
 @attack("The disk fills between two blobs", "the first is deleted", "failed")
-@without("clean-up-blobs", put="False", case="cloud")
+@without("clean-up-blobs", case="cloud")
 @both_engines_slowly
 def test_a_full_disk_fails_the_session_and_loses_nothing(ledger, site):
     before, saves = site.blobs(), itertools.count()
@@ -216,12 +203,10 @@ def test_a_rotation_that_meets_damage_keeps_the_old_key(ledger, site):
 
 
 @attack("Labels after a deletion", "their blobs are deleted", "nothing is kept")
-@without("delete-blobs", put="False", case="cloud")
+@without("delete-blobs", case="cloud")
 @both_engines_slowly
 def test_deleting_a_computation_deletes_its_blobs_and_rows(world, ledger, site):
-    ledger.submit("add", amount=1)
-    with never_committing(world):
-        world.drain()
+    pending(ledger, amount=1)
     assert len(site.blobs()) == 4
     ok(ledger.owner.ask(site, "DELETE", ledger.path))
     world.tick()
@@ -232,7 +217,7 @@ def test_deleting_a_computation_deletes_its_blobs_and_rows(world, ledger, site):
 
 
 @attack("Older labels after a commit", "their blobs are deleted", "nothing is kept")
-@without("delete-old-labels", put="False", case="10")
+@without("delete-old-labels", case="10")
 @pytest.mark.parametrize(
     "count", [10, pytest.param(200, marks=[pytest.mark.slow, pytest.mark.longest])]
 )

@@ -78,11 +78,7 @@ def test_one_call_to_a_worker_makes_good_all_that_were_lost(real):
     assert take(real) == ["a1", "a2", "a3"]
 
 
-@attack(
-    "The cloud calls `start` without end",
-    "a computation has one task of each kind waiting",
-    "the last call stands",
-)
+@attack("The cloud calls `start` without end", "one task for each computation", "replaced")
 @without("one-task-each", put="int(self._add(_KEYS, arguments)) < 99")
 def test_a_cloud_cannot_fill_the_generators_queue(world, fresh, real):
     world.generator.conf.broker = real

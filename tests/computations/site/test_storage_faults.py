@@ -50,6 +50,5 @@ def test_a_rotation_leaves_no_blob_of_a_computation_deleted_meanwhile(
         return works(labels, *rest)
 
     monkeypatch.setattr(state, step, delete_first)
-    with world.cloud.bound():
-        rotation.rotate(retire=True)
+    world.cloud.call(rotation.rotate, retire=True)
     assert world.cloud.blobs() == []

@@ -5,7 +5,6 @@ import ssl
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
 from uuid import uuid4
 
 import pytest
@@ -20,10 +19,9 @@ ATTEMPT = uuid4()
 
 
 @pytest.fixture
-def meet(world):
+def meet(world, limit):
     """Has the cloud listen while each of `callers` is given its port. What each side got."""
-    for site in world.sites:
-        site.conf.limits = replace(site.conf.limits, dial_seconds=1)
+    limit(dial_seconds=1)
 
     def meet(*callers):
         with (
@@ -57,9 +55,8 @@ def replace_identity(site, tmp_path):
 
 
 @attack("Posing as either worker", "pinned certificates", "refused")
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-def test_either_end_refuses_a_certificate_that_is_not_pinned(world, meet, tmp_path, role):
-    replace_identity(getattr(world, role), tmp_path)
+def test_either_end_refuses_a_certificate_that_is_not_pinned(world, meet, tmp_path, site):
+    replace_identity(site, tmp_path)
     accepted, (dialled,) = meet(dialler(world))
     assert isinstance(accepted, link.LinkDown)
     assert isinstance(dialled, link.LinkDown)
@@ -67,7 +64,7 @@ def test_either_end_refuses_a_certificate_that_is_not_pinned(world, meet, tmp_pa
 
 @attack("Taking the link's port first", "the attempt's id", "dropped")
 @without("link-attempt-id")
-def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet):
+def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet, limit):
     def noise(port):
         with socket.create_connection(("127.0.0.1", port), 5) as plain:
             plain.sendall(b"GET / HTTP/1.1\r\n\r\n")
@@ -83,7 +80,7 @@ def test_strangers_and_stale_attempts_do_not_keep_the_generator_out(world, meet)
         for start in [b"", b"\x16\x03\x01"] * 10:
             idle.enter_context(socket.create_connection(("127.0.0.1", port), 5)).sendall(start)
 
-    world.cloud.conf.limits = replace(world.cloud.conf.limits, dial_seconds=20)
+    limit(world.cloud, dial_seconds=20)
     with ExitStack() as idle:
         accepted, (_, *results) = meet(
             silent, noise, without_a_certificate, dialler(world, uuid4()), dialler(world)
@@ -101,8 +98,8 @@ def test_the_generator_dials_only_its_allow_list(world, meet):
     assert "allow-list" in str(dialled)
 
 
-def test_a_generator_that_hangs_fails_the_session(world, ledger, monkeypatch):
-    world.cloud.conf.limits = replace(world.cloud.conf.limits, link_seconds=1)
+def test_a_generator_that_hangs_fails_the_session(world, ledger, monkeypatch, limit):
+    limit(world.cloud, link_seconds=1)
 
     def hang(circuits, computation, job, stream, *rest):
         stream.read_into(memoryview(bytearray(1 << 20)))
@@ -125,7 +122,7 @@ def test_a_generator_that_never_dials_leaves_the_submission_unspent(world, ledge
     assert submission.output() == {"total": 101}
 
 
-def test_a_peer_that_drips_its_headers_times_out(world):
+def test_a_peer_that_drips_its_headers_times_out(world, limit):
     def drip(server):
         with server.accept()[0] as connection, suppress(OSError):
             connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nX: ")
@@ -134,7 +131,7 @@ def test_a_peer_that_drips_its_headers_times_out(world):
                 time.sleep(0.05)
             connection.sendall(b"\r\n\r\n")
 
-    world.cloud.conf.limits = replace(world.cloud.conf.limits, peer_seconds=1)
+    limit(world.cloud, peer_seconds=1)
     with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
         pool.submit(drip, server)
         with world.cloud.bound(), pytest.raises(ConnectionError, match="not answer in time"):

@@ -48,22 +48,17 @@ def meet(world, limit):
         ):
             listener.offer(attempt)
             meanwhile()
-            dialled = pool.submit(at, world.generator, link.dial, HOST, listener.port, attempt)
+            dialled = pool.submit(world.generator.call, link.dial, HOST, listener.port, attempt)
             accepted = listener.accept(attempt)
             return dialled.result(), accepted
 
     return meet
 
 
-def at(site, function, *arguments):
-    with site.bound():
-        return function(*arguments)
-
-
 def finish(world, ends):
     for site, end in zip(world.sites, ends, strict=True):
         end.finish()
-        at(site, end.close)
+        site.call(end.close)
 
 
 def use(world, ends):
@@ -75,7 +70,7 @@ def use(world, ends):
     finish(world, ends)
 
 
-def shelved(site):
+def pooled(site):
     with site.bound():
         link_pool.put(found := link_pool.take(HOST))
     return [each.connection for each in found]
@@ -97,18 +92,14 @@ def test_sessions_share_one_link_and_count_their_own_bytes(world, dials, ledger)
     assert (first.bytes_sent, first.bytes_received) == (second.bytes_sent, second.bytes_received)
 
 
-@attack(
-    "Going on where a failed or aborted attempt stopped",
-    "a link is kept only after a clean end",
-    "closed",
-)
+@attack("Resuming a failed or aborted attempt's link", "only a clean end pools it", "closed")
 def test_an_attempt_that_does_not_end_cleanly_takes_its_link_with_it(world, ledger, monkeypatch):
-    assert len(shelved(world.cloud)) == 1
+    assert len(pooled(world.cloud)) == 1
     cheats.spoil_tables(monkeypatch)
     ledger.submit("add", amount=1)
     world.settle()
     assert ledger.statuses == ("aborted", "aborted")
-    assert shelved(world.cloud) == []
+    assert pooled(world.cloud) == []
 
 
 def test_a_generator_that_writes_past_its_attempt_spoils_no_other(world, ledger, monkeypatch):
@@ -128,15 +119,11 @@ def test_a_kept_link_is_used_again_and_has_keep_alives(world, meet, dials):
         assert [(end.sent, end.received) for end in ends] == [(56, 44), (44, 56)]
     assert len(dials) == 1
     for site in world.sites:
-        (connection,) = shelved(site)
+        (connection,) = pooled(site)
         assert connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
 
 
-@attack(
-    "A worker's late write, into the next attempt",
-    "an attempt loses its stream when it ends",
-    "refused",
-)
+@attack("A late write into the next attempt", "a closed stream takes no writes", "refused")
 @without("stream-still-open")
 def test_an_ended_attempt_cannot_touch_the_link_that_it_left(world, meet):
     use(world, old := meet())
@@ -144,13 +131,11 @@ def test_an_ended_attempt_cannot_touch_the_link_that_it_left(world, meet):
     with pytest.raises(link.LinkDown):
         old[0].write(memoryview(b"late"))
     old[0].close()
-    assert shelved(world.generator) == []
+    assert pooled(world.generator) == []
     use(world, new)
 
 
-@attack(
-    "Leaving half a message for the next attempt", "nothing may be unsent or half read", "closed"
-)
+@attack("Leaving half a message for the next attempt", "no byte may be left over", "closed")
 @without("clean-link-only", 1, case="unfinished")
 @without("clean-link-only", 2, case="unsent")
 @without("clean-link-only", 3, case="unread")
@@ -165,8 +150,8 @@ def test_a_link_with_anything_left_of_its_attempt_is_closed(world, meet, left):
             dialled.read_into(memoryview(bytearray(1)))
         if left != "unfinished":
             dialled.finish()
-        at(world.generator, dialled.close)
-        assert shelved(world.generator) == []
+        world.generator.call(dialled.close)
+        assert pooled(world.generator) == []
 
 
 @attack(
@@ -179,7 +164,7 @@ def test_a_link_with_anything_left_of_its_attempt_is_closed(world, meet, left):
 @pytest.mark.parametrize("size", [3, 16, 20])
 def test_bytes_that_come_between_attempts_reach_no_engine(world, meet, dials, site, size):
     use(world, meet())
-    (connection,) = shelved(site)
+    (connection,) = pooled(site)
     connection.send(bytes(size))
     use(world, meet())
     assert len(dials) == 2
@@ -190,13 +175,13 @@ def test_a_link_that_one_end_has_lost_costs_a_dial(world, meet, dials, site):
     link_pool.close_all(site.conf.keys_folder)
     use(world, meet())
     assert len(dials) == 2
-    assert [len(shelved(each)) for each in world.sites] == [1, 1]
+    assert [len(pooled(each)) for each in world.sites] == [1, 1]
 
 
 def test_a_link_that_swallows_everything_is_passed_over(world, meet, dials):
     """As when a firewall has forgotten it, or it leads to another of the cloud's processes."""
     use(world, meet())
-    (silent,) = at(world.cloud, link_pool.take, HOST)
+    (silent,) = world.cloud.call(link_pool.take, HOST)
     with closing(silent.connection):
         use(world, meet())
         assert not select.select([silent.connection], [], [], 0)[0]
@@ -205,7 +190,7 @@ def test_a_link_that_swallows_everything_is_passed_over(world, meet, dials):
 
 def test_a_link_that_dies_just_after_the_offer_costs_a_dial(world, meet, dials):
     use(world, meet())
-    (ours,) = shelved(world.generator)
+    (ours,) = pooled(world.generator)
     use(world, meet(lambda: socket.socket.shutdown(ours, socket.SHUT_WR)))
     assert len(dials) == 2
 
@@ -216,7 +201,7 @@ def test_a_late_worker_is_turned_away_at_once_and_the_link_stays(world, meet, di
         listener.offer(attempt := uuid4())
     assert not accepts(listener.port)
     with pytest.raises(link.LinkDown, match="refused"):
-        at(world.generator, link.dial, HOST, listener.port, attempt)
+        world.generator.call(link.dial, HOST, listener.port, attempt)
     use(world, meet())
     assert len(dials) == 2
 
@@ -233,11 +218,7 @@ def test_a_cloud_cannot_hold_a_worker_with_endless_offers(world, meet, dials, mo
     assert len(dials) == 2
 
 
-@attack(
-    "Naming another host, with an offer on a kept link",
-    "a link serves the host that it was dialled at",
-    "refused",
-)
+@attack("Naming another host on a pooled link", "a link serves only its dialled host", "refused")
 @without("link-pool-host", "idle.host", "host")
 def test_a_kept_link_serves_only_the_host_that_it_was_dialled_at(world, meet, limit):
     use(world, meet())
@@ -245,8 +226,8 @@ def test_a_kept_link_serves_only_the_host_that_it_was_dialled_at(world, meet, li
         listener.offer(attempt := uuid4())
         limit(link_seconds=1)
         with pytest.raises(link.LinkDown, match="allow-list"):
-            at(world.generator, link.dial, "localhost", listener.port, attempt)
-    assert len(shelved(world.generator)) == 1
+            world.generator.call(link.dial, "localhost", listener.port, attempt)
+    assert len(pooled(world.generator)) == 1
 
 
 def test_an_idle_link_is_closed_with_nobody_asking(world, meet, limit, site):
@@ -254,22 +235,18 @@ def test_an_idle_link_is_closed_with_nobody_asking(world, meet, limit, site):
     (other,) = (each for each in world.sites if each is not site)
     limit(site, link_idle_seconds=0.05)
     use(world, meet())
-    (connection,) = shelved(other)
+    (connection,) = pooled(other)
     await_bytes(connection)
     assert connection.recv(1) == b""
 
 
-@attack(
-    "Using up a worker's file descriptors",
-    "a process keeps 128 links at most",
-    "the oldest is closed",
-)
+@attack("Using up a worker's file descriptors", "at most 128 pooled links", "oldest closed")
 @without("link-pool-limit")
 def test_only_so_many_links_are_kept(world, meet, monkeypatch):
     monkeypatch.setattr(link_pool, "MAX_IDLE", 2)
     for ends in [meet() for _ in range(3)]:
         use(world, ends)
-    assert [len(shelved(site)) for site in world.sites] == [1, 1]
+    assert [len(pooled(site)) for site in world.sites] == [1, 1]
 
 
 def test_a_kept_link_holds_no_port(world, meet, dials):
@@ -323,4 +300,4 @@ def test_no_link_is_kept_with_a_site_that_does_not_say_it_keeps_them(
     for _ in range(2):
         use(world, meet())
     assert len(dials) == 2
-    assert [shelved(each) for each in world.sites] == [[], []]
+    assert [pooled(each) for each in world.sites] == [[], []]

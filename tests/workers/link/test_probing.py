@@ -14,6 +14,7 @@ from computations.site import link_status
 from computations.site.dialling import DIRECT
 from tests.mutations.marks import attack, without
 from tests.support.broker import Memory
+from tests.support.races import raising
 from tests.support.services import eventually, free_port
 from workers.link import link, probing
 
@@ -88,11 +89,7 @@ def probe(world, blocked, monkeypatch):
 
 
 def faults(world):
-    found = []
-    for site in world.sites:
-        with site.bound():
-            found.append(link_status.fault())
-    return tuple(found)
+    return tuple(site.call(link_status.fault) for site in world.sites)
 
 
 def test_both_sites_see_a_block_and_its_end_but_not_one_lost_probe(world, probe, port, blocked):
@@ -166,22 +163,15 @@ def test_the_cloud_says_when_the_generator_has_no_worker(world, probe):
 
 
 def test_a_generator_without_the_call_or_out_of_reach_is_no_fault(world, probe, monkeypatch):
-    def lose(verb, deliver):
-        raise ConnectionError
-
     monkeypatch.delitem(server.VERBS["generator"], "probe")
     with world.cloud.bound():
         assert [probing.ask(), probing.ask()] == [probing.OLDER_PEER_SECONDS] * 2
-        world.on_call = lose
+        world.on_call = raising(ConnectionError)
         assert [probing.ask(), probing.ask()] == [probing.PERIOD_SECONDS] * 2
     assert faults(world) == WELL
 
 
-@attack(
-    "Claiming that a blocked link works",
-    "only a handshake that the site itself completed counts",
-    "not ready",
-)
+@attack("Claiming that a blocked link works", "only a real handshake counts", "not ready")
 @without("probe-needs-link", put="return None")
 def test_the_generators_word_is_no_link(world, probe, monkeypatch):
     monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: ProbeAnswer()))
@@ -195,11 +185,7 @@ def test_the_generator_cannot_put_its_own_words_on_the_clouds_page(world, probe,
     assert [probe(), probe()][-1] == WELL
 
 
-@attack(
-    "Filling the generator's Redis",
-    "16 requests wait at most, and all unlisted hosts share one entry",
-    "dropped",
-)
+@attack("Filling the generator's Redis", "16 probes; one entry for unlisted hosts", "dropped")
 @without("bounded-probes")
 @without("bounded-findings", put="f'partialgc:link:{kind}:{host}'")
 def test_a_cloud_cannot_fill_the_generators_redis(world, probe):

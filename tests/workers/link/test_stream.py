@@ -37,9 +37,7 @@ def swap(link, data):
     return received, link.sent, link.received
 
 
-@attack(
-    "Both servers send more than the link's buffers hold", "each reads while it writes", "goes on"
-)
+@attack("Both servers overfill the link's buffers", "each reads while it writes", "goes on")
 def test_neither_waits_for_the_other_to_read(ends):
     messages = [os.urandom(SIZE), os.urandom(SIZE)]
     with ThreadPoolExecutor(2) as pool:

@@ -37,16 +37,8 @@ def test_both_sites_become_ready(sites):
     for url in sites.generator_url, sites.cloud_url:
         assert get(f"{url}/healthz").json() == {"alive": True}
         eventually(lambda url=url: get(f"{url}/readyz").status_code == 200)
-        assert get(f"{url}/readyz").json()["checks"].keys() == {
-            "database",
-            "broker",
-            "worker",
-            "peer",
-            "disk",
-            "storage",
-            "sweep",
-            "link",
-        }
+        parts = {"database", "broker", "worker", "peer", "disk", "storage", "sweep", "link"}
+        assert get(f"{url}/readyz").json()["checks"].keys() == parts
 
 
 def test_metrics_and_the_log_show_a_session_that_another_process_ran(sites, ledger):

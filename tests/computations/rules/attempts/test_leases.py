@@ -12,9 +12,7 @@ from computations.site import broker
 from partialgc_protocol.cut_and_choose import cloud
 from partialgc_protocol.errors import Failed
 from tests.mutations.marks import attack, without
-from tests.support.races import (
-    stall,
-)
+from tests.support.races import stall
 
 
 @attack("Two attempts at once, at the cloud", "its lease", "waits")
@@ -36,9 +34,7 @@ def test_a_lease_has_one_holder_until_it_runs_out(world, ledger):
     assert submission.output() == {"total": 101}
 
 
-@attack(
-    "Outlasting a stalled worker", "the lease is checked at each read, write and store", "failed"
-)
+@attack("Outlasting a stalled worker", "its lease, at each read, write and store", "failed")
 @without("lease-margin", 2)
 @without("still-lease-holder", case="holder")
 @pytest.mark.parametrize("loss", ["time", "holder"])
@@ -78,7 +74,7 @@ def test_a_holder_stops_a_margin_before_another_can_take_the_lease(world, fresh,
             lease.check()
 
 
-@attack("An attempt outlasts one term", "the lease is renewed", "goes on")
+@attack("An attempt outlasts its lease's term", "the lease is renewed", "goes on")
 @without("renew-if-holder")
 def test_a_renewed_lease_outlasts_its_first_term(world, fresh, monkeypatch):
     with world.cloud.bound():
@@ -91,7 +87,7 @@ def test_a_renewed_lease_outlasts_its_first_term(world, fresh, monkeypatch):
         assert not Lease(fresh.id).take()
 
 
-@attack("A former holder renews or releases", "the holder's id", "unchanged")
+@attack("A former holder renews or releases a lease", "the holder's id", "unchanged")
 @without("lease-holder", ", lease_holder=holder", "")
 @without("renew-if-holder", put="True")
 def test_a_former_holder_can_neither_renew_nor_release_the_lease(world, fresh, monkeypatch):
@@ -124,7 +120,7 @@ def heir(site, shared):
 
 @attack(
     "A worker stalls, and its clock is put back",
-    "it counts its lease on the monotonic clock too, and the sweep waits out the holder's own term",
+    "its lease is timed monotonically too",
     "one holder",
 )
 @without("lease-margin", 1, case="cloud-60")
@@ -159,9 +155,7 @@ def test_a_holder_whose_clock_stays_ahead_of_the_sweeps_keeps_its_lease(world, f
 
 
 @attack(
-    "A holder renews as the sweep ends its lease",
-    "only the lease that the sweep has watched is ended",
-    "one holder",
+    "A renewal just as the sweep ends a lease", "only an unchanged lease is ended", "one holder"
 )
 @without("stranded-unchanged", ", lease_until=until", "")
 def test_a_lease_that_is_renewed_just_as_it_is_given_up_stays(world, fresh, monkeypatch):

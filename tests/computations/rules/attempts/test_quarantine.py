@@ -9,6 +9,7 @@ from computations.rules.attempts import quarantine
 from computations.rules.lifecycle import computations
 from tests.mutations.marks import attack, without
 from tests.support import cheats
+from tests.support.races import assert_the_next_worker_aborts, raising
 from workers.link import link
 
 
@@ -44,9 +45,7 @@ def test_the_abort_is_stored_before_the_link_is_touched_again(world, ledger, mon
     assert at_close == ["aborted"]
 
 
-@attack(
-    "Cheating while the peer's database is down", "marks in the blob store and Redis", "aborted"
-)
+@attack("Cheating while the victim's database is down", "marks in Redis and blobs", "aborted")
 @without("inherited-mark", "lease.inherited")
 @without("mark-abort")
 @pytest.mark.parametrize("database", ["refuses", "hangs"])
@@ -65,30 +64,20 @@ def test_a_cloud_that_cannot_store_an_abort_never_serves_again(
         ledger.submit("add", amount=1)
         world.drain()
     assert ledger.row(world.cloud).status == "active"
-    probe = ledger.submit("add", amount=1)
-    world.settle()
-    assert probe.statuses == ("aborted", "aborted")
-    assert not probe.row(world.cloud).spent
+    assert_the_next_worker_aborts(ledger)
 
 
-@attack("The blob store refuses the mark", "the database is still tried", "aborted")
+@attack("The blob store refuses an abort's mark", "the database is still tried", "aborted")
 @without("mark-best-effort", "suppress(Exception)", "suppress()")
 def test_an_abort_is_stored_though_the_blob_store_is_down(world, ledger, monkeypatch):
-    def down(name):
-        raise RuntimeError("an error of the backend's own")
-
     cheats.spoil_tables(monkeypatch)
-    monkeypatch.setattr(world.cloud.conf.storage, "exists", down)
+    monkeypatch.setattr(world.cloud.conf.storage, "exists", raising(RuntimeError("its own error")))
     ledger.submit("add", amount=1)
     world.drain()
     assert ledger.statuses == ("aborted", "aborted")
 
 
-@attack(
-    "A worker is stopped while it stores an abort",
-    "its lease is forfeit, and either mark is enough",
-    "aborted",
-)
+@attack("A worker stops while storing an abort", "its lease's heir reads the marks", "aborted")
 @without("forfeit-lease", "False", "self._held", case="neither")
 @without("release-if-held", put="True", case="neither")
 @without("abort-keeps-lease", "with lease.forfeit_on_error():", "if True:", case="neither")
@@ -100,16 +89,10 @@ def test_a_worker_stopped_while_storing_an_abort_leaves_its_lease_to_be_inherite
 ):
     """Unlike in a crash, its `finally` blocks run, and could give the lease back."""
 
-    def unwritable(*arguments, **options):
-        raise OperationalError("database or disk is full")
-
-    def stop(seconds):
-        raise InterruptedError
-
     with monkeypatch.context() as patch:
         cheats.spoil_tables(patch)
-        patch.setattr(computations, "abort", unwritable)
-        patch.setattr(quarantine, "time", SimpleNamespace(sleep=stop))
+        patch.setattr(computations, "abort", raising(OperationalError("database or disk is full")))
+        patch.setattr(quarantine, "time", SimpleNamespace(sleep=raising(InterruptedError)))
         ledger.submit("add", amount=1)
         world.drain(tolerate=InterruptedError)
     assert ledger.row(world.cloud).status == "active"
@@ -117,10 +100,7 @@ def test_a_worker_stopped_while_storing_an_abort_leaves_its_lease_to_be_inherite
         world.cloud.conf.broker.redis.clear()
     elif lost == "blob":
         world.cloud.blobs("aborted")[0].unlink()
-    probe = ledger.submit("add", amount=1)
-    world.settle()
-    assert probe.statuses == ("aborted", "aborted")
-    assert not probe.row(world.cloud).spent
+    assert_the_next_worker_aborts(ledger)
 
 
 @attack("The database refuses an abort", "it is tried until it is stored", "aborted")

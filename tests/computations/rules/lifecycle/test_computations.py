@@ -11,17 +11,13 @@ from tests.mutations.marks import attack, without
 from tests.support import cheats, programs
 from tests.support.cheats import as_cloud
 from tests.support.people import ok
-from tests.support.races import (
-    second_stage,
-)
+from tests.support.races import second_stage
 
 
-@attack(
-    "Reviving or re-creating it", "no move leads out of `aborted`; ids are never reused", "refused"
-)
+@attack("Reviving an aborted computation", "no move leaves `aborted`; no id is reused", "refused")
 @without("computation-moves")
 @without("id-not-reused")
-@without("submit-if-alive", put="False")
+@without("submit-if-alive")
 def test_an_aborted_computation_stays_dead_through_every_route(world, ledger, monkeypatch):
     late = ledger.prepare("add", amount=1)
     with monkeypatch.context() as patch:
@@ -76,8 +72,8 @@ def test_a_later_abort_does_not_replace_the_first(world, fresh):
 @attack("A session or run after a close or abort", "both end with it", "cancelled or aborted")
 @without("close-ends-run", case="closed")
 @without("abort-ends-run", case="aborted")
-@without("close-ends-sessions", put="False", case="closed")
-@without("abort-ends-all", put="False", case="aborted")
+@without("close-ends-sessions", case="closed")
+@without("abort-ends-all", case="aborted")
 @pytest.mark.parametrize("end", ["closed", "aborted"])
 def test_the_end_of_a_computation_ends_its_run_and_its_sessions(world, fresh, end):
     site, submission = world.generator, fresh.submit("in_stages", **second_stage(fresh))

@@ -1,6 +1,5 @@
 """A site that was put back to a backup: how it shows, and `partialgc-site restored`."""
 
-import io
 import json
 import shutil
 from datetime import timedelta
@@ -8,7 +7,6 @@ from uuid import uuid4
 
 import pytest
 from django.apps import apps
-from django.core.management import call_command
 from django.db import connection, transaction
 from django.utils import timezone
 
@@ -33,12 +31,6 @@ def quick_commands_and_one_clock(world, monkeypatch):
     monkeypatch.setattr(timezone, "now", lambda: world.now)
     for command in "restored", "allow_set_up":
         monkeypatch.setattr(f"computations.management.commands.{command}.check_database", bool)
-
-
-def manage(site, *arguments):
-    with site.bound():
-        call_command(*arguments, stdout=(said := io.StringIO()))
-    return said.getvalue()
 
 
 def back_up(site):
@@ -66,8 +58,8 @@ def shown(shared):
 
 
 @attack(
-    "A submission that was refused as `diverged` comes again after the operators resume",
-    "the site that was not restored keeps its id",
+    "Resending a half that was refused as `diverged`",
+    "the unrestored site keeps its id",
     "rejected",
 )
 @without("store-rejection", put="raise refusal")
@@ -87,8 +79,7 @@ def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(w
         assert answer["type"] == "urn:partialgc:diverged"
     latest()
     for each in world.sites:
-        with each.bound():
-            computations.resume(ledger.id)
+        each.call(computations.resume, ledger.id)
     assert shown(ledger) == [("active", "")] * 2
     # The restored site has forgotten its refusal, and its peer has not.
     again = [ok(turned_away.put(each))["status"] for each in world.sites]
@@ -96,11 +87,7 @@ def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(w
     assert ledger.run("report")["total"] == 101
 
 
-@attack(
-    "The cloud goes back to the middle of a commit",
-    "the generator has erased its decoding bits",
-    "paused at both",
-)
+@attack("The cloud rolls back into a commit", "the decoding bits are erased", "paused at both")
 @without("decoding-present")
 @both_engines
 def test_both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit(world, ledger):
@@ -114,15 +101,13 @@ def test_both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit(w
     assert shown(ledger) == [("paused", computations.DIVERGED)] * 2
     assert held.statuses == ("succeeded", "prepared")
     latest()
-    with world.generator.bound():
-        computations.resume(ledger.id)
+    world.generator.call(computations.resume, ledger.id)
     assert ledger.run("report")["total"] == 102
 
 
 def compare_upgrades(world):
     for each in world.sites:
-        with each.bound():
-            sweep.compare_upgrades()
+        each.call(sweep.compare_upgrades)
 
 
 @attack("A site goes back to before an upgrade", "the sweeps compare upgrades", "paused at both")
@@ -151,11 +136,7 @@ def test_an_upgrade_in_flight_is_no_divergence(world):
     assert shown(proposal.shared) == [("active", "")] * 2
 
 
-@attack(
-    "The peer's answer to that names other computations",
-    "only those asked about are paused",
-    "they go on",
-)
+@attack("Calling other computations' upgrades forgotten", "only those asked about count", "ignored")
 @without("asked-upgrades-only", "asked.keys() &", "")
 def test_the_peers_answer_pauses_only_what_it_was_asked_about(world, fresh, monkeypatch):
     upgraded = Proposal(fresh.owner.create(till()), till(2)).done()
@@ -167,14 +148,13 @@ def test_the_peers_answer_pauses_only_what_it_was_asked_about(world, fresh, monk
 
 def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):
     submission = ledger.submit("add", amount=1)
-    with site.bound():
-        computations.diverge(ledger.id)
+    site.call(computations.diverge, ledger.id)
     world.settle()
     assert shown(ledger) == [("paused", computations.DIVERGED)] * 2
     assert submission.statuses == ("cancelled", "cancelled")
 
 
-@attack("It was caught since the backup, and tries again", "set-ups wait for the operator", "waits")
+@attack("A peer caught since the backup tries again", "set-ups wait for the operator", "waits")
 @without("restore-waits", case="cloud")
 def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, ledger, site):
     done = ledger.submit("add", amount=1)
@@ -182,7 +162,7 @@ def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, 
     waiting, restore = ledger.submit("add_bonus"), back_up(site)
     forgotten = ledger.owner.create(programs.ledger())
     restore()
-    said = manage(site, "restored")
+    said = site.manage("restored")
     assert "Computations closed: 1." in said
     assert "Unfinished sessions ended: 1." in said
     assert [status for status, _ in shown(ledger)] == ["closed", "closed"]
@@ -195,17 +175,13 @@ def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, 
     new = ledger.owner.create(programs.ledger()).submit("add", amount=2)
     world.tick()
     assert "put back from a backup" in new.at(world.cloud)["reason"]
-    assert "put back from a backup" in manage(site, "allow_set_up")
+    assert "put back from a backup" in site.manage("allow_set_up")
     world.settle()
     assert new.output() == {"total": 2}
 
 
-@attack(
-    "The peer goes back in time with a restored site",
-    "`restored` closes everything, and asks nothing",
-    "409",
-)
-@without("restore-closes-all", put="Ends(0, unfinished)", case="cloud")
+@attack("The peer rolls back with a restored site", "`restored` closes everything", "409")
+@without("restore-closes-all", put="0, unfinished", case="cloud")
 def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, ledger, site):
     """The versions agree, and the peer would say that nothing has happened."""
     backups = [back_up(each) for each in world.sites]
@@ -214,15 +190,11 @@ def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, l
     for restore in backups:
         restore()
     with cheats.withholding(world, "restored"):
-        assert "has not been told" in manage(site, "restored")
+        assert "has not been told" in site.manage("restored")
     refused(used.put(site), 409, "put back from a backup")
 
 
-@attack(
-    "It commits what the backup holds as prepared, as a second future",
-    "`restored` gives that up",
-    "cancelled",
-)
+@attack("The peer commits what a backup holds as prepared", "`restored` ends it", "cancelled")
 @without("restore-prepared")
 def test_what_the_backup_holds_as_prepared_never_commits(world, ledger):
     submission, _ = pending(ledger, amount=1)
@@ -233,18 +205,18 @@ def test_what_the_backup_holds_as_prepared_never_commits(world, ledger):
         world.drain()
     assert (submission.statuses[1], proposal.statuses[1]) == ("prepared", "prepared")
     with cheats.withholding(world, "restored"):
-        manage(world.cloud, "restored")
+        world.cloud.manage("restored")
     world.tick(60)
     assert not {"commit", "upgrade"} & set(verbs(world))
     assert (submission.at(world.cloud)["status"], ledger.versions) == ("cancelled", (1, 1))
     assert proposal.at(world.cloud)["status"] == "failed"
 
 
-@attack("The news of a restore is replayed", "its first time is kept", "newer computations live")
+@attack("A restore's report is replayed", "its first time is kept", "newer computations live")
 @without("restore-spares-new", "restore.at", "at")
 def test_a_peer_that_is_told_late_or_twice_spares_newer_computations(world, fresh):
     with cheats.withholding(world, "restored"):
-        manage(world.cloud, "restored")
+        world.cloud.manage("restored")
     world.now += timedelta(seconds=100)
     newer = fresh.owner.create(programs.ledger())
     world.now += timedelta(seconds=100)
@@ -257,15 +229,11 @@ def test_a_peer_that_is_told_late_or_twice_spares_newer_computations(world, fres
 
 
 def test_a_restore_can_revoke_every_token(world, fresh):
-    assert "Tokens revoked: 2." in manage(world.cloud, "restored", "--revoke-tokens")
+    assert "Tokens revoked: 2." in world.cloud.manage("restored", "--revoke-tokens")
     refused(fresh.owner.ask(world.cloud, "GET", fresh.path), 401)
 
 
-@attack(
-    "The peer reports restores without end",
-    "each is heeded, and only the latest 100 are kept",
-    "closed",
-)
+@attack("The peer reports restores without end", "each is applied; 100 are stored", "closed")
 @without("latest-restore", put="Restore.objects.all().order_by('-at')")
 def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fresh, monkeypatch):
     monkeypatch.setattr(restores, "MAX_PEER_RESTORES", 3)
@@ -275,21 +243,17 @@ def test_a_peer_cannot_pile_up_restores_nor_hide_a_real_one_among_them(world, fr
         cheats.as_cloud(world, "restored", Restored(uuid4(), 0), Empty)
     world.now += timedelta(seconds=1)
     later = fresh.owner.create(programs.ledger())
-    manage(world.cloud, "restored")
+    world.cloud.manage("restored")
     assert later.statuses == ("closed", "closed")
     with world.generator.bound():
         assert (Restore.objects.count(), list(restores.uncleared())) == (4, [own])
 
 
-@attack(
-    "A computation that is dated in the future outlives the peer's restore",
-    "it counts as older",
-    "closed",
-)
+@attack("A future-dated computation outlives a restore", "it counts as older", "closed")
 @without("restore-spares-new", put="Q(created_at__lte=restore.at)")
 def test_a_restore_closes_a_computation_that_was_made_while_the_clock_was_ahead(world, fresh):
     world.now -= timedelta(seconds=400)
-    manage(world.cloud, "restored")
+    world.cloud.manage("restored")
     assert fresh.statuses == ("closed", "closed")
 
 

@@ -73,11 +73,7 @@ def test_an_application_that_is_not_upgradable_never_changes(world, shop):
     refused(Proposal(shop, till(2)).propose(world.cloud), 400, "upgradable=True")
 
 
-@attack(
-    "The owner and one site upgrade without the other's operator",
-    "each site needs its own approval and order",
-    "nothing changes",
-)
+@attack("An upgrade without one operator's approval", "each site needs its own", "refused")
 @without("upgrade-ordered", case="generator-order")
 @pytest.mark.parametrize("missing", ["approve", "order"])
 def test_with_one_approval_or_order_missing_nothing_changes(world, shop, site, missing):
@@ -97,9 +93,7 @@ def test_with_one_approval_or_order_missing_nothing_changes(world, shop, site, m
         assert "lacks its operator's approval or the owner's" in proposal.at(world.cloud)["reason"]
 
 
-@attack(
-    "The owner swaps the proposal after its approval", "an approval belongs to one proposal", "409"
-)
+@attack("The owner swaps an approved proposal", "an approval is for one proposal", "409")
 @without("one-proposal")
 def test_an_approval_is_for_one_proposal_and_its_terms(world, shop):
     site, first = world.cloud, Proposal(shop, till(2)).approved()
@@ -124,15 +118,12 @@ def test_the_generators_operator_can_decline_until_the_commit(world, shop):
 def test_a_computation_that_ends_takes_its_upgrade_along(world, shop, site):
     proposal = Proposal(shop, till(2)).approved()
     proposal.at_both(proposal.order)
-    with site.bound():
-        computations.close(shop.id)
+    site.call(computations.close, shop.id)
     world.drain()
     assert (proposal.at(site)["status"], proposal.taken) == ("failed", (False, False))
 
 
-@attack(
-    "An old submission or run meets the new code", "the header's definition; the run ends", "409"
-)
+@attack("An old submission or run meets new code", "its definition; the run ends", "409")
 @without("current-application")
 @without("upgrade-ends-run")
 def test_a_session_for_the_old_application_never_runs_and_is_told_why(world, shop):

@@ -8,11 +8,7 @@ from tests.support.names import BLANK, PERSIAN
 from tests.support.people import ok
 
 
-@attack(
-    "A guest takes a name that shows as nothing",
-    "both clients and each site ask for a visible character",
-    "refused",
-)
+@attack("A guest's name shows as nothing", "a visible character is required", "refused")
 @without("guest-name-visible")
 def test_a_site_refuses_a_blank_name_but_keeps_a_guest_who_has_one(world, fresh):
     link = Link(fresh, uses=2).send()

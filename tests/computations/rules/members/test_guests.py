@@ -44,11 +44,7 @@ def test_a_guest_cannot_be_made_a_member_elsewhere(world, fresh, bank):
     refused(guest.ask(world.cloud, "GET", bank.path), 404)
 
 
-@attack(
-    "A site joins at the other with its own secret",
-    "each site has another, and keeps its hash",
-    "404",
-)
+@attack("A site joins at the other with its own secret", "each has a different one", "404")
 @without("invitation-secret", 2)
 def test_a_site_stores_no_secret_and_cannot_join_at_the_other_with_its_own(world, fresh):
     link = Link(fresh, uses=2).send()
@@ -73,11 +69,7 @@ def test_only_the_very_token_that_claimed_a_place_takes_it(world, fresh):
     assert members(fresh, world.cloud) == []
 
 
-@attack(
-    "A guest takes another's number",
-    "the invitation's range; a member's number is for good",
-    "400, 409",
-)
+@attack("A guest takes another's number", "the invitation's range; no reuse", "400, 409")
 @without("reserved-number")
 def test_a_guest_gets_only_a_number_that_the_owner_reserved(world, fresh):
     link = Link(fresh, first=3, uses=2).send()
@@ -88,9 +80,7 @@ def test_a_guest_gets_only_a_number_that_the_owner_reserved(world, fresh):
     assert ok(first.enter(world.cloud))["member"] == 3
 
 
-@attack(
-    "A guest's number is given to someone else", "an open invitation reserves its numbers", "409"
-)
+@attack("A guest's number goes to someone else", "an open invitation reserves it", "409")
 @without("numbers-free")
 def test_reserved_numbers_go_to_nobody_else_until_the_invitation_ends(world, fresh):
     site, link = world.cloud, Link(fresh, uses=2).send()
@@ -140,9 +130,7 @@ def test_guests_are_led_to_places_that_nobody_has_just_claimed(world, bank):
     assert ok(link.places(site))["free"][:3] == [3, 5, 6]
 
 
-@attack(
-    "Joining by a claim from before the invitation's end", "its status is read again", "401, 410"
-)
+@attack("Joining by a claim after the invitation's end", "its status is reread", "401, 410")
 @without("invitation-open", 2, case="expired")
 @pytest.mark.parametrize("end", ["used-up", "expired", "revoked"])
 def test_an_invitation_that_has_ended_says_how(world, fresh, end):
@@ -166,8 +154,7 @@ def test_nobody_joins_a_computation_that_has_ended(world, fresh):
     site, link = world.cloud, Link(fresh, uses=2).send()
     early = Guest(link, 2)
     ok(early.claim(site))
-    with site.bound():
-        computations.close(fresh.id)
+    site.call(computations.close, fresh.id)
     refused(Guest(link, 3).claim(site), 409, "closed")
     refused(early.enter(site), 401)
 

@@ -8,10 +8,7 @@ from tests.mutations.marks import attack, without
 from tests.support.answers import refused
 from tests.support.engines import authenticated
 from tests.support.people import b64, ok
-from tests.support.races import (
-    just_before,
-    pending,
-)
+from tests.support.races import just_before, pending
 from workers.link import link
 
 
@@ -26,12 +23,8 @@ def test_an_input_cannot_be_withdrawn_while_an_attempt_holds_it(world, fresh):
     assert submission.output() == {"total": 7}
 
 
-@attack(
-    "Leaving a session out, so that its input stays held",
-    "a session that waits again lets go of it",
-    "withdrawn",
-)
-@without("release-inputs", put="False")
+@attack("Leaving a session out, to keep its input held", "requeueing frees the input", "withdrawn")
+@without("release-inputs")
 @authenticated
 def test_a_session_that_is_left_out_holds_no_input(world, fresh, monkeypatch):
     monkeypatch.setattr(greeting, "_receive_sessions", lambda *_: {})
@@ -42,7 +35,7 @@ def test_a_session_that_is_left_out_holds_no_input(world, fresh, monkeypatch):
     assert fresh.operator.ask(world.generator, "DELETE", path).status_code == 204
 
 
-@attack("Withdrawing it as the attempt starts", "it is taken under the lock", "failed")
+@attack("Withdrawing an input as its attempt starts", "it is taken under the lock", "failed")
 @without("input-still-there")
 def test_an_input_withdrawn_as_the_attempt_starts_fails_the_session(world, fresh, monkeypatch):
     site, path = world.generator, fresh.give(bonus=7)
@@ -55,10 +48,9 @@ def test_an_input_withdrawn_as_the_attempt_starts_fails_the_session(world, fresh
     assert submission.at(site)["reason"] == "the generator's input 'bonus' was withdrawn"
 
 
-@attack("An input after the end", "the computation's status", "refused")
-@without("inputs-if-alive", put="False")
+@attack("An input to a computation that has ended", "the computation's status", "refused")
+@without("inputs-if-alive")
 def test_a_computation_that_has_ended_takes_no_input(world, fresh):
-    with world.generator.bound():
-        computations.close(fresh.id)
+    world.generator.call(computations.close, fresh.id)
     path, values = f"{fresh.path}/generator-inputs/{uuid4()}", {"bonus": b64(bytes(2))}
     refused(fresh.operator.ask(world.generator, "PUT", path, {"values": values}), 409, "is closed")

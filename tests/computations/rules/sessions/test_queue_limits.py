@@ -38,11 +38,7 @@ def test_a_list_takes_no_query_for_each_place(world, fresh):
     assert queries() == for_one
 
 
-@attack(
-    "Queueing sessions without end, through many members",
-    "the cloud limits each computation's queue",
-    "429 `queue-full`, for that computation alone",
-)
+@attack("Queueing without end, through many members", "a limit for each computation", "429")
 @without("lone-halves-excluded")
 def test_a_full_queue_turns_away_only_new_sessions_of_that_computation(world, fresh, limit):
     limit(max_queued_sessions=2)
@@ -60,11 +56,7 @@ def test_a_full_queue_turns_away_only_new_sessions_of_that_computation(world, fr
     assert late.output() == {"total": 7}
 
 
-@attack(
-    "Filling a queue with halves whose other half never comes",
-    "a lone half counts only against its own member",
-    "429, for that member alone",
-)
+@attack("Filling a queue with lone halves", "each counts only against its own member", "429")
 @without("lone-halves-excluded", put="total >= limits.max_queued_sessions", case="cloud")
 @without("cloud-queue-limit", 1, case="generator")
 def test_lone_halves_at_either_site_keep_no_other_member_out(world, fresh, limit, site):

@@ -22,13 +22,11 @@ DAY = 24 * 3600
 def prune(world, after=DAY + 1):
     world.now += timedelta(seconds=after)
     for site in world.sites:
-        with site.bound():
-            sweep.prune()
+        site.call(sweep.prune)
 
 
-def kept(site, model):
-    with site.bound():
-        return model.objects.count()
+def stored(site, model):
+    return site.call(model.objects.count)
 
 
 def upload(person, site, app):
@@ -39,7 +37,7 @@ def test_by_default_everything_is_kept(world, ledger):
     ledger.run("add", amount=1)
     ok(upload(ledger.owner, world.cloud, till()))
     prune(world, 10_000 * DAY)
-    assert (kept(world.cloud, Session), kept(world.cloud, Application)) == (2, 2)
+    assert (stored(world.cloud, Session), stored(world.cloud, Application)) == (2, 2)
 
 
 @attack("A pruned submission is sent again", "its id is kept", "410")
@@ -50,9 +48,9 @@ def test_a_pruned_submission_never_counts_again(world, fresh, limit):
     ok(fresh.owner.ask(world.cloud, "DELETE", cancelled.path))
     fresh.run("add", amount=1), fresh.run("add", amount=1)
     prune(world, DAY - 60)
-    assert [kept(site, Session) for site in world.sites] == [4, 4]
+    assert [stored(site, Session) for site in world.sites] == [4, 4]
     prune(world, 120)
-    assert [kept(site, Session) for site in world.sites] == [1, 1]
+    assert [stored(site, Session) for site in world.sites] == [1, 1]
     for site in world.sites:
         for old in counted, cancelled:
             assert refused(old.put(site), 410)["type"] == "urn:partialgc:pruned"
@@ -88,7 +86,7 @@ def test_an_open_run_and_an_undelivered_output_keep_their_sessions(world, fresh,
     assert fresh.generator_outputs() == [{"total": 3}]
     fresh.run("in_stages", run=run, first=1), fresh.run("in_stages", run=run, stage=1, second=1)
     prune(world, 2)
-    assert [kept(site, Session) for site in world.sites] == [2, 2]
+    assert [stored(site, Session) for site in world.sites] == [2, 2]
 
 
 def test_a_bundle_goes_once_nothing_has_used_it_for_long(world, limit):
@@ -129,7 +127,7 @@ def test_a_user_holds_only_so_many_bytes_of_bundles(world, limit):
     limit(max_bundle_bytes_per_user=len(till().compile().to_bytes()) + 100)
     assert [upload(host, site, till()).status_code for _ in range(2)] == [201, 200]
     refused(upload(host, site, till(2)), 403, "bytes of bundles")
-    assert (kept(site, Application), len(site.blobs("bundles"))) == (1, 1)
+    assert (stored(site, Application), len(site.blobs("bundles"))) == (1, 1)
     ok(upload(Person(world, "other"), site, till(2)))
 
 

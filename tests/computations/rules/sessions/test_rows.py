@@ -65,11 +65,7 @@ def test_each_key_has_a_row_of_its_own_once_it_is_saved(world, bank):
         assert sorted(stored_rows(bank, site).values()) == [2, 3, 4]
 
 
-@attack(
-    "A key reaches a row of another table",
-    "the table's name is part of the row's",
-    "the rows stay apart",
-)
+@attack("A key reaches another table's row", "its hash covers the table's name", "rows differ")
 @without("row-key-has-table", put="hashlib.sha256(key).hexdigest()")
 def test_two_tables_with_one_type_of_key_share_no_row(world):
     app = Application("two tables")
@@ -92,23 +88,15 @@ def test_a_key_from_an_earlier_stage_names_its_row_in_a_later_one(filled):
     assert held(filled, "a", "c") == [0, 1]
 
 
-@attack(
-    "A client names one row twice, to have a write lost or doubled",
-    "each site compares the keys",
-    "400",
-)
-@without("row-keys", put="False", case="cloud")
+@attack("Naming one row twice, to lose or double a write", "each site compares the keys", "400")
+@without("row-keys", case="cloud")
 def test_two_keys_for_one_row_are_refused_if_the_program_saves_it(bank, site):
     submission = bank.prepare("swap", a="a", b="a")
     refused(submission.put(site), 400, "name the same row of 'pots'")
     refused(bank.owner.ask(site, "GET", submission.path), 404, "no such session")
 
 
-@attack(
-    "A client names one row twice, to have a write lost or doubled, in two stages of a run",
-    "the keys of the earlier stages too",
-    "rejected",
-)
+@attack("Naming one row in two stages of a run", "earlier stages' keys are compared", "rejected")
 @without("rows-apart")
 @both_engines_at_length
 def test_two_keys_for_one_row_in_different_stages_are_rejected(world, filled):
@@ -140,11 +128,7 @@ def test_keys_that_are_equal_as_text_are_one_row(bank, site):
     refused(bank.prepare("swap", a=COMPOSED, b=DECOMPOSED).put(site), 400, "the same row")
 
 
-@attack(
-    "A client spells a text key in another way, to get a second row",
-    "a key must be UTF-8 in NFC",
-    "400",
-)
+@attack("Respelling a text key, to get a second row", "a key must be UTF-8 in NFC", "400")
 @without("canonical-key", case="cloud")
 def test_a_key_that_a_client_spells_in_another_way_is_refused(bank, site):
     for spelling in DECOMPOSED.encode(), b"\xff", b"a\0b", b"\xc1\xa1", b"\xed\xa0\x80":
@@ -152,11 +136,7 @@ def test_a_key_that_a_client_spells_in_another_way_is_refused(bank, site):
         refused(submission.put(site, public=b64(spelling.ljust(8, b"\0"))), 400, "NFC")
 
 
-@attack(
-    "A stored row is changed, or another is put in its place",
-    "its seal names the computation, version and key",
-    "failed",
-)
+@attack("A stored row is changed or swapped", "its seal names its version and key", "failed")
 @without("row-binding", 2, case="cloud")
 @without("row-binding", 4, case="cloud")
 @without("row-binding", 6, case="cloud")
@@ -180,9 +160,7 @@ def test_a_damaged_or_misplaced_row_fails_its_sessions_until_it_is_put_back(bank
     assert held(bank) == [0, 2]
 
 
-@attack(
-    "A row is rolled back or lost at one site", "the greeting covers the rows' versions", "failed"
-)
+@attack("A row is rolled back or lost at one site", "the greeting covers its version", "failed")
 @without("row-version", "row.version", "0", case="cloud")
 @both_engines_at_length
 def test_a_row_that_one_site_has_rolled_back_or_lost_fails_its_sessions(bank, site):
@@ -195,7 +173,7 @@ def test_a_row_that_one_site_has_rolled_back_or_lost_fails_its_sessions(bank, si
         assert "different versions of a saved variable" in reason
 
 
-@attack("A server loads another row of the same version", "as for any saved wires", "aborted")
+@attack("A server loads another row of the same version", "the engine's check of wires", "aborted")
 @pytest.mark.parametrize(
     ("engine", "role"),
     [("cut-and-choose", "generator"), ("authenticated", "generator"), ("authenticated", "cloud")],
@@ -219,7 +197,7 @@ def test_a_server_that_loads_another_row_of_the_same_version_is_caught(world, fi
     "they are deleted",
     also="test_rows_are_saved_all_or_none_wherever_a_site_stops",
 )
-@without("erase-held-rows", put="False")
+@without("erase-held-rows")
 @both_engines_at_length
 def test_the_rows_of_an_attempt_that_is_discarded_never_count(world, bank):
     bank.run("fill", pot="a", amount=1)
@@ -237,8 +215,7 @@ def test_the_rows_of_an_attempt_that_is_discarded_never_count(world, bank):
 def test_rows_open_after_the_sealing_key_is_retired(world, filled, site, monkeypatch):
     monkeypatch.setattr(rotation, "_ROWS_AT_ONCE", 2)
     pending(filled, "swap", a="a", b="c")
-    with site.bound():
-        rotation.rotate(retire=True)
+    site.call(rotation.rotate, retire=True)
     world.settle()
     assert [*held(filled), *held(filled, "c", "d")] == [0, 2, 1, 0]
     assert len(stored_rows(filled, site)) == 3
@@ -255,7 +232,7 @@ def test_a_rotation_that_meets_a_damaged_row_keeps_the_old_key(world, filled):
 
 
 @attack("Rows outlive their computation", "deletion erases them")
-@without("delete-rows", put="False")
+@without("delete-rows")
 def test_deleting_a_computation_deletes_its_rows_and_no_others(world, bank):
     other = bank.owner.create(programs.bank())
     for each in bank, other:

@@ -9,21 +9,15 @@ from computations.rules.statuses import Status
 from partialgc_protocol.errors import Failed
 from tests.mutations.marks import attack, without
 from tests.support.answers import refused
-from tests.support.races import (
-    befall,
-    pending,
-    second_stage,
-)
+from tests.support.races import befall, pending, second_stage
 
 
-@attack(
-    "Using an attempt after its end", "half, keys, labels and decoding bits are erased", "cancelled"
-)
+@attack("Using an attempt after its end", "its half, keys and labels are erased", "cancelled")
 @without("erase-half", put="session.half, b''")
 @without("erase-half", put="b'', session.next_keys")
-@without("erase-blobs", put="False")
-@without("erase-held-labels", put="False")
-@without("free-held-inputs", put="False")
+@without("erase-blobs")
+@without("erase-held-labels")
+@without("free-held-inputs")
 @without("erase-closing", put="pass")
 def test_a_session_that_ends_without_commit_keeps_nothing_of_its_attempt(world, fresh):
     site = world.generator
@@ -61,22 +55,20 @@ def test_a_run_cannot_be_cancelled_while_a_stage_commits(world, fresh):
 @attack("Cancelling another's run", "the member's number", "unchanged")
 @without("cancel-own-stages")
 @without("cancel-own-run", 2)
-@without("cancel-run-stages", put="False")
+@without("cancel-run-stages")
 def test_cancelling_a_run_cancels_its_stages_only_for_their_own_member(world, fresh):
     site, stage = world.cloud, second_stage(fresh)
     submission = fresh.submit("in_stages", **stage)
     for member, status, run in (2, "waiting", stage["run"]), (1, "cancelled", None):
-        with site.bound():
-            sessions.cancel_run(fresh.id, stage["run"], member)
+        site.call(sessions.cancel_run, fresh.id, stage["run"], member)
         assert (submission.row(site).status, fresh.row(site).run_id) == (status, run)
 
 
-@attack("The computation is closed during it", "the run is closed at the commit", "no run is left")
+@attack("A close during a stage's commit", "the run is closed at the commit", "no run is left")
 @without("run-needs-member", 2)
 def test_a_stage_that_commits_after_a_close_leaves_no_run_behind(world, fresh):
     pending(fresh, "in_stages", first=1)
-    with world.cloud.bound():
-        computations.close(fresh.id)
+    world.cloud.call(computations.close, fresh.id)
     world.settle()
     assert fresh.versions == (1, 1)
     assert (fresh.row(world.cloud).run_id, world.cloud.blobs()) == (None, [])

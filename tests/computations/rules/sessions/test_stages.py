@@ -82,9 +82,8 @@ def test_a_run_that_stops_early_leaves_no_trace(world, ledger, run, end):
 @attack("A session during another's run", "each site's own record of the run", "waits")
 @without("ready-no-other-run", case="cloud")
 @without("queue-open-run", case="generator")
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-def test_others_wait_while_either_site_holds_the_run_open(world, ledger, run, role):
-    ok(run.cancel(getattr(world, role)))
+def test_others_wait_while_either_site_holds_the_run_open(world, ledger, run, site):
+    ok(run.cancel(site))
     other = ledger.submit("report")
     world.tick()
     assert other.statuses == ("waiting", "waiting")
@@ -100,11 +99,7 @@ def test_a_member_who_abandons_run_after_run_holds_the_others_up_once(world, led
     assert {submission.statuses for submission in queued} == {("cancelled", "cancelled")}
 
 
-@attack(
-    "A member is removed during a stage's commit",
-    "the run is closed at the commit",
-    "no run is left",
-)
+@attack("A removal during a stage's commit", "the commit closes the run", "no run is left")
 @without("run-needs-member", 1)
 def test_a_member_removed_during_a_commit_leaves_no_run_behind(world, ledger):
     guest = ledger.invite("guest")

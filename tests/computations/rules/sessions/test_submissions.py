@@ -6,28 +6,16 @@ from computations.models import Session
 from computations.rules.sessions import submissions
 from tests.mutations.marks import attack, without
 from tests.support.answers import refused
-from tests.support.cheats import flipped
+from tests.support.groups import with_a_bad_audit
 from tests.support.people import ok
-from tests.support.races import (
-    just_before,
-)
-
-
-def flip(offset):
-    return lambda half: half[:offset] + flipped(half[offset : offset + 1]) + half[offset + 1 :]
+from tests.support.races import just_before
 
 
 @attack("A wrong seed or audit, at real sites", "the audits", "rejected")
 @without("rejection-not-abort", "Rejected", "()")
-@pytest.mark.parametrize("role", ["generator", "cloud"])
-@pytest.mark.parametrize(
-    "spoil", [flip(0), flip(16), flip(32), flip(48)], ids=["seed", "audit seed", "audit", "hash"]
-)
-def test_an_evaluators_wrong_audit_is_rejected_and_harms_nothing(world, ledger, role, spoil):
-    submission = ledger.prepare("add", amount=1)
-    for site in world.sites:
-        half = getattr(submission.halves, f"{site.role}_half")
-        ok(submission.put(site, half=spoil(half) if site.role == role else half))
+@pytest.mark.parametrize("offset", [0, 16, 32, 48], ids=["seed", "audit seed", "audit", "hash"])
+def test_an_evaluators_wrong_audit_is_rejected_and_harms_nothing(world, ledger, site, offset):
+    submission = with_a_bad_audit(ledger.prepare("add", amount=1), site, offset)
     world.settle()
     assert submission.statuses == ("rejected", "rejected")
     assert ledger.run("report") == {"total": 100, "count": 1}
@@ -42,9 +30,7 @@ def test_halves_whose_headers_disagree_are_rejected(world, ledger):
     assert ledger.run("report")["total"] == 100
 
 
-@attack(
-    "Another's member number or session id", "the token; a stored half is never replaced", "refused"
-)
+@attack("Using another's member number or session id", "the token; no overwriting", "refused")
 @without("caller-identity")
 @without("same-submission")
 def test_a_member_cannot_take_anothers_number_or_session(world, ledger):
