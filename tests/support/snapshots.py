@@ -26,7 +26,7 @@ def shared(world, set_up, *arguments):
     else:
         computation = _taken[set_up, arguments].restore(world)
     # A snapshot holds none of a process's memory, and the first test must be like the rest.
-    versions._heard.clear()
+    versions._last_named.clear()
     for site in world.sites:
         link_pool.close_all(site.conf.keys_folder)
     return computation
