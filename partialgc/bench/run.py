@@ -30,7 +30,7 @@ from partialgc_protocol.errors import Error, InvalidValue
 AES_FILE = "fashion/aes_128.txt"
 
 Progress = Callable[[int, int, str], None]
-"""Called with the sections that are done, the sections in all, and what happens next."""
+"""Takes the number of finished sections, the number of all sections, and what happens next."""
 
 
 def run(
@@ -48,7 +48,7 @@ def run(
     """`circuits` is the folder of published Bristol circuits, and `against` another install."""
     wire = Wire(round_trip, bits_per_second)
     if against:
-        Install.at(against)
+        Install.at(against)  # A bad path is refused before any site starts.
     aes_file = circuits / AES_FILE if circuits else None
     if aes_file and not aes_file.is_file():
         raise InvalidValue(f"the folder of circuits, {circuits}, has no {AES_FILE}")
@@ -71,7 +71,7 @@ def run(
         for name in names:
             _run_section(bench, name)
             results.seconds = time.monotonic() - start
-            with suppress(Exception):  # The last write reports a fault, once all is measured.
+            with suppress(Exception):  # A fault must not end the run; the last write raises it.
                 _write(results, out)
     judge_traffic(results)
     results.complete = not results.failed

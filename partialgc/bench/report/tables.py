@@ -37,10 +37,8 @@ def tables(results: Results) -> dict[str, Table]:
     floor = f"{results.tls_cipher} on loopback, after each session. The move's tables are AES's."
     by_title = {
         "This run": _facts(results),
-        "Times, where the first session includes the set-up": _per_case(
-            cases, _time_cells, published.NOTE
-        ),
-        "The cost of a bit of state": per_bit(results),
+        "Times; a first session includes the set-up": _per_case(cases, _time_cells, published.NOTE),
+        "What each bit of state adds to a session": per_bit(results),
         **{f"Phases of the {it} engine, in ms at the cloud": _phases(cases, it) for it in _PHASES},
         "Bytes, CPU time and peak memory": _per_case(cases, _resource_cells, peaks),
         "The floor: a bare TLS 1.3 link": _per_case(results.of("floors"), _floor_cells, floor),
@@ -90,10 +88,7 @@ def loads(results: Results) -> Table:
             "a second": figure(it.rate),
             "median wait, s": figure(it.waits.median),
             "link kB": figure(it.busier_bytes, 1e3),
-            **{
-                f"{name} ms": ms(it.most_cpu_seconds(kind))
-                for kind, name in million.PROCESSES.items()
-            },
+            **{f"{name} ms": ms(it.most_cpu_seconds(k)) for k, name in million.PROCESSES.items()},
         }
         for it in results.loads
     ]
