@@ -190,7 +190,7 @@ def test_a_list_that_is_too_long_is_rejected_unread(tally, cheat):
 @attack("Hiding a false fold behind friends' rejections", "folds come first", "aborted")
 @without("fold-before-value", put="session is self._sessions[0] and {}", case="cloud")
 def test_a_false_showing_aborts_though_every_audit_value_is_wrong(tally, cheat):
-    """Otherwise a server could bet on the other's offset, and have a friend's rejection hide the loss."""
+    """Otherwise a friend's rejection could hide a server's wrong guess at the offset."""
     group = adding(tally, 1, 2)
     for session in group.sessions:
         spoil_half(session, cheat.victim, cheating.VALUE_IN_HALF)
