@@ -88,20 +88,6 @@ class Ticket:
         """True if it will never count, by this ticket or a copy; False if it has counted."""
         return self._core.cancel(Deadline(timeout))
 
-    # These serve the callers that do not use `core_of` yet.
-
-    @public
-    def _run(self, timeout: float | None, progress: Progress) -> Call[dict[str, Any]]:
-        return self._core.run(timeout, progress)
-
-    @public
-    def _submit(self, deadline: Deadline) -> Call[None]:
-        return self._core.submit(deadline)
-
-    _stages: Any = property(lambda self: self._core.stages)
-    _resumable: Any = property(lambda self: self._core.can_resume)
-    _on_place: Any = property(None, lambda self, call: setattr(self._core, "on_position", call))
-
 
 def core_of(ticket: Ticket) -> Core:
     """Gives this package the calls that users do not have, such as `submit` and `run`."""
