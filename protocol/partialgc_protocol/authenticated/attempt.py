@@ -55,26 +55,27 @@ def run(
 def _steps(
     server: Server, ledger: Ledger, inputs: Inputs | NoInputs, batch: Batch, wires: Shares
 ) -> None:
-    """Runs one batch on `wires`. Before and after it, a wire is a shared bit and nothing else."""
+    """Makes a batch's triples, enters its inputs, and garbles it. `wires` then has its results."""
     size = buckets.size_for(batch.ands, server.lost_attempts)
 
     ledger.enter("authentication")
     bits = Authentication(server, 3 * size.triples + batch.ands, inputs.own_bits, inputs.peer_count)
     bits.exchange_corrections()  # step 1
-    if batch.number == 0:
+    if batch.number == 0:  # Step 2 reveals the audit seeds, which must serve only once.
         ledger.spend()  # check: spend-before-audit
     audit_seeds = bits.exchange_challenges(inputs.audit_seeds)  # step 2
     proofs = bits.exchange_answers(inputs.prove(audit_seeds, bits.chosen_macs))  # step 3
     bits.check_columns()  # check: columns-checked
     inputs.check_and_enter(proofs, bits.chosen_macs, bits.chosen_keys)
 
+    # Tracing needs the verdicts, so it starts only after they are in.
     # check: fresh-masks
     masks = Masks(server.workspace, batch, wires, bits.random[3 * size.triples :])
     tracing = masks.trace()
     if not batch.ands:
         inputs.receive_verdicts()
         server.channel.drain()
-        list(tracing)
+        list(tracing)  # runs the XOR gates
         return
 
     ledger.enter("triples")
