@@ -14,7 +14,7 @@ from computations.models import Alarm, Computation
 from computations.site.settings import site
 
 
-def raise_for(id_: UUID) -> None:
+def sound(id_: UUID) -> None:
     Alarm.objects.get_or_create(computation_id=id_, defaults={"raised_at": site().now()})
 
 

@@ -108,7 +108,7 @@ def abort(id_: UUID, *, tell_peer: bool) -> None:
     with locked(id_) as computation:
         # The alarm is raised even if the peer's allies have just ended the computation.
         if tell_peer:  # check: alarm-even-if-ended
-            alarms.raise_for(id_)  # check: abort-raises-alarm
+            alarms.sound(id_)  # check: abort-raises-alarm
         if computation.status in (Life.ABORTED, Life.DELETED):  # check: first-abort-stays
             return
         computation.reason, computation.abort_untold = reason, tell_peer
