@@ -27,7 +27,7 @@ assert len(list(Permission.objects.iterator(chunk_size=2))) == Permission.object
 """
 SLOW_STORAGE = """
 import time
-from computations.rules import rotation
+from computations.rules.upkeep import rotation
 from computations.site.settings import site
 save = site().storage.save
 site().storage.save = lambda *arguments: time.sleep(3) or save(*arguments)
