@@ -8,8 +8,9 @@ import { encodeInputs, findProgram, inputNames } from "./protocol/manifest.js";
 import { securityBits } from "./sites/agreement.js";
 import { allOrFirstError } from "./sites/both_sites.js";
 import { agreedMembers, allMembers } from "./members/members.js";
-import { checkOptions } from "./options.js";
-import { newPlan } from "./tickets/plan.js";
+import { checkOptions, checkWaitOptions } from "./options.js";
+import { drive } from "./tickets/calls.js";
+import { Plan } from "./tickets/plan.js";
 import * as records from "./records.js";
 import { load, save, ticketSlot } from "./tickets/ticket_file.js";
 import { Steps } from "./tickets/steps.js";
@@ -100,7 +101,7 @@ export class Computation {
   async run(program, inputs = {}, options = {}) {
     const plan = this.#planOfRun(program, inputs);
     await this.#refuseSecondRun(plan.program);
-    return Ticket.run(new Ticket(this.#agreement, plan), options);
+    return this.#run(plan, options);
   }
 
   /** @param {string} program @param {SubmitOptions} options */
@@ -108,10 +109,12 @@ export class Computation {
     checkOptions(options, ["saveAs", "timeoutMs"]);
     checkTimeout(options.timeoutMs);
     const [agreement, plan] = [this.#agreement, this.#planOfRun(program, inputs)];
-    const trail =
+    const history =
       "saveAs" in options ? await save(this.#slot(options.saveAs), agreement, plan) : undefined;
     this.#runSeen ||= plan.program.stages.length > 1;
-    return Ticket.submit(new Ticket(agreement, plan, trail), options.timeoutMs);
+    const core = Ticket.newCore(agreement, plan, history);
+    await drive(core[history ? "submitSaved" : "submit"](new Deadline(options.timeoutMs)));
+    return core.ticket;
   }
 
   /** @param {string} name */
@@ -119,7 +122,7 @@ export class Computation {
     const loaded = await load(this.#slot(name), this.#agreement);
     if (!loaded) return null;
     this.#runSeen ||= loaded.plan.program.stages.length > 1;
-    return new Ticket(loaded.agreement, loaded.plan, loaded.trail);
+    return new Ticket(loaded.agreement, loaded.plan, loaded.history);
   }
 
   /** @param {string} name */
@@ -145,8 +148,7 @@ export class Computation {
     }
     const past = inputNames(program.stages.slice(0, stage));
     const encoded = encodeInputs(program.stages.slice(stage), inputs, past);
-    const ticket = new Ticket(this.#agreement, newPlan(program, encoded, run, stage));
-    return Ticket.run(ticket, options);
+    return this.#run(new Plan(program, encoded, run, stage), options);
   }
 
   async cancelRun() {
@@ -161,6 +163,12 @@ export class Computation {
     return runs.length > 0;
   }
 
+  /** @param {Plan} plan @param {WaitOptions} options */
+  #run(plan, options) {
+    checkWaitOptions(options);
+    return drive(Ticket.newCore(this.#agreement, plan).run(options));
+  }
+
   /** @param {unknown} name */
   #slot(name) {
     return ticketSlot(this.#agreement, this.#storage, name);
@@ -170,7 +178,7 @@ export class Computation {
   #planOfRun(name, values) {
     const program = findProgram(this.manifest, name);
     this.#requireMember();
-    return newPlan(program, encodeInputs(program.stages, values));
+    return new Plan(program, encodeInputs(program.stages, values));
   }
 
   #requireMember() {

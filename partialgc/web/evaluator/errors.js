@@ -85,9 +85,11 @@ export class Timeout extends SessionError {
   name = "Timeout";
 }
 
-/** For a `catch` that ignores a site's failure, but still throws a bug.
- * @param {unknown} error */
+/** Gives back a caught error of this module's, and throws any other. @param {unknown} error */
 export function tolerate(error) {
-  if (!(error instanceof PartialGCError)) throw error;
-  return undefined;
+  if (error instanceof PartialGCError) return error;
+  throw error;
 }
+
+/** For a `catch` that ignores a site's failure but not a bug. @param {unknown} error */
+export const ignore = (error) => void tolerate(error);

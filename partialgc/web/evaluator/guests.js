@@ -6,7 +6,7 @@ import { sitesOf } from "./sites/both_sites.js";
 import { utf8 } from "./protocol/bits.js";
 import { open, openForTickets } from "./connection.js";
 import { Deadline, JOIN_MS } from "./http/deadline.js";
-import { InvalidValue, Untrusted, tolerate } from "./errors.js";
+import { InvalidValue, Untrusted, ignore } from "./errors.js";
 import { Joining, progress } from "./members/joining.js";
 import { visible } from "./protocol/text.js";
 import { checkOpenOptions } from "./options.js";
@@ -51,7 +51,7 @@ export async function join(text, name, options = {}) {
     const slot = new Slot(options.storage ?? inMemory, key, progress, "the unfinished join");
     const credentials = await new Joining(invitation, name, slot, deadline).finish(options);
     const guest = await openAsGuest(credentials, options);
-    await slot.remove().catch(tolerate);
+    await slot.remove().catch(ignore);
     return guest;
   } finally {
     running.delete(key);

@@ -60,6 +60,7 @@ export const session = is.object({
   id: is.uuid,
   status: is.oneOf(...OPEN, "succeeded", ...UNCOMMITTED),
   reason: is.printable,
+  reason_code: is.orElse(is.string, ""),
   phase: is.printable,
   place: is.nullable(is.count),
   bytes_sent: is.natural,
@@ -71,5 +72,5 @@ export const session = is.object({
 /** @typedef {ReturnType<typeof member>} MemberRecord */
 /** @typedef {ReturnType<typeof session>} SessionRecord */
 
-/** @param {SessionRecord | null | undefined} record */
-export const isOpen = (record) => OPEN.some((status) => status === record?.status);
+/** @param {SessionRecord | Error | null} record */
+export const isOpen = (record) => !(record instanceof Error) && OPEN.includes(record?.status ?? "");

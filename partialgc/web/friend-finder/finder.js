@@ -4,7 +4,7 @@
 /** @import { Mark } from "./map.js" */
 /** @import { Seat } from "./seats.js" */
 import { sleep } from "../evaluator/http/deadline.js";
-import { tolerate } from "../evaluator/errors.js";
+import { ignore } from "../evaluator/errors.js";
 import * as gc from "../evaluator/index.js";
 import { Grid } from "./map.js";
 import { BadLink, TICKET } from "./seats.js";
@@ -79,7 +79,7 @@ export class Finder {
     if (this.#isLocating || !hasProgram(this.#computation, "where")) return;
     const [{ cell, moves }, wasKnown] = [this.#seat, this.#isCellKnown];
     this.#isLocating = true;
-    const answer = await this.#unlessClosed(this.#computation.run("where").catch(tolerate));
+    const answer = await this.#unlessClosed(this.#computation.run("where").catch(ignore));
     this.#isLocating = false;
     if (!answer || moves !== this.#seat.moves || cell !== this.#seat.cell) return;
     this.#saveCell(Number(answer.here));
@@ -217,7 +217,7 @@ export class Finder {
 
   /** Runs after every move, since asking only after a find would tell the servers of the find. */
   async #refreshNames() {
-    const listed = await this.#unlessClosed(this.#computation.agreedMembers().catch(tolerate));
+    const listed = await this.#unlessClosed(this.#computation.agreedMembers().catch(ignore));
     this.#names = new Map([...this.#names, ...(listed ?? [])]);
     // Friends see a name that looks like an earlier member's with a number, so its owner does too.
     this.#name = this.#names.get(Number(this.#computation.member)) ?? this.#name;

@@ -129,7 +129,7 @@ def manifests(random, count):
         real[0].replace(b"tally", b"\xff"),
     ]
     mutants = [_mutant(random, random.choice(real)) for _ in range(count)]
-    edited = [real[2].replace(*edit, 1) for edit in _edits(real[2])] + _misplaced_rows(real[2])
+    edited = [real[2].replace(*edit, 1) for edit in _edits(real[2])] + _mistimed_rows(real[2])
     every = real + spellings + edited + mutants
     return [{"hex": it.hex(), "is_valid": _is_valid(it)} for it in every]
 
@@ -178,7 +178,7 @@ def _edits(data):
     return [(old, new) for old, news in changes.items() for new in news]
 
 
-def _misplaced_rows(data):
+def _mistimed_rows(data):
     """A row is loaded before its key is given, and one is saved before the last stage."""
     trees = json.loads(data), json.loads(data)
     for tree, name, verb in zip(trees, ("visit", "haggle"), ("loads", "saves"), strict=True):
@@ -189,9 +189,9 @@ def _misplaced_rows(data):
 
 def _mutant(random, data):
     tree = json.loads(data)
-    places = list(_places(tree))
-    parent, key = random.choice(places)
-    alike = [it[k] for it, k in places if k == key]
+    slots = list(_slots(tree))
+    parent, key = random.choice(slots)
+    alike = [it[k] for it, k in slots if k == key]
     odd = [None, True, 0, -1, 1.5, 1 << 24, 1 << 31, "", "a\n", "1a", "x" * 201, "AQ==", [], {}]
     match random.randrange(5):
         case 0:
@@ -211,11 +211,11 @@ def _spelt(tree):
     return json.dumps(tree, separators=(",", ":"), ensure_ascii=False).encode()
 
 
-def _places(tree):
+def _slots(tree):
     if isinstance(tree, dict | list):
         for key in tree if isinstance(tree, dict) else range(len(tree)):
             yield tree, key
-            yield from _places(tree[key])
+            yield from _slots(tree[key])
 
 
 def _is_valid(data):

@@ -7,11 +7,15 @@ import shutil
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 
 from partialgc.cli.demos.page import page_server
+from partialgc.client.members.texts import Invitation
+from partialgc.client.records import Both
 from partialgc.local import local_sites
+from tests.partialgc.web import cases
 
 HERE = Path(__file__).parent
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -65,6 +69,23 @@ def node(tmp_path):
         return json.loads(report.read_text()) if report.exists() else None
 
     return run
+
+
+@pytest.fixture(scope="session")
+def made_up():
+    """What made-up.js needs. `fetch` refuses these ports, so no request can leave the test."""
+    urls = Both("http://127.0.0.1:1", "http://127.0.0.1:7")
+    app, ids, secrets = cases.tally(), (uuid4(), uuid4()), Both(b"g" * 32, b"c" * 32)
+    access = {role: {"url": url, "token": role} for role, url in urls._asdict().items()}
+    elsewhere = urls._replace(generator="http://127.0.0.1:9")
+    return {
+        "users": {"guest": access},
+        "id": str(ids[0]),
+        "application": app.hash,
+        "manifest": app.compile().manifest.to_bytes().decode(),
+        "invitation": Invitation(*ids, range(2, 4), urls, secrets).to_text(),
+        "forged": Invitation(*ids, range(2, 4), elsewhere, secrets).to_text(),
+    }
 
 
 @pytest.fixture(scope="session")

@@ -71,7 +71,7 @@ test("an array may be a typed array, and a narrow integer a BigInt", () => {
   assert.equal(toHex(pack(encode(type, [-1n, 2n], "x"))), "ff02");
 });
 
-test("a value that does not fit is refused by its place, and never repeated", () => {
+test("a value that does not fit is refused by its name, and never repeated", () => {
   const byte = { kind: "uint", n: 8 };
   const misfits = [
     [{ kind: "bit" }, [2, "1", null, undefined]],
@@ -90,8 +90,8 @@ test("a value that does not fit is refused by its place, and never repeated", ()
   for (const [type, values] of misfits) {
     for (const value of values) {
       assert.throws(
-        () => encode(type, value, "place"),
-        (e) => e instanceof InvalidValue && /^place/.test(e.message) && !/4711/.test(e.message),
+        () => encode(type, value, "where"),
+        (e) => e instanceof InvalidValue && /^where/.test(e.message) && !/4711/.test(e.message),
       );
     }
   }

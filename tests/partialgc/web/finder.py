@@ -50,7 +50,7 @@ def forget(tab, headline="This device has forgotten you"):
     press(tab, "Forget me on this device", headline)
 
 
-def kept(tab):
+def stored(tab):
     return tab.evaluate("JSON.stringify([localStorage, sessionStorage])")
 
 

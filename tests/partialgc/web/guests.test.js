@@ -6,7 +6,7 @@ import { inspect } from "node:util";
 
 import { connect, join, readInvitation } from "../../../partialgc/web/evaluator/index.js";
 import { given, newStorage, report } from "./given.js";
-import { intercept, lose, mend, open, reloadAt } from "./network.js";
+import { intercept, lose, mend, open, reloadAt, usesCloudToken } from "./network.js";
 
 const single = () => given.singles.pop();
 const usedUp = { name: "Refused", status: 410, code: "invitation-used-up" };
@@ -20,26 +20,21 @@ test("Python's guest connects, and guests of any name join", async () => {
   assert.deepEqual(await guests[0].run("add", { amount: 5 }), { total: 5 });
   assert.doesNotMatch(inspect(guests[0]) + JSON.stringify(guests[0]), /pgc/);
   assert.deepEqual(await python.agreedMembers(), await python.members());
-  report({
-    credentials: guests.map((it) => it.credentials),
-    members: [...(await python.members())],
-  });
+  const members = [...(await python.members())];
+  report({ credentials: guests.map((it) => it.credentials), members });
 });
 
 test("many join at once, under one name too, until the invitation is used up", async () => {
   const { uses } = await readInvitation(given.crowd);
-  const ends = await Promise.allSettled(
-    Array.from({ length: uses + 2 }, () => join(given.crowd, "Kim")),
-  );
-  assert.deepEqual(
-    ends.flatMap((end) => end.reason?.code ?? []),
-    [usedUp.code, usedUp.code],
-  );
+  const joins = Array.from({ length: uses + 2 }, () => join(given.crowd, "Kim"));
+  const ends = await Promise.allSettled(joins);
+  const codes = ends.flatMap((end) => end.reason?.code ?? []);
+  assert.deepEqual(codes, [usedUp.code, usedUp.code]);
   assert.equal(new Set(ends.flatMap((end) => end.value?.member ?? [])).size, uses);
 });
 
 for (const arrives of [false, true]) {
-  test(`the last place outlasts a reload at any request; it arrives: ${arrives}`, async () => {
+  test(`the last number outlasts a reload at any request; it arrives: ${arrives}`, async () => {
     let count = 0;
     for (let wasCut = true; wasCut; count++) {
       const [invitation, storage] = [single(), newStorage()];
@@ -56,15 +51,13 @@ for (const arrives of [false, true]) {
 
 test("a join that is cut off goes on without a storage too", async () => {
   const invitation = single();
-  intercept((call) =>
-    call.role === "cloud" && call.token?.startsWith("pgc_") ? lose() : undefined,
-  );
+  intercept((call) => (usesCloudToken(call) ? lose() : undefined));
   await assert.rejects(join(invitation, "Ada"), { name: "Unreachable", role: "cloud" });
   mend();
   assert.ok((await join(invitation, "Ada")).member);
 });
 
-test("a join that is given up between the sites burns no place", async () => {
+test("a join that is given up between the sites wastes no number", async () => {
   const invitation = single();
   intercept((call) => (call.role === "cloud" && call.method === "PUT" ? lose() : undefined));
   await assert.rejects(join(invitation, "Ada"), { name: "Unreachable" });
@@ -84,14 +77,10 @@ test("each site gets its own secret and token alone", async () => {
 });
 
 test("an invitation that has ended says how", async () => {
-  await assert.rejects(join(given.revoked, "Ada"), {
-    code: "invitation-revoked",
-    message: /revoked/,
-  });
-  await assert.rejects(join(given.expired, "Ada"), {
-    code: "invitation-expired",
-    message: /expired/,
-  });
+  for (const how of ["revoked", "expired"]) {
+    const ended = { code: `invitation-${how}`, message: new RegExp(how) };
+    await assert.rejects(join(given[how], "Ada"), ended);
+  }
 });
 
 test("a text that is cut short or mistyped anywhere says which, and is not repeated", async () => {

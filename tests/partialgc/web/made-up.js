@@ -4,23 +4,24 @@ import { createHash } from "node:crypto";
 
 import { Client } from "../../../partialgc/web/evaluator/index.js";
 import { given } from "./given.js";
-import { intercept } from "./network.js";
-
-export const problem = (status, code, headers = {}) =>
-  Response.json({ type: `urn:partialgc:${code}`, detail: code }, { status, headers });
+import { intercept, problem } from "./network.js";
 
 export const open = (options) => new Client(given.users.guest).open(given.id, options);
 export const guestName = (number) => `guest:${given.id.replaceAll("-", "")}:${number}`;
 
-export function definitionOf({ application, circuits, owner }) {
-  const text = `partialgc definition 1\n${application}\n${circuits}\n${owner}`;
-  return createHash("sha256").update(text).digest("hex");
+export function sessionRecord(id, status) {
+  return { id, status, reason: "", phase: "", bytes_sent: 0, bytes_received: 0 };
 }
 
-/**
- * `lie(call, truth)` may give a response, or fields to change. A session waits for ever unless it is
- * cancelled. Gives the list of calls, each with its `kind`.
- */
+/** A computation's record with `changes`, and with the definition that then fits it. */
+export function redefined(record, changes) {
+  const { application, circuits, owner } = { ...record, ...changes };
+  const text = `partialgc definition 1\n${application}\n${circuits}\n${owner}`;
+  return { ...record, ...changes, definition: createHash("sha256").update(text).digest("hex") };
+}
+
+/** `lie(call, truth)` may give a response, or fields to change. A session waits until it is
+ * cancelled. Gives the list of calls, each with its `kind`. */
 export function madeUpSites(lie = () => {}) {
   const sites = { generator: { sessions: new Map() }, cloud: { sessions: new Map() } };
   return intercept(async (call) => {
@@ -52,12 +53,11 @@ function answer({ kind, role, method, path, session }, site) {
       if (method === "PUT" && !site.sessions.has(session)) site.sessions.set(session, "waiting");
       if (method === "DELETE" && site.sessions.has(session))
         site.sessions.set(session, "cancelled");
-      const [status, counts] = [site.sessions.get(session), { bytes_sent: 0, bytes_received: 0 }];
-      return status && { id: session, status, reason: "", phase: "", ...counts };
+      return site.sessions.has(session) && sessionRecord(session, site.sessions.get(session));
     }
     default: {
       const state = { status: "active", version: 0, split_proof: "", created_at: "2020-01-01" };
-      return { id: given.id, ...terms, definition: definitionOf(terms), member: number, ...state };
+      return redefined({ id: given.id, ...terms, member: number, ...state });
     }
   }
 }

@@ -3,7 +3,7 @@ import { test } from "node:test";
 
 import { Declined, PartialGCError } from "../../../partialgc/web/evaluator/index.js";
 import { given } from "./given.js";
-import { commit, failure, intercept, isPut, lose, mend, open, refusal } from "./network.js";
+import { commit, failure, intercept, isPut, lose, mend, open, problem } from "./network.js";
 
 const market = await open("market", { expect: given.application });
 const purse = async () => (await market.run("spend", { amount: 0 })).left;
@@ -105,7 +105,7 @@ async function unsureSteps() {
   const steps = await market.begin("spend");
   intercept(async (call) => {
     if (isPut(call, "cloud")) await commit(call);
-    if (call.role === "cloud") return refusal();
+    if (call.role === "cloud") return problem(400, "invalid");
   });
   await assert.rejects(steps.next({ amount: 99 }), { counted: null });
   mend();

@@ -8,10 +8,8 @@ import { given } from "./given.js";
 
 test("the same characters are invisible", () => {
   const codes = [...Array(0x110000).keys()];
-  assert.deepEqual(
-    codes.filter((code) => !visible(String.fromCodePoint(code))),
-    given.invisible,
-  );
+  const invisible = codes.filter((code) => !visible(String.fromCodePoint(code)));
+  assert.deepEqual(invisible, given.invisible);
 });
 
 test("the same names pass for each other", () => {

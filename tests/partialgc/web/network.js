@@ -6,6 +6,7 @@ import { afterEach } from "node:test";
 import { Client } from "../../../partialgc/web/evaluator/index.js";
 import { given } from "./given.js";
 
+export const RECORD = /^computations\/[^/]+$/;
 const realFetch = globalThis.fetch;
 afterEach(() => mend());
 
@@ -20,10 +21,11 @@ export function mend() {
 export function intercept(handle = () => {}) {
   const calls = [];
   globalThis.fetch = async (url, init) => {
-    const { origin, pathname } = new URL(url);
+    const { origin, pathname, search } = new URL(url);
     const call = {
       role: origin === given.users.guest.cloud.url ? "cloud" : "generator",
       method: init.method,
+      query: search,
       path: pathname.replace("/api/v1/", ""),
       session: pathname.match(/sessions\/(.+)/)?.[1],
       token: init.headers.Authorization?.replace("Bearer ", ""),
@@ -37,7 +39,7 @@ export function intercept(handle = () => {}) {
   return calls;
 }
 
-export async function changed(response, change) {
+async function changed(response, change) {
   const record = await response.json();
   return Response.json({ ...record, ...change(record) }, { status: response.status });
 }
@@ -52,8 +54,8 @@ export function lose() {
   throw new TypeError("fetch failed");
 }
 
-export const refusal = () =>
-  Response.json({ type: "urn:partialgc:invalid", title: "", detail: "no" }, { status: 400 });
+export const problem = (status, code, headers = {}) =>
+  Response.json({ type: `urn:partialgc:${code}`, detail: code }, { status, headers });
 
 /** The cloud commits the session whose half `call` holds. */
 export async function commit(call) {
@@ -62,18 +64,18 @@ export async function commit(call) {
 
 export const failure = (promise) => promise.then(assert.fail, (error) => error);
 export const isPut = (call, role) => call.method === "PUT" && call.role === role;
+export const usesCloudToken = ({ role, token }) => role === "cloud" && token?.startsWith("pgc_");
 export const sessionsIn = (calls) => new Set(calls.flatMap((call) => call.session ?? [])).size;
 
-/** The first `count` sessions end without commit, and the sites are heard to say `ends`. */
-export function spoil(count, ends) {
-  const spoilt = new Set();
+/** The first `count` sessions end without commit, and both sites seem to say that they failed. */
+export function failSessions(count) {
+  const failed = new Set();
   return intercept(async (call) => {
-    if (call.session && spoilt.size < count) spoilt.add(call.session);
-    if (!spoilt.has(call.session)) return;
+    if (call.session && failed.size < count) failed.add(call.session);
+    if (!failed.has(call.session)) return;
     const answer = await call.send();
     if (call.method === "PUT") await call.cancel();
-    else if (ends[call.role] === "lost") lose();
-    return changed(answer, () => ({ status: ends[call.role].replace("lost", "waiting") }));
+    return changed(answer, () => ({ status: "failed" }));
   });
 }
 

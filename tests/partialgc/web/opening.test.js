@@ -1,20 +1,13 @@
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
 import { test } from "node:test";
 
 import { Client } from "../../../partialgc/web/evaluator/index.js";
 import { given } from "./given.js";
-import { intercept, lie, lose, open } from "./network.js";
+import { redefined } from "./made-up.js";
+import { RECORD, intercept, lie, lose, open, problem } from "./network.js";
 
 const { generator, cloud } = given.users.guest;
-const RECORD = /^computations\/[^/]+$/;
 const untrusted = (message) => ({ name: "Untrusted", message });
-
-function redefined(record, change) {
-  const { application, circuits, owner } = { ...record, ...change };
-  const text = `partialgc definition 1\n${application}\n${circuits}\n${owner}`;
-  return { ...change, definition: createHash("sha256").update(text).digest("hex") };
-}
 
 test("a member opens a computation pinned to its application", async () => {
   const tally = await open("used", { expect: given.application });
@@ -44,10 +37,8 @@ test("weak settings need allowWeak", async () => {
 test("unsafe URLs and tokens are refused before any request, and never repeated", () => {
   const urls = ["http://cloud.example", "http://127.0.0.1.example", "http://localhost.example"];
   urls.push("ftp://127.0.0.1", "https://a:pgc_x@cloud.example", "https://cloud.example/?pgc_x");
-  const wrong = [...urls, "pgc_x", undefined, `${generator.url}/`].map((url) => ({
-    ...cloud,
-    url,
-  }));
+  urls.push("pgc_x", undefined, `${generator.url}/`);
+  const wrong = urls.map((url) => ({ ...cloud, url }));
   wrong.push(...["", "pgc_x\r\nX: y", 7, generator.token].map((token) => ({ ...cloud, token })));
   for (const site of [...wrong, undefined]) {
     assert.throws(
@@ -71,13 +62,11 @@ test("swapped sites, mixed users, a wrong token and a stranger are each named", 
   await assert.rejects(opening(given.users.guest, "../site"), { name: "InvalidValue" });
 });
 
+const OTHER = { application: "0".repeat(64) };
 const LIES = {
   "not paired": [/^site$/, () => ({ peer: "another" })],
   "speaks protocol 2": [/^site$/, () => ({ protocol: 2 })],
-  "disagree on this computation's application": [
-    RECORD,
-    (record) => redefined(record, { application: "0".repeat(64) }),
-  ],
+  "disagree on this computation's application": [RECORD, (it) => redefined(it, OTHER)],
   "disagree on this computation's circuits": [RECORD, (it) => redefined(it, { circuits: 256 })],
   "disagree on this computation's owner": [RECORD, (it) => redefined(it, { owner: "guest" })],
   "disagree on this computation's member": [RECORD, () => ({ member: 1 })],
@@ -138,11 +127,8 @@ test("a list may have any number of pages, but may not go round or grow without 
     const counts = { generator: 0, cloud: 0 };
     intercept(({ role }) => {
       const number = ++counts[role];
-      return Response.json({
-        results: [{ name: `m${number}`, number }],
-        next: link(number, role),
-        padding,
-      });
+      const results = [{ name: `m${number}`, number }];
+      return Response.json({ results, next: link(number, role), padding });
     });
     return counts;
   };
@@ -150,15 +136,16 @@ test("a list may have any number of pages, but may not go round or grow without 
   assert.equal((await tally.members()).size, 1000);
   const round = pages((number) => `?cursor=${number % 2}`);
   await assert.rejects(tally.members(), untrusted(/does not end/));
-  const huge = pages(
-    (number, role) => (role === "cloud" ? `?cursor=${number}` : null),
-    "x".repeat(2 ** 23),
-  );
+  const huge = pages((n, role) => (role === "cloud" ? `?cursor=${n}` : null), "x".repeat(2 ** 23));
   await assert.rejects(tally.members(), untrusted(/does not end/));
   assert.deepEqual([round.cloud, huge.cloud], [3, 64]);
 });
 
 test("answers that no site gives are errors of our own", async () => {
+  const refused = (detail, shown) => [
+    () => problem(400, detail),
+    { message: `the generator refused: ${shown}` },
+  ];
   const answers = [
     [lose, { name: "Unreachable", role: "generator" }],
     [() => new Response("<html>", { status: 502 }), { name: "Unreachable", message: /502/ }],
@@ -166,14 +153,8 @@ test("answers that no site gives are errors of our own", async () => {
     [() => Response.redirect(cloud.url), { name: "Refused", message: /redirect/ }],
     [() => new Response("<html>"), untrusted(/expected JSON/)],
     [() => new Response(new Uint8Array(17 << 20)), untrusted(/more than/)],
-    [
-      () => Response.json({ type: "x", detail: "\x1b[2J" }, { status: 400 }),
-      { message: "the generator refused: \\u{1b}[2J" },
-    ],
-    [
-      () => Response.json({ type: "x", detail: "a\u200c\u200f\u061c\u202eb" }, { status: 400 }),
-      { message: "the generator refused: a\u200c\u200f\u061c\\u{202e}b" },
-    ],
+    refused("\x1b[2J", "\\u{1b}[2J"),
+    refused("a\u200c\u200f\u061c\u202eb", "a\u200c\u200f\u061c\\u{202e}b"),
   ];
   for (const [answer, error] of answers) {
     intercept(answer);

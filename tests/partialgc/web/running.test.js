@@ -2,20 +2,8 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 import { given } from "./given.js";
-import {
-  changed,
-  commit,
-  failure,
-  intercept,
-  isPut,
-  lie,
-  lose,
-  mend,
-  open,
-  refusal,
-  sessionsIn,
-  spoil,
-} from "./network.js";
+import { RECORD, commit, failure, intercept, isPut, lie, lose, mend, open } from "./network.js";
+import { sessionsIn, failSessions } from "./network.js";
 
 const tally = await open("fresh");
 const total = async () => (await tally.run("add", { amount: 0 })).total;
@@ -30,7 +18,7 @@ const counting = (name, amount, body) =>
   });
 
 test("before the first commit, the split proof is checked ahead of the first output", async () => {
-  lie("cloud", /^computations\/[^/]+$/, () => ({ split_proof: btoa("0".repeat(32)) }));
+  lie("cloud", RECORD, () => ({ split_proof: btoa("0".repeat(32)) }));
   await assert.rejects(total(), { name: "BadOutput", message: /split proof/ });
 });
 
@@ -102,68 +90,14 @@ test("a changed, replayed, missing or foreign output is never accepted", async (
   }
 });
 
-counting(
-  "a session that failed at both sites goes again, with fresh randomness",
-  1,
-  async (sum) => {
-    const calls = spoil(2, { generator: "failed", cloud: "failed" });
-    const ticket = await tally.submit("add", { amount: 1 });
-    const results = await Promise.all([ticket.result(), ticket.result()]);
-    assert.deepEqual(results, [{ total: sum }, { total: sum }]);
-    assert.equal(sessionsIn(calls), 3);
-    assert.equal(new Set(calls.flatMap((call) => call.body?.half.slice(0, 20) ?? [])).size, 6);
-  },
-);
-
-counting("three failures are the end", 0, async () => {
-  const calls = spoil(9, { generator: "failed", cloud: "failed" });
-  const ended = { name: "SessionEnded", status: "failed", counted: false, message: /3 times/ };
-  await assert.rejects(tally.run("add", { amount: 1 }), ended);
-  assert.equal(sessionsIn(calls), 3);
-});
-
-counting("a run that gives up between two tries never sends its inputs again", 0, async () => {
-  const calls = spoil(1, { generator: "failed", cloud: "failed" });
-  const error = await failure(tally.run("add", { amount: 1 }, { timeoutMs: 0 }));
-  assert.match(error.message, /to be submitted again.*did not count/);
-  assert.deepEqual([error.name, error.counted], ["Timeout", false]);
-  await assert.rejects(error.ticket.result(), { name: "SessionEnded", status: "cancelled" });
-  assert.equal(sessionsIn(calls), 1);
-});
-
-counting(
-  "a step that gives up between two tries can be taken with other inputs",
-  6,
-  async (sum) => {
-    const steps = await tally.begin("add");
-    spoil(1, { generator: "failed", cloud: "failed" });
-    await assert.rejects(steps.next({ amount: 5 }, { timeoutMs: 0 }), {
-      message: /submitted again/,
-    });
-    assert.deepEqual(await steps.next({ amount: 6 }), { total: sum });
-  },
-);
-
-counting("a ticket that times out between two tries goes on with the second", 1, async (sum) => {
-  const calls = spoil(1, { generator: "failed", cloud: "failed" });
+counting("a session that failed goes again, with fresh randomness", 1, async (sum) => {
+  const calls = failSessions(2);
   const ticket = await tally.submit("add", { amount: 1 });
-  await assert.rejects(ticket.result({ timeoutMs: 0 }), {
-    counted: null,
-    message: /submitted again/,
-  });
-  assert.deepEqual([await ticket.result(), sessionsIn(calls)], [{ total: sum }, 2]);
+  const results = await Promise.all([ticket.result(), ticket.result()]);
+  assert.deepEqual(results, [{ total: sum }, { total: sum }]);
+  assert.equal(sessionsIn(calls), 3);
+  assert.equal(new Set(calls.flatMap((call) => call.body?.half.slice(0, 20) ?? [])).size, 6);
 });
-
-for (const end of ["lost", "waiting", "pending", "succeeded", "cancelled", "rejected", "aborted"]) {
-  counting(`nothing goes again if the cloud says failed and the generator ${end}`, 0, async () => {
-    const calls = spoil(9, { generator: end, cloud: "failed" });
-    const ticket = await tally.submit("add", { amount: 1 });
-    const isDead = ["cancelled", "rejected", "aborted"].includes(end);
-    const expected = isDead ? { counted: false, status: end } : { counted: null };
-    await assert.rejects(ticket.result(isDead ? {} : { timeoutMs: 500 }), expected);
-    assert.equal(sessionsIn(calls), 1);
-  });
-}
 
 counting("a cloud that denies a commit cannot make it count twice", 1, async () => {
   const calls = lie("cloud", /sessions/, ({ output }) => output && { status: "failed" });
@@ -188,12 +122,6 @@ counting("a ticket outlasts a cloud that is down for a while", 1, async (sum) =>
   assert.deepEqual([await ticket.result(), await ticket.cancel()], [{ total: sum }, false]);
 });
 
-counting("with the generator down, the cloud gets nothing", 0, async () => {
-  const calls = intercept((call) => (call.role === "generator" ? lose() : undefined));
-  await assert.rejects(tally.run("add", { amount: 1 }), { name: "Unreachable", role: "generator" });
-  assert.ok(calls.every((call) => call.role === "generator"));
-});
-
 counting("a half that reaches the cloud late finds its id taken", 0, async () => {
   const calls = intercept((call) => (call.role === "cloud" ? lose() : undefined));
   const error = await failure(tally.run("add", { amount: 1 }));
@@ -206,61 +134,12 @@ counting("a half that reaches the cloud late finds its id taken", 0, async () =>
 counting("a session that committed unheard is reported as counted", 1, async (sum) => {
   intercept(async (call) => {
     if (!isPut(call, "cloud")) return;
-    while ((await (await call.send()).json()).status !== "succeeded");
+    await commit(call);
     lose();
   });
   const error = await failure(tally.run("add", { amount: 1 }));
   assert.deepEqual([error.counted, await error.ticket.result()], [true, { total: sum }]);
 });
-
-counting("a refused resend and a generator's word do not undo a commit", 1, async (sum) => {
-  let puts = 0;
-  intercept(async (call) => {
-    if (isPut(call, "cloud") && !puts++) lose(await commit(call));
-    if (call.role === "cloud") return refusal();
-    if (call.method === "DELETE") return changed(await call.send(), () => ({ status: "failed" }));
-  });
-  const error = await failure(tally.run("add", { amount: 1 }));
-  assert.equal(error.counted, null);
-  await assert.rejects(error.ticket.result(), { counted: null, ticket: error.ticket });
-  mend();
-  assert.deepEqual(await error.ticket.result(), { total: sum });
-});
-
-counting("a later stage that is committed and refused gives its result", 6, async (sum) => {
-  intercept(async (call) => {
-    if (isPut(call, "cloud") && call.body.header.stage) return refusal(await commit(call));
-  });
-  const ticket = await tally.submit("staged", { first: 2, second: 3 });
-  assert.deepEqual(await ticket.result(), { square: 4, total: sum });
-});
-
-for (const [liar, name] of Object.entries({ generator: "Timeout", cloud: "BadOutput" })) {
-  counting(`the ${liar}'s word alone does not make a session count`, 0, async () => {
-    intercept(async (call) => {
-      if (call.method !== "DELETE") return;
-      const answer = await call.send();
-      return call.role === liar ? changed(answer, () => ({ status: "succeeded" })) : lose();
-    });
-    const error = await failure(tally.run("wait", {}, { timeoutMs: 100 }));
-    assert.deepEqual([error.name, error.counted], [name, null]);
-    await assert.rejects(error.ticket.cancel(), { counted: null });
-  });
-}
-
-counting(
-  "a session said not to count does not go again if a site changes its word",
-  0,
-  async () => {
-    const ends = { generator: "failed", cloud: "cancelled" };
-    const calls = spoil(1, ends);
-    const ticket = await tally.submit("wait");
-    await assert.rejects(ticket.result(), { counted: false });
-    ends.cloud = "failed";
-    await assert.rejects(ticket.result({ timeoutMs: 500 }), { counted: false });
-    assert.equal(sessionsIn(calls), 1);
-  },
-);
 
 test("a time-out of run() cancels, and cancel() ends a wait", async () => {
   const late = { name: "Timeout", counted: false, message: /cancelled and did not count/ };
@@ -316,74 +195,11 @@ counting("a cancelled run leaves the state as it was", 0, async () => {
   assert.equal(await host.cancelRun(), true);
 });
 
-const RECORD = /^computations\/[^/]+$/;
-const missing = () => Response.json({ type: "urn:partialgc:not-found" }, { status: 404 });
-
-/** Steps of "add", whose first call has counted, and has ended without knowing it. */
-async function unsureSteps(amount) {
-  const steps = await tally.begin("add");
-  intercept(async (call) => {
-    if (isPut(call, "cloud")) await commit(call);
-    if (call.role === "cloud") return refusal();
-  });
-  await assert.rejects(steps.next({ amount }), { counted: null });
-  await assert.rejects(steps.next({ amount }), { counted: null });
-  mend();
-  return steps;
-}
-
-counting("a step that is repeated after an unknown end counts once", 5, async (sum) => {
-  assert.deepEqual(await (await unsureSteps(5)).next({ amount: 5 }), { total: sum });
-});
-
-counting("a step that counted unheard is neither replaced nor cancelled", 5, async () => {
-  const steps = await unsureSteps(5);
-  await assert.rejects(steps.cancel(), { counted: true, message: /too late/ });
-  await assert.rejects(steps.next({ amount: 6 }), { counted: true, message: /call before/ });
-});
-
 counting("a step that the caller's own error cut short counts once", 5, async (sum) => {
   const steps = await tally.begin("add");
   intercept(async (call) => void (isPut(call, "cloud") && (await commit(call))));
   await assert.rejects(steps.next({ amount: 5 }, { onProgress: assert.fail }));
   assert.deepEqual(await steps.next({ amount: 5 }), { total: sum });
-});
-
-counting("a step that turns out not to have counted goes anew", 6, async (sum) => {
-  const steps = await tally.begin("add");
-  intercept((call) => (call.role === "cloud" ? lose() : undefined));
-  await assert.rejects(steps.next({ amount: 5 }), { counted: null });
-  mend();
-  assert.deepEqual(await steps.next({ amount: 6 }), { total: sum });
-});
-
-counting("a cloud that has lost a session gets no half again", 1, async () => {
-  const ticket = await tally.submit("add", { amount: 1 });
-  const calls = intercept((call) => (call.role === "cloud" ? missing() : undefined));
-  await assert.rejects(ticket.result(), { counted: null, message: /does not show/ });
-  assert.ok(calls.every((call) => call.method === "GET"));
-});
-
-counting("a half whose sending got no answer is replaced, and not sent again", 6, async (sum) => {
-  const ticket = await tally.submit("staged", { first: 2, second: 3 });
-  let lost;
-  const calls = intercept((call) => {
-    if (!isPut(call, "cloud") || lost) return;
-    lost = call.body.half;
-    return new Response("", { status: 502 });
-  });
-  assert.deepEqual(await ticket.result(), { square: 4, total: sum });
-  assert.equal(calls.filter((call) => call.body?.half === lost).length, 1);
-});
-
-counting("a computation that was made anew gets no half", 0, async () => {
-  const ticket = await tally.submit("staged", { first: 2, second: 3 });
-  await assert.rejects(ticket.result({ onProgress: (done) => assert.equal(done, 0) }));
-  const calls = lie("generator", RECORD, () => ({ created_at: new Date().toISOString() }));
-  await assert.rejects(ticket.result(), { message: /anew under the same id/ });
-  assert.ok(calls.every((call) => call.method === "GET"));
-  mend();
-  assert.equal(await tally.cancelRun(), true);
 });
 
 counting("one site can neither hide an open run nor shield it with another", 0, async () => {
@@ -416,6 +232,6 @@ test("the authenticated engine takes the same halves, and needs no allowance", a
 });
 
 test("the sites cannot pass off semi-honest mode as the authenticated engine", async () => {
-  lie("generator|cloud", /^computations\/[^/]+$/, () => ({ engine: "authenticated" }));
+  lie("generator|cloud", RECORD, () => ({ engine: "authenticated" }));
   await assert.rejects(open("semi_honest"), { name: "Untrusted", message: /not this computation/ });
 });

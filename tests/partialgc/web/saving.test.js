@@ -2,19 +2,11 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { setTimeout } from "node:timers/promises";
 
 import { newStorage } from "./given.js";
-import {
-  failure,
-  intercept,
-  isPut,
-  lose,
-  mend,
-  open,
-  reloadAt,
-  sessionsIn,
-  spoil,
-} from "./network.js";
+import { failSessions, failure, intercept, isPut, lose, mend, open } from "./network.js";
+import { reloadAt, sessionsIn } from "./network.js";
 
 const SAVED = { saveAs: "mine" };
 const plain = await open("tally");
@@ -53,24 +45,16 @@ for (const arrives of [false, true]) {
   });
 }
 
-counting(
-  "a run that is made offline goes on once the connection is back",
-  1,
-  async (tally, _, sum) => {
-    intercept(lose);
-    const ticket = await tally.submit("add", { amount: 1 }, SAVED);
-    await assert.rejects(ticket.result({ timeoutMs: 50 }), { name: "Timeout", counted: null });
-    await assert.rejects(tally.submit("add", { amount: 1 }, SAVED), { name: "RunOpen" });
-    mend();
-    assert.deepEqual(await ticket.result(), { total: sum });
-  },
-);
+counting("a run that is made offline goes on when back online", 1, async (tally, _, sum) => {
+  intercept(lose);
+  const ticket = await tally.submit("add", { amount: 1 }, SAVED);
+  await assert.rejects(ticket.result({ timeoutMs: 50 }), { name: "Timeout", counted: null });
+  await assert.rejects(tally.submit("add", { amount: 1 }, SAVED), { name: "RunOpen" });
+  mend();
+  assert.deepEqual(await ticket.result(), { total: sum });
+});
 
-for (const [moment, count] of [
-  ["before any half", 0],
-  ["between the halves", 1],
-  ["after both", 2],
-]) {
+for (const [count, moment] of ["before any half", "between the halves", "after both"].entries()) {
   counting(`tabs that share a ticket from ${moment} count once`, 1, async (tally, storage, sum) => {
     await reloadAt(count, false, async () =>
       (await tally.submit("add", { amount: 1 }, SAVED)).result(),
@@ -85,7 +69,7 @@ for (const [moment, count] of [
 }
 
 counting("copies that retry a failed session send the same one", 1, async (tally, storage, sum) => {
-  const calls = spoil(1, { generator: "failed", cloud: "failed" });
+  const calls = failSessions(1);
   const ticket = await tally.submit("add", { amount: 1 }, SAVED);
   const copy = await (await tally.loadTicket("mine")).result();
   assert.deepEqual([copy, await ticket.result()], [{ total: sum }, { total: sum }]);
@@ -114,15 +98,10 @@ counting("a refused ticket says why, and is dropped", 0, async (tally) => {
 });
 
 counting("a storage that is slow, and holds no token", 1, async (_, storage, sum) => {
-  const later =
-    (method) =>
-    async (...given) => {
-      await new Promise((resolve) => setTimeout(resolve, 2));
-      return storage[method](...given);
-    };
-  const slow = Object.fromEntries(
-    ["getItem", "setItem", "removeItem"].map((it) => [it, later(it)]),
-  );
+  const slow = {};
+  for (const method of ["getItem", "setItem", "removeItem"]) {
+    slow[method] = (key, text) => setTimeout(2).then(() => storage[method](key, text));
+  }
   const ticket = await (await open("tally", { storage: slow })).submit("add", { amount: 1 }, SAVED);
   assert.doesNotMatch([...storage.items].join(), /pgc_/);
   assert.equal(await (await open("tally", { storage }, "host")).loadTicket("mine"), null);

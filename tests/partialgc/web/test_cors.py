@@ -44,9 +44,7 @@ def test_a_page_may_read_retry_after_and_its_browser_stores_no_answer(web_sites)
     assert "Access-Control-Allow-Credentials" not in headers
 
 
-@attack(
-    "A page of an unlisted origin calls the API", "no CORS header is sent", "the browser blocks it"
-)
+@attack("A page of an unlisted origin calls the API", "no CORS header is sent", "blocked")
 @pytest.mark.parametrize(
     "origin", ["null", "", "http://app.example.org", f"{ORIGIN}:444", f"{ORIGIN}.example"]
 )

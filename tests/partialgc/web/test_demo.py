@@ -12,7 +12,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.partialgc.web.finder import forget, join, kept, move, press, reads, visit
+from tests.partialgc.web.finder import forget, join, move, press, reads, stored, visit
 
 DEMO = [sys.executable, "-m", "partialgc", "demo", "friend-finder"]
 
@@ -60,7 +60,7 @@ def test_the_demo_s_links_work_and_ctrl_c_leaves_no_process_or_file(phone, tmp_p
     expect(sam.locator("#advice")).to_contain_text("may or may not have counted")
     forget(sam, "You may still be on the map")
     press(sam, "Forget me anyway", "This device has forgotten you")
-    assert kept(sam) == "[{},{}]"
+    assert stored(sam) == "[{},{}]"
 
 
 def test_a_port_in_use_is_one_line_of_error(server):

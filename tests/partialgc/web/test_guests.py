@@ -13,12 +13,7 @@ NAMES = ["host", "Zoë", "Zoë", "<img src=x>\n\u202e\x1b[2J", "🙂" * 200, PER
 SINGLES = 40
 
 
-@attack(
-    "A guest passes for another by invisible characters, or by a name that is shown "
-    "backwards, in JavaScript",
-    "names are compared by their visible characters rule",
-    "listed with its number",
-)
+@attack("A guest's name looks like another's in a page", "visible characters", "a number is added")
 @without("js-alike-names", "this.#visible.has(visible(name))")
 @without("js-alike-names", "anagrams.has(sorted(name))")
 def test_javascript_and_python_take_the_same_names_for_alike(node):

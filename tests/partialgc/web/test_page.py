@@ -124,11 +124,11 @@ def test_the_page_fits_a_small_phone_and_passes_axe(finder, phone, server, schem
     visit(tab, server.origin, "You need an invitation")
     check_access(tab)
     visit(tab, finder.invite("Bob" + "b" * 100))
-    place = tab.locator("#map").bounding_box()
+    box = tab.locator("#map").bounding_box()
     move(tab, "B1")
-    assert tab.locator("#map").bounding_box() == place
+    assert tab.locator("#map").bounding_box() == box
     move(tab, "A1", "Alice is at A1!")
-    assert tab.locator("#map").bounding_box() == place
+    assert tab.locator("#map").bounding_box() == box
     check_access(tab)
 
 

@@ -16,11 +16,11 @@ from tests.partialgc.web.finder import (
     forget,
     give_name,
     join,
-    kept,
     move,
     press,
     reads,
     requests_of,
+    stored,
     visit,
 )
 
@@ -69,7 +69,7 @@ def test_friends_join_by_one_link_whose_secret_goes_to_the_sites_alone(party, ph
         assert "pgci1" not in sent
         for site, secret in zip(server.sites, secrets, strict=True):
             assert secret not in sent or request.url.startswith(f"{site}/")
-    assert not re.search("pgci1|partialgc.ticket|partialgc.join", kept(ada))
+    assert not re.search("pgci1|partialgc.ticket|partialgc.join", stored(ada))
 
 
 def test_a_device_remembers_its_members_until_it_is_told_to_forget(party, phone, server):
@@ -85,10 +85,10 @@ def test_a_device_remembers_its_members_until_it_is_told_to_forget(party, phone,
     reads(first, "You are at E4")
 
     forget(second, "This map cannot take you off")
-    assert kept(second).count("pgcg1") == 2
+    assert stored(second).count("pgcg1") == 2
     press(second, "Forget me anyway", "This device has forgotten you")
     expect(second.locator("#advice")).to_contain_text("You may still be on the map")
-    assert kept(second).count("pgcg1") == 1
+    assert stored(second).count("pgcg1") == 1
 
 
 def test_a_reload_in_the_middle_of_a_join_or_a_move_loses_nothing(party, phone, web_sites):

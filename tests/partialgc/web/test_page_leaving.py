@@ -16,11 +16,11 @@ from tests.partialgc.web.finder import (
     check_access,
     forget,
     join,
-    kept,
     move,
     press,
     reads,
     requests_of,
+    stored,
     visit,
 )
 
@@ -50,11 +50,11 @@ def test_forgetting_empties_the_cell_first_and_loses_nothing_if_that_fails(party
     move(tab, "B1")
     other = visit(tab.context.new_page(), party.link, "Welcome back")
     press(other, "Continue as", "You are at B1")
-    before = kept(tab)
+    before = stored(tab)
     tab.route(re.compile("/sessions/"), lambda route: route.abort())
     forget(tab, "You may still be on the map")
     check_access(tab)
-    assert (kept(tab), party.board(1)) == (before, [2])
+    assert (stored(tab), party.board(1)) == (before, [2])
 
     tab.unroute_all()
     # The other tab begins a move, which stalls. It must end before the member leaves.
@@ -68,7 +68,7 @@ def test_forgetting_empties_the_cell_first_and_loses_nothing_if_that_fails(party
     expect(tab.locator("#advice")).to_contain_text("You are off the map")
     reads(other, "This device has forgotten you")
     expect(other.get_by_role("gridcell")).to_have_count(0)
-    assert (kept(tab), kept(other), party.board(1, 2)) == ("[{},{}]", "[{},{}]", [0, 0])
+    assert (stored(tab), stored(other), party.board(1, 2)) == ("[{},{}]", "[{},{}]", [0, 0])
     tab.reload()
     reads(tab, "You need an invitation")
 
@@ -84,14 +84,10 @@ def test_an_account_s_link_shows_its_true_cell_in_any_browser(party, phone):
     move(tab, "A1", "Member 9 is at A1!")
     expect(cell(tab, "D1")).to_have_accessible_name("D1, you are here")
     forget(tab)
-    assert (party.board(3), kept(tab)) == ([0], "[{},{}]")
+    assert (party.board(3), stored(tab)) == ([0], "[{},{}]")
 
 
-@attack(
-    "Forged credentials give a guest's number at other sites, to get its saved move",
-    "the page keeps a guest's sites",
-    "refused",
-)
+@attack("Forged credentials name other sites, to get a saved move", "the saved sites", "refused")
 def test_saved_credentials_bring_a_guest_back_in_another_browser(party, phone, server):
     first = phone(viewport=SMALL, permissions=["clipboard-read", "clipboard-write"])
     second = phone(viewport=SMALL)

@@ -3,10 +3,9 @@ import { test } from "node:test";
 
 import { Client } from "../../../partialgc/web/evaluator/index.js";
 import { given, newStorage } from "./given.js";
-import { definitionOf } from "./made-up.js";
-import { failure, intercept, lie, lose, mend, open } from "./network.js";
+import { redefined } from "./made-up.js";
+import { RECORD, failure, intercept, lie, lose, mend, open } from "./network.js";
 
-const RECORD = /^computations\/[^/]+$/;
 const storage = newStorage();
 const before = await open("counter", { expect: given.old, storage });
 const counted = await before.submit("count", {}, { saveAs: "counted" });
@@ -57,10 +56,7 @@ test("one site cannot change the past or the label", async () => {
 for (const restored of ["generator", "cloud"]) {
   test(`a ticket opens though the ${restored} went back to before the upgrade`, async () => {
     const old = { application: given.old, past_applications: [] };
-    lie(restored, RECORD, (record) => ({
-      ...old,
-      definition: definitionOf({ ...record, ...old }),
-    }));
+    lie(restored, RECORD, (record) => redefined(record, old));
     const options = { storage: newStorage(backup) };
     const ticket = await new Client(given.users.guest).loadTicket(before.id, "counted", options);
     assert.deepEqual(await ticket.result(), { by_1: 1 });

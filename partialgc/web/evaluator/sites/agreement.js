@@ -74,7 +74,14 @@ export class Agreement {
       );
     }
     const both = this.#both.map((record) => ({ ...record, application, definition }));
-    return new Agreement(this.sites, this.user, both, await this.sites[1].manifest(application));
+    const past = new Agreement(
+      this.sites,
+      this.user,
+      both,
+      await this.sites[1].manifest(application),
+    );
+    past.#splitVerified = this.#splitVerified;
+    return past;
   }
 
   /** @param {() => Promise<ComputationRecord[]>} read is called only until the proof verifies */

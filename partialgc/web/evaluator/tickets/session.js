@@ -1,250 +1,190 @@
-// One session as its evaluator sees it: two halves to place, two ends to learn, one output.
+// The requests about one session: sending a half, polling, cancelling and opening the output.
 
-/** @import { Deadline } from "../http/deadline.js" */
-/** @import { Header } from "../index.js" */
-/** @import { Plan } from "./plan.js" */
-/** @import { Agreement } from "../sites/agreement.js" */
-/** @import { SessionRecord } from "../records.js" */
 /** @import { Options, Site, Traffic } from "../http/transport.js" */
-/** @import { Submission } from "../protocol/submission.js" */
+/** @import { SessionRecord } from "../records.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { Plan } from "./plan.js" */
+import { BadOutput, Refused, Untrusted, tolerate } from "../errors.js";
+import { Deadline, SUBMIT_MS } from "../http/deadline.js";
 import { pack, toBase64 } from "../protocol/bits.js";
-import { SUBMIT_MS } from "../http/deadline.js";
-import { BadOutput, Refused, Unreachable, Untrusted, tolerate } from "../errors.js";
-import { MAX_TRIES, randomness, sessionId } from "./plan.js";
 import { VERSION, randomBytes } from "../protocol/primitives.js";
-import * as records from "../records.js";
 import { submitWith } from "../protocol/submission.js";
-import { width } from "../protocol/types.js";
+import { decodeFields, width } from "../protocol/types.js";
+import * as records from "../records.js";
+import { perform } from "./calls.js";
+import { Ends } from "./verdicts.js";
 
-/** The site gave no usable answer. One that has pruned the session's record gives none. */
-const UNKNOWN = "unknown";
-/** The site has no such session, and refuses to take it. */
-const ABSENT = "absent";
-
-/** What each site last said of a session. Either may lie, so neither's word alone settles it. */
-export class Ends {
-  /** Whether the cloud's output came, and its MAC verified. */
-  verified = false;
-  /** Why the cloud's output does not verify. */
-  flaw = "";
-
-  /** @param {(SessionRecord | null | undefined)[]} both null for absent, undefined for unknown */
-  constructor(both) {
-    /** @type {string[]} */
-    this.both = both.map((record) => record?.status ?? (record === null ? ABSENT : UNKNOWN));
-    const witnesses = both.filter((record) => record?.status === this.status && record.reason);
-    this.reason = [...new Set(witnesses.map((record) => record?.reason))].join("; ");
-  }
-
-  get committed() {
-    return this.verified || this.both.every((end) => end === "succeeded");
-  }
-
-  get uncommitted() {
-    return this.both.every(isDead);
-  }
-
-  /** A cancellation at one site breaks the link, and so is a failure at the other. */
-  get retryable() {
-    return this.both.every((end) => end === "failed");
-  }
-
-  /** How a session ends that its evaluator withdraws in time. */
-  get withdrawn() {
-    return this.both.every((end) => end === "cancelled" || end === "failed");
-  }
-
-  /** The graver of the two. */
-  get status() {
-    return records.UNCOMMITTED.find((status) => this.both.includes(status)) ?? "cancelled";
-  }
-
-  toString() {
-    /** @type {Record<string, string>} */
-    const words = { [UNKNOWN]: "does not answer for it", [ABSENT]: "does not have it" };
-    const [generator, cloud] = this.both.map((end) => words[end] ?? `says ${end}`);
-    return `the generator ${generator} and the cloud ${cloud}${this.flaw && `, but ${this.flaw}`}`;
-  }
-}
-
-/** @param {string} end */
-function isDead(end) {
-  return end === ABSENT || records.UNCOMMITTED.some((status) => status === end);
-}
-
-/** One try at one stage, with randomness and an id of its own. */
+/** The session of the try that `plan` is at. */
 export class Session {
-  /** Whether both sites have taken their halves. */
-  placed = false;
-  /** Whether the cloud's half has left. It never leaves again: a half opened twice leaks. */
-  sent = false;
-  /** Whether both sites have said that it ended without commit. */
-  dead = false;
-  /** Whether this client has begun to cancel it. Its halves then never go out again. */
-  withdrawn = false;
-  /** Whether the cloud answered its half's last sending with "busy", so that it may go again. */
-  turnedAway = false;
-  /** Whether any sending of that half failed otherwise than by a 429, and may yet arrive. */
-  #inDoubt = false;
-  /** Whether another tab could send its halves too. */
-  hasCopies = false;
-  /** Why a site would not take its half. @type {Refused | undefined} */
-  refusal;
-  /** In the cloud's queue, by the cloud's last word. @type {number | null} */
-  place = null;
-  /** The best that it has had. */
-  lowestPlace = Infinity;
+  /** Whether the generator has taken its half. */
+  isAtGenerator = false;
+  /** Whether the cloud answered its half with "busy", so that the half may be sent again. */
+  wasTurnedAway = false;
+  /** Its position in the queue, as the cloud last said. @type {number | null} */
+  position = null;
+  /** Whether a copy may send the cloud's half, or a failed sending of it may yet arrive. */
+  #mayArrive;
   #agreement;
   #traffic;
-  #submission;
+  /** @type {ReturnType<typeof split> | undefined} */
+  #split;
 
-  /**
-   * @param {Agreement} agreement @param {Traffic} traffic @param {Plan} plan
-   * @param {number} retries the earlier tries at the plan's stage
-   */
-  static async draw(agreement, traffic, plan, retries) {
-    const { program, stage, run, inputs } = plan;
-    const header = {
-      version: VERSION,
-      computation: agreement.record.id,
-      definition: agreement.record.definition,
-      program: program.name,
-      stage,
-      run,
-      public: toBase64(pack(inputs[0].public)),
-      session: await sessionId(plan, retries),
-      evaluator: agreement.user,
-      member: Number(agreement.record.member),
-    };
-    const outputWidth = width(program.stages[stage].evaluator_outputs);
-    const submission = await submitWith(
-      await randomness(plan, header),
-      inputs[0].private,
-      outputWidth,
-    );
-    return new Session(agreement, traffic, submission, header, retries);
-  }
-
-  /**
-   * @param {Agreement} agreement @param {Traffic} traffic @param {Submission} submission
-   * @param {Header} header @param {number} retries
-   */
-  constructor(agreement, traffic, submission, header, retries) {
+  /** @param {Agreement} agreement @param {Plan} plan @param {Traffic} traffic
+   * @param {boolean} hasCopies */
+  constructor(agreement, plan, traffic, hasCopies) {
+    this.plan = plan;
+    this.generator = agreement.sites[0];
+    this.cloud = agreement.sites[1];
     this.#agreement = agreement;
     this.#traffic = traffic;
-    this.#submission = submission;
-    this.header = Object.freeze(header);
-    this.retries = retries;
-    /** Among all of its ticket's tries. */
-    this.number = header.stage * MAX_TRIES + retries;
+    this.#mayArrive = hasCopies;
   }
 
-  /** @param {Site} site */
-  half(site) {
-    return this.#submission.halves[site.role].slice();
+  /** Sends a site its half. With `isNoise` it sends random bytes, which only take the session's id.
+   * @param {Site} site @param {Deadline} deadline */
+  *put(site, deadline, isNoise = false) {
+    const { header, halves } = yield* this.#submission();
+    const half = isNoise ? randomBytes(halves[site.role].length) : halves[site.role];
+    const [body, query] = [{ header, half: toBase64(half) }, isNoise ? "block=true" : ""];
+    const onDoubt = () => void (this.#mayArrive ||= site === this.cloud);
+    return yield* this.#fetch("PUT", site, deadline, { body, query, onDoubt, maxMs: SUBMIT_MS });
   }
 
-  /** @param {Site} site @param {Deadline} deadline */
-  put(site, deadline, half = this.half(site), query = "") {
-    const body = { header: this.header, half: toBase64(half) };
-    const onDoubt = () => void (this.#inDoubt ||= site.role === "cloud");
-    return this.#call("PUT", site, deadline, { body, query, onDoubt, maxMs: SUBMIT_MS });
-  }
-
-  /** The cloud's half, which starts the session. @param {Deadline} deadline */
-  async send(deadline) {
-    [this.sent, this.turnedAway] = [true, false];
-    try {
-      await this.put(this.#agreement.sites[1], deadline);
-    } catch (error) {
-      this.turnedAway = error instanceof Unreachable && error.retryAfterMs !== null;
-      throw error;
-    }
-  }
-
-  /** Null if the site shows no such session. @param {Site} site @param {Deadline} deadline */
+  /** Gives null if the site shows no such session. @param {Site} site @param {Deadline} deadline */
   look(site, deadline, wait = deadline.wait) {
-    return this.#call("GET", site, deadline, { query: `wait=${wait}` }).catch(nullIfMissing);
+    return this.#unlessMissing("GET", site, deadline, { query: `wait=${wait}` });
   }
 
-  /**
-   * Cancel if it still can be. Null if the site has no such session and will take none.
-   * @param {Site} site @param {Deadline} deadline
-   */
-  async cancel(site, deadline) {
-    const record = await this.#call("DELETE", site, deadline).catch(nullIfMissing);
-    if (record) return record;
+  /** Cancels if there is time. Gives null if the site lacks the session and refuses it.
+   * @param {Site} site @param {Deadline} deadline */
+  *cancel(site, deadline) {
+    const record = yield* this.#unlessMissing("DELETE", site, deadline);
     // No half is on its way to a cloud that has turned it away, and noise would fare no better.
-    if (site.role === "cloud" && this.turnedAway && !this.#inDoubt && !this.hasCopies) return null;
-    // The half may still be on its way, so noise takes its id.
+    if (record || (site === this.cloud && this.wasTurnedAway && !this.#mayArrive)) return record;
+    // The half may be on its way, or a copy of the ticket may send it later. Noise takes its id.
     try {
-      await this.put(site, deadline, randomBytes(this.half(site).length), "block=true");
+      yield* this.put(site, deadline, true);
     } catch (error) {
       // With 401 or 404 nothing of the computation shows, so the first 404 meant nothing either.
       if (!(error instanceof Refused) || [401, 404].includes(error.status)) throw error;
-      if ((await this.look(site, deadline, 0)) === null) return null;
+      if (!(yield* this.look(site, deadline, 0))) return null;
     }
-    return this.#call("DELETE", site, deadline);
+    return yield* this.#fetch("DELETE", site, deadline);
   }
 
-  /**
-   * Cancel at both sites, the generator first, and wait for a commit under way.
-   * @param {Deadline} deadline
-   */
-  async withdraw(deadline) {
-    this.withdrawn = true;
-    const { sites } = this.#agreement;
-    const answers = [];
-    for (const site of sites) answers.push(await this.cancel(site, deadline).catch(tolerate));
-    for (const [k, site] of sites.entries()) {
-      while (records.isOpen(answers[k]) && !deadline.passed) {
-        await deadline.pause();
-        answers[k] = await this.cancel(site, deadline).catch(tolerate);
-      }
+  /** Cancels at both sites, the generator first, and waits for a commit that is under way.
+   * @param {Deadline} deadline */
+  *withdraw(deadline) {
+    let generator = yield* this.account(this.generator, deadline);
+    let cloud = yield* this.account(this.cloud, deadline);
+    while ([generator, cloud].some(records.isOpen) && !deadline.passed) {
+      yield* perform(() => deadline.pause());
+      if (records.isOpen(generator)) generator = yield* this.account(this.generator, deadline);
+      if (records.isOpen(cloud)) cloud = yield* this.account(this.cloud, deadline);
     }
-    const [ends, cloud] = [new Ends(answers), answers[1]];
-    this.dead ||= ends.uncommitted;
+    const ends = new Ends(generator, cloud);
+    if (cloud instanceof Error || cloud?.status !== "succeeded") return ends;
     try {
-      if (cloud?.status === "succeeded") ends.verified = !!(await this.openOutput(cloud, deadline));
+      ends.output = yield* this.openOutput(cloud, deadline);
     } catch (error) {
-      if (error instanceof BadOutput) ends.flaw = error.message;
-      else tolerate(error);
+      // If the split proof cannot be fetched, the sites' accounts are all there is.
+      if (tolerate(error) instanceof BadOutput) ends.flaw = tolerate(error).message;
     }
     return ends;
   }
 
-  /**
-   * The output in the cloud's record, once the split proof and the MAC verify.
-   * @param {SessionRecord} record @param {Deadline} deadline
-   */
-  async openOutput(record, deadline) {
-    const options = { deadline, traffic: this.#traffic };
-    await this.#agreement.checkSplit(() => this.#agreement.readBoth(options));
-    if (record.output === null) {
+  /** Gives the output in the cloud's record, if the split proof and the MAC verify.
+   * @param {SessionRecord} record @param {Deadline} deadline */
+  *openOutput({ output, bytes_sent, bytes_received }, deadline) {
+    const [agreement, options] = [this.#agreement, { deadline, traffic: this.#traffic }];
+    yield* perform(() => agreement.checkSplit(() => agreement.readBoth(options)));
+    if (!output)
       throw new BadOutput("the cloud says that the session succeeded, but gives no output");
+    const { header, halves, open, fields } = yield* this.#submission();
+    const [generatorHalf, cloudHalf] = [halves.generator.slice(), halves.cloud.slice()];
+    const receipt = { header, generatorHalf, cloudHalf, linkBytes: bytes_sent + bytes_received };
+    return { values: decodeFields(fields, open(output)), receipt };
+  }
+
+  /** Adds what the generator can tell to the `known` cause of the delay. @param {string} known */
+  *diagnose(known) {
+    const [causes, brief] = [new Set([known]), new Deadline(0)];
+    let cause;
+    try {
+      const record = yield* this.look(this.generator, brief);
+      if (record?.reason && !known.includes(record.reason)) {
+        causes.add(`at the generator, it is ${describe(record)}`);
+      }
+      const read = () => this.#agreement.read(this.generator, brief.options);
+      const { status, reason, run } = yield* perform(read);
+      if (status !== "active")
+        causes.add(`the computation is ${status}${reason && ` (${reason})`}`);
+      if (run && run.id !== this.plan.run) causes.add(`member ${run.member} has a run open`);
+    } catch (error) {
+      causes.add((cause = tolerate(error)).message);
     }
-    return this.#submission.open(record.output);
+    return { delay: [...causes].join("; "), cause };
+  }
+
+  /** Cancels at one site, and gives its account. @param {Site} site @param {Deadline} deadline */
+  *account(site, deadline) {
+    try {
+      return yield* this.cancel(site, deadline);
+    } catch (error) {
+      return tolerate(error);
+    }
+  }
+
+  #submission() {
+    return perform(() => (this.#split ??= split(this.#agreement, this.plan)));
   }
 
   /** @param {string} method @param {Site} site @param {Deadline} deadline @param {Options} [more] */
-  async #call(method, site, deadline, more) {
-    const path = `${this.#agreement.path}/sessions/${this.header.session}`;
+  *#unlessMissing(method, site, deadline, more) {
+    try {
+      return yield* this.#fetch(method, site, deadline, more);
+    } catch (error) {
+      if (error instanceof Refused && error.status === 404) return null; // check: js-only-404-absent
+      throw error;
+    }
+  }
+
+  /** @param {string} method @param {Site} site @param {Deadline} deadline @param {Options} [more] */
+  *#fetch(method, site, deadline, more) {
+    const id = (yield* this.#submission()).header.session;
+    const path = `${this.#agreement.path}/sessions/${id}`;
     const options = { deadline, traffic: this.#traffic, ...more };
-    const record = await site.call(method, path, records.session, options);
-    if (record.id !== this.header.session) {
-      throw new Untrusted(`${site.name} answered about another session`);
-    }
-    if (site.role === "cloud") {
-      this.place = record.place;
-      // check: js-lowest-position
-      this.lowestPlace = Math.min(this.lowestPlace, record.place ?? Infinity);
-    }
+    const record = yield* perform(() => site.call(method, path, records.session, options));
+    if (record.id !== id) throw new Untrusted(`${site.name} answered about another session`);
+    if (site === this.cloud) this.position = record.place;
     return record;
   }
 }
 
-/** @param {unknown} error */
-function nullIfMissing(error) {
-  if (error instanceof Refused && error.status === 404) return null; // check: js-only-404-absent
-  throw error;
+/** Makes a try's header and halves. @param {Agreement} agreement @param {Plan} plan */
+async function split({ record, user }, plan) {
+  const { program, stage, run, inputs } = plan;
+  const header = Object.freeze({
+    version: VERSION,
+    computation: record.id,
+    definition: record.definition,
+    program: program.name,
+    stage,
+    run,
+    public: toBase64(pack(inputs[0].public)),
+    session: await plan.sessionId(),
+    evaluator: user,
+    member: Number(record.member),
+  });
+  const [randomness, fields] = [
+    await plan.randomness(header),
+    program.stages[stage].evaluator_outputs,
+  ];
+  return { header, fields, ...(await submitWith(randomness, inputs[0].private, width(fields))) };
+}
+
+/** @param {SessionRecord} record */
+export function describe({ status, reason, phase, place }) {
+  const detail = [reason || phase, place && `number ${place} in the queue`].filter(Boolean);
+  return detail.length ? `${status} (${detail.join("; ")})` : status;
 }

@@ -1,50 +1,52 @@
 // A run taken one stage at a time, so that each input can depend on the outputs before it.
 
-/** @import { Agreement } from "../sites/agreement.js" */
 /** @import { Program, WaitOptions } from "../index.js" */
-/** @import { StageInputs } from "../protocol/manifest.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
+/** @import { Core } from "./core.js" */
 import { Declined, PartialGCError, SessionEnded, SessionError } from "../errors.js";
-import { encodeInputs } from "../protocol/manifest.js";
 import { checkWaitOptions } from "../options.js";
-import { newPlan } from "./plan.js";
+import { encodeInputs } from "../protocol/manifest.js";
 import { finishDeclined } from "../protocol/requirements.js";
+import { drive } from "./calls.js";
+import { Plan } from "./plan.js";
 import { Ticket } from "./ticket.js";
 
 export class Steps {
   #agreement;
-  #plan;
-  /** @type {Ticket | undefined} */
-  #ticket;
+  #program;
+  #run = crypto.randomUUID();
+  /** @type {Core | undefined} */
+  #latest;
+  /** The encoded inputs of `#latest`, as JSON. */
+  #inputs = "";
   #isBusy = false;
   #cancelled = false;
 
   /** @param {Agreement} agreement @param {Program} program */
   constructor(agreement, program) {
     this.#agreement = agreement;
-    this.#plan = newPlan(program, []);
+    this.#program = program;
   }
 
   get stage() {
-    return this.#plan.stage;
+    return this.#latest ? this.#latest.plan.stage - Number(this.#latest.hasUnseenOutput) : 0;
   }
 
   get done() {
-    return this.#cancelled || this.stage === this.#plan.program.stages.length;
+    return this.#cancelled || this.stage === this.#program.stages.length;
   }
 
   /** @param {WaitOptions} options */
   async next(inputs = {}, options = {}) {
-    const { program } = this.#plan;
     checkWaitOptions(options);
     if (this.#isBusy) throw new PartialGCError("the stage before may yet count; await it");
     this.#isBusy = true;
     try {
       return await this.#next(inputs, options);
     } catch (error) {
-      if (error instanceof Declined) {
-        const quietly = { timeoutMs: options.timeoutMs };
-        await finishDeclined(program, this.stage, (zeros) => this.#next(zeros, quietly));
-      }
+      if (!(error instanceof Declined)) throw error;
+      const quietly = { timeoutMs: options.timeoutMs };
+      await finishDeclined(this.#program, this.stage, (zeros) => this.#next(zeros, quietly));
       throw error;
     } finally {
       this.#isBusy = false;
@@ -52,61 +54,41 @@ export class Steps {
   }
 
   async cancel() {
-    if (!this.done) {
-      const isLast = this.stage === this.#plan.program.stages.length - 1;
-      const unsettled = isLast && this.#unsettled;
-      if (unsettled && !(await unsettled.cancel())) {
-        throw new SessionError("it is too late: the last stage has counted", unsettled, true);
+    const latest = this.#latest;
+    if (latest && !this.done) {
+      const isUnsettled = this.stage === this.#program.stages.length - 1 && latest.mayCount;
+      if (isUnsettled && !(await latest.ticket.cancel())) {
+        throw new SessionError("it is too late: the last stage has counted", latest.ticket, true);
       }
-      await this.#agreement.endRun(this.#plan.run);
+      await this.#agreement.endRun(this.#run);
     }
     this.#cancelled = true;
   }
 
-  /** @param {unknown} inputs @param {WaitOptions} options */
-  async #next(inputs, options) {
-    const { program, stage } = this.#plan;
-    if (this.done) {
-      const how = this.#cancelled ? "was cancelled" : "has no stage left";
-      throw new PartialGCError(`this run of ${program.name} ${how}`);
-    }
-    const encoded = encodeInputs([program.stages[stage]], inputs);
-    return (await this.#settle(encoded[0], options)) ?? this.#run(encoded, options);
+  /** @param {unknown} values @param {WaitOptions} options */
+  async #next(values, options) {
+    const [program, stage, latest] = [this.#program, this.stage, this.#latest];
+    const how = this.#cancelled ? "was cancelled" : "has no stage left";
+    if (this.done) throw new PartialGCError(`this run of ${program.name} ${how}`);
+    const plan = new Plan(program, encodeInputs([program.stages[stage]], values), this.#run, stage);
+    const inputs = JSON.stringify(plan.inputs);
+    const outputs = latest?.mayCount && (await settle(latest, inputs === this.#inputs, options));
+    if (outputs) return outputs;
+    [this.#latest, this.#inputs] = [Ticket.newCore(this.#agreement, plan), inputs];
+    return drive(this.#latest.run(options));
   }
+}
 
-  /** The last call's ticket, if it may have counted and has given no output. */
-  get #unsettled() {
-    return this.#ticket && Ticket.mayCount(this.#ticket) ? this.#ticket : null;
+/** Gives the last call's outputs if it turns out to have counted, and null if the stage is still due.
+ * @param {Core} latest @param {boolean} isRepeat @param {WaitOptions} options */
+async function settle({ ticket }, isRepeat, options) {
+  try {
+    const outputs = await ticket.result(options);
+    if (isRepeat) return outputs;
+  } catch (error) {
+    if (error instanceof SessionEnded) return null;
+    // That other inputs were declined says nothing of these.
+    if (isRepeat || !(error instanceof Declined)) throw error;
   }
-
-  /**
-   * The last call's outputs, if it turns out to have counted. Null if this stage is still due.
-   * @param {StageInputs} inputs @param {WaitOptions} options
-   */
-  async #settle(inputs, options) {
-    const ticket = this.#unsettled;
-    if (!ticket) return null;
-    const [before] = this.#plan.inputs;
-    const isRepeat = JSON.stringify(before) === JSON.stringify(inputs);
-    try {
-      const outputs = await ticket.result(options);
-      if (isRepeat) return outputs;
-    } catch (error) {
-      if (error instanceof SessionEnded) return null;
-      // Other inputs were declined, which says nothing of these.
-      if (isRepeat || !(error instanceof Declined)) throw error;
-    }
-    throw new SessionError(
-      "the stage has counted, with the inputs of the call before",
-      ticket,
-      true,
-    );
-  }
-
-  /** @param {StageInputs[]} inputs @param {WaitOptions} options */
-  #run(inputs, options) {
-    this.#plan = newPlan(this.#plan.program, inputs, this.#plan.run, this.stage);
-    this.#ticket = new Ticket(this.#agreement, this.#plan);
-    return Ticket.run(this.#ticket, options);
-  }
+  throw new SessionError("the stage has counted, with the inputs of the call before", ticket, true);
 }
