@@ -14,6 +14,7 @@ def world(site_db, tmp_path, monkeypatch):
     world = World(tmp_path, monkeypatch)
     yield world
     world.close()
+    monkeypatch.undo()  # A test may have broken the databases, which are to be emptied next.
 
 
 @pytest.fixture

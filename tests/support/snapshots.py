@@ -2,7 +2,7 @@
 
 import copy
 import shutil
-from datetime import datetime
+from datetime import UTC, datetime
 
 from django.contrib.auth.models import User
 from django.utils import timezone
@@ -41,23 +41,30 @@ def _is_untouched(site):
 class _Snapshot:
     def __init__(self, world, computation):
         self._world, self._now, self._calls = world, world.now, list(world.calls)
-        self._computation = _moved(computation, world, world)
+        self._computation, self._end = _moved(computation, world, world), timezone.now()
         self._rows = {site.role: _rows(site.role) for site in world.sites}
         self._folder = world.cloud.folder.parent.with_suffix(".snapshot")
         shutil.copytree(world.cloud.folder.parent, self._folder)
 
     def restore(self, world):
-        """Every date moves on by the snapshot's age."""
-        world.calls[:], age = self._calls, world.now - self._now
+        world.calls[:] = self._calls
         for site in world.sites:
             shutil.rmtree(site.folder)
             shutil.copytree(self._folder / site.role, site.folder, copy_function=shutil.copy)
             with writing(site.role) as cursor:
                 for table, row in self._rows[site.role]:
-                    values = [it + age if isinstance(it, datetime) else it for it in row]
+                    values = [self._redated(it, world) for it in row]
                     blanks = ", ".join(["%s"] * len(row))
                     cursor.execute(f"INSERT INTO {table} VALUES ({blanks})", values)
         return _moved(self._computation, self._world, world)
+
+    def _redated(self, value, world):
+        """A date moves on by the snapshot's age. Django's own are by the real clock, which runs."""
+        if not isinstance(value, datetime):
+            return value
+        date = value.replace(tzinfo=UTC)  # SQLite gives dates no time zone, and wants none.
+        date = world.now if self._now <= date <= self._end else date + (world.now - self._now)
+        return date.replace(tzinfo=value.tzinfo)
 
 
 def _rows(role):
