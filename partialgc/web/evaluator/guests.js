@@ -11,13 +11,13 @@ import { Joining, progress } from "./members/joining.js";
 import { visible } from "./protocol/text.js";
 import { checkOpenOptions } from "./options.js";
 import { hexHash, requireWebCrypto } from "./protocol/primitives.js";
-import { Slot, memoryStorage } from "./storage.js";
+import { MemoryStorage, Slot } from "./storage.js";
 import { formatCredentials, parseCredentials, parseInvitation } from "./members/texts.js";
 
 const MAX_NAME = 200;
 
 /** The unfinished joins of callers who give no storage. */
-const inMemory = memoryStorage();
+const inMemory = new MemoryStorage();
 /** The keys of the joins that are running. Two at once under one name are two guests. */
 const running = new Set();
 

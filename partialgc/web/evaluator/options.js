@@ -28,10 +28,8 @@ export function checkOpenOptions(options, more = []) {
 export function checkWaitOptions(options) {
   checkOptions(options, ["timeoutMs", "onProgress", "onPlace"]);
   checkTimeout(options.timeoutMs);
-  if (options.onProgress !== undefined && typeof options.onProgress !== "function") {
+  const isWrong = (/** @type {unknown} */ it) => it !== undefined && typeof it !== "function";
+  if (isWrong(options.onProgress))
     throw new InvalidValue("onProgress must be a function of (done, total)");
-  }
-  if (options.onPlace !== undefined && typeof options.onPlace !== "function") {
-    throw new InvalidValue("onPlace must be a function of (place)");
-  }
+  if (isWrong(options.onPlace)) throw new InvalidValue("onPlace must be a function of (place)");
 }

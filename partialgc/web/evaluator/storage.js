@@ -17,14 +17,12 @@ export function checkStorage(storage) {
   }
 }
 
-/** @returns {Storage} */
-export function memoryStorage() {
-  const items = new Map();
-  return {
-    getItem: (key) => items.get(key),
-    setItem: (key, text) => items.set(key, text),
-    removeItem: (key) => items.delete(key),
-  };
+export class MemoryStorage {
+  /** @type {Map<string, string>} */
+  items = new Map();
+  getItem = (/** @type {string} */ key) => this.items.get(key) ?? null;
+  setItem = this.items.set.bind(this.items);
+  removeItem = this.items.delete.bind(this.items);
 }
 
 /** One key's value, under a checksum. Other tabs may share it. @template T */

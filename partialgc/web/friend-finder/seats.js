@@ -2,6 +2,7 @@
 
 /** @import { Computation, Role, Storage } from "../evaluator/index.js" */
 import { Client, connect } from "../evaluator/index.js";
+import { MemoryStorage } from "../evaluator/storage.js";
 
 const KEY = "partialgc.friend-finder.1";
 const [LINK, JOINING, SEAT] = ["link", "joining", "seat"].map((name) => `${KEY}.${name}`);
@@ -9,32 +10,21 @@ const ACCOUNT_FORMAT = "1";
 
 export class BadLink extends Error {}
 
-/** A storage that a browser denies is replaced by one that a reload empties. */
-class Memory {
-  /** @type {Record<string, string>} */
-  items = {};
-  /** @param {string} key */
-  getItem = (key) => this.items[key] ?? null;
-  /** @param {string} key @param {string} text */
-  setItem = (key, text) => void (this.items[key] = text);
-  /** @param {string} key */
-  removeItem = (key) => void delete this.items[key];
-}
-
-/** @param {"sessionStorage" | "localStorage"} name */
+/** A storage that the browser denies is replaced by one that a reload empties.
+ * @param {"sessionStorage" | "localStorage"} name */
 function usable(name) {
   try {
     window[name].setItem(KEY, "");
     window[name].removeItem(KEY);
     return window[name];
   } catch {
-    return new Memory();
+    return new MemoryStorage();
   }
 }
 
 const tab = usable("sessionStorage");
 export const device = usable("localStorage");
-export const isRemembering = !(device instanceof Memory);
+export const isRemembering = !(device instanceof MemoryStorage);
 
 /** The name under which a member's move is saved until it has ended. */
 export const TICKET = "move";
@@ -182,7 +172,8 @@ export function saveGuest({ id, member, application, credentials }, name, { gene
 export function guestSeats() {
   const isSeat = (/** @type {string} */ key) =>
     key.startsWith(`${KEY}.guest.`) && /\.\d+$/.test(key);
-  return keys().filter(isSeat).sort().map(guestSeat);
+  const keys = device instanceof MemoryStorage ? [...device.items.keys()] : Object.keys(device);
+  return keys.filter(isSeat).sort().map(guestSeat);
 }
 
 export const currentSeat = () => guestSeats().find(({ key }) => key === tab.getItem(SEAT));
@@ -192,8 +183,4 @@ function guestSeat(key) {
   const saved = JSON.parse(String(device.getItem(key)));
   const options = { expect: saved.application, storage: device };
   return new Seat(key, saved, () => connect(saved.credentials, options));
-}
-
-function keys() {
-  return Object.keys(device instanceof Memory ? device.items : device);
 }

@@ -2,6 +2,7 @@
 
 /** @import { Role, Ticket } from "../evaluator/index.js" */
 import * as gc from "../evaluator/index.js";
+import { toHex } from "../evaluator/protocol/bits.js";
 import { visible } from "../evaluator/protocol/text.js";
 import { BadLink } from "./seats.js";
 import { initial } from "./map.js";
@@ -173,8 +174,7 @@ export function showReceipt(ticket, { cell, label, ms }, width, sites) {
 
 /** @param {Role} role @param {string} share @param {Uint8Array} half @param {string} url */
 function showHalf(role, share, half, url) {
-  const start = Array.from(half.subarray(0, 6), (byte) => byte.toString(16).padStart(2, "0"));
   element(`#${role} .share`).textContent = share;
-  element(`#${role} .half`).textContent = `${half.length} B: ${start.join("")}…`;
+  element(`#${role} .half`).textContent = `${half.length} B: ${toHex(half.subarray(0, 6))}…`;
   element(`#${role} .source`).textContent = new URL(url).host;
 }

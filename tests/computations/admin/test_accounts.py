@@ -10,7 +10,7 @@ from computations.management import accounts
 from computations.models import Token
 from partialgc_protocol.errors import InvalidValue
 from tests.mutations.marks import attack, without
-from tests.support.operators import Admin, url
+from tests.support.operators import url
 
 TWINS = {"Dora": "dora", "ÉMILE": "émile", "STRASSE": "straße", "\uff44ora": "dora"}
 TWINS["dora\u1160"] = "dora"  # The Hangul filler counts as a letter, and is drawn blank.
@@ -18,8 +18,8 @@ TWINS["dora\u1160"] = "dora"  # The Hangul filler counts as a letter, and is dra
 
 @attack("The form that issues a token is replayed", "it fixes the token's unique prefix", "refused")
 @without("one-token-per-form", "request.POST.urlencode()", "str(Token.objects.count())")
-def test_a_form_that_is_sent_again_issues_no_second_token(world):
-    admin, path = Admin(world.cloud), url("token", "add")
+def test_a_form_that_is_sent_again_issues_no_second_token(world, admin):
+    path = url("token", "add")
 
     def opened():
         (field, *_) = admin.get(path).find("input", name="csrfmiddlewaretoken")
@@ -36,14 +36,9 @@ def test_a_form_that_is_sent_again_issues_no_second_token(world):
     assert admin.post(path, **opened()).find("code", id="token")
 
 
-@attack(
-    "Asking for an account whose name differs from another's only in case or form",
-    "every way of making a user compares folded names",
-    "refused",
-)
+@attack("A new account's name is another's in a different case", "names are folded", "refused")
 @without("twin-user", put="next((other for other in names if False), None)")
-def test_no_way_of_making_a_user_makes_a_twin(world):
-    admin = Admin(world.cloud)
+def test_no_way_of_making_a_user_makes_a_twin(world, admin):
     with world.cloud.bound():
         for name in TWINS.values():
             accounts.ensure_user(name)

@@ -31,29 +31,26 @@ def test_a_paused_computation_holds_its_sessions_until_it_is_resumed(world, ledg
 
 
 @pytest.mark.parametrize("action", ["pause", "close", "delete"])
-def test_nothing_happens_before_the_operator_confirms(world, fresh, action):
-    admin = Admin(world.cloud)
-    for page in (
-        admin.get(admin.open("computation", fresh.id).buttons[action]),
-        admin.choose(url("computation"), action, [fresh.id]),
-    ):
+def test_nothing_happens_before_the_operator_confirms(fresh, action, admin):
+    by_button = admin.get(admin.open("computation", fresh.id).buttons[action])
+    for page in by_button, admin.choose(url("computation"), action, [fresh.id]):
         assert f"ledger {fresh.id} What will happen at the cloud" in page.text
         assert ("cannot be undone" in page.text) == (action != "pause")
     assert fresh.statuses == ("active", "active")
     assert admin.log() == []
 
 
-def test_a_confirmation_needs_the_csrf_token(world, fresh):
+def test_a_confirmation_needs_the_csrf_token(fresh, admin):
     path = url("computation", "do_delete")
-    assert Admin(world.cloud).post(path, id=fresh.id, csrfmiddlewaretoken="").status == 403
+    assert admin.post(path, id=fresh.id, csrfmiddlewaretoken="").status == 403
     assert fresh.statuses == ("active", "active")
 
 
-def test_closing_cancels_what_waits_and_keeps_the_outputs(world, fresh):
+def test_closing_cancels_what_waits_and_keeps_the_outputs(world, fresh, admin):
     done = fresh.submit("add", amount=7)
     world.settle()
     waiting = fresh.submit("add", amount=1)
-    Admin(world.cloud).press("computation", fresh.id, "close")
+    admin.press("computation", fresh.id, "close")
     world.settle()
     assert waiting.statuses == ("cancelled", "cancelled")
     assert done.output() == {"total": 7}
@@ -88,8 +85,8 @@ def test_a_session_that_is_under_way_in_a_group_is_left_alone(world, fresh):
     assert runs[1].output() == {"total": 3}
 
 
-def test_a_session_that_commits_while_the_operator_reads_is_left_alone(world, ledger):
-    admin, submission = Admin(world.cloud), ledger.submit("add", amount=1)
+def test_a_session_that_commits_while_the_operator_reads_is_left_alone(world, ledger, admin):
+    submission = ledger.submit("add", amount=1)
     asked = admin.get(admin.open("session", submission.row(world.cloud).pk).buttons["cancel"])
     world.settle()
     assert "Left 1 session unchanged" in admin.confirm(asked).text
@@ -97,9 +94,8 @@ def test_a_session_that_commits_while_the_operator_reads_is_left_alone(world, le
     assert admin.log() == []
 
 
-def test_choosing_all_acts_on_exactly_the_sessions_that_were_shown(world, ledger, monkeypatch):
+def test_choosing_all_acts_on_exactly_the_sessions_shown(world, ledger, monkeypatch, admin):
     monkeypatch.setattr(actions, "MAX_ROWS", 2)
-    admin = Admin(world.cloud)
     submissions = [ledger.submit("add", amount=1) for _ in range(3)]
     path = f"{url('session')}?computation__exact={ledger.id}"
     asked = admin.choose(path, "cancel", admin.get(path).listed[:1], select_across=1)
@@ -114,8 +110,8 @@ def test_choosing_all_acts_on_exactly_the_sessions_that_were_shown(world, ledger
     assert len(admin.log()) == 2
 
 
-def test_a_removed_member_is_refused_and_the_owner_cannot_be_removed(world, fresh):
-    admin, guest = Admin(world.cloud), fresh.invite("guest")
+def test_a_removed_member_is_refused_and_the_owner_cannot_be_removed(world, fresh, admin):
+    guest = fresh.invite("guest")
     submission = fresh.submit("add", by=guest, amount=1)
     admin.press("member", admin.pk("member", number=2), "remove")
     assert guest.ask(world.cloud, "GET", fresh.path).status_code == 404
@@ -157,18 +153,15 @@ def test_no_route_revives_an_aborted_computation(world, ledger, site):
     [(Computation, "resume", "is aborted, and cannot"), (Session, "cancel", "already succeeded")],
 )
 def test_an_action_that_loses_a_race_is_refused_under_the_lock_and_not_logged(
-    world, ledger, monkeypatch, model, name, refusal
+    world, ledger, monkeypatch, model, name, refusal, admin
 ):
     model_admin = admin_site.get_model_admin(model)
     run = model_admin._run
-    monkeypatch.setattr(
-        model_admin,
-        "_run",
-        lambda request, action, rows: run(request, replace(action, applies=Q()), rows),
-    )
+    unguarded = lambda request, it, rows: run(request, replace(it, applies=Q()), rows)  # noqa: E731
+    monkeypatch.setattr(model_admin, "_run", unguarded)
     with world.cloud.bound():
         computations.abort(ledger.id, tell_peer=False)
-    admin, kind = Admin(world.cloud), model._meta.model_name
+    kind = model._meta.model_name
     assert refusal in admin.force(kind, admin.pk(kind), name).text
     assert ledger.row(world.cloud).status == "aborted"
     assert admin.log() == []
@@ -205,14 +198,13 @@ def test_an_action_takes_its_permission_and_no_other_will_do(
     assert [entry[0] for entry in without.log()] == ["with"]
 
 
-def test_a_confirmation_never_leads_away_from_the_admin(world, fresh):
-    page = Admin(world.cloud).post(url("computation", "do_pause"), id=fresh.id, back="//elsewhere/")
+def test_a_confirmation_never_leads_away_from_the_admin(fresh, admin):
+    page = admin.post(url("computation", "do_pause"), id=fresh.id, back="//elsewhere/")
     assert page.response.redirect_chain == [(url("computation"), 302)]
 
 
-def test_a_token_is_shown_once_and_works_until_it_is_revoked(world, fresh, caplog):
+def test_a_token_is_shown_once_and_works_until_it_is_revoked(world, fresh, caplog, admin):
     caplog.set_level("DEBUG")
-    admin = Admin(world.cloud)
     shown = admin.post(url("token", "add"), user="host", note="a phone")
     (token,) = re.findall(r"pgc_\w{77}", shown.html)
     _, prefix, secret = token.split("_")
@@ -233,8 +225,8 @@ def test_a_token_is_shown_once_and_works_until_it_is_revoked(world, fresh, caplo
     assert admin.log() == [("root", "Issued.", subject), ("root", "Revoked.", subject)]
 
 
-def test_a_token_for_a_new_name_makes_the_user_only_when_asked_and_allowed(world):
-    path, admin = url("token", "add"), Admin(world.cloud)
+def test_a_token_for_a_new_name_makes_the_user_only_when_asked_and_allowed(world, admin):
+    path = url("token", "add")
     issuer = Admin(world.cloud, "issuer", ["view_token", "add_token"])
     assert Admin(world.cloud, "other", ["change_token"]).post(path, user="root").status == 403
     assert "no user of that name" in admin.post(path, user="new").text
@@ -246,8 +238,8 @@ def test_a_token_for_a_new_name_makes_the_user_only_when_asked_and_allowed(world
     assert [entry[1] for entry in admin.log()] == ["Made, for a token.", "Issued."]
 
 
-def test_a_user_is_made_under_a_sound_name_that_never_changes(world):
-    admin, form = Admin(world.cloud), {"usable_password": "false"}
+def test_a_user_is_made_under_a_sound_name_that_never_changes(world, admin):
+    form = {"usable_password": "false"}
     assert "more than dots" in admin.post(url("user", "add"), username="..", **form).text
     admin.post(url("user", "add"), username="first", **form)
     pk = admin.pk("user", username="first")
@@ -257,8 +249,8 @@ def test_a_user_is_made_under_a_sound_name_that_never_changes(world):
     assert (user.username, user.is_staff) == ("first", True)
 
 
-def test_a_member_is_deactivated_and_only_an_unused_name_is_deleted(world, fresh):
-    admin, guest = Admin(world.cloud), fresh.invite("guest")
+def test_a_member_is_deactivated_and_only_an_unused_name_is_deleted(world, fresh, admin):
+    guest = fresh.invite("guest")
     pk = admin.pk("user", username="guest")
     assert list(admin.open("user", pk).buttons) == ["deactivate"]
     assert "deactivate them instead" in admin.force("user", pk, "delete").text

@@ -19,11 +19,7 @@ def flows_of(app):
     return Flows(app.compile().manifest)
 
 
-@attack(
-    "An upgrade loads a secret in one stage, and outputs it in a later one",
-    "carries are followed",
-    "shown",
-)
+@attack("An upgrade outputs a secret that an earlier stage loaded", "carries are followed", "shown")
 @without("carried-flows", put="reach.append(own)")
 def test_a_later_stage_could_reveal_what_was_carried_to_it_and_an_earlier_one_could_not():
     app = Application("carrier")
@@ -49,11 +45,7 @@ def test_a_later_stage_could_reveal_what_was_carried_to_it_and_an_earlier_one_co
     assert found.saves(program) == variables("other")
 
 
-@attack(
-    "An upgrade copies a secret to where an unchanged program outputs it",
-    "saves are followed from program to program",
-    "shown",
-)
+@attack("An upgrade copies a secret for another program to output", "saves are followed", "shown")
 @without("copied-flows", put="pass")
 def test_what_one_program_copies_another_could_reveal_and_only_to_those_who_may_run_it():
     app = Application("copier")
@@ -104,19 +96,13 @@ def test_a_members_row_stays_its_own_until_it_passes_through_shared_state(throug
     assert (Source(Kind.ANY_ROW, "notes") in learnt) == through_state
 
 
-@attack(
-    "A key that looks like the caller's own, and that members share",
-    "only the caller's whole number counts as its own row",
-    "shown",
-)
+@attack("An upgrade keys rows by part of the caller's number", "it counts as any row", "shown")
 @without("row-key-source", 2)
 def test_rows_are_told_apart_by_who_picks_their_key():
     manifest = programs.bank().compile().manifest
     found, spend = Flows(manifest), manifest.program("spend")
-    assert found.to_evaluator(manifest.program("look"), 0) == {
-        Source(Kind.ANY_ROW, "pots"),
-        Source(Kind.FIXED_ROWS, "pots"),
-    }
+    pots = {Source(Kind.ANY_ROW, "pots"), Source(Kind.FIXED_ROWS, "pots")}
+    assert found.to_evaluator(manifest.program("look"), 0) == pots
     assert Source(Kind.OWN_ROW, "purses") in found.to_evaluator(spend, 0)
     assert Source(Kind.ANY_ROW, "purses") in found.learnt_by_generator()
 
@@ -125,11 +111,7 @@ def test_rows_are_told_apart_by_who_picks_their_key():
     assert Source(Kind.ANY_ROW, "purses") in found.to_evaluator(shared, 0)
 
 
-@attack(
-    "An upgrade feeds an unchanged circuit from other variables",
-    "the page compares the wiring too",
-    "flagged",
-)
+@attack("An upgrade feeds a circuit from other variables", "the wiring is compared", "flagged")
 @without("same-wiring", put="not has_other_circuit")
 def test_the_same_circuit_on_other_wires_is_a_change():
     old = replace(programs.ledger().compile().manifest, upgradable=True)

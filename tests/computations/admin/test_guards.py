@@ -28,11 +28,8 @@ READ_ONLY = sorted(MODELS.keys() - {"user", "group"})
 
 
 def hidden_fields(model):
-    return [
-        field
-        for field in model._meta.concrete_fields
-        if isinstance(field, BinaryField) or field.name in ("digest", "fingerprint", "password")
-    ]
+    fields, digests = model._meta.concrete_fields, ("digest", "fingerprint", "password")
+    return [it for it in fields if isinstance(it, BinaryField) or it.name in digests]
 
 
 @pytest.fixture
@@ -96,8 +93,7 @@ def hidden_paths(model, depth=2):
             yield from (f"{field.name}__{p}" for p in hidden_paths(field.related_model, depth - 1))
 
 
-def test_no_list_can_be_filtered_by_a_hidden_column_however_it_is_reached(world):
-    admin = Admin(world.cloud)
+def test_no_list_can_be_filtered_by_a_hidden_column_however_it_is_reached(admin):
     for name, model in MODELS.items():
         paths = list(hidden_paths(model))
         if not paths:  # A restore hides nothing.
@@ -108,15 +104,12 @@ def test_no_list_can_be_filtered_by_a_hidden_column_however_it_is_reached(world)
         assert admin.get(url(name), **{f"{paths[0]}__startswith": "a"}).status == 400
 
 
-def test_a_digest_cannot_be_searched_for_or_used_as_a_key(world, busy):
-    admin = Admin(world.cloud)
+def test_a_digest_cannot_be_searched_for_or_used_as_a_key(world, busy, admin):
     with world.cloud.bound():
         token, session = Token.objects.first(), Session.objects.first()
     assert admin.get(url("token"), q=token.prefix).listed == [str(token.pk)]
-    for name, field, value in (
-        ("token", "digest", token.digest),
-        ("session", "fingerprint", session.fingerprint),
-    ):
+    for name, row, field in ("token", token, "digest"), ("session", session, "fingerprint"):
+        value = getattr(row, field)
         assert admin.get(url(name), q=value).listed == []
         assert admin.get(url(name), _popup=1, _to_field=field).status == 400
         for view in ("change", "delete"):
@@ -125,8 +118,7 @@ def test_a_digest_cannot_be_searched_for_or_used_as_a_key(world, busy):
     assert admin.get("/admin/autocomplete/", **query).status == 404
 
 
-def test_no_list_sorts_by_a_hidden_column(world, busy):
-    admin = Admin(world.cloud)
+def test_no_list_sorts_by_a_hidden_column(busy, admin):
     names = {field.column for model in (*STORED, User) for field in hidden_fields(model)}
     for name in MODELS:
         page = admin.get(url(name), o=".".join(map(str, range(12))))
@@ -187,7 +179,7 @@ def renamed(source, name):
     "shown as text",
     also="test_no_text_turns_the_words_around_it_and_scripts_keep_their_joiners",
 )
-def test_users_text_stays_text_on_every_page(world):
+def test_users_text_stays_text_on_every_page(world, admin):
     markup = '"><blink x="'
     reversing = f"{markup}\u2069\u202e"
     source = Application(f"app{markup}", upgradable=True)
@@ -203,7 +195,6 @@ def test_users_text_stays_text_on_every_page(world):
     guest = Link(shared).send().join(2, reversing)
     shared.submit("add", by=guest, amount=1)
     ok(Proposal(shared, renamed(source, reversing), drop=["variable"]).propose(world.cloud))
-    admin = Admin(world.cloud)
     with world.cloud.bound():
         Session.objects.update(program=reversing, reason=reversing, phase=reversing)
         Session.objects.filter(status="succeeded").update(status="failed")
@@ -221,8 +212,7 @@ def test_users_text_stays_text_on_every_page(world):
 
 
 @pytest.mark.parametrize("text", ["", "x", "9" * 30, "-1", "a\0b"])
-def test_a_malformed_id_or_filter_is_no_server_error(world, fresh, text):
-    admin = Admin(world.cloud)
+def test_a_malformed_id_or_filter_is_no_server_error(fresh, text, admin):
     for name, model in MODELS.items():
         model_admin = admin_site.get_model_admin(model)
         pages = [admin.get(url(name), q=text), admin.open(name, text or "_")]

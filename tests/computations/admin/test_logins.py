@@ -32,28 +32,18 @@ def locked_out(world):
     with fast, world.cloud.bound():
         User.objects.create_superuser("root", password=PASSWORD)
         names = ["root", PASSWORD] * 5
-        statuses = [
-            log_in(f"198.51.100.{n}, {STRANGER}", GUESS, name) for n, name in enumerate(names)
-        ]
+        statuses = [log_in(f"198.51.100.{n}, {STRANGER}", GUESS, names[n]) for n in range(10)]
         assert statuses == [200] * 9 + [429]
         yield
 
 
-@attack(
-    "A stranger guesses an operator's password, and forges `X-Forwarded-For`",
-    "ten failures for each address, as the proxy saw it",
-    "429 for 15 minutes",
-)
+@attack("A stranger guesses passwords and forges its address", "ten tries per real address", "429")
 def test_guessing_shuts_out_that_address_and_not_the_operator(locked_out):
     assert log_in(STRANGER, PASSWORD) == 429
     assert log_in(OPERATOR, PASSWORD) == 302
 
 
-@attack(
-    "A stranger tries to lock an operator out",
-    "no account is locked, and a lock is never extended",
-    "the operator logs in",
-)
+@attack("A stranger tries to lock an operator out", "only addresses are locked", "in vain")
 def test_a_lock_ends_by_itself_however_often_it_is_tried(locked_out):
     AccessAttempt.objects.update(attempt_time=F("attempt_time") - timedelta(minutes=10))
     assert log_in(STRANGER, GUESS) == 429
@@ -74,11 +64,7 @@ def test_no_password_is_stored_or_logged_even_if_typed_as_a_name(locked_out, cap
         assert GUESS not in stored
 
 
-@attack(
-    "Failing logins to shut everyone out, behind a proxy that adds the client's port",
-    "the port is left out of the address",
-    "only that address is shut out",
-)
+@attack("Failed logins via a proxy that adds ports lock all out", "ports are cut off", "in vain")
 @without("login-address", put="ip_address(text or '')")
 @pytest.mark.parametrize(
     ("forwarded", "counted"),

@@ -15,14 +15,11 @@ def link(fresh):
 
 
 @attack("A guest takes an account's name", "guests are marked", "shown")
-def test_a_guest_goes_by_its_name_and_cannot_pass_for_an_account(world, fresh, link):
+def test_a_guest_goes_by_its_name_and_cannot_pass_for_an_account(fresh, link, admin):
     fresh.submit("add", by=link.join(2, "host"), amount=1)
-    admin = Admin(world.cloud)
     assert "1 host (owner) 2 host guest" in admin.open("computation", fresh.id).text
-    for page in (
-        admin.get(url("member"), kind="guests", q="hos"),
-        admin.get(url("session"), q="hos"),
-    ):
+    guests = admin.get(url("member"), kind="guests", q="hos")
+    for page in guests, admin.get(url("session"), q="hos"):
         assert len(page.listed) == len(page.find("span", **{"class": "tag"})) == 1
     admin.press("member", admin.pk("member", number=2), "remove")
     assert admin.log()[0][2] == f"the guest “host”, member 2 of ledger {fresh.id}"
@@ -41,18 +38,18 @@ def test_a_revoked_invitation_admits_nobody_else(world, fresh, link, site):
 
 
 @pytest.mark.slow
-def test_invitations_show_that_they_are_used_up_or_expired(world, fresh, link):
+def test_invitations_show_that_they_are_used_up_or_expired(world, fresh, link, admin):
     Link(fresh, first=5).send().join(5)
     world.tick(61)
-    text = Admin(world.cloud).get(url("invitation"), computation__exact=fresh.id).text
+    text = admin.get(url("invitation"), computation__exact=fresh.id).text
     assert "used-up 5 1 of 1" in text
     assert "expired 2 to 4 0 of 3" in text
 
 
 @attack("A guest talks an operator into giving it a password", "no form finds a guest", "refused")
 @without("guests-not-users", put="super().get_queryset(request)")
-def test_a_guest_gets_no_password_no_standing_and_no_other_token(world, link):
-    guest, admin = link.join(2), Admin(world.cloud)
+def test_a_guest_gets_no_password_no_standing_and_no_other_token(world, link, admin):
+    guest = link.join(2)
     pk, password = admin.pk("user", username=guest.name), "a long enough password"
 
     def stored():
@@ -70,8 +67,8 @@ def test_a_guest_gets_no_password_no_standing_and_no_other_token(world, link):
         assert User.objects.filter(username__startswith="guest:").count() == 1
 
 
-def test_guests_crowd_no_list_of_accounts_and_a_leaked_token_is_still_found(world, link):
-    guest, admin = link.join(2), Admin(world.cloud)
+def test_guests_crowd_no_list_of_accounts_and_a_leaked_token_is_still_found(world, link, admin):
+    guest = link.join(2)
     assert "guest:" not in admin.get(url("user")).text
     (pk,) = admin.get(url("token"), q=guest.tokens[world.cloud]).listed
     assert pk not in admin.get(url("token")).listed
@@ -80,9 +77,8 @@ def test_guests_crowd_no_list_of_accounts_and_a_leaked_token_is_still_found(worl
     assert guest.enter(world.cloud).status_code == 401
 
 
-def test_a_token_for_the_metrics_reads_those_alone(world, fresh, monkeypatch):
+def test_a_token_for_the_metrics_reads_those_alone(world, fresh, monkeypatch, admin):
     monkeypatch.setattr("computations.monitoring.health._PROBES", {})
-    admin = Admin(world.cloud)
     shown = admin.post(url("token", "add"), user="operator", metrics_only="on")
     (token,) = re.findall(r"pgc_\w{77}", shown.html)
     assert world.cloud.request("GET", "/metrics", token=token).status_code == 200

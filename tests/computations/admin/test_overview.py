@@ -39,7 +39,7 @@ def test_it_is_calm_when_all_is_well(world, ledger, site, healthy):
         assert fact in text
 
 
-def test_the_page_itself_never_calls_the_peer_and_its_checks_name_the_fault(world, healthy):
+def test_the_page_itself_never_calls_the_peer_and_its_checks_name_the_fault(world, healthy, admin):
     calls = []
 
     def dead(verb, deliver):
@@ -47,31 +47,28 @@ def test_the_page_itself_never_calls_the_peer_and_its_checks_name_the_fault(worl
         raise ConnectionError
 
     world.on_call = dead
-    admin = Admin(world.cloud)
     assert admin.get("/admin/").find("a", id="checks", href="?checks")
     assert calls == []
     assert urgent(admin) == ["The other site"]
     assert "the generator cannot be reached" in admin.get("/admin/", checks="").text
 
 
-def test_a_faulty_part_and_a_disk_that_fills_up_need_attention(world, monkeypatch):
+def test_a_faulty_part_and_a_disk_that_fills_up_need_attention(monkeypatch, admin):
     monkeypatch.setattr(health, "_PROBES", {"sweep": health._PROBES["sweep"]})
     monkeypatch.setattr(stores, "disk", lambda: stores.Room(free=1 << 30, total=100 << 30))
-    assert urgent(Admin(world.cloud)) == ["This site", "Disk"]
+    assert urgent(admin) == ["This site", "Disk"]
 
 
 @pytest.mark.slow
-def test_a_site_that_keeps_its_blobs_in_its_database_says_which_disk_it_cannot_see(world, healthy):
+def test_a_site_with_blobs_in_its_database_says_which_disk_it_cannot_see(world, healthy, admin):
     world.cloud.conf.storage = DatabaseStorage()
     shared = Person(world, "host").create(programs.ledger())
     shared.run("add", amount=1)
-    admin = Admin(world.cloud)
     assert "The blobs are in the database" in admin.get("/admin/", checks="").text
     assert "KB of saved labels" in admin.open("computation", shared.id).text
 
 
-def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledger, healthy):
-    admin = Admin(world.cloud)
+def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledger, healthy, admin):
     ledger.submit("add", amount=1)
     assert urgent(admin) == []
     world.now += timedelta(seconds=overview.SLOW_SECONDS + 1)
@@ -89,16 +86,14 @@ def test_a_slow_queue_and_a_fresh_failure_need_attention_for_a_while(world, ledg
 
 @attack("Reading names off the overview without the permission", "only counts show", "hidden")
 @without("permitted-cards", put="found")
-def test_each_concern_leads_to_its_page_and_is_named_only_to_those_who_may_view_it(
-    world, fresh, healthy
-):
+def test_a_card_links_to_its_rows_and_names_them_only_if_permitted(world, fresh, healthy, admin):
     fresh.submit("add", amount=1)
     with world.cloud.bound():
         Computation.objects.update(label="Payroll")
         alarms.sound(fresh.id)
         computations.diverge(fresh.id)
         Restore.objects.create(id=uuid4(), is_ours=True, at=world.now)
-    admin, plain = Admin(world.cloud), Admin(world.cloud, "plain", [])
+    plain = Admin(world.cloud, "plain", [])
     assert urgent(admin) == urgent(plain) == ["Alarms", "Restore", "Diverged"]
     assert "Payroll" not in plain.get("/admin/").html
 
@@ -109,7 +104,7 @@ def test_each_concern_leads_to_its_page_and_is_named_only_to_those_who_may_view_
 
 
 @pytest.mark.slow
-def test_restores_are_cleared_one_at_a_time_and_the_peer_sees_them(world, healthy):
+def test_restores_are_cleared_one_at_a_time_and_the_peer_sees_them(world, healthy, admin):
     with world.cloud.bound():
         restores.declare()
         first = Restore.objects.get().pk
@@ -117,7 +112,7 @@ def test_restores_are_cleared_one_at_a_time_and_the_peer_sees_them(world, health
         second = Restore.objects.exclude(pk=first).get().pk
         client.tell_restores()
     assert urgent(Admin(world.generator)) == ["Restore of the other site"]
-    admin, viewer = Admin(world.cloud), Admin(world.cloud, "viewer", ["view_restore"])
+    viewer = Admin(world.cloud, "viewer", ["view_restore"])
     assert viewer.force("restore", first, "clear").status == 403
 
     waiting = Person(world, "host").create(programs.ledger()).submit("add", amount=5)
@@ -132,9 +127,9 @@ def test_restores_are_cleared_one_at_a_time_and_the_peer_sees_them(world, health
 
 
 @pytest.mark.slow
-def test_its_work_does_not_grow_with_the_sessions_that_have_ended(world, ledger, monkeypatch):
+def test_its_work_does_not_grow_with_the_ended_sessions(world, ledger, monkeypatch, admin):
     monkeypatch.setattr(overview, "RECENT_SESSIONS", 10)
-    admin, more = Admin(world.cloud), 1000
+    more = 1000
     ledger.submit("add", amount=1)
 
     def work_after(count):

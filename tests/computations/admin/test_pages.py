@@ -27,9 +27,8 @@ def test_every_page_names_its_site_from_the_login_on(site):
         assert page.find("link", href=f"/static/partialgc/{role}.css")
 
 
-def test_a_computation_shows_its_members_security_version_and_storage(world, ledger):
+def test_a_computation_shows_its_members_security_version_and_storage(world, ledger, admin):
     ledger.invite("guest")
-    admin = Admin(world.cloud)
     stored = sum(path.stat().st_size for path in world.cloud.blobs())
     size = f"{stored / 1024:.1f} KB"
     row = f"ledger {str(ledger.id)[:8]} ledger host active 1.3 bits, S = 5 (weak) 1 2 {size}"
@@ -43,18 +42,17 @@ def test_a_computation_shows_its_members_security_version_and_storage(world, led
             assert admin.get(link["href"]).find("table", id="result_list")
 
 
-def test_the_count_of_members_follows_removals_and_returns(world, fresh):
-    admin, path = Admin(world.cloud), f"{fresh.path}/members/guest"
+def test_the_count_of_members_follows_removals_and_returns(world, fresh, admin):
+    path = f"{fresh.path}/members/guest"
     fresh.invite("guest")
     for method, count in ("PUT", 2), ("DELETE", 1), ("DELETE", 1), ("PUT", 2):
         ok(fresh.owner.ask(world.cloud, method, path, {}))
         assert f"(weak) 0 {count} " in admin.get(url("computation")).text
 
 
-def test_the_pages_show_tables_rows_and_the_time(world, bank):
+def test_the_pages_show_tables_rows_and_the_time(world, bank, admin):
     filled, drawn = bank.submit("fill", pot="my-key", amount=1), bank.submit("draw")
     world.settle()
-    admin = Admin(world.cloud)
     size = f"{bank.row(world.cloud).row_bytes} bytes"
     assert f"(weak) 2 1 {size}" in admin.get(url("computation")).text
     assert f"1 saved, in {size}" in admin.open("computation", bank.id).text
@@ -68,9 +66,9 @@ def test_the_pages_show_tables_rows_and_the_time(world, bank):
         assert fact in text
 
 
-def test_a_computation_says_that_a_run_holds_the_others_up(world, fresh):
+def test_a_computation_says_that_a_run_holds_the_others_up(fresh, admin):
     fresh.run("in_stages", first=1)
-    page = Admin(world.cloud).open("computation", fresh.id)
+    page = admin.open("computation", fresh.id)
     assert "Member 1 is part-way through in_stages" in page.text
 
 
@@ -84,11 +82,10 @@ def test_a_session_shows_its_bytes_and_each_phase_that_it_ran(world, fresh):
         assert len(page.find("rect")) == len(CutAndChoose.phases)
 
 
-def test_bars_follow_the_protocols_order_and_are_drawn_to_scale(world, ledger):
+def test_bars_follow_the_protocols_order_and_are_drawn_to_scale(world, ledger, admin):
     with world.cloud.bound():
         timings = {"partial_output": 1.5, "circuit_execution": 0.4, "cut_and_choose": 0.1}
         Session.objects.update(timings=timings)
-    admin = Admin(world.cloud)
     for page in (admin.get(url("session")), admin.open("session", admin.pk("session"))):
         assert [(bar["class"], bar["x"], bar["width"]) for bar in page.find("rect")] == [
             ("phase-1", "0.00%", "5.00%"),
@@ -99,11 +96,11 @@ def test_bars_follow_the_protocols_order_and_are_drawn_to_scale(world, ledger):
         assert "2.00 s" in page.text
 
 
-def test_sessions_are_found_by_status_id_and_evaluator_and_say_why_they_ended(world, ledger):
+def test_sessions_are_found_by_status_id_and_evaluator_and_say_why_they_ended(world, ledger, admin):
     guest = ledger.invite("guest")
     submission = ledger.submit("scale", by=guest, factor=2)
     guest.ask(world.cloud, "DELETE", submission.path)
-    admin, pk = Admin(world.cloud), str(submission.row(world.cloud).pk)
+    pk = str(submission.row(world.cloud).pk)
     assert len(admin.get(url("session"), q=str(ledger.id)).listed) == 2
     id_ = str(submission.header.session)
     for query in {"status__exact": "cancelled"}, {"q": id_[:13]}, {"q": "guest"}, {"q": "scale"}:
@@ -113,8 +110,7 @@ def test_sessions_are_found_by_status_id_and_evaluator_and_say_why_they_ended(wo
     assert "Reason: its evaluator cancelled it" in admin.open("session", pk).text
 
 
-def test_a_list_takes_the_same_few_queries_however_many_rows_it_has(world, ledger):
-    admin = Admin(world.cloud)
+def test_a_list_takes_the_same_few_queries_however_many_rows_it_has(world, ledger, admin):
     admin.press("computation", ledger.id, "pause")
 
     def counts():
@@ -163,8 +159,8 @@ def test_an_operator_logs_in_to_real_sites_and_gets_every_style_and_script(sites
             assert {browser.get(site.url + path).status_code for path in set(files)} == {200}
 
 
-def test_a_label_names_its_computation_in_every_list_and_finds_it(world, ledger):
-    admin, lists = Admin(world.cloud), ("computation", "session", "member", "savedlabels")
+def test_a_label_names_its_computation_in_every_list_and_finds_it(world, ledger, admin):
+    lists = ("computation", "session", "member", "savedlabels")
     for name in lists:
         assert f"ledger {str(ledger.id)[:8]}" in admin.get(url(name)).text
     with world.cloud.bound():
@@ -176,16 +172,14 @@ def test_a_label_names_its_computation_in_every_list_and_finds_it(world, ledger)
 
 
 @pytest.mark.slow
-def test_a_long_label_never_pushes_the_id_out_of_the_log(world, fresh):
-    admin = Admin(world.cloud)
+def test_a_long_label_never_pushes_the_id_out_of_the_log(world, fresh, admin):
     with world.cloud.bound():
         Computation.objects.update(label="e" + "\u0301" * 199)
     admin.press("computation", fresh.id, "pause")
     assert admin.log()[0][2].endswith(str(fresh.id))
 
 
-def test_a_session_shows_how_long_it_queued_and_the_list_explains_its_colours(world, fresh):
-    admin = Admin(world.cloud)
+def test_a_session_shows_how_long_it_queued_and_the_list_explains_its_colours(world, fresh, admin):
     fresh.submit("add", amount=1)
     world.now += timedelta(seconds=5)
     text = admin.get(url("session")).text
@@ -201,9 +195,8 @@ def test_a_session_shows_how_long_it_queued_and_the_list_explains_its_colours(wo
 
 
 @pytest.mark.slow
-def test_an_application_whose_bundle_was_pruned_still_shows(world, fresh, limit):
+def test_an_application_whose_bundle_was_pruned_still_shows(world, fresh, limit, admin):
     limit(keep_bundles_seconds=1)
-    admin = Admin(world.cloud)
     admin.press("computation", fresh.id, "delete")
     world.now += timedelta(seconds=2)
     with world.cloud.bound():

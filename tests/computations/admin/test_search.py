@@ -17,16 +17,15 @@ from partialgc.client.members import texts
 from partialgc.client.records import Both
 from tests.mutations.marks import attack, without
 from tests.support.guests import Link
-from tests.support.operators import MODELS, Admin, url
+from tests.support.operators import MODELS, url
 
 
 def finds(admin, name, query):
     return bool(admin.post(url(name), q=query).find("table", id="result_list"))
 
 
-def test_every_search_ignores_the_case_of_any_letter(world, ledger):
+def test_every_search_ignores_the_case_of_any_letter(world, ledger, admin):
     Link(ledger).send().join(2, "Zoë")
-    admin = Admin(world.cloud)
     with world.cloud.bound():
         Computation.objects.update(label="Émile")
         Application.objects.update(name="Émile")
@@ -75,14 +74,9 @@ def pasted(world, fresh):
     }
 
 
-@attack(
-    "Reading a pasted secret from an operator's history, or a proxy's log",
-    "a search is posted, and only a public id enters the URL",
-    "hidden",
-)
+@attack("A secret pasted into a search gets into a log", "only its id enters the URL", "hidden")
 @without("search-hides-secret", put="typed")
-def test_a_pasted_secret_finds_its_row_and_goes_no_further(world, fresh, pasted):
-    admin = Admin(world.cloud)
+def test_a_pasted_secret_finds_its_row_and_goes_no_further(fresh, pasted, admin):
     assert admin.get(url("member")).find("form", id="changelist-search", method="post")
     for (text, public), name in zip(pasted.items(), ("token", "invitation", "member"), strict=True):
         for form in text, f"https://app.invalid/#i={text}&x", f"“{text[:30]} {text[30:]}”":
@@ -95,8 +89,7 @@ def test_a_pasted_secret_finds_its_row_and_goes_no_further(world, fresh, pasted)
     assert admin.post(url("invitation"), q=invitation[:20]).listed == []
 
 
-def test_a_pasted_secret_becomes_no_note_no_name_and_no_log_record(world, pasted):
-    admin = Admin(world.cloud)
+def test_a_pasted_secret_becomes_no_note_no_name_and_no_log_record(pasted, admin):
     for text in pasted:
         secret = text[50:80]
         issued = admin.post(url("token", "add"), user="host", note=text[:200])
@@ -108,6 +101,6 @@ def test_a_pasted_secret_becomes_no_note_no_name_and_no_log_record(world, pasted
     assert [entry[1] for entry in admin.log()] == ["Issued."] * 3
 
 
-def test_a_search_keeps_the_filters_and_starts_at_the_first_page(world):
-    page = Admin(world.cloud).post(url("session") + "?status__exact=failed&p=3&q=old", q="a&b")
+def test_a_search_keeps_the_filters_and_starts_at_the_first_page(admin):
+    page = admin.post(url("session") + "?status__exact=failed&p=3&q=old", q="a&b")
     assert page.response.redirect_chain == [(url("session") + "?status__exact=failed&q=a%26b", 302)]

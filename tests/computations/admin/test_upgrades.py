@@ -61,21 +61,16 @@ def test_both_operators_approve_in_the_admin_and_the_past_still_shows(world, sho
 
 
 @pytest.mark.slow
-def test_a_session_with_a_damaged_header_still_shows(world, shop):
+def test_a_session_with_a_damaged_header_still_shows(world, shop, admin):
     shop.submit("add", amount=1)
-    admin = Admin(world.cloud)
     with world.cloud.bound():
         Session.objects.update(encoded_header=b"{")
     assert "its header is damaged" in admin.open("session", admin.pk("session")).text
 
 
-@attack(
-    "Swapping a proposal while the operator reads it",
-    "an approval names the proposal, and a new one withdraws the old",
-    "refused",
-)
-def test_a_proposal_that_is_swapped_while_the_operator_reads_is_not_approved(world, shop):
-    admin, harmless = Admin(world.cloud), proposed(shop, till(2))
+@attack("An owner swaps a proposal while it is being read", "an approval names one", "refused")
+def test_a_proposal_that_is_swapped_while_the_operator_reads_is_not_approved(shop, admin):
+    harmless = proposed(shop, till(2))
     asked = admin.get(page_of(admin, harmless).buttons["approve"])
     other = proposed(shop, till(3))
     assert "read that one first" in admin.confirm(asked).text
@@ -115,18 +110,17 @@ def test_an_approval_takes_its_permission_a_post_and_its_own_page(world, shop):
 
 
 @pytest.mark.slow
-def test_a_former_operator_who_approved_over_rest_cannot_be_deleted(world, shop):
+def test_a_former_operator_who_approved_over_rest_cannot_be_deleted(world, shop, admin):
     Proposal(shop, till(2)).approved()
-    admin = Admin(world.cloud)
     with world.cloud.bound():
         User.objects.filter(username="operator").update(is_staff=False)
     assert "delete" not in admin.open("user", admin.pk("user", username="operator")).buttons
 
 
 @attack("An upgrade changes only a circuit", "the page compares the circuits' hashes", "flagged")
-def test_another_circuit_under_the_same_signature_stands_out(world, shop):
+def test_another_circuit_under_the_same_signature_stands_out(shop, admin):
     proposal = proposed(shop, till(2))
-    page = page_of(Admin(world.cloud), proposal)
+    page = page_of(admin, proposal)
     assert "Changed inside: add The inputs and outputs are as before" in page.text
     assert "add changed inside Its circuit changed" in page.text
     assert "in_stages unchanged" in page.text
@@ -135,7 +129,7 @@ def test_another_circuit_under_the_same_signature_stands_out(world, shop):
     assert f"the hash that it prints is {proposal.hash}" in page.text
 
 
-def test_the_page_marks_who_would_get_what_and_what_becomes_of_the_state(world, shop):
+def test_the_page_marks_who_would_get_what_and_what_becomes_of_the_state(shop, admin):
     app = Application("till", max_members=7)
     total, _ = app.state("total", UInt(16), initial=5), app.state("spare", UInt(4))
     stamps = app.table("stamps", UInt(8), key=UInt(8))
@@ -145,7 +139,7 @@ def test_the_page_marks_who_would_get_what_and_what_becomes_of_the_state(world, 
         run.generator_output("takings", run.load(total))
         run.evaluator_output("card", run.load(stamps[run.public_input("card", UInt(8))]))
 
-    page = page_of(Admin(world.cloud), proposed(shop, app, ["tips"]))
+    page = page_of(admin, proposed(shop, app, ["tips"]))
     assert marked(page, "ins") >= {"the owner", "takings UInt(16)", "any row of stamps", "7", "no"}
     for fact in (
         "Any member tips total fixed rows of stamps nothing",
@@ -162,10 +156,10 @@ def test_the_page_marks_who_would_get_what_and_what_becomes_of_the_state(world, 
 
 
 @pytest.mark.slow
-def test_a_page_that_cannot_compare_says_to_expect_the_worst(world, shop, monkeypatch):
+def test_a_page_that_cannot_compare_says_to_expect_the_worst(world, shop, monkeypatch, admin):
     monkeypatch.setattr(flows, "MAX_STEPS", 1)
     proposal = Proposal(shop, till(2))
     ok(proposal.propose(world.cloud))
-    text = page_of(Admin(world.cloud), proposal).text
+    text = page_of(admin, proposal).text
     assert "Take it that the new one reveals everything" in text
     assert "Who could learn" not in text

@@ -2,6 +2,8 @@
 
 import { readFileSync, writeFileSync } from "node:fs";
 
+import { MemoryStorage } from "../../../partialgc/web/evaluator/storage.js";
+
 export const given = JSON.parse(readFileSync(process.env.GIVEN, "utf8"));
 
 export const fromHex = (text) => new Uint8Array(Buffer.from(text, "hex"));
@@ -9,13 +11,9 @@ export const toHex = (bytes) => Buffer.from(bytes).toString("hex");
 
 /** Like `localStorage`, with its `items` laid open. */
 export function newStorage(entries = []) {
-  const items = new Map(entries);
-  return {
-    items,
-    getItem: (key) => items.get(key) ?? null,
-    setItem: (key, text) => items.set(key, text),
-    removeItem: (key) => items.delete(key),
-  };
+  const storage = new MemoryStorage();
+  for (const entry of entries) storage.setItem(...entry);
+  return storage;
 }
 
 /** For the Python test, or for the next run of Node. */

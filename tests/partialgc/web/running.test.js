@@ -23,13 +23,8 @@ test("before the first commit, the split proof is checked ahead of the first out
 });
 
 test("values of every type go through the sites, to the state that Python reads", async () => {
-  const item = {
-    flag: true,
-    wide: 2n ** 99n + 1n,
-    small: -7,
-    raw: Uint8Array.of(0, 255, 0),
-    names: ["Rózsa", "名前"],
-  };
+  const [wide, raw] = [2n ** 99n + 1n, Uint8Array.of(0, 255, 0)];
+  const item = { flag: true, wide, small: -7, raw, names: ["Rózsa", "名前"] };
   assert.deepEqual(await tally.run("keep", { item, step: 3 }), { item, caller: 5 });
 });
 
@@ -42,10 +37,8 @@ test("each site gets its own token and half, and no input", async () => {
   const halves = puts.map((call) => new Uint8Array(Buffer.from(call.body.half, "base64")));
   assert.deepEqual(halves, [generatorHalf, cloudHalf]);
   assert.ok(halves.every((half) => !Buffer.from(half).includes(Buffer.of(4, 3, 2, 1))));
-  assert.deepEqual(
-    [puts[0].role, puts[0].body.header, puts[1].body.header],
-    ["generator", header, header],
-  );
+  assert.equal(puts[0].role, "generator");
+  for (const { body } of puts) assert.deepEqual(body.header, header);
   assert.ok(calls.every((call) => call.token === given.users.guest[call.role].token));
   assert.ok(ticket.bytesSent > 0 && ticket.bytesSent + ticket.bytesReceived < 4000);
 });
@@ -99,12 +92,6 @@ counting("a session that failed goes again, with fresh randomness", 1, async (su
   assert.equal(new Set(calls.flatMap((call) => call.body?.half.slice(0, 20) ?? [])).size, 6);
 });
 
-counting("a cloud that denies a commit cannot make it count twice", 1, async () => {
-  const calls = lie("cloud", /sessions/, ({ output }) => output && { status: "failed" });
-  await assert.rejects(tally.run("add", { amount: 1 }), { counted: null, message: /disagree/ });
-  assert.equal(sessionsIn(calls), 1);
-});
-
 counting("a session counts once though every other answer is lost", 1, async (sum) => {
   const calls = intercept(async (call) => {
     if (calls.length % 2) lose(await call.send());
@@ -129,16 +116,6 @@ counting("a half that reaches the cloud late finds its id taken", 0, async () =>
   mend();
   await assert.rejects(error.ticket.result(), { status: "cancelled", counted: false });
   assert.equal((await calls.find((call) => isPut(call, "cloud")).send()).status, 409);
-});
-
-counting("a session that committed unheard is reported as counted", 1, async (sum) => {
-  intercept(async (call) => {
-    if (!isPut(call, "cloud")) return;
-    await commit(call);
-    lose();
-  });
-  const error = await failure(tally.run("add", { amount: 1 }));
-  assert.deepEqual([error.counted, await error.ticket.result()], [true, { total: sum }]);
 });
 
 test("a time-out of run() cancels, and cancel() ends a wait", async () => {

@@ -5,8 +5,7 @@ import { test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 
 import { newStorage } from "./given.js";
-import { failSessions, failure, intercept, isPut, lose, mend, open } from "./network.js";
-import { reloadAt, sessionsIn } from "./network.js";
+import { failure, intercept, isPut, lose, mend, open, reloadAt, sessionsIn } from "./network.js";
 
 const SAVED = { saveAs: "mine" };
 const plain = await open("tally");
@@ -68,14 +67,6 @@ for (const [count, moment] of ["before any half", "between the halves", "after b
   });
 }
 
-counting("copies that retry a failed session send the same one", 1, async (tally, storage, sum) => {
-  const calls = failSessions(1);
-  const ticket = await tally.submit("add", { amount: 1 }, SAVED);
-  const copy = await (await tally.loadTicket("mine")).result();
-  assert.deepEqual([copy, await ticket.result()], [{ total: sum }, { total: sum }]);
-  assert.equal(sessionsIn(calls), 2);
-});
-
 counting("once a ticket is cancelled, no copy can make it count", 0, async (tally, storage) => {
   intercept(lose);
   const ticket = await tally.submit("add", { amount: 1 }, SAVED);
@@ -83,13 +74,6 @@ counting("once a ticket is cancelled, no copy can make it count", 0, async (tall
   const copy = await load(newStorage(storage.items));
   assert.equal(await ticket.cancel(), true);
   await assert.rejects(copy.result(), { name: "SessionEnded", status: "cancelled" });
-});
-
-counting("a cancellation finds that a copy has counted", 6, async (tally, storage, sum) => {
-  const ticket = await tally.submit("staged", { first: 2, second: 3 }, SAVED);
-  await (await load(newStorage(storage.items))).result();
-  assert.equal(await ticket.cancel(), false);
-  assert.deepEqual(await ticket.result(), { square: 4, total: sum });
 });
 
 counting("a refused ticket says why, and is dropped", 0, async (tally) => {

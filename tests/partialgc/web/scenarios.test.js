@@ -19,6 +19,7 @@ const STATES = {
   anew: { created_at: "2021-01-01" },
   upgraded: { application: given.upgraded, past_applications: [given.application] },
 };
+const LINE = /^(.*?)(?:: (.*?))?(?: -> (.*?)(?: "(.*)")?)?$/;
 const COUNTED = { true: " yes", false: " no", null: " unknown", undefined: "" };
 
 function kindOf({ method, session, query }) {
@@ -42,16 +43,14 @@ class Replay {
   }
 
   async play(line) {
-    const [, call, exchanges, verdict = "", parts = ""] = line.match(
-      /^(.*?)(?:: (.*?))?(?: -> (.*?)(?: "(.*)")?)?$/,
-    );
+    const [, call, exchanges, verdict = "", parts = ""] = line.match(LINE);
     [this.label, this.script, this.mistakes] = ["0.0", exchanges?.split(", ") ?? [], []];
     const found = await this.call(...call.split(" ")).then(
       (result) => (typeof result === "object" ? "outputs" : String(result ?? "")),
       (error) => {
+        this.expect(call !== "result" || error.ticket === this.ticket, "another ticket");
         this.ticket = error.ticket ?? this.ticket;
-        const status =
-          error.name === "SessionEnded" ? error.status.replace("rejected", "$&|never") : "";
+        const status = error.ticket && error.status?.replace("rejected", "$&|never");
         const fits = [parts.replaceAll("...", ".*"), status].every((it) => error.message.match(it));
         return fits ? error.name + COUNTED[error.counted] : error.stack;
       },
@@ -61,18 +60,15 @@ class Replay {
 
   async call(name, argument, saved) {
     const [inputs, options] = [given.inputs[argument], { storage: this.storage }];
-    if (inputs) [this.program, this.ids] = [argument, new Map()];
+    const [saving, value] = [saved && { saveAs: "it" }, argument === "other" ? 1 : 0];
+    if (inputs) [this.program, this.inputs, this.ids] = [argument, Object.keys(inputs), new Map()];
     if (name === "open") this.tally = await this.client.open(given.id, options);
     else if (name === "run") return this.tally.run(argument, inputs);
-    else if (name === "submit")
-      this.ticket = await this.tally.submit(argument, inputs, saved && { saveAs: "it" });
+    else if (name === "submit") this.ticket = await this.tally.submit(argument, inputs, saving);
     else if (name === "load") this.ticket = await this.client.loadTicket(given.id, "it", options);
     else if (name === "begin") this.steps = await this.tally.begin(argument);
-    else if (name !== "next") return (argument ? this.steps : this.ticket)[name]();
-    else
-      return this.steps.next({
-        [Object.keys(given.inputs[this.program])[this.steps.stage]]: argument ? 1 : 0,
-      });
+    else if (name === "next") return this.steps.next({ [this.inputs[this.steps.stage]]: value });
+    else return (argument ? this.steps : this.ticket)[name]();
   }
 
   async answer(call, truth) {
@@ -82,8 +78,7 @@ class Replay {
     if (call.session) this.checkSession(call);
     if (answer === "dropped") lose();
     if (["down", "silent", undefined].includes(answer)) throw new Error("no answer");
-    if (/^\d+$/.test(answer))
-      return answer === "204" ? {} : problem(+answer, answer === "410" ? "pruned" : "invalid");
+    if (answer >= 400) return problem(+answer, answer === "410" ? "pruned" : "invalid");
     if (call.session) return this.sessionRecord(call, answer);
     const split_proof = call.role === "cloud" ? "" : PROOF;
     return redefined(truth, { version: 1, split_proof, ...STATES[answer] });
@@ -124,14 +119,12 @@ class Replay {
 
   async sessionRecord({ role, session }, status) {
     const record = (status, more) => ({ ...sessionRecord(session, status), ...more });
-    if (status === "outdated")
-      return record("rejected", { reason: "new", reason_code: "upgraded" });
+    if (status === "outdated") return record("rejected", { reason: "-", reason_code: "upgraded" });
     if (role === "generator" || !["succeeded", "forged"].includes(status)) return record(status);
     // The output is all zeros, and so is its tag, so the padded output is just the pads.
     const { stages } = this.tally.manifest.programs.find(({ name }) => name === this.program);
-    const [x, y] = ["inputs", "outputs"].map((it) =>
-      width(stages[this.label[0]][`evaluator_${it}`]),
-    );
+    const stage = stages[this.label[0]];
+    const [x, y] = [stage.evaluator_inputs, stage.evaluator_outputs].map(width);
     const seed = (role) => Buffer.from(this.seeds.get(role + session), "base64").subarray(0, 16);
     const share = await expandBits(seed("generator"), "generator share", x + y + 256);
     const pads = join([share.subarray(x, x + y), share.subarray(-128)]);
@@ -145,7 +138,7 @@ class Replay {
 for (const [title, calls] of given.scenarios) {
   test(title, async (t) => {
     const replay = new Replay(hurry(t));
-    for (const line of ["open: G READ active, C READ active", ...calls.split("\n")])
-      await replay.play(line);
+    await replay.play("open: G READ active, C READ active");
+    for (const line of calls.split("\n")) await replay.play(line);
   });
 }

@@ -146,9 +146,8 @@ def test_the_guide_s_examples_run_on_the_installed_module(web_sites, stall, tmp_
         "APPLICATION": computation.application,
         "INVITATION": computation.invitation(),
     }
-    examples = re.findall(
-        r"```js\n(.*?)```", (ROOT / "docs/users/browser.md").read_text(), re.DOTALL
-    )
+    guide = (ROOT / "docs/users/browser.md").read_text()
+    examples = re.findall(r"```js\n(.*?)```", guide, re.DOTALL)
     opening = f'const market = await client.open("{stall.id}");\n'
     storage = "const kept = new Map(), localStorage = { getItem: (k) => kept.get(k), "
     storage += "setItem: (k, v) => kept.set(k, v), removeItem: (k) => kept.delete(k) };\n"

@@ -2,7 +2,7 @@
 
 /** @template T @typedef {Generator<() => Promise<unknown>, T, any>} Call */
 
-/** A call that consists of one action. @template T @param {() => Promise<T>} action @returns {Call<T>} */
+/** A call of one action. @template T @param {() => Promise<T>} action @returns {Call<T>} */
 export function* perform(action) {
   return yield action;
 }

@@ -200,7 +200,8 @@ class Walk {
     this.onPlace = onPlace;
   }
 
-  /** Takes steps from `step` on, and gives the verdict. @param {string} step @returns {Call<string>} */
+  /** Takes steps from `step` on, and gives the verdict.
+   * @param {string} step @returns {Call<string>} */
   *start(step) {
     while (step in MOVES) {
       let event;
@@ -290,7 +291,7 @@ class Walk {
     const final = yield* this.#withdrawLaterTries(this.ends);
     if (final.output) this.core.follow(this.plan.advanced(final.output));
     if (final.output) return "committed";
-    if (final.dead) return "dead"; // It is final, or a site could get a retry by saying "failed" later.
+    if (final.dead) return "dead"; // It is final, or a site could later say "failed" for a retry.
     [this.ends, this.delay, this.error] = [final, String(final), final.cause];
     return final.worthWaiting ? "open" : "disputed";
   }
