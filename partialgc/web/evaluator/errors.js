@@ -86,10 +86,10 @@ export class Timeout extends SessionError {
 }
 
 /** Gives back a caught error of this module's, and throws any other. @param {unknown} error */
-export function tolerate(error) {
+export function ownError(error) {
   if (error instanceof PartialGCError) return error;
   throw error;
 }
 
 /** For a `catch` that ignores a site's failure but not a bug. @param {unknown} error */
-export const ignore = (error) => void tolerate(error);
+export const ignore = (error) => void ownError(error);

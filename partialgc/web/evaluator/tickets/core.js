@@ -80,7 +80,7 @@ export class Core {
     const walk = new Walk(this, deadline);
     const verdict = yield* walk.start("send_to_generator");
     if (verdict === "NOT SUBMITTED" || walk.ends.dead) throw walk.error;
-    if (verdict !== "SUBMITTED") throw this.#halted(verdict, walk, errors.tolerate(walk.error));
+    if (verdict !== "SUBMITTED") throw this.#halted(verdict, walk, errors.ownError(walk.error));
   }
 
   /** Whatever goes wrong here, a copy could go on, so it is `result` that tells how it ended.
@@ -91,7 +91,7 @@ export class Core {
       if (ends?.cause instanceof errors.Refused) this.#refusal = ends.cause;
       if (this.#refusal) this.move("cancel");
     } catch (error) {
-      errors.tolerate(error);
+      errors.ownError(error);
     }
   }
 
@@ -210,7 +210,7 @@ class Walk {
       } catch (error) {
         event = error instanceof errors.Unreachable ? "unreachable" : "error";
         if (!(event in MOVES[step])) throw error;
-        this.delay = (this.error = errors.tolerate(error)).message;
+        this.delay = (this.error = errors.ownError(error)).message;
       }
       this.core.move(event);
       step = MOVES[step][event];

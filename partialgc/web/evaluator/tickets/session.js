@@ -4,7 +4,7 @@
 /** @import { SessionRecord } from "../records.js" */
 /** @import { Agreement } from "../sites/agreement.js" */
 /** @import { Plan } from "./plan.js" */
-import { BadOutput, Refused, Untrusted, tolerate } from "../errors.js";
+import { BadOutput, Refused, Untrusted, ownError } from "../errors.js";
 import { Deadline, SUBMIT_MS } from "../http/deadline.js";
 import { pack, toBase64 } from "../protocol/bits.js";
 import { VERSION, randomBytes } from "../protocol/primitives.js";
@@ -88,7 +88,7 @@ export class Session {
       ends.output = yield* this.openOutput(cloud, deadline);
     } catch (error) {
       // If the split proof cannot be fetched, the sites' accounts are all there is.
-      if (tolerate(error) instanceof BadOutput) ends.flaw = tolerate(error).message;
+      if (ownError(error) instanceof BadOutput) ends.flaw = ownError(error).message;
     }
     return ends;
   }
@@ -121,7 +121,7 @@ export class Session {
         causes.add(`the computation is ${status}${reason && ` (${reason})`}`);
       if (run && run.id !== this.plan.run) causes.add(`member ${run.member} has a run open`);
     } catch (error) {
-      causes.add((cause = tolerate(error)).message);
+      causes.add((cause = ownError(error)).message);
     }
     return { delay: [...causes].join("; "), cause };
   }
@@ -131,7 +131,7 @@ export class Session {
     try {
       return yield* this.cancel(site, deadline);
     } catch (error) {
-      return tolerate(error);
+      return ownError(error);
     }
   }
 

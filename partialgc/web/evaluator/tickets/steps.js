@@ -79,7 +79,7 @@ export class Steps {
   }
 }
 
-/** Gives the last call's outputs if it turns out to have counted, and null if the stage is still due.
+/** Gives the last call's outputs if it has counted after all, and null if its stage is still due.
  * @param {Core} latest @param {boolean} isRepeat @param {WaitOptions} options */
 async function settle({ ticket }, isRepeat, options) {
   try {

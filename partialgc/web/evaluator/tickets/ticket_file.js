@@ -12,7 +12,7 @@ import { width } from "../protocol/types.js";
 
 const tryNumber = is.integer(-1, Number.MAX_SAFE_INTEGER);
 const marksShape = is.object({
-  asked: tryNumber, // The half of this try, and of each before it, may have left for the cloud.
+  asked: tryNumber, // The cloud's half of this try, and of each before it, may have been sent.
   shown: tryNumber, // The cloud has shown this try.
   lost: is.list(tryNumber), // These were withdrawn only because a half did not seem to arrive.
   cancelled: is.flag, // No more halves may be sent.
