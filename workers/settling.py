@@ -1,4 +1,4 @@
-"""The calls that the cloud still owes the generator: commits, ends, outputs, aborts, upgrades.
+"""The calls that the cloud must still make to the generator: commits, ends, outputs, aborts, upgrades.
 
 They are the same after an attempt as after a crash, and each can be repeated.
 """

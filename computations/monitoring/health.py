@@ -96,7 +96,7 @@ class _Watch:
 
 
 def _describe(part: str, error: Exception) -> tuple[str, object]:
-    """Word an error for the public and for the log. A library's text can name paths and hosts."""
+    """Give one text for the public and one for the log, which alone may name paths and hosts."""
     if isinstance(error, Unready):
         return str(error), error.__cause__ or error
     if isinstance(error, client.PeerUnavailable):

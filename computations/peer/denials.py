@@ -71,7 +71,7 @@ def clocks_apart(lead: float) -> str:
 
 
 def explain(status: int, content: bytes, *, is_signed: bool) -> str:
-    """Word the cause of a reply that has an error's status, for people."""
+    """Tell people the cause of a reply that has an error's status."""
     problem = _Problem()
     with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
         problem = msgspec.json.decode(content, type=_Problem)

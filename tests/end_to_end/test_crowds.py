@@ -121,7 +121,7 @@ def test_submissions_do_not_each_put_a_task_in_the_queue(sites):
 
 
 @pytest.mark.parametrize("waiters", [100, pytest.param(1000, marks=pytest.mark.longest)])
-def test_waiters_hold_no_turn_and_no_connection_and_all_get_the_answer(sites, waiters):
+def test_waiters_hold_no_permit_and_no_connection_and_all_get_the_answer(sites, waiters):
     computation, token = sites.client("host").create(tally, circuits=5), sites.tokens("host")[1]
     with ExitStack() as stack:
         with worker_frozen(sites.cloud) as queue, database_of(sites.cloud) as (cluster, name):

@@ -62,7 +62,7 @@ def test_work_that_found_the_lease_taken_is_served_without_a_sweep(world, fresh,
 
 @attack("The generator is down", "sessions are postponed", "waits")
 @without("wait-for-generator")
-def test_sessions_wait_aside_while_the_generator_cannot_be_reached(world, fresh):
+def test_sessions_are_postponed_while_the_generator_cannot_be_reached(world, fresh):
     submission = fresh.submit("add", amount=1)
     with cheats.withholding(world, "start"):
         world.drain()

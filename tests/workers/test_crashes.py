@@ -82,7 +82,7 @@ def test_a_session_still_counts_once_when_any_peer_call_goes_wrong(world, ledger
 
 @pytest.mark.parametrize("fault", [lose_request, lose_reply, double])
 @pytest.mark.parametrize("verb", ["wake", "ready", "discard"])
-def test_sessions_that_wait_aside_end_rightly_when_a_call_goes_wrong(world, ledger, verb, fault):
+def test_postponed_sessions_end_rightly_when_a_call_goes_wrong(world, ledger, verb, fault):
     kept, dropped = ledger.submit("add_bonus"), ledger.submit("add_bonus")
     world.drain()
     faults = [fault]

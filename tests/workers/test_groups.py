@@ -106,7 +106,7 @@ def test_halves_with_different_headers_are_rejected_alone(world, fresh):
 
 @attack("Sending one half only, amid a group", "that session is postponed")
 @pytest.mark.slow
-def test_one_that_cannot_start_waits_aside_and_the_others_go(world, fresh):
+def test_one_that_cannot_start_is_postponed_and_the_others_go(world, fresh):
     (first,), lone = adding(fresh, 1), fresh.prepare("add", amount=10)
     ok(lone.put(world.cloud))
     (last,) = adding(fresh, 2)
@@ -138,7 +138,7 @@ def test_either_sites_limit_bounds_a_group(world, fresh, site, limit, name):
     also="test_an_input_that_is_queued_after_the_start_serves_one_session",
 )
 @without("queued-input-alone", put="True")
-def test_a_stage_and_a_queued_input_go_alone_and_in_their_turn(world, fresh):
+def test_a_stage_and_a_queued_input_go_alone_and_in_order(world, fresh):
     fresh.give(bonus=100)
     fresh.give(queued=True, bonus=10)
     runs = [*adding(fresh, 1), *(fresh.submit("add_bonus") for _ in range(3)), *adding(fresh, 2)]

@@ -15,7 +15,7 @@ def test_sessions_run_in_the_order_in_which_they_reached_the_cloud(world, ledger
     assert [s.output()["total"] for s in submissions] == [101, 102, 103, 104, 105]
 
 
-def test_a_session_that_lacks_a_half_waits_aside_and_runs_once_it_comes(world, ledger):
+def test_a_session_that_lacks_a_half_is_postponed_and_runs_once_it_comes(world, ledger):
     early = ledger.prepare("add", amount=1)
     ok(early.put(world.cloud))
     later = ledger.submit("add", amount=10)
@@ -96,7 +96,7 @@ def test_what_one_site_cancels_never_counts(world, ledger, role, how):
     assert ledger.versions == (1, 1)
 
 
-def test_a_cloud_that_cannot_listen_sets_its_whole_queue_aside(world, ledger, monkeypatch):
+def test_a_cloud_that_cannot_listen_postpones_its_whole_queue(world, ledger, monkeypatch):
     tries = []
 
     def cannot_listen():

@@ -1,4 +1,4 @@
-"""What the cloud does, and does not do, on the generator's word."""
+"""What the cloud does, and does not do, with the generator's answers."""
 
 import pytest
 
@@ -11,7 +11,7 @@ from workers import queue
 
 @attack("`start` is answered with an abort", "the computation ends here too", "aborted")
 @without("peer-aborted")
-def test_the_generators_word_of_an_abort_ends_the_computation(world, fresh):
+def test_the_generators_report_of_an_abort_ends_the_computation(world, fresh):
     submission = fresh.submit("report")
     befall(submission, world.generator, "abort")()
     world.drain()
@@ -36,13 +36,13 @@ def test_the_generator_cannot_claim_a_commit_that_was_never_asked_for(world, fre
 @without("late-answer-unprepared", 1, case="prepared-failed")
 @without("late-answer-unprepared", 2, case="cancelled-failed")
 @pytest.mark.parametrize(
-    ("status", "word"), [("running", "waiting"), ("prepared", "failed"), ("cancelled", "failed")]
+    ("status", "answer"), [("running", "waiting"), ("prepared", "failed"), ("cancelled", "failed")]
 )
-def test_a_late_word_changes_no_session_that_is_spent_held_or_ended(world, fresh, status, word):
+def test_a_late_answer_changes_no_session_that_is_spent_held_or_ended(world, fresh, status, answer):
     site, submission = world.cloud, fresh.submit("report")
     stale = submission.row(site)
     change(submission, site, status=status, spent=True)
-    site.call(queue.apply_answer, stale, Answer(Status(word), "a late word"))
+    site.call(queue.apply_answer, stale, Answer(Status(answer), "a late answer"))
     row = submission.row(site)
     assert (row.status, row.reason, row.retry_at) == (status, "", None)
 

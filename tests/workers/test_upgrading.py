@@ -108,7 +108,7 @@ def test_a_cloud_cannot_commit_an_old_session_after_the_upgrade(world, shop):
 @attack("A late copy of a refused `upgrade` call", "the refusal is stored", "failed")
 @without("refusal-is-final", put="return", case="approved")
 @pytest.mark.parametrize("steps", [0, 1, 2], ids=["unknown", "proposed", "approved"])
-def test_the_clouds_word_upgrades_nothing_and_a_refusal_is_final(world, shop, steps):
+def test_the_clouds_call_upgrades_nothing_and_a_refusal_is_final(world, shop, steps):
     proposal, generator = Proposal(shop, till(2)), world.generator
     for step in (proposal.propose, proposal.approve)[:steps]:
         ok(step(generator))

@@ -91,7 +91,7 @@ def test_outputs_are_paged_oldest_first(world, fresh):
     assert fresh.generator_outputs() == [{"total": 2}, {"total": 4}, {"total": 6}]
 
 
-def test_an_output_that_the_cloud_still_owes_is_counted_and_can_be_waited_for(world, fresh, ask):
+def test_an_undelivered_output_is_counted_and_can_be_waited_for(world, fresh, ask):
     fresh.give(bonus=2)
     with withholding(world, "output"):
         fresh.submit("add_bonus")

@@ -118,7 +118,7 @@ def test_a_bundle_may_take_the_limit_and_not_a_byte_more(ann, limit):
     refused(ann.ask(ann.world.cloud, "PUT", f"applications/{'0' * 64}", bytes(size + 1)), 413)
 
 
-def test_an_upload_that_waits_too_long_for_its_turn_is_told_to_come_back(ann, limit):
+def test_an_upload_that_waits_too_long_for_the_lock_is_told_to_come_back(ann, limit):
     limit(max_wait_seconds=0.01)
     with applications._validation_lock:
         refused(upload(ann, manifest()), 429, "busy with other uploads")

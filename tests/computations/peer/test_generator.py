@@ -260,7 +260,7 @@ def test_the_generator_takes_no_output_after_an_abort(world, fresh, monkeypatch)
 
 @attack("A commit before an earlier output arrives", "that output's keys are kept", "it opens")
 @without("keep-awaited-keys", ", owed=False", "")
-def test_the_keys_of_an_output_that_is_owed_outlast_a_later_commit(world, fresh, monkeypatch):
+def test_the_keys_of_an_undelivered_output_outlast_a_later_commit(world, fresh, monkeypatch):
     fresh.give(bonus=1)
     with monkeypatch.context() as patch:
         patch.setattr(

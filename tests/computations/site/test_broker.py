@@ -1,4 +1,4 @@
-"""News, through a real Redis."""
+"""Notifications, through a real Redis."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor

@@ -65,7 +65,7 @@ def test_an_owner_who_keeps_coming_back_keeps_nobody_out(real):
     assert order == ["a1", "b1", "a1", "b2", "a1", "b3"]
 
 
-def test_a_computation_has_one_task_waiting_which_keeps_its_place(real):
+def test_a_computation_has_one_task_waiting_which_keeps_its_position(real):
     enqueue(real, "a1", "a2", *["a1"] * 10)
     assert real.backlog() == 2
     assert take(real) == ["a1", "a2"]

@@ -1,4 +1,4 @@
-"""Links that are kept between attempts."""
+"""The pool of links that stay open between attempts."""
 
 import os
 import select
@@ -113,7 +113,7 @@ def test_a_generator_that_writes_past_its_attempt_spoils_no_other(world, ledger,
     assert [ledger.run("add", amount=1)["total"] for _ in range(2)] == [101, 102]
 
 
-def test_a_kept_link_is_used_again_and_has_keep_alives(world, meet, dials):
+def test_a_pooled_link_is_used_again_and_has_keep_alives(world, meet, dials):
     for _ in range(3):
         use(world, ends := meet())
         assert [(end.sent, end.received) for end in ends] == [(56, 44), (44, 56)]
@@ -220,7 +220,7 @@ def test_a_cloud_cannot_hold_a_worker_with_endless_offers(world, meet, dials, mo
 
 @attack("Naming another host on a pooled link", "a link serves only its dialled host", "refused")
 @without("link-pool-host", "idle.host", "host")
-def test_a_kept_link_serves_only_the_host_that_it_was_dialled_at(world, meet, limit):
+def test_a_pooled_link_serves_only_the_host_that_it_was_dialled_at(world, meet, limit):
     use(world, meet())
     with world.cloud.bound(), closing(link.Listener()) as listener:
         listener.offer(attempt := uuid4())
@@ -249,7 +249,7 @@ def test_only_so_many_links_are_kept(world, meet, monkeypatch):
     assert [len(pooled(site)) for site in world.sites] == [1, 1]
 
 
-def test_a_kept_link_holds_no_port(world, meet, dials):
+def test_a_pooled_link_holds_no_port(world, meet, dials):
     world.cloud.conf.link_ports = range(port := free_port(), port + 1)
     for ends in [meet() for _ in range(3)]:
         use(world, ends)

@@ -102,7 +102,7 @@ def test_both_sites_see_a_block_and_its_end_but_not_one_lost_probe(world, probe,
         assert probe() == WELL
 
 
-def test_a_kept_link_does_not_hide_a_block(probe, port, blocked, ledger):
+def test_a_pooled_link_does_not_hide_a_block(probe, port, blocked, ledger):
     blocked.add(port)
     assert [probe(), probe()][-1] == (BLOCKED, BLOCKED)
 
@@ -173,7 +173,7 @@ def test_a_generator_without_the_call_or_out_of_reach_is_no_fault(world, probe, 
 
 @attack("Claiming that a blocked link works", "only a real handshake counts", "not ready")
 @without("probe-needs-link", put="return None")
-def test_the_generators_word_is_no_link(world, probe, monkeypatch):
+def test_the_generators_answer_is_no_link(world, probe, monkeypatch):
     monkeypatch.setitem(server.VERBS["generator"], "probe", (Probe, lambda _: ProbeAnswer()))
     assert [probe(), probe()][-1] == ("", BLOCKED)
 

@@ -1,4 +1,4 @@
-"""Room in a computation's queue, and places in it."""
+"""Room in a computation's queue, and positions in it."""
 
 from computations.rules.attempts.leases import Lease
 from computations.site import broker
@@ -9,7 +9,7 @@ from tests.support.database_work import measured
 from tests.support.people import ok
 
 
-def test_a_place_counts_all_who_wait_ahead_in_the_same_computation(world, fresh):
+def test_a_position_counts_all_who_wait_ahead_in_the_same_computation(world, fresh):
     fresh.owner.create(programs.ledger()).submit("report")
     ann = fresh.invite("ann")
     first, second = fresh.submit("report"), fresh.submit("report")
@@ -26,7 +26,7 @@ def test_a_place_counts_all_who_wait_ahead_in_the_same_computation(world, fresh)
     assert third.at(world.cloud)["place"] is None
 
 
-def test_a_list_takes_no_query_for_each_place(world, fresh):
+def test_a_list_takes_no_query_for_each_position(world, fresh):
     def queries():
         with measured() as work:
             ok(fresh.owner.ask(world.cloud, "GET", f"{fresh.path}/sessions"))

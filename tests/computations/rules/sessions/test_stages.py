@@ -49,7 +49,7 @@ def test_other_sessions_wait_for_the_last_stage_and_then_see_its_state(world, le
 @without("run-is-open", "header.stage")
 @without("queued-stage-order", case="generator")
 @pytest.mark.parametrize("careless", ["neither", "generator", "cloud"])
-def test_either_site_alone_rejects_a_stage_out_of_turn(world, ledger, run, careless, monkeypatch):
+def test_either_site_alone_rejects_a_stage_out_of_order(world, ledger, run, careless, monkeypatch):
     fault, guest = runs.fault, ledger.invite("guest")
     monkeypatch.setattr(runs, "fault", lambda s: "" if runs.site().role == careless else fault(s))
     for wrong in (run.stage(2), run.stage(0), run.stage(1, by=guest)):
