@@ -2,8 +2,8 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from os import PathLike
+from typing import NamedTuple
 
 from partialgc.bristol.gates import GATES, unknown
 from partialgc.text_files import encoding_of
@@ -23,8 +23,7 @@ _SAMPLE = 1 << 16
 """A circuit may fill a gigabyte, so only this many bytes are used to tell its encoding."""
 
 
-@dataclass(frozen=True)
-class Netlist:
+class Netlist(NamedTuple):
     """A circuit, and the widths of the values that its inputs and outputs make up."""
 
     inputs: tuple[int, ...]

@@ -15,8 +15,7 @@ from partialgc_protocol.errors import Error
 
 T = TypeVar("T")
 
-_current: ContextVar[Builder | None] = ContextVar("builder", default=None)
-_notes: ContextVar[dict[type, Any]] = ContextVar("notes")
+_notes: ContextVar[dict[type, Any] | None] = ContextVar("notes", default=None)
 _STANDARD_FILES = sysconfig.get_path("stdlib"), "<frozen "
 
 
@@ -77,31 +76,28 @@ def warn(problem: str, line: Line | None = None, kind: str | None = None) -> Non
 
 
 @contextmanager
-def tracing(builder: Builder, *known: object) -> Iterator[None]:
-    """Makes `builder` the current one. Inside, `notes(type(x))` gives `x` for each of `known`."""
-    builder_token, notes_token = _current.set(builder), _notes.set({type(it): it for it in known})
+def tracing(*known: object) -> Iterator[None]:
+    """Traces one program. Inside, `notes(type(x))` gives `x` for each of `known`."""
+    token = _notes.set({type(it): it for it in known})
     try:
         yield
     finally:
-        _current.reset(builder_token)
-        _notes.reset(notes_token)
+        _notes.reset(token)
 
 
 def is_tracing() -> bool:
-    return _current.get() is not None
+    return _notes.get() is not None
 
 
 def current() -> Builder:
-    builder = _current.get()
-    if builder is None:
-        raise mistake("secrets exist only inside a program; move this into an @app.program()")
-    return builder
+    return notes(Builder)
 
 
 def notes(kind: type[T]) -> T:
     """The traced program's one instance of `kind`, made on first use. Checks store facts in it."""
-    current()
     instances = _notes.get()
+    if instances is None:
+        raise mistake("secrets exist only inside a program; move this into an @app.program()")
     if kind not in instances:
         instances[kind] = kind()
     found: T = instances[kind]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from partialgc.language.gates.logic import Wires, join
-from partialgc.language.overflow.cast_advice import Arrays
 from partialgc.language.overflow.faults import NONE, Fault, Faults
+from partialgc.language.overflow.wider_types import Arrays
 from partialgc.language.trace import Line
 from partialgc_protocol.circuits.builder import ONE, Builder
 from partialgc_protocol.circuits.manifest import Field, Reference
@@ -45,6 +45,9 @@ class TracedStage:
     """The fault of all outputs and requirements so far. The last stage's includes the saves."""
     nodes: int = 0
     """How many nodes the graph of faults has by the stage's end."""
+    loads: dict[Location, Wires] = field(default_factory=dict)
+    saves: dict[Location, Wires] = field(default_factory=dict)
+    """The compiler fills these two in, once it knows what the later stages need."""
 
     @property
     def inputs(self) -> Wires:

@@ -1,8 +1,7 @@
 """What a simulation needs for `run.debug` and to find overflows. No bundle holds any of it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from partialgc_protocol.circuits.gates import Circuit
 from partialgc_protocol.circuits.types import Type
@@ -16,8 +15,7 @@ class Source(NamedTuple):
     which: Any = None
 
 
-@dataclass(frozen=True)
-class Probe:
+class Probe(NamedTuple):
     """One stage's `run.debug` values. Each has a name, and a type if secret or else its text."""
 
     values: Sequence[tuple[str, Type | None, str | None]]
@@ -38,10 +36,8 @@ class Overflow(NamedTuple):
     line: int
 
 
-class OverflowMonitor(Protocol):
-    """Finds the overflows in one run, stage by stage."""
-
-    def next_stage(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]: ...
+OverflowMonitor = Callable[[Callable[[Source], Bits]], Iterator[Overflow]]
+"""Is called for each stage of one run, with a reader of its inputs, and finds the overflows."""
 
 
 class ProgramProbes(NamedTuple):

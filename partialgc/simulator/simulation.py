@@ -7,30 +7,17 @@ from datetime import datetime
 from numbers import Real
 from typing import Any, Protocol
 
-from partialgc.errors import (
-    Declined,
-    Error,
-    InvalidValue,
-    OverflowWarning,
-    Refused,
-    RunOpen,
-    Timeout,
-    Upgraded,
-)
-from partialgc.inputs import (
-    StageInputs,
-    checked_drop,
-    encode_generator_inputs,
-    encode_inputs,
-    without_inputs_of,
-)
+from partialgc import errors
+from partialgc import inputs as encoding
+from partialgc.errors import InvalidValue, Refused
+from partialgc.inputs import StageInputs
 from partialgc.outputs import decode_outputs, see_through
 from partialgc.simulator.members import OWNER, Members
 from partialgc.simulator.probes import Probes
 from partialgc.simulator.sites import OpenRun, Sites, Upgrade
 from partialgc_protocol.circuits import changes
 from partialgc_protocol.circuits.bundle import Bundle
-from partialgc_protocol.circuits.manifest import TIME, Manifest, Program
+from partialgc_protocol.circuits.manifest import TIME, Manifest
 from partialgc_protocol.crypto.bits import Bits
 
 
@@ -92,7 +79,7 @@ class Simulation:
         seconds = moment.timestamp() if isinstance(moment, datetime) else moment
         if not isinstance(seconds, Real) or not 0 <= seconds < 1 << TIME.width:
             raise InvalidValue("now takes a datetime, or Unix seconds from 0 to 2**40 - 1")
-        self._sites.set_time = int(seconds)
+        self._sites.stopped_time = int(seconds)
 
     def member(self, number: int | str) -> "Simulation":
         """The same computation as a member sees it. A name that is new gets the next number."""
@@ -119,7 +106,7 @@ class Simulation:
             raise InvalidValue(f"propose takes an Application, not {type(app).__name__}")
         self._check_owner()
         _check_current(self._manifest, self._sites)
-        upgrade = Upgrade(app.compile(), app._probes, checked_drop(drop))
+        upgrade = Upgrade(app.compile(), app._probes, encoding.checked_drop(drop))
         changes.between(self._manifest, upgrade.bundle.manifest, upgrade.drop)
         self._members.check_limit(upgrade.bundle.manifest.max_members)
         self._sites.proposed = upgrade
@@ -139,14 +126,16 @@ class Simulation:
         self, program: str, /, *, timeout: object = None, progress: object = None, **inputs: Any
     ) -> dict[str, Any]:
         """Run every stage and return all their outputs. Nothing here waits or shows progress."""
-        stage_inputs = encode_inputs(self._manifest.program(program).stages, inputs)
+        stage_inputs = encoding.encode_inputs(self._manifest.program(program).stages, inputs)
         return self.begin(program)._finish(stage_inputs)
 
     def begin(self, program: str, /) -> "SimulatedSteps":
         """Run a stage at a time, to choose each input after seeing the last output."""
-        run = OpenRun(self._program(program), self._member)
+        run = OpenRun(self._manifest.program(program), self._member)
+        if run.program.owner_only and self._member != OWNER:
+            raise Refused(f"only the computation's owner may run {program!r}", 403, "forbidden")
         if other := self._own_run():
-            raise RunOpen.of(other.program.name, other.stage)
+            raise errors.RunOpen.of(other.program.name, other.stage)
         return SimulatedSteps(self._sites, self._members, run)
 
     def resume(
@@ -154,9 +143,9 @@ class Simulation:
     ) -> dict[str, Any]:
         """Finish this member's open run. Inputs and outputs of finished stages are left out."""
         if (run := self._own_run()) is None:
-            raise Error("you have no open run to resume: it has finished, ended or expired")
+            raise errors.Error("you have no open run to resume: it has finished, ended or expired")
         done, rest = run.program.stages[: run.stage], run.program.stages[run.stage :]
-        stage_inputs = encode_inputs(rest, without_inputs_of(done, inputs))
+        stage_inputs = encoding.encode_inputs(rest, encoding.without_inputs_of(done, inputs))
         return SimulatedSteps(self._sites, self._members, run)._finish(stage_inputs)
 
     def cancel_run(self) -> bool:
@@ -171,12 +160,12 @@ class Simulation:
     def set_input(self, /, **values: Any) -> None:
         """Set generator inputs for every later session that has none queued."""
         _check_current(self._manifest, self._sites)
-        self._sites.standing.update(encode_generator_inputs(self._manifest, values))
+        self._sites.standing.update(encoding.encode_generator_inputs(self._manifest, values))
 
     def queue_input(self, /, **values: Any) -> None:
         """Queue generator inputs, each for one session."""
         _check_current(self._manifest, self._sites)
-        for name, value in encode_generator_inputs(self._manifest, values).items():
+        for name, value in encoding.encode_generator_inputs(self._manifest, values).items():
             self._sites.queued[name].append(value)
 
     def outputs(self) -> list[dict[str, Any]]:
@@ -187,12 +176,6 @@ class Simulation:
         _check_current(self._manifest, self._sites)
         run = self._sites.open_run
         return run if run and run.member == self._member else None
-
-    def _program(self, name: str) -> Program:
-        program = self._manifest.program(name)
-        if program.owner_only and self._member != OWNER:
-            raise Refused(f"only the computation's owner may run {name!r}", 403, "forbidden")
-        return program
 
     def _check_owner(self) -> None:
         if self._member != OWNER:
@@ -222,7 +205,7 @@ class SimulatedSteps:
         """Run the next stage on its own inputs, and return its own outputs."""
         try:
             return self._next(inputs)
-        except Declined:
+        except errors.Declined:
             see_through(self._program, self.stage, self._next)
             raise
 
@@ -235,9 +218,9 @@ class SimulatedSteps:
     def _next(self, inputs: dict[str, Any]) -> dict[str, Any]:
         if self.done:
             how = "was cancelled" if self._cancelled else "has no stage left"
-            raise Error(f"this run of {self._program.name} {how}")
+            raise errors.Error(f"this run of {self._program.name} {how}")
         stage = self.stage
-        output = self._advance(*encode_inputs([self._program.stages[stage]], inputs))
+        output = self._advance(*encoding.encode_inputs([self._program.stages[stage]], inputs))
         return self._decode(stage, [output])
 
     def _finish(self, stage_inputs: Sequence[StageInputs]) -> dict[str, Any]:
@@ -251,7 +234,7 @@ class SimulatedSteps:
         overflows, self._run.overflows = self._run.overflows, []
         for text, file, line in overflows:
             registry = self._sites.warning_registries[file]
-            warnings.warn_explicit(text, OverflowWarning, file, line, registry=registry)
+            warnings.warn_explicit(text, errors.OverflowWarning, file, line, registry=registry)
         return values
 
     def _advance(self, inputs: StageInputs) -> Bits:
@@ -269,14 +252,14 @@ class SimulatedSteps:
         if other is self._run:
             return
         if self.stage:
-            raise Error(f"this run of {self._program.name} was cancelled")
+            raise errors.Error(f"this run of {self._program.name} was cancelled")
         if other and other.member == self._run.member:
-            raise RunOpen.of(other.program.name, other.stage)
+            raise errors.RunOpen.of(other.program.name, other.stage)
         if other:
             message = "the sites would wait for another run; finish or cancel it first"
-            raise Timeout(message, counted=False)
+            raise errors.Timeout(message, counted=False)
 
 
 def _check_current(manifest: Manifest, sites: Sites) -> None:
     if manifest is not sites.manifest:
-        raise Upgraded.to(sites.manifest.digest)
+        raise errors.Upgraded.to(sites.manifest.digest)

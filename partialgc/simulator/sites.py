@@ -49,7 +49,7 @@ class Sites:
     ) -> None:
         self.manifest = bundle.manifest
         self.version = 0
-        self.set_time: int | None = None
+        self.stopped_time: int | None = None
         self.standing: dict[str, Bits] = {}
         self.queued: defaultdict[str, deque[Bits]] = defaultdict(deque)
         self.outputs: list[dict[str, Any]] = []
@@ -65,7 +65,7 @@ class Sites:
 
     @property
     def now(self) -> int:
-        return int(time.time()) if self.set_time is None else self.set_time
+        return int(time.time()) if self.stopped_time is None else self.stopped_time
 
     def upgrade(self, upgrade: Upgrade) -> None:
         """State and the generator's inputs carry over by name and type. An open run ends."""
@@ -133,11 +133,9 @@ class Sites:
         run.public[run.stage] = inputs.public
         drawn = bits.from_int(self._random.getrandbits(stage.random_bits), stage.random_bits)
         parts = [inputs.public, now[: stage.time_width], drawn, inputs.private]
-        parts += (self._generator_input(it.name) for it in stage.generator_inputs)
+        for name in (it.name for it in stage.generator_inputs):
+            parts.append(self.queued[name].popleft() if self.queued[name] else self.standing[name])
         run.inputs.append(bits.join(parts))
-
-    def _generator_input(self, name: str) -> Bits:
-        return self.queued[name].popleft() if self.queued[name] else self.standing[name]
 
     def _caller(self, run: OpenRun) -> Bits:
         return bits.from_int(run.member, self.manifest.caller_width)
@@ -162,7 +160,7 @@ class Sites:
     def _find_overflows(self, run: OpenRun) -> None:
         if self._warns and (new_monitor := self._probes[run.program.name].new_monitor):
             run.monitor = run.monitor or new_monitor()
-            run.overflows += run.monitor.next_stage(partial(self._read, run))
+            run.overflows += run.monitor(partial(self._read, run))
 
     def _read(self, run: OpenRun, source: Source) -> Bits:
         kind, which = source

@@ -1,4 +1,4 @@
-"""Finds the objects that a function's code refers to, and those that the author's helpers do.
+"""Finds what a program and its helpers refer to, and how they call some functions.
 
 It reads the bytecode, since a function from a notebook or a shell has no source file. Tracing the
 calls as they happen would slow every gate down. Names are only looked up: no code is called.
@@ -11,8 +11,8 @@ import sysconfig
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
-from itertools import islice
+from functools import lru_cache, partial
+from itertools import islice, pairwise
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -154,3 +154,33 @@ def _scope(function: FunctionType, owner: Any) -> Mapping[str, Any]:
         with suppress(ValueError):  # The variable may not be assigned yet.
             own[name] = cell.cell_contents
     return ChainMap(own, function.__globals__)
+
+
+@lru_cache(maxsize=64)
+def calls_of_len(code: CodeType) -> frozenset[int]:
+    """The bytecode offsets, inline caches included, of the calls of `len` outside a `range()`."""
+    names, calls = {}, []
+    for step, after in pairwise(dis.get_instructions(code)):
+        first, last, start, end = (number or 0 for number in step.positions or (0, 0, 0, 0))
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            names[first, start] = step.argval
+        elif step.opname in ("PRECALL", "CALL"):
+            # A call starts in the source where the name of its function does.
+            offsets = range(step.offset, after.offset)
+            calls.append((names.get((first, start)), (first, start), (last, end), offsets))
+    ranges = [(start, end) for name, start, end, _ in calls if name == "range"]
+    return frozenset(
+        offset
+        for name, start, _, offsets in calls
+        if name == "len" and not any(first < start < last for first, last in ranges)
+        for offset in offsets
+    )
+
+
+@lru_cache(maxsize=64)
+def dropping_calls(code: CodeType) -> frozenset[int]:
+    """The bytecode offsets, inline caches included, of instructions whose value is thrown away."""
+    pairs = pairwise(dis.get_instructions(code))
+    return frozenset(
+        k for a, b in pairs if b.opname == "POP_TOP" for k in range(a.offset, b.offset)
+    )

@@ -4,17 +4,9 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from partialgc.language import trace
 from partialgc.language.state import UNLOADED
-from partialgc.language.trace import (
-    CompileError,
-    Line,
-    authors_line,
-    is_authors,
-    is_tracing,
-    mistake,
-    notes,
-    warn,
-)
+from partialgc.language.trace import CompileError, Line, mistake, notes, warn
 from partialgc_protocol.circuits.types import Record, Type
 
 _FOR_BYTES = (
@@ -65,8 +57,8 @@ def no_attribute(type_: Type, name: str) -> NoAttribute:
 
 
 def note_given_to_numpy() -> None:
-    if is_tracing():
-        notes(_GivenToNumpy).add(authors_line())
+    if trace.is_tracing():
+        notes(_GivenToNumpy).add(trace.authors_line())
 
 
 def warn_of_one_bit() -> None:
@@ -104,5 +96,5 @@ def explaining() -> Iterator[None]:
 
 
 def _line_of(error: Exception) -> Line:
-    frames = [(f, n) for f, n in traceback.walk_tb(error.__traceback__) if is_authors(f)]
+    frames = [(f, n) for f, n in traceback.walk_tb(error.__traceback__) if trace.is_authors(f)]
     return Line(frames[-1][0].f_code.co_filename, frames[-1][1]) if frames else Line("<unknown>", 0)

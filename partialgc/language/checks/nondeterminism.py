@@ -91,7 +91,8 @@ def _problem(it: Reference, seeded: list[Any], declaration: Declaration | None) 
     target = it.target.func if isinstance(it.target, partial) else it.target
     if _reads_a_clock(target, it.arguments):
         return _TIME
-    if _among(target, _DRAWS) or (_is_maker(target) and _lacks_a_seed(it)):
+    makers = [random.Random, *_functions(np.random, _NUMPY_MAKERS)]
+    if _among(target, _DRAWS) or (_among(target, makers) and _lacks_a_seed(it)):
         return _RANDOM
     owner = _owner(target)
     return _RANDOM if not _among(owner, seeded) and _is_unseeded(owner, declaration) else None
@@ -102,7 +103,7 @@ def _reads_a_clock(target: Any, arguments: tuple[Any, ...] | None) -> bool:
         return arguments in ((), (None,))
     if target is time.strftime:
         return len(arguments or ()) == 1
-    if _among(target, [np.datetime64, *_of_pandas("to_datetime")]) or _is_date_class(target):
+    if _among(target, [np.datetime64, *_from_pandas("to_datetime")]) or _is_date_class(target):
         return arguments is not None and arguments[:1] in (("now",), ("today",))
     if isinstance(target, MethodType | BuiltinMethodType) and _is_date_class(target.__self__):
         return target.__name__ in ("now", "utcnow", "today")
@@ -114,17 +115,13 @@ def _is_date_class(target: Any) -> bool:
 
 
 def _is_pandas_clock(target: Any) -> bool:
-    classes = [base for it in _of_pandas("Timestamp Period") for base in it.__mro__]
+    classes = [base for it in _from_pandas("Timestamp Period") for base in it.__mro__]
     clocks = [it for class_ in classes for it in _functions(class_, "now utcnow today")]
     return _among(target, [getattr(it, "__func__", it) for it in clocks])
 
 
-def _of_pandas(names: str) -> list[Any]:
+def _from_pandas(names: str) -> list[Any]:
     return _functions(sys.modules["pandas"], names) if "pandas" in sys.modules else []
-
-
-def _is_maker(target: Any) -> bool:
-    return _among(target, [random.Random, *_functions(np.random, _NUMPY_MAKERS)])
 
 
 def _lacks_a_seed(it: Reference) -> bool:

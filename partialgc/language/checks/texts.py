@@ -1,10 +1,8 @@
 """Warns of mistakes with text: a secret turned into a string, and a `Text` assumed to be full."""
 
-import dis
-from functools import lru_cache
-from itertools import pairwise
-from types import CodeType, FrameType
+from types import FrameType
 
+from partialgc.language.checks import bytecode
 from partialgc.language.trace import Line, authors_line, is_authors, is_tracing, notes, warn
 from partialgc_protocol.circuits.types import Text, Type
 
@@ -40,7 +38,7 @@ def check_constant(constant: str | bytes | bytearray) -> None:
 def check_len(type_: Type, caller: FrameType) -> None:
     """Warns of an explicit `len(x)`, but not of `list(x)` or `range(len(x))`, which are fine."""
     is_asked = isinstance(type_, Text) and is_tracing() and is_authors(caller)
-    if is_asked and caller.f_lasti in _calls_of_len(caller.f_code):
+    if is_asked and caller.f_lasti in bytecode.calls_of_len(caller.f_code):
         warn_of_len(type_)
 
 
@@ -59,27 +57,6 @@ def check_index(type_: Type, key: object) -> None:
             f"this counts from the end of all {type_.n} bytes, where a shorter text has zeros;"
             " for the last byte that it holds, write x[x.length - 1]"
         )
-
-
-@lru_cache(maxsize=64)
-def _calls_of_len(code: CodeType) -> frozenset[int]:
-    """The bytecode offsets, inline caches included, of the calls of `len` outside a `range()`."""
-    names, calls = {}, []
-    for step, after in pairwise(dis.get_instructions(code)):
-        first, last, start, end = (number or 0 for number in step.positions or (0, 0, 0, 0))
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            names[first, start] = step.argval
-        elif step.opname in ("PRECALL", "CALL"):
-            # A call starts in the source where the name of its function does.
-            offsets = range(step.offset, after.offset)
-            calls.append((names.get((first, start)), (first, start), (last, end), offsets))
-    ranges = [(start, end) for name, start, end, _ in calls if name == "range"]
-    return frozenset(
-        offset
-        for name, start, _, offsets in calls
-        if name == "len" and not any(first < start < last for first, last in ranges)
-        for offset in offsets
-    )
 
 
 def _text(type_: Type) -> str:

@@ -1,13 +1,10 @@
 """Warns of lost changes: to a loaded value that is not saved, or in a result that is dropped."""
 
-import dis
 import inspect
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import pairwise
-from types import CodeType
 
+from partialgc.language.checks import bytecode
 from partialgc.language.gates.logic import Wires
 from partialgc.language.overflow import faults
 from partialgc.language.trace import Line, authors_line, is_authors, notes, warn
@@ -61,17 +58,13 @@ def note_save(location: Hashable, source: Loaded | None) -> None:
         if loaded is source or (source is None and loaded.location == location):
             del changed[loaded]
     if source and source.location == location:
-        _check_is_latest(source)
+        since = notes(_Saves)[source.earlier_saves :]
+        if any(it is not source and it.location == location for it in since):
+            warn(
+                f"this undoes the save of another copy of {source.name!r}; make all changes in one"
+                " copy, or run.load() again after that save"
+            )
         notes(_Saves).append(source)
-
-
-def _check_is_latest(source: Loaded) -> None:
-    since = notes(_Saves)[source.earlier_saves :]
-    if any(it is not source and it.location == source.location for it in since):
-        warn(
-            f"this undoes the save of another copy of {source.name!r}; make all changes in one"
-            " copy, or run.load() again after that save"
-        )
 
 
 def check(traced: Traced) -> None:
@@ -111,14 +104,5 @@ def check_result_is_used(name: str) -> None:
     """Warns if the author drops the result of `name`, which must call this directly."""
     here = inspect.currentframe()
     caller = here and here.f_back and here.f_back.f_back
-    if caller and is_authors(caller) and caller.f_lasti in _dropping_calls(caller.f_code):
+    if caller and is_authors(caller) and caller.f_lasti in bytecode.dropping_calls(caller.f_code):
         warn(f"{name}() gives a new array and changes nothing; write items = {name}(items)")
-
-
-@lru_cache(maxsize=64)
-def _dropping_calls(code: CodeType) -> frozenset[int]:
-    """The bytecode offsets, inline caches included, of instructions whose value is thrown away."""
-    pairs = pairwise(dis.get_instructions(code))
-    return frozenset(
-        k for a, b in pairs if b.opname == "POP_TOP" for k in range(a.offset, b.offset)
-    )

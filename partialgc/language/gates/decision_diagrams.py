@@ -40,7 +40,7 @@ class _Diagram:
     def __init__(self, gates: Builder, numbers: Sequence[Sequence[int]]) -> None:
         self._gates = gates
         self._nodes = [(-1, ZERO, ZERO), (-1, ONE, ONE)]
-        self._numbers: dict[tuple[int, int, int], int] = {}
+        self._node_ids: dict[tuple[int, int, int], int] = {}
         self._results: dict[tuple[bool, int, int], int] = {}
         self._of_wire = {ZERO: ZERO, ONE: ONE}
         # Bits of one weight are neighbours, and the highest are tested first.
@@ -80,10 +80,10 @@ class _Diagram:
     def _node(self, variable: int, low: int, high: int) -> int:
         if low == high:
             return low
-        if (variable, low, high) not in self._numbers:
-            self._numbers[variable, low, high] = len(self._nodes)
+        if (variable, low, high) not in self._node_ids:
+            self._node_ids[variable, low, high] = len(self._nodes)
             self._nodes.append((variable, low, high))
-        return self._numbers[variable, low, high]
+        return self._node_ids[variable, low, high]
 
     def _apply(self, is_and: bool, a: int, b: int) -> int:
         """The AND or the XOR of two nodes."""

@@ -54,7 +54,7 @@ def sqrt(x: Exact, type_: Type) -> Wires:
 
 def _root(a: Wires) -> Wires:
     """The integer square root, digit by digit. Like `continue_division`, it is non-restoring."""
-    gates, a = current(), logic.pad(a, len(a) + len(a) % 2)
+    gates, a = current(), logic.resize(a, len(a) + len(a) % 2)
     root: Wires = []
     rest, fits = [ZERO, ZERO], ONE
     for k in reversed(range(0, len(a), 2)):
@@ -102,7 +102,7 @@ def sigmoid(x: Exact, type_: Fixed) -> Wires:
     """Straight lines between points of the curve, mirrored for a negative `x`."""
     gates, precision = current(), _SIGMOID_PRECISION
     size, width = abs(x).floor(precision).wires, _SIGMOID_RANGE_BITS + precision
-    rise = _polynomial(logic.pad(size[:width], width), _sigmoid_table(), precision)
+    rise = _polynomial(logic.resize(size, width), _sigmoid_table(), precision)
     half = Exact.constant(Fraction(1, 2), precision)
     near = logic.is_zero(gates, size[width:])
     wires = logic.mux(gates, near, rise.bits(precision), half.wires)

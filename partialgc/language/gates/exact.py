@@ -5,18 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from partialgc.language.gates import logic
+from partialgc.language.gates import logic, ranges
 from partialgc.language.gates.logic import Wires
-from partialgc.language.gates.ranges import (
-    Number,
-    Span,
-    ends_of,
-    fraction_of,
-    holds,
-    is_signed,
-    scaled,
-    width_for,
-)
+from partialgc.language.gates.ranges import Number, Span, is_signed, width_for
 from partialgc.language.trace import current
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.types import Fixed, Type
@@ -33,7 +24,7 @@ class Exact:
 
     @classmethod
     def of(cls, type_: Type, wires: Wires) -> "Exact":
-        return cls.read(wires, is_signed(type_), fraction_of(type_))
+        return cls.read(wires, is_signed(type_), ranges.fraction_of(type_))
 
     @classmethod
     def read(cls, wires: Wires, signed: bool = False, fraction: int = 0) -> "Exact":
@@ -60,7 +51,7 @@ class Exact:
 
     @property
     def span(self) -> Span:
-        return scaled(self.low, self.high, self.fraction)
+        return ranges.scaled(self.low, self.high, self.fraction)
 
     def bits(self, width: int) -> Wires:
         """The lowest `width` bits of the two's complement."""
@@ -134,7 +125,7 @@ class Exact:
 
     def overflows(self, type_: Type) -> int:
         """A wire that says whether `fit` saturates. It shares its gates with `fit`."""
-        rounded = self._rounded_for(type_) if self.fraction or fraction_of(type_) else self
+        rounded = self._rounded_for(type_) if self.fraction or ranges.fraction_of(type_) else self
         if rounded._is_within(type_.width, is_signed(type_)):
             return ZERO
         return current().not_(rounded._fits(type_.width, is_signed(type_)))
@@ -159,9 +150,9 @@ class Exact:
 
     def quotient_overflows(self, divisor: "Exact", type_: Fixed) -> int:
         """Whether `divided_by` saturates. A tie just above the range does, and one below not."""
-        (least, greatest), half = ends_of(type_), Fraction(1, 2 << type_.fraction)
+        (least, greatest), half = ranges.ends_of(type_), Fraction(1, 2 << type_.fraction)
         if divisor.low > 0 and all(
-            holds(type_, Fraction(it) / divisor.span[0]) for it in self.span
+            ranges.holds(type_, Fraction(it) / divisor.span[0]) for it in self.span
         ):
             return ZERO
         x, size = self.negated_if(divisor.sign), abs(divisor)
@@ -173,17 +164,17 @@ class Exact:
 
     def divided_by(self, divisor: "Exact", type_: Type) -> Wires:
         """The quotient, as the nearest signed `type_`. By zero it is an end of the range, or 0."""
-        gates, fraction = current(), fraction_of(type_) + 1
+        gates, fraction = current(), ranges.fraction_of(type_) + 1
         # One more bit and whether anything remains are all that rounding needs.
         scale = max(divisor.fraction, self.fraction - fraction)
         a, b = abs(self).floor(scale + fraction).wires, abs(divisor).floor(scale).wires
         digits, top = a[: type_.width], a[type_.width :]
         width = max(len(top), len(b))
-        within = logic.less(gates, logic.pad(top, width), logic.pad(b, width))
+        within = logic.less(gates, logic.resize(top, width), logic.resize(b, width))
         quotient, rest = logic.continue_division(gates, top[: len(b)], digits, b)
         remains = gates.not_(logic.is_zero(gates, rest))
         beyond = [gates.not_(logic.is_zero(gates, self.wires))] * (type_.width + 1)
-        wires = logic.mux(gates, within, logic.pad([remains, *quotient], len(beyond)), beyond)
+        wires = logic.mux(gates, within, logic.resize([remains, *quotient], len(beyond)), beyond)
         size = Exact.read(wires, fraction=fraction + 1).nearest(fraction - 1)
         return size.negated_if(gates.xor(self.sign, divisor.sign)).fit(type_)
 

@@ -19,8 +19,8 @@ def constant(number: int, width: int) -> Wires:
     return [ONE if number >> k & 1 else ZERO for k in range(width)]
 
 
-def pad(a: Wires, width: int) -> Wires:
-    return a + [ZERO] * (width - len(a))
+def resize(a: Wires, width: int, fill: int = ZERO) -> Wires:
+    return a[:width] + [fill] * (width - len(a))
 
 
 def or_(gates: Builder, a: int, b: int) -> int:
@@ -104,7 +104,7 @@ def add_terms(gates: Builder, terms: Iterable[Term], width: int) -> Wires:
             add_to_column(wire, power)
     for power in range(width):
         add_to_column(offset >> power & 1, power)
-    first, second = zip(*(pad(column, 2) for column in columns), strict=True)
+    first, second = zip(*(resize(column, 2) for column in columns), strict=True)
     return add(gates, list(first), list(second))
 
 
@@ -155,7 +155,7 @@ def divide(gates: Builder, a: Wires, b: Wires) -> tuple[Wires, Wires]:
         difference, borrow = subtract(gates, rest, b[: len(rest)])
         quotient.append(gates.and_(gates.not_(borrow), below[len(rest)]))
         rest = mux(gates, quotient[-1], difference, rest)[:rest_width]
-    return quotient[::-1], pad(rest, width)
+    return quotient[::-1], resize(rest, width)
 
 
 def continue_division(gates: Builder, rest: Wires, digits: Wires, b: Wires) -> tuple[Wires, Wires]:
@@ -164,7 +164,7 @@ def continue_division(gates: Builder, rest: Wires, digits: Wires, b: Wires) -> t
     This is non-restoring division: the next step corrects a negative rest, which takes half the
     ANDs of `divide`.
     """
-    rest, fits = pad(rest, len(b) + 1), ONE
+    rest, fits = resize(rest, len(b) + 1), ONE
     quotient: Wires = []
     for wire in reversed(digits):
         step = [gates.xor(bit, fits) for bit in (*b, ZERO)]

@@ -15,7 +15,7 @@ _SPARE_BITS = 40
 def below(gates: Builder, draw: Draw, limit: Wires) -> Wires:
     """The whole part of `limit` times a random fraction, as wide as `limit`."""
     if max(limit) == ONE and limit.count(ONE) == 1:
-        return logic.pad(draw(limit.index(ONE)), len(limit))
+        return logic.resize(draw(limit.index(ONE)), len(limit))
     fraction = draw(len(limit) + _SPARE_BITS)
     # A circuit cannot do rejection sampling, so the bias is made small instead.
     product = [ZERO] * (len(fraction) + len(limit))

@@ -27,7 +27,7 @@ def digest(gates: Builder, message: Wires) -> Wires:
 
 def hmac(gates: Builder, key: Wires, message: Wires) -> Wires:
     short = digest(gates, key) if len(key) > _BLOCK else key
-    padded = logic.pad(short, _BLOCK)
+    padded = logic.resize(short, _BLOCK)
     for byte in 0x36, 0x5C:
         masked = list(map(gates.xor, padded, logic.constant(byte, 8) * (_BLOCK // 8)))
         message = digest(gates, masked + message)

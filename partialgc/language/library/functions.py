@@ -10,15 +10,8 @@ from partialgc.language.gates.exact import PLUS, total
 from partialgc.language.gates.ranges import is_integer
 from partialgc.language.overflow import detection, faults, wraps
 from partialgc.language.trace import current, mistake
-from partialgc.language.values import fixed, operators, parts
-from partialgc.language.values.conversion import (
-    Fit,
-    checked_type,
-    common_type,
-    convert,
-    span_of,
-    unify,
-)
+from partialgc.language.values import conversion, fixed, operators, parts
+from partialgc.language.values.conversion import Fit, common_type, convert
 from partialgc.language.values.plain import is_list, is_whole
 from partialgc.language.values.secret import Secret, picked
 from partialgc.language.values.typed import BIT, describe, note_bounds, operand
@@ -28,7 +21,7 @@ from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Record, Text,
 
 def cast(value: Any, type: Type) -> Secret:
     """A `type` made from a secret, a constant, or a list or dict of either."""
-    return Secret(type, convert(value, checked_type(type), Fit.CAST))
+    return Secret(type, convert(value, conversion.checked_type(type), Fit.CAST))
 
 
 def select(condition: Any, a: Any, b: Any) -> Any:
@@ -42,11 +35,12 @@ def select(condition: Any, a: Any, b: Any) -> Any:
         if a.keys() != b.keys():
             raise mistake("select() needs the same fields on both sides")
         return {name: select(condition, a[name], b[name]) for name in a}
-    type_, (x, y) = unify((a, b))
+    type_, (x, y) = conversion.unify((a, b))
     wires = faults.mux(current(), operators.condition(condition), x, y)
     wraps.note_select(type_, x, y, wires)
     detection.note_select(type_, x, y, wires)
-    return picked(Secret(type_, wires, None if type_ == BIT else span_of((a, b))), (a, b))
+    span = None if type_ == BIT else conversion.span_of((a, b))
+    return picked(Secret(type_, wires, span), (a, b))
 
 
 @overload
@@ -58,7 +52,8 @@ def sum(values: Iterable[Any], type: Any = None, *, start: Any = None) -> Any:
 
     It hides Python's own after `from partialgc import *`, so it takes whatever that takes.
     """
-    if start is None and not (type is None or _names_a_type(type)):
+    # `UInt` without its size was meant as a type too, and is refused as one.
+    if start is None and not isinstance(type, Type | builtins.type | None):
         type, start = None, type
     items = items_of("sum", values, empty=True)
     if type is None and (is_list(start) or not any(isinstance(it, Secret) for it in items)):
@@ -66,11 +61,6 @@ def sum(values: Iterable[Any], type: Any = None, *, start: Any = None) -> Any:
     if start is None or (is_whole(start) and start == 0):
         return _total(items, type)
     return _total([start, *items], type)
-
-
-def _names_a_type(candidate: Any) -> bool:
-    """`UInt` without its size was meant as a type too, and is refused as one."""
-    return isinstance(candidate, Type | builtins.type)
 
 
 def _total(items: list[Any], type_: Type | None) -> Secret:

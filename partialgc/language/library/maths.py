@@ -15,7 +15,7 @@ from partialgc.language.gates import elementary
 from partialgc.language.gates.ranges import ends_of, fixed_for
 from partialgc.language.library.functions import cast
 from partialgc.language.overflow import detection, faults
-from partialgc.language.overflow.cast_advice import note_array
+from partialgc.language.overflow.wider_types import note_array
 from partialgc.language.trace import mistake
 from partialgc.language.values import fixed, linear, modular
 from partialgc.language.values.plain import is_list, rational

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from partialgc.language.checks import foreign_errors
 from partialgc.language.library import averages, maths, ordering
 from partialgc.language.library.functions import cast, popcount, select
-from partialgc.language.overflow.cast_advice import note_array
+from partialgc.language.overflow.wider_types import note_array
 from partialgc.language.trace import CompileError, mistake
 from partialgc.language.values import fixed, linear
 from partialgc.language.values.conversion import common_type

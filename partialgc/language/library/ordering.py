@@ -42,7 +42,7 @@ def argmax(values: Iterable[Any], key: Key | None = None) -> Secret:
 
 def _extreme(items: list[Any], key: Key | None, greatest: bool) -> Any:
     several = len(items) > 1 and all(map(_is_sequence, items))
-    if key or several or (_are_tuples(items) and not _make_an_array(items)):
+    if key or several or (_are_tuples(items) and not _fit_one_array(items)):
         rows, rebuild = _rows(items)
         return picked(rebuild(_winner(rows, _ranks(items, key), greatest)), items)
     type_, rows = unify(items)
@@ -80,7 +80,7 @@ def sort(
     unsaved.check_result_is_used("sort")
     if not _are_tuples(items):
         return _sorted_array(items, key, reverse, stable)
-    if key and _make_an_array(items):
+    if key and _fit_one_array(items):
         with suppress(AttributeError):  # The key may read a named tuple's field, which arrays lack.
             return _sorted_array(items, key, reverse, stable)
     rows, rebuild = _rows(items)
@@ -161,7 +161,7 @@ def _are_tuples(items: list[Any]) -> bool:
     return all(isinstance(item, tuple) for item in items)
 
 
-def _make_an_array(tuples: list[Any]) -> bool:
+def _fit_one_array(tuples: list[Any]) -> bool:
     """Whether the tuples convert to one array type. Released hashes rely on that conversion."""
     try:
         type_: Type = unify(tuples)[0]

@@ -8,22 +8,12 @@ from array import array
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from partialgc.language.gates import logic
+from partialgc.language.gates import logic, ranges
 from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.logic import Wires
-from partialgc.language.gates.ranges import (
-    NUMERIC,
-    Number,
-    Span,
-    ends_of,
-    fraction_of,
-    integer_root,
-    is_signed,
-    limits,
-    width_for,
-)
+from partialgc.language.gates.ranges import NUMERIC, Number, Span
 from partialgc.language.overflow import faults, operations, wraps
-from partialgc.language.overflow.faults import Fault, Node, Operand, Operation
+from partialgc.language.overflow.faults import Fault, Node, Operand, Operands, Operation
 from partialgc.language.trace import authors_line, current, notes
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Type
@@ -36,19 +26,17 @@ class _Bounds(dict[tuple[int, int], tuple[int, int]]):
     """Proven ranges, by `wraps.scaled_key`. Those that `wraps` itself holds are only estimates."""
 
 
-def track(
-    kind: str, operands: Sequence[Operand | Number], type_: Type, wires: Wires, test: Test | None
-) -> Wires:
+def track(kind: str, operands: Operands, type_: Type, wires: Wires, test: Test | None) -> Wires:
     """Records an operation and marks its result. Without a `test`, the result always fits."""
     return faults.marked(wires, fault_of(kind, operands, (type_, wires, test) if test else None))
 
 
-def fitted(kind: str, operands: Sequence[Operand | Number], exact: Exact, type_: Type) -> Wires:
+def fitted(kind: str, operands: Operands, exact: Exact, type_: Type) -> Wires:
     return track(kind, operands, type_, exact.fit(type_), lambda: exact.overflows(type_))
 
 
 def fault_of(
-    kind: str, operands: Sequence[Operand | Number], result: tuple[Type, Wires, Test] | None = None
+    kind: str, operands: Operands, result: tuple[Type, Wires, Test] | None = None
 ) -> Fault:
     graph = faults.graph()
     sources = {it.fault for it in operands if isinstance(it, Operand)} - {faults.NONE}
@@ -62,7 +50,7 @@ def fault_of(
     return graph.add(Node(tuple(sorted(sources)), operation=operation))
 
 
-def _fails(kind: str, operands: Sequence[Operand | Number], test: Test | None) -> dict[str, int]:
+def _fails(kind: str, operands: Operands, test: Test | None) -> dict[str, int]:
     spec, fails = operations.KINDS[kind], {}
     if spec.undefined:
         # A plain divisor is a whole number here, or is not zero.
@@ -84,13 +72,13 @@ def number(type_: Type, wires: Sequence[int]) -> Exact:
     read = Exact.of(type_, list(wires))
     low, high = notes(_Bounds).get(wraps.scaled_key(type_, wires), (read.low, read.high))
     low, high = max(low, read.low), min(high, read.high)
-    return Exact(read.bits(width_for(low, high)), low, high, read.fraction)
+    return Exact(read.bits(ranges.width_for(low, high)), low, high, read.fraction)
 
 
 def note_bounds(type_: Type, wires: Wires, low: Number, high: Number) -> None:
     """Records that the value is surely within these ends, once they are rounded outwards."""
     if faults.graph().checked:
-        scale = 1 << fraction_of(type_)
+        scale = 1 << ranges.fraction_of(type_)
         notes(_Bounds)[wraps.scaled_key(type_, wires)] = low * scale // 1, -(-high * scale // 1)
 
 
@@ -100,9 +88,7 @@ def note_select(type_: Type, a: Wires, b: Wires, result: Wires) -> None:
         note_bounds(type_, result, min(ends), max(ends))
 
 
-def _surely_fits(
-    kind: str, operands: Sequence[Operand | Number], type_: Type, wires: Wires
-) -> bool:
+def _surely_fits(kind: str, operands: Operands, type_: Type, wires: Wires) -> bool:
     spans: list[Span] = [
         number(it.type, it.wires).span if isinstance(it, Operand) else (it, it) for it in operands
     ]
@@ -110,8 +96,8 @@ def _surely_fits(
     is_exact = all(isinstance(it, Operand) or it.denominator == 1 for it in operands)
     if kind == "sum" and not is_exact:
         return False
-    slack = 0 if is_exact else Fraction(1, 1 << fraction_of(type_))
-    span, (least, greatest) = operations.span(kind, spans), ends_of(type_)
+    slack = 0 if is_exact else Fraction(1, 1 << ranges.fraction_of(type_))
+    span, (least, greatest) = operations.span(kind, spans), ranges.ends_of(type_)
     if span is None or span[0] - slack < least or span[1] + slack > greatest:
         return False
     note_bounds(type_, wires, span[0] - slack, span[1] + slack)
@@ -123,7 +109,7 @@ def _surely_fits(
 
 def arithmetic_wraps(operate: Callable[..., Wires], type_: Type, a: Wires, b: Wires) -> int:
     """Repeats the operation with two more bits. The lower ones share the result's own gates."""
-    gates, signed = current(), is_signed(type_)
+    gates, signed = current(), ranges.is_signed(type_)
     x, y = Exact.of(type_, a), Exact.of(type_, b)
     wide = operate(gates, x.bits(type_.width + 2), y.bits(type_.width + 2))
     wrapped = Exact.read(wide, signed).overflows(type_)
@@ -140,8 +126,8 @@ def arithmetic_wraps(operate: Callable[..., Wires], type_: Type, a: Wires, b: Wi
 
 
 def power_wraps(type_: Type, base: Wires, exponent: int) -> int:
-    least, greatest = limits(type_)
+    least, greatest = ranges.limits(type_)
     if exponent == 0:
         return int(greatest == 0)
-    lowest = -integer_root(-least if exponent % 2 else greatest, exponent)
-    return number(type_, base).outside(lowest, integer_root(greatest, exponent))
+    lowest = -ranges.integer_root(-least if exponent % 2 else greatest, exponent)
+    return number(type_, base).outside(lowest, ranges.integer_root(greatest, exponent))

@@ -11,7 +11,7 @@ Only a checked application gets gates for its faults. For any other, a simulatio
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, reduce
-from itertools import repeat
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from partialgc.language.gates import logic
@@ -41,11 +41,14 @@ class Operand(NamedTuple):
         return cls(type_, array("I", wires), graph().of(wires))
 
 
+Operands = Sequence[Operand | Number]
+
+
 class Operation(NamedTuple):
     kind: str
     """A key of `operations.KINDS`."""
     line: Line
-    operands: Sequence[Operand | Number]
+    operands: Operands
     result: Operand | None
     """None if every answer fits the result's type."""
     fails: dict[str, int]
@@ -65,8 +68,8 @@ class Node(NamedTuple):
 class Faults:
     """The graph of one program's faults. A node is always added after its sources."""
 
-    def __init__(self, gates: Builder | None = None, checked: bool = False) -> None:
-        self.gates, self.checked = gates or Builder(), checked
+    def __init__(self, gates: Builder, checked: bool) -> None:
+        self.gates, self.checked = gates, checked
         self.nodes = [Node()]
         self.declines: dict[Fault, dict[str, int]] = {}
         """In a checked application, each fault's messages, with a wire that says if it applies."""
@@ -82,7 +85,7 @@ class Faults:
         return self.add(Node(tuple(distinct))) if len(distinct) > 1 else sum(distinct)
 
     def of(self, *values: Wires) -> Fault:
-        return self.join(fault for wires in values for fault in _distinct_faults(wires))
+        return self.join(chain.from_iterable(map(_faults_of, filter(_has_marks, values))))
 
     def when(self, condition: int, fault: Fault, condition_fault: Fault = NONE) -> Fault:
         if fault == NONE or condition == ONE:
@@ -192,7 +195,3 @@ def _has_marks(wires: Wires) -> bool:
 
 def _faults_of(wires: Wires) -> Iterable[Fault]:
     return map(getattr, wires, repeat("fault"), repeat(NONE))
-
-
-def _distinct_faults(wires: Wires) -> Iterable[Fault]:
-    return set(_faults_of(wires)) if _has_marks(wires) else ()

@@ -38,8 +38,10 @@ def span(kind: str, operands: Sequence[Span]) -> Span | None:
     """The least and greatest answer, for the kinds whose operands' ends give them."""
     if kind == "sum":
         return sum(low for low, _ in operands), sum(high for _, high in operands)
-    if kind not in ("+", "-", "*", "cast"):
-        return None
+    return corner_span(kind, *operands) if kind in ("+", "-", "*", "cast") else None
+
+
+def corner_span(kind: str, *operands: Span) -> tuple[Any, Any]:
     corners = [KINDS[kind].answer(*corner) for corner in product(*operands)]
     return min(corners), max(corners)
 

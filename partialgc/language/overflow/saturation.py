@@ -35,12 +35,11 @@ def check_cast(source: Type, wires: Wires, type_: Fixed, result: Wires) -> None:
     """An author who has compared an integer is taken to keep it in range."""
     span = known_span(source, wires)
     if isinstance(source, Fixed):
-        return note(type_, result, span if span and holds_span(type_, span) else None)
-    if holds_span(type_, whole := wraps.span(source, wires)):
-        return note(type_, result, span)
-    if not wraps.was_compared(source, wires):
+        note(type_, result, span if span and holds_span(type_, span) else None)
+    elif holds_span(type_, whole := wraps.span(source, wires)):
+        note(type_, result, span)
+    elif not wraps.was_compared(source, wires):
         _warn(f"this {source} may not fit", type_, whole, "use a wider type")
-    return None
 
 
 def check_arithmetic(

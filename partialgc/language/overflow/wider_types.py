@@ -1,4 +1,4 @@
-"""Gives the warnings that name a wider type, once it is known what else that type must hold.
+"""Advises a wider type for a result that may not fit, once all that it must hold is known.
 
 In `x * y * z`, or in a running total, the first result that outgrows its type is not the greatest.
 """
@@ -9,10 +9,37 @@ from fractions import Fraction
 from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.ranges import Number, Span, magnitude, widened_for
 from partialgc.language.overflow import faults, operations, saturation, wraps
-from partialgc.language.overflow.cast_advice import Arrays
 from partialgc.language.overflow.faults import Fault, Operand
-from partialgc.language.trace import Line, notes
-from partialgc_protocol.circuits.types import Type
+from partialgc.language.trace import Line, authors_line, notes
+from partialgc_protocol.circuits.types import Array, Type
+
+_CAST = "x.cast({})"
+
+
+class Arrays(dict[Line, Array]):
+    """The type of the first secret array that each line goes over item by item.
+
+    There `x.cast(UInt(16))` would be bad advice: it takes all of the array's bits as one number.
+    """
+
+    def advise(self, template: str, wider: Type, line: Line) -> str:
+        """Fills `wider` into the template, and adds the array's cast if the line goes over one."""
+        text = template.format(wider)
+        if line in self and template.endswith(_CAST):
+            text += f" or, for an array, {_CAST.format(with_items(self[line], wider))}"
+        return text
+
+
+def note_array(type_: Type) -> None:
+    if isinstance(type_, Array):
+        notes(Arrays).setdefault(authors_line(), type_)
+
+
+def with_items(type_: Type, item: Type) -> str:
+    """How to write a type that has the shape of `type_`, and items of the type `item`."""
+    if isinstance(type_, Array):
+        return f"Array({with_items(type_.item, item)}, {type_.n})"
+    return str(item)
 
 
 def warn() -> dict[Line, Type]:

@@ -8,12 +8,12 @@ This module makes no gates.
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.logic import Wires
 from partialgc.language.gates.ranges import Span, fraction_of, is_signed, limits
+from partialgc.language.overflow import operations
 from partialgc.language.trace import Line, authors_frame, authors_line, notes, warn
 from partialgc_protocol.circuits.builder import ONE, ZERO
 from partialgc_protocol.circuits.types import Bit, Int, Integer, Type, UInt
@@ -25,7 +25,7 @@ _WIDE_BITS = 64
 MAX_EXTRA_BITS = 4096
 """A range that outgrows its type by more bits is not followed further."""
 _CAST_FIRST = "cast first, as in x.cast({})"
-_OF_BITS = {
+_BIT_PROBLEMS = {
     "+": "a Bit plus a Bit is a Bit, so this counts in one bit; count with partialgc's sum(bits),"
     " or start from a wider type, as in n = cast(0, UInt(16))",
     "-": "a Bit cannot fall below zero; cast first, as in x.cast(Int(2))",
@@ -71,8 +71,7 @@ class _Difference(NamedTuple):
         return self.is_computed or self.minuend in notes(_Compared)
 
 
-@dataclass(frozen=True)
-class Range:
+class Range(NamedTuple):
     """The range of the answer that Python's unbounded integers would give."""
 
     low: int
@@ -99,14 +98,6 @@ class PendingWarnings(dict[Line, tuple[str, str, Type, Span]]):
     """Each line's problem, advice template, type and range, for `wider_types` to warn of."""
 
 
-def _result_ends(symbol: str, a: tuple[int, int], b: tuple[int, int]) -> tuple[int, int]:
-    """The least and greatest result of `+`, `-` or `*`, from those of the operands."""
-    if symbol == "*":
-        corners = [x * y for x in a for y in b]
-        return min(corners), max(corners)
-    return (a[0] + b[0], a[1] + b[1]) if symbol == "+" else (a[0] - b[1], a[1] - b[0])
-
-
 # The ranges of the operators' results
 
 
@@ -117,22 +108,22 @@ def note_arithmetic(symbol: str, type_: Type, left: Wires, right: Wires, result:
     # Python's sum() starts with 0 + x, which changes nothing but is the first step of its loop.
     if result in (left, right) and not (symbol != "*" and a.low == a.high == 0):
         return None
-    low, high = _result_ends(symbol, (a.low, a.high), (b.low, b.high))
+    low, high = operations.corner_span(symbol, (a.low, a.high), (b.low, b.high))
     origins, origin = a.origins | b.origins, _authors_origin()
     made = Range(
         low, high, a.unknowns + b.unknowns, type_.width, origins | {origin}, a.suspect or b.suspect
     )
     if symbol == "*":
-        made = replace(made, low=max(low, 0)) if left == right else made
+        made = made._replace(low=max(low, 0)) if left == right else made
         return _product(type_, result, made, origin in origins, (a, b))
     if isinstance(type_, Bit) and not _fits(made, type_):
-        return warn_unless_meant(_OF_BITS[symbol])
+        return warn_unless_meant(_BIT_PROBLEMS[symbol])
     if isinstance(type_, UInt) and low < 0:
         if high <= 0:
             return _advise_cast(f"{type_} cannot fall below zero", type_, made)
         # Most differences are guarded, so only a use that needs the sign is warned of.
         difference = _Difference(authors_line(), key(type_, left), bool(a.origins))
-        made = replace(made, low=0, subtracted=difference)
+        made = made._replace(low=0, subtracted=difference)
     name = "sum" if symbol == "+" else "difference"
     return _note_or_warn(name, type_, result, made, origin in origins)
 
@@ -144,7 +135,7 @@ def note_power(type_: Type, base: Wires, exponent: int, result: Wires) -> None:
         enough = (type_.width + MAX_EXTRA_BITS) // (max(-a.low, a.high).bit_length() - 1) + 1
         exponent = min(exponent, 2 * enough + exponent % 2)
         corners = a.low**exponent, a.high**exponent, 0
-        _product(type_, result, replace(a, low=min(corners), high=max(corners)), False, (a, a))
+        _product(type_, result, a._replace(low=min(corners), high=max(corners)), False, (a, a))
 
 
 def note_sum(type_: Type, rows: Sequence[Wires], result: Wires, named: bool) -> None:
@@ -281,7 +272,10 @@ def note_compared(type_: Type, wires: Wires) -> None:
     if isinstance(type_, Integer):
         notes(_Compared).add(key(type_, wires))
     if (found := _noted(type_, wires)) and found.origins and found.width == type_.width:
-        _note(type_, wires, replace(_clipped(found, type_), subtracted=found.subtracted))
+        low, high = limits(type_)
+        unknowns = int(bool(found.unknowns) or found.high >= high)
+        clipped = Range(max(found.low, low), min(found.high, high), unknowns, type_.width)
+        _note(type_, wires, clipped._replace(subtracted=found.subtracted))
 
 
 def was_compared(type_: Type, wires: Wires) -> bool:
@@ -315,9 +309,9 @@ def _note_or_warn(
     # A small step, as in x + 1, wraps only at the very end of the type.
     if not made.suspect and not _fits(made, type_, margin=1 << max(type_.width - 4, 0)):
         likely = of_secrets or type_.width < NARROW_BITS
-        made = replace(made, suspect=_Suspect(authors_line(), problem, type_, likely))
+        made = made._replace(suspect=_Suspect(authors_line(), problem, type_, likely))
     cap = 1 << type_.width + MAX_EXTRA_BITS  # A long loop's range would grow without end.
-    return _note(type_, result, replace(made, low=max(made.low, -cap), high=min(made.high, cap)))
+    return _note(type_, result, made._replace(low=max(made.low, -cap), high=min(made.high, cap)))
 
 
 def _outgrows(made: Range, type_: Type) -> bool:
@@ -365,12 +359,6 @@ def _range(type_: Type, wires: Wires) -> Range:
         return Range(found.low, found.high, 0, type_.width)
     fills = wires[-1] > ONE and len(number.wires) == len(wires) and not isinstance(type_, Bit)
     return Range(number.low, number.high, int(fills), type_.width)
-
-
-def _clipped(it: Range, type_: Type) -> Range:
-    low, high = limits(type_)
-    unknowns = int(bool(it.unknowns) or it.high >= high)
-    return Range(max(it.low, low), min(it.high, high), unknowns, type_.width)
 
 
 def key(type_: Type, wires: Sequence[int]) -> int:

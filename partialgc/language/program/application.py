@@ -1,11 +1,11 @@
 """An application: state, and the programs that members may run on it."""
 
 import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from os import PathLike
 from types import MappingProxyType
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from partialgc import bristol
 from partialgc.language.checks import foreign_errors, nondeterminism, overflow_leaks, unsaved
@@ -13,7 +13,6 @@ from partialgc.language.library.imported import BristolCircuit, by_position
 from partialgc.language.overflow import wider_types
 from partialgc.language.program.compiler import Compiled, compile_program
 from partialgc.language.program.cost import Cost, cost_of
-from partialgc.language.program.notebook_cells import Cells
 from partialgc.language.program.run import Run, checked_name
 from partialgc.language.state import State, Table
 from partialgc.language.trace import Line, authors_line, mistake, tracing
@@ -24,30 +23,19 @@ from partialgc.simulator.probes import Probes
 from partialgc.user_files import open_user_file
 from partialgc_protocol.circuits import manifest as compiled_form
 from partialgc_protocol.circuits.bundle import Bundle
-from partialgc_protocol.circuits.manifest import (
-    DEFAULT_MEMBERS,
-    FORMAT,
-    MAX_MEMBERS,
-    Manifest,
-    Variable,
-)
+from partialgc_protocol.circuits.manifest import DEFAULT_MEMBERS, MAX_MEMBERS, Manifest, Variable
 from partialgc_protocol.circuits.types import Bytes, Text, Type, UInt
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.errors import InvalidValue
-from partialgc_protocol.evaluator.parameters import (
-    CUT_AND_CHOOSE,
-    DEFAULT_CIRCUITS,
-    Parameters,
-    circuits_for,
-)
+from partialgc_protocol.evaluator import parameters
+from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, DEFAULT_CIRCUITS
 from partialgc_protocol.text import is_printable
 
 Body = TypeVar("Body", bound=Callable[[Run], None])
 Declared = TypeVar("Declared", State, Table)
 
 
-@dataclass(frozen=True)
-class _Source:
+class _Source(NamedTuple):
     body: Callable[[Run], object]
     owner_only: bool
     reveals_overflow: bool
@@ -87,7 +75,7 @@ class Application:
         self._initial: dict[str, bytes] = {}
         self._imported: set[str] = set()
         self._sources: dict[str, _Source] = {}
-        self._cells = Cells()
+        self._cells: dict[tuple[str, str], int | None] = {}
         self._bundle: Bundle | None = None
         self._probes: Probes = {}
 
@@ -142,7 +130,7 @@ class Application:
 
         def register(body: Body) -> Body:
             key = checked_name("program", getattr(body, "__name__", None) if name is None else name)
-            if not self._cells.declares_anew("program", key) and key in self._sources:
+            if not self._declares_anew("program", key) and key in self._sources:
                 raise mistake(f"the program name {key!r} is used twice; give each its own")
             self._invalidate()
             self._sources[key] = _Source(
@@ -181,9 +169,9 @@ class Application:
         if engine == CUT_AND_CHOOSE:
             # Unlike `create`, this lets `semi_honest` override `circuits`. That is released API.
             wanted = circuits if is_given else DEFAULT_CIRCUITS
-            circuits = Parameters(1 if semi_honest else wanted).circuits
+            circuits = parameters.Parameters(1 if semi_honest else wanted).circuits
         else:
-            circuits = circuits_for(engine, circuits if is_given else None, semi_honest)
+            circuits = parameters.circuits_for(engine, circuits if is_given else None, semi_honest)
         return cost_of(self.compile().manifest, program, engine, circuits)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -278,7 +266,7 @@ class Application:
 
     def _declare(self, declared: Declared, initial: Any) -> Declared:
         name = declared.name
-        if self._cells.declares_anew("variable", name):
+        if self._declares_anew("variable", name):
             self._initial.pop(name, None)
         elif name in self._declared and self._declared[name] is not declared:
             raise mistake(f"the variable name {name!r} is used twice; give each its own")
@@ -292,6 +280,13 @@ class Application:
             self._initial[name] = bits.pack(start) if start.any() else b""
         return declared
 
+    def _declares_anew(self, kind: str, name: str) -> bool:
+        """Whether an earlier run of a notebook's cell declared the name, which may be replaced."""
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        cell = shell.execution_count if shell else None
+        earlier, self._cells[kind, name] = self._cells.get((kind, name), cell), cell
+        return earlier != cell
+
     def _invalidate(self) -> None:
         if self._bundle and not self._sources:
             raise mistake("a loaded application cannot change; change its source and compile that")
@@ -303,7 +298,7 @@ class Application:
         generator_inputs: dict[str, Type] = {}
         compiled = {name: self._compile_program(name, generator_inputs) for name in self._sources}
         manifest = Manifest(
-            format=FORMAT,
+            format=compiled_form.FORMAT,
             name=self._name,
             max_members=self._max_members,
             state=tuple(

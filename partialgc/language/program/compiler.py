@@ -1,7 +1,6 @@
 """Turns a traced program into one circuit per stage, and the variables that link them."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -25,13 +24,6 @@ class Compiled(NamedTuple):
     probes: ProgramProbes
 
 
-@dataclass
-class _Plan:
-    traced: TracedStage
-    loads: dict[Location, Wires] = field(default_factory=dict)
-    saves: dict[Location, Wires] = field(default_factory=dict)
-
-
 def compile_program(name: str, owner_only: bool, traced: Traced, line: Line) -> Compiled:
     """Compiles a traced program. Errors and warnings point at `line`, where it starts."""
     requirements.end_stage(traced, is_last=True)
@@ -41,20 +33,20 @@ def compile_program(name: str, owner_only: bool, traced: Traced, line: Line) -> 
             " and draw again; give that output after the last run.checkpoint()",
             line,
         )
-    plans = [_Plan(stage) for stage in traced.stages]
-    plans[-1].saves = {k: new for k, new in traced.saves.items() if new != traced.loads.get(k)}
-    placements = _place(name, traced, plans)
+    *early, last = traced.stages
+    last.saves = {k: new for k, new in traced.saves.items() if new != traced.loads.get(k)}
+    placements = _place(name, traced)
 
-    rows = _name_rows(name, plans)
+    rows = _name_rows(name, traced.stages)
     if len(rows) > MAX_REFERENCES:
         raise mistake(f"{name} names {len(rows):,} rows; the most is {MAX_REFERENCES:,}", line)
 
     circuits, stages = {}, []
-    for plan, placement in zip(plans, placements, strict=True):
-        circuit = placement.circuit(join(traced.caller, plan.traced.inputs, *plan.loads.values()))
+    for stage, placement in zip(traced.stages, placements, strict=True):
+        circuit = placement.circuit(join(traced.caller, stage.inputs, *stage.loads.values()))
         circuits[circuit.digest] = circuit
-        stages.append(_describe(plan, circuit, rows))
-    carries = [Variable(str(k), UInt(len(v))) for plan in plans[:-1] for k, v in plan.saves.items()]
+        stages.append(_describe(stage, circuit, rows))
+    carries = [Variable(str(k), UInt(len(v))) for stage in early for k, v in stage.saves.items()]
     program = Program(name, owner_only, tuple(stages), tuple(rows.values()), tuple(traced.messages))
     probes = ProgramProbes(list(debugging.probes(traced)), monitor_factory(traced))
     return Compiled(program, carries, circuits, probes)
@@ -67,14 +59,14 @@ def _shows_randomness_early(traced: Traced) -> bool:
     return bool(drawn) and not drawn.isdisjoint(traced.builder.place(shown).sources)
 
 
-def _name_rows(program: str, plans: list[_Plan]) -> dict[Location, Reference]:
+def _name_rows(program: str, stages: list[TracedStage]) -> dict[Location, Reference]:
     """Gives a name to each row that some stage loads or saves."""
-    locations = (location for plan in plans for location in (*plan.loads, *plan.saves))
+    locations = (location for stage in stages for location in (*stage.loads, *stage.saves))
     rows = dict.fromkeys(location for location in locations if isinstance(location, Reference))
     return {row: replace(row, name=f"{program}.row.{k}") for k, row in enumerate(rows)}
 
 
-def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
+def _place(program: str, traced: Traced) -> list[Placement]:
     """Work from the last stage back, filling in what each must load and save.
 
     A wire is saved once, by the stage that makes it, and wires that the same later stages read
@@ -85,23 +77,22 @@ def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
     caller = set(traced.caller)
     readers: defaultdict[int, list[int]] = defaultdict(list)
     placements, stop = [], None
-    for number, plan in reversed(list(enumerate(plans))):
-        stage = plan.traced
+    for number, stage in reversed(list(enumerate(traced.stages))):
         groups: defaultdict[tuple[int, ...], Wires] = defaultdict(list)
         for wire in sorted(wire for wire in readers if wire >= stage.start):
             groups[tuple(readers.pop(wire))].append(wire)
         for k, (later, wires) in enumerate(groups.items()):
             name = f"{program}.{number}.{k}"
-            plan.saves[name] = wires
+            stage.saves[name] = wires
             for reader in later:
-                plans[reader].loads[name] = wires
+                traced.stages[reader].loads[name] = wires
 
-        results = join(stage.outputs, *plan.saves.values())
+        results = join(stage.outputs, *stage.saves.values())
         placement = traced.builder.place(results, stage.start, stop)
         debugging.check_unused(traced, placement.sources)
         for wire in placement.sources:
             if wire in state:
-                plan.loads[state[wire]] = traced.loads[state[wire]]
+                stage.loads[state[wire]] = traced.loads[state[wire]]
             elif wire < stage.start and wire not in caller:
                 readers[wire].append(number)
         placements.append(placement)
@@ -109,7 +100,7 @@ def _place(program: str, traced: Traced, plans: list[_Plan]) -> list[Placement]:
     return placements[::-1]
 
 
-def _describe(plan: _Plan, circuit: Circuit, rows: dict[Location, Reference]) -> Stage:
+def _describe(stage: TracedStage, circuit: Circuit, rows: dict[Location, Reference]) -> Stage:
     def named(locations: dict[Location, Wires]) -> tuple[str, ...]:
         return tuple(it if isinstance(it, str) else rows[it].name for it in locations)
 
@@ -118,13 +109,13 @@ def _describe(plan: _Plan, circuit: Circuit, rows: dict[Location, Reference]) ->
         gates=len(circuit.gates),
         ands=circuit.ands,
         slots=circuit.slots,
-        public_inputs=tuple(plan.traced.public_inputs),
-        evaluator_inputs=tuple(plan.traced.evaluator_inputs),
-        generator_inputs=tuple(plan.traced.generator_inputs),
-        loads=named(plan.loads),
-        evaluator_outputs=tuple(plan.traced.evaluator_outputs),
-        generator_outputs=tuple(plan.traced.generator_outputs),
-        saves=named(plan.saves),
-        now=bool(plan.traced.now),
-        random_bits=len(plan.traced.random),
+        public_inputs=tuple(stage.public_inputs),
+        evaluator_inputs=tuple(stage.evaluator_inputs),
+        generator_inputs=tuple(stage.generator_inputs),
+        loads=named(stage.loads),
+        evaluator_outputs=tuple(stage.evaluator_outputs),
+        generator_outputs=tuple(stage.generator_outputs),
+        saves=named(stage.saves),
+        now=bool(stage.now),
+        random_bits=len(stage.random),
     )

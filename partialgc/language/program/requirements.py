@@ -27,9 +27,10 @@ def end_stage(traced: Traced, is_last: bool = False) -> None:
     authors_own = traced.allowed, traced.first_unmet
     for message, wire in faults.declines.get(stage.fault, {}).items():
         _decline_unless(traced, traced.builder.not_(wire), message)  # check: overflow-declines
-    _guard_outputs(traced)
-    if is_last:
-        _guard_saves(traced)
+    if traced.messages:
+        _guard_outputs(traced)
+        if is_last:
+            _guard_saves(traced)
     traced.allowed, traced.first_unmet = authors_own
 
 
@@ -48,8 +49,6 @@ def _decline_unless(traced: Traced, condition: int, message: str) -> None:
 
 def _guard_outputs(traced: Traced) -> None:
     """Zeroes the stage's outputs if the run is declined, and tells the caller why."""
-    if not traced.messages:
-        return
     stage = traced.stages[-1]
     for ports in stage.evaluator_outputs, stage.generator_outputs:
         for field, wires in ports.items():
@@ -59,8 +58,6 @@ def _guard_outputs(traced: Traced) -> None:
 
 def _guard_saves(traced: Traced) -> None:
     """Makes a declined run save the old values again."""
-    if not traced.messages:
-        return
     for location, wires in traced.saves.items():
         old = traced.stored(location, len(wires))
         # check: declined-saves-old

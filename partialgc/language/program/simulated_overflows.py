@@ -11,19 +11,13 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
+from partialgc.language.gates import ranges
 from partialgc.language.gates.exact import Exact
 from partialgc.language.gates.logic import Wires
-from partialgc.language.gates.ranges import (
-    Number,
-    ends_of,
-    fraction_of,
-    holds,
-    is_signed,
-    widened_for,
-)
+from partialgc.language.gates.ranges import Number
 from partialgc.language.overflow import operations
-from partialgc.language.overflow.cast_advice import Arrays
 from partialgc.language.overflow.faults import Fault, Faults, Node, Operand, Operation
+from partialgc.language.overflow.wider_types import Arrays
 from partialgc.language.overflow.wraps import IF_MEANT
 from partialgc.language.program import debugging
 from partialgc.language.trace import Line
@@ -89,7 +83,7 @@ class _Monitor:
         """For each origin, the true answers there and downstream, which advice must hold."""
         self._warned: set[_Origin] = set()
 
-    def next_stage(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]:
+    def __call__(self, read: Callable[[Source], Bits]) -> Iterator[Overflow]:
         stage = next(self._stages)
         for source, wires in stage.sources:
             self._values.give(wires, read(source).tolist())
@@ -116,7 +110,7 @@ class _Monitor:
     def _overflow(self, operation: Operation) -> _Wrong | None:
         values, result = list(map(self._read, operation.operands)), operation.result
         answer = _answer(operation, values)
-        if answer is not None and (result is None or holds(result.type, answer)):
+        if answer is not None and (result is None or ranges.holds(result.type, answer)):
             return None
         origin = operation.line, operation.kind
         self._needed.setdefault(origin, []).append(answer or 0)
@@ -147,7 +141,7 @@ class _Monitor:
         if not isinstance(operand, Operand):
             return operand
         type_, value = operand.type, self._values.number(operand.wires)
-        if is_signed(type_):
+        if ranges.is_signed(type_):
             value -= value >> type_.width - 1 << type_.width
         return Fraction(value, 1 << type_.fraction) if isinstance(type_, Fixed) else value
 
@@ -200,10 +194,11 @@ def _wider_type(
         for it in operation.operands
     ]
     # An answer is rounded to the nearest step, which may be the one above it.
-    step = Fraction(isinstance(type_, Fixed), 1 << fraction_of(type_))
+    step = Fraction(isinstance(type_, Fixed), 1 << ranges.fraction_of(type_))
     any_answer = operations.span(operation.kind, spans) or ()
     ends = min(finite), max(finite) + step
-    return widened_for(type_, *ends, *any_answer, *ends_of(advised)) or widened_for(type_, *ends)
+    for_any_operands = ranges.widened_for(type_, *ends, *any_answer, *ranges.ends_of(advised))
+    return for_any_operands or ranges.widened_for(type_, *ends)
 
 
 def _shown(value: Number | float) -> str:

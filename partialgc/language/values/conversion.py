@@ -9,21 +9,13 @@ import numpy as np
 
 from partialgc.errors import InvalidValue
 from partialgc.language.checks import texts
+from partialgc.language.gates import ranges
 from partialgc.language.gates.exact import Exact
-from partialgc.language.gates.logic import Wires, join, split
-from partialgc.language.gates.ranges import (
-    NUMERIC,
-    common_fixed,
-    ends_of,
-    fixed_for,
-    is_integer,
-    limits,
-    type_for,
-    widened_for,
-)
+from partialgc.language.gates.logic import Wires, join, resize, split
+from partialgc.language.gates.ranges import NUMERIC, is_integer
 from partialgc.language.overflow import detection, faults, saturation, wraps
-from partialgc.language.overflow.cast_advice import note_array, with_items
 from partialgc.language.overflow.faults import Operand
+from partialgc.language.overflow.wider_types import note_array, with_items
 from partialgc.language.state import UNLOADED, Loadable
 from partialgc.language.trace import CompileError, mistake
 from partialgc.language.values.plain import is_list, is_real, is_whole, rational
@@ -78,11 +70,11 @@ def common_type(values: Sequence[Any]) -> Type:
     if not types:
         return _plain_type(values)
     if any(isinstance(type_, Fixed) for type_ in types):
-        return common_fixed(types)
+        return ranges.common_fixed(types)
     integers = [type_ for type_ in types if isinstance(type_, Integer)]
     for other in integers:
         if other.signed != integers[0].signed:
-            wider = type_for(*(end for it in integers for end in limits(it)))
+            wider = ranges.type_for(*(end for it in integers for end in ranges.limits(it)))
             raise misfit(f"{integers[0]} and {other} do not mix; cast the UInt", wider)
     return max(integers or types, key=lambda type_: type_.width)
 
@@ -92,7 +84,7 @@ def _plain_type(values: Sequence[Any]) -> Type:
     if all(isinstance(value, bool | np.bool_) for value in values):
         return BIT
     if span := span_of(values):
-        return type_for(*span)
+        return ranges.type_for(*span)
     if all(isinstance(value, str) for value in values):
         texts = (unicodedata.normalize("NFC", value) for value in values)
         return Text(max(len(text.encode(errors="replace")) for text in texts) or 1)
@@ -104,7 +96,7 @@ def _plain_type(values: Sequence[Any]) -> Type:
         return Record(**{name: common_type([value[name] for value in values]) for name in first})
     _check_loaded(*values)
     found = " and ".join(dict.fromkeys(describe(value) for value in values))
-    example = fixed_for(*map(rational, values)) if all(map(is_real, values)) else "type"
+    example = ranges.fixed_for(*map(rational, values)) if all(map(is_real, values)) else "type"
     raise mistake(f"cannot tell a type for {found}; give one with cast(value, {example})")
 
 
@@ -142,7 +134,7 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
         raise misfit(
             f"{where} must be an int for {type_}, not {type(value).__name__};"
             " for fractions, cast the secret",
-            fixed_for(*ends_of(type_), rational(value)),
+            ranges.fixed_for(*ranges.ends_of(type_), rational(value)),
         )
     elif isinstance(value, str | bytes | bytearray):
         texts.check_constant(value)
@@ -153,8 +145,8 @@ def _constant(value: Any, type_: Type, where: str) -> Wires:
         _check_loaded(value)
         is_fraction = isinstance(type_, Fixed) and is_real(value)
         if is_fraction and not (is_nan(value) or is_infinite(value)):
-            size = abs(rational(value)) + ends_of(type_)[1]
-            if wider := widened_for(type_, -size - 1, size):
+            size = abs(rational(value)) + ranges.ends_of(type_)[1]
+            if wider := ranges.widened_for(type_, -size - 1, size):
                 raise misfit(f"{error}; use a type that holds it", wider) from None
         raise mistake(str(error)) from None
     return wires
@@ -165,7 +157,7 @@ def _check_fits(number: int, type_: Type) -> None:
         shown = number if number.bit_length() <= 256 else f"of {number.bit_length()} bits"
         raise misfit(
             f"the constant {shown} does not fit {type_}; use a type that holds it",
-            type_for(number, *limits(type_)),
+            ranges.type_for(number, *ranges.limits(type_)),
         )
 
 
@@ -190,7 +182,7 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
     if isinstance(source, Text) and isinstance(type_, Text) and source.n > type_.n:
         raise mistake(f"{where} is a {source}, which may be too long for {type_}")
     if isinstance(source, Text) and isinstance(type_, Text) and fit is not Fit.EXACT:
-        return _resize(wires, type_.width, ZERO)
+        return resize(wires, type_.width)
     if fit is not Fit.CAST:
         advice = f"convert it with .cast({type_})"
         if _may_lose(source, type_):
@@ -211,7 +203,7 @@ def _convert_secret(value: Value, type_: Type, fit: Fit, where: str) -> Wires:
 
 
 def _cast_integer(source: Type, wires: Wires, type_: Type) -> Wires:
-    result = _resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
+    result = resize(wires, type_.width, wires[-1] if isinstance(source, Int) else ZERO)
     if not _may_lose(source, type_):
         return faults.propagate(result, wires)
     operands = [Operand.of(source, wires)]
@@ -225,7 +217,7 @@ def _may_lose(source: Type, type_: Type) -> bool:
         return _may_lose(source.item, type_.item)
     if not (isinstance(source, NUMERIC) and isinstance(type_, NUMERIC)):
         return False
-    (low, high), (least, greatest) = ends_of(source), ends_of(type_)
+    (low, high), (least, greatest) = ranges.ends_of(source), ranges.ends_of(type_)
     return low < least or high > greatest
 
 
@@ -239,10 +231,6 @@ def _converts_by_value(value: Value, type_: Type, fit: Fit) -> bool:
     if isinstance(type_, Fixed):
         return isinstance(value.type, NUMERIC) and bool(value._span or fit is not Fit.EXACT)
     return isinstance(value.type, Fixed) and is_integer(type_) and fit is Fit.CAST
-
-
-def _resize(wires: Wires, width: int, fill: int) -> Wires:
-    return wires[:width] + [fill] * (width - len(wires))
 
 
 def unify(values: Sequence[Any]) -> tuple[Type, list[Wires]]:

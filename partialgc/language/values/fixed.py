@@ -5,18 +5,10 @@ from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
 
-from partialgc.language.gates import elementary, logic
+from partialgc.language.gates import elementary, logic, ranges
 from partialgc.language.gates.exact import MINUS, PLUS, Exact, total
 from partialgc.language.gates.logic import Wires
-from partialgc.language.gates.ranges import (
-    NUMERIC,
-    Span,
-    common_fixed,
-    ends_of,
-    fixed_for,
-    magnitude,
-    width_for,
-)
+from partialgc.language.gates.ranges import NUMERIC, Span
 from partialgc.language.overflow import detection, faults, saturation, wraps
 from partialgc.language.trace import CompileError, current, mistake
 from partialgc.language.values.conversion import Fit, checked_type, convert
@@ -58,12 +50,19 @@ def known_span(value: Any) -> Span | None:
     return rational(value), rational(value)
 
 
+def full_span(value: Any) -> Span:
+    """The whole range of a secret's type, or a plain number as both ends."""
+    return ranges.ends_of(value.type) if isinstance(value, Value) else (rational(value),) * 2
+
+
 def integer_division_mistake(left: Any, right: Any) -> CompileError:
     """The error for `/` of two integers. It advises a type that holds both, and the quotient."""
     check_numbers("/", (left, right))
-    a, b = (ends_of(it.type) if isinstance(it, Value) else [rational(it)] for it in (left, right))
-    least = 1 if isinstance(right, Value) else magnitude(*b) or 1
-    wider = fixed_for(*a, *(b if isinstance(right, Value) else ()), Fraction(magnitude(*a), least))
+    a, b = full_span(left), full_span(right)
+    if isinstance(right, Value):
+        wider = ranges.fixed_for(*a, *b, ranges.magnitude(*a))
+    else:
+        wider = ranges.fixed_for(*a, Fraction(ranges.magnitude(*a), ranges.magnitude(*b) or 1))
     advice = f"use // to round down, or cast first, as in x.cast({wider}) / y"
     return mistake(f"/ needs a Fixed; {advice}")
 
@@ -200,13 +199,13 @@ def numeric_type(type_: Any) -> Type:
 
 
 def type_of(values: Sequence[Any]) -> Fixed:
-    return common_fixed(value.type for value in values if isinstance(value, Value))
+    return ranges.common_fixed(value.type for value in values if isinstance(value, Value))
 
 
 def widened(number: Exact, like: Fixed) -> Fixed:
     """`like`, with as many more bits before the point as `number` needs."""
     cut = max(number.fraction - like.fraction, 0)
-    bits = width_for(min(number.low >> cut, -1), -(-number.high >> cut))
+    bits = ranges.width_for(min(number.low >> cut, -1), -(-number.high >> cut))
     return Fixed(min(max(bits, like.bits), MAX_FIXED_BITS), like.fraction)
 
 
@@ -214,7 +213,7 @@ def fraction_type(values: Sequence[Value]) -> Fixed:
     """The type in which NumPy's functions give a fraction of `values`, which may be integers."""
     if any_fixed(*values):
         return type_of(values)
-    return common_fixed([*(value.type for value in values), Fixed(32, 16)])
+    return ranges.common_fixed([*(value.type for value in values), Fixed(32, 16)])
 
 
 def exact(value: Value) -> Exact:

@@ -6,17 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from partialgc.language.gates import ranges
 from partialgc.language.gates.exact import Exact, total
 from partialgc.language.gates.logic import split
-from partialgc.language.gates.ranges import (
-    Number,
-    ends_of,
-    fixed_for,
-    holds_span,
-    is_signed,
-    magnitude,
-    width_for,
-)
 from partialgc.language.overflow import detection, wraps
 from partialgc.language.trace import mistake
 from partialgc.language.values import fixed
@@ -48,7 +40,7 @@ def product(
     for exact, pairs in zip(sums, operands, strict=True):
         # A named integer type wraps, as it does in sum().
         result = exact.fit(item) if like else exact.bits(item.width)
-        can_overflow = not holds_span(item, exact.span)
+        can_overflow = not ranges.holds_span(item, exact.span)
         test = partial(exact.overflows, item) if can_overflow else None
         wires += detection.track("dot", [it for pair in pairs for it in pair], item, result, test)
         if not can_overflow:
@@ -119,13 +111,10 @@ def _fixed_type(a: list[Any], b: list[Any], inner: int, wanted: Type | None) -> 
     if fixed.any_fixed(*numbers):
         return fixed.type_of(numbers)
     if any(not isinstance(it, Value) and rational(it).denominator > 1 for it in numbers):
-        wider = fixed_for(inner * max(map(_size, a)) * max(map(_size, b)))
+        x, y = (max(ranges.magnitude(*fixed.full_span(it)) for it in side) for side in (a, b))
+        wider = ranges.fixed_for(inner * x * y)
         raise mistake(f"these fractions need a type; name it, as in dot(a, b, {wider})")
     return None
-
-
-def _size(value: Any) -> Number:
-    return magnitude(*ends_of(value.type)) if isinstance(value, Value) else abs(rational(value))
 
 
 def _factors(numbers: list[Any], others: list[Any], precision: int) -> list[Exact]:
@@ -139,6 +128,6 @@ def _item_type(sums: list[Exact], numbers: list[Any], like: Fixed | None) -> Typ
     if like:
         return max((fixed.widened(it, like) for it in sums), key=lambda type_: type_.bits)
     types = [it.type for it in numbers if isinstance(it, Value)]
-    low = min(-any(map(is_signed, types)), *(it.low for it in sums))
-    width = max([width_for(low, max(it.high for it in sums)), *(it.width for it in types)])
+    low = min(-any(map(ranges.is_signed, types)), *(it.low for it in sums))
+    width = max([ranges.width_for(low, max(it.high for it in sums)), *(it.width for it in types)])
     return Int(width) if low < 0 else UInt(width)

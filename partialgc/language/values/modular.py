@@ -33,8 +33,8 @@ def power(base: Any, exponent: Any, modulus: Any) -> Result:
             result = logic.mux(gates, bit, times(result, reduced), result)
     result = logic.mux(gates, logic.is_zero(gates, m), [ZERO] * len(m), result)
     type_ = _result_type(base, modulus)
-    operands, wires = list(map(operand, (base, exponent, modulus))), logic.pad(result, type_.width)
-    return type_, detection.track("pow", operands, type_, wires[: type_.width], None)
+    operands = list(map(operand, (base, exponent, modulus)))
+    return type_, detection.track("pow", operands, type_, logic.resize(result, type_.width), None)
 
 
 def _remainder(x: Exact, m: Wires) -> Wires:

@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from partialgc.language.gates import logic
+from partialgc.language.gates import logic, ranges
 from partialgc.language.gates.logic import Wires, split
-from partialgc.language.gates.ranges import Span, ends_of, fixed_for, is_integer, limits, type_for
+from partialgc.language.gates.ranges import NUMERIC, is_integer, is_signed
 from partialgc.language.overflow import detection, faults, operations, wraps
 from partialgc.language.overflow.faults import Operand
 from partialgc.language.trace import current, mistake
 from partialgc.language.values import fixed
 from partialgc.language.values.conversion import Fit, Misfit, convert, misfit, span_of, unify
-from partialgc.language.values.plain import is_real, is_whole, rational
+from partialgc.language.values.plain import is_real, is_whole
 from partialgc.language.values.typed import BIT, Result, Value, describe, operand, wires_of
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
-from partialgc_protocol.circuits.types import Array, Bytes, Fixed, Int, Text, Type
+from partialgc_protocol.circuits.types import Array, Bit, Bytes, Int, Integer, Text, Type
 
 _BITWISE: dict[str, Callable[[Builder, int, int], int]] = {
     "&": Builder.and_,
@@ -26,6 +26,11 @@ _ARITHMETIC: dict[str, Callable[[Builder, Wires, Wires], Wires]] = {
     "+": logic.add,
     "-": lambda gates, a, b: logic.subtract(gates, a, b)[0],
     "*": logic.multiply,
+}
+_ADVICE: dict[type, str] = {
+    Array: "go item by item, in a loop or as np.add(a, b) does, or use dot(), concat() or a cast",
+    Text: "cast to Bytes to join texts with concat()",
+    Type: "use a cast, or concat()",
 }
 
 
@@ -38,20 +43,9 @@ def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Ty
             f" give it one, as in select(c, a, b).cast({wider})"
         )
     for value in values:
-        if isinstance(value, Value) and isinstance(value.type, Array):
-            raise mistake(
-                f"{symbol} is not defined for {value.type}; go item by item, in a loop or as"
-                " np.add(a, b) does, or use dot(), concat() or a cast"
-            )
-        if isinstance(value, Value) and not (
-            is_integer(value.type) or isinstance(value.type, also)
-        ):
-            advice = (
-                "cast to Bytes to join texts with"
-                if isinstance(value.type, Text)
-                else "use a cast, or"
-            )
-            raise mistake(f"{symbol} is not defined for {value.type}; {advice} concat()")
+        if isinstance(value, Value) and not isinstance(value.type, (Bit, Integer, *also)):
+            advice = next(it for kind, it in _ADVICE.items() if isinstance(value.type, kind))
+            raise mistake(f"{symbol} is not defined for {value.type}; {advice}")
     try:
         return unify(values)
     except Misfit as error:
@@ -62,20 +56,14 @@ def operands(symbol: str, *values: Any, also: tuple[type, ...] = ()) -> tuple[Ty
 
 def _wider_type(symbol: str, values: Sequence[Any]) -> Type | str:
     """The smallest type that holds the operands and any result."""
-    spans = list(map(_span, values))
+    spans = [span_of([it]) or fixed.full_span(it) for it in values]
     result = operations.span(symbol.removesuffix("()"), spans) or ()
     ends = [*result, *(end for span in spans for end in span)]
     if all(isinstance(value, Value) or is_whole(value) for value in values):
-        return type_for(*map(int, ends), 255 * bool(span_of(values)))
+        return ranges.type_for(*map(int, ends), 255 * bool(span_of(values)))
     if symbol == "division" and spans[1][0] == spans[1][1] != 0:
         ends += (end // spans[1][0] for end in spans[0])
-    return fixed_for(*ends)
-
-
-def _span(value: Any) -> Span:
-    if isinstance(value, Value):
-        return value._span or ends_of(value.type)
-    return rational(value), rational(value)
+    return ranges.fixed_for(*ends)
 
 
 def arithmetic(symbol: str, left: Any, right: Any) -> Result:
@@ -122,7 +110,7 @@ def absolute(value: Value) -> Result:
 
 def _is_least(type_: Type, wires: Wires) -> int:
     """Whether it is the least `Int`, the only one whose negative does not fit."""
-    return detection.number(type_, wires).outside(limits(type_)[0] + 1, None)
+    return detection.number(type_, wires).outside(ranges.limits(type_)[0] + 1, None)
 
 
 def divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Result, Result]:
@@ -211,11 +199,9 @@ def rank(type_: Type, wires: Wires) -> Wires:
     """An unsigned number that orders as the value does."""
     if isinstance(type_, Bytes | Text):
         return [wire for byte in reversed(split(wires, type_.n)) for wire in byte]
-    if isinstance(type_, Fixed):
-        type_ = Int(type_.bits)
-    if not is_integer(type_):
+    if not isinstance(type_, NUMERIC):
         raise mistake(f"{type_} has no order; compare one of its parts, or sort with key=")
-    return [*wires[:-1], current().not_(wires[-1])] if isinstance(type_, Int) else wires
+    return [*wires[:-1], current().not_(wires[-1])] if is_signed(type_) else wires
 
 
 def condition(value: Any) -> int:

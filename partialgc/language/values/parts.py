@@ -9,16 +9,9 @@ from partialgc.language.gates.logic import Wires, split
 from partialgc.language.gates.ranges import is_integer
 from partialgc.language.overflow import detection, faults
 from partialgc.language.trace import current, mistake
+from partialgc.language.values import typed
 from partialgc.language.values.plain import is_whole
-from partialgc.language.values.typed import (
-    BIT,
-    BYTE,
-    Value,
-    describe,
-    note_bounds,
-    operand,
-    wires_of,
-)
+from partialgc.language.values.typed import BIT, BYTE, Value, describe, operand, wires_of
 from partialgc_protocol.circuits.builder import ZERO
 from partialgc_protocol.circuits.types import Array, Bytes, Int, Record, Text, Type, UInt
 
@@ -77,7 +70,7 @@ def text_length(text: Text, wires: Wires) -> tuple[Type, Wires]:
     for byte in reversed(split(wires, text.n)):
         filled.append(logic.or_(gates, filled[-1], gates.not_(logic.is_zero(gates, byte))))
     count = logic.count_ones(gates, filled[1:])
-    note_bounds(type_, count, 0, text.n)
+    typed.note_bounds(type_, count, 0, text.n)
     return type_, faults.propagate(count, wires)
 
 

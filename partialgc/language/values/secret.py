@@ -27,12 +27,15 @@ numpy_handlers: dict[str, Callable[..., Any]] = {}
 """NumPy's functions on secrets are built on this module, so the package registers them here."""
 
 
-def _both_ways(
-    operation: Callable[[str, Any, Any], Result], symbol: str
-) -> tuple[_Operator, _Operator]:
+def _unary(operation: Callable[..., Result], *first: Any) -> Callable[["Secret"], "Secret"]:
+    return lambda self: Secret(*operation(*first, self))
+
+
+def _both_ways(operation: Callable[..., Result], *first: Any) -> tuple[_Operator, _Operator]:
+    """An operator and its reflection. `operation` takes `first`, and then the two operands."""
     return (
-        lambda self, other: Secret(*operation(symbol, self, other)),
-        lambda self, other: Secret(*operation(symbol, other, self)),
+        lambda self, other: Secret(*operation(*first, self, other)),
+        lambda self, other: Secret(*operation(*first, other, self)),
     )
 
 
@@ -150,6 +153,16 @@ class Secret(Value):
     __xor__, __rxor__ = _both_ways(operators.bitwise, "^")
     __lshift__, __rlshift__ = _both_ways(operators.shift, "<<")
     __rshift__, __rrshift__ = _both_ways(operators.shift, ">>")
+    __floordiv__, __rfloordiv__ = _both_ways(lambda a, b: operators.divide(a, b)[0])
+    __matmul__, __rmatmul__ = _both_ways(linear.product)
+
+    __neg__ = _unary(operators.arithmetic, "-", 0)
+    __pos__ = _unary(operators.arithmetic, "+", 0)
+    __abs__ = _unary(operators.absolute)
+    __invert__ = _unary(operators.invert)
+    __floor__ = _unary(fixed.to_integer, "floor")
+    __ceil__ = _unary(fixed.to_integer, "ceil")
+    __trunc__ = _unary(fixed.to_integer, "trunc")
 
     __iadd__, __isub__ = _in_place(operator.add), _in_place(operator.sub)
     __imul__, __itruediv__ = _in_place(operator.mul), _in_place(operator.truediv)
@@ -164,23 +177,11 @@ class Secret(Value):
     def __rdivmod__(self, other: Any) -> tuple["Secret", "Secret"]:
         return _divide(other, self)
 
-    def __floordiv__(self, other: Any) -> "Secret":
-        return _divide(self, other)[0]
-
-    def __rfloordiv__(self, other: Any) -> "Secret":
-        return _divide(other, self)[0]
-
     def __mod__(self, other: Any) -> "Secret":
         return _divide(self, other, rest_only=True)[1]
 
     def __rmod__(self, other: Any) -> "Secret":
         return _divide(other, self)[1]
-
-    def __matmul__(self, other: Any) -> "Secret":
-        return Secret(*linear.product(self, other))
-
-    def __rmatmul__(self, other: Any) -> "Secret":
-        return Secret(*linear.product(other, self))
 
     def __pow__(self, exponent: Any, modulus: Any = None) -> "Secret":
         if modulus is not None:
@@ -194,27 +195,6 @@ class Secret(Value):
             "an exponent must be a plain whole number; for 2 ** x, shift: cast(1, type) << x;"
             " for a Fixed, write exp(x * math.log(base))"
         )
-
-    def __neg__(self) -> "Secret":
-        return Secret(*operators.arithmetic("-", 0, self))
-
-    def __pos__(self) -> "Secret":
-        return Secret(*operators.arithmetic("+", 0, self))
-
-    def __abs__(self) -> "Secret":
-        return Secret(*operators.absolute(self))
-
-    def __invert__(self) -> "Secret":
-        return Secret(*operators.invert(self))
-
-    def __floor__(self) -> "Secret":
-        return Secret(*fixed.to_integer("floor", self))
-
-    def __ceil__(self) -> "Secret":
-        return Secret(*fixed.to_integer("ceil", self))
-
-    def __trunc__(self) -> "Secret":
-        return Secret(*fixed.to_integer("trunc", self))
 
     def __round__(self, ndigits: int | None = None) -> "Secret":
         return Secret(*fixed.rounded(self, ndigits))
