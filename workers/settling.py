@@ -1,4 +1,4 @@
-"""The calls that the cloud must still make to the generator: commits, ends, outputs, aborts, upgrades.
+"""The cloud's outstanding calls to the generator: commits, ends, outputs, aborts, upgrades.
 
 They are the same after an attempt as after a crash, and each can be repeated.
 """
