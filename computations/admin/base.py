@@ -1,7 +1,7 @@
 """The guards that every model's pages share."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from django.contrib import admin
 from django.contrib.admin.utils import get_fields_from_path
@@ -123,7 +123,7 @@ class ComputationPartAdmin(ReadOnlyAdmin):
     """The pages of rows that belong to a computation, and are titled and found by its name."""
 
     joins: tuple[str, ...] = COMPUTATION_JOINS
-    search_fields: tuple[str, ...] = COMPUTATION_SEARCH
+    search_fields: ClassVar[tuple[str, ...]] = COMPUTATION_SEARCH
     search_help_text = "A computation's name, or the start of its id."
 
     name = display.column("computation", "computation", display.computation)
