@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from partialgc_protocol.authenticated import cost, output, workspace
-from partialgc_protocol.authenticated.entering.inputs import Inputs, NoInputs
-from partialgc_protocol.authenticated.garbling import batches, gates, products
+from partialgc_protocol.authenticated.entering.inputs import Inputs
+from partialgc_protocol.authenticated.garbling import batches, gates
 from partialgc_protocol.authenticated.garbling.batches import Batch
 from partialgc_protocol.authenticated.garbling.masks import Masks
+from partialgc_protocol.authenticated.garbling.products import Sigmas
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.server import Server
 from partialgc_protocol.authenticated.sessions import greeting
@@ -29,7 +30,7 @@ def run(
     server, time, max_labels = greeting.exchange(role, computation, roster, stream)
     _fit_in_memory(role, computation, roster, max_labels)
     group = Group(role, computation, roster, time)
-    inputs = Inputs(server, group)
+    inputs = Inputs(server, group, group.sessions)
 
     ledger.enter("set_up")
     server.take_keys(computation)
@@ -38,8 +39,9 @@ def run(
     with workspace.borrowed() as server.workspace:
         for batch in batches.cut(group.gates(), sizes):
             with server.workspace.scope():
-                _steps(server, ledger, NoInputs() if batch.number else inputs, batch, group.wires)
+                _steps(server, ledger, inputs, batch, group.wires)
             server.next_batch()
+            inputs = Inputs(server, group, [])  # Every session has entered in the first batch.
 
     ledger.enter("saving")
     tentatives = output.tentatives(server, group)  # check: hold-before-end
@@ -52,28 +54,32 @@ def run(
         ledger.hold(*tentatives)
 
 
-def _steps(
-    server: Server, ledger: Ledger, inputs: Inputs | NoInputs, batch: Batch, wires: Shares
-) -> None:
+def _steps(server: Server, ledger: Ledger, inputs: Inputs, batch: Batch, wires: Shares) -> None:
     """Makes a batch's triples, enters its inputs, and garbles it. `wires` then has its results."""
     size = buckets.size_for(batch.ands, server.lost_attempts)
+    loads, audits = inputs.loads, inputs.audits
 
     ledger.enter("authentication")
     bits = Authentication(server, 3 * size.triples + batch.ands, inputs.own_bits, inputs.peer_count)
     bits.exchange_corrections()  # step 1
-    if batch.number == 0:  # Step 2 reveals the audit seeds, which must serve only once.
+    if inputs.sessions:  # Step 2 reveals the audit seeds, which must serve only once.
         ledger.spend()  # check: spend-before-audit
-    audit_seeds = bits.exchange_challenges(inputs.audit_seeds)  # step 2
-    proofs = bits.exchange_answers(inputs.prove(audit_seeds, bits.chosen_macs))  # step 3
+    (audit_seeds,) = bits.exchange_challenges(audits.seeds)  # step 2
+    macs, keys = bits.chosen_macs, bits.chosen_keys
+    ours = loads.prove(server.own, macs), *audits.show(audit_seeds, macs)
+    proof, folds, refusals = bits.exchange_answers(*ours)  # step 3
     bits.check_columns()  # check: columns-checked
-    inputs.check_and_enter(proofs, bits.chosen_macs, bits.chosen_keys)
+    loads.check(server.peer, proof, keys)  # check: loads-checked
+    audits.check_folds(folds, refusals, keys)  # check: folds-checked
+    audits.check_values(folds, refusals)
+    inputs.enter(macs, keys)
 
-    # Tracing needs the verdicts, so it starts only after they are in.
+    # The verdicts decide the wiring, so `tracing` must not advance before they are in.
     # check: fresh-masks
     masks = Masks(server.workspace, batch, wires, bits.random[3 * size.triples :])
     tracing = masks.trace()
     if not batch.ands:
-        inputs.receive_verdicts()
+        audits.receive_verdicts()
         server.channel.drain()
         list(tracing)  # runs the XOR gates
         return
@@ -82,7 +88,7 @@ def _steps(
     with server.workspace.scope():
         leaky = LeakyTriples(server, bits.random[: 3 * size.triples])
         leaky.start_half_products()  # step 4
-        inputs.receive_verdicts()
+        audits.receive_verdicts()
         leaky.finish_half_products(meanwhile=tracing)
         leaky.exchange_corrections(meanwhile=tracing)  # step 5
         leaky.exchange_commitments()  # step 6
@@ -92,17 +98,19 @@ def _steps(
         ledger.end_exposure()  # check: end-exposure
 
     ledger.enter("buckets")
-    sigmas = products.multiply(server, masks.ands, triples, size)  # step 8
+    sigmas = Sigmas(server, masks.ands, triples, size)
+    sigmas.open(*server.channel.exchange(Kind.MASK_DIFFERENCES, *sigmas.show()))  # step 8
 
     ledger.enter("garbling")
     if server.role == "generator":
         labels = gates.garble(server, masks, sigmas)  # step 9
         values = gates.receive_masked_values(server, labels)  # step 10
-        gates.send_gate_check(server, masks, values)  # step 11
+        server.channel.send(Kind.GATE_CHECK, gates.show_errors(server, masks, values))  # step 11
+        server.channel.drain()
     else:
         labels, values = gates.evaluate(server, masks, sigmas)  # step 9
         gates.send_masked_values(server, labels, values)  # step 10
-        gates.receive_gate_check(server, masks, values)  # step 11
+        gates.check_errors(server, masks, values)  # step 11
 
 
 def _fit_in_memory(

@@ -11,7 +11,7 @@ from partialgc_protocol.authenticated import stored
 from partialgc_protocol.authenticated.garbling import batches, gates
 from partialgc_protocol.authenticated.server import NONCE
 from partialgc_protocol.authenticated.sessions.greeting import ENTRY, TERMS
-from partialgc_protocol.authenticated.sessions.layout import Layout, layouts_of
+from partialgc_protocol.authenticated.sessions.layout import Layout
 from partialgc_protocol.authenticated.triples import authentication, buckets
 from partialgc_protocol.circuits.manifest import Manifest, Stage
 from partialgc_protocol.crypto.bits import packed_size
@@ -47,7 +47,7 @@ def labels_held(manifest: Manifest, stage: Stage) -> int:
 
 def group_size(manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
     ands = labels = 0
-    for count, layout in enumerate(layouts_of(manifest, stages)):
+    for count, layout in enumerate(Layout.of_each(manifest, stages)):
         ands, labels = ands + layout.ands, labels + _wire_labels(layout)
         if count and (ands > bounds.ands or labels + _usual_batch_labels(ands) > bounds.labels):
             return count

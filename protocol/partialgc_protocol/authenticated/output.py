@@ -26,7 +26,7 @@ def tentatives(server: Server, group: Group) -> list[Tentative]:
         names = [name for name in it.job.stage.saves if last[location(it.job, name)] is it]
         saved = {name: saved_wires.save(it.wires[it.saved_slots(name)]) for name in names}
         closing = close(server, it).to_bytes()
-        held.append(Tentative(keys, b"", saved, closing, group.time_of(it.job)))
+        held.append(Tentative(keys, b"", saved, closing, it.time))
     return held
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from partialgc_protocol.authenticated.garbling import batches, products
+from partialgc_protocol.authenticated.garbling import batches, gates
 from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.sessions.greeting import ENTRY
 from partialgc_protocol.authenticated.stored import SavedWires
@@ -56,7 +56,7 @@ LAST_ITEMS = {
     case="cloud-columns",
 )
 @shortened("each-triple", case="cloud-triple")
-@shortened("each-bucket", "pieces(count, PIECE_BUCKETS)", case="cloud-e")
+@shortened("each-bucket", "list(pieces(len(ands.gamma), PIECE_BUCKETS))", case="cloud-e")
 @without("digest-compared", put="self.batch > 1 or {}", case="generator-d")
 @pytest.mark.parametrize("item", LAST_ITEMS)
 def test_a_wrong_last_item_of_a_steps_last_piece_aborts(in_pieces, cheat, item):
@@ -76,12 +76,11 @@ def test_a_false_last_masked_value_aborts(in_pieces, cheat):
 @without("digest-body", "raw(data)", "raw(data[:max(1, len(data) - 1)])")
 @cheating.by_generator
 def test_a_nand_in_place_of_the_last_and_aborts(in_pieces, cheat):
-    def invert(multiply, server, ands, *rest):
-        sigmas = multiply(server, ands, *rest)
-        ands.gamma.bits[-1] ^= server.own.batch == LAST_BATCH
-        return sigmas
+    def invert(garble, server, masks, sigmas):
+        masks.ands.gamma.bits[-1] ^= server.own.batch == LAST_BATCH
+        return garble(server, masks, sigmas)
 
-    cheat.deviate(products, "multiply", invert)
+    cheat.deviate(gates, "garble", invert)
     assert_aborted(cheat.attempt(in_pieces), cheating.GATES, LAST_BATCH)
 
 

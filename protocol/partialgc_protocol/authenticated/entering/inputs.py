@@ -1,8 +1,8 @@
-"""The bits that enter the first batch: the loads, and each session's inputs."""
+"""The bits that enter a batch: the inputs of some sessions, and the saved wires that they load."""
 
 from partialgc_protocol import greeting
+from partialgc_protocol.authenticated.entering import saved_wires
 from partialgc_protocol.authenticated.entering.audits import Audits
-from partialgc_protocol.authenticated.entering.saved_wires import Loads
 from partialgc_protocol.authenticated.server import Server
 from partialgc_protocol.authenticated.sessions.group import Group, Session
 from partialgc_protocol.authenticated.shares import Shares
@@ -10,9 +10,9 @@ from partialgc_protocol.circuits.gates import CONSTANTS
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.crypto.primitives import KAPPA
-from partialgc_protocol.evaluator.halves import Role
+from partialgc_protocol.engine import ComputationState
 from partialgc_protocol.kernel import Rows
-from partialgc_protocol.ports import spans
+from partialgc_protocol.ports import length, spans
 
 
 class Inputs:
@@ -22,43 +22,30 @@ class Inputs:
     session's bits end with the audited share and its mask: g and m_g, or x_c and m_c.
     """
 
-    def __init__(self, server: Server, group: Group) -> None:
-        self._server, self._computation, self._sessions = server, group.computation, group.sessions
+    def __init__(self, server: Server, group: Group, sessions: list[Session]) -> None:
+        """With no `sessions`, a later batch enters nothing, and its messages gain nothing."""
+        self._server, self._computation, self.sessions = server, group.computation, sessions
         self._public = [
-            greeting.public_bits(
-                group.computation.manifest, it.job, it.layout, group.time_of(it.job)
-            )
-            for it in group.sessions
+            greeting.public_bits(group.computation.manifest, it.job, it.layout, it.time)
+            for it in sessions
         ]
-        self._loads = Loads(group.computation, [it.job for it in group.sessions])
-        self._audits = Audits(server, group)
-        self._own, self._peers = self._spans(server.role), self._spans(server.peer.role)
-        self.own_bits = bits.join([self._loads.bits, *(it.entered for it in group.sessions)])
-        self.peer_count: int = self._peers[-1].stop
-        self.audit_seeds = [b"".join(it.half.audit_seed for it in group.sessions)]
+        self.loads = _loads(group.computation, sessions)
+        loaded = len(self.loads.bits)
+        self._spans = {
+            role: spans(*(it.layout.entered_by(role) for it in sessions), start=loaded)
+            for role in (server.role, server.peer.role)
+        }
+        self.audits = Audits(server, group, sessions, self._spans)
+        self.own_bits = bits.join([self.loads.bits, *(it.entered for it in sessions)])
+        self.peer_count = loaded + sum(map(length, self._spans[server.peer.role]))
 
-    def prove(self, audit_seeds: list[bytes], macs: Rows) -> list[bytes]:
-        """Checks the peer's audit seeds, and returns the proof of the loads and the audits."""
-        shown = self._audits.show(audit_seeds[0], [macs[span] for span in self._own])
-        return [self._loads.prove(self._server.own, macs), *shown]
-
-    def check_and_enter(self, proofs: list[bytes], macs: Rows, keys: Rows) -> None:
-        """Checks what the peer's `prove` returned, and puts every input in its slot."""
-        (proof, showings, refusals), peers = proofs, [keys[span] for span in self._peers]
-        self._loads.check(self._server.peer, proof, keys)  # check: loads-checked
-        self._audits.check(showings, refusals, peers)
-        loaded = Shares(self.own_bits, macs, keys)
-        each = zip(self._sessions, self._public, self._own, peers, strict=True)
-        for session, public, own, theirs in each:
+    def enter(self, macs: Rows, keys: Rows) -> None:
+        """Puts every input in its slot."""
+        server, loaded = self._server, Shares(self.own_bits, macs, keys)
+        each = self.sessions, self._public, self._spans[server.role], self._spans[server.peer.role]
+        for session, public, own, peers in zip(*each, strict=True):
             self._enter_constants_and_loads(session, public, loaded)
-            self._enter_shares(session, macs[own], theirs)
-
-    def receive_verdicts(self) -> None:
-        self._audits.receive_verdicts()
-
-    def _spans(self, role: Role) -> list[slice]:
-        widths = (session.layout.entered_by(role) for session in self._sessions)
-        return spans(*widths, start=len(self._loads.bits))
+            self._enter_shares(session, macs[own], keys[peers])
 
     def _enter_constants_and_loads(self, session: Session, public: Bits, loaded: Shares) -> None:
         """A variable that was never saved is a constant."""
@@ -67,7 +54,7 @@ class Inputs:
         add_public(wires[session.layout.public_slots], public)
         for name, slots in session.layout.loads.items():
             if name in job.saved:
-                span = self._loads.spans[self._computation.location_of(job, name)]
+                span = self.loads.spans[self._computation.location_of(job, name)]
                 wires[slots].xor(loaded[span])
             else:
                 add_public(wires[slots], self._computation.manifest.variables[name].initial_bits)
@@ -84,18 +71,12 @@ class Inputs:
         wires[layout.own_slots].xor(of_generator[layout.own])
 
 
-class NoInputs:
-    """Stands in for `Inputs` in every batch after the first, and adds nothing to its messages."""
-
-    own_bits = bits.zeros(0)
-    peer_count = 0
-    audit_seeds: list[bytes] = []
-
-    def prove(self, audit_seeds: list[bytes], macs: Rows) -> list[bytes]:
-        return []
-
-    def check_and_enter(self, proofs: list[bytes], macs: Rows, keys: Rows) -> None:
-        pass
-
-    def receive_verdicts(self) -> None:
-        pass
+def _loads(computation: ComputationState, sessions: list[Session]) -> saved_wires.Loads:
+    """A variable or row that several sessions load enters only once."""
+    records = {}
+    for job in (session.job for session in sessions):
+        for name in filter(job.saved.__contains__, job.stage.loads):
+            if (location := computation.location_of(job, name)) not in records:
+                width = computation.manifest.state_width([name])
+                records[location] = saved_wires.read(name, job.saved[name].data, width), width
+    return saved_wires.Loads(records)

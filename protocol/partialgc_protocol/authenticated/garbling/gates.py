@@ -82,18 +82,17 @@ def receive_masked_values(server: Server, labels: Rows) -> Bits:
     return z_gamma
 
 
-def send_gate_check(server: Server, masks: Masks, z_gamma: Bits) -> None:
-    """Shows that each gate's error is 0, and turns every wire from its mask into its value."""
+def show_errors(server: Server, masks: Masks, z_gamma: Bits) -> bytes:
+    """Returns the proof that each gate's error is 0, and turns every wire's mask into its value."""
     z_wires, z_alpha, z_beta = _trace_values(masks, z_gamma)
     alpha, beta, gamma = masks.ands
     errors = _errors(alpha.macs, beta.macs, gamma.macs, z_alpha, z_beta)
-    server.channel.send(Kind.GATE_CHECK, server.own.digest("gate check", kernel.pack(errors)))
-    server.channel.drain()
     server.add_public(masks.wires, z_wires)
+    return server.own.digest("gate check", kernel.pack(errors))
 
 
-def receive_gate_check(server: Server, masks: Masks, z_gamma: Bits) -> None:
-    """Checks that each gate's error is 0, and turns every wire from its mask into its value."""
+def check_errors(server: Server, masks: Masks, z_gamma: Bits) -> None:
+    """Receives and checks `show_errors`, and turns every wire's mask into its value."""
     z_wires, z_alpha, z_beta = _trace_values(masks, z_gamma)
     alpha, beta, gamma = masks.ands
     errors = Shares(

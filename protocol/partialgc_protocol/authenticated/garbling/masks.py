@@ -17,7 +17,7 @@ class Ands(NamedTuple):
     alpha: Shares
     beta: Shares
     gamma: Shares
-    """This is [λγ] at first. `products.multiply` and its `Sigmas` turn it into [σ ^ λγ]."""
+    """This is [λγ] at first. `Sigmas` turns it into [σ ^ λγ]."""
 
 
 class Masks:

@@ -1,16 +1,12 @@
 """Step 8. Multiplies the masks of each AND's inputs, using up the AND's bucket of triples."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from partialgc_protocol import kernel
 from partialgc_protocol.authenticated.garbling.masks import Ands
-from partialgc_protocol.authenticated.messages import Kind
 from partialgc_protocol.authenticated.server import Server
-from partialgc_protocol.authenticated.shares import Shares, packed_macs
+from partialgc_protocol.authenticated.shares import packed_macs
 from partialgc_protocol.authenticated.triples import buckets
-from partialgc_protocol.authenticated.triples.buckets import Size
 from partialgc_protocol.authenticated.triples.leaky import Triples
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
@@ -23,70 +19,63 @@ PIECE_BUCKETS = 8192
 """This must be a multiple of 128, so that `pack` of the pieces equals `pack` of the whole."""
 
 
-@dataclass(frozen=True, repr=False)
 class Sigmas:
-    """The Ms and Ks of each AND's [σ]. They are added to `gamma` while tables cross the link."""
+    """XORs [σ] onto each AND's `gamma`, where σ = λα·λβ. It sends and receives nothing itself.
 
-    ands: Ands
-    triples: Shares
-    opened: Bits
-    shifts: Starts
-    size: Size
+    `open` adds the bits. The Ms and Ks are added afterwards, while the tables cross the link.
+    """
+
+    def __init__(self, server: Server, ands: Ands, triples: Triples, size: buckets.Size) -> None:
+        self._server, self._ands, self._triples, self._n = server, ands, triples, size.n
+        self._shifts = buckets.shifts(triples.coin, size)
+        self._spans = list(pieces(len(ands.gamma), PIECE_BUCKETS))  # check: each-bucket
+        self._x, y = (self._in_buckets(triples.shares.bits[part::3]) for part in (0, 1))
+        self._differences = np.vstack([y ^ ands.beta.bits, _sum(self._x) ^ ands.alpha.bits])
+        """Every d, layer by layer, and then every e. Until `open`, only this server's shares."""
+
+    def show(self) -> tuple[bytes, bytes]:
+        """Returns this server's shares of the mask differences, and the digest of their Ms."""
+        rows = self._ands.alpha.macs, self._ands.beta.macs, self._triples.shares.macs
+        macs = np.concatenate([kernel.pack(self._subtract(it, *rows)) for it in self._spans])
+        return bits.pack(self._differences.ravel()), self._server.own.digest("differences", macs)
+
+    def open(self, shown: bytes, digest: bytes) -> None:
+        """Checks what the peer's `show` returned, before it uses any of it."""
+        server, (alpha, beta, gamma), opened = self._server, self._ands, self._differences
+        theirs, expected = bits.unpack(shown, opened.size).reshape(opened.shape), []
+        for span in self._spans:
+            keys = self._subtract(span, alpha.keys, beta.keys, self._triples.shares.keys)
+            expected.append(packed_macs(keys, _by_and(theirs[:, span]), server.delta))
+        # check: differences-mac
+        if not server.peer.sent(digest, "differences", np.concatenate(expected)):
+            raise Aborted("the other server's mask differences do not verify")
+        opened ^= theirs
+        r = self._in_buckets(self._triples.shares.bits[2::3])
+        gamma.bits[:] ^= opened[-1] & beta.bits ^ _sum(r ^ opened[:-1] & self._x)
+        server.add_public(gamma, _sum(self._in_buckets(self._triples.d)))
+        del self._x  # The batch's peak of memory is still to come.
 
     def add_macs(self, span: slice) -> None:
-        self._add(span, self.ands.gamma.macs, self.ands.beta.macs, self.triples.macs)
+        self._add(span, self._ands.gamma.macs, self._ands.beta.macs, self._triples.shares.macs)
 
     def add_keys(self, span: slice) -> None:
-        self._add(span, self.ands.gamma.keys, self.ands.beta.keys, self.triples.keys)
+        self._add(span, self._ands.gamma.keys, self._ands.beta.keys, self._triples.shares.keys)
 
     def _add(self, span: slice, gamma: Rows, beta: Rows, triples: Rows) -> None:
-        opened, starts = _by_and(self.opened[:, span]), (self.shifts + span.start) % self.size.n
-        kernel.xor_products(gamma[span], opened, beta[span], triples, starts)
+        opened = _by_and(self._differences[:, span])
+        kernel.xor_products(gamma[span], opened, beta[span], triples, self._starts(span))
 
+    def _subtract(self, span: slice, alpha: Rows, beta: Rows, triples: Rows) -> Rows:
+        return kernel.mask_differences(alpha[span], beta[span], triples, self._starts(span))
 
-def multiply(server: Server, ands: Ands, triples: Triples, size: Size) -> Sigmas:
-    """XORs the bits of [σ] onto each AND's `gamma`, where σ = λα·λβ. Its Ms and Ks follow later."""
-    count, shifts = len(ands.gamma), buckets.shifts(triples.coin, size)
-    x, y, r = (_in_buckets(triples.shares.bits[part::3], shifts, count) for part in range(3))
-    # check: each-bucket
-    spans = [(span, (shifts + span.start) % size.n) for span in pieces(count, PIECE_BUCKETS)]
+    def _starts(self, span: slice) -> Starts:
+        return (self._shifts + span.start) % self._n
 
-    own = np.vstack([y ^ ands.beta.bits, _sum(x) ^ ands.alpha.bits])
-    opened = _open(server, ands, triples.shares, spans, own)
-
-    ands.gamma.bits[:] ^= opened[-1] & ands.beta.bits ^ _sum(r ^ opened[:-1] & x)
-    server.add_public(ands.gamma, _sum(_in_buckets(triples.d, shifts, count)))
-    return Sigmas(ands, triples.shares, opened, shifts, size)
-
-
-def _open(
-    server: Server, ands: Ands, triples: Shares, spans: list[tuple[slice, Starts]], own: Bits
-) -> Bits:
-    """`own` has this server's shares of every d, layer by layer, and then of every e."""
-    alpha, beta = ands.alpha, ands.beta
-    macs = [
-        kernel.pack(
-            kernel.mask_differences(alpha.macs[span], beta.macs[span], triples.macs, starts)
-        )
-        for span, starts in spans
-    ]
-    showing = bits.pack(own.reshape(-1)), server.own.digest("differences", np.concatenate(macs))
-    shown, digest = server.channel.exchange(Kind.MASK_DIFFERENCES, *showing)
-
-    theirs, expected = bits.unpack(shown, own.size).reshape(own.shape), []
-    for span, starts in spans:
-        keys = kernel.mask_differences(alpha.keys[span], beta.keys[span], triples.keys, starts)
-        expected.append(packed_macs(keys, _by_and(theirs[:, span]), server.delta))
-    # check: differences-mac
-    if not server.peer.sent(digest, "differences", np.concatenate(expected)):
-        raise Aborted("the other server's mask differences do not verify")
-    return own ^ theirs
-
-
-def _in_buckets(of_triples: Bits, starts: Starts, ands: int) -> Bits:
-    """Returns, for each layer and AND, the bit of the triple that the AND takes."""
-    layers = zip(of_triples.reshape(len(starts), -1), starts.tolist(), strict=True)
-    return np.array([np.concatenate([layer[at:], layer[:at]])[:ands] for layer, at in layers])
+    def _in_buckets(self, of_triples: Bits) -> Bits:
+        """Returns, for each layer and AND, the bit of the triple that the AND takes."""
+        layers = zip(of_triples.reshape(-1, self._n), self._shifts.tolist(), strict=True)
+        count = len(self._ands.gamma)
+        return np.array([np.concatenate([layer[at:], layer[:at]])[:count] for layer, at in layers])
 
 
 def _by_and(by_layer: Bits) -> Bits:

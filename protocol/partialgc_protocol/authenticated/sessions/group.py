@@ -5,13 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partialgc_protocol.authenticated.sessions.layout import (
-    Layout,
-    Slots,
-    copies,
-    layouts_of,
-    slots_in,
-)
+from partialgc_protocol.authenticated.sessions.layout import Layout, Slots, copies, slots_in
 from partialgc_protocol.authenticated.sessions.roster import Roster
 from partialgc_protocol.authenticated.shares import Shares
 from partialgc_protocol.crypto import bits
@@ -29,6 +23,7 @@ class Session:
     job: Job
     layout: Layout
     half: Half
+    time: int | None
     entered: Bits
     """The bits that this server alone supplies."""
     start: int
@@ -45,8 +40,8 @@ class Group:
     def __init__(
         self, role: Role, computation: ComputationState, roster: Roster, time: int
     ) -> None:
-        self.computation, self.roster, self.time = computation, roster, time
-        layouts = layouts_of(computation.manifest, [job.stage for job in roster.jobs])
+        self.computation, self.roster = computation, roster
+        layouts = Layout.of_each(computation.manifest, [job.stage for job in roster.jobs])
         slots = spans(*(layout.slots for layout in layouts))
         self.wires = Shares.zeros(slots[-1].stop)
         self.sessions: list[Session] = []
@@ -57,10 +52,8 @@ class Group:
                 entered = layout.generator_bits(half, job.own_input)
             else:
                 entered = bits.join([layout.cloud_share(half), cloud_mask(half.seed)])
-            self.sessions.append(Session(job, layout, half, entered, span.start, self.wires[span]))
-
-    def time_of(self, job: Job) -> int | None:
-        return self.time if job.stage.now else None
+            now, wires = time if job.stage.now else None, self.wires[span]
+            self.sessions.append(Session(job, layout, half, now, entered, span.start, wires))
 
     def gates(self) -> Iterator[Gates]:
         """The wiring skips what a rejected session saves, so take no gate before the verdicts."""
@@ -77,9 +70,8 @@ class Group:
                 yield gates + start if start else gates
             if job in self.roster:  # check: skip-rejected
                 for name in job.stage.saves:
-                    latest[self.computation.location_of(job, name)] = (
-                        session.saved_slots(name) + start
-                    )
+                    location = self.computation.location_of(job, name)
+                    latest[location] = session.saved_slots(name) + start
 
 
 def _joined(stretches: Iterable[Gates]) -> Iterator[Gates]:

@@ -32,6 +32,13 @@ class Layout(Ports):
         )
         self.slots: int = self._multiplier.stop
 
+    @classmethod
+    def of_each(cls, manifest: Manifest, stages: Sequence[Stage]) -> list["Layout"]:
+        """A group has many sessions of a few stages, so each is laid out once."""
+        distinct = {id(stage): stage for stage in stages}
+        layouts = {key: cls(manifest, stage) for key, stage in distinct.items()}
+        return [layouts[id(stage)] for stage in stages]
+
     def entered_by(self, role: Role) -> int:
         """How many bits that server alone supplies."""
         return int(self.m_g.stop) if role == "generator" else self.shared_width + KAPPA
@@ -64,13 +71,6 @@ class Layout(Ports):
             tag = slots_in(self._tag)
             yield copies(product, tag)
         yield np.concatenate([_xors(pad, y, pad), _xors(tag_pad, tag, tag_pad)])
-
-
-def layouts_of(manifest: Manifest, stages: Sequence[Stage]) -> list[Layout]:
-    """A group has many sessions of a few stages, so each is laid out once."""
-    distinct = {id(stage): stage for stage in stages}
-    layouts = {key: Layout(manifest, stage) for key, stage in distinct.items()}
-    return [layouts[id(stage)] for stage in stages]
 
 
 @lru_cache(maxsize=32)

@@ -46,14 +46,14 @@ class Authentication:
         self._server.channel.send_ahead(sending)
         self._server.channel.interleave(sending, self._receive_corrections())
 
-    def exchange_challenges(self, extra: list[bytes]) -> list[bytes]:
+    def exchange_challenges(self, *extra: bytes) -> list[bytes]:
         """Sends the `extra` fields too, and returns the peer's. Afterwards the Ms are ready."""
         seed, *theirs = self._server.channel.exchange(Kind.CHALLENGE, self._seed, *extra)
         self._answer = _answer(self._server.own, self._blocks, self._macs, seed)
         del self._blocks  # The batch's peak of memory is still to come.
         return theirs
 
-    def exchange_answers(self, extra: list[bytes]) -> list[bytes]:
+    def exchange_answers(self, *extra: bytes) -> list[bytes]:
         """Sends the `extra` fields too, and returns the peer's."""
         received = self._server.channel.exchange(Kind.ANSWER, *self._answer, *extra)
         self._peer_hash, self._peer_digest, *theirs = received

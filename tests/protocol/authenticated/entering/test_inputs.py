@@ -1,11 +1,15 @@
 """A cheat for each check of the loads and the audits."""
 
 import msgspec
+import pytest
 
+from partialgc_protocol.authenticated.entering.saved_wires import Loads, save
 from partialgc_protocol.authenticated.messages import Kind
+from partialgc_protocol.authenticated.shares import Shares
 from partialgc_protocol.authenticated.stored import SavedWires
+from partialgc_protocol.authenticated.transcript import Sender
 from partialgc_protocol.crypto.primitives import BLOCK
-from partialgc_protocol.errors import Rejected
+from partialgc_protocol.errors import Aborted, Rejected
 from tests.mutations.marks import attack, delayed, without
 from tests.protocol.authenticated import cheating
 from tests.protocol.authenticated.cheating import assert_aborted, assert_stopped, in_batch
@@ -30,7 +34,7 @@ def test_a_changed_share_of_a_saved_bit_aborts(session, cheat):
 
 
 @attack("Older saved wires, claiming the right version", "the proof of the loads", "aborted")
-@without("loads-proof", case="generator")
+@without("loads-proof", 2, case="generator")
 def test_older_saved_wires_of_the_same_value_abort(tally, cheat):
     older = getattr(tally, cheat.role).saved["total"].data
     tally.run("put", x=START)
@@ -61,6 +65,7 @@ def test_a_changed_share_shown_with_the_evaluators_audit_value_aborts(tally, che
     put="session.half.check_audit_value(showing[:BLOCK]); {}",
     case="cloud-audit",
 )
+@delayed("folds-checked", case="cloud-audit")
 @delayed("loads-checked", case="cloud-loads")
 @by_id("skipped", columns=0, loads=1, audit=2)
 def test_the_checks_of_step_3_come_in_order_and_a_rejection_last(tally, cheat, skipped):
@@ -69,3 +74,13 @@ def test_the_checks_of_step_3_come_in_order_and_a_rejection_last(tally, cheat, s
     session = cheating.with_another_share(tally.session("add"), cheat.role)
     hook = in_batch(0, flip_bits(*(8 * byte for byte in wrong)))
     assert_aborted(cheat.attempt(session, {Kind.ANSWER: hook}), first)
+
+
+@attack("A false load after the first batch", "every batch that loads has a proof", "aborted")
+@without("loads-proof", "self._has_proof(peer)", "peer.batch == 0")
+def test_a_later_batch_that_loads_needs_a_proof():
+    shares, sender = Shares.zeros(8), Sender("cloud", bytes(32), batch=1)
+    loads = Loads({("total", None): (SavedWires.from_bytes(save(shares)), 8)})
+    loads.check(sender, loads.prove(sender, shares.macs), shares.keys)
+    with pytest.raises(Aborted, match="shares of the state"):
+        loads.check(sender, b"", shares.keys)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from partialgc_protocol.authenticated.garbling import batches, products
+from partialgc_protocol.authenticated.garbling import batches, gates
 from partialgc_protocol.authenticated.messages import Kind
 from tests.mutations.marks import attack, without
 from tests.protocol.authenticated import cheating
@@ -59,12 +59,11 @@ def test_a_wrong_table_colour_or_gate_check_aborts(tally, cheat, batch, kind, ho
 @without("gate-check", case="one-generator")
 @without("gate-abort", "verify'", "{} + expected.tobytes().hex()", case="one-generator")
 @cheating.by_generator
-@pytest.mark.parametrize("gates", [[0], [0, 1], [0, 128]], ids=["one", "run", "runs"])
-def test_nands_that_are_garbled_flawlessly_in_place_of_ands_abort(tally, cheat, gates):
-    def invert(multiply, server, ands, *rest):
-        sigmas = multiply(server, ands, *rest)
-        ands.gamma.bits[gates] ^= 1
-        return sigmas
+@pytest.mark.parametrize("nands", [[0], [0, 1], [0, 128]], ids=["one", "run", "runs"])
+def test_nands_that_are_garbled_flawlessly_in_place_of_ands_abort(tally, cheat, nands):
+    def invert(garble, server, masks, sigmas):
+        masks.ands.gamma.bits[nands] ^= 1
+        return garble(server, masks, sigmas)
 
-    cheat.deviate(products, "multiply", invert)
+    cheat.deviate(gates, "garble", invert)
     assert_aborted(cheat.attempt(tally.session("add")), cheating.GATES)
