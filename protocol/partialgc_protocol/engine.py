@@ -167,37 +167,22 @@ class Stream(Protocol):
 class Engine(Protocol):
     """A way for the two servers to run an attempt, with one computation's parameters."""
 
-    @property
-    def link_version(self) -> int:
-        """The version of the bytes that this engine puts on the link. Both sites' must match."""
-
-    @property
-    def counts_lost_attempts(self) -> bool:
-        """Whether a peer could gain by breaking an attempt off. See `Ledger.expose`."""
-
-    @property
-    def phases(self) -> tuple[str, ...]:
-        """The names under which an attempt is timed, in order."""
-
-    @property
-    def security_bits(self) -> float:
-        """A cheating server wins with probability at most 2 to the minus this."""
-
-    @property
-    def setting(self) -> str:
-        """Its parameters in a word or two, for display."""
-
-    @property
-    def shape(self) -> str:
-        """What it garbles, for display, as in "51 evaluated, 77 checked"."""
-
-    @property
-    def if_too_large(self) -> str:
-        """Advice to show when a computation exceeds a site's limits."""
-
-    @property
-    def largest_group(self) -> int:
-        """The most sessions that can share an attempt."""
+    link_version: int
+    """The version of the bytes that this engine puts on the link. Both sites' must match."""
+    counts_lost_attempts: bool
+    """Whether a peer could gain by breaking an attempt off. See `Ledger.expose`."""
+    phases: tuple[str, ...]
+    """The names under which an attempt is timed, in order."""
+    security_bits: float
+    """A cheating server wins with probability at most 2 to the minus this."""
+    setting: str
+    """Its parameters in a word or two, for display."""
+    shape: str
+    """What it garbles, for display, as in "51 evaluated, 77 checked"."""
+    if_too_large: str
+    """Advice to show when a computation exceeds a site's limits."""
+    largest_group: int
+    """The most sessions that can share an attempt."""
 
     def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
         """How many stages, from the first on, fit in one attempt. The first always does."""

@@ -2,14 +2,9 @@
 
 from partialgc_protocol.authenticated import attempt, cost, output
 from partialgc_protocol.authenticated.messages import LINK_VERSION
-from partialgc_protocol.authenticated.stored import CloudClosing
 from partialgc_protocol.circuits.manifest import Manifest
 from partialgc_protocol.crypto.primitives import KAPPA
-from partialgc_protocol.engine import (
-    MAX_GROUP,
-    Engine,
-    Outputs,
-)
+from partialgc_protocol.engine import MAX_GROUP, Engine
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, AUTHENTICATED_BITS
 
 
@@ -24,13 +19,11 @@ class Authenticated(Engine):
     largest_group = MAX_GROUP
 
     run = staticmethod(attempt.run)
+    finish = staticmethod(output.decode)
     group_size = staticmethod(cost.group_size)
     link_bytes = staticmethod(cost.link_bytes)
     stored_bytes = staticmethod(cost.stored_bytes)
     labels_held = staticmethod(cost.labels_held)
-
-    def finish(self, closing: bytes, decoding: bytes) -> Outputs:
-        return output.decode(CloudClosing.from_bytes(closing), decoding)
 
     def labels_saved(self, manifest: Manifest) -> int:
         return -(-3 * manifest.variables_width // KAPPA)

@@ -9,7 +9,7 @@ LINK_VERSION = 2
 
 
 class Kind(IntEnum):
-    """They are listed as they are sent. Step n of a batch has the number 40 + n."""
+    """The kinds are listed in the order of sending. Step n of a batch has the number 40 + n."""
 
     HELLO = greeting.KIND
     TIME = greeting.TIME_KIND

@@ -52,18 +52,19 @@ def _cloud_closing(server: Server, session: Session) -> CloudClosing:
     )
 
 
-def decode(closing: CloudClosing, decoding: bytes) -> Outputs:
-    if not closing.fits():
+def decode(closing: bytes, decoding: bytes) -> Outputs:
+    held = CloudClosing.from_bytes(closing)
+    if not held.fits():
         raise Failed("the cloud's stored shares of the outputs cannot be read by this release")
-    if len(decoding) != len(closing.bits) + DIGEST:  # check: decoding-length
+    if len(decoding) != len(held.bits) + DIGEST:  # check: decoding-length
         raise Rejected("the generator's decoding bits have the wrong length")
-    count = closing.count
+    count = held.count
     shown, digest = bits.unpack(decoding[:-DIGEST], count), decoding[-DIGEST:]
     # `pack` is linear, so the shown bits' part can be added to the Ks' afterwards.
-    expected = packed_macs(memory.zeros(count, 1), shown, labels_of(closing.delta))
-    expected ^= labels_of(closing.keys)
+    expected = packed_macs(memory.zeros(count, 1), shown, labels_of(held.delta))
+    expected ^= labels_of(held.keys)
     # check: decoding-mac
-    if not Sender("generator", closing.nonces).sent(digest, "outputs", expected):
+    if not Sender("generator", held.nonces).sent(digest, "outputs", expected):
         raise Aborted("a decoding bit does not verify")
-    padded = shown ^ bits.unpack(closing.bits, count)
-    return Outputs.of(padded, closing.evaluator_width, closing.second_pad)
+    padded = shown ^ bits.unpack(held.bits, count)
+    return Outputs.of(padded, held.evaluator_width, held.second_pad)

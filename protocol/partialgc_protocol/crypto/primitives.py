@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from itertools import accumulate, pairwise
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -102,8 +103,4 @@ def fold(matrix: Matrix, masked: Bits) -> Bits:
 
 def split(data: bytes, *sizes: int) -> list[bytes]:
     """Cuts pieces of these sizes from the front of `data`."""
-    pieces, start = [], 0
-    for size in sizes:
-        pieces.append(data[start : start + size])
-        start += size
-    return pieces
+    return [data[start:stop] for start, stop in pairwise(accumulate(sizes, initial=0))]

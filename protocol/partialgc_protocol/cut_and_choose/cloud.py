@@ -10,14 +10,13 @@ from partialgc_protocol.cut_and_choose.phases import (
     partial_output,
 )
 from partialgc_protocol.cut_and_choose.server import Server
-from partialgc_protocol.cut_and_choose.stored import CloudClosing
-from partialgc_protocol.engine import ComputationState, Job, Ledger, Outputs, Stream
+from partialgc_protocol.engine import ComputationState, Job, Ledger, Stream
 
 
 def run(
     circuits: int, computation: ComputationState, job: Job, stream: Stream, ledger: Ledger
 ) -> None:
-    server = Server.start("cloud", circuits, computation, job, stream, ledger)
+    server = Server("cloud", circuits, computation, job, stream, ledger)
 
     keys = cut_and_choose.cloud_keys(server)
     choices = evaluator_input.choose(server, keys)  # while the generator makes its labels
@@ -30,7 +29,3 @@ def run(
     circuit_execution.cloud(server, garbling)
     closing = circuit_output.cloud(server, garbling, keys)
     partial_output.cloud(server, garbling, keys, proof, closing)
-
-
-def finish(closing: bytes, decoding: bytes) -> Outputs:
-    return circuit_output.decode(CloudClosing.from_bytes(closing), decoding)

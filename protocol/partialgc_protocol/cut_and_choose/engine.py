@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from partialgc_protocol.circuits.manifest import Manifest, Stage
 from partialgc_protocol.cut_and_choose import cloud, cost, generator, stored
 from partialgc_protocol.cut_and_choose.messages import LINK_VERSION
+from partialgc_protocol.cut_and_choose.phases import circuit_output
 from partialgc_protocol.engine import Bounds, ComputationState, Engine, Job, Ledger, Outputs, Stream
 from partialgc_protocol.evaluator.halves import Role
 from partialgc_protocol.evaluator.parameters import Parameters
@@ -26,20 +27,10 @@ class CutAndChoose(Engine):
     largest_group = 1
 
     def __init__(self, circuits: int) -> None:
-        self._circuits, self._parameters = circuits, Parameters(circuits)
-
-    @property
-    def security_bits(self) -> float:
-        return self._parameters.security_bits
-
-    @property
-    def setting(self) -> str:
-        return "semi-honest" if self._parameters.semi_honest else f"S = {self._circuits}"
-
-    @property
-    def shape(self) -> str:
-        evaluated = self._parameters.evaluated
-        return f"{evaluated} evaluated, {self._circuits - evaluated} checked"
+        self._circuits, parameters = circuits, Parameters(circuits)
+        self.security_bits = parameters.security_bits
+        self.setting = "semi-honest" if parameters.semi_honest else f"S = {circuits}"
+        self.shape = f"{parameters.evaluated} evaluated, {circuits - parameters.evaluated} checked"
 
     def group_size(self, manifest: Manifest, stages: Sequence[Stage], bounds: Bounds) -> int:
         return 1
@@ -57,7 +48,7 @@ class CutAndChoose(Engine):
         run(self._circuits, computation, job, stream, ledger)
 
     def finish(self, closing: bytes, decoding: bytes) -> Outputs:
-        return cloud.finish(closing, decoding)
+        return circuit_output.decode(stored.CloudClosing.from_bytes(closing), decoding)
 
     def link_bytes(self, manifest: Manifest, stage: Stage) -> int:
         return cost.link_bytes(manifest, stage, self._circuits)

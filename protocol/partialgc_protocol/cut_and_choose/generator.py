@@ -1,7 +1,6 @@
 """The generator's role: the paper's Algorithm 0, and its part in the commit."""
 
 from partialgc_protocol.crypto import bits, primitives
-from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.crypto.primitives import KAPPA
 from partialgc_protocol.cut_and_choose.phases import (
     circuit_execution,
@@ -19,9 +18,11 @@ from partialgc_protocol.engine import ComputationState, Job, Ledger, Stream
 def run(
     circuits: int, computation: ComputationState, job: Job, stream: Stream, ledger: Ledger
 ) -> None:
-    server = Server.start("generator", circuits, computation, job, stream, ledger)
+    server = Server("generator", circuits, computation, job, stream, ledger)
     partial_input.check_saved_offsets(server)
-    inputs = _input_wires(server)
+    entered = server.layout.generator_bits(server.half, job.own_input)
+    # These last bits are a fresh mask for the hash of the generator's input.
+    inputs = bits.join([entered, primitives.random_bits(KAPPA)])  # check: input-hash-padding
 
     garbling, keys, proof = cut_and_choose.generator(server, inputs)
     next_keys = keys.ratcheted()  # while the cloud takes in the labels
@@ -31,9 +32,3 @@ def run(
     circuit_execution.generator(server, garbling)
     closing = circuit_output.generator(server, garbling, inputs)
     partial_output.generator(server, garbling, next_keys, proof, closing)
-
-
-def _input_wires(server: Server) -> Bits:
-    """Joins all the bits that the generator enters, and a fresh mask for their hash."""
-    entered = server.layout.generator_bits(server.half, server.job.own_input)
-    return bits.join([entered, primitives.random_bits(KAPPA)])  # check: input-hash-padding

@@ -9,7 +9,7 @@ LINK_VERSION = 1
 
 
 class Kind(IntEnum):
-    """They are listed as they are sent."""
+    """The kinds are listed in the order of sending."""
 
     HELLO = greeting.KIND
     TIME = greeting.TIME_KIND

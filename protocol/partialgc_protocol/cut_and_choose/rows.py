@@ -1,7 +1,6 @@
 """Converts between rows of labels and bytes."""
 
 import hashlib
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,17 +8,11 @@ from partialgc_protocol import kernel
 from partialgc_protocol.crypto.bits import Bits
 from partialgc_protocol.crypto.primitives import BLOCK
 from partialgc_protocol.kernel import Row, Rows
-from partialgc_protocol.ports import length, pieces
 
 
 def row_of(data: bytes) -> Row:
     """Each 16 bytes become one lane's label."""
     return np.frombuffer(data, np.uint64).reshape(-1, 2)
-
-
-def chunks(count: int, step: int) -> Iterator[tuple[slice, int]]:
-    """Slices that cover `count` rows, each with its length."""
-    return ((span, length(span)) for span in pieces(count, step))
 
 
 def crypt(data: bytes, keys: Row) -> Row:

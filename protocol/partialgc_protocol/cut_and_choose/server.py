@@ -1,7 +1,5 @@
 """One server in an attempt: how it starts, and what the phases share."""
 
-from dataclasses import dataclass
-
 from partialgc_protocol import greeting, kernel, memory
 from partialgc_protocol.circuits.gates import CONSTANTS
 from partialgc_protocol.crypto import bits
@@ -16,46 +14,30 @@ from partialgc_protocol.kernel import Row, Rows
 from partialgc_protocol.ports import length
 
 
-@dataclass(frozen=True, repr=False)
 class Server:
-    computation: ComputationState
-    job: Job
-    layout: Layout
-    channel: Channel
-    ledger: Ledger
-    half: Half
-    public: Bits
-    """The caller's number, the public inputs and the time."""
-    time: int | None
-    saved: dict[str, tuple[Row, Rows]]
-    """The offsets and labels of each load that has ever been saved."""
-
-    @property
-    def needs_set_up(self) -> bool:
-        return self.computation.version == 0
-
-    @classmethod
-    def start(
-        cls,
+    def __init__(
+        self,
         role: Role,
         circuits: int,
         computation: ComputationState,
         job: Job,
         stream: Stream,
         ledger: Ledger,
-    ) -> "Server":
-        """Agree with the other server on what to run, and read what this one has stored for it."""
-        channel = Channel(stream)
-        time = _greet(role, computation, job, channel)
-        layout = Layout(computation.manifest, job.stage, circuits)
-        half = Half.from_bytes(job.half, role, layout.x_width)
-        saved = {
+    ) -> None:
+        """Agrees with the other server on what to run, and reads what is stored for it."""
+        self.computation, self.job, self.ledger = computation, job, ledger
+        self.needs_set_up = computation.version == 0
+        self.channel = Channel(stream)
+        self.time = _greet(role, computation, job, self.channel)
+        self.layout = layout = Layout(computation.manifest, job.stage, circuits)
+        self.half = Half.from_bytes(job.half, role, layout.x_width)
+        self.saved = {
             name: stored.unpack_labels(name, job.saved[name].data, length(slots), layout.lanes)
             for name, slots in layout.loads.items()
             if name in job.saved
         }
-        public = greeting.public_bits(computation.manifest, job, layout, time)
-        return cls(computation, job, layout, channel, ledger, half, public, time, saved)
+        """The offsets and labels of each load that has ever been saved."""
+        self.public = greeting.public_bits(computation.manifest, job, layout, self.time)
 
 
 def _greet(role: Role, computation: ComputationState, job: Job, channel: Channel) -> int | None:

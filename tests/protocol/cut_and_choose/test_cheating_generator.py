@@ -5,9 +5,10 @@ import pytest
 
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.primitives import BLOCK, DIGEST
-from partialgc_protocol.cut_and_choose import cloud, encoding, layout
+from partialgc_protocol.cut_and_choose import encoding, layout
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.phases import cut_and_choose, generator_input_check
+from partialgc_protocol.cut_and_choose.phases.circuit_output import decode
 from partialgc_protocol.cut_and_choose.stored import CloudClosing
 from partialgc_protocol.errors import Aborted, Failed, OutOfStep
 from partialgc_protocol.evaluator import halves
@@ -226,10 +227,10 @@ def test_wrong_decoding_bits_in_a_minority_of_evaluation_circuits_are_outvoted(t
 
 
 def test_a_tie_between_evaluation_circuits_gives_0():
-    closing = CloudClosing(bytes([0, 1, 0, 1, 1]), bytes(80), 0, 0, bytes(16)).to_bytes()
+    closing = CloudClosing(bytes([0, 1, 0, 1, 1]), bytes(80), 0, 0, bytes(16))
     for votes, tag in ([1, 0, 0, 0, 0], 0), ([0, 0, 1, 0, 0], 0), ([1, 0, 1, 0, 0], 255):
         decoding = bits.pack(np.array(votes * 128, np.uint8))
-        assert cloud.finish(closing, decoding).evaluator == bytes([tag]) * 16
+        assert decode(closing, decoding).evaluator == bytes([tag]) * 16
 
 
 @attack("A changed saved value", "the tables that follow from it", "aborted")

@@ -69,7 +69,7 @@ class Sigmas:
         return kernel.mask_differences(alpha[span], beta[span], triples, self._starts(span))
 
     def _starts(self, span: slice) -> Starts:
-        return (self._shifts + span.start) % self._n
+        return (self._shifts + int(span.start)) % self._n
 
     def _in_buckets(self, of_triples: Bits) -> Bits:
         """Returns, for each layer and AND, the bit of the triple that the AND takes."""

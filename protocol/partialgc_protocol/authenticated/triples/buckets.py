@@ -1,5 +1,6 @@
 """Each AND takes a bucket of triples, one from every layer, so that one leak tells nothing."""
 
+from bisect import bisect_left
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -37,13 +38,9 @@ def size_for(ands: int, lost_attempts: int) -> Size:
 
 
 def _least_n(layers: int, ands: int, bound: int) -> int:
-    low, high = ands, max(ands, 1 << -(-bound.bit_length() // (layers - 1)))
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (
-            (low, middle) if middle ** (layers - 1) << layers >= bound else (middle + 1, high)
-        )
-    return low
+    """Finds the least n >= ands with 2^layers · n^(layers - 1) >= bound."""
+    enough = 1 << -(-bound.bit_length() // (layers - 1))
+    return bisect_left(range(enough), bound, lo=ands, key=lambda n: n ** (layers - 1) << layers)
 
 
 def shifts(coin: bytes, size: Size) -> Starts:

@@ -16,6 +16,7 @@ from partialgc_protocol.cut_and_choose.server import Garbling, Server
 from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
 from partialgc_protocol.errors import Failed
 from partialgc_protocol.kernel import Row
+from partialgc_protocol.ports import length, pieces
 
 _Keys = TypeVar("_Keys", GeneratorKeys, CloudKeys)
 
@@ -61,10 +62,10 @@ def cloud(server: Server, keys: CloudKeys) -> tuple[Garbling, bytes]:
 def _send_labels(server: Server, garbling: Garbling, inputs: Bits, label_keys: Row) -> None:
     wires = garbling.generator_wires
     server.channel.begin(Kind.GENERATOR_LABELS, wires.nbytes)
-    for span, count in rows.chunks(len(wires), len(garbling.buffer)):
+    for span in pieces(len(wires), len(garbling.buffer)):
         wires[span] = 0
         garbling.xor_seeded(wires[span], span.start)
-        active = garbling.buffer[:count]
+        active = garbling.buffer[: length(span)]
         active[:] = wires[span]
         kernel.xor_selected(active, inputs[span], garbling.offsets)
         # At the blocks where a seed has these wires, so that the cloud needs one stream a lane.
@@ -76,7 +77,7 @@ def _receive_labels(server: Server, garbling: Garbling, evaluated: Row) -> None:
     """One stream decrypts an evaluation circuit's labels, or makes a check circuit's from zero."""
     wires = garbling.generator_wires
     server.channel.expect(Kind.GENERATOR_LABELS, wires.nbytes)
-    for span, _ in rows.chunks(len(wires), len(garbling.buffer)):
+    for span in pieces(len(wires), len(garbling.buffer)):
         labels = wires[span]
         server.channel.read_into(memory.raw(labels))
         labels &= evaluated

@@ -22,6 +22,7 @@ from partialgc_protocol.cut_and_choose.stored import CloudKeys, GeneratorKeys
 from partialgc_protocol.errors import Aborted
 from partialgc_protocol.evaluator import halves
 from partialgc_protocol.kernel import Row, Rows
+from partialgc_protocol.ports import length, pieces
 
 
 @dataclass(frozen=True, repr=False)
@@ -144,9 +145,9 @@ def _send_rows(server: Server, garbling: Garbling, q: Rows, gamma: Row) -> Rows:
     keys = kernel.hash_rows(np.hstack([q, q ^ gamma]), garbling.base, garbling.tweaks(len(q)))
     labels = memory.zeros(len(q), layout.lanes)
     server.channel.begin(Kind.OT_ROWS, 2 * labels.nbytes)
-    for span, count in rows.chunks(len(q), len(garbling.buffer) // 2):
+    for span in pieces(len(q), len(garbling.buffer) // 2):
         garbling.xor_seeded(labels[span], layout.generator_wires + span.start)
-        pairs = garbling.buffer[: 2 * count]
+        pairs = garbling.buffer[: 2 * length(span)]
         pairs[0::2] = labels[span]
         np.bitwise_xor(labels[span], garbling.offsets, out=pairs[1::2])
         kernel.xor_row_streams(pairs, keys[span].reshape(-1, 2))
@@ -161,13 +162,13 @@ def _receive_rows(server: Server, garbling: Garbling, t: Rows, encoded: Bits) ->
     keys = kernel.hash_rows(t[: len(encoded)], garbling.base, garbling.tweaks(len(encoded)))
     labels = memory.empty(len(encoded), layout.lanes)
     server.channel.expect(Kind.OT_ROWS, 2 * labels.nbytes)
-    for span, count in rows.chunks(len(encoded), len(garbling.buffer) // 2):
-        pairs = garbling.buffer[: 2 * count]
+    for span in pieces(len(encoded), len(garbling.buffer) // 2):
+        pairs = garbling.buffer[: 2 * length(span)]
         server.channel.read_into(memory.raw(pairs))
         chosen = kernel.select_rows(pairs, encoded[span])
         kernel.xor_row_streams(chosen, keys[span, 0])
         kernel.xor_selected(chosen, encoded[span], offsets)
-        seeded = garbling.buffer[:count]
+        seeded = garbling.buffer[: length(span)]
         seeded.fill(0)
         garbling.xor_seeded(seeded, layout.generator_wires + span.start)
         if not kernel.agree(chosen, seeded, offsets):  # check: ot-rows

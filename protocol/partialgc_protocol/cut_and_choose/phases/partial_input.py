@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from partialgc_protocol import kernel, memory
-from partialgc_protocol.cut_and_choose import rows
 from partialgc_protocol.cut_and_choose.messages import Kind
 from partialgc_protocol.cut_and_choose.server import Garbling, Server
 from partialgc_protocol.errors import Aborted, Failed
 from partialgc_protocol.kernel import Rows
+from partialgc_protocol.ports import length, pieces
 
 
 def generator(server: Server, garbling: Garbling) -> None:
@@ -42,8 +42,8 @@ def _gates(server: Server, garbling: Garbling) -> Iterator[tuple[Rows, Rows, Row
     """Yields chunks of the old labels P, their slots set to H(P), and H(P) ^ H(P ^ D') ^ D."""
     for name, (old_offsets, labels) in server.saved.items():
         slots = garbling.wires[server.layout.loads[name]]
-        for span, count in rows.chunks(len(labels), len(garbling.buffer)):
-            old, new, tweak = labels[span], slots[span], garbling.tweaks(count)
+        for span in pieces(len(labels), len(garbling.buffer)):
+            old, new, tweak = labels[span], slots[span], garbling.tweaks(length(span))
             new[:] = kernel.hash_rows(old, garbling.base, tweak)
             gates = kernel.hash_rows(old ^ old_offsets, garbling.base, tweak)
             gates ^= new
