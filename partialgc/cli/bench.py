@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,10 @@ def _print(results: Results) -> None:
 def _showing_progress() -> Iterator[Progress]:
     """Show a bar on a terminal, and elsewhere print a line for each case."""
     if not sys.stderr.isatty():
-        yield _print_each_case()
+        note_if_new = lru_cache(maxsize=1)(output.note)  # A case's sessions share one line.
+        yield lambda done, total, text: note_if_new(
+            f"[{done + 1}/{total}] {text.partition(', session ')[0]}"
+        )
         return
     # The bar has no thread to refresh it, since that would count as the evaluator's CPU time.
     with progress.Progress(
@@ -121,15 +125,3 @@ def _showing_progress() -> Iterator[Progress]:
         yield lambda done, total, text: bar.update(
             task, completed=done, total=total, description=text, refresh=True
         )
-
-
-def _print_each_case() -> Progress:
-    last = ""
-
-    def show(done: int, total: int, text: str) -> None:
-        nonlocal last
-        line = f"[{done + 1}/{total}] {text.partition(', session ')[0]}"
-        if line != last:
-            output.note(last := line)
-
-    return show

@@ -6,28 +6,22 @@ NOTE = (
     "LCS is the strategy of its CMTB-Full, and carrying the state is that of its CMTB-Inc."
 )
 
-_CIRCUITS = (16, 64, 256)
-# For each of those: the seconds with the phone, with a server process, and after later tuning.
-_SECONDS = {
-    "keyed_db(64)": ((3.5, 1.4, 4.0), (8.3, 5.1, 4.4), (26, 24.9, 7.6)),
-    "keyed_db(128)": ((4.4, 1.8, 3.8), (9.5, 5.8, 4.5), (31, 27.9, 8.1)),
-    "keyed_db(256)": ((4.6, 2.5, 4.0), (12, 7.3, 4.7), (38, 33.5, 9.3)),
-    "matrix_mult(8)": ((46, 41, 21), (100, 79, 29), (370, 310, 69)),
-    "edit_distance(128)": ((22, 18, 7.8), (50, 40, 10), (180, 150, 21)),
-    "millionaires(8192)": ((7.3, 3.2, 24), (20, 8.5, 30), (70, 38.4, 78)),
+# By the number of circuits: the seconds with the phone, with a server process, and after tuning.
+SECONDS: dict[str, dict[int | str, tuple[float, ...]]] = {
+    "keyed_db(64)": {16: (3.5, 1.4, 4.0), 64: (8.3, 5.1, 4.4), 256: (26, 24.9, 7.6)},
+    "keyed_db(128)": {16: (4.4, 1.8, 3.8), 64: (9.5, 5.8, 4.5), 256: (31, 27.9, 8.1)},
+    "keyed_db(256)": {16: (4.6, 2.5, 4.0), 64: (12, 7.3, 4.7), 256: (38, 33.5, 9.3)},
+    "matrix_mult(8)": {16: (46, 41, 21), 64: (100, 79, 29), 256: (370, 310, 69)},
+    "edit_distance(128)": {16: (22, 18, 7.8), 64: (50, 40, 10), 256: (180, 150, 21)},
+    "millionaires(8192)": {16: (7.3, 3.2, 24), 64: (20, 8.5, 30), 256: (70, 38.4, 78)},
+    # The friend finder's times are rough, from the paper's text. Its move is three operations.
+    **{
+        f"friend_finder({cells}).{program}": {256: (90 if program == "move" else 30,)}
+        for cells in (64, 256)
+        for program in ("map_start", "map_set", "map_get", "move")
+    },
+    "friend_finder(2048).move": {256: (180,)},
 }
-SECONDS: dict[tuple[str, int | str], tuple[float, ...]] = {
-    (name, circuits): times
-    for name, row in _SECONDS.items()
-    for circuits, times in zip(_CIRCUITS, row, strict=True)
-}
-# The friend finder's times are rough, from the paper's text. Its move is three operations.
-SECONDS |= {
-    (f"friend_finder({cells}).{program}", 256): (90 if program == "move" else 30,)
-    for cells in (64, 256)
-    for program in ("map_start", "map_set", "map_get", "move")
-}
-SECONDS["friend_finder(2048).move", 256] = (180,)
 
 ANDS = {
     "keyed_db(64)": 20_891,

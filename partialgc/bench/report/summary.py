@@ -35,7 +35,7 @@ def times(results: Results) -> Table:
             spread = f" ({span(case.seconds)})" if setting in compared else ""
             row[setting_name(setting)] = ms(case.seconds.median) + spread
         row["first"] = "/".join(ms(cases[it].first_seconds) for it in compared if it in cases)
-        with_phone, *_ = published.SECONDS.get((name, FULL.paper_circuits), [None])
+        with_phone, *_ = published.SECONDS.get(name, {}).get(FULL.paper_circuits, [None])
         rows.append(row | {"the paper": ms(with_phone)})
     return Table.of(rows)
 

@@ -18,13 +18,11 @@ def lines(title: str, x_label: str, series: Mapping[str, Sequence[Point]], log: 
     x_ticks = xs if log else _even_ticks(xs[-1])
     y_ticks = _decades(min(ys), max(ys)) if log else _even_ticks(max(ys))
     x_of, y_of = _scale(x_ticks, 84, _RIGHT - 14, log), _scale(y_ticks, bottom, _TOP, log)
-    parts = [_text(x_of(x), bottom + 18, _number(x), "middle") for x in x_ticks]
+    parts = [_text(x_of(x), bottom + 18, f"{x:,g}", "middle") for x in x_ticks]
     parts.append(_text((70 + _RIGHT) / 2, bottom + 38, x_label, "middle"))
     for y in y_ticks:
-        parts += [
-            _grid_line(70, y_of(y), _RIGHT, y_of(y)),
-            _text(62, y_of(y) + 4, _number(y), "end"),
-        ]
+        parts.append(_grid_line(70, y_of(y), _RIGHT, y_of(y)))
+        parts.append(_text(62, y_of(y) + 4, f"{y:,g}", "end"))
     for index, line in enumerate(series.values()):
         pixels, colour = [(x_of(x), y_of(y)) for x, y in sorted(line)], _colour(index)
         path = " ".join(f"{x:.1f},{y:.1f}" for x, y in pixels)
@@ -40,7 +38,7 @@ def bars(title: str, rows: Mapping[str, Mapping[str, float]]) -> str:
     x_of, parts = _scale(ticks, left, _RIGHT, log=False), []
     for tick in ticks:
         x = x_of(tick)
-        parts += [_grid_line(x, _TOP, x, bottom), _text(x, bottom + 16, _number(tick), "middle")]
+        parts += [_grid_line(x, _TOP, x, bottom), _text(x, bottom + 16, f"{tick:,g}", "middle")]
     for position, (name, row) in enumerate(rows.items()):
         y, total = _TOP + _ROW * position, 0.0
         parts.append(_text(left - 8, y + 15, name, "end"))
@@ -103,7 +101,3 @@ def _box(x: float, y: float, width: float, height: float, index: int) -> str:
 def _colour(index: int) -> str:
     colours = _COLOURS.split()
     return colours[index % len(colours)]
-
-
-def _number(value: float) -> str:
-    return f"{value:,g}"

@@ -120,7 +120,7 @@ def _per_case(cases: list[Case], cells: Callable[[Case], dict[str, str]], note: 
 
 
 def _time_cells(case: Case) -> dict[str, str]:
-    theirs = published.SECONDS.get((case.name, case.setting), ())
+    theirs = published.SECONDS.get(case.name, {}).get(case.setting, ())
     return {
         "ANDs": figure(case.ands),
         "median ms": ms(case.seconds.median),

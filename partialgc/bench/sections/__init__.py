@@ -3,14 +3,7 @@
 from collections.abc import Callable
 
 from partialgc.bench.harness.bench import Bench
-from partialgc.bench.sections import (
-    against,
-    authenticated,
-    crowds,
-    cut_and_choose,
-    evaluation,
-    link,
-)
+from partialgc.bench.sections import against, authenticated, crowds, cut_and_choose, link, paper
 
 # Workers cache the circuits that they have run, so `memory` goes first and the largest go last.
 # A section that needs a case beside a baseline precedes those that can reuse the case.
@@ -23,12 +16,12 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "authenticated": authenticated.authenticated,
     "floors": cut_and_choose.floors,
     "kernel": cut_and_choose.kernel,
-    "programs": evaluation.programs,
+    "programs": paper.programs,
     "sessions": cut_and_choose.sessions,
-    "friend-finder": evaluation.friend_finder,
-    "reuse": evaluation.reuse,
+    "friend-finder": paper.friend_finder,
+    "reuse": paper.reuse,
     "scaling": cut_and_choose.scaling,
     "rows": authenticated.rows,
-    "lcs": evaluation.lcs_strategies,
+    "lcs": paper.lcs_strategies,
     "semi-honest": cut_and_choose.semi_honest,
 }

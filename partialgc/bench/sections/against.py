@@ -4,9 +4,9 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from random import Random
 from statistics import median
@@ -16,7 +16,7 @@ from partialgc.bench.harness.bench import Bench
 from partialgc.bench.harness.measure import WARM_UPS
 from partialgc.bench.harness.targets import leave_out, ms
 from partialgc.bench.results import Target
-from partialgc.bench.workloads import portable
+from partialgc.bench.workloads import Step, portable, synthetic
 from partialgc.local.machine import inherited_environment
 from partialgc.local.wire import Wire
 from partialgc_protocol.errors import Error, InvalidValue
@@ -66,8 +66,8 @@ def against(bench: Bench) -> None:
                 "so their times do not compare; build both, with `make install`"
             )
         bench.announce("the smallest session of both, alternately")
-        sessions = [_timed_additions(bench, script) for script in scripts]
-        pairs = [list(map(next, sessions)) for _ in range(WARM_UPS + count)]
+        rounds = islice(synthetic.running_total().rounds(Random(0)), WARM_UPS + count)
+        pairs = [[script.run(bench, step) for script in scripts] for (step,) in rounds]
     ours, theirs = map(median, zip(*pairs[WARM_UPS:], strict=True))
     what = f"the smallest session against {other.name}"
     detail = f"medians of {count}: {ms(ours)} against {ms(theirs)}"
@@ -92,11 +92,14 @@ class _Script:
         stack.callback(self._process.kill)
         stack.callback(self._process.communicate, timeout=_EXIT_SECONDS)
 
-    def add(self, amount: int) -> dict[str, Any]:
+    def run(self, bench: Bench, step: Step) -> float:
+        """Run one addition, check its total, and return its seconds."""
         assert self._process.stdin
         with suppress(OSError):  # If the script has died, `answer` reports why.
-            os.write(self._process.stdin.fileno(), b"%d\n" % amount)
-        return self.answer()
+            os.write(self._process.stdin.fileno(), b"%d\n" % step.inputs["amount"])
+        answer = self.answer()
+        bench.check("running_total", answer["total"], step.outputs["total"])
+        return float(answer["seconds"])
 
     def answer(self) -> dict[str, Any]:
         assert self._process.stdout
@@ -105,12 +108,3 @@ class _Script:
         except (ValueError, TypeError):
             lines = self._log.read_text(errors="replace").strip().splitlines() or ["no message"]
             raise Error(f"{self._name} cannot run the session: {lines[-1]}") from None
-
-
-def _timed_additions(bench: Bench, script: _Script) -> Iterator[float]:
-    random, total = Random(0), 0
-    while True:
-        total += (amount := random.randrange(1, 1000))
-        answer = script.add(amount)
-        bench.check("running_total", answer["total"], total)
-        yield answer["seconds"]

@@ -108,11 +108,8 @@ def _invite(bench: Bench, count: int) -> tuple[Computation, list[Computation]]:
         owner.invite(name, number)
         return client.open(owner.id)
 
-    pool = ThreadPoolExecutor(4)
-    try:
+    with ThreadPoolExecutor(4) as pool:
         return owner, list(pool.map(join, range(2, 2 + count)))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _submit_all(member: Computation, additions: list[Addition], start: float) -> None:
