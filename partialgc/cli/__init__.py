@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import click
 
-from partialgc.cli.options import LazyGroup, connection_options, json_option
+from partialgc.cli.options import LazyGroup, site_options
 from partialgc.errors import Declined, Error
 
 COMMANDS = {
@@ -61,14 +61,19 @@ _REMEDIES = {
 
 @click.group(cls=LazyGroup, lazy=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="partialgc", message="partialgc %(version)s")
-@connection_options
-@json_option
+@site_options
 def partialgc() -> None:
     """Compute on state that nobody can read."""
 
 
 def main() -> NoReturn:
-    _prepare_process()
+    # These signals act like Ctrl-C, so that sessions are cancelled and local sites are stopped.
+    for name in ("SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    sys.set_int_max_str_digits(0)  # A UInt may have more digits than Python prints by default.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     execute(sys.argv[1:])
 
 
@@ -88,16 +93,6 @@ def execute(arguments: list[str]) -> NoReturn:
         _exit_with(f"declined: {error.message}", 3)
     except (Error, OSError) as error:
         _fail(str(error), 1)
-
-
-def _prepare_process() -> None:
-    # These signals act like Ctrl-C, so that sessions are cancelled and local sites are stopped.
-    for name in ("SIGTERM", "SIGHUP"):
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
-    sys.set_int_max_str_digits(0)  # A UInt may have more digits than Python prints by default.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _fail(message: str, status: int) -> NoReturn:

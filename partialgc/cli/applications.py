@@ -40,11 +40,7 @@ def compile_(app: str, target: str | None) -> None:
         raise InvalidValue(f"{path} is the name of a Python file; end it in {SUFFIX}")
     application.save(path)
     manifest = application.compile().manifest
-    summary = {"name": manifest.name, "hash": manifest.digest, "file": str(path)}
-    if output.wants_json():
-        output.print_json({**summary, **manifests.described(manifest)})
-    else:
-        manifests.show(manifest, summary)
+    manifests.show(manifest, {"name": manifest.name, "hash": manifest.digest, "file": str(path)})
 
 
 def expected_hash() -> str | None:

@@ -6,17 +6,11 @@ from typing import get_args
 import click
 
 from partialgc.cli import applications, manifests, output, profiles
-from partialgc.cli.options import chosen_engine, engine_option, site_options
-from partialgc.client import Computation
-from partialgc.client.records import (
-    ComputationRecord,
-    Life,
-    SessionRecord,
-    Status,
-    reason_of,
-    status_of,
-)
+from partialgc.cli.options import ComputationCommand, SiteCommand, chosen_engine, engine_option
+from partialgc.client import Computation, records
 from partialgc.errors import Error, InvalidValue
+
+_STATUS_HELP = "Only those with this status."
 
 
 def open_without_input(id: str) -> Computation:
@@ -24,13 +18,12 @@ def open_without_input(id: str) -> Computation:
     return profiles.client().open(id, allow_weak=True)
 
 
-@click.command()
+@click.command(cls=SiteCommand)
 @click.argument("app")
 @engine_option
 @click.option("--circuits", type=int, help="How many circuits to garble.  [default: 128]")
 @click.option("--semi-honest", is_flag=True, help="One circuit; trusts the generator not to cheat.")
 @click.option("--label", default="", metavar="TEXT", help="For people. Both sites see it.")
-@site_options
 def create(app: str, circuits: int | None, semi_honest: bool, label: str) -> None:
     """Start a computation, and print its id.
 
@@ -49,26 +42,24 @@ def _attributes(computation: Computation, *names: str) -> dict[str, object]:
     return {name: getattr(computation, name) for name in names}
 
 
-@click.command("list")
-@click.option("--status", type=click.Choice(get_args(Life)), help="Only those with this status.")
-@site_options
+@click.command("list", cls=SiteCommand)
+@click.option("--status", type=click.Choice(get_args(records.Life)), help=_STATUS_HELP)
 def list_(status: str | None) -> None:
     """List your computations."""
     with output.noting_warnings():
         show_computations(profiles.client().computations(status=status))
 
 
-def show_computations(records: list[ComputationRecord]) -> None:
-    extra = [name for name in ("label", "reason") if any(getattr(it, name) for it in records)]
+def show_computations(found: list[records.ComputationRecord]) -> None:
+    extra = [name for name in ("label", "reason") if any(getattr(it, name) for it in found)]
     columns = ["owner", "engine", "circuits", "status", "version", *extra]
-    rows = ([it.id, it.name, *(getattr(it, name) for name in columns)] for it in records)
-    data = [output.as_dict(record, "split_proof") for record in records]
+    rows = ([it.id, it.name, *(getattr(it, name) for name in columns)] for it in found)
+    data = [output.as_dict(record, "split_proof") for record in found]
     output.listing(data, ["id", "application", *columns], rows, "There are no computations.")
 
 
-@click.command()
+@click.command(cls=SiteCommand)
 @click.argument("id", required=False)
-@site_options
 def status(id: str | None) -> None:
     """Show a computation and its programs; without ID, check the profile."""
     if id is None:
@@ -80,61 +71,54 @@ def status(id: str | None) -> None:
 
 
 def _show_computation(it: Computation) -> None:
-    records = it._driver.run(it._agreement.fetch_both())
-    run, past = records.cloud.run or records.generator.run, it._agreement.past
+    both = it._driver.run(it._agreement.fetch_both())
+    run, past = both.cloud.run or both.generator.run, it._agreement.past
     pending = it._agreement.manifest.upgradable and it.proposal()
     summary = _attributes(it, "id", "label", "name", "application", "owner", "member")
-    summary |= {"status": status_of(records), "reason": reason_of(records), "version": it.version}
-    summary["proposed"] = pending.application if pending else None
+    summary |= {"status": records.status_of(both), "reason": records.reason_of(both)}
+    summary |= {"version": it.version, "proposed": pending.application if pending else None}
     manifest = it._agreement.manifest
     if output.wants_json():
         summary |= _attributes(it, "engine", "circuits")
         summary["security_bits"] = round(it.security_bits, 1)
         summary |= {"run": run, "upgradable": manifest.upgradable, "past_applications": past}
-        output.print_json(summary | manifests.described(manifest))
-        return
-    summary["security"] = output.security(it)
-    summary["upgradable"] = "yes" if manifest.upgradable else ""
-    summary["ran before"] = ", ".join(past)
-    if run:
-        summary["open run"] = f"member {run.member}'s {run.program}, {run.stage} stages done"
+    else:
+        summary["security"] = output.security(it)
+        summary["upgradable"] = "yes" if manifest.upgradable else ""
+        summary["ran before"] = ", ".join(past)
+        if run:
+            summary["open run"] = f"member {run.member}'s {run.program}, {run.stage} stages done"
     manifests.show(manifest, summary)
 
 
-@click.command()
-@click.argument("id")
-@click.option("--status", type=click.Choice(get_args(Status)), help="Only those with this status.")
+@click.command(cls=ComputationCommand)
+@click.option("--status", type=click.Choice(get_args(records.Status)), help=_STATUS_HELP)
 @click.option("--program", metavar="NAME", help="Only those of this program.")
 @click.option("--limit", type=click.IntRange(1), default=50, show_default=True, help="How many.")
-@site_options
 def sessions(id: str, status: str | None, program: str | None, limit: int) -> None:
     """List a computation's latest sessions."""
     with output.noting_warnings():
-        records = open_without_input(id).sessions(status=status, program=program, limit=limit)
-    data = [output.as_dict(record, "output") for record in records]
+        found = open_without_input(id).sessions(status=status, program=program, limit=limit)
+    data = [output.as_dict(record, "output") for record in found]
     headings = ["submitted", "evaluator", "program", "stage", "status", "version", "link", "reason"]
-    output.listing(data, headings, map(_session_row, records), "There are no sessions.")
+    output.listing(data, headings, map(_session_row, found), "There are no sessions.")
 
 
-def _session_row(it: SessionRecord) -> list[object]:
+def _session_row(it: records.SessionRecord) -> list[object]:
     status = f"{it.status} ({it.place:,} in line)" if it.place else it.status
     link = output.size(it.bytes_sent + it.bytes_received)
     return [it.created_at, it.evaluator, it.program, it.stage, status, it.version, link, it.reason]
 
 
-@click.command()
-@click.argument("id")
-@site_options
+@click.command(cls=ComputationCommand)
 def members(id: str) -> None:
     """List a computation's members."""
     _show_members(open_without_input(id).members())
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.argument("names", nargs=-1, required=True, metavar="NAME...")
 @click.option("--number", type=int, help="The member's number.  [default: the next]")
-@site_options
 def invite(id: str, names: tuple[str, ...], number: int | None) -> None:
     """Make users of both sites members of your computation."""
     if number is not None and len(names) > 1:
@@ -148,11 +132,9 @@ def _show_members(numbers: dict[str, int]) -> None:
     output.listing(data, ["member", "number"], numbers.items())
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.argument("name", required=False)
 @click.option("--number", type=int, help="The member's number, in place of NAME.")
-@site_options
 def remove(id: str, name: str | None, number: int | None) -> None:
     """Remove a member from your computation."""
     who = number if name is None else name
@@ -162,10 +144,8 @@ def remove(id: str, name: str | None, number: int | None) -> None:
     output.report({"removed": who}, f"Removed {name or f'member {number}'}.")
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.option("-y", "--yes", is_flag=True, help="Do not ask.")
-@site_options
 def delete(id: str, yes: bool) -> None:
     """Delete your computation and its state, for good."""
     client = profiles.client()

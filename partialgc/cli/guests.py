@@ -9,7 +9,7 @@ import click
 
 from partialgc.cli import applications, output, profiles
 from partialgc.cli.computations import open_without_input
-from partialgc.cli.options import chosen, site_options, trust_options
+from partialgc.cli.options import ComputationCommand, SiteCommand, chosen, trust_options
 from partialgc.cli.profiles import GuestProfile
 from partialgc.client import Client, Guest, files, guests
 from partialgc.client.members.texts import Credentials, Invitation
@@ -25,12 +25,10 @@ _ca_file_option = click.option(
 )
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.option("--uses", type=int, default=1, show_default=True, help="How many guests may join.")
 @click.option("--seconds", type=int, default=604_800, help="How long it lasts.  [default: a week]")
 @click.option("--first", type=int, help="The first guest's number.  [default: the next]")
-@site_options
 def invitation(id: str, uses: int, seconds: int, first: int | None) -> None:
     """Print a secret text with which guests can join your computation."""
     text = open_without_input(id).invitation(uses, seconds, first=first)
@@ -39,9 +37,7 @@ def invitation(id: str, uses: int, seconds: int, first: int | None) -> None:
     output.report(summary, text)
 
 
-@click.command()
-@click.argument("id")
-@site_options
+@click.command(cls=ComputationCommand)
 def invitations(id: str) -> None:
     """List your computation's invitations."""
     records = open_without_input(id).invitations()
@@ -50,10 +46,8 @@ def invitations(id: str) -> None:
     output.listing(records, headings, rows, "There are no invitations.")
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.argument("which", metavar="[INVITATION]", required=False)
-@site_options
 def revoke(id: str, which: str | None) -> None:
     """End an invitation. Those who have joined stay.
 
@@ -64,12 +58,11 @@ def revoke(id: str, which: str | None) -> None:
     output.report({"revoked": True}, "The invitation is revoked.")
 
 
-@click.command()
+@click.command(cls=SiteCommand)
 @click.argument("text", metavar="[INVITATION]", required=False)
 @click.option("-n", "--name", required=True, help="What the other members see.")
 @_ca_file_option
 @trust_options
-@site_options
 def join(text: str | None, name: str, ca_file: Path | None) -> None:
     """Become a guest, and print the computation's id. If it is cut off, run it again.
 
@@ -95,10 +88,9 @@ def join(text: str | None, name: str, ca_file: Path | None) -> None:
     _report_guest(guest, profile)
 
 
-@click.command()
+@click.command(cls=SiteCommand)
 @click.argument("text", metavar="[CREDENTIALS]", required=False)
 @_ca_file_option
-@site_options
 def connect(text: str | None, ca_file: Path | None) -> None:
     """Put a guest's credentials into the new profile that --profile names.
 
@@ -116,8 +108,7 @@ def connect(text: str | None, ca_file: Path | None) -> None:
     _report_guest(guest, profile)
 
 
-@click.command()
-@site_options
+@click.command(cls=SiteCommand)
 def credentials() -> None:
     """Print your credentials as a guest, for another machine. Keep them secret."""
     if not (text := profiles.credentials()):

@@ -16,22 +16,18 @@ _FIELDS = {
 }
 
 
-def described(manifest: Manifest) -> dict[str, list[dict[str, Any]]]:
-    """The programs and tables, as --json prints them."""
-    return {
-        "programs": [_program(program) for program in manifest.programs],
-        "tables": [
-            {"name": it.name, "key": str(it.key), "type": str(it.type), "bits": it.type.width}
-            for it in manifest.tables
-        ],
-    }
-
-
 def show(manifest: Manifest, facts: Mapping[str, object]) -> None:
+    """Print the facts, and then the programs and tables. Only --json prints empty facts."""
+    programs = [_program(program) for program in manifest.programs]
+    tables = [
+        {"name": it.name, "key": str(it.key), "type": str(it.type), "bits": it.type.width}
+        for it in manifest.tables
+    ]
+    if output.wants_json():
+        output.print_json({**facts, "programs": programs, "tables": tables})
+        return
     output.facts(facts)
     output.say()
-    description = described(manifest)
-    programs, tables = description["programs"], description["tables"]
     used = {key: column for key, column in _COLUMNS.items() if any(it[key] for it in programs)}
     output.table(
         ["program", "for", "stages", "ANDs", *(heading for heading, _ in used.values())],

@@ -5,26 +5,20 @@ from typing import Any
 
 import click
 
-from partialgc.cli import applications, output, profiles, upgrades, values
+from partialgc.cli import applications, options, output, profiles, upgrades, values
 from partialgc.cli.computations import show_computations
-from partialgc.cli.options import (
-    chosen,
-    expect_option,
-    input_options,
-    operator_options,
-    site_options,
-)
+from partialgc.cli.options import ComputationCommand, chosen, expect_option, input_options
 from partialgc.operator import GeneratorSide
 
 
 @click.group()
-@operator_options
+@options.operator_options
 def operator() -> None:
     """Approve upgrades; give the generator's inputs, and read its outputs."""
 
 
 @operator.command("list")
-@operator_options
+@options.operator_options
 def list_() -> None:
     """List your site's computations."""
     show_computations(profiles.operator().computations())
@@ -32,7 +26,7 @@ def list_() -> None:
 
 @operator.command()
 @click.argument("id")
-@operator_options
+@options.operator_options
 def proposal(id: str) -> None:
     """Show the upgrade that is pending at your site, and its programs."""
     upgrades.show(profiles.operator().open(id).proposal())
@@ -42,7 +36,7 @@ def proposal(id: str) -> None:
 @click.argument("id")
 @click.argument("app")
 @click.option("--proposal", "only", metavar="ID", help="Only this one, with just what it drops.")
-@operator_options
+@options.operator_options
 def approve(id: str, app: str, only: str | None) -> None:
     """Agree to the pending upgrade. Its programs could output the whole state, so read them.
 
@@ -55,7 +49,7 @@ def approve(id: str, app: str, only: str | None) -> None:
 
 @operator.command()
 @click.argument("id")
-@operator_options
+@options.operator_options
 def decline(id: str) -> None:
     """End the pending upgrade."""
     found = profiles.operator().open(id).decline()
@@ -63,11 +57,9 @@ def decline(id: str) -> None:
     output.report({"declined": found}, text)
 
 
-@operator.command("set-input")
-@click.argument("id")
+@operator.command("set-input", cls=ComputationCommand)
 @input_options
 @expect_option
-@site_options
 def set_input(id: str, assignments: Sequence[str]) -> None:
     """Set values that serve every session until they are replaced."""
     generator, given = _open_with_inputs(id, assignments)
@@ -75,11 +67,9 @@ def set_input(id: str, assignments: Sequence[str]) -> None:
     output.report({"set": list(given)}, f"Set {', '.join(given)}.")
 
 
-@operator.command("queue-input")
-@click.argument("id")
+@operator.command("queue-input", cls=ComputationCommand)
 @input_options
 @expect_option
-@site_options
 def queue_input(id: str, assignments: Sequence[str]) -> None:
     """Add values that serve one session each, in order."""
     generator, given = _open_with_inputs(id, assignments)
@@ -87,9 +77,7 @@ def queue_input(id: str, assignments: Sequence[str]) -> None:
     output.report({"queued": list(given)}, f"Queued {', '.join(given)}.")
 
 
-@operator.command()
-@click.argument("id")
-@site_options
+@operator.command(cls=ComputationCommand)
 def inputs(id: str) -> None:
     """List the inputs that are in force, without their values."""
     records = profiles.operator().open(id).inputs()
@@ -99,20 +87,16 @@ def inputs(id: str) -> None:
     output.listing(records, ["id", "name", "kind", "given"], rows, "There are no inputs.")
 
 
-@operator.command("withdraw-input")
-@click.argument("id")
+@operator.command("withdraw-input", cls=ComputationCommand)
 @click.argument("input_id")
-@site_options
 def withdraw_input(id: str, input_id: str) -> None:
     """Take back an input, by the id that `inputs` shows."""
     profiles.operator().open(id).withdraw_input(input_id)
     output.report({"withdrawn": input_id}, f"Withdrew {input_id}.")
 
 
-@operator.command()
-@click.argument("id")
+@operator.command(cls=ComputationCommand)
 @click.option("--timeout", type=float, default=30, help="Seconds to wait for undelivered outputs.")
-@site_options
 def outputs(id: str, timeout: float) -> None:
     """List the generator's outputs, oldest first."""
     with output.working("Fetching the outputs"):

@@ -98,11 +98,12 @@ timeout_option = click.option(
     metavar="SECONDS",
     help="Seconds to wait in all.  [default: 300 for each stage]",
 )
-connection_options = combined(
+_SITE_OPTIONS = (
     shared("-p", "--profile", metavar="NAME", help="The profile to act as."),
     shared("--profiles", metavar="FILE", help="The file of profiles."),
+    json_option,
 )
-site_options = combined(connection_options, json_option)
+site_options = combined(*_SITE_OPTIONS)
 operator_options = combined(
     site_options,
     shared(
@@ -116,6 +117,22 @@ _WEAK = "Accept fewer than 40 bits of security, or semi-honest mode."
 expect_option = shared("--expect", metavar="APP", help=_EXPECT)
 trust_options = combined(expect_option, shared("--allow-weak", is_flag=True, help=_WEAK))
 """Every command that entrusts an input to a computation has these."""
+
+
+class SiteCommand(click.Command):
+    """A command that talks to the sites. Its last options are --profile, --profiles and --json."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        for add_option in _SITE_OPTIONS:
+            add_option(self)
+
+
+class ComputationCommand(SiteCommand):
+    """A command whose first argument is a computation's id."""
+
+    def __init__(self, *arguments: Any, params: list[click.Parameter], **settings: Any) -> None:
+        super().__init__(*arguments, params=[click.Argument(["id"]), *params], **settings)
 
 
 def input_options(command: F) -> F:

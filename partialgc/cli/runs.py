@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from partialgc.cli import applications, output, profiles, values
+from partialgc.cli import applications, options, output, profiles, values
 from partialgc.cli.computations import open_without_input
-from partialgc.cli.options import chosen, input_options, site_options, timeout_option, trust_options
+from partialgc.cli.options import ComputationCommand, SiteCommand, chosen
 from partialgc.client import Computation, Ticket
 from partialgc.client.http.deadline import check_timeout
 from partialgc.client.tickets.ticket import core_of, run_ticket, submit_ticket
@@ -18,13 +18,11 @@ from partialgc.errors import Error, Interrupted, SessionError
 from partialgc.inputs import encode_inputs, input_types, without_inputs_of
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.argument("program")
-@input_options
-@timeout_option
-@trust_options
-@site_options
+@options.input_options
+@options.timeout_option
+@options.trust_options
 def run(id: str, program: str, assignments: Sequence[str], timeout: float | None) -> None:
     """Run a program, and print its verified outputs."""
     check_timeout(timeout)
@@ -33,12 +31,10 @@ def run(id: str, program: str, assignments: Sequence[str], timeout: float | None
     _run_and_print(computation._ticket_to_run(program, inputs, wait=True), timeout)
 
 
-@click.command()
-@click.argument("id")
-@input_options
-@timeout_option
-@trust_options
-@site_options
+@click.command(cls=ComputationCommand)
+@options.input_options
+@options.timeout_option
+@options.trust_options
 def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
     """Finish your open run, without its ticket."""
     check_timeout(timeout)
@@ -48,14 +44,12 @@ def resume(id: str, assignments: Sequence[str], timeout: float | None) -> None:
     _run_and_print(computation._ticket_to_resume(inputs), timeout)
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.argument("program")
-@input_options
+@options.input_options
 @click.option("-t", "--ticket", "target", metavar="FILE", help="[default: a new file, here]")
-@timeout_option
-@trust_options
-@site_options
+@options.timeout_option
+@options.trust_options
 def submit(
     id: str, program: str, assignments: Sequence[str], target: str | None, timeout: float | None
 ) -> None:
@@ -82,10 +76,9 @@ def submit(
     output.report({"ticket": str(path), "run": ticket.run}, str(path))
 
 
-@click.command()
+@click.command(cls=SiteCommand)
 @click.argument("path", metavar="TICKET")
-@timeout_option
-@site_options
+@options.timeout_option
 def result(path: str, timeout: float | None) -> None:
     """Wait for a ticket's result. A time-out cancels nothing."""
     ticket = profiles.client().load_ticket(path)
@@ -94,9 +87,8 @@ def result(path: str, timeout: float | None) -> None:
     output.values(outputs)
 
 
-@click.command()
+@click.command(cls=SiteCommand)
 @click.argument("path", metavar="TICKET")
-@site_options
 def cancel(path: str) -> None:
     """Cancel a ticket's submission, unless it has counted."""
     if not profiles.client().load_ticket(path).cancel():
@@ -106,9 +98,7 @@ def cancel(path: str) -> None:
     output.report({"cancelled": True}, "Cancelled. It did not count, and never will.")
 
 
-@click.command("cancel-run")
-@click.argument("id")
-@site_options
+@click.command("cancel-run", cls=ComputationCommand)
 def cancel_run(id: str) -> None:
     """End a run that is part-way through its stages."""
     ended = open_without_input(id).cancel_run()

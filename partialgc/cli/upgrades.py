@@ -7,17 +7,15 @@ import click
 
 from partialgc.cli import applications, manifests, output
 from partialgc.cli.computations import open_without_input
-from partialgc.cli.options import site_options
+from partialgc.cli.options import ComputationCommand
 from partialgc.client.upgrades import Proposal
 
 NONE_PENDING = "No upgrade is pending."
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.argument("app")
 @click.option("--drop", multiple=True, metavar="NAME", help="A variable or table to lose for good.")
-@site_options
 def propose(id: str, app: str, drop: tuple[str, ...]) -> None:
     """Ask both operators to approve another application, and print its hash.
 
@@ -30,27 +28,21 @@ def propose(id: str, app: str, drop: tuple[str, ...]) -> None:
     output.report(_summary(made), made.application, [remark])
 
 
-@click.command()
-@click.argument("id")
-@site_options
+@click.command(cls=ComputationCommand)
 def proposal(id: str) -> None:
     """Show the upgrade that is pending, and its programs."""
     show(open_without_input(id).proposal())
 
 
-@click.command("withdraw-proposal")
-@click.argument("id")
-@site_options
+@click.command("withdraw-proposal", cls=ComputationCommand)
 def withdraw_proposal(id: str) -> None:
     """Take back the upgrade that you proposed."""
     found = open_without_input(id).withdraw_proposal()
     output.report({"withdrawn": found}, "The proposal is withdrawn." if found else NONE_PENDING)
 
 
-@click.command()
-@click.argument("id")
+@click.command(cls=ComputationCommand)
 @click.option("--timeout", type=float, metavar="SECONDS", help="Seconds to wait.  [default: 300]")
-@site_options
 def upgrade(id: str, timeout: float | None) -> None:
     """Carry out the upgrade that both operators have approved."""
     computation = open_without_input(id)
@@ -64,7 +56,7 @@ def show(pending: Proposal | None) -> None:
     if pending is None:
         output.report(None, NONE_PENDING)
     elif output.wants_json():
-        output.print_json({**_summary(pending), **manifests.described(pending.manifest)})
+        manifests.show(pending.manifest, _summary(pending))
     else:
         facts = {"proposal": pending.id, "from": pending.source, "to": pending.application}
         facts |= {f"at the {role}": status for role, status in pending.status.items()}
