@@ -36,7 +36,7 @@ def visible(text: str) -> str:
 class TakenNames:
     """Holds each name that was added, and each that invisible characters let pass for one of them.
 
-    The blank name is always taken. `web/evaluator/names.js` has the same rule in JavaScript.
+    The blank name is always taken. `web/evaluator/protocol/text.js` has the same rule.
     """
 
     def __init__(self, names: Iterable[str]) -> None:

@@ -34,7 +34,7 @@ def test_a_changed_share_of_a_saved_bit_aborts(session, cheat):
 
 
 @attack("Older saved wires, claiming the right version", "the proof of the loads", "aborted")
-@without("loads-proof", 2, case="generator")
+@without("loads-proof", case="generator")
 def test_older_saved_wires_of_the_same_value_abort(tally, cheat):
     older = getattr(tally, cheat.role).saved["total"].data
     tally.run("put", x=START)
