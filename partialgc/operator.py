@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from uuid import UUID, uuid4
 
 from partialgc.client import upgrades
-from partialgc.client.calls import Call, Closing, Driver, each, public
+from partialgc.client.calls import Call, Closing, Driver, public
 from partialgc.client.http.blocking import BlockingDriver
 from partialgc.client.http.deadline import Deadline
 from partialgc.client.http.transport import ANY_ROLE, Site
@@ -147,9 +147,11 @@ class GeneratorSide:
                     counted=True,
                 )
             yield from deadline.back_off()
+        outputs = []
         # Each output may be large, so the pages are short.
-        records = yield from self._site.fetch_all(path, OutputRecord, page_size=100)
-        return (yield from each(map(self._decode, records)))
+        for record in (yield from self._site.fetch_all(path, OutputRecord, page_size=100)):
+            outputs.append((yield from self._decode(record)))
+        return outputs
 
     def _require_generator(self) -> None:
         if self._site.role != "generator":  # check: generator-only

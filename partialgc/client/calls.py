@@ -7,7 +7,7 @@ work as in blocking code. Calling a generator does nothing: it needs `yield from
 
 import functools
 import inspect
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, Literal, NamedTuple, ParamSpec, Protocol, Self, TypeVar, get_args
 
 from partialgc.errors import Error
@@ -127,16 +127,8 @@ def on_disk(work: Callable[[], T]) -> Call[T]:
     return result
 
 
-def each(calls: Iterable[Call[T]]) -> Call[list[T]]:
-    """Runs the calls in order, since a comprehension cannot yield."""
-    results = []
-    for call in calls:
-        results.append((yield from call))
-    return results
-
-
 def despite_errors(calls: Sequence[Call[T]]) -> Call[list[T]]:
-    """Like `each`, but runs every call whatever the others raise. The last error wins."""
+    """Runs the calls in order, whatever the others raise. The last error wins."""
     if not calls:
         return []
     try:

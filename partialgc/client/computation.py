@@ -5,18 +5,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 from uuid import UUID, uuid4
 
+from partialgc.client import records
 from partialgc.client.calls import Call, despite_errors, public
 from partialgc.client.http.deadline import CANCEL_SECONDS, Deadline, check_timeout
 from partialgc.client.listings import list_sessions
 from partialgc.client.members.invitations import Invitations
 from partialgc.client.members.members import Members
-from partialgc.client.records import (
-    InvitationRecord,
-    RunRecord,
-    SessionRecord,
-    reason_of,
-    status_of,
-)
+from partialgc.client.records import InvitationRecord, RunRecord, SessionRecord
 from partialgc.client.sites.agreement import Agreement, agreed_definition, bundle_of
 from partialgc.client.sites.both_sites import delete_at_both, read_past_an_upgrade
 from partialgc.client.tickets.progress import Progress, check_progress
@@ -70,9 +65,9 @@ class Computation:
     def past_applications(self) -> Call[list[str]]:
         """The hashes that upgrades have replaced, oldest first, if both sites give the same."""
         agreement = self._agreement
-        records = yield from read_past_an_upgrade(agreement.sites, agreement.fetch)
-        agreed_definition(agreement.sites, records, agreement.id)
-        return list(records.cloud.past_applications)
+        both = yield from read_past_an_upgrade(agreement.sites, agreement.fetch)
+        agreed_definition(agreement.sites, both, agreement.id)
+        return list(both.cloud.past_applications)
 
     @property
     def owner(self) -> str:
@@ -117,13 +112,13 @@ class Computation:
     @public
     def status(self) -> Call[str]:
         """`active`, `paused`, `closed` or `aborted`: the later of these if the sites differ."""
-        return status_of((yield from self._agreement.fetch_both()))
+        return records.status_of((yield from self._agreement.fetch_both()))
 
     @property
     @public
     def reason(self) -> Call[str]:
         """What the sites say of why it is not active. An operator who stops it gives none."""
-        return reason_of((yield from self._agreement.fetch_both()))
+        return records.reason_of((yield from self._agreement.fetch_both()))
 
     @public
     def invite(self, name: str, number: int | None = None) -> Call[int]:
@@ -272,11 +267,8 @@ class Computation:
         if runs and not ours:
             message = f"the open run is member {runs[-1].member}'s, and not yours to cancel"
             raise Refused(message, 403, "forbidden")
-        yield from despite_errors([self._cancel_run(run) for run in reversed(ours)])
+        yield from despite_errors([self._agreement.cancel_run(run) for run in reversed(ours)])
         return bool(runs)
-
-    def _cancel_run(self, run: UUID) -> Call[None]:
-        yield from self._agreement.cancel_run(run, Deadline(CANCEL_SECONDS))
 
     def _new_ticket(self, name: str, inputs: Mapping[str, Any], wait: bool) -> Call[Ticket]:
         program = self._agreement.manifest.program(name)
@@ -298,9 +290,9 @@ class Computation:
 
     def _own_run(self) -> Call[RunRecord | None]:
         """Takes either site's record of it, so that neither can pass it off as finished."""
-        records = yield from self._agreement.fetch_both()
-        self._agreement.require_current(records)
-        runs = (record.run for record in records)
+        both = yield from self._agreement.fetch_both()
+        self._agreement.require_current(both)
+        runs = (record.run for record in both)
         return next((run for run in runs if run and run.member == self.member), None)
 
     def _refuse_second_run(self, program: Program) -> Call[None]:

@@ -14,21 +14,9 @@ from partialgc.client.http.blocking import BlockingDriver
 from partialgc.client.http.transport import Site
 from partialgc.client.listings import list_computations
 from partialgc.client.records import Both, ComputationRecord, check_text
-from partialgc.client.sites.agreement import (
-    Agreement,
-    agreed_definition,
-    bundle_of,
-    check_application,
-    check_pairing,
-    check_strength,
-    parse_id,
-)
-from partialgc.client.sites.both_sites import (
-    ask_both,
-    before_a_lost_upgrade,
-    delete_at_both,
-    read_past_an_upgrade,
-)
+from partialgc.client.sites import agreement, both_sites
+from partialgc.client.sites.agreement import Agreement, agreed_definition, bundle_of, parse_id
+from partialgc.client.sites.both_sites import ask_both, check_pairing
 from partialgc.client.tickets import ticket_file
 from partialgc.client.tickets.plan import Plan
 from partialgc.client.tickets.ticket import Ticket, loaded_ticket
@@ -143,7 +131,7 @@ class Client(Closing):
         """Delete a computation, even one that `open` refuses or that only one site still has."""
         id = parse_id(id)
         yield from self._authenticate()
-        yield from delete_at_both(self._sites, f"computations/{id}")
+        yield from both_sites.delete_at_both(self._sites, f"computations/{id}")
 
     @public
     def load_ticket(self, path: StrPath) -> Call[Ticket]:
@@ -152,19 +140,19 @@ class Client(Closing):
             raise InvalidValue(f"the ticket {path} belongs to {plan.evaluator!r}, not {user!r}")
         # The ticket pins the definition, whose strength its maker has accepted.
         records = yield from ask_both(self._sites, partial(_record_at, plan.computation))
-        records = before_a_lost_upgrade(records)
+        records = both_sites.before_a_lost_upgrade(records)
         definition = agreed_definition(self._sites, records, plan.computation)
         manifest = yield from self._sites.cloud.manifest(definition.application)
         current = self._computation(records, definition, manifest)._agreement
-        agreement = yield from _as_it_was(current, plan)
-        if (agreement.definition.digest, agreement.member) != (plan.definition, plan.member):
+        agreed = yield from _as_it_was(current, plan)
+        if (agreed.definition.digest, agreed.member) != (plan.definition, plan.member):
             raise Untrusted("the computation is no longer the one that the ticket was made for")
-        if history.created not in (None, agreement.created):  # check: ticket-creation
+        if history.created not in (None, agreed.created):  # check: ticket-creation
             raise Untrusted("the ticket's computation was lost, and made anew under the same id")
-        stages = len(agreement.manifest.program(plan.program).stages)
+        stages = len(agreed.manifest.program(plan.program).stages)
         if not len(plan.outputs) <= plan.stage <= stages - len(plan.inputs):
             raise InvalidValue(f"the ticket {path} does not fit its program's stages")
-        return loaded_ticket(agreement, plan, history, path)
+        return loaded_ticket(agreed, plan, history, path)
 
     def _authenticate(self) -> Call[str]:
         if self._user is None:
@@ -180,11 +168,11 @@ class Client(Closing):
 
     def _open(self, id: UUID, expect: object, allow_weak: bool) -> Call[Computation]:
         yield from self._authenticate()
-        records = yield from read_past_an_upgrade(self._sites, partial(_record_at, id))
+        records = yield from both_sites.read_past_an_upgrade(self._sites, partial(_record_at, id))
         definition = agreed_definition(self._sites, records, id)
-        check_application(definition.application, expect, records.cloud.past_applications)
+        agreement.check_application(definition.application, expect, records.cloud.past_applications)
         if not allow_weak:
-            check_strength(definition)
+            agreement.check_strength(definition)
         manifest = yield from self._sites.cloud.manifest(definition.application)
         return self._computation(records, definition, manifest)
 
@@ -192,7 +180,7 @@ class Client(Closing):
         self, records: Both[ComputationRecord], definition: Definition, manifest: Manifest
     ) -> Computation:
         cloud, created = records.cloud, Both(*(record.created_at for record in records))
-        agreement = Agreement(
+        agreed = Agreement(
             self._sites,
             str(self._user),
             cloud.id,
@@ -204,19 +192,19 @@ class Client(Closing):
             cloud.past_applications,
         )
         # Before the first commit there is no proof. It is then checked before the first output.
-        if agreement.needs_split_proof and all(record.version for record in records):
-            agreement.verify_split(records)
-        return Computation(agreement, run_seen=any(record.run for record in records))
+        if agreed.needs_split_proof and all(record.version for record in records):
+            agreed.verify_split(records)
+        return Computation(agreed, run_seen=any(record.run for record in records))
 
 
 def _record_at(id: UUID, site: Site) -> Call[ComputationRecord]:
     return site.fetch("GET", f"computations/{id}", ComputationRecord)
 
 
-def _as_it_was(agreement: Agreement, plan: Plan) -> Call[Agreement]:
+def _as_it_was(current: Agreement, plan: Plan) -> Call[Agreement]:
     """A ticket keeps the application that it was made for, whatever upgrades came since."""
-    if agreement.definition.digest != plan.definition:
-        for count, application in enumerate(agreement.past):
-            if replace(agreement.definition, application=application).digest == plan.definition:
-                return (yield from agreement.under(application, agreement.past[:count]))
-    return agreement
+    if current.definition.digest != plan.definition:
+        for count, application in enumerate(current.past):
+            if replace(current.definition, application=application).digest == plan.definition:
+                return (yield from current.under(application, current.past[:count]))
+    return current

@@ -19,19 +19,9 @@ Phase = Annotated[str, Meta(pattern=r"\A[\w .-]{1,64}\Z")]
 Slug = Annotated[str, Meta(pattern=r"\A[a-z0-9-]{1,64}\Z")]
 Life = Literal["active", "paused", "closed", "aborted"]
 EngineName = Literal["cut-and-choose", "authenticated"]
-Status = Literal[
-    "waiting",
-    "running",
-    "pending",
-    "prepared",
-    "succeeded",
-    "rejected",
-    "failed",
-    "cancelled",
-    "expired",
-    "aborted",
-]
-OPEN = frozenset({"waiting", "running", "pending", "prepared"})
+OpenStatus = Literal["waiting", "running", "pending", "prepared"]
+Status = Literal[OpenStatus, "succeeded", "rejected", "failed", "cancelled", "expired", "aborted"]
+OPEN = frozenset(get_args(OpenStatus))
 UpgradeStatus = Literal[
     "proposed", "approved", "ordered", "prepared", "done", "withdrawn", "failed"
 ]

@@ -6,7 +6,7 @@ A socket's time-out starts anew with each read, so a site that drips bytes would
 import math
 import ssl
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -59,14 +59,7 @@ class _Backend(httpcore.NetworkBackend):
         self._inner = inner
         self._connect_seconds = connect_seconds
 
-    def connect_tcp(
-        self,
-        host: str,
-        port: int,
-        timeout: float | None = None,
-        local_address: str | None = None,
-        socket_options: Iterable[Any] | None = None,
-    ) -> httpcore.NetworkStream:
+    def connect_tcp(self, host: str, port: int, *_: Any, **unused: Any) -> httpcore.NetworkStream:
         seconds = min(_left(httpcore.ConnectTimeout), self._connect_seconds)
         return _Stream(self._inner.connect_tcp(host, port, seconds), self._connect_seconds)
 

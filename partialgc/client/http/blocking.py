@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, cast
 from urllib.request import getproxies, proxy_bypass
 from weakref import WeakKeyDictionary
 
@@ -14,14 +14,12 @@ import httpcore
 import httpx
 
 from partialgc.client import calls
-from partialgc.client.calls import Call, NoReply, Reply, Request
+from partialgc.client.calls import Call, NoReply, Reply, Request, T
 from partialgc.client.records import short_cause
 from partialgc.errors import InvalidValue
 from partialgc.user_files import StrPath
 from partialgc_http import deadlines
 from partialgc_http.loopback import is_loopback
-
-T = TypeVar("T")
 
 CONNECT_SECONDS = 5.0
 IDLE_SECONDS = 5.0
@@ -42,13 +40,13 @@ class BlockingDriver:
                 effect = resume(outcome)
                 while True:
                     effect = call.send(self.perform(effect))
-            except StopIteration as end:
-                result: T = end.value
-                return result
             except BaseException as error:
-                if inspect.getgeneratorstate(call) != inspect.GEN_SUSPENDED:
+                if inspect.getgeneratorstate(call) == inspect.GEN_SUSPENDED:
+                    resume, outcome = call.throw, error
+                elif isinstance(error, StopIteration):
+                    return cast(T, error.value)
+                else:
                     raise
-                resume, outcome = call.throw, error
 
     def perform(self, effect: calls.Effect) -> object:
         match effect:
@@ -79,11 +77,9 @@ class BlockingDriver:
     def connect(self, url: httpx.URL, ca_file: StrPath | None) -> Any:
         try:
             proxy = None if is_loopback(url.host) else proxy_for(url)
+            tls = _tls(url, ca_file)
             return url, deadlines.pool(
-                _tls(url, ca_file),
-                keep_seconds=IDLE_SECONDS,
-                connect_seconds=CONNECT_SECONDS,
-                proxy=proxy,
+                tls, keep_seconds=IDLE_SECONDS, connect_seconds=CONNECT_SECONDS, proxy=proxy
             )
         except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
             settings = "the environment's proxy or certificate settings"

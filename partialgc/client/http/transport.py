@@ -7,12 +7,12 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 from urllib.parse import urlencode
 
 import msgspec
 
-from partialgc.client.calls import Call, Close, Driver, Headers, NoReply, Pause, Reply, Request
+from partialgc.client.calls import Call, Close, Driver, Headers, NoReply, Pause, Reply, Request, T
 from partialgc.client.http import urls
 from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.pacing import asked_wait
@@ -22,8 +22,6 @@ from partialgc.user_files import StrPath
 from partialgc_protocol.circuits.bundle import Bundle
 from partialgc_protocol.circuits.manifest import Manifest
 from partialgc_protocol.evaluator.header import VERSION
-
-T = TypeVar("T")
 
 ANY_ROLE = "site"
 """The role of an operator's site, until that site has said what it is."""
@@ -49,6 +47,16 @@ class Pruned(Refused):
 def not_taken(error: Error) -> bool:
     """Whether an honest site cannot have acted on the request."""
     return isinstance(error, NotTaken | Refused) and not isinstance(error, ResendRefused | Pruned)
+
+
+def unless_refused(reason: int | str, call: Call[T]) -> Call[T | None]:
+    """Gives None if the site refuses with this HTTP status, or with this problem's code."""
+    try:
+        return (yield from call)
+    except Refused as refusal:
+        if reason not in (refusal.status, refusal.code):
+            raise
+        return None
 
 
 @dataclass
@@ -114,11 +122,7 @@ class Site:
 
     def upload(self, bundle: Bundle) -> Call[None]:
         path = f"applications/{bundle.manifest.digest}"
-        try:
-            yield from self.send("HEAD", path)
-        except Refused as refusal:
-            if refusal.status != 404:
-                raise
+        if (yield from unless_refused(404, self.send("HEAD", path))) is None:
             yield from self.send("PUT", path, body=bundle.to_bytes(), seconds=UPLOAD_SECONDS)
 
     def manifest(self, application: str) -> Call[Manifest]:

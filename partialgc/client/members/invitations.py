@@ -5,12 +5,11 @@ import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
 from uuid import UUID, uuid4
 
 from msgspec.structs import replace
 
-from partialgc.client.calls import Call, Lock, locked
+from partialgc.client.calls import Call, Lock, T, locked
 from partialgc.client.http.transport import Site, not_taken
 from partialgc.client.members.members import take_next_number
 from partialgc.client.members.texts import SECRET_BYTES, Invitation, looks_like_invitation
@@ -20,7 +19,6 @@ from partialgc.client.sites.both_sites import ask_both, ask_until_alike, delete_
 from partialgc.errors import Error, InvalidValue, Refused, Untrusted
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 
-T = TypeVar("T")
 ById = dict[UUID, InvitationRecord]
 
 MAX_SECONDS = 10 * 365 * 24 * 3600

@@ -13,11 +13,11 @@ from functools import partial
 
 from partialgc.client.calls import Call, Pause, on_disk
 from partialgc.client.http.deadline import Deadline
-from partialgc.client.http.transport import Site
+from partialgc.client.http.transport import Site, unless_refused
 from partialgc.client.members.texts import Credentials, Invitation
 from partialgc.client.records import Both, ClaimRecord, PlacesRecord
 from partialgc.client.sites import agreement
-from partialgc.client.sites.both_sites import ask_both, ask_until_alike
+from partialgc.client.sites.both_sites import ask_both, ask_until_alike, check_pairing
 from partialgc.errors import Refused, Unreachable, Untrusted
 from partialgc_protocol.evaluator.header import Definition
 
@@ -45,7 +45,7 @@ class Joining:
     ) -> Call[Credentials]:
         """`earlier` is what an interrupted join had stored."""
         records = yield from ask_both(self._sites, lambda it: it.with_token(None).identify())
-        agreement.check_pairing(records)  # check: join-pairing
+        check_pairing(records)  # check: join-pairing
         try:
             yield from self._check_computation(expect, allow_weak)
         except Refused as refusal:
@@ -127,12 +127,8 @@ class Joining:
 
     def _claim(self, site: Site, mine: Credentials) -> Call[bool]:
         body = {"name": self._name, "token": getattr(mine.tokens, site.role)}
-        path = f"{self._path}/{mine.number}"
-        try:
-            claim = yield from site.fetch("PUT", path, ClaimRecord, body=body)
-        except Refused as refusal:
-            if refusal.code != "conflict":
-                raise
+        request = site.fetch("PUT", f"{self._path}/{mine.number}", ClaimRecord, body=body)
+        if (claim := (yield from unless_refused("conflict", request))) is None:
             return False
         if (claim.number, claim.user) != (mine.number, mine.user):  # check: join-claim-number
             raise Untrusted(f"{site.name} answers the claim of {mine.number} with another number")
@@ -140,14 +136,11 @@ class Joining:
 
     def _enter(self, site: Site, mine: Credentials) -> Call[bool]:
         """Uses the guest's token at the site. Gives False if the site does not accept it."""
-        try:
-            user = (yield from site.with_token(getattr(mine.tokens, site.role)).authenticate()).user
-        except Refused as refusal:
-            if refusal.status != 401:
-                raise
+        as_guest = site.with_token(getattr(mine.tokens, site.role))
+        if (record := (yield from unless_refused(401, as_guest.authenticate()))) is None:
             return False
-        if user != mine.user:  # check: join-same-user
-            raise Untrusted(f"{site.name} takes guest {mine.number} for {user}")
+        if record.user != mine.user:  # check: join-same-user
+            raise Untrusted(f"{site.name} takes guest {mine.number} for {record.user}")
         return True
 
     def _check_time(self) -> None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 from urllib.parse import quote
 
-from partialgc.client.calls import Call, Lock, locked
+from partialgc.client.calls import Call, Lock, T, locked
 from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.transport import Site, not_taken
 from partialgc.client.records import Both, MemberRecord, NumberFor
@@ -14,8 +14,6 @@ from partialgc.client.sites.both_sites import ask_until_alike, ask_until_settled
 from partialgc.errors import Error, InvalidValue, Refused, Untrusted
 from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 from partialgc_protocol.text import TakenNames, is_printable
-
-T = TypeVar("T")
 
 _NAMES_IN_AN_ERROR = 5
 

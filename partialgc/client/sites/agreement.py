@@ -8,16 +8,9 @@ from uuid import UUID
 from msgspec import structs
 
 from partialgc.client.calls import Call, Driver, despite_errors
-from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
+from partialgc.client.http.deadline import CANCEL_SECONDS, REQUEST_SECONDS, Deadline
 from partialgc.client.http.transport import Site, Traffic
-from partialgc.client.records import (
-    MAX_TEXT,
-    Both,
-    ComputationRecord,
-    SiteRecord,
-    printable,
-    reason_of,
-)
+from partialgc.client.records import MAX_TEXT, Both, ComputationRecord, printable, reason_of
 from partialgc.client.sites.both_sites import ask_both
 from partialgc.errors import InvalidValue, Refused, Untrusted, Upgraded
 from partialgc_protocol import evaluator
@@ -104,7 +97,8 @@ class Agreement:
         evaluator.verify_split(records.generator.split_proof, records.cloud.split_proof)
         self.split_verified = True
 
-    def cancel_run(self, run: UUID, deadline: Deadline) -> Call[None]:
+    def cancel_run(self, run: UUID, deadline: Deadline | None = None) -> Call[None]:
+        deadline = deadline or Deadline(CANCEL_SECONDS)
         yield from despite_errors([self._cancel_run_at(site, run, deadline) for site in self.sites])
 
     def _cancel_run_at(self, site: Site, run: UUID, deadline: Deadline) -> Call[None]:
@@ -140,14 +134,6 @@ def check_valid(site: Site, definition: Definition) -> None:
         definition.validate()
     except InvalidValue:
         raise Untrusted(f"{site.name} gives an impossible number of circuits") from None
-
-
-def check_pairing(records: Both[SiteRecord]) -> None:
-    generator, cloud = records
-    if generator.fingerprint == cloud.fingerprint:
-        raise Untrusted("the generator and the cloud are one and the same site")
-    if (generator.peer, cloud.peer) != (cloud.fingerprint, generator.fingerprint):
-        raise Untrusted("this generator and this cloud are not paired with each other")
 
 
 def agreed_definition(sites: Both[Site], records: Both[ComputationRecord], id: UUID) -> Definition:

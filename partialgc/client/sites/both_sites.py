@@ -1,17 +1,15 @@
 """Asking both sites. A change reaches one before the other, so they may differ for a moment."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 from msgspec.structs import replace
 
-from partialgc.client.calls import Call
+from partialgc.client.calls import Call, T
 from partialgc.client.http.deadline import REQUEST_SECONDS, Deadline
 from partialgc.client.http.transport import Site
-from partialgc.client.records import Both, ComputationRecord
-from partialgc.errors import Error, Refused
+from partialgc.client.records import Both, ComputationRecord, SiteRecord
+from partialgc.errors import Error, Refused, Untrusted
 
-T = TypeVar("T")
 Ask = Callable[[Site], Call[T]]
 
 SETTLE_SECONDS = 3.0
@@ -23,6 +21,14 @@ UPGRADE_SECONDS = 30.0
 def ask_both(sites: Both[Site], ask: Ask[T]) -> Call[Both[T]]:
     """Asks the generator, and then the cloud."""
     return Both((yield from ask(sites.generator)), (yield from ask(sites.cloud)))
+
+
+def check_pairing(records: Both[SiteRecord]) -> None:
+    generator, cloud = records
+    if generator.fingerprint == cloud.fingerprint:
+        raise Untrusted("the generator and the cloud are one and the same site")
+    if (generator.peer, cloud.peer) != (cloud.fingerprint, generator.fingerprint):
+        raise Untrusted("this generator and this cloud are not paired with each other")
 
 
 def ask_until_alike(

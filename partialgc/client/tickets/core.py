@@ -4,10 +4,10 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from partialgc import errors
-from partialgc.client.calls import Call
+from partialgc.client.calls import Call, T
 from partialgc.client.http.deadline import CANCEL_SECONDS, REQUEST_SECONDS, Deadline
 from partialgc.client.http.pacing import Polls
 from partialgc.client.http.transport import Traffic, not_taken
@@ -25,8 +25,6 @@ from partialgc.errors import AnyTicket, Error, SessionError
 from partialgc.outputs import decode_outputs
 from partialgc_protocol.circuits.manifest import width
 from partialgc_protocol.crypto import bits
-
-T = TypeVar("T")
 
 
 class Core:

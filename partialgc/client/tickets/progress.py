@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from partialgc.client.records import printable
 from partialgc.errors import InvalidValue
@@ -18,16 +18,13 @@ def check_progress(progress: object) -> None:
         raise InvalidValue("progress must be True, False, None or a function of (done, total)")
 
 
-@contextmanager
-def reporting(progress: Progress, program: str, stages: int) -> Iterator[Report]:
+def reporting(progress: Progress, program: str, stages: int) -> AbstractContextManager[Report]:
     check_progress(progress)
     if callable(progress):
-        yield progress
-    elif progress or (progress is None and stages > 1 and sys.stderr and sys.stderr.isatty()):
-        with _bar(program, stages) as report:
-            yield report
-    else:
-        yield lambda done, total: None
+        return nullcontext(progress)
+    if progress or (progress is None and stages > 1 and sys.stderr and sys.stderr.isatty()):
+        return _bar(program, stages)
+    return nullcontext(lambda done, total: None)
 
 
 @contextmanager

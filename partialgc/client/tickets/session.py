@@ -3,11 +3,11 @@
 import secrets
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from partialgc.client.calls import Call
 from partialgc.client.http.deadline import REQUEST_SECONDS, SUBMIT_SECONDS, Deadline
-from partialgc.client.http.transport import Pruned, Site, Traffic
+from partialgc.client.http.transport import Pruned, Site, Traffic, unless_refused
 from partialgc.client.records import SessionRecord
 from partialgc.client.sites.agreement import Agreement
 from partialgc.client.tickets.plan import Plan
@@ -16,6 +16,7 @@ from partialgc.errors import BadOutput, Error, Refused, Unreachable, Untrusted
 from partialgc_protocol import evaluator
 from partialgc_protocol.circuits.manifest import width
 from partialgc_protocol.crypto import bits
+from partialgc_protocol.evaluator.halves import Role
 
 
 class Session:
@@ -42,16 +43,14 @@ class Session:
 
     def look(self, site: Site, deadline: Deadline, wait: bool = True) -> Call[SessionRecord | None]:
         query = {"wait": deadline.wait if wait else 0}
-        return _unless_missing(self._fetch("GET", site, deadline, query=query))
+        return unless_refused(404, self._fetch("GET", site, deadline, query=query))
 
     def cancel(self, site: Site, deadline: Deadline) -> Call[SessionRecord | None]:
         """Cancels if there is time. Gives None if the site lacks the session and refuses it."""
-        if record := (yield from _unless_missing(self._fetch("DELETE", site, deadline))):
+        if record := (yield from unless_refused(404, self._fetch("DELETE", site, deadline))):
             return record
         # The half may be on its way, or a copy of the ticket may send it later. Noise takes its id.
-        size = evaluator.half_size(
-            "cloud" if site is self.cloud else "generator", self._input_width
-        )
+        size = evaluator.half_size(cast(Role, site.role), self._input_width)
         noise = {"header": self._header, "half": secrets.token_bytes(size)}
         try:
             yield from self._fetch("PUT", site, deadline, body=noise, query={"block": "true"})
@@ -144,15 +143,6 @@ def describe(record: SessionRecord) -> str:
     position = f"number {record.place:,} in the queue" if record.place else ""
     detail = "; ".join(filter(None, [record.reason or record.phase, position]))
     return f"{record.status} ({detail})" if detail else record.status
-
-
-def _unless_missing(call: Call[SessionRecord]) -> Call[SessionRecord | None]:
-    try:
-        return (yield from call)
-    except Refused as refusal:
-        if refusal.status != 404:
-            raise
-        return None
 
 
 def _is_open(account: Account) -> bool:

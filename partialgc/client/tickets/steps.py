@@ -58,7 +58,7 @@ class Steps:
             if is_unsettled and not (yield from latest.cancel(Deadline(CANCEL_SECONDS))):
                 message = "it is too late: the last stage has counted"
                 raise SessionError(message, latest.ticket, True)
-            yield from self._agreement.cancel_run(self._run, Deadline(CANCEL_SECONDS))
+            yield from self._agreement.cancel_run(self._run)
         self._cancelled = True
 
     def _next_or_finish(

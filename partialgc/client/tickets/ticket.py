@@ -7,10 +7,11 @@ from uuid import UUID
 
 from msgspec import structs
 
-from partialgc.client.calls import Call, each, on_disk, public
+from partialgc.client.calls import Call, on_disk, public
 from partialgc.client.http.deadline import CANCEL_SECONDS, Deadline
 from partialgc.client.records import Both, SessionRecord
 from partialgc.client.sites.agreement import Agreement
+from partialgc.client.sites.both_sites import ask_both
 from partialgc.client.tickets import ticket_file
 from partialgc.client.tickets.core import Core
 from partialgc.client.tickets.plan import Inputs, Plan
@@ -59,8 +60,9 @@ class Ticket:
     @public
     def sessions(self) -> Call[Both[list[SessionRecord]]]:
         """Each site's records of this run's sessions, oldest first."""
-        sites, path = self._core.agreement.sites, f"{self._core.agreement.path}/sessions"
-        found = yield from each(site.fetch_all(path, SessionRecord, run=self.run) for site in sites)
+        sites, run = self._core.agreement.sites, self.run
+        path = f"{self._core.agreement.path}/sessions"
+        found = yield from ask_both(sites, lambda it: it.fetch_all(path, SessionRecord, run=run))
         return Both(*(sorted(records, key=lambda it: it.created_at) for records in found))
 
     @public

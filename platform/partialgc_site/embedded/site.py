@@ -22,6 +22,7 @@ from django.db import connections
 from redis import RedisError
 
 from computations.site import keys
+from computations.site.settings import site
 from partialgc_protocol.errors import Error, Failed
 from partialgc_site.embedded.children import Children
 
@@ -91,7 +92,6 @@ class EmbeddedSite:
     def serve(self, peer: object) -> None:
         """Take the peer's pairing file, if given, and return once the site serves requests."""
         from computations.management.base import check_ready
-        from computations.site.settings import site
         from partialgc_site.embedded.slow_wire import WireDialler
 
         if peer:
@@ -117,7 +117,6 @@ class EmbeddedSite:
         if not self._serving:
             return
         from computations.models import Computation
-        from computations.site.settings import site
 
         deadline = time.monotonic() + _SETTLE_SECONDS
         with _closing_connections():
@@ -176,8 +175,6 @@ class EmbeddedSite:
 
     def _await_redis(self) -> None:
         """A worker that finds no Redis would wait whole seconds before it tried again."""
-        from computations.site.settings import site
-
         if self._redis:
             self._await(Path(self._redis["socket"]).exists)
         try:

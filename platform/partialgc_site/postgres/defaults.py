@@ -32,9 +32,8 @@ _LOCK = "SELECT pg_advisory_xact_lock(hashtext('partialgc time-outs'))"
 
 def apply(connection: Connection[Any]) -> None:
     """A value from an earlier call, an ALTER or DATABASE_URL is left alone unless it is unsafe."""
-    for name, value, is_chosen, database in connection.execute(
-        _CURRENT, [list(_WANTED)]
-    ).fetchall():
+    current = connection.execute(_CURRENT, [list(_WANTED)]).fetchall()
+    for name, value, is_chosen, database in current:
         if name == "synchronous_commit" and value not in _DURABLE:
             log.warning("synchronous_commit is %s, which could lose a commit; using on", value)
             _set(connection, name, _WANTED[name], database)

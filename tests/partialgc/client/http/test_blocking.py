@@ -3,7 +3,7 @@
 import pytest
 
 from partialgc import Client, Unreachable
-from partialgc.client.calls import Lock, Pause, locked
+from partialgc.client.calls import Lock, Pause, locked, on_disk
 
 DRIPS = {
     "header": b"HTTP/1.1 200 OK\r\nX: " + b"x" * 5000,
@@ -34,3 +34,8 @@ def test_a_call_can_go_on_after_ctrl_c_and_finds_its_lock_free(monkeypatch):
 
     monkeypatch.setattr(Client._driver, "sleep", sleep)
     assert Client._driver.run(call(Lock())) == "tidied up"
+
+
+def test_an_effect_that_raises_stop_iteration_does_not_pass_for_the_calls_end():
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        Client._driver.run(on_disk(lambda: next(iter([]))))

@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -56,6 +57,14 @@ def test_a_saved_ticket_carries_a_run_on_and_its_copy_repeats_nothing(host, comp
     assert succeeded_stages(computation) == [0, 1, 2]
 
 
+def test_threads_that_share_a_ticket_send_each_half_once(relayed):
+    ticket = relayed.tally.submit("staged", **INPUTS)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda _: ticket.result(), range(4))) == [RESULT] * 4
+    for relay in relayed.generator, relayed.cloud:
+        assert sum(exchange.is_session("PUT") for exchange in relay.seen) == 3
+
+
 @pytest.mark.parametrize("done", [1, 2])
 def test_an_interrupted_run_goes_on_from_its_ticket(host, computation, path, done):
     interruption = interrupted_after(done, computation)
@@ -70,6 +79,14 @@ def test_a_run_interrupted_after_its_last_stage_has_counted(computation):
     interruption = interrupted_after(3, computation)
     assert interruption.counted is True
     assert interruption.ticket.result() == RESULT
+
+
+def test_a_callback_that_raises_stop_iteration_halts_the_run_and_gives_no_result(computation):
+    reports = iter(range(1))
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        computation.run("staged", progress=lambda *_: next(reports), **INPUTS)
+    assert succeeded_stages(computation) == [0]
+    assert computation.resume(**INPUTS) == {"total": 112}
 
 
 def test_without_a_ticket_run_refuses_and_resume_finishes(host, computation):
