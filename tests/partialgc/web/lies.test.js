@@ -191,6 +191,50 @@ test("a saved ticket ends only when a copy's later tries are withdrawn", async (
   await assert.rejects(ticket.result(), { counted: null, message: /generator says succeeded/ });
 });
 
+// @attack("The cloud tells one `result()` `failed` and another `cancelled`",
+//   "the try that the first has sent is withdrawn too", "`counted` is `null` if it has run")
+// @without("js-withdraw-overtaken", "plan.currentTry < this.core.plan.currentTry", "false")
+test("a call never ends a ticket that another call has submitted again", async () => {
+  madeUpSites();
+  const ticket = await (await open()).submit("add", { amount: 1 });
+  let [first, polls, hasRun] = [undefined, 0, false];
+  madeUpSites(async (call) => {
+    if (!call.session) return;
+    const says = (status) => sessionRecord(call.session, status);
+    hasRun ||= isPut(call, "cloud");
+    if (call.session !== (first ??= call.session)) return hasRun && says("succeeded");
+    if (call.role === "generator" || !polls++) return says("failed");
+    while (!hasRun) await new Promise(setImmediate);
+    return says("cancelled");
+  });
+  for (const error of await Promise.all([ticket.result(), ticket.result()].map(failure)))
+    assert.equal(error.counted, null);
+});
+
+// @attack("The generator tells one `result()` `cancelled` and another `waiting`",
+//   "a ticket that has ended sends nothing", "the cloud gets no half")
+// @without("js-ended-sends-nothing")
+test("a call sends no half once another call has ended the ticket", async (t) => {
+  hurry(t);
+  madeUpSites();
+  const ticket = await (await open()).submit("add", { amount: 1 });
+  let [first, reads] = [undefined, 0];
+  madeUpSites((call) => {
+    if (isPut(call, "cloud")) return problem(429, "busy", { "Retry-After": "999" });
+    return (
+      call.session && call.session === (first ??= call.session) && sessionRecord(first, "failed")
+    );
+  });
+  await assert.rejects(ticket.result(BRIEFLY), { name: "Timeout" });
+  const calls = madeUpSites(({ role, session, method }) => {
+    if (role === "cloud") return;
+    if (session) return sessionRecord(session, method === "DELETE" ? "cancelled" : "waiting");
+    return !reads++ && { status: "closed" };
+  });
+  const [error] = await Promise.all([ticket.result(BRIEFLY), ticket.result(BRIEFLY)].map(failure));
+  assert.deepEqual([error.counted, puts(calls)], [false, []]);
+});
+
 // @attack("A site has pruned a session, or says so", "only a 404 means that there is none",
 //   "`counted` is `null`")
 // @without("js-only-404-absent", "=== 404", ">= 404")

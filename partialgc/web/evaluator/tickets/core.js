@@ -376,11 +376,13 @@ class Walk {
     return "retry";
   }
 
-  /** A copy may have gone on from any dead try, since a site may have told it "failed".
+  /** A copy, or another call, may have gone on from a dead try, if a site told it "failed".
    * @param {Ends} ends */
   *#withdrawLaterTries(ends) {
     const { hasCopies } = this.core.history; // check: js-withdraw-copies
-    for (let { plan } = this; ends.dead && hasCopies && plan.mayRetry;) {
+    for (let { plan } = this; ends.dead && plan.mayRetry;) {
+      const isOvertaken = plan.currentTry < this.core.plan.currentTry; // check: js-withdraw-overtaken
+      if (!hasCopies && !isOvertaken) break;
       plan = plan.retried();
       ends = yield* this.core.session(plan).withdraw(this.deadline);
     }

@@ -60,8 +60,9 @@ export class History {
     return this.marks;
   }
 
-  /** Takes the ticket, and so its input, out of the storage. A later one of that name stays. */
+  /** Ends the ticket, and takes its input out of the storage. A later one of that name stays. */
   async drop() {
+    this.#add({ cancelled: true }); // check: js-ended-sends-nothing
     await this.#slot?.update((saved) => (saved?.run === this.#run ? null : undefined));
   }
 
