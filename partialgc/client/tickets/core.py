@@ -42,6 +42,8 @@ class Core:
         self.on_position: Callable[[int | None], object] = lambda position: None
         """Gets the session's position in the queue, from each poll that finds it open."""
         self._latest: Session | None = None
+        self._waiting: set[object] = set()
+        """Each call of `result` that is under way has an item here."""
         self._status_lock = threading.Lock()  # It is never held across a yield.
 
     @property
@@ -89,6 +91,10 @@ class Core:
 
     def result(self, deadline: Deadline | None, progress: Progress) -> Call[dict[str, Any]]:
         """Takes the ticket through its remaining stages. Without a deadline, each gets its own."""
+        self._waiting.add(this_call := object())
+        # Like a copy, another call may have been told "failed", and have sent the next try.
+        if len(self._waiting) > 1:  # check: second-call-is-a-copy
+            self.sender.has_copies = True
         first = self.plan.stage
         self.move("started")
         self.agreement.driven_runs.add(self.plan.run)
@@ -101,6 +107,7 @@ class Core:
                     self._require_counted(walk, (yield from walk.start("poll")))
                     report(self.plan.stage, len(self.stages))
         finally:
+            self._waiting.discard(this_call)
             self.agreement.driven_runs.discard(self.plan.run)
         first = plan.stage - len(plan.outputs)
         widths = (width(stage.evaluator_outputs) for stage in self.stages[first:])

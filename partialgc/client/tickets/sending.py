@@ -33,7 +33,7 @@ class Sender:
         """The try whose half the generator has taken. A busy cloud may have run it all the same."""
         self._lock = Lock()
         self.has_copies = history is not None
-        """Whether the ticket was saved or loaded. A copy may be any number of tries ahead."""
+        """Whether it was saved, loaded, or run by two calls at once. A copy may be tries ahead."""
         self.files: set[Path] = set()
         """Where the ticket is saved. Each file learns of the tries that are sent later."""
 

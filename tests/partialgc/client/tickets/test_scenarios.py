@@ -44,6 +44,22 @@ def test_a_scenario_has_its_requests_and_verdicts(replay, title):
     replay(title)
 
 
+@attack(
+    'The cloud tells one of two waiting threads "failed", and the other "cancelled"',
+    "each settles the other's later tries",
+    "both get the result",
+)
+@without("second-call-is-a-copy")
+def test_a_call_does_not_deny_the_try_that_another_call_has_sent(path):
+    sites = Replay(path)
+    sites.play("submit add: G PUT waiting, C PUT waiting")
+    sites.play(
+        "result: meanwhile result, C POLL failed, G POLL failed, @0.1 C POLL 404, G READ active, "
+        "C READ active, G PUT waiting, C PUT waiting, C POLL succeeded, @0.0 C POLL cancelled, "
+        "G DELETE failed, @0.1 G DELETE succeeded, C DELETE succeeded -> outputs"
+    )
+
+
 def test_the_scenarios_make_every_move_of_the_table(replay, monkeypatch):
     unmade = {(state, event) for state, row in MOVES.items() for event in row}
 
