@@ -26,7 +26,7 @@ from workers import queue, upgrading
 
 log = logging.getLogger(__name__)
 
-UNDER_WAY = (Status.RUNNING, Status.PREPARED)
+UNSETTLED = (Status.RUNNING, Status.PREPARED)
 
 
 class Stuck(Error):
@@ -34,10 +34,10 @@ class Stuck(Error):
 
 
 def settle(lease: Lease) -> None:
-    under_way = queries.sessions.with_status(lease.computation, UNDER_WAY)
-    if prepared := [session for session in under_way if session.status == Status.PREPARED]:
+    unsettled = queries.sessions.with_status(lease.computation, UNSETTLED)
+    if prepared := [session for session in unsettled if session.status == Status.PREPARED]:
         _commit(lease, groups.in_order(prepared))
-    if running := [session for session in under_way if session not in prepared]:
+    if running := [session for session in unsettled if session not in prepared]:
         _recover(running)
     client.tell_abort(lease.computation)  # check: tell-abort
     for batch in _unreported(lease):

@@ -90,9 +90,9 @@ def delete_orphans() -> None:
 def _with_unqueued_work() -> QuerySet[Computation]:
     ids = set(Computation.objects.filter(abort_untold=True).values_list("pk", flat=True))
     if site().is_cloud:
-        under_way = Session.objects.filter(status__in=settling.UNDER_WAY)
+        unsettled = Session.objects.filter(status__in=settling.UNSETTLED)
         upgrades = Upgrade.objects.filter(status__in=UPGRADE_DUE)
-        for rows in (queue.due_sessions(), under_way, Session.objects.filter(owed=True), upgrades):
+        for rows in (queue.due_sessions(), unsettled, Session.objects.filter(owed=True), upgrades):
             ids.update(rows.values_list("computation", flat=True).distinct())
     # check: enqueue-unleased
     return Computation.objects.filter(leases.free(), pk__in=ids).only("owner")

@@ -147,7 +147,7 @@ class PlaceList(JoiningView):
 
         For whoever has its secret. Ask both sites, and demand the same definition.
         """
-        places = guests.places(self.invitation)._asdict()
+        places = guests.places(self.invitation)
         return self.stored({"computation": self.invitation.computation, **places}, is_new=False)
 
 

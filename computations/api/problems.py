@@ -24,13 +24,8 @@ MAX_DETAIL = 1000
 # A transaction that was ended for being idle gives an InternalError.
 DATABASE_DOWN = (OperationalError, InterfaceError, InternalError)
 
-_CODES = {
-    400: "invalid",
-    401: "unauthenticated",
-    403: "forbidden",
-    404: "not-found",
-    429: "too-many",
-}
+_CODES = {400: "invalid", 401: "unauthenticated", 429: "too-many"}
+"""The code of any other status is its title, such as `not-found`."""
 
 
 def problem(status: int, detail: str, code: str = "", **more: str) -> JsonResponse:

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 LEND_TURN = "partialgc.lend_turn"
 """Under this WSGI key is a context manager that lends the request's permit to another."""
+_slots = cache(threading.Semaphore)
 
 
 def long_poll(
@@ -35,8 +36,3 @@ def long_poll(
         return found
     finally:
         slots.release()
-
-
-@cache
-def _slots(count: int) -> threading.Semaphore:
-    return threading.Semaphore(count)

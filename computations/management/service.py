@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 
 class ServiceCommand(SiteCommand):
     def execute(self, *arguments: Any, **options: Any) -> None:
-        # Gunicorn and Celery put their own in place once they run. As a container's first process
-        # it would ignore a signal that it has no handler for.
+        # A container's first process ignores any signal that it has no handler for. Gunicorn and
+        # Celery install their own handlers, but only once they run.
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: sys.exit())
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A core dump would hold labels and keys.

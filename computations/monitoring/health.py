@@ -4,7 +4,6 @@ import logging
 import threading
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import cache
 from pathlib import Path
 
 from django.db import Error as DatabaseError
@@ -108,14 +107,12 @@ def _is_older(moment: datetime, seconds: int) -> bool:
     return abs(site().now() - moment) > timedelta(seconds=seconds)
 
 
-@cache
-def _watch(keys_folder: Path) -> _Watch:
-    return _Watch()
+_watches: dict[Path, _Watch] = {}
 
 
 def faults() -> dict[str, str]:
     """Say why each part is not ready, or give "" if it is. Anyone may read these texts."""
-    return _watch(site().keys_folder).faults()
+    return _watches.setdefault(site().keys_folder, _Watch()).faults()
 
 
 class HealthView(PublicView):

@@ -33,8 +33,8 @@ def note_round() -> None:
 
 
 def beat_for_sweep() -> None:
-    patience = site().limits.sweep_seconds + SLOWEST_ROUND_SECONDS
-    _beat("sweep", _STUCK if time.monotonic() - _last_round > patience else b"well")
+    longest = site().limits.sweep_seconds + SLOWEST_ROUND_SECONDS
+    _beat("sweep", _STUCK if time.monotonic() - _last_round > longest else b"well")
 
 
 def check(kind: str, *, on_this_host: bool = False) -> None:

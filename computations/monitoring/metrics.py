@@ -13,17 +13,10 @@ from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 from rest_framework.request import Request
 
+from computations import models
 from computations.api.access import BearerAuthentication, bearer_token
 from computations.api.base import View
 from computations.api.site import release
-from computations.models import (
-    Application,
-    CircuitSplit,
-    Computation,
-    SavedLabels,
-    Session,
-    Upgrade,
-)
 from computations.monitoring import health, stores
 from computations.rules import alarms
 from computations.rules.lifecycle import computations, restores
@@ -72,16 +65,16 @@ class _Site(Collector):
         yield from _work()
         yield from _recent()
         stored = {
-            "labels": SavedLabels.objects.aggregate(n=Sum("size", default=0))["n"],
-            "rows": Computation.objects.aggregate(n=Sum("row_bytes", default=0))["n"],
-            "keys": CircuitSplit.objects.aggregate(n=Sum(Length("keys"), default=0))["n"],
-            "bundles": Application.objects.aggregate(n=Sum("size", default=0))["n"],
+            "labels": models.SavedLabels.objects.aggregate(n=Sum("size", default=0))["n"],
+            "rows": models.Computation.objects.aggregate(n=Sum("row_bytes", default=0))["n"],
+            "keys": models.CircuitSplit.objects.aggregate(n=Sum(Length("keys"), default=0))["n"],
+            "bundles": models.Application.objects.aggregate(n=Sum("size", default=0))["n"],
         }
         yield _gauges("stored_bytes", "The size of what is kept for good.", "kind", stored)
 
 
 def _awaiting_an_operator() -> Iterator[Metric]:
-    proposed = Upgrade.objects.filter(status=Step.PROPOSED, computation__status__in=ALIVE)
+    proposed = models.Upgrade.objects.filter(status=Step.PROPOSED, computation__status__in=ALIVE)
     diverged = computations.diverged()
     for name, meaning, rows in (
         ("alarms", "Times that this site caught its peer, not yet cleared.", alarms.uncleared()),
@@ -94,7 +87,7 @@ def _awaiting_an_operator() -> Iterator[Metric]:
 
 def _lost_attempts() -> Iterator[Metric]:
     """The sum takes in deleted computations, or an owner could hide a cheat's tries."""
-    counts = Computation.objects.aggregate(
+    counts = models.Computation.objects.aggregate(
         all=Sum("lost_attempts", default=0),
         most=Max("lost_attempts", filter=Q(status__in=ALIVE), default=0),
     )
@@ -105,11 +98,12 @@ def _lost_attempts() -> Iterator[Metric]:
 
 
 def _work() -> Iterator[Metric]:
-    computations = _by_status(Computation.objects.all(), Life.values)
+    computations = _by_status(models.Computation.objects.all(), Life.values)
     yield _gauges("computations", "Computations, by status.", "status", computations)
-    sessions = _by_status(Session.objects.all(), Status.values)
+    sessions = _by_status(models.Session.objects.all(), Status.values)
     yield _gauges("sessions", "Stored sessions, by status.", "status", sessions)
-    oldest = Session.objects.filter(status=Status.WAITING).aggregate(at=Min("created_at"))["at"]
+    waiting = models.Session.objects.filter(status=Status.WAITING)
+    oldest = waiting.aggregate(at=Min("created_at"))["at"]
     age = (site().now() - oldest).total_seconds() if oldest else 0
     yield GaugeMetricFamily("partialgc_oldest_waiting_seconds", "The longest wait now.", age)
     backlog = site().broker.backlog()
@@ -118,7 +112,7 @@ def _work() -> Iterator[Metric]:
 
 def _recent() -> Iterator[Metric]:
     columns = "created_at", "ended_at", "timings", "bytes_sent", "bytes_received"
-    latest = Session.objects.filter(status=Status.SUCCEEDED).order_by("-pk")[:RECENT]
+    latest = models.Session.objects.filter(status=Status.SUCCEEDED).order_by("-pk")[:RECENT]
     seconds: list[float] = []
     phases, traffic = defaultdict(list), defaultdict(list)
     for created, ended, timings, sent, received in latest.values_list(*columns):

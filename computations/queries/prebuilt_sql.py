@@ -66,14 +66,14 @@ def exists(model: type[Model], **where: object) -> bool:
     return bool(_values(model, ("pk",), where, " LIMIT 1"))
 
 
-def count(model: type[Model], **where: object) -> int:
-    return _aggregate(model, "COUNT(*)", [], where)[0]
-
-
 def count_part(model: type[Model], part: dict[str, object], **where: object) -> tuple[int, ...]:
     """Count the rows, and those among them that meet `part`. Only `where` picks the index."""
-    condition, arguments = _condition(model, part, _database())
-    return _aggregate(model, f"COUNT(*), COUNT(CASE WHEN {condition} THEN 1 END)", arguments, where)
+    database = _database()
+    in_part, values = _condition(model, part, database)
+    condition, arguments = _condition(model, where, database)
+    counts = f"COUNT(*), COUNT(CASE WHEN {in_part} THEN 1 END)"
+    sql = f'SELECT {counts} FROM "{model._meta.db_table}" WHERE {condition}'
+    return tuple(_fetch(database, sql, [*values, *arguments])[0])
 
 
 def insert(row: Model) -> None:
@@ -125,13 +125,6 @@ def _instance(model: type[M], values: list[Any]) -> M:
     row._state = ModelState()
     row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
     return row
-
-
-def _aggregate(model: type[Model], terms: str, values: list[Any], where: _Where) -> tuple[int, ...]:
-    database = _database()
-    condition, arguments = _condition(model, where, database)
-    sql = f'SELECT {terms} FROM "{model._meta.db_table}" WHERE {condition}'
-    return tuple(_fetch(database, sql, [*values, *arguments])[0])
 
 
 def _values(model: type[Model], names: _Names, where: _Where, tail: str) -> list[list[Any]]:

@@ -66,12 +66,13 @@ def count_waiting(member: Member) -> tuple[int, ...]:
 
 
 def count_waiting_ahead(session: Session) -> int:
+    """With the id in the WHERE clause, the database might read every earlier session."""
     earlier: dict[str, object] = {"pk": sql.AtMost(session.pk - 1)}
     return sql.count_part(Session, earlier, **_waiting(session.computation_id))[1]
 
 
 def count_lacking_half(computation: UUID) -> int:
-    return sql.count(Session, reason_code=Code.LACKS_HALF, **_waiting(computation))
+    return sql.count_part(Session, {"reason_code": Code.LACKS_HALF}, **_waiting(computation))[1]
 
 
 def insert(session: Session) -> None:

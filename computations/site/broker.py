@@ -1,8 +1,7 @@
 """The site's Redis. It only makes things prompt: polling and the sweep recover what it loses."""
 
 import logging
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from typing import Protocol
 
 import redis
@@ -42,7 +41,7 @@ class Broker:
             socket_timeout=3,
             retry=Retry(NoBackoff(), 1),
         )
-        self._notifications = notifications.Notifications(self.redis)
+        self.subscribe = notifications.Notifications(self.redis).subscribe
         self._queue = fair_queue.FairQueue(self.redis)
 
     def enqueue(self, task: str, *ids: object, of: Queued) -> None:
@@ -76,9 +75,6 @@ class Broker:
         """Wake all who wait for `topic`, in every process."""
         with suppress(redis.RedisError):
             self.redis.publish(notifications.CHANNEL, topic)
-
-    def subscribe(self, topic: str) -> AbstractContextManager[Callable[[float], None]]:
-        return self._notifications.subscribe(topic)
 
     def count(self, name: str, seconds: int) -> int:
         """Add one to a counter that lasts `seconds`. Without Redis nothing is counted."""

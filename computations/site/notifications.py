@@ -29,9 +29,8 @@ class Notifications:
         event = threading.Event()
 
         def wait(seconds: float) -> None:
-            event.wait(
-                min(seconds, _POLL_SECONDS if self._is_subscribed else _UNSUBSCRIBED_SECONDS)
-            )
+            longest = _POLL_SECONDS if self._is_subscribed else _UNSUBSCRIBED_SECONDS
+            event.wait(min(seconds, longest))
             event.clear()
 
         with self._lock:

@@ -88,9 +88,7 @@ class Listener:
         """Withdraw the offer, so that a worker that comes late does not wait for a welcome."""
         offered, self._offered = self._offered, {}
         self.close_sockets()
-        link_pool.put(
-            [each for each in offered.values() if _send_offer(each.connection, _NO_OFFER)]
-        )
+        link_pool.put([it for it in offered.values() if _send_offer(it.connection, _NO_OFFER)])
 
     def close_sockets(self) -> None:
         _listeners.discard(self)

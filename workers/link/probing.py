@@ -20,7 +20,7 @@ from computations.site.settings import site
 from workers.link import link
 from workers.link.stream import LinkDown
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("workers.probing")  # Operators filter on this name.
 
 PERIOD_SECONDS = 10
 RETRY_SECONDS = 2

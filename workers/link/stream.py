@@ -82,7 +82,9 @@ class Link:
             connection.close()
 
     def _send_what_fits(self) -> None:
-        self._check_open()  # check: stream-still-open
+        # After `close`, a pooled connection may already serve another attempt.
+        if self._is_closed:  # check: stream-still-open
+            raise _broken()
         if not self._posted:
             return
         # TLS writes each record alone. Corked, they leave in fewer and fuller segments.
@@ -121,11 +123,6 @@ class Link:
         left = deadline - time.monotonic()
         if left <= 0 or not self._poll.poll(1000 * left):
             raise LinkDown(f"the {site().peer.role} fell silent on the link")
-
-    def _check_open(self) -> None:
-        """After `close`, a pooled connection may already serve another attempt."""
-        if self._is_closed:
-            raise _broken()
 
     def _cork(self, on: bool) -> None:
         if hasattr(socket, "TCP_CORK"):

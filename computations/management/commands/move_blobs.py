@@ -33,8 +33,8 @@ class Command(SiteCommand):
         check_database()
         if not isinstance(site().storage, DatabaseStorage):
             raise Misconfigured("stop the site and set PARTIALGC_STORAGE=database, then run this")
-        moved = blob_migration.move_into_database(_source(backend))
-        self.stdout.write(f"Moved {moved.blobs:,} blobs of {moved.size:,} bytes into the database.")
+        count, size = blob_migration.move_into_database(_source(backend))
+        self.stdout.write(f"Moved {count:,} blobs of {size:,} bytes into the database.")
         if missing := blob_migration.missing():
             raise Failed(
                 f"{len(missing):,} blobs that the site needs were not found, among them "

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from functools import cache
 from pathlib import Path
 from time import monotonic
 from uuid import UUID, uuid4
@@ -18,7 +17,9 @@ from computations.models import Computation
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("computations.rules.leases")  # Operators filter on this name.
+
+_first_seen: dict[Path, dict[tuple[UUID, datetime | None, int], float]] = {}
 
 
 def free() -> Q:
@@ -34,7 +35,7 @@ def free_stranded() -> None:
     term = site().limits.lease_seconds
     ahead = Computation.objects.filter(lease_until__gt=site().after(term))
     found = set(ahead.values_list("pk", "lease_until", "lease_seconds"))
-    first_seen = _first_seen(site().keys_folder)
+    first_seen = _first_seen.setdefault(site().keys_folder, {})
     for renewed_or_gone in first_seen.keys() - found:
         del first_seen[renewed_or_gone]
     for lease in found:
@@ -44,11 +45,6 @@ def free_stranded() -> None:
             # The holder stays, so that the next one finds the lease inherited.
             # check: stranded-unchanged
             ahead.filter(pk=id_, lease_until=until).update(lease_until=site().now())
-
-
-@cache
-def _first_seen(keys_folder: Path) -> dict[tuple[UUID, datetime | None, int], float]:
-    return {}
 
 
 class Lease:

@@ -14,7 +14,7 @@ from computations.models import Computation
 from computations.rules.attempts import leases
 from computations.rules.attempts.leases import Lease
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("computations.rules.lost_attempts")  # Operators filter on this name.
 
 
 def before_attempt(computation: Computation) -> int:

@@ -23,7 +23,7 @@ from computations.rules.lifecycle import computations
 from computations.site import blobs, keys
 from computations.site.settings import site
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("computations.rules.quarantine")  # Operators filter on this name.
 
 
 def store_abort(lease: Lease, cause: str) -> None:
@@ -69,6 +69,7 @@ def _mark(computation: UUID) -> None:
     if isinstance(site().storage, DatabaseStorage):  # check: mark-on-disk
         with suppress(OSError):
             keys.write_private(_file(computation), b"")
+    # Each storage backend has errors of its own.
     with suppress(Exception):  # check: mark-best-effort
         if not site().storage.exists(name):
             blobs.write(name, b"")

@@ -9,27 +9,19 @@ from django.db.models import QuerySet
 
 from computations import queries
 from computations.models import Application, CircuitSplit, Computation, manifest_of
-from computations.rules import alarms, applications, quotas
+from computations.rules import alarms, applications, quotas, statuses
 from computations.rules.locks import locked
 from computations.rules.members import guests
 from computations.rules.refusals import Conflict, Ended, TooLarge
 from computations.rules.sessions import runs, sessions
-from computations.rules.statuses import (
-    ALIVE,
-    COMPUTATION_MOVES,
-    OPEN,
-    UNDER_WAY,
-    Life,
-    Status,
-    Step,
-)
+from computations.rules.statuses import ALIVE, OPEN, UNDER_WAY, Life, Status, Step
 from computations.site import blobs
 from computations.site.sealing import OVERHEAD
 from computations.site.settings import site
 from partialgc_protocol.circuits.manifest import Manifest, width
 from partialgc_protocol.engine import Engine, engine_for
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("computations.rules.computations")  # Operators filter on this name.
 
 DIVERGED = (
     "the two sites hold different versions of the state, as they do when one of them has been put "
@@ -151,7 +143,8 @@ def delete(id_: UUID) -> None:
 def _move(computation: Computation, status: Life) -> None:
     if computation.status == status:
         return
-    if status not in COMPUTATION_MOVES.get(computation.status, ()):  # check: computation-moves
+    # check: computation-moves
+    if status not in statuses.COMPUTATION_MOVES.get(computation.status, ()):
         raise Ended(f"the computation is {computation.status}, and cannot become {status}")
     computation.status = status
     computation.save()

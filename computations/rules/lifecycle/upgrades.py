@@ -25,7 +25,7 @@ from computations.site.settings import site
 from partialgc_protocol.circuits import changes
 from partialgc_protocol.circuits.manifest import Manifest
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("computations.rules.upgrades")  # Operators filter on this name.
 
 
 def propose(

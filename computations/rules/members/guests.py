@@ -7,8 +7,8 @@ off between the sites wastes no number, and neither site has to trust the other.
 
 import hmac
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
 from uuid import UUID
 
 from django.contrib.auth.hashers import make_password
@@ -39,13 +39,6 @@ _ENDS = {
 _WINDOW = 1000
 
 
-class Places(NamedTuple):
-    """The lowest numbers that no member has: those that are `free`, and those just claimed."""
-
-    free: list[int]
-    held: list[int]
-
-
 def is_guest(user: User) -> bool:
     return user.username.startswith(PREFIX)
 
@@ -63,12 +56,13 @@ def invitation_for(id_: UUID, uuid: UUID, secret: str) -> Invitation:
     return found
 
 
-def places(invitation: Invitation) -> Places:
+def places(invitation: Invitation) -> dict[str, list[int]]:
+    """List the lowest numbers that no member has: `free` ones, and those just claimed (`held`)."""
     _require_open(invitation)
     fresh = invitation.claims.filter(created_at__gt=site().after(-CLAIM_SECONDS))
     held = set(fresh.values_list("number", flat=True))
     free = (number for number in _untaken(invitation) if number not in held)
-    return Places(list(islice(free, SHOWN)), sorted(held)[:SHOWN])
+    return {"free": list(islice(free, SHOWN)), "held": sorted(held)[:SHOWN]}
 
 
 def claim(invitation: Invitation, number: int, name: str, token: str) -> bool:
@@ -128,12 +122,9 @@ def _require_open(invitation: Invitation) -> None:
 
 
 def _store(claim: Claim) -> None:
-    try:
-        with transaction.atomic():
-            if not Token.objects.filter(prefix=claim.prefix).exists():  # check: token-unused
-                return claim.save()
-    except IntegrityError:
-        pass
+    with suppress(IntegrityError), transaction.atomic():
+        if not Token.objects.filter(prefix=claim.prefix).exists():  # check: token-unused
+            return claim.save()
     raise Refusal("a token with this prefix is in use; draw another")
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import msgspec
 
@@ -150,11 +151,9 @@ def _public_of_stage(session: Session, stage: int) -> Bits:
         return _public(computation.manifest, session.header)
     version = computation.version + 1 - back
     earlier = queries.sessions.find(computation, version=version, status=Status.SUCCEEDED)
-    try:
+    with suppress(msgspec.DecodeError, UnicodeError, InvalidValue):
         if earlier and (earlier.header.run, earlier.header.stage) == (session.run, stage):
             return _public(computation.manifest, earlier.header)
-    except (msgspec.DecodeError, UnicodeError, InvalidValue):
-        pass
     raise Damaged(f"the {site().role}'s record of the run's stage {stage} is missing or damaged")
 
 

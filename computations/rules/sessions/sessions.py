@@ -17,7 +17,7 @@ from computations.site import blobs, broker
 from computations.site.settings import site
 from partialgc_protocol.errors import Failed
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("computations.rules.sessions")  # Operators filter on this name.
 
 # A prepared cloud has to wait for the generator's answer, whatever anyone else wants.
 CANCELLABLE = (Status.WAITING, Status.RUNNING, Status.PENDING)

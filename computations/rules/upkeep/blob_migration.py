@@ -1,7 +1,6 @@
 """Moving a site's blobs into its database. None is deleted until all are there and read back."""
 
 import hashlib
-from typing import NamedTuple
 
 from django.core.files.storage import Storage
 
@@ -16,17 +15,13 @@ from partialgc_protocol.errors import Failed
 _FOLDERS = (blobs.MARKS, blobs.LABELS, blobs.BUNDLES)  # check: migrate-marks
 
 
-class Moved(NamedTuple):
-    blobs: int
-    size: int
-
-
-def move_into_database(source: Storage) -> Moved:
+def move_into_database(source: Storage) -> tuple[int, int]:
+    """Returns how many blobs were moved, and how many bytes."""
     names = [name for folder in _FOLDERS for name in _names(source, folder)]
     size = sum(_copy(source, name) for name in names)
     for name in names:
         source.delete(name)
-    return Moved(len(names), size)
+    return len(names), size
 
 
 def missing() -> list[str]:

@@ -163,8 +163,8 @@ def test_metrics_give_the_bytes_of_tables_rows(world, bank, redis_server):
 def test_a_sessions_end_is_logged_with_its_ids(world, fresh, logged):
     submission = fresh.submit("add", amount=1)
     world.settle()
-    wanted = {"level": "info", "computation": str(fresh.id)}
-    wanted["session"] = str(submission.header.session)
+    wanted = {"level": "info", "logger": "computations.rules.sessions"}
+    wanted |= {"computation": str(fresh.id), "session": str(submission.header.session)}
     ends = [json.loads(line) for line in logged if "succeeded" in line]
     assert [{key: end[key] for key in wanted} for end in ends] == [wanted] * 2
 

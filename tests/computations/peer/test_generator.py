@@ -62,7 +62,7 @@ def test_a_commit_is_answered_alike_every_time_and_cannot_be_taken_back(world, l
 
 @attack("Committing on an old state", "the base version", "failed")
 @without("base-at-commit")
-@without("base-version", put="False + session.turn")
+@without("base-version")
 def test_a_commit_needs_a_current_base_version(world, ledger):
     _, commit = pending(ledger, amount=1)
     change_computation(world.generator, version=2)

@@ -92,7 +92,8 @@ def test_prebuilt_inserts_and_counts_agree_with_the_orm(world, ledger):
         assert fields(Session.objects.get(pk=second.pk)) == fields(second)
         early = {"pk": prebuilt_sql.AtMost(first.pk)}
         assert prebuilt_sql.count_part(Session, early, computation=ledger.id) == (2, 1)
-        assert [prebuilt_sql.count(Session, pk=pks) for pks in ((), (first.pk, 0))] == [0, 1]
+        counts = [prebuilt_sql.count_part(Session, early, pk=it) for it in ((), (first.pk, 0))]
+        assert counts == [(0, 0), (1, 1)]
         assert [prebuilt_sql.exists(Session, spent=it) for it in (True, False)] == [True, False]
 
 
