@@ -27,9 +27,6 @@ MAX_ROWS = 500
 @dataclass(frozen=True)
 class Action:
     name: str
-    past_tense: str
-    permission: str
-    """The model's permission that the operator must have: "change" or "delete"."""
     applies: Q
     """The rows for which the action is offered. `run` checks again under the computation's lock."""
     needs: str
@@ -37,9 +34,15 @@ class Action:
     effects: tuple[str, ...]
     run: Callable[[Any, Any], object]
     """Takes the row and the operator. Raises an `Error` if it is refused."""
+    permission: str = "change"
+    """The model's permission that the operator must have: "change" or "delete"."""
     final: bool = True
     in_menu: bool = True
     """False keeps the action out of the list's menu, so that the operator reads the row's page."""
+
+    @property
+    def past_tense(self) -> str:
+        return "cancelled" if self.name == "cancel" else f"{self.name.removesuffix('e')}ed"
 
 
 class ActionAdmin(GuardedAdmin):
@@ -114,10 +117,7 @@ class ActionAdmin(GuardedAdmin):
             raise BadRequest("an action was given something that is no id")
 
     def _menu_item(self, action: Action) -> Callable[..., HttpResponse]:
-        def ask(_: object, request: HttpRequest, rows: QuerySet[Any]) -> HttpResponse:
-            return self._ask(request, action, rows, request.get_full_path())
-
-        return ask
+        return lambda _, request, rows: self._ask(request, action, rows, request.get_full_path())
 
     def _act(self, request: HttpRequest, action: Action) -> HttpResponse:
         """A GET asks for confirmation, and a POST acts on exactly the rows that were listed."""

@@ -1,12 +1,11 @@
 """Alarms and restores, which stop new set-ups until an operator clears them."""
 
-from django.contrib import admin
 from django.db.models import Q
 
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import ComputationPartAdmin, ReadOnlyAdmin
-from computations.admin.display import column
+from computations.admin.display import column, derived
 from computations.models import Alarm, Restore
 from computations.rules import alarms
 from computations.rules.lifecycle import restores
@@ -14,8 +13,6 @@ from computations.site.settings import site
 
 CLEAR = Action(
     name="clear",
-    past_tense="cleared",
-    permission="change",
     applies=Q(cleared_at=None),
     needs="An alarm is cleared only once.",
     effects=(
@@ -28,8 +25,6 @@ CLEAR = Action(
 )
 CLEAR_RESTORE = Action(
     name="clear",
-    past_tense="cleared",
-    permission="change",
     applies=Q(is_ours=True, cleared_at=None),
     needs="Only this site's own restore is cleared, and only once.",
     effects=(
@@ -40,6 +35,14 @@ CLEAR_RESTORE = Action(
     ),
     run=lambda row, _: restores.uncleared().filter(pk=row.pk).update(cleared_at=site().now()),
 )
+
+
+def _badge(row: Alarm | Restore) -> str:
+    return display.badge("cleared" if row.cleared_at else "standing")
+
+
+def _peer_told(row: Restore) -> str:
+    return ("not yet" if row.untold else "yes") if row.is_ours else "-"
 
 
 class AlarmAdmin(ActionAdmin, ComputationPartAdmin):
@@ -54,15 +57,12 @@ class AlarmAdmin(ActionAdmin, ComputationPartAdmin):
     _FIELDS = ("state", "computation_link", "raised", "cleared")
     fieldsets = ((None, {"fields": _FIELDS, "description": _NOTE}),)
 
+    state = derived("status", _badge)
     raised = column("raised_at", "raised (UTC)", display.moment)
     cleared = column("cleared_at", "cleared (UTC)", display.moment)
 
     def describe(self, row: Alarm) -> str:
         return f"alarm in {display.full_title(row.computation)}"
-
-    @admin.display(description="status")
-    def state(self, row: Alarm) -> str:
-        return display.badge("cleared" if row.cleared_at else "standing")
 
 
 class RestoreAdmin(ActionAdmin, ReadOnlyAdmin):
@@ -78,11 +78,5 @@ class RestoreAdmin(ActionAdmin, ReadOnlyAdmin):
     when = column("at", "restored (UTC)", display.moment)
     whose = column("is_ours", "site", lambda is_ours: "this site" if is_ours else "the other site")
     cleared = column("cleared_at", "cleared (UTC)", display.moment)
-
-    @admin.display(description="status")
-    def state(self, row: Restore) -> str:
-        return display.badge("cleared" if row.cleared_at else "standing") if row.is_ours else "-"
-
-    @admin.display(description="other site told")
-    def peer_told(self, row: Restore) -> str:
-        return ("not yet" if row.untold else "yes") if row.is_ours else "-"
+    state = derived("status", lambda row: _badge(row) if row.is_ours else "-")
+    peer_told = derived("other site told", _peer_told)

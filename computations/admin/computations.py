@@ -30,8 +30,6 @@ _LOST_ATTEMPTS = (
 
 PAUSE = Action(
     name="pause",
-    past_tense="paused",
-    permission="change",
     applies=Q(status=Life.ACTIVE),
     needs="Only an active computation can be paused.",
     effects=(
@@ -43,8 +41,6 @@ PAUSE = Action(
 )
 RESUME = Action(
     name="resume",
-    past_tense="resumed",
-    permission="change",
     applies=Q(status=Life.PAUSED),
     needs="Only a paused computation can be resumed.",
     effects=(
@@ -56,8 +52,6 @@ RESUME = Action(
 )
 CLOSE = Action(
     name="close",
-    past_tense="closed",
-    permission="change",
     applies=Q(status__in=ALIVE),
     needs="Only an active or paused computation can be closed.",
     effects=(
@@ -68,7 +62,6 @@ CLOSE = Action(
 )
 DELETE = Action(
     name="delete",
-    past_tense="deleted",
     permission="delete",
     applies=~Q(status=Life.DELETED),
     needs="A computation is deleted only once.",

@@ -4,14 +4,8 @@ from django.contrib import admin
 from django.db.models import F, Q, QuerySet
 from django.http import HttpRequest
 
-from computations.admin import display
+from computations.admin import base, display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import (
-    COMPUTATION_JOINS,
-    COMPUTATION_SEARCH,
-    ChoiceFilter,
-    ComputationPartAdmin,
-)
 from computations.admin.display import column, derived
 from computations.admin.sessions import submitted
 from computations.models import Invitation, Member
@@ -19,7 +13,6 @@ from computations.rules.members import invitations, members
 
 REMOVE = Action(
     name="remove",
-    past_tense="removed",
     permission="delete",
     applies=Q(removed_at=None, number__gt=1),
     needs="Only a current member can be removed, and never the owner.",
@@ -35,8 +28,6 @@ REMOVE = Action(
 )
 REVOKE = Action(
     name="revoke",
-    past_tense="revoked",
-    permission="change",
     applies=Q(revoked_at=None, operator_revoked_at=None, joined__lte=F("last") - F("first")),
     needs="An invitation that is revoked or used up cannot be revoked.",
     effects=(
@@ -49,9 +40,8 @@ REVOKE = Action(
 )
 
 
-class MembershipFilter(ChoiceFilter):
-    title = "membership"
-    parameter_name = "membership"
+class MembershipFilter(base.ChoiceFilter):
+    title = parameter_name = "membership"
     options = (("current", "Current"), ("removed", "Removed"))
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
@@ -60,9 +50,8 @@ class MembershipFilter(ChoiceFilter):
         return queryset.filter(removed_at__isnull=self.value() == "current")
 
 
-class KindFilter(ChoiceFilter):
-    title = "kind"
-    parameter_name = "kind"
+class KindFilter(base.ChoiceFilter):
+    title = parameter_name = "kind"
     options = (("accounts", "Accounts"), ("guests", "Guests"))
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
@@ -72,18 +61,19 @@ class KindFilter(ChoiceFilter):
         return queryset.filter(accounts if self.value() == "accounts" else ~accounts)
 
 
-class MemberAdmin(ActionAdmin, ComputationPartAdmin):
+class MemberAdmin(ActionAdmin, base.ComputationPartAdmin):
     confirmed_actions = (REMOVE,)
-    joins = ("user", *COMPUTATION_JOINS)
+    joins = ("user", *base.COMPUTATION_JOINS)
     ordering = ("-pk",)
     list_display = ("name", "computation_link", "number", "removed")
     list_filter = (MembershipFilter, KindFilter)
     lookups = ("computation", "user")
-    search_fields = ("user__username", "guest_name", *COMPUTATION_SEARCH)
+    search_fields = ("user__username", "guest_name", *base.COMPUTATION_SEARCH)
     search_help_text = "A user's, guest's or computation's name, or the start of its id."
     fields = ("full_name", "account", "computation_link", "number", "removed", "session_count")
 
     name = derived("name", display.member, order="user__username")
+    full_name = derived("name", lambda row: display.text(row.guest_name or row.user.username))
     removed = column("removed_at", "removed (UTC)", display.moment)
 
     def heading(self, row: Member) -> str:
@@ -91,10 +81,6 @@ class MemberAdmin(ActionAdmin, ComputationPartAdmin):
 
     def describe(self, row: Member) -> str:
         return f"{self.heading(row)}, member {row.number} of {display.full_title(row.computation)}"
-
-    @admin.display(description="name")
-    def full_name(self, row: Member) -> str:
-        return display.text(row.guest_name or row.user.username)
 
     @admin.display(description="access")
     def account(self, row: Member) -> str:
@@ -116,13 +102,13 @@ def joined_count(row: Invitation) -> str:
     return f"{row.joined:,} of {row.uses:,}"
 
 
-class InvitationAdmin(ActionAdmin, ComputationPartAdmin):
+class InvitationAdmin(ActionAdmin, base.ComputationPartAdmin):
     confirmed_actions = (REVOKE,)
     ordering = ("-pk",)
     _COLUMNS = ("reserved", "guests", "created", "expires")
     list_display = ("short_id", "computation_link", "state", *_COLUMNS)
     lookups = ("computation",)
-    search_fields = ("^uuid", *COMPUTATION_SEARCH)
+    search_fields = ("^uuid", *base.COMPUTATION_SEARCH)
     search_help_text = "A computation's name, or the start of its id or an invitation's."
     _NOTE = "This site keeps only a hash of its part of the invitation, so no page can show it."
     _FIELDS = ("state", "computation_link", *_COLUMNS, "revoked", "uuid")

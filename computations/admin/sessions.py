@@ -13,15 +13,9 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
 from django.utils.text import Truncator
 
-from computations.admin import display
+from computations.admin import base, display
 from computations.admin.actions import Action, ActionAdmin
-from computations.admin.base import (
-    COMPUTATION_JOINS,
-    COMPUTATION_SEARCH,
-    ChoiceFilter,
-    ComputationPartAdmin,
-)
-from computations.admin.display import column
+from computations.admin.display import column, derived
 from computations.models import Application, Session, manifest_of
 from computations.rules.refusals import Conflict
 from computations.rules.sessions import sessions
@@ -40,8 +34,6 @@ def _cancel(session: Session, operator: object) -> None:
 
 CANCEL = Action(
     name="cancel",
-    past_tense="cancelled",
-    permission="change",
     applies=Q(status__in=sessions.CANCELLABLE),
     needs="A session that has ended, or that the cloud is committing, cannot be cancelled.",
     effects=(
@@ -57,9 +49,8 @@ def submitted(rows: QuerySet[Session]) -> QuerySet[Session]:
     return rows.exclude(is_blocked=True)
 
 
-class KindFilter(ChoiceFilter):
-    title = "kind"
-    parameter_name = "kind"
+class KindFilter(base.ChoiceFilter):
+    title = parameter_name = "kind"
     options = (("blocked", "Blocked tries"),)
     default_label = "Submitted"
 
@@ -94,10 +85,10 @@ def _phase_name(phase: str) -> str:
     return phase.replace("_", " ")
 
 
-class SessionAdmin(ActionAdmin, ComputationPartAdmin):
+class SessionAdmin(ActionAdmin, base.ComputationPartAdmin):
     confirmed_actions = (CANCEL,)
     change_list_template = "admin/partialgc/sessions.html"
-    joins = (*COMPUTATION_JOINS, "member", "member__user")
+    joins = (*base.COMPUTATION_JOINS, "member", "member__user")
     ordering = ("-pk",)
     list_display = (
         *("short_id", "computation_link", "evaluator", "program_name", "state"),
@@ -106,7 +97,7 @@ class SessionAdmin(ActionAdmin, ComputationPartAdmin):
     list_filter = ("status", KindFilter)
     lookups = ("status", "computation", "member")
     search_fields = (
-        *("^uuid", *COMPUTATION_SEARCH),
+        *("^uuid", *base.COMPUTATION_SEARCH),
         *("=program", "=member__user__username", "member__guest_name"),
     )
     search_help_text = "A computation, program or evaluator by name, or the start of an id."
@@ -121,6 +112,7 @@ class SessionAdmin(ActionAdmin, ComputationPartAdmin):
     short_id = column("uuid", "id", display.short_id)
     evaluator = column("member", "evaluator", display.member_link, "member__user__username")
     program_name = column("program", "program", display.text)
+    waterfall = derived("phases", lambda row: _chart("waterfall", row) or "-")
     sent = column("bytes_sent", "sent to the other site", "{:,} bytes".format)
     received = column("bytes_received", "received from it", "{:,} bytes".format)
     arrived = column("created_at", "arrived (UTC)", display.moment)
@@ -196,10 +188,6 @@ class SessionAdmin(ActionAdmin, ComputationPartAdmin):
     def summary(self, row: Session) -> str:
         reason = display.text(Truncator(row.reason).chars(80))
         return format_html('{}<div class="reason">{}</div>', _chart("strip", row), reason)
-
-    @admin.display(description="phases")
-    def waterfall(self, row: Session) -> str:
-        return _chart("waterfall", row) or "-"
 
 
 def _legends(rows: Iterable[Session]) -> list[tuple[str, list[str]]]:

@@ -2,20 +2,14 @@
 
 from django.contrib import admin
 
-from computations.admin import display
-from computations.admin.base import (
-    COMPUTATION_JOINS,
-    COMPUTATION_SEARCH,
-    ComputationPartAdmin,
-    ReadOnlyAdmin,
-)
-from computations.admin.display import column
-from computations.models import Application, CircuitSplit, SavedLabels, manifest_of
+from computations.admin import base, display
+from computations.admin.display import column, derived
+from computations.models import Application, SavedLabels, manifest_of
 from partialgc_protocol.circuits.manifest import Program
 from partialgc_protocol.errors import Error
 
 
-class ApplicationAdmin(ReadOnlyAdmin):
+class ApplicationAdmin(base.ReadOnlyAdmin):
     ordering = ("-created_at",)
     list_display = ("title", "short_hash", "bundle", "uploaded")
     search_fields = ("name", "^hash")
@@ -62,26 +56,23 @@ def _features(program: Program) -> str:
     return "; ".join(text for text, is_used in features.items() if is_used)
 
 
-class CircuitSplitAdmin(ComputationPartAdmin):
+class CircuitSplitAdmin(base.ComputationPartAdmin):
     ordering = ("-computation__created_at",)
     list_display = ("name", "shape", "security", "version")
     _NOTE = "The split, the key offset, the keys and the seeds are sealed. No page shows them."
     fieldsets = ((None, {"fields": ("computation_link", *list_display[1:]), "description": _NOTE}),)
 
     security = column("computation__engine", "security", display.security, "computation__circuits")
-
-    @admin.display(description="circuits")
-    def shape(self, row: CircuitSplit) -> str:
-        """The numbers of circuits follow from the public definition, so they are no secret."""
-        return row.computation.engine.shape
+    shape = derived("circuits", lambda row: row.computation.engine.shape)
+    """The numbers of circuits follow from the public definition, so they are no secret."""
 
 
-class SavedLabelsAdmin(ReadOnlyAdmin):
-    joins = COMPUTATION_JOINS
+class SavedLabelsAdmin(base.ReadOnlyAdmin):
+    joins = base.COMPUTATION_JOINS
     ordering = ("-pk",)
     list_display = ("name", "computation_link", "version", "stored", "committed")
     lookups = ("computation",)
-    search_fields = ("variable", *COMPUTATION_SEARCH)
+    search_fields = ("variable", *base.COMPUTATION_SEARCH)
     search_help_text = "A variable's or computation's name, or the start of a computation's id."
     _NOTE = "The labels are sealed, wherever this site keeps its blobs. No page shows them."
     fieldsets = ((None, {"fields": (*list_display, "blob"), "description": _NOTE}),)

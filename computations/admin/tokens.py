@@ -27,8 +27,6 @@ from partialgc_protocol.text import is_printable
 
 REVOKE = Action(
     name="revoke",
-    past_tense="revoked",
-    permission="change",
     applies=Q(revoked_at=None),
     needs="A token is revoked only once.",
     effects=(
@@ -69,8 +67,7 @@ class IssueForm(forms.Form):
 class HolderFilter(ChoiceFilter):
     """Hides guests' tokens by default, since they outnumber accounts'. A search finds both."""
 
-    title = "holder"
-    parameter_name = "holder"
+    title = parameter_name = "holder"
     options = (("guests", "Guests"),)
 
     @property
@@ -151,7 +148,7 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
         if form.is_valid():
             prefix = _prefix_for(request)
             try:
-                text, row = self._issue(request, prefix, **form.cleaned_data)
+                text, row = self._issue(request, prefix, form.cleaned_data)
             except IntegrityError:
                 row = self.get_queryset(request).get(prefix=prefix)
                 return self.page(request, "repeated", title="No second token was issued", row=row)
@@ -162,22 +159,15 @@ class TokenAdmin(ActionAdmin, ReadOnlyAdmin):
         return self.page(request, "issue", title="Issue a token", form=form)
 
     @transaction.atomic
-    def _issue(
-        self,
-        request: HttpRequest,
-        prefix: str,
-        user: str,
-        note: str,
-        metrics_only: bool,
-        make: bool = False,
-    ) -> tuple[str, Token]:
+    def _issue(self, request: HttpRequest, prefix: str, given: dict[str, Any]) -> tuple[str, Token]:
+        user, metrics_only = given["user"], given["metrics_only"]
         is_new = not User.objects.filter(username=user).exists()
-        if is_new and not make:
+        if is_new and not given.get("make"):
             raise Error("this site has no user of that name")
         holder = accounts.ensure_user(user)
         if is_new:
             self.log_addition(request, holder, "Made, for a token.")
-        text = tokens.issue(holder, note, metrics_only=metrics_only, prefix=prefix)
+        text = tokens.issue(holder, given["note"], metrics_only=metrics_only, prefix=prefix)
         row = self.get_queryset(request).get(prefix=prefix)
         self.log(request, row, ADDITION, "Issued, for the metrics." if metrics_only else "Issued.")
         return text, row

@@ -35,8 +35,6 @@ def _decline(upgrade: Upgrade, operator: object) -> None:
 
 APPROVE = Action(
     name="approve",
-    past_tense="approved",
-    permission="change",
     applies=Q(status=Step.PROPOSED),
     needs=(
         "Only a proposal that still waits can be approved. If its owner has made another, "
@@ -54,8 +52,6 @@ APPROVE = Action(
 )
 DECLINE = Action(
     name="decline",
-    past_tense="declined",
-    permission="change",
     applies=Q(status__in=(Step.PROPOSED, Step.APPROVED, Step.ORDERED)),
     needs="An upgrade that has ended, or that the cloud is committing, cannot be declined.",
     effects=(

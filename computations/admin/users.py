@@ -16,7 +16,7 @@ from django.utils.http import urlencode
 from computations.admin import display
 from computations.admin.actions import Action, ActionAdmin
 from computations.admin.base import GuardedAdmin, ReadOnlyAdmin
-from computations.admin.display import column
+from computations.admin.display import column, derived
 from computations.models import Computation, Member, Upgrade
 from computations.rules.members import guests
 from computations.rules.refusals import Conflict
@@ -36,8 +36,6 @@ def _delete(user: User, operator: object) -> None:
 
 DEACTIVATE = Action(
     name="deactivate",
-    past_tense="deactivated",
-    permission="change",
     applies=Q(is_active=True, is_superuser=False),
     needs="Only an active user who is no superuser can be deactivated here.",
     effects=(
@@ -51,7 +49,6 @@ DEACTIVATE = Action(
 # Headers and definitions name a user for good, and deleting an operator would erase their log.
 DELETE = Action(
     name="delete",
-    past_tense="deleted",
     permission="delete",
     applies=Q(
         ~Exists(Member.objects.filter(user=OuterRef("pk"))),
@@ -147,9 +144,6 @@ class LogAdmin(ReadOnlyAdmin):
 
     when = column("action_time", "time (UTC)", display.moment)
     who = column("user__username", "operator", str)
+    what = derived("action", lambda row: row.get_change_message() or row.get_action_flag_display())
     kind = column("content_type", "kind", lambda content_type: content_type.name)
     subject = column("object_repr", "subject", display.text)
-
-    @admin.display(description="action")
-    def what(self, entry: LogEntry) -> str:
-        return entry.get_change_message() or entry.get_action_flag_display()

@@ -9,7 +9,6 @@ DEMOS = {
     "attendance": "demos.attendance:attendance",
     "friend-finder": "demos.friend_finder:friend_finder",
 }
-DEFAULT = "attendance"
 
 
 @click.group(cls=LazyGroup, lazy=DEMOS, invoke_without_command=True, subcommand_metavar="[NAME]")
@@ -22,6 +21,6 @@ def demo(context: click.Context) -> None:
     NAME is attendance unless it is given.
     """
     if context.invoked_subcommand is None:
-        command = demo.get_command(context, DEFAULT)
+        command = demo.get_command(context, "attendance")
         assert command is not None
         context.invoke(command)

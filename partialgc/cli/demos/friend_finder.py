@@ -59,7 +59,9 @@ def friend_finder(members: tuple[str, ...], cells: int, port: int) -> None:
             )
             page.sites = [sites.generator_url, sites.cloud_url]
             finder = _create(sites, cells)
-            links = {name: _account_link(sites, page, finder, name) for name in members}
+            for name in members:
+                finder.invite(sites.client(name).user)
+            links = {name: page.account_link(sites, finder, name) for name in members}
             link = page.link(finder.invitation(uses=MAX_MEMBERS - 1 - len(members)))
         with suppress(KeyboardInterrupt):
             _announce(sites, page, link, links)
@@ -75,11 +77,6 @@ def _create(sites: LocalSites, cells: int) -> Computation:
     finder = sites.client(OWNER).create(app, engine=chosen_engine())
     finder.run("map_start")
     return finder
-
-
-def _account_link(sites: LocalSites, page: PageServer, finder: Computation, name: str) -> str:
-    finder.invite(sites.client(name).user)
-    return page.account_link(sites, finder, name)
 
 
 def _announce(sites: LocalSites, page: PageServer, link: str, links: dict[str, str]) -> None:

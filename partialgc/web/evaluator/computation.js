@@ -2,19 +2,19 @@
 
 /** @import { Program, Storage, SubmitOptions, WaitOptions } from "./index.js" */
 /** @import { Agreement } from "./sites/agreement.js" */
-import { CANCEL_MS, Deadline, checkTimeout } from "./http/deadline.js";
 import { PartialGCError, Refused, RunOpen, Untrusted } from "./errors.js";
-import { encodeInputs, findProgram, inputNames } from "./protocol/manifest.js";
-import { securityBits } from "./sites/agreement.js";
-import { allOrFirstError } from "./sites/both_sites.js";
+import { CANCEL_MS, Deadline, checkTimeout } from "./http/deadline.js";
 import { agreedMembers, allMembers } from "./members/members.js";
 import { checkOptions, checkWaitOptions } from "./options.js";
+import { encodeInputs, findProgram, inputNames } from "./protocol/manifest.js";
+import * as records from "./records.js";
+import { securityBits } from "./sites/agreement.js";
+import { allOrFirstError } from "./sites/both_sites.js";
 import { drive } from "./tickets/calls.js";
 import { Plan } from "./tickets/plan.js";
-import * as records from "./records.js";
-import { load, save, ticketSlot } from "./tickets/ticket_file.js";
 import { Steps } from "./tickets/steps.js";
 import { Ticket } from "./tickets/ticket.js";
+import { load, save, ticketSlot } from "./tickets/ticket_file.js";
 
 /** The most sessions that commit together. */
 const MAX_GROUP = 1024;
@@ -76,9 +76,8 @@ export class Computation {
 
   async status() {
     const both = await this.#agreement.readBoth();
-    return records.STATUSES[
-      Math.max(...both.map(({ status }) => records.STATUSES.indexOf(status)))
-    ];
+    const ranks = both.map(({ status }) => records.STATUSES.indexOf(status));
+    return records.STATUSES[Math.max(...ranks)];
   }
 
   async reason() {
@@ -132,8 +131,7 @@ export class Computation {
 
   /** @param {string} name */
   async begin(name) {
-    const program = findProgram(this.manifest, name);
-    this.#requireMember();
+    const program = this.#runnable(name);
     await this.#refuseSecondRun(program);
     return new Steps(this.#agreement, program);
   }
@@ -176,13 +174,14 @@ export class Computation {
 
   /** @param {string} name @param {unknown} values */
   #planOfRun(name, values) {
-    const program = findProgram(this.manifest, name);
-    this.#requireMember();
+    const program = this.#runnable(name);
     return new Plan(program, encodeInputs(program.stages, values));
   }
 
-  #requireMember() {
-    if (this.member !== null) return;
+  /** Finds a program, which only a member may run. @param {string} name */
+  #runnable(name) {
+    const program = findProgram(this.manifest, name);
+    if (this.member !== null) return program;
     throw forbidden(`${this.user} is not a member of this computation`);
   }
 

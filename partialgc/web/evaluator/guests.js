@@ -2,17 +2,17 @@
 
 /** @import { JoinOptions, OpenOptions } from "./index.js" */
 /** @import { Credentials } from "./members/texts.js" */
-import { sitesOf } from "./sites/both_sites.js";
-import { utf8 } from "./protocol/bits.js";
 import { open, openForTickets } from "./connection.js";
-import { Deadline, JOIN_MS } from "./http/deadline.js";
 import { InvalidValue, Untrusted, ignore } from "./errors.js";
+import { Deadline, JOIN_MS } from "./http/deadline.js";
 import { Joining, progress } from "./members/joining.js";
-import { visible } from "./protocol/text.js";
-import { checkOpenOptions } from "./options.js";
-import { hexHash, requireWebCrypto } from "./protocol/primitives.js";
-import { MemoryStorage, Slot } from "./storage.js";
 import { formatCredentials, parseCredentials, parseInvitation } from "./members/texts.js";
+import { checkOpenOptions } from "./options.js";
+import { utf8 } from "./protocol/bits.js";
+import { hexHash, requireWebCrypto } from "./protocol/primitives.js";
+import { visible } from "./protocol/text.js";
+import { sitesOf } from "./sites/both_sites.js";
+import { MemoryStorage, Slot } from "./storage.js";
 
 const MAX_NAME = 200;
 

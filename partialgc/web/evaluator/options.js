@@ -1,5 +1,5 @@
-import { checkTimeout } from "./http/deadline.js";
 import { InvalidValue } from "./errors.js";
+import { checkTimeout } from "./http/deadline.js";
 import { isObject } from "./protocol/shapes.js";
 import { checkStorage } from "./storage.js";
 

@@ -1,8 +1,8 @@
 // What must outlast a reload goes to a storage that the caller names, such as `localStorage`.
 
 /** @import { Storage } from "./index.js" */
-import { utf8 } from "./protocol/bits.js";
 import { InvalidValue, PartialGCError } from "./errors.js";
+import { utf8 } from "./protocol/bits.js";
 import { hexHash } from "./protocol/primitives.js";
 import * as is from "./protocol/shapes.js";
 

@@ -1,14 +1,7 @@
 // The friend finder's ways in and out: by a link, by credentials, or by what this device remembers.
 
-/** @import { Computation, Invitation } from "../evaluator/index.js" */
 /** @import { Seat } from "./seats.js" */
-import {
-  InvalidValue,
-  connect,
-  join,
-  readCredentials,
-  readInvitation,
-} from "../evaluator/index.js";
+import * as gc from "../evaluator/index.js";
 import { offerCredentials, onCredentials } from "./credentials.js";
 import { Finder, leaveMap, unlessAborted } from "./finder.js";
 import * as seats from "./seats.js";
@@ -43,7 +36,7 @@ async function open(signal) {
   const link = seats.takeLink();
   const account = await unlessAborted(seats.openAccount(link), signal);
   if (account) return enter(account.seat, signal, account.computation);
-  const invitation = link ? await readInvitation(link) : null;
+  const invitation = link ? await gc.readInvitation(link) : null;
   const fits = (/** @type {Seat} */ seat) =>
     !invitation || seat.computation === invitation.computation;
   const [current, name] = [seats.currentSeat(), seats.joining.get()];
@@ -68,11 +61,11 @@ function choicesOf(known) {
   }));
 }
 
-/** @param {string} name @param {string} link @param {Invitation} invitation @param {AbortSignal} signal */
+/** @param {string} name @param {string} link @param {gc.Invitation} invitation @param {AbortSignal} signal */
 async function joinAs(name, link, invitation, signal) {
   say("busy", "Joining…", "Taking a place at both servers.");
   seats.joining.set(name);
-  const guest = await join(link, name, { storage: seats.device });
+  const guest = await gc.join(link, name, { storage: seats.device });
   const seat = seats.saveGuest(guest, name, invitation);
   if (!signal.aborted) await enter(seat, signal, guest, true);
 }
@@ -80,16 +73,16 @@ async function joinAs(name, link, invitation, signal) {
 /** Come back as the guest whose credentials these are. @param {string} text @param {AbortSignal} signal */
 async function restore(text, signal) {
   say("busy", "Opening the map…", "Checking your credentials at both servers.");
-  const facts = await readCredentials(text);
+  const facts = await gc.readCredentials(text);
   const known = seats.knownGuest(facts.computation, facts.member, facts);
   if (known) return enter(known, signal);
-  const guest = await connect(text, { storage: seats.device });
+  const guest = await gc.connect(text, { storage: seats.device });
   const names = await unlessAborted(guest.agreedMembers(), signal);
   const name = names.get(facts.member) ?? `Member ${facts.member}`;
   await enter(seats.saveGuest(guest, name, facts), signal, guest);
 }
 
-/** @param {Seat} seat @param {AbortSignal} signal @param {Computation} [opened] */
+/** @param {Seat} seat @param {AbortSignal} signal @param {gc.Computation} [opened] */
 async function enter(seat, signal, opened, isNew = false) {
   say("busy", "Opening the map…", "Checking that the two servers agree.");
   onError = showClosed;
@@ -154,7 +147,7 @@ function showClosed(error) {
   const [{ signal }, retry] = [running, () => attempt(open)];
   if (isFinal) seats.joining.clear();
   // A link that can never work would otherwise hide this device's members from the tab.
-  if (error instanceof InvalidValue || error instanceof seats.BadLink) seats.dropLink();
+  if (error instanceof gc.InvalidValue || error instanceof seats.BadLink) seats.dropLink();
   if (isOutage) {
     setTimeout(() => signal.aborted || foreignSite || retry(), RETRY_MS + waitMs);
     addEventListener("online", retry, { signal });

@@ -1,6 +1,5 @@
 // Moves on the map. What they ask of any server, and when, never depends on a cell or an answer.
 
-/** @import { Computation, Manifest, Ticket } from "../evaluator/index.js" */
 /** @import { Mark } from "./map.js" */
 /** @import { Seat } from "./seats.js" */
 import { sleep } from "../evaluator/http/deadline.js";
@@ -20,8 +19,7 @@ export class Finder {
   #seat;
   #signal;
   #name;
-  #cells;
-  #width;
+  #size;
   #grid;
   /** @type {Map<number, string>} */
   #names = new Map();
@@ -34,16 +32,14 @@ export class Finder {
   /** The seat's count of moves when this tab began to follow its move. */
   #moves = 0;
 
-  /** @param {Computation} computation @param {Seat} seat @param {AbortSignal} signal closes the map */
+  /** @param {gc.Computation} computation @param {Seat} seat @param {AbortSignal} signal closes the map */
   constructor(computation, seat, signal) {
-    const { cells, width } = measure(computation.manifest);
+    this.#size = measure(computation.manifest);
     this.#computation = computation;
     this.#seat = seat;
     this.#signal = signal;
     this.#name = seat.name;
-    this.#cells = cells;
-    this.#width = width;
-    this.#grid = new Grid(element("#cells"), cells, (cell) => {
+    this.#grid = new Grid(element("#cells"), this.#size.cells, (cell) => {
       if (!this.#isLocked) this.#move(cell);
     });
     this.#grid.enable(false);
@@ -66,7 +62,7 @@ export class Finder {
   #showIdle() {
     const here = this.#seat.cell;
     this.#draw(false);
-    const headline = here === null ? "Where are you?" : `You are at ${this.#label(here)}`;
+    const headline = here === null ? "Where are you?" : `You are at ${this.#grid.label(here)}`;
     const advice =
       here === null || this.#isCellKnown
         ? "Tap a cell to move there. Neither server learns which."
@@ -88,7 +84,7 @@ export class Finder {
 
   /** @param {number} here a cell, or the number of cells for none */
   #saveCell(here) {
-    this.#seat.cell = here < this.#cells ? here : null;
+    this.#seat.cell = here < this.#size.cells ? here : null;
     this.#isCellKnown = true;
   }
 
@@ -125,7 +121,7 @@ export class Finder {
     await this.#follow(ticket, started);
   }
 
-  /** @param {Ticket} ticket @param {number} started */
+  /** @param {gc.Ticket} ticket @param {number} started */
   async #follow(ticket, started) {
     const cell = Number(ticket.inputs.cell);
     this.#showChecking(cell);
@@ -143,13 +139,13 @@ export class Finder {
       if (cause instanceof gc.Refused && cause.code === "pruned") return this.#abandonMove(cause);
       return this.#fail(error, () => this.#follow(ticket, started), "Your move may still count.");
     }
-    const move = { cell, label: this.#label(cell), ms: performance.now() - started };
-    showReceipt(ticket, move, this.#width, this.#seat.sites);
+    const move = { cell, label: this.#grid.label(cell), ms: performance.now() - started };
+    showReceipt(ticket, move, this.#size.width, this.#seat.sites);
     await this.#refreshNames();
   }
 
   /** Waits for the result, however long a queue or a lost connection lasts.
-   * @param {Ticket} ticket @param {number} cell */
+   * @param {gc.Ticket} ticket @param {number} cell */
   async #awaitResult(ticket, cell) {
     const onPlace = (/** @type {number | null} */ position) => {
       if (!this.#signal.aborted) this.#showChecking(cell, position);
@@ -197,19 +193,19 @@ export class Finder {
       position && position > 1
         ? `Others are moving too. You are number ${position} in the queue.`
         : "The servers work on a map that neither can read.";
-    say("busy", `Checking ${this.#label(cell)}…`, advice);
+    say("busy", `Checking ${this.#grid.label(cell)}…`, advice);
   }
 
   /** @param {number} cell @param {number} friend */
   #showResult(cell, friend) {
-    const label = this.#label(cell);
+    const label = this.#grid.label(cell);
     if (friend === 0) {
       this.#draw(false);
       say("moved", `You are at ${label}`, "No friend is here. Tap another cell to move on.");
       return;
     }
     const [name, here] = [this.#names.get(friend) ?? `Member ${friend}`, this.#seat.cell];
-    const stay = here === null ? "You did not move." : `You stay at ${this.#label(here)}.`;
+    const stay = here === null ? "You did not move." : `You stay at ${this.#grid.label(here)}.`;
     this.#draw(false, { cell, kind: "friend", name });
     this.#found = { cell, friend };
     say("friend", `${isolated(name)} is at ${label}!`, `A friend is in that cell. ${stay}`);
@@ -257,11 +253,6 @@ export class Finder {
     this.#grid.mark(mark ? [...me, mark] : me);
   }
 
-  /** @param {number} cell */
-  #label(cell) {
-    return this.#grid.label(cell);
-  }
-
   /** @template T @param {Promise<T>} promise */
   #unlessClosed(promise) {
     return unlessAborted(promise, this.#signal);
@@ -290,11 +281,11 @@ export function unlessAborted(promise, signal) {
   return promise.finally(() => signal.aborted && new Promise(() => {}));
 }
 
-/** @param {Computation} computation @param {string} program */
+/** @param {gc.Computation} computation @param {string} program */
 const hasProgram = ({ manifest }, program) =>
   manifest.programs.some(({ name }) => name === program);
 
-/** The map's cells, and the bits of a cell's number, which must be private. @param {Manifest} manifest */
+/** The map's cells, and the bits of a cell's number, which must be private. @param {gc.Manifest} manifest */
 function measure({ state, programs }) {
   const map = state.find(({ name }) => name === "map")?.type;
   const [stage, ...more] = programs.find(({ name }) => name === "move")?.stages ?? [];

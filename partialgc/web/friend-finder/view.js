@@ -1,6 +1,5 @@
 // All that the page says. Text goes in by textContent alone, and the CSP refuses any other way.
 
-/** @import { Role, Ticket } from "../evaluator/index.js" */
 import * as gc from "../evaluator/index.js";
 import { toHex } from "../evaluator/protocol/bits.js";
 import { visible } from "../evaluator/protocol/text.js";
@@ -154,8 +153,8 @@ function size(bytes) {
 }
 
 /**
- * @param {Ticket} ticket @param {{ cell: number, label: string, ms: number }} move
- * @param {number} width the bits of a cell's number @param {Record<Role, string>} sites
+ * @param {gc.Ticket} ticket @param {{ cell: number, label: string, ms: number }} move
+ * @param {number} width the bits of a cell's number @param {Record<gc.Role, string>} sites
  */
 export function showReceipt(ticket, { cell, label, ms }, width, sites) {
   const [{ generatorHalf, cloudHalf, linkBytes }] = ticket.receipts;
@@ -172,7 +171,7 @@ export function showReceipt(ticket, { cell, label, ms }, width, sites) {
   element("#panel").hidden = false;
 }
 
-/** @param {Role} role @param {string} share @param {Uint8Array} half @param {string} url */
+/** @param {gc.Role} role @param {string} share @param {Uint8Array} half @param {string} url */
 function showHalf(role, share, half, url) {
   element(`#${role} .share`).textContent = share;
   element(`#${role} .half`).textContent = `${half.length} B: ${toHex(half.subarray(0, 6))}…`;

@@ -1,14 +1,14 @@
 // HTTP to one site. A token goes to that site alone, and no answer is taken on trust.
 
-/** @import { Bytes } from "../protocol/bits.js" */
 /** @import { Role, SiteAccess } from "../index.js" */
-import { fromUtf8, join, utf8 } from "../protocol/bits.js";
-import { Deadline, REQUEST_MS, sleep } from "./deadline.js";
+/** @import { Bytes } from "../protocol/bits.js" */
 import { InvalidValue, Refused, Unreachable, Untrusted } from "../errors.js";
+import { fromUtf8, join, utf8 } from "../protocol/bits.js";
 import { parseManifest } from "../protocol/manifest.js";
 import { VERSION, hexHash } from "../protocol/primitives.js";
-import * as records from "../records.js";
 import * as is from "../protocol/shapes.js";
+import * as records from "../records.js";
+import { Deadline, REQUEST_MS, sleep } from "./deadline.js";
 
 const MAX_ANSWER_BYTES = 16 << 20;
 const MAX_LIST_BYTES = 512 << 20;

@@ -4,18 +4,18 @@
 // So a join that is cut off before then wastes no number, and one that is cut off later goes on
 // with the same tokens.
 
-/** @import { Sites } from "../sites/both_sites.js" */
 /** @import { OpenOptions } from "../index.js" */
+/** @import { Sites } from "../sites/both_sites.js" */
 /** @import { Slot } from "../storage.js" */
 /** @import { Invitation } from "./texts.js" */
+import { PartialGCError, Refused, Untrusted } from "../errors.js";
+import { Deadline, SETTLE_MS, sleep } from "../http/deadline.js";
+import { toHex } from "../protocol/bits.js";
+import { randomBytes } from "../protocol/primitives.js";
+import * as is from "../protocol/shapes.js";
+import * as records from "../records.js";
 import { checkAgreement, checkExpected, checkPeers } from "../sites/agreement.js";
 import { atBoth, sitesOf } from "../sites/both_sites.js";
-import { toHex } from "../protocol/bits.js";
-import { Deadline, SETTLE_MS, sleep } from "../http/deadline.js";
-import { PartialGCError, Refused, Untrusted } from "../errors.js";
-import { randomBytes } from "../protocol/primitives.js";
-import * as records from "../records.js";
-import * as is from "../protocol/shapes.js";
 
 const [GENERATOR, CLOUD] = [0, 1];
 /** How long others get to finish, before one of their claims is taken over. */
@@ -63,7 +63,8 @@ export class Joining {
     checkPeers(await atBoth(this.#sites, (site) => site.describe({ ...options, anonymous: true })));
     while (!this.#progress.isMember) {
       if (this.#progress.number === null) await this.#save({ number: await this.#choose(terms) });
-      const isMember = (await this.#claimBoth()) && (await this.#useToken(GENERATOR));
+      const isClaimed = (await this.#claim(GENERATOR)) && (await this.#claim(CLOUD));
+      const isMember = isClaimed && (await this.#useToken(GENERATOR));
       await this.#save(isMember ? { isMember } : { number: null });
       this.#isContended = true;
       if (!isMember) await this.#pause();
@@ -147,10 +148,6 @@ export class Joining {
     }
   }
 
-  async #claimBoth() {
-    return (await this.#claim(GENERATOR)) && this.#claim(CLOUD);
-  }
-
   /** Claims the number at one site. False if a member already has it. @param {number} at */
   async #claim(at) {
     const [site, { number, tokens }] = [this.#sites[at], this.#progress];
@@ -181,6 +178,4 @@ export class Joining {
   }
 }
 
-function drawToken() {
-  return `pgc_${toHex(randomBytes(6))}_${toHex(randomBytes(32))}`;
-}
+const drawToken = () => `pgc_${toHex(randomBytes(6))}_${toHex(randomBytes(32))}`;

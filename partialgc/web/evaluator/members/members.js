@@ -1,13 +1,13 @@
 // Lists a computation's members, and checks that both sites list the same.
 
-/** @import { Agreement } from "../sites/agreement.js" */
-/** @import { MemberRecord } from "../records.js" */
 /** @import { Site } from "../http/transport.js" */
-import { askUntilAlike, atBoth } from "../sites/both_sites.js";
+/** @import { MemberRecord } from "../records.js" */
+/** @import { Agreement } from "../sites/agreement.js" */
 import { Untrusted } from "../errors.js";
+import { printable } from "../protocol/shapes.js";
 import { TakenNames } from "../protocol/text.js";
 import * as records from "../records.js";
-import { printable } from "../protocol/shapes.js";
+import { askUntilAlike, atBoth } from "../sites/both_sites.js";
 
 const MAX_SHOWN = 5;
 
@@ -29,9 +29,8 @@ export async function allMembers({ sites, path }) {
 /** Names are made unique in each list apart, or a site could free one by hiding its holder.
  * @param {Agreement} agreement */
 export async function agreedMembers({ sites, path }) {
-  const [generator, cloud] = (await atBoth(sites, (site) => listMembers(site, path))).map(
-    uniqueNames,
-  );
+  const lists = await atBoth(sites, (site) => listMembers(site, path));
+  const [generator, cloud] = lists.map(uniqueNames);
   // check: js-agreed-names
   return new Map([...cloud].filter(([number, name]) => generator.get(number) === name));
 }

@@ -1,8 +1,8 @@
 // An invitation and a guest's credentials as texts, in the formats that the Python client has.
 
 /** @import { Bytes } from "../protocol/bits.js" */
-import { equal, fromBase64, fromUtf8, join, toBase64, toHex, utf8 } from "../protocol/bits.js";
 import { InvalidValue } from "../errors.js";
+import { equal, fromBase64, fromUtf8, join, toBase64, toHex, utf8 } from "../protocol/bits.js";
 import { sha256 } from "../protocol/primitives.js";
 import { Malformed, demand, toUuid } from "../protocol/shapes.js";
 

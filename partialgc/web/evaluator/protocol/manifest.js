@@ -1,9 +1,9 @@
 // Parses a manifest by the rules of circuits/manifest.py, and encodes a program's inputs.
 
-/** @import { Bits, Bytes } from "./bits.js" */
 /** @import { Manifest, Program, Stage, Type } from "../index.js" */
-import { equal, fromBase64, fromUtf8, packedSize, toBase64, utf8 } from "./bits.js";
+/** @import { Bits, Bytes } from "./bits.js" */
 import { InvalidValue } from "../errors.js";
+import { equal, fromBase64, fromUtf8, packedSize, toBase64, utf8 } from "./bits.js";
 import { DECLINED } from "./requirements.js";
 import { checkReference } from "./rows.js";
 import * as is from "./shapes.js";
@@ -203,9 +203,7 @@ function checkStages(manifest, program) {
 }
 
 /** @param {readonly { name: string }[]} things */
-function names(things) {
-  return things.map((thing) => thing.name);
-}
+const names = (things) => things.map((thing) => thing.name);
 
 /** @param {string} kind @param {readonly string[]} all */
 function distinct(kind, all) {

@@ -1,8 +1,8 @@
 // Hashing, key derivation, the PRG and the fold: crypto/primitives.py on WebCrypto.
 
 /** @import { Bits, Bytes } from "./bits.js" */
-import { join, pack, packedSize, toHex, unpack, utf8 } from "./bits.js";
 import { PartialGCError } from "../errors.js";
+import { join, pack, packedSize, toHex, unpack, utf8 } from "./bits.js";
 
 export const VERSION = 1;
 export const KAPPA = 128;

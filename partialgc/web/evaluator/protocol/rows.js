@@ -1,9 +1,9 @@
 // A program's references to the rows of tables, checked by the rules of circuits/manifest.py.
 
-/** @import { Bytes } from "./bits.js" */
 /** @import { Manifest, Program, Reference, Type } from "../index.js" */
-import { equal, fromBase64, pack, unpack } from "./bits.js";
+/** @import { Bytes } from "./bits.js" */
 import { InvalidValue } from "../errors.js";
+import { equal, fromBase64, pack, unpack } from "./bits.js";
 import { demand } from "./shapes.js";
 import { decode, encode, widthOf } from "./types.js";
 

@@ -1,8 +1,8 @@
 // The evaluator's cryptography: split an input, open an output, check the split proof.
 
 /** @import { Bits, Bytes } from "./bits.js" */
-import { equal, join, pack, packedSize, unpack, xor } from "./bits.js";
 import { BadOutput } from "../errors.js";
+import { equal, join, pack, packedSize, unpack, xor } from "./bits.js";
 import { BLOCK, KAPPA, digest, expandBits, fold } from "./primitives.js";
 
 export const RANDOMNESS = 4 * BLOCK;

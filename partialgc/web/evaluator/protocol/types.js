@@ -1,9 +1,9 @@
 // How values map to bits. They may be secret, so an error says where one is wrong, never what it is.
 
-/** @import { Bits } from "./bits.js" */
 /** @import { Field, Type, Value, Values } from "../index.js" */
-import { fromBigInt, fromUtf8, join, pack, toBigInt, unpack, utf8 } from "./bits.js";
+/** @import { Bits } from "./bits.js" */
 import { InvalidValue } from "../errors.js";
+import { fromBigInt, fromUtf8, join, pack, toBigInt, unpack, utf8 } from "./bits.js";
 import { isObject } from "./shapes.js";
 
 const WIDEST_NUMBER = 53;

@@ -1,16 +1,16 @@
 // A computation at both sites, and the checks that a client makes before it trusts one.
 
+/** @import { Options, Site } from "../http/transport.js" */
 /** @import { Manifest, OpenOptions } from "../index.js" */
 /** @import { ComputationRecord } from "../records.js" */
-/** @import { Options, Site } from "../http/transport.js" */
 /** @import { Sites } from "./both_sites.js" */
-import { utf8 } from "../protocol/bits.js";
-import { CANCEL_MS, Deadline } from "../http/deadline.js";
 import { InvalidValue, Refused, Untrusted } from "../errors.js";
+import { CANCEL_MS, Deadline } from "../http/deadline.js";
+import { utf8 } from "../protocol/bits.js";
 import { VERSION, hexHash } from "../protocol/primitives.js";
-import * as records from "../records.js";
 import { toUuid } from "../protocol/shapes.js";
 import { verifySplit } from "../protocol/submission.js";
+import * as records from "../records.js";
 import { atBoth } from "./both_sites.js";
 
 const MIN_SECURITY_BITS = 40;
@@ -74,12 +74,8 @@ export class Agreement {
       );
     }
     const both = this.#both.map((record) => ({ ...record, application, definition }));
-    const past = new Agreement(
-      this.sites,
-      this.user,
-      both,
-      await this.sites[1].manifest(application),
-    );
+    const manifest = await this.sites[1].manifest(application);
+    const past = new Agreement(this.sites, this.user, both, manifest);
     past.#splitVerified = this.#splitVerified;
     return past;
   }
@@ -190,10 +186,8 @@ export function securityBits(circuits, engine) {
 
 /** Checks the application against `expect`, and the strength unless `allowWeak` is set.
  * @param {Terms & { past_applications?: string[] }} terms @param {OpenOptions} options */
-export function checkExpected(
-  { application, circuits, engine, past_applications },
-  { expect, allowWeak },
-) {
+export function checkExpected(terms, { expect, allowWeak }) {
+  const { application, circuits, engine, past_applications } = terms;
   if (expect !== undefined && application !== expect) {
     const isPast = past_applications?.includes(expect);
     throw new Untrusted(

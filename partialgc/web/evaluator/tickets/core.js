@@ -67,9 +67,8 @@ export class Core {
 
   /** @param {Plan} plan */
   session(plan) {
-    const known = this.#sessions.get(plan.currentTry);
-    const session =
-      known ?? new Session(this.agreement, plan, this.traffic, this.history.hasCopies);
+    let session = this.#sessions.get(plan.currentTry);
+    session ??= new Session(this.agreement, plan, this.traffic, this.history.hasCopies);
     this.#sessions.set(plan.currentTry, session);
     return session;
   }

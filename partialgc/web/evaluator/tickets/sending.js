@@ -118,14 +118,9 @@ export class Sender {
     const both = yield* perform(() => this.#agreement.readBoth(deadline.options));
     for (const [k, { status, application }] of both.entries()) {
       const { role } = sites[k];
-      if (status === "closed" || status === "aborted") {
-        return new Refused(
-          `the computation is ${status} at the ${role}`,
-          role,
-          409,
-          "computation-ended",
-        );
-      }
+      const ended = `the computation is ${status} at the ${role}`;
+      if (status === "closed" || status === "aborted")
+        return new Refused(ended, role, 409, "computation-ended");
       const upgraded = `the computation was upgraded to application ${application}`;
       if (application !== record.application) return new Refused(upgraded, role, 409, "upgraded");
     }

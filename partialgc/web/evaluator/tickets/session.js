@@ -176,10 +176,8 @@ async function split({ record, user }, plan) {
     evaluator: user,
     member: Number(record.member),
   });
-  const [randomness, fields] = [
-    await plan.randomness(header),
-    program.stages[stage].evaluator_outputs,
-  ];
+  const randomness = await plan.randomness(header);
+  const fields = program.stages[stage].evaluator_outputs;
   return { header, fields, ...(await submitWith(randomness, inputs[0].private, width(fields))) };
 }
 

@@ -1,14 +1,14 @@
 // A saved ticket: its plan, and where its halves have been. It holds the input, but no token.
 
-/** @import { Agreement } from "../sites/agreement.js" */
 /** @import { Storage } from "../index.js" */
-import { fromBase64, pack, toBase64, unpack } from "../protocol/bits.js";
+/** @import { Agreement } from "../sites/agreement.js" */
 import { InvalidValue, RunOpen, Untrusted } from "../errors.js";
+import { fromBase64, pack, toBase64, unpack } from "../protocol/bits.js";
 import { findProgram } from "../protocol/manifest.js";
 import * as is from "../protocol/shapes.js";
+import { width } from "../protocol/types.js";
 import { Slot } from "../storage.js";
 import { Plan } from "./plan.js";
-import { width } from "../protocol/types.js";
 
 const tryNumber = is.integer(-1, Number.MAX_SAFE_INTEGER);
 const marksShape = is.object({
