@@ -111,13 +111,9 @@ test("a site cannot rename a member, or free a name by hiding one", async () => 
   assert.deepEqual([...(await (await open()).agreedMembers())], [[4, "Cy"]]);
 });
 
-/** A saved ticket that was submitted while the sites said `lie`, and a way to load it anew. */
-async function submitted(lie) {
-  const [storage, calls, options] = [
-    newStorage(),
-    madeUpSites(lie),
-    { saveAs: "mine", ...BRIEFLY },
-  ];
+/** A ticket that was submitted while the sites said `lie`, and a way to load it anew. */
+async function submitted(lie, options = { saveAs: "mine", ...BRIEFLY }) {
+  const [storage, calls] = [newStorage(), madeUpSites(lie)];
   const ticket = await (await open({ storage })).submit("add", { amount: 1 }, options);
   const load = async () => (await open({ storage })).loadTicket("mine");
   return { storage, ticket, load, halves: halvesIn(calls) };
@@ -195,8 +191,7 @@ test("a saved ticket ends only when a copy's later tries are withdrawn", async (
 //   "the try that the first has sent is withdrawn too", "`counted` is `null` if it has run")
 // @without("js-withdraw-overtaken", "plan.currentTry < this.core.plan.currentTry", "false")
 test("a call never ends a ticket that another call has submitted again", async () => {
-  madeUpSites();
-  const ticket = await (await open()).submit("add", { amount: 1 });
+  const { ticket } = await submitted(undefined, {});
   let [first, polls, hasRun] = [undefined, 0, false];
   madeUpSites(async (call) => {
     if (!call.session) return;
@@ -216,14 +211,12 @@ test("a call never ends a ticket that another call has submitted again", async (
 // @without("js-ended-sends-nothing")
 test("a call sends no half once another call has ended the ticket", async (t) => {
   hurry(t);
-  madeUpSites();
-  const ticket = await (await open()).submit("add", { amount: 1 });
+  const { ticket } = await submitted(undefined, {});
   let [first, reads] = [undefined, 0];
   madeUpSites((call) => {
     if (isPut(call, "cloud")) return problem(429, "busy", { "Retry-After": "999" });
-    return (
-      call.session && call.session === (first ??= call.session) && sessionRecord(first, "failed")
-    );
+    first ??= call.session;
+    return call.session && call.session === first && sessionRecord(first, "failed");
   });
   await assert.rejects(ticket.result(BRIEFLY), { name: "Timeout" });
   const calls = madeUpSites(({ role, session, method }) => {
