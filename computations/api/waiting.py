@@ -13,7 +13,7 @@ from computations.site.settings import site
 
 T = TypeVar("T")
 
-LEND_TURN = "partialgc.lend_turn"
+LEND_PERMIT = "partialgc.lend_permit"
 """Under this WSGI key is a context manager that lends the request's permit to another."""
 _slots = cache(threading.Semaphore)
 
@@ -27,7 +27,7 @@ def long_poll(
     if seconds <= 0 or not slots.acquire(blocking=False):
         return read()
     deadline = time.monotonic() + min(seconds, limits.max_wait_seconds)
-    lend_permit = request.META.get(LEND_TURN, nullcontext)
+    lend_permit = request.META.get(LEND_PERMIT, nullcontext)
     try:
         with site().broker.subscribe(topic) as wait:
             while not done(found := read()) and (left := deadline - time.monotonic()) > 0:

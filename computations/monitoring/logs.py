@@ -34,7 +34,7 @@ class JSONFormatter(logging.Formatter):
         return json.dumps(entry)
 
 
-def is_news(record: logging.LogRecord) -> bool:
+def is_worth_logging(record: logging.LogRecord) -> bool:
     """Django logs every refusal, though a 4xx is the client's affair and a 503 logs its cause.
 
     An admin form that fails the CSRF check is kept, since only the log says why.

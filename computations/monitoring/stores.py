@@ -61,9 +61,9 @@ def check_storage() -> None:
 def check_database() -> None:
     Computation.objects.exists()
     # PostgreSQL's commit would wait for a lost standby for ever.
-    impatiently = getattr(connection, "impatiently", nullcontext)
+    cancelling_slow_statements = getattr(connection, "cancelling_slow_statements", nullcontext)
     try:
-        with impatiently(), transaction.atomic():
+        with cancelling_slow_statements(), transaction.atomic():
             trial = secrets.token_bytes(_TRIAL_BYTES)
             Blob.objects.create(name=blobs.new_name("trials"), piece=0, data=trial).delete()
     except DatabaseError as error:

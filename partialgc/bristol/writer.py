@@ -58,7 +58,7 @@ def _key(manifest: Manifest, row: Reference) -> str:
     source, width = "caller", manifest.caller_width
     if row.input:
         program = next(program for program in manifest.programs if row in program.rows)
-        source, width = f"public:{row.input}", len(program.public_places[row.input][1])
+        source, width = f"public:{row.input}", len(program.public_spans[row.input][1])
     return source if row.width == width else f"{source}[{row.start}:{row.start + row.width}]"
 
 

@@ -43,7 +43,7 @@ def _attributes(computation: Computation, *names: str) -> dict[str, object]:
 
 
 @click.command("list", cls=SiteCommand)
-@click.option("--status", type=click.Choice(get_args(records.Life)), help=_STATUS_HELP)
+@click.option("--status", type=click.Choice(get_args(records.ComputationStatus)), help=_STATUS_HELP)
 def list_(status: str | None) -> None:
     """List your computations."""
     with output.noting_warnings():

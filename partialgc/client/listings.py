@@ -7,7 +7,13 @@ from msgspec.structs import replace
 
 from partialgc.client.calls import Call
 from partialgc.client.http.transport import Pruned, Site
-from partialgc.client.records import Both, ComputationRecord, Life, SessionRecord, status_of
+from partialgc.client.records import (
+    Both,
+    ComputationRecord,
+    ComputationStatus,
+    SessionRecord,
+    status_of,
+)
 from partialgc.client.sites.agreement import Agreement
 from partialgc.errors import InvalidValue, Refused, Unreachable, Untrusted
 
@@ -16,8 +22,8 @@ Sessions = list[SessionRecord]
 
 def list_computations(sites: Both[Site], status: str | None) -> Call[list[ComputationRecord]]:
     """Lists those of either site. They may differ, since any stranger can invite at just one."""
-    if status not in (None, *get_args(Life)):
-        raise InvalidValue(f"status must be one of: {', '.join(get_args(Life))}")
+    if status not in (None, *get_args(ComputationStatus)):
+        raise InvalidValue(f"status must be one of: {', '.join(get_args(ComputationStatus))}")
     at_generator = at_cloud = yield from sites.cloud.fetch_all("computations", ComputationRecord)
     try:
         at_generator = yield from sites.generator.fetch_all("computations", ComputationRecord)

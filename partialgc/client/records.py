@@ -17,7 +17,7 @@ Natural = Annotated[int, Meta(ge=0, le=(1 << 63) - 1)]
 Moment = Annotated[datetime, Meta(tz=True)]
 Phase = Annotated[str, Meta(pattern=r"\A[\w .-]{1,64}\Z")]
 Slug = Annotated[str, Meta(pattern=r"\A[a-z0-9-]{1,64}\Z")]
-Life = Literal["active", "paused", "closed", "aborted"]
+ComputationStatus = Literal["active", "paused", "closed", "aborted"]
 EngineName = Literal["cut-and-choose", "authenticated"]
 OpenStatus = Literal["waiting", "running", "pending", "prepared"]
 Status = Literal[OpenStatus, "succeeded", "rejected", "failed", "cancelled", "expired", "aborted"]
@@ -123,7 +123,7 @@ class ComputationRecord(Answer, kw_only=True):
     circuits: Count
     owner: str
     definition: Digest
-    status: Life
+    status: ComputationStatus
     reason: str
     version: Natural
     split_proof: bytes
@@ -133,9 +133,9 @@ class ComputationRecord(Answer, kw_only=True):
     lost_attempts: Natural = 0
 
 
-def status_of(records: Both[ComputationRecord]) -> Life:
+def status_of(records: Both[ComputationRecord]) -> ComputationStatus:
     """Gives the graver of the two statuses."""
-    return max((record.status for record in records), key=get_args(Life).index)
+    return max((record.status for record in records), key=get_args(ComputationStatus).index)
 
 
 def reason_of(records: Both[ComputationRecord]) -> str:

@@ -201,7 +201,11 @@ LOGGING = {
     "disable_existing_loggers": False,
     "formatters": {"json": {"()": logs.JSONFormatter}},
     "handlers": {
-        "stderr": {"class": "logging.StreamHandler", "formatter": "json", "filters": [logs.is_news]}
+        "stderr": {
+            "class": "logging.StreamHandler",
+            "formatter": "json",
+            "filters": [logs.is_worth_logging],
+        }
     },
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {name: {"level": environment.log_level()} for name in ("computations", "workers")},

@@ -34,7 +34,7 @@ def keys_of(session: Session) -> dict[str, bytes]:
     """Work out the key of each row that the run has named so far, by its reference."""
     manifest, header = session.computation.manifest, session.header
     program = manifest.program(header.program)
-    stages = {program.public_places[row.input][0] for row in program.rows if row.input}
+    stages = {program.public_spans[row.input][0] for row in program.rows if row.input}
     public = {k: _public_of_stage(session, k) for k in stages if k <= header.stage}
     try:
         return row_keys.keys_of(manifest, program, header.member, public)

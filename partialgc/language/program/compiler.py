@@ -56,7 +56,7 @@ def _shows_randomness_early(traced: Traced) -> bool:
     early = traced.stages[:-1]
     drawn = {wire for stage in early for wire in stage.random}
     shown = join(*(stage.outputs for stage in early))
-    return bool(drawn) and not drawn.isdisjoint(traced.builder.place(shown).sources)
+    return bool(drawn) and not drawn.isdisjoint(traced.builder.assign_slots(shown).sources)
 
 
 def _name_rows(program: str, stages: list[TracedStage]) -> dict[Location, Reference]:
@@ -88,7 +88,7 @@ def _place(program: str, traced: Traced) -> list[Placement]:
                 traced.stages[reader].loads[name] = wires
 
         results = join(stage.outputs, *stage.saves.values())
-        placement = traced.builder.place(results, stage.start, stop)
+        placement = traced.builder.assign_slots(results, stage.start, stop)
         debugging.check_unused(traced, placement.sources)
         for wire in placement.sources:
             if wire in state:

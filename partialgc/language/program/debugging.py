@@ -62,7 +62,9 @@ def probes(traced: Traced) -> Iterator[Probe | None]:
         if not stage.debug_values:
             yield None
             continue
-        placement = traced.builder.place(join(*(it.value for it in stage.debug_values if it.type)))
+        placement = traced.builder.assign_slots(
+            join(*(it.value for it in stage.debug_values if it.type))
+        )
         needed = set(placement.sources)
         used = [it for it in sources(traced, number) if not needed.isdisjoint(it[1])]
         yield Probe(

@@ -55,7 +55,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
         try:
             super().init_connection_state()
             # This is one transaction, so that a pooler keeps to one server connection.
-            with self.impatiently(), self.connection.transaction():
+            with self.cancelling_slow_statements(), self.connection.transaction():
                 defaults.apply(self.connection)
                 if self.connection.execute(_HAS_STANDBY).fetchone()[0]:
                     self.connection.execute(_WRITE)  # check: primary-can-write
@@ -65,7 +65,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
             raise
 
     @contextmanager
-    def impatiently(self) -> Iterator[None]:
+    def cancelling_slow_statements(self) -> Iterator[None]:
         """Cancels slow statements. No time-out of PostgreSQL's covers a wait for the standby."""
         done = threading.Event()
         watch = threading.Thread(target=_cancel_until, args=[self.connection, done], daemon=True)

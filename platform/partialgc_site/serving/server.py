@@ -16,7 +16,7 @@ from gunicorn.http.unreader import SocketUnreader
 from gunicorn.util import close_graceful
 from gunicorn.workers.gthread import ThreadWorker
 
-from computations.api.waiting import LEND_TURN
+from computations.api.waiting import LEND_PERMIT
 from computations.site import heap
 from computations.site.keys import Misconfigured
 from computations.site.settings import site
@@ -70,7 +70,7 @@ def _with_limits(application: WSGIApplication) -> WSGIApplication:
 
     def answer(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         sender, permit = environ["gunicorn.socket"], permits.for_lane(_lane(environ))
-        environ[LEND_TURN] = permit.lent
+        environ[LEND_PERMIT] = permit.lent
         body = environ["wsgi.input"] = Body(environ["wsgi.input"], sender, permit, limits)
         with closing(body), permit:
             response = application(environ, start_response)

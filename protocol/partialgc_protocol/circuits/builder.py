@@ -66,7 +66,7 @@ class Builder:
 
     def build(self, outputs: Sequence[int]) -> Circuit:
         """The circuit from `self.inputs` to `outputs`, without the gates that they do not need."""
-        return self.place(outputs).circuit(self.inputs)
+        return self.assign_slots(outputs).circuit(self.inputs)
 
     def cut(self) -> int:
         """End a stretch of gates: those before it make lower wires than the number returned.
@@ -86,7 +86,9 @@ class Builder:
             while known and next(reversed(known.values())) >= start:
                 known.popitem()
 
-    def place(self, outputs: Sequence[int], start: int = 0, stop: int | None = None) -> Placement:
+    def assign_slots(
+        self, outputs: Sequence[int], start: int = 0, stop: int | None = None
+    ) -> Placement:
         """Give slots to the gates between two cuts that `outputs` need."""
         stop = self.next_wire if stop is None else stop
         return Placement(self._left, self._right, range(start, stop, 2), outputs)

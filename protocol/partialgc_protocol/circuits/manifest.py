@@ -128,7 +128,7 @@ class Program(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
     messages: tuple[Name, ...] = ()
 
     @cached_property
-    def public_places(self) -> dict[str, tuple[int, range]]:
+    def public_spans(self) -> dict[str, tuple[int, range]]:
         """Each public input's stage, and its positions among that stage's public bits."""
         spans = {}
         for number, stage in enumerate(self.stages):
@@ -291,9 +291,9 @@ class Manifest(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
         """Returns the first stage in which the row's key is known."""
         table = self._tables.get(row.table)
         # check: reference-table
-        if table is None or (row.input and row.input not in program.public_places):
+        if table is None or (row.input and row.input not in program.public_spans):
             raise InvalidBundle(f"{program.name} names a row by a table or input that it lacks")
-        stage, span = program.public_places.get(row.input, (0, range(self.caller_width)))
+        stage, span = program.public_spans.get(row.input, (0, range(self.caller_width)))
         if row.width:
             # check: reference-width
             fits = row.width <= min(len(span) - row.start, table.key.width) and not row.value

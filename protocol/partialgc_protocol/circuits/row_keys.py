@@ -34,7 +34,7 @@ def key_of(
     if not reference.width:
         return reference.value
     if reference.input:
-        stage, span = program.public_places[reference.input]
+        stage, span = program.public_spans[reference.input]
         if stage not in public:
             return None
         source = public[stage][span.start : span.stop]

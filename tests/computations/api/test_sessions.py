@@ -3,7 +3,7 @@ from uuid import uuid4
 
 import pytest
 
-from computations.api.waiting import LEND_TURN
+from computations.api.waiting import LEND_PERMIT
 from partialgc_protocol.cut_and_choose.engine import CutAndChoose
 from tests.mutations.marks import attack, without
 from tests.support.answers import every_page, refused
@@ -120,7 +120,7 @@ def test_a_wait_lends_its_permit_and_reads_only_when_it_is_woken(world, fresh, l
     limit(max_wait_seconds=3600)
     caller = browser(headers={"Authorization": f"Bearer {fresh.owner.tokens[world.cloud]}"})
     with world.cloud.bound():
-        answer = caller.get(f"/api/v1/{path}?wait=3600", secure=True, **{LEND_TURN: lent})
+        answer = caller.get(f"/api/v1/{path}?wait=3600", secure=True, **{LEND_PERMIT: lent})
     assert (answer.json()["status"], events) == ("succeeded", ["lent", 3600, "taken"])
 
 
