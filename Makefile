@@ -14,9 +14,9 @@ PYTEST := $(BIN)/python $(RUN_TESTS)
 # The tests that the choice of database can affect.
 AT_SITES := $(addprefix tests/,computations end_to_end partialgc/cli partialgc/client partialgc/local platform workers)
 # Those that lean most on the libraries and on the database.
-CORE := $(addprefix tests/,computations/api computations/peer computations/rules computations/site end_to_end partialgc/client protocol/crypto protocol/evaluator workers)
+CORE := $(addprefix tests/,computations/api computations/peer computations/queries computations/rules computations/site computations/test_database_storage.py end_to_end partialgc/client protocol/crypto protocol/evaluator workers)
 # CI has time for these on one database only, and takes PostgreSQL.
-UNDER_FAULTS := tests/end_to_end/test_load.py tests/computations/site tests/workers
+UNDER_FAULTS := $(addprefix tests/,end_to_end/test_load.py computations/queries computations/site computations/test_database_storage.py workers)
 NOT_UNDER_FAULTS := $(addprefix --ignore=,$(UNDER_FAULTS))
 # A cluster of its own, with room for every thread of several sites.
 ON_POSTGRES := PARTIALGC_TEST_DATABASE=postgres pg_virtualenv -t -o max_connections=400
@@ -39,7 +39,7 @@ FUZZ_SECONDS ?= 8
 BROWSER_TOOLS := tests/partialgc/web/node_modules/.installed
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard protocol/partialgc_protocol/kernel/c/*)
 
-.PHONY: help install demo test test-lowest test-lowest-core test-newest test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations attacks fuzz lint format
+.PHONY: help install demo test test-medium test-lowest test-lowest-core test-newest test-slow test-longest test-postgres test-slow-postgres test-browser test-arm mutations attacks fuzz lint format
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-20s %s\n", $$1, $$2 }' Makefile
@@ -49,8 +49,11 @@ install: $(RUNTIME) ## Install the commands into .venv/bin
 demo: $(RUNTIME) ## Run the attendance list on two local sites
 	@$(BIN)/partialgc demo
 
-test: $(DEV) ## Run the tests
-	$(PYTEST) -m "not slow" $(ARGS)
+test: $(DEV) ## Run the quick tests
+	$(PYTEST) -m "not medium and not slow" $(ARGS)
+
+test-medium: $(DEV) ## Run the tests that take up to a few seconds each
+	$(PYTEST) -m "medium and not slow" $(ARGS)
 
 test-lowest: $(LOWEST)/.installed ## Run the tests on the lowest versions declared, and PostgreSQL
 	$(ON_POSTGRES) $(LOWEST)/bin/python $(RUN_TESTS) -m "not slow" $(ARGS)

@@ -79,6 +79,7 @@ def _switched(block, by_statement):
                 postponed.append(ast.If(is_on, [statement], []))
         yield from [switched, *waiting]
         waiting = postponed
+    assert not waiting, "no statement follows one that is to be delayed"
 
 
 def _statement_at(tree, line):
@@ -97,9 +98,8 @@ def python_mutant(statement, mark):
         return None
     put = ALL_BUT_LAST if isinstance(mark, shortened) else mark.put
     if isinstance(mark.part, str) and mark.part:
-        return ast.parse(
-            _replaced(ast.unparse(statement), mark, "False" if put is None else put)
-        ).body
+        text = _replaced(ast.unparse(statement), mark, "False" if put is None else put)
+        return ast.parse(text).body
     mutant = copy.deepcopy(statement)
     field = _main_field(mutant)
     if not field or not _is_expression((put or "False").replace("{}", "it")):

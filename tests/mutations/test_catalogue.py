@@ -2,7 +2,7 @@
 
 import re
 
-from tests.mutations import catalogue
+from tests.mutations import catalogue, page
 from tests.mutations.catalogue import attacks, mutations
 from tests.mutations.markers import ROOT, javascript_mutant, markers
 from tests.mutations.run import sources_with_switches
@@ -29,3 +29,7 @@ def test_attacks_name_only_tests_that_exist():
     sources = "".join(file.read_text("utf-8") for file in catalogue.test_files())
     named = {name for it in attacks() for name in it.mark.also.split()}
     assert named <= set(re.findall(r"def (test_\w+)", sources))
+
+
+def test_the_page_of_attacks_is_up_to_date():
+    assert page.PAGE.read_text("utf-8") == page.page(), "run `make attacks`"
