@@ -38,7 +38,7 @@ _SPELLINGS = {
     "XOR": _chained(Builder.xor),
     "AND MAND": _AND,
     "INV NOT": _negated(_COPY),
-    "EQ EQW COPY BUF LID": _COPY,  # EQ's source is a constant, and no wire's number
+    "EQ EQW COPY BUF LID": _COPY,  # EQ copies a constant, and the others a wire.
     "OR LOR": _OR,
     "NAND NND": _negated(_AND),
     "NOR": _negated(_OR),

@@ -91,7 +91,10 @@ def _from_python(path: Path, name: str | None) -> Application:
     except Error:
         raise
     except (Exception, SystemExit) as error:  # The user's code may raise anything.
-        raise Error(f"{_file_and_line(error, path)}: {type(error).__name__}: {error}") from None
+        frames = traceback.walk_tb(error.__traceback__)
+        lines = [line for frame, line in frames if frame.f_code.co_filename == str(path)]
+        where = f"{path}:{lines[-1]}" if lines else path
+        raise Error(f"{where}: {type(error).__name__}: {error}") from None
     return application
 
 
@@ -104,12 +107,6 @@ def _pick(namespace: dict[str, Any], path: Path, name: str | None) -> Applicatio
     if name is None and len(set(map(id, found.values()))) == 1:
         return next(iter(found.values()))
     raise Error(f"name one of the applications in {path}, as in {path}:NAME: {', '.join(found)}")
-
-
-def _file_and_line(error: BaseException, path: Path) -> str:
-    frames = traceback.walk_tb(error.__traceback__)
-    lines = [line for frame, line in frames if frame.f_code.co_filename == str(path)]
-    return f"{path}:{lines[-1]}" if lines else str(path)
 
 
 def _ready_made(name: str, text: str) -> Application:

@@ -1,4 +1,4 @@
-"""`partialgc bench`."""
+"""`partialgc bench`: runs the benchmark, or reports the results of an earlier run."""
 
 import shlex
 import sys

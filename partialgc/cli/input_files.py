@@ -74,5 +74,5 @@ def _text(data: bytes, name: str) -> str:
 def _is_json(path: str, text: str) -> bool:
     suffix, text = Path(path).suffix.lower(), text.strip()
     if suffix in _CSV_SUFFIXES:
-        return text.startswith("{") and text.endswith("}")  # An object is JSON under any name.
+        return text.startswith("{") and text.endswith("}")  # A JSON object may be misnamed.
     return suffix == ".json" or text[:1] in ("{", "[", "")

@@ -1,11 +1,11 @@
 """Shows what an application holds: its programs and its tables."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from partialgc.cli import output
-from partialgc_protocol.circuits.manifest import DECLINED, Field, Manifest, Program
+from partialgc_protocol.circuits.manifest import DECLINED, Manifest, Program
 
 _FIELDS = {
     "evaluator_inputs": "inputs",
@@ -49,7 +49,10 @@ def show(manifest: Manifest, facts: Mapping[str, object]) -> None:
 
 def _program(program: Program) -> dict[str, Any]:
     stages = program.stages
-    fields = {key: _types(it for stage in stages for it in getattr(stage, key)) for key in _FIELDS}
+    fields = {
+        key: {it.name: str(it.type) for stage in stages for it in getattr(stage, key)}
+        for key in _FIELDS
+    }
     if program.messages:
         fields["evaluator_outputs"].pop(DECLINED, None)  # Callers never see this output.
     return {
@@ -63,10 +66,6 @@ def _program(program: Program) -> dict[str, Any]:
         "reads_time": any(stage.now for stage in stages),
         "declines": program.messages,
     }
-
-
-def _types(fields: Iterable[Field]) -> dict[str, str]:
-    return {field.name: str(field.type) for field in fields}
 
 
 def _pairs(pairs: Mapping[str, object]) -> str:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import UUID
 
 import click
@@ -16,10 +16,8 @@ from rich.table import Table
 from rich.text import Text
 
 from partialgc.cli.options import chosen
+from partialgc.client import Computation
 from partialgc.client.records import printable
-
-if TYPE_CHECKING:
-    from partialgc.client import Computation
 
 Rows = Iterable[Sequence[object]]
 
@@ -107,7 +105,7 @@ def as_dict(record: msgspec.Struct, *without: str) -> dict[str, Any]:
     return {name: it for name, it in msgspec.structs.asdict(record).items() if name not in without}
 
 
-def security(computation: "Computation") -> str:
+def security(computation: Computation) -> str:
     if not computation.security_bits:
         return "semi-honest"
     shape = f"{computation.circuits} circuits" if computation.circuits > 1 else computation.engine

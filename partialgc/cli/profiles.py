@@ -136,7 +136,7 @@ def _site_keys(role: str) -> list[str]:
 
 
 def _current(needed: Callable[[Profile], list[str]]) -> Profile:
-    """Take a whole profile from the environment or the file, so no token meets a wrong URL."""
+    """Take all of a profile from the environment or the file, so no token goes to a wrong URL."""
     variables = {key: f"PARTIALGC_{key.upper()}" for key in Profile.__struct_fields__}
     found = Profile(**{key: os.environ.get(variable, "") for key, variable in variables.items()})
     name = chosen("profile") or os.environ.get("PARTIALGC_PROFILE")
@@ -172,7 +172,7 @@ def _given_path() -> str | None:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """Two guests may join at once. Each write replaces the file, so the lock is its folder's."""
+    """Two guests may join at once. Lock the folder, since each write replaces the file."""
     folder = path.resolve().parent
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if os.name != "posix":

@@ -45,18 +45,14 @@ def _import_path() -> list[Path]:
     root = Path(__file__).resolve().parents[2]
     users = [Path(p).resolve() for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p]
     standard = Path(sysconfig.get_path("stdlib"))
-    installed = _installed_packages()
+    user_site = [site.getusersitepackages()] if site.ENABLE_USER_SITE else []
+    installed = [Path(folder).resolve() for folder in (*user_site, *site.getsitepackages())]
     ours = [root]
     if (root / "platform" / "partialgc_site").is_dir():
-        # A checkout may hold the user's scripts, so it outranks only another PartialGC.
+        # A checkout may hold the user's scripts, so any library but PartialGC comes first.
         libraries = [folder for folder in installed if not (folder / "partialgc").is_dir()]
         ours = [*libraries, root / "platform", root / "protocol", root]
     return list(dict.fromkeys([standard, standard / "lib-dynload", *ours, *installed, *users]))
-
-
-def _installed_packages() -> list[Path]:
-    own = [site.getusersitepackages()] if site.ENABLE_USER_SITE else []
-    return [Path(folder).resolve() for folder in (*own, *site.getsitepackages())]
 
 
 def redis_server() -> str:

@@ -22,7 +22,7 @@ from partialgc.local.machine import LOOPBACK
 
 _TICK_SECONDS = 0.2
 _PIECE_SECONDS = 0.002
-_PIECE_BYTES = range(1500, 256 << 10)
+_MIN_PIECE, _MAX_PIECE = 1500, 256 << 10
 _BULK_BYTES = 32 << 10
 _QUEUE_SECONDS = 0.02
 """How far a sender may get ahead of the wire, as in a router's buffer."""
@@ -36,9 +36,7 @@ class Direction:
 
     def __init__(self, delay: float, bytes_per_second: float) -> None:
         self.delay = delay
-        self.piece = int(
-            min(max(bytes_per_second * _PIECE_SECONDS, _PIECE_BYTES.start), _PIECE_BYTES.stop)
-        )
+        self.piece = int(min(max(bytes_per_second * _PIECE_SECONDS, _MIN_PIECE), _MAX_PIECE))
         filled = bytes_per_second * (delay + 2 * _QUEUE_SECONDS)
         self.window = min(filled + 2 * self.piece, _MAX_BUFFERED_BYTES)
         """The bytes that a connection may buffer: enough to fill the wire, and little more."""

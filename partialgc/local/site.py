@@ -23,7 +23,7 @@ _SETTLE_SECONDS = 2
 
 
 class LocalSite:
-    """`sites.generator` or `sites.cloud`."""
+    """One site and its processes: `sites.generator` or `sites.cloud`."""
 
     def __init__(
         self,

@@ -61,8 +61,7 @@ class LocalSites:
 
         generator_token, cloud_token = self.tokens(name)
         client = Client(self.generator_url, generator_token, self.cloud_url, cloud_token)
-        self._closing.callback(client.close)
-        return client
+        return self._closing.enter_context(client)
 
     def operator(self, role: str = "generator") -> "Operator":
         """The operator of the "generator" or of the "cloud"."""
@@ -71,9 +70,7 @@ class LocalSites:
         if role not in ("generator", "cloud"):
             raise InvalidValue(f"a site is 'generator' or 'cloud', not {role!r}")
         site = self.cloud if role == "cloud" else self.generator
-        operator = Operator(site.url, site._token(OPERATOR, operator=True))
-        self._closing.callback(operator.close)
-        return operator
+        return self._closing.enter_context(Operator(site.url, site._token(OPERATOR, operator=True)))
 
 
 @contextmanager

@@ -116,7 +116,7 @@ class Sites:
         return result[: width(stage.evaluator_outputs)]
 
     def _keys(self, run: OpenRun, public: Bits) -> dict[str, bytes]:
-        """As at a site, clashing row keys are refused in one stage, and rejected across stages."""
+        """Row keys that clash in one stage are refused. Across stages, they fail the session."""
         arguments, own = (self.manifest, run.program, run.member), {run.stage: public}
         try:
             row_keys.keys_of(*arguments, own)

@@ -3,7 +3,7 @@
 import base64
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -127,10 +127,8 @@ def _run_program(account: str, computation: Computation, program: str, **inputs:
 
 
 def _show_stored_labels(site: LocalSite) -> None:
-    contents = {}
-    for path in site.folder.rglob("*"):
-        with suppress(IsADirectoryError):
-            contents[path.relative_to(site.folder)] = path.read_bytes()
+    files = (path for path in site.folder.rglob("*") if not path.is_dir())
+    contents = {path.relative_to(site.folder): path.read_bytes() for path in files}
     labels = {path: data for path, data in contents.items() if "labels" in path.parts}
     if not labels:
         raise Error(f"the {site.role}'s folder holds no labels")

@@ -154,7 +154,7 @@ def _usefulness(header: Header) -> tuple[int, bool]:
 
 
 def _rank(header: Header) -> tuple[int, int, bool]:
-    """Prefer more names, then a wider row than a title's, then a separator that fits the data."""
+    """Prefer more names, then more cells (a title has few), then a separator that fits."""
     is_whole = len(header.row) == 1 and header.grid.separator == NO_SEPARATOR
     is_cut = len(header.row) > 1 and len(header.row) == len(header.grid.rows[-1])
     return len(header.columns), len(filled(header.row)), is_whole or is_cut

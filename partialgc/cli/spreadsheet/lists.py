@@ -135,7 +135,7 @@ def _check_width(grid: Grid, rows: list[Row], found: int, width: int, name: str)
 
 
 def _count_advice(grid: Grid, rows: list[Row], height: int, name: str) -> str:
-    """Where values are lacking, the first may be on the line above those that were found."""
+    """If there are too few values, the first may have been skipped as a heading or a blank."""
     if len(rows) > height:
         return f"; delete any totals or notes, or name a heading with --column '{name}=HEADING'"
     above = rows[0][0].line - 1 if rows else grid.rows[-1][0].line

@@ -48,18 +48,14 @@ async function open(signal) {
     say("ready", "You are invited", "Find your friends on a map that no server can read.");
   else say("ready", "You need an invitation", "Open the whole link that a friend has sent you.");
   showEntry(
-    choicesOf(known),
+    known,
+    continueAs,
     invitation && ((name) => attempt((signal) => joinAs(name, link, invitation, signal))),
   );
 }
 
-/** @param {Seat[]} known */
-function choicesOf(known) {
-  return known.map((seat) => ({
-    name: seat.name,
-    choose: () => attempt((signal) => enter(seat, signal)),
-  }));
-}
+/** @param {Seat} seat */
+const continueAs = (seat) => attempt((signal) => enter(seat, signal));
 
 /** @param {string} name @param {string} link @param {gc.Invitation} invitation @param {AbortSignal} signal */
 async function joinAs(name, link, invitation, signal) {
@@ -137,7 +133,7 @@ function showForgotten(seat, advice) {
     seat.forget();
     offerCredentials(null);
     say("moved", "This device has forgotten you", advice);
-    showEntry(choicesOf(seats.guestSeats()), null);
+    showEntry(seats.guestSeats(), continueAs, null);
   });
 }
 

@@ -215,7 +215,7 @@ export class Finder {
   async #refreshNames() {
     const listed = await this.#unlessClosed(this.#computation.agreedMembers().catch(ignore));
     this.#names = new Map([...this.#names, ...(listed ?? [])]);
-    // Friends see a name that looks like an earlier member's with a number, so its owner does too.
+    // A name that resembles an earlier member's is listed with a number, so show it that way.
     this.#name = this.#names.get(Number(this.#computation.member)) ?? this.#name;
     showUser(this.#name, this.#computation.label);
     if (this.#found) this.#showResult(this.#found.cell, this.#found.friend);

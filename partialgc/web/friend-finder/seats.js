@@ -37,7 +37,7 @@ export class Seat {
    * @param {string} key
    * @param {{ name: string, computation: string, credentials?: string } & Record<Role, string>} facts
    * @param {() => Promise<Computation>} open
-   * @param {string} prefix what comes before the keys that the module saves under
+   * @param {string} prefix what comes before the keys under which the evaluator saves tickets
    */
   constructor(key, facts, open, prefix = "") {
     this.key = key;
@@ -61,7 +61,7 @@ export class Seat {
     device.setItem(`${this.key}.cell`, String(cell ?? ""));
   }
 
-  /** How many moves its tabs have begun, so that a tab which wakes late sees that it is behind. */
+  /** How many moves this member has begun in any tab, so that a tab can tell that it is behind. */
   get moves() {
     return Number(device.getItem(`${this.key}.moves`)) || 0;
   }

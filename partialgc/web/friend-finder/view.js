@@ -1,5 +1,6 @@
 // All that the page says. Text goes in by textContent alone, and the CSP refuses any other way.
 
+/** @import { Seat } from "./seats.js" */
 import * as gc from "../evaluator/index.js";
 import { toHex } from "../evaluator/protocol/bits.js";
 import { visible } from "../evaluator/protocol/text.js";
@@ -16,12 +17,12 @@ const BREAKS_OUT = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
 export const isolated = (name) => `\u2068${name.replace(BREAKS_OUT, " ")}\u2069`;
 
 /**
- * @param {{ name: string, choose: () => void }[]} known the members that this device has been
- * @param {((name: string) => void) | null} onJoin
+ * @param {Seat[]} known the members whom this device remembers
+ * @param {(seat: Seat) => void} onChoose @param {((name: string) => void) | null} onJoin
  */
-export function showEntry(known, onJoin) {
+export function showEntry(known, onChoose, onJoin) {
   const [door, field] = [element("#door"), /** @type {HTMLInputElement} */ (element("#name"))];
-  const buttons = known.map(({ name, choose }) => button(`Continue as ${isolated(name)}`, choose));
+  const buttons = known.map((it) => button(`Continue as ${isolated(it.name)}`, () => onChoose(it)));
   element("#known").replaceChildren(...buttons);
   element("#known").hidden = !known.length;
   element("#question").textContent = known.length ? "Or join under another name" : "Your name";
@@ -54,7 +55,7 @@ export function closeMap() {
 /** @param {unknown} error */
 export const messageOf = (error) => (error instanceof Error ? error.message : "");
 
-/** @param {string} user @param {string} label the map's */
+/** @param {string} user @param {string} label the map's label */
 export function showUser(user, label) {
   element("#label").textContent = label;
   element("#label").hidden = !label;
@@ -86,7 +87,6 @@ const REVOKED = [
   "Your invitation is no longer valid",
   "Its token is revoked or wrong. Ask for a new link.",
 ];
-const UPGRADED = ["This map's program has changed", "This page keeps to the one that you joined."];
 
 /** The headline and advice for error codes that no retry can mend. @type {Map<string, string[]>} */
 const FINAL = new Map([
@@ -95,7 +95,7 @@ const FINAL = new Map([
   ["invitation-used-up", ["This invitation is used up", ASK_AGAIN]],
   ["invitation-expired", ["This invitation has expired", ASK_AGAIN]],
   ["invitation-revoked", ["This invitation was revoked", ASK_AGAIN]],
-  ["upgraded", UPGRADED],
+  ["upgraded", ["This map's program has changed", "This page keeps to the one that you joined."]],
   ["over-quota", ["This map is over its limit", "Tell whoever invited you."]],
 ]);
 
@@ -161,7 +161,7 @@ export function showReceipt(ticket, { cell, label, ms }, width, sites) {
   element("#time").textContent = ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
   element("#traffic").textContent = size(ticket.bytesSent + ticket.bytesReceived);
   element("#link").textContent = size(linkBytes);
-  // The cloud's share ends its half. The generator's is what its seed expands to.
+  // The cloud's share is the tail of its half. The generator's half holds only a seed for its own.
   const cloudShare = cloudHalf.subarray(generatorHalf.length).reduceRight((n, b) => n * 256 + b, 0);
   const binary = (/** @type {number} */ n) => n.toString(2).padStart(width, "0");
   showHalf("generator", binary(cell ^ cloudShare), generatorHalf, sites.generator);
