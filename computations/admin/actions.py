@@ -21,7 +21,7 @@ from computations.admin.base import GuardedAdmin, is_valid_value
 from partialgc_protocol.errors import Error
 
 MAX_ROWS = 500
-"""Each row is a field of the confirming form, and Django takes 1,000."""
+"""Each row is a field of the confirming form, and Django accepts at most 1,000 fields."""
 
 
 @dataclass(frozen=True)

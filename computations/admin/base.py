@@ -40,8 +40,7 @@ class GuardedAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         return display.visible(str(row))
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
-        filters = [each for each in self.list_filter if isinstance(each, type)]
-        if lookup in [getattr(each, "parameter_name", None) for each in filters]:
+        if lookup in [getattr(each, "parameter_name", None) for each in self.list_filter]:
             return True
         name = lookup.removesuffix("__exact")
         return name in self.lookups and is_valid_value(self.opts.get_field(name), value)

@@ -86,7 +86,7 @@ class Flows:
                     copied = {
                         it if is_own else _as_any_row(it)
                         for it in self.reach[program][-1]
-                        if it.kind != Kind.EVALUATOR_INPUT  # State is made of these anyway.
+                        if it.kind != Kind.EVALUATOR_INPUT  # All state comes from such inputs.
                     }
                     pending += copied - found  # check: copied-flows
                     found |= copied

@@ -73,7 +73,7 @@ def _alarms() -> Card | None:
         f"clear {display.counted(count, 'alarm')}.",
         is_urgent=True,
         items=[
-            _item(display.link(each, display.computation(each.computation)), _ago(each.raised_at))
+            _row_item(each, _ago(each.raised_at))
             for each in _first_rows(standing, *COMPUTATION_JOINS)
         ],
         more=display.list_link("alarm", "All alarms"),
@@ -133,10 +133,7 @@ def _approvals() -> Card:
         f"{display.counted(count, 'upgrade')} to approve or decline.",
         is_urgent=True,
         items=[
-            _item(
-                display.link(each, display.computation(each.computation)),
-                f"proposed by {each.computation.owner} {_ago(each.created_at)}",
-            )
+            _row_item(each, f"proposed by {each.computation.owner} {_ago(each.created_at)}")
             for each in _first_rows(waiting, *COMPUTATION_JOINS, "computation__owner")
         ],
         more=display.list_link("upgrade", "List the proposed", status=Step.PROPOSED),
@@ -204,13 +201,7 @@ def _failures() -> Card:
         "Failures",
         f"{len(failed):,} in {among}.",
         is_urgent=any(each.ended_at > site().after(-URGENT_SECONDS) for each in shown),
-        items=[
-            _item(
-                display.link(each, display.computation(each.computation)),
-                f"{_ago(each.ended_at)}: {each.reason}",
-            )
-            for each in shown
-        ],
+        items=[_row_item(each, f"{_ago(each.ended_at)}: {each.reason}") for each in shown],
         more=display.spaced(*links),
         model="session",
     )
@@ -258,6 +249,11 @@ def _first_rows(rows: QuerySet[Any], *joins: str) -> list[Any]:
 def _item(subject: str, note: str) -> str:
     text = display.text(Truncator(note).chars(300))
     return format_html('{} <span class="quiet">· {}</span>', subject, text)
+
+
+def _row_item(row: Any, note: str) -> str:
+    """An item that links to `row`, and is named after its computation."""
+    return _item(display.link(row, display.computation(row.computation)), note)
 
 
 def _ago(moment: datetime) -> str:

@@ -72,7 +72,7 @@ class View(GenericAPIView[Any]):
 
     @property
     def default_response_headers(self) -> dict[str, str]:
-        # A page that asked for no-store itself would lose its cached preflights too.
+        # The site says no-store, since a browser client that did would bypass its preflight cache.
         return super().default_response_headers | {"Cache-Control": "no-store"}
 
     @property

@@ -1,14 +1,12 @@
 """`schema/` and `docs/`, for anyone. The page loads nothing from another origin."""
 
 from functools import cache
-from typing import Any
 
 import msgspec
 from django.http import HttpResponse
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.views import SpectacularSwaggerSplitView
 from rest_framework.request import Request
-from rest_framework.response import Response
 
 from computations.api.base import PublicView
 from computations.api.site import release
@@ -54,8 +52,6 @@ class SchemaView(PublicView):
 class DocsView(SpectacularSwaggerSplitView, PublicView):
     authentication_classes = []
 
-    def finalize_response(
-        self, request: Request, response: Response, *args: Any, **kwargs: Any
-    ) -> Response:
-        response["Content-Security-Policy"] = _POLICY
-        return super().finalize_response(request, response, *args, **kwargs)
+    @property
+    def default_response_headers(self) -> dict[str, str]:
+        return {"Content-Security-Policy": _POLICY} | super().default_response_headers

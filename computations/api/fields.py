@@ -21,7 +21,7 @@ class Body(Serializer):
     def to_internal_value(self, data: Any) -> Any:
         for name in data if isinstance(data, dict) else ():
             if name not in self.fields:
-                # Clients of releases without codes match this sentence.
+                # Clients that predate reason codes look for this exact sentence.
                 raise s.ValidationError({name: "There is no such field."}, NO_SUCH_FIELD)
         return super().to_internal_value(data)
 
@@ -47,7 +47,7 @@ class Text(s.CharField):
     def to_internal_value(self, data: Any) -> str:
         if not isinstance(data, str):
             self.fail("invalid")
-        # DRF would go on to check every character.
+        # DRF's validators would check every character, even of a text that is far too long.
         if self.max_length and len(data) > self.max_length:
             self.fail("max_length", max_length=self.max_length)
         return data

@@ -79,7 +79,7 @@ def bad_request(request: HttpRequest, exception: Exception) -> JsonResponse:
 
 
 def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
-    # Clients of releases without codes match this sentence.
+    # Clients that predate reason codes look for this exact sentence.
     return problem(404, "there is no such route", reason_code="no-such-route")
 
 

@@ -127,7 +127,7 @@ class ComputationSerializer(Serializer):
     @extend_schema_field(s.ListField(child=Digest()))
     def get_past_applications(self, computation: Any) -> list[str]:
         past = [upgrade.source_id for upgrade in computation.done_upgrades]
-        # They are read after the row, so the last may be newer than it.
+        # The upgrades are read after the computation, so the last may have ended in between.
         return past[:-1] if past[-1:] == [computation.application_id] else past
 
     @extend_schema_field(RunSerializer(allow_null=True))

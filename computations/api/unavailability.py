@@ -1,22 +1,18 @@
 """Middleware for every route: a database that is down is a 503, and callers learn when to retry."""
 
-from collections.abc import Callable
 from http import HTTPStatus
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
+from django.utils.deprecation import MiddlewareMixin
 
 from computations.api import problems
 
 RETRY_SECONDS = 2
 
 
-class Unavailability:
-    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
-        self._get_response = get_response
-
-    def __call__(self, request: HttpRequest) -> HttpResponse:
-        response = self._get_response(request)
+class Unavailability(MiddlewareMixin):
+    def process_response(self, request: HttpRequest, response: HttpResponse) -> HttpResponse:
         if response.status_code in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
             seconds = RETRY_SECONDS
             if getattr(request, "axes_locked_out", False):  # Too many admin logins have failed.

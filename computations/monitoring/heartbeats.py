@@ -42,7 +42,7 @@ def check(kind: str, *, on_this_host: bool = False) -> None:
     anywhere, here = _keys(kind)
     key, redis = here if on_this_host else anywhere, site().broker.redis
     try:
-        # Redis goes by its wall clock. If that was put back, a dead process's last beat would last.
+        # Keys expire by the wall clock. If it were set back, a dead process would seem alive.
         if int(redis.ttl(key)) > LAPSE_SECONDS:
             redis.expire(key, LAPSE_SECONDS)
         state = redis.get(key)

@@ -86,7 +86,7 @@ def _awaiting_an_operator() -> Iterator[Metric]:
 
 
 def _lost_attempts() -> Iterator[Metric]:
-    """The sum takes in deleted computations, or an owner could hide a cheat's tries."""
+    """The sum includes deleted computations, so that an owner cannot hide a cheat's attempts."""
     counts = models.Computation.objects.aggregate(
         all=Sum("lost_attempts", default=0),
         most=Max("lost_attempts", filter=Q(status__in=ALIVE), default=0),

@@ -49,7 +49,7 @@ def check_storage() -> None:
         return
     if folder := _blob_folder():
         _check_room(folder, "the blobs")
-    # It goes among the labels, where the sweep finds it if this process dies first.
+    # The trial blob goes among the labels, where the sweep finds it if this process dies first.
     name = blobs.new_name(blobs.LABELS)
     try:
         blobs.write(name, secrets.token_bytes(_TRIAL_BYTES))

@@ -4,7 +4,7 @@ import logging
 import secrets
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
@@ -94,8 +94,7 @@ def delete(names: Iterable[str]) -> None:
 
 
 def delete_on_commit(names: Iterable[str]) -> None:
-    doomed = list(names)
-    transaction.on_commit(lambda: delete(doomed))
+    transaction.on_commit(partial(delete, list(names)))
 
 
 def names_in(folder: str) -> set[str]:

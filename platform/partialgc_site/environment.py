@@ -39,7 +39,7 @@ def database(data: Path) -> dict[str, Any]:
 
 
 def _database_host(host: str) -> str:
-    return host if host.startswith(("/", "@")) else to_ascii(host)  # Those are Unix sockets.
+    return host if host.startswith(("/", "@")) else to_ascii(host)  # / and @ start Unix sockets.
 
 
 def _several_hosts(url: str) -> dict[str, str]:
@@ -68,7 +68,7 @@ def cors_origins() -> list[str]:
 
 
 def _origin(text: str) -> str:
-    """Spells it as a browser does. A pattern or a path would never match, so it is refused."""
+    """Spells an origin as a browser does. Refuses a pattern or a path, which would never match."""
     with suppress(ValueError):
         url = urlsplit(text)
         host, port = url.hostname or "", url.port

@@ -85,7 +85,6 @@ WSGI_APPLICATION = "partialgc_site.wsgi.application"
 ROOT_URLCONF = "partialgc_site.urls"
 APPEND_SLASH = False
 USE_I18N = False
-USE_TZ = True
 TIME_ZONE = "UTC"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 

@@ -9,7 +9,7 @@ from django.core.wsgi import get_wsgi_application
 
 
 def _handler_with(middleware: list[str]) -> WSGIHandler:
-    """A handler reads the setting once, as it is made."""
+    """Swaps the setting for a moment, since a handler reads it only while it is being made."""
     everything, settings.MIDDLEWARE = settings.MIDDLEWARE, middleware
     try:
         return WSGIHandler()

@@ -49,7 +49,7 @@ class Command(SiteCommand):
 
 
 def _host_of(url: str) -> tuple[str, ...]:
-    """A malformed URL is refused with the rest of the pairing file."""
+    """Gives no host for a malformed URL, which the check of the pairing file then refuses."""
     try:
         return (urlsplit(url).hostname or "",)
     except ValueError:

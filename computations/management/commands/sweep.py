@@ -13,7 +13,7 @@ class Command(ServiceCommand):
 
     def handle(self, **_: object) -> None:
         check_ready()
-        # A slow round then delays neither the heartbeat nor a stop. It may be cut off anywhere.
+        # In a thread, a slow round delays no heartbeat or stop. It is safe to cut off anywhere.
         rounds = threading.Thread(target=import_string("workers.sweep.run_forever"), daemon=True)
         heartbeats.note_round()
         rounds.start()

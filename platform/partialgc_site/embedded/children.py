@@ -59,7 +59,7 @@ class Children:
         return True
 
     def kill(self) -> None:
-        """All that a site has acknowledged is on its disk, so there is nothing to wait for."""
+        """Kills them outright, since all that a site has acknowledged is already on its disk."""
         for child in reversed(self.all):
             if child.pid:
                 _kill_group(child.pid)

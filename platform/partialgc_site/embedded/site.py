@@ -1,4 +1,7 @@
-"""What a supervisor does for its parent. Django is loaded once, and then the site is forked."""
+"""What a supervisor does for its parent. Django is loaded once, and then the site is forked.
+
+No database connection may be open at a fork, so each method closes the one that it has used.
+"""
 
 import fcntl
 import gc
@@ -7,8 +10,8 @@ import select
 import shutil
 import socket
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -18,7 +21,7 @@ import django
 import msgspec
 from celery.signals import worker_ready
 from django.core.management import call_command
-from django.db import connections
+from django.db import connection
 from redis import RedisError
 
 from computations.site import keys
@@ -82,7 +85,7 @@ class EmbeddedSite:
         django.setup()
         from computations.management.base import lacks_migrations
 
-        with _closing_connections():
+        with closing(connection):
             if lacks_migrations():
                 call_command("migrate", verbosity=0, skip_checks=True)
         for module in _SHARED_MODULES:
@@ -96,7 +99,7 @@ class EmbeddedSite:
 
         if peer:
             keys.pair(self._keys, msgspec.convert(peer, keys.Pairing))
-        with _closing_connections():
+        with closing(connection):
             check_ready()
         if relay_path := os.environ.get("PARTIALGC_LOCAL_WIRE"):
             site().dialler = WireDialler(relay_path)
@@ -119,7 +122,7 @@ class EmbeddedSite:
         from computations.models import Computation
 
         deadline = time.monotonic() + _SETTLE_SECONDS
-        with _closing_connections():
+        with closing(connection):
             leased = Computation.objects.filter(lease_until__gt=site().now())
             while leased.exists() and time.monotonic() < deadline:
                 time.sleep(0.02)
@@ -132,7 +135,7 @@ class EmbeddedSite:
         from computations.management import accounts
         from computations.rules.members import tokens
 
-        with _closing_connections():
+        with closing(connection):
             holder = tokens.holder(known)
             if holder and holder.username == name:
                 return known
@@ -141,7 +144,7 @@ class EmbeddedSite:
     def admin(self, name: str, known: str) -> str:
         from computations.management import accounts
 
-        with _closing_connections():
+        with closing(connection):
             return accounts.ensure_admin(name, known)
 
     def stop(self) -> None:
@@ -203,7 +206,7 @@ class EmbeddedSite:
         return f"{lines[-1]} (see {log})"
 
     def _lock_folder(self) -> None:
-        """A site whose parent was killed a moment ago may still be stopping."""
+        """Waits for the lock, since a site whose parent was just killed may still be stopping."""
         self._lock = (self._data / "lock").open("a")
         deadline = time.monotonic() + _LOCK_SECONDS
         while time.monotonic() < deadline:
@@ -231,12 +234,3 @@ def _exec_redis(redis: PrivateRedis) -> None:
 
 def _is_readable(stream: socket.socket) -> bool:
     return bool(select.select([stream], [], [], 0)[0])
-
-
-@contextmanager
-def _closing_connections() -> Iterator[None]:
-    """No connection may be open at a fork."""
-    try:
-        yield
-    finally:
-        connections.close_all()

@@ -56,7 +56,7 @@ def _address(parameters: Parameters) -> str:
 
 
 def _start(open_: Callable[[Parameters], Connection[Any]], parameters: Parameters) -> Attempt:
-    """An executor's thread would keep a command from exiting until the silent host timed out."""
+    """Uses a daemon thread. An executor's would delay the exit until a silent host timed out."""
     attempt = Attempt()
 
     def run() -> None:

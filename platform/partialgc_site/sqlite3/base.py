@@ -25,7 +25,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
 
 
 class _Cursor(base.SQLiteCursorWrapper):
-    """Django would run a regular expression over the same few queries again and again."""
+    """Caches converted queries. Django would run a regular expression over each, every time."""
 
     def convert_query(self, query: str, *, param_names: Any = None) -> str:
         if param_names is None:
@@ -53,7 +53,7 @@ def _refuse_wrong_database(file: Path, folder: Path) -> None:
 
 
 def _is_deployed(folder: Path) -> bool:
-    """`init` makes the tables before the keys. A local site, on plain HTTP, does not."""
+    """A deployed site has tables before it has keys. A local one, on plain HTTP, does not."""
     own = folder / keys.OWN_PAIRING
     return own.exists() and keys.read_pairing(own).url.startswith("https://")
 
