@@ -4,6 +4,7 @@ With PARTIALGC_TEST_DATABASE=postgres, under `pg_virtualenv`, every site gets a 
 database and a stand-alone Redis on TCP, in place of SQLite and its private Redis.
 """
 
+import gc
 import os
 from contextlib import contextmanager
 from functools import partial
@@ -18,6 +19,11 @@ pytest_plugins = ["tests.support.databases", "tests.support.fixtures"]
 
 # Django has read it by now, and no process that a test starts may take the tests' settings.
 os.environ["DJANGO_SETTINGS_MODULE"] = "partialgc_site.settings"
+
+
+def pytest_collection_finish():
+    """The collector of garbage would otherwise go through every module and test again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -83,6 +83,7 @@ def test_a_blob_that_is_deleted_while_it_is_read_is_missing_and_not_short(storag
             file.read()
 
 
+@pytest.mark.medium
 def test_a_large_blob_is_never_copied_whole(storage):
     data = memoryview(bytes(24 * PIECE_BYTES))
     target = bytearray(len(data))

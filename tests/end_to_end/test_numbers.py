@@ -26,6 +26,7 @@ def scoring():
     return app
 
 
+@pytest.mark.medium
 @both_engines_slowly
 def test_fractions_go_in_stay_in_the_state_and_come_out(sites, engine):
     computation = sites.client("author").create(scoring(), engine=engine)

@@ -8,6 +8,8 @@ import pytest
 from partialgc import Application, BristolCircuit, UInt, apps
 from tests.support.engines import both_engines
 
+pytestmark = pytest.mark.medium
+
 FIPS_KEY = 0x000102030405060708090A0B0C0D0E0F
 FIPS_BLOCK = 0x00112233445566778899AABBCCDDEEFF
 FIPS_ANSWER = 0x69C4E0D86A7B0430D8CDB78070B4C55A

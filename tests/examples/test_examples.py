@@ -91,6 +91,7 @@ def test_a_survey_counts_each_member_once_and_closes(salaries):
     assert_declined("closed", survey.member(6), "answer", salary=3)
 
 
+@pytest.mark.medium
 def test_a_draw_is_fair_and_keeps_to_its_deadline():
     app, winners = app_of("fair_draw"), Counter()
     for seed in range(150):

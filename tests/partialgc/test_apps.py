@@ -6,6 +6,8 @@ import pytest
 
 from partialgc import Error, apps
 
+pytestmark = pytest.mark.medium
+
 
 @pytest.fixture
 def rng():

@@ -41,6 +41,7 @@ def send(sites):
     "a newcomer replaces the body that has been silent longest",
     "the silent sender is hung up on",
 )
+@pytest.mark.medium
 def test_past_the_most_bodies_the_longest_silent_is_dropped_and_the_newest_is_heard(sites, send):
     head = f"POST /peer/v1/ping HTTP/1.1\r\nPartialGC-Time: {time.time()}\r\nContent-Length: 2"
     senders = [send(head) for _ in range(MAX_BODIES + 100)]
@@ -53,6 +54,7 @@ def test_past_the_most_bodies_the_longest_silent_is_dropped_and_the_newest_is_he
     assert senders[-1].recv(100).startswith(b"HTTP/1.1 403 ")
 
 
+@pytest.mark.medium
 def test_a_blocked_sender_who_is_hung_up_on_learns_of_it():
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,

@@ -62,6 +62,7 @@ def test_a_refusal_of_a_body_that_was_read_keeps_the_connection(cloud, headers, 
     "the connection is reset",
 )
 @without("bounded-linger", put="close_graceful(conn.sock, 600, 1 << 40)")
+@pytest.mark.medium
 def test_a_refused_body_that_never_ends_is_cut_off(sites):
     head = f"PUT {COMPUTATION} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {1 << 40}\r\n\r\n"
     with socket.create_connection(("127.0.0.1", httpx.URL(sites.cloud_url).port), 30) as sender:

@@ -21,6 +21,7 @@ def test_there_is_a_fixture_of_every_format():
     assert [fixture.name for fixture in FIXTURES] == list(ENGINES)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
 def test_two_stored_sites_a_bundle_and_tickets_carry_on(fixture, tmp_path):
     has_tables, has_guests = fixture.name >= "format-3", fixture.name >= "format-4"

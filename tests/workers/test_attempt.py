@@ -12,6 +12,7 @@ from workers.attempt import Attempt
 from workers.link import link
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("role", ["generator", "cloud"])
 def test_a_second_set_up_or_an_older_version_fails_the_session(world, ledger, monkeypatch, role):
     ledger.run("add", amount=1)

@@ -33,6 +33,7 @@ CHEATS = {
 
 
 @attack("Reading secrets after an abort", "none reaches a log, answer or page", "aborted")
+@pytest.mark.medium
 @pytest.mark.parametrize(("catcher", "cheat"), CHEATS.values(), ids=CHEATS)
 def test_an_abort_is_final_and_shows_no_offset_seed_or_expected_digest(
     world, ledger, monkeypatch, caplog, catcher, cheat

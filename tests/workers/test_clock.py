@@ -29,6 +29,7 @@ def django_shares_the_clock(world, monkeypatch):
 @attack("A fast clock left retries and a lease in the future", "the sweep ends both", "goes on")
 @without("free-stranded", case="cloud")
 @without("stranded", "retry_at__gt=latest", "pk=0", case="cloud")
+@pytest.mark.medium
 def test_a_waiting_session_names_the_clock_and_runs_once_that_is_right(
     world, fresh, site, monkeypatch
 ):

@@ -12,6 +12,7 @@ from tests.support.engines import both_engines, both_engines_at_length, both_eng
 from tests.support.people import Person, ok
 
 
+@pytest.mark.medium
 @both_engines_slowly
 def test_a_session_counts_once_or_not_at_all_wherever_a_site_stops(world, ledger, site):
     account = Account(ledger, total=100)
@@ -118,6 +119,7 @@ def chaos(world, rng, budget):
         site.on_step = lambda name, moment, site=site: strikes(0.03) and site.crash()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("seed", "engine"),
     [

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import pytest
 from django.db.backends.utils import CursorWrapper
 
 from computations.models import SavedLabels, SavedRow, Session
@@ -59,6 +60,7 @@ def stored_after(submission, site):
     "a declined run has the same gates, and saves the old values again",
 )
 @without("declined-saves-old", put="wires")
+@pytest.mark.medium
 @both_engines
 def test_a_declined_run_leaves_the_same_traces_as_any_other(world, bank, monkeypatch):
     ann, bob = bank.invite("ann"), bank.invite("bob")

@@ -51,6 +51,7 @@ REFUSALS = {
 @without("still-wanted", "session.attempt", "attempt", case="new attempt")
 @without("still-wanted", "session.spent", case="spend")
 @without("generator-stage-order", case="run expires")
+@pytest.mark.medium
 @pytest.mark.parametrize("what", REFUSALS)
 def test_the_generator_starts_no_session_that_changed_while_it_dialled(
     world, fresh, monkeypatch, what

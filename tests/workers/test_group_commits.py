@@ -38,6 +38,7 @@ pytestmark = authenticated
     "naming any session commits all, and a group that has lost one cannot commit",
     also="test_no_part_of_a_group_commits_without_the_rest",
 )
+@pytest.mark.medium
 def test_a_cloud_that_commits_one_session_commits_its_group(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
     middle = runs[1].row(world.cloud)
@@ -50,6 +51,7 @@ def test_a_cloud_that_commits_one_session_commits_its_group(world, fresh):
 
 @attack("The cloud discards part of a group", "all of it is discarded")
 @without("discard-group")
+@pytest.mark.medium
 def test_a_cloud_that_discards_one_session_discards_its_group(world, fresh):
     runs = held(world, adding(fresh, 1, 2))
     as_cloud(world, "discard", Discard(fresh.id, runs[1].header.session, Status.FAILED, "a lie"))
@@ -103,6 +105,7 @@ def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
 @without(
     "whole-group-commits", put="decodings = {it.uuid: b'' for it in group} | decodings", case="none"
 )
+@pytest.mark.medium
 @pytest.mark.parametrize(
     "lie",
     [lambda _: {}, lambda it: dict.fromkeys(it, SessionState(Status.FAILED))],
@@ -126,6 +129,7 @@ def test_a_generator_cannot_commit_part_of_a_group_at_the_cloud(world, fresh, mo
     "all are verified before any output is stored",
     also="test_one_sessions_decoding_bits_do_not_open_anothers_output",
 )
+@pytest.mark.medium
 def test_wrong_decoding_bits_for_any_session_abort_the_group(world, fresh, monkeypatch):
     def spoiled(company):
         return {id_: replace(it, decoding=flipped(it.decoding)) for id_, it in company.items()}
@@ -181,6 +185,7 @@ def test_one_output_that_cannot_be_stored_does_not_hold_up_its_groups(world, fre
     "every submission is spent, and it is one lost attempt at most",
     also="test_a_group_that_breaks_off_is_one_lost_attempt_and_its_commit_takes_none_back",
 )
+@pytest.mark.medium
 def test_a_failed_group_is_spent_and_discarded_in_one_call(world, fresh, monkeypatch):
     runs = adding(fresh, 1, 2, 3)
     just_before(monkeypatch, world.generator, Attempt, "hold", lambda: 1 / 0)

@@ -33,6 +33,7 @@ from workers.link import link
 pytestmark = authenticated
 
 
+@pytest.mark.medium
 def test_a_group_ends_as_its_sessions_would_one_by_one(world, bank, engine, limit):
     """With the set-up, rows by the caller and by a key, declined runs, and generator outputs."""
 
@@ -74,6 +75,7 @@ def test_a_group_has_one_time_and_each_its_own_random_bits(world, bank):
     assert [bank.row(site).last_time for site in world.sites] == [first["now"]] * 2
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("place", [16, 32], ids=["seed", "value"])
 def test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing(world, fresh, site, place):
     bad = with_a_bad_audit(fresh.prepare("add", amount=50), site, place)
@@ -95,6 +97,7 @@ def test_a_client_with_a_bad_audit_fails_alone_and_gets_nothing(world, fresh, si
     "the greeting compares each session by itself",
     also="test_sessions_that_differ_at_the_two_servers_end_alone",
 )
+@pytest.mark.medium
 def test_halves_with_different_headers_are_rejected_alone(world, fresh):
     (first,), odd = adding(fresh, 1), fresh.prepare("add", amount=50)
     ok(odd.put(world.generator, run=str(uuid4())))
@@ -138,6 +141,7 @@ def test_either_sites_limit_bounds_a_group(world, fresh, site, limit, name):
     also="test_an_input_that_is_queued_after_the_start_serves_one_session",
 )
 @without("queued-input-alone", put="True")
+@pytest.mark.medium
 def test_a_stage_and_a_queued_input_go_alone_and_in_order(world, fresh):
     fresh.give(bonus=100)
     fresh.give(queued=True, bonus=10)
@@ -177,6 +181,7 @@ def test_new_rows_get_the_room_that_they_would_one_by_one(world, bank, site, lim
     "only what both sites list runs",
     also="test_a_session_that_one_server_does_not_list_is_left_out_unspent",
 )
+@pytest.mark.medium
 def test_one_that_is_cancelled_as_its_group_starts_is_left_out(world, fresh, site, monkeypatch):
     leaver, *others = adding(fresh, 50, 1, 2)
     worker = cloud if site is world.cloud else generator
@@ -220,6 +225,7 @@ def test_a_removed_members_session_does_not_wait_again(world, fresh, monkeypatch
     assert (statuses([leaver]), totals(stayer)) == ([("cancelled",) * 2], [1])
 
 
+@pytest.mark.medium
 def test_a_pending_session_neither_is_cancelled_nor_expires_alone(world, fresh):
     old = fresh.prepare("add", amount=1)
     ok(old.put(world.generator))
@@ -242,6 +248,7 @@ def test_closing_the_computation_ends_a_pending_group_whole(world, fresh):
 
 @attack("One attempt id in two computations, to block cancels", "a group is in one computation")
 @without("group-identity", put="session.attempt")
+@pytest.mark.medium
 def test_one_attempts_id_in_two_computations_makes_no_group(world, fresh, engine):
     other = fresh.owner.create(programs.ledger(), engine=engine)
     first, second = held(world, [*adding(fresh, 1), *adding(other, 2)])
@@ -250,6 +257,7 @@ def test_one_attempts_id_in_two_computations_makes_no_group(world, fresh, engine
     assert second.row(world.generator).status == "pending"
 
 
+@pytest.mark.medium
 def test_a_groups_work_in_the_database_does_not_grow_with_the_queue(world, ledger, limit):
     limit(max_group_sessions=8)
 

@@ -38,6 +38,7 @@ at_the_cloud = pytest.mark.parametrize("site", ["cloud"], indirect=True)
     "lambda it: it in attempt.group[1:][-1:] or {}(it)",
     case="generator",
 )
+@pytest.mark.medium
 def test_a_last_session_that_is_spent_is_not_admitted(world, fresh, site, monkeypatch):
     *others, last = adding(fresh, 1, 2, 50)
     worker = cloud if site is world.cloud else generator
@@ -49,6 +50,7 @@ def test_a_last_session_that_is_spent_is_not_admitted(world, fresh, site, monkey
 @attack("A running group's last session is spent or taken", "all are checked first", "failed")
 @shortened("each-unspent", case="spent-cloud")
 @shortened("each-current", case="taken-cloud")
+@pytest.mark.medium
 @at_the_cloud
 @pytest.mark.parametrize(
     ("event", "cause"),
@@ -67,6 +69,7 @@ def test_a_group_spends_nothing_if_its_last_session_cannot_be_spent(
 
 @attack("Late inputs, where only the last reads the time", "each session is checked", "failed")
 @without("prompt-at-spend", put="session in group[1:][-1:] or {}")
+@pytest.mark.medium
 @at_the_cloud
 def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
     world, bank, site, monkeypatch
@@ -83,6 +86,7 @@ def test_late_inputs_fail_a_group_whose_last_session_alone_reads_the_time(
 )
 @shortened("group-last-time", "group")
 @shortened("commit-any-rows", "group")
+@pytest.mark.medium
 def test_a_groups_commit_stores_the_time_and_the_rows_of_its_last_session(world, bank):
     runs = [bank.submit("look", a="a", b="b"), bank.submit("draw")]
     world.drain()
@@ -95,6 +99,7 @@ def test_a_groups_commit_stores_the_time_and_the_rows_of_its_last_session(world,
 
 @attack("A group's last closing is damaged", "all are opened before the commit", "failed")
 @shortened("each-closing")
+@pytest.mark.medium
 def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
     change(runs[-1], world.generator, closing=b"damaged")
@@ -109,6 +114,7 @@ def test_a_group_whose_last_closing_is_damaged_does_not_commit(world, fresh):
 )
 @shortened("discard-statuses", "ends.values()")
 @shortened("discard-each")
+@pytest.mark.medium
 def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh):
     runs = held(world, adding(fresh, 1, 2, 3))
     first, last = (it.header.session for it in runs[::2])
@@ -128,6 +134,7 @@ def test_a_discard_is_checked_and_carried_out_for_the_last_session(world, fresh)
 @without(
     "count-never-falls", put="{}; computation.lost_attempts -= len(group) - 1; computation.save()"
 )
+@pytest.mark.medium
 def test_no_group_lowers_the_count_of_lost_attempts(world, fresh):
     """The count starts above the groups' size, so that no floor at zero can hide a fall."""
     for site in world.sites:

@@ -89,6 +89,7 @@ def at_the_limit(ledger, site):
 )
 @without("mark-exposed", "self._is_exposed = True")
 @without("end-exposure")
+@pytest.mark.medium
 def test_an_attempt_that_breaks_off_counts_only_within_step_7(ledger, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 400)
     for kind, batch in (Kind.COMMITMENT, 0), (Kind.MASK_DIFFERENCES, 0), (Kind.CHALLENGE, 1):
@@ -270,6 +271,7 @@ def test_cut_and_choose_counts_nothing(world, fresh, monkeypatch):
 
 
 @attack("A member sends bad audits", "the attempt ends before step 7", "rejected, and not counted")
+@pytest.mark.medium
 @pytest.mark.parametrize("program", ["add", "put"])
 def test_a_clients_bad_audit_makes_nothing_dearer(world, fresh, engine, site, program):
     """`put` has no AND, so no step follows the audits."""

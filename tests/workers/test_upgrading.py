@@ -88,6 +88,7 @@ def test_no_session_runs_until_the_generator_has_answered(world, shop, fault):
     assert (proposal.taken, old.statuses) == ((True, True), ("rejected", "rejected"))
 
 
+@pytest.mark.medium
 def test_a_session_that_is_committing_counts_before_the_upgrade(world, shop):
     submission, _ = pending(shop, amount=5)
     Proposal(shop, till(2)).done()
@@ -178,6 +179,7 @@ def test_a_cloud_cannot_pile_up_upgrades_and_every_refusal_stays_final(world, sh
     Proposal(shop, till(2)).done()
 
 
+@pytest.mark.medium
 def test_a_cloud_that_gets_no_verdict_says_why_until_the_owner_acts(world, shop, monkeypatch):
     monkeypatch.setattr(upgrading, "MAX_UNKNOWN", 1)
     for _ in range(2):

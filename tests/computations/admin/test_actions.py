@@ -14,6 +14,7 @@ from tests.support.operators import MODELS, Admin, url
 from tests.support.people import Person
 
 
+@pytest.mark.medium
 def test_a_paused_computation_holds_its_sessions_until_it_is_resumed(world, ledger, site):
     admin = Admin(site)
     assert "Paused 1 computation." in admin.press("computation", ledger.id, "pause").text
@@ -74,6 +75,7 @@ def test_a_cancelled_session_ends_at_both_sites_and_says_who_did_it(world, ledge
     assert ledger.versions == (1, 1)
 
 
+@pytest.mark.medium
 @authenticated
 def test_a_session_that_is_under_way_in_a_group_is_left_alone(world, fresh):
     runs = [fresh.submit("add", amount=amount) for amount in (1, 2)]
@@ -123,6 +125,7 @@ def test_a_removed_member_is_refused_and_the_owner_cannot_be_removed(world, fres
     assert admin.log() == [("root", "Removed.", f"guest, member 2 of ledger {fresh.id}")]
 
 
+@pytest.mark.medium
 def test_no_route_revives_an_aborted_computation(world, ledger, site):
     admin = Admin(site)
     admin.press("computation", ledger.id, "pause")
@@ -203,6 +206,7 @@ def test_a_confirmation_never_leads_away_from_the_admin(fresh, admin):
     assert page.response.redirect_chain == [(url("computation"), 302)]
 
 
+@pytest.mark.medium
 def test_a_token_is_shown_once_and_works_until_it_is_revoked(world, fresh, caplog, admin):
     caplog.set_level("DEBUG")
     shown = admin.post(url("token", "add"), user="host", note="a phone")
@@ -238,6 +242,7 @@ def test_a_token_for_a_new_name_makes_the_user_only_when_asked_and_allowed(world
     assert [entry[1] for entry in admin.log()] == ["Made, for a token.", "Issued."]
 
 
+@pytest.mark.medium
 def test_a_user_is_made_under_a_sound_name_that_never_changes(world, admin):
     form = {"usable_password": "false"}
     assert "more than dots" in admin.post(url("user", "add"), username="..", **form).text
@@ -249,6 +254,7 @@ def test_a_user_is_made_under_a_sound_name_that_never_changes(world, admin):
     assert (user.username, user.is_staff) == ("first", True)
 
 
+@pytest.mark.medium
 def test_a_member_is_deactivated_and_only_an_unused_name_is_deleted(world, fresh, admin):
     guest = fresh.invite("guest")
     pk = admin.pk("user", username="guest")

@@ -1,5 +1,7 @@
 """What the pages count: only sessions that somebody submitted, and lost attempts."""
 
+import pytest
+
 from computations.models import Computation
 from computations.rules.lifecycle import computations
 from tests.support.engines import authenticated
@@ -12,6 +14,7 @@ def block(computation, submission, site):
     return computation.owner.ask(site, "PUT", path, submission.body(site))
 
 
+@pytest.mark.medium
 def test_a_blocked_try_is_not_shown_as_a_submitted_session(world, ledger, admin):
     blocked = ledger.prepare("add", amount=1)
     ok(block(ledger, blocked, world.cloud))

@@ -23,6 +23,8 @@ from tests.support.operators import MODELS, Admin, url
 from tests.support.people import Person, ok
 from tests.support.upgrades import Proposal
 
+pytestmark = pytest.mark.medium
+
 STORED = list(apps.get_app_config("computations").get_models())
 READ_ONLY = sorted(MODELS.keys() - {"user", "group"})
 

@@ -48,6 +48,7 @@ def test_invitations_show_that_they_are_used_up_or_expired(world, fresh, link, a
 
 @attack("A guest talks an operator into giving it a password", "no form finds a guest", "refused")
 @without("guests-not-users", put="super().get_queryset(request)")
+@pytest.mark.medium
 def test_a_guest_gets_no_password_no_standing_and_no_other_token(world, link, admin):
     guest = link.join(2)
     pk, password = admin.pk("user", username=guest.name), "a long enough password"

@@ -50,6 +50,7 @@ def test_the_count_of_members_follows_removals_and_returns(world, fresh, admin):
         assert f"(weak) 0 {count} " in admin.get(url("computation")).text
 
 
+@pytest.mark.medium
 def test_the_pages_show_tables_rows_and_the_time(world, bank, admin):
     filled, drawn = bank.submit("fill", pot="my-key", amount=1), bank.submit("draw")
     world.settle()
@@ -110,6 +111,7 @@ def test_sessions_are_found_by_status_id_and_evaluator_and_say_why_they_ended(wo
     assert "Reason: its evaluator cancelled it" in admin.open("session", pk).text
 
 
+@pytest.mark.medium
 def test_a_list_takes_the_same_few_queries_however_many_rows_it_has(world, ledger, admin):
     admin.press("computation", ledger.id, "pause")
 
@@ -139,6 +141,7 @@ def test_a_list_takes_the_same_few_queries_however_many_rows_it_has(world, ledge
     assert set(few.values()) == {4}
 
 
+@pytest.mark.medium
 def test_an_operator_logs_in_to_real_sites_and_gets_every_style_and_script(sites):
     with httpx.Client(follow_redirects=True, trust_env=False) as browser:
         for site in (sites.generator, sites.cloud):

@@ -24,6 +24,7 @@ def finds(admin, name, query):
     return bool(admin.post(url(name), q=query).find("table", id="result_list"))
 
 
+@pytest.mark.medium
 def test_every_search_ignores_the_case_of_any_letter(world, ledger, admin):
     Link(ledger).send().join(2, "Zoë")
     with world.cloud.bound():
@@ -76,6 +77,7 @@ def pasted(world, fresh):
 
 @attack("A secret pasted into a search gets into a log", "only its id enters the URL", "hidden")
 @without("search-hides-secret", put="typed")
+@pytest.mark.medium
 def test_a_pasted_secret_finds_its_row_and_goes_no_further(fresh, pasted, admin):
     assert admin.get(url("member")).find("form", id="changelist-search", method="post")
     for (text, public), name in zip(pasted.items(), ("token", "invitation", "member"), strict=True):

@@ -33,6 +33,7 @@ def marked(page, tag):
     return {re.sub("<[^>]*>", "", each) for each in found}
 
 
+@pytest.mark.medium
 def test_both_operators_approve_in_the_admin_and_the_past_still_shows(world, shop):
     old, before = shop.manifest.digest, shop.submit("add", amount=1)
     world.settle()

@@ -5,6 +5,7 @@ import pytest
 from fuzz import targets
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", targets.TARGETS)
 def test_a_targets_own_checks_hold_on_its_seeds(name):
     target, seeds = targets.TARGETS[name]

@@ -158,6 +158,7 @@ def test_a_computation_whose_input_no_request_could_carry_is_refused(ann, limit,
 
 @attack("Filling the queue", "a limit for each member", "refused")
 @without("member-queue-limit")
+@pytest.mark.medium
 def test_waiting_sessions_are_limited_for_each_member(world, fresh, limit):
     limit(max_waiting_sessions=2)
     first, _, third = fresh.submit("report"), fresh.submit("report"), fresh.prepare("report")
@@ -303,6 +304,7 @@ def test_checking_a_manifest_takes_work_in_proportion_to_its_size():
     assert calls(1000) < 11 * calls(100)
 
 
+@pytest.mark.medium
 def test_a_problem_document_stays_small(world, fresh):
     inputs = f"{fresh.path}/generator-inputs/{uuid4()}"
     for body in (

@@ -1,11 +1,13 @@
 """`schema/`. The access table checks every operation's answers against it."""
 
+import pytest
 from django.core.management import call_command
 from drf_spectacular.drainage import GENERATOR_STATS
 
 from tests.support.answers import schema
 
 
+@pytest.mark.medium
 def test_the_schema_is_valid_and_made_without_a_warning(tmp_path):
     GENERATOR_STATS.reset()
     call_command("spectacular", validate=True, fail_on_warn=True, file=tmp_path / "schema.yaml")

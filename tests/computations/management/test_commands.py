@@ -11,6 +11,8 @@ from computations.site import keys
 from partialgc import Error
 from tests.support.processes import describe, site_command, tally
 
+pytestmark = pytest.mark.medium
+
 ROOT = Path(__file__).parents[3]
 
 

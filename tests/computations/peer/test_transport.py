@@ -65,6 +65,7 @@ def test_a_peer_that_speaks_plain_http_is_told_from_one_that_is_down(world, peer
     assert fault(world) == "it refuses the connection"
 
 
+@pytest.mark.medium
 def test_a_peer_that_drips_meets_the_deadline(world, peer):
     conf = world.cloud.conf
     conf.peer_ca, conf.limits = peer.certificate, replace(conf.limits, peer_seconds=0.2)

@@ -50,6 +50,7 @@ def test_a_prebuilt_save_writes_what_the_orm_reads_back(world, ledger):
             prebuilt_sql.save(session, "reason")
 
 
+@pytest.mark.medium
 def test_a_session_takes_no_more_work_from_the_database_as_the_past_grows(world, ledger):
     with world.cloud.bound():
         if connection.vendor != "sqlite":

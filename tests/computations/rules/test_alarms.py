@@ -42,6 +42,7 @@ def uncleared(site):
 @without("abort-raises-alarm")
 @without("cloud-obstacles", "alarms.obstacle(computation)", case="cloud")
 @without("ready-obstacles", "alarm(session)", case="generator")
+@pytest.mark.medium
 def test_a_new_computation_waits_until_the_operator_allows_it(world, honest, fresh):
     catch(honest, fresh)
     ok(fresh.owner.ask(honest, "DELETE", fresh.path))
@@ -60,6 +61,7 @@ def test_a_new_computation_waits_until_the_operator_allows_it(world, honest, fre
     assert fresh.row(honest).status == "deleted"
 
 
+@pytest.mark.medium
 def test_only_the_site_that_caught_its_peer_stops_and_other_owners_go_on(
     world, honest, ledger, monkeypatch
 ):
@@ -77,6 +79,7 @@ def test_only_the_site_that_caught_its_peer_stops_and_other_owners_go_on(
     "Cheating in many computations set up beforehand", "an alarm stops all the owner's", "waits"
 )
 @without("alarm-per-owner", case="cloud")
+@pytest.mark.medium
 def test_an_owner_gains_no_tries_by_setting_computations_up_beforehand(world, honest, ledger):
     spare = ledger.owner.create(programs.ledger())
     spare.run("add", amount=1)
@@ -90,6 +93,7 @@ def test_an_owner_gains_no_tries_by_setting_computations_up_beforehand(world, ho
     assert waiting.output() == {"total": 6}
 
 
+@pytest.mark.medium
 def test_the_admin_clears_one_alarm_at_a_time_and_logs_who(world, ledger):
     second = Person(world, "friend").create(programs.ledger())
     second.run("add", amount=1)
@@ -162,6 +166,7 @@ def test_a_set_up_that_waits_for_a_worker_when_the_peer_is_caught_never_starts(
 
 @attack("Saving up unanswered commits, then cheating", "alarms are reread before decoding", "waits")
 @without("alarm-before-decoding")
+@pytest.mark.medium
 def test_an_owner_gains_no_tries_by_leaving_commits_unanswered(world, ledger, monkeypatch):
     """The check of the decoding bits depends on the split, so each is a try."""
     spare, lie = ledger.owner.create(programs.ledger()), [lambda decoding: b"short"]

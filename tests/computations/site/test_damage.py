@@ -40,6 +40,7 @@ def why_it_fails(shared, site, program="add", **inputs):
 
 @attack("A changed, missing, older or misplaced blob", "the seal and its binding", "failed")
 @without("labels-binding", put="'labels'")
+@pytest.mark.medium
 @both_engines_slowly
 def test_a_bad_blob_fails_the_session_until_it_is_put_back(ledger, site, engine):
     older = blob_of(ledger, site, "total").read_bytes()
@@ -171,6 +172,7 @@ def test_a_full_disk_fails_the_session_and_loses_nothing(ledger, site):
     assert ledger.run("add", amount=1) == {"total": 101}
 
 
+@pytest.mark.medium
 @both_engines_slowly
 def test_a_database_that_fills_at_any_write_loses_nothing(world, ledger, site):
     total = 100
@@ -218,6 +220,7 @@ def test_deleting_a_computation_deletes_its_blobs_and_rows(world, ledger, site):
 
 @attack("Older labels after a commit", "their blobs are deleted", "nothing is kept")
 @without("delete-old-labels", case="10")
+@pytest.mark.medium
 @pytest.mark.parametrize(
     "count", [10, pytest.param(200, marks=[pytest.mark.slow, pytest.mark.longest])]
 )

@@ -89,6 +89,7 @@ def test_a_cloud_cannot_fill_the_generators_queue(world, fresh, real):
     assert real.next_task().ids[1] == str(start.attempt)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("is_lost", [False, True], ids=["kept", "lost"])
 def test_a_session_waits_for_one_attempt_of_an_owner_with_many(world, real, is_lost):
     cloud = world.cloud

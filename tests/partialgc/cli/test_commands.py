@@ -32,6 +32,7 @@ if __name__ == "__main__":
 WEAK = "--allow-weak"
 
 
+@pytest.mark.medium
 def test_a_users_file_goes_from_compile_to_a_later_result(cli, profiles_file):
     Path("tally.py").write_text(TALLY)
     compiled = cli("compile", "tally.py", "--json").json
@@ -60,6 +61,7 @@ def test_a_users_file_goes_from_compile_to_a_later_result(cli, profiles_file):
     assert "no such computation" in cli("status", id).error
 
 
+@pytest.mark.medium
 def test_the_operator_gives_inputs_and_reads_outputs(cli, weak_tally):
     def operator(*arguments):
         return cli("-p", "operator", "operator", *arguments)
@@ -79,6 +81,7 @@ def test_the_operator_gives_inputs_and_reads_outputs(cli, weak_tally):
     assert "not an operator" in cli("operator", "outputs", weak_tally).error
 
 
+@pytest.mark.medium
 def test_an_open_run_is_resumed_or_cancelled(cli, sites, weak_tally):
     computation = sites.client("host").open(weak_tally, allow_weak=True)
     computation.begin("staged").next(a=1)
@@ -90,6 +93,7 @@ def test_an_open_run_is_resumed_or_cancelled(cli, sites, weak_tally):
     assert cli("run", weak_tally, "report", WEAK, "--json").json == {"total": 112}
 
 
+@pytest.mark.medium
 def test_a_ticket_is_never_overwritten_nor_left_by_a_refusal(cli, weak_tally):
     submit = "submit", weak_tally, "add_with_bonus", "amount=1", WEAK, "-t"
     assert cli(*submit, "one").status == 0
@@ -127,6 +131,7 @@ def test_an_error_is_one_line_that_names_its_cause(cli, weak_tally, arguments, c
     assert not list(Path().glob("*.ticket"))
 
 
+@pytest.mark.medium
 def test_users_text_is_neither_markup_nor_an_escape(cli, sites, profiles_file):
     app = Application("[bold]x[/nothing] :smile:")
 
@@ -186,6 +191,7 @@ def test_invite_takes_one_members_number(cli, weak_tally):
     assert invited.json == [{"name": "guest", "number": 7}]
 
 
+@pytest.mark.medium
 def test_create_takes_an_engine_and_status_names_it(cli, profiles_file):
     made = cli("create", "apps.attendance:1", "--engine", "authenticated", "--json").json
     assert made["engine"] == cli("status", made["id"], "--json").json["engine"] == "authenticated"

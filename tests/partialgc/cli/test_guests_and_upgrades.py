@@ -13,6 +13,7 @@ WEAK = "--allow-weak"
 ODD = 'A"da\x7f\x1b[2J\n[profiles.host]'
 
 
+@pytest.mark.medium
 def test_a_guest_joins_and_moves_to_another_machine(cli, weak_tally, profiles_file, monkeypatch):
     before = f"# mine\n{profiles_file.read_text()}"
     profiles_file.write_text(before)
@@ -77,6 +78,7 @@ def test_a_guest_who_loses_the_last_number_keeps_no_profile(
     assert profiles_file.read_text() == before
 
 
+@pytest.mark.medium
 def test_an_upgrade_takes_the_owner_and_both_operators(cli, profiles_file):
     OLD.save("old.pgc")
     NEW.save("new.pgc")

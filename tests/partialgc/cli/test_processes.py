@@ -124,6 +124,7 @@ def test_up_ends_cleanly_when_every_process_gets_sigterm_twice(tmp_path):
     assert_nothing_is_left(tmp_path)
 
 
+@pytest.mark.medium
 def test_ctrl_c_during_run_cancels_the_session(cli, weak_tally, tmp_path):
     with started(tmp_path, "run", weak_tally, "add_with_bonus", "amount=1", "--allow-weak") as run:
         while not cli("sessions", weak_tally, "--json").json:

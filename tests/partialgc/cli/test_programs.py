@@ -70,6 +70,7 @@ def test_an_application_without_them_shows_none_of_them(cli):
     assert shown.err == ""
 
 
+@pytest.mark.medium
 def test_a_declined_run_has_its_own_status_and_the_authors_words(cli, profiles_file):
     Path("shop.py").write_text(SHOP)
     id = cli("create", "shop.py", "--circuits", CIRCUITS).out.strip()

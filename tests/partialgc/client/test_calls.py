@@ -75,6 +75,7 @@ def test_a_call_retries_waits_and_asks_both_sites_with_no_socket_and_no_sleep(mo
     assert script == []
 
 
+@pytest.mark.medium
 def test_a_computations_whole_life_can_be_awaited(sites, guest, tmp_path):
     driver = Awaiting(BLOCKING.connect, lambda it: asyncio.to_thread(BLOCKING.perform, it))
     urls, tokens = (sites.generator_url, sites.cloud_url), sites.tokens("host")

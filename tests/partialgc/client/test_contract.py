@@ -12,6 +12,7 @@ from partialgc import Application, InvalidValue, Refused, Run, UInt, Untrusted
 from tests.partialgc.client.support import CIRCUITS, tally
 
 
+@pytest.mark.medium
 def test_a_guest_adds_and_the_owner_reads_the_total(host, guest):
     made = host.create(tally)
     assert made.invite("guest") == 2
@@ -26,6 +27,7 @@ def test_a_guest_adds_and_the_owner_reads_the_total(host, guest):
     assert made.sessions(status="failed") == []
 
 
+@pytest.mark.medium
 def test_importing_loads_neither_django_nor_the_http_library():
     script = "import partialgc, sys; print({'django', 'httpx', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
@@ -33,6 +35,7 @@ def test_importing_loads_neither_django_nor_the_http_library():
     assert partialgc.__version__ == version("partialgc")
 
 
+@pytest.mark.medium
 def test_a_session_takes_three_requests_and_the_ticket_counts_their_bodies(relayed):
     relayed.tally.run("add", amount=1)
     relays = relayed.generator, relayed.cloud
@@ -156,12 +159,14 @@ def test_a_creation_that_the_cloud_refuses_leaves_nothing_at_the_generator(sites
     assert [it.id for it in sites.operator().computations()] == [it.id for it in before]
 
 
+@pytest.mark.medium
 def test_threads_share_one_computation(computation):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda amount: computation.run("add", amount=amount), range(1, 9)))
     assert computation.run("report") == {"total": 36}
 
 
+@pytest.mark.medium
 def test_the_operator_gives_inputs_and_reads_outputs(sites, computation):
     side = sites.operator().open(computation.id, expect=tally)
     side.set_input(bonus=100)

@@ -30,6 +30,7 @@ def lie_on_the_last_page(relay, change):
 @shortened("each-listed-shown")
 @shortened("each-commit-listed")
 @shortened("each-listed-filter")
+@pytest.mark.medium
 def test_a_lie_about_the_last_session_of_the_last_page_is_caught(relayed, computation):
     for _ in range(2):
         computation.run("add", amount=1)

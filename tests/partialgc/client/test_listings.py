@@ -18,6 +18,7 @@ from tests.partialgc.client.support import each, either_site_lies
 @without("listed-facts")
 @without("listed-committed", 2)
 @without("commit-not-hidden")
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("lie", "cause"),
     [
@@ -43,6 +44,7 @@ def test_the_cloud_alone_cannot_say_which_sessions_counted(relayed, lie, cause):
     also="test_the_cloud_cannot_list_what_a_filter_leaves_out",
 )
 @without("listed-once")
+@pytest.mark.medium
 def test_the_cloud_cannot_list_a_commit_twice(relayed):
     relayed.tally.run("add", amount=1)
     relayed.cloud.rewrite_lists(lambda records: 3 * records)
@@ -51,6 +53,7 @@ def test_the_cloud_cannot_list_a_commit_twice(relayed):
 
 
 @without("listed-filter")
+@pytest.mark.medium
 @pytest.mark.parametrize("filters", [{"status": "failed"}, {"program": "report"}], ids=min)
 def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
     relayed.tally.run("add", amount=1)
@@ -62,6 +65,7 @@ def test_the_cloud_cannot_list_what_a_filter_leaves_out(relayed, filters):
 
 
 @without("cut-list-denial", 2)
+@pytest.mark.medium
 def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
     for _ in range(2):
         relayed.tally.run("add", amount=1)
@@ -71,6 +75,7 @@ def test_the_cloud_cannot_deny_a_commit_that_a_limit_leaves_out(relayed):
         relayed.tally.sessions(limit=1)
 
 
+@pytest.mark.medium
 def test_a_session_that_did_not_count_is_no_disagreement_under_a_limit(relayed):
     relayed.tally.run("add", amount=1)
     assert relayed.tally.submit("add_with_bonus", amount=1).cancel()

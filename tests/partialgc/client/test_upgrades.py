@@ -29,6 +29,8 @@ from tests.partialgc.client.support import (
 )
 from tests.support.engines import both_engines
 
+pytestmark = pytest.mark.medium
+
 
 def counter(step, seen=UInt(8), spare=True):  # noqa: B008
     app = Application("counter", upgradable=True)

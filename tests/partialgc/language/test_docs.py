@@ -33,6 +33,7 @@ def test_a_page_s_examples_hold_in_the_clear(name):
     run_page(f"{name}.md", with_sites=False)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", ["tutorial.md", "../../README.md"])
 def test_a_page_s_examples_hold_at_two_sites(name):
     run_page(name, with_sites=True)

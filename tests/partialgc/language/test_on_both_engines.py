@@ -10,6 +10,7 @@ from tests.protocol.harness import Computation
 from tests.released.whole_language import app
 
 
+@pytest.mark.medium
 @pytest.mark.filterwarnings("ignore::partialgc.ProgramWarning")  # it wraps on purpose
 @pytest.mark.parametrize("setting", [3, "authenticated"])
 def test_the_whole_language_gives_what_the_simulator_gives(setting):

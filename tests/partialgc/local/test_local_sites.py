@@ -69,6 +69,7 @@ def test_an_unfit_name_is_refused(sites, name):
         sites.client(name)
 
 
+@pytest.mark.medium
 def test_one_browser_stays_logged_in_at_both_admins(sites):
     with httpx.Client(trust_env=False, follow_redirects=True) as browser:
         for site in (sites.generator, sites.cloud):

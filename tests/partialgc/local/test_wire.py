@@ -68,6 +68,7 @@ def carry(sender, receiver, data):
         return b"".join(iter(lambda: receiver.recv(1 << 20), b""))
 
 
+@pytest.mark.medium
 def test_opening_costs_a_round_trip_and_each_crossing_half_of_one(dial):
     with taking_at_least(ROUND_TRIP):
         near, far = dial()
@@ -76,6 +77,7 @@ def test_opening_costs_a_round_trip_and_each_crossing_half_of_one(dial):
             assert carry(sender, receiver, b"closed behind this") == b"closed behind this"
 
 
+@pytest.mark.medium
 def test_a_direction_is_shared_by_all_connections_whoever_dialled(dial):
     ours, theirs, data = dial("generator"), dial("cloud")[::-1], os.urandom(2_000_000)
     with taking_at_least(2 * len(data) / BYTES_PER_SECOND), ThreadPoolExecutor(2) as pool:
@@ -90,6 +92,7 @@ def test_the_delay_overlaps_and_an_idle_wire_saves_nothing_up(monkeypatch):
     assert direction.reserve(500) == 200.5
 
 
+@pytest.mark.medium
 def test_a_receiver_that_does_not_read_holds_the_sender_up_and_loses_nothing(dial):
     near, far = dial()
     near.settimeout(0.3)
@@ -159,6 +162,7 @@ def test_without_its_relay_a_site_does_not_go_round_it(dial, tmp_path):
         dial(relay_paths={"generator": str(tmp_path / "gone")})
 
 
+@pytest.mark.medium
 def test_the_relay_ends_with_a_killed_parent():
     script = (
         "from partialgc.local.wire import *\n"

@@ -96,6 +96,7 @@ def story(owner, member, ada, ben):
     yield owner.version, sorted(owner.members().values())
 
 
+@pytest.mark.medium
 @both_engines_slowly
 def test_a_simulation_gives_the_outputs_and_errors_of_real_sites(sites, engine):
     setting = {"circuits": 3} if engine == "cut-and-choose" else {"engine": engine}

@@ -12,11 +12,13 @@ from tests.protocol.harness import Group
 from tests.protocol.tampering import spoil_half
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("seed", range(6))
 def test_random_programs_give_what_they_give_in_the_clear(seed):
     programs.run_beside_the_clear(seed, AUTHENTICATED, 8, widths=(0, 1, 7, 8, 128, 129, 300))
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("seed", range(3))
 def test_random_programs_give_the_same_in_many_batches_and_pieces(seed, monkeypatch):
     monkeypatch.setattr(batches, "MAX_ANDS", 700)

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from partialgc_protocol import kernel
 from partialgc_protocol.authenticated import attempt, set_up
@@ -192,6 +193,7 @@ def test_putting_the_seeds_in_order_takes_the_same_steps_for_every_offset():
 
 @attack("Timing the engine's Python", "it runs the same lines for any `Δ` and shares")
 @without("constant-time-macs", put="for k in np.flatnonzero(shown):\n    keys[k] ^= delta[0]")
+@pytest.mark.medium
 def test_an_attempt_runs_the_same_lines_for_any_offsets_shares_and_inputs(tally, monkeypatch):
     def play(end, *arguments):
         def follow(frame, *_):

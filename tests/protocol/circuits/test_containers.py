@@ -143,6 +143,7 @@ def test_members_the_operator_and_initial_values_take_the_same():
     assert simulation.run("add", point=csv("b,a\n2.0,1").iloc[0]) == {"sum": 222}
 
 
+@pytest.mark.medium
 def test_pandas_is_never_imported():
     script = """
 import sys

@@ -30,6 +30,7 @@ from tests.protocol.tampering import START, deviate, flipped, other, record_call
 PINNED = "96ebb6dfa73d1df2a1c2e9444e995f3d6f98daa61b60da95b84b54e294e78670"
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("lanes", [1, 3, 4, 5, 16, 37, 128])
 def test_a_chain_of_random_sessions_gives_the_clear_answers(lanes):
     programs.run_beside_the_clear(
@@ -42,6 +43,7 @@ def test_every_kernel_gives_the_clear_answers(each_kernel, lanes):
     programs.run_beside_the_clear(100 + lanes, lanes, 4, widths=(0, 1, 5))
 
 
+@pytest.mark.medium
 def test_the_most_circuits_give_the_clear_answers():
     programs.run_beside_the_clear(0, 1024, 2, widths=(3,))
 
@@ -260,6 +262,7 @@ class Narrow(Pipe):
             buffer = buffer[self.link.recv_into(buffer) :]
 
 
+@pytest.mark.medium
 def test_the_servers_never_wait_for_each_other_to_read():
     session = programs.tally(128, size=400).session("add", x=2, own=3)
     left, right = socket.socketpair()

@@ -28,6 +28,7 @@ def corrupt(tally, count):
 
 
 @attack("Corrupting just enough circuits", "the secret split", "wins at the stated odds")
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("lanes", "count", "trials"),
     [
@@ -69,6 +70,7 @@ def test_every_split_is_equally_likely():
 
 @attack("Reading the input off a bad OT row's abort", "the encoding", "even odds always")
 @without("random-encoding", put="bits.zeros(extra)")
+@pytest.mark.medium
 @pytest.mark.parametrize("x", [0, 1])
 def test_whether_a_bad_ot_row_is_caught_does_not_depend_on_the_input(x):
     tally, caught, trials = deal_keys(programs.tally(3)), 0, 200

@@ -15,6 +15,8 @@ from partialgc_protocol.cut_and_choose import generator
 from tests.mutations.marks import attack, without
 from workers.link import link
 
+pytestmark = pytest.mark.medium
+
 ATTEMPT = uuid4()
 
 

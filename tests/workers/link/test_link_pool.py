@@ -80,6 +80,7 @@ def await_bytes(connection):
     assert select.select([connection], [], [], 20)[0]
 
 
+@pytest.mark.medium
 @both_engines
 def test_sessions_share_one_link_and_count_their_own_bytes(world, dials, ledger):
     submissions = []
@@ -102,6 +103,7 @@ def test_an_attempt_that_does_not_end_cleanly_takes_its_link_with_it(world, ledg
     assert pooled(world.cloud) == []
 
 
+@pytest.mark.medium
 def test_a_generator_that_writes_past_its_attempt_spoils_no_other(world, ledger, monkeypatch):
     honest = generator.run
 

@@ -129,6 +129,7 @@ def test_real_dials_count_unless_they_only_came_late(world, port, blocked, is_bl
     assert faults(world)[0] == (BLOCKED if is_blocked else "")
 
 
+@pytest.mark.medium
 def test_ports_in_use_are_a_fault_only_if_no_attempt_uses_them(world, probe, port):
     with socket.create_server((HOST, port)):
         assert [probe(), probe()][-1] == (CANNOT_LISTEN, CANNOT_LISTEN)

@@ -63,6 +63,7 @@ def shown(shared):
     "rejected",
 )
 @without("store-rejection", put="raise refusal")
+@pytest.mark.medium
 @both_engines
 def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(world, ledger, site):
     old = back_up(site)
@@ -89,6 +90,7 @@ def test_both_sites_show_that_they_have_diverged_and_the_right_backup_mends_it(w
 
 @attack("The cloud rolls back into a commit", "the decoding bits are erased", "paused at both")
 @without("decoding-present")
+@pytest.mark.medium
 @both_engines
 def test_both_sites_show_it_when_the_cloud_goes_back_to_the_middle_of_a_commit(world, ledger):
     held, _ = pending(ledger, amount=1)
@@ -156,6 +158,7 @@ def test_a_site_that_alone_has_noticed_tells_the_other(world, ledger, site):
 
 @attack("A peer caught since the backup tries again", "set-ups wait for the operator", "waits")
 @without("restore-waits", case="cloud")
+@pytest.mark.medium
 def test_a_restore_closes_everything_at_both_sites_and_holds_new_set_ups(world, ledger, site):
     done = ledger.submit("add", amount=1)
     world.settle()
@@ -196,6 +199,7 @@ def test_a_restore_ends_a_computation_though_the_peer_has_gone_back_too(world, l
 
 @attack("The peer commits what a backup holds as prepared", "`restored` ends it", "cancelled")
 @without("restore-prepared")
+@pytest.mark.medium
 def test_what_the_backup_holds_as_prepared_never_commits(world, ledger):
     submission, _ = pending(ledger, amount=1)
     proposal = Proposal(Person(world, "host").create(till()), till(2)).approved()

@@ -20,6 +20,7 @@ def shop(world, engine):
     return Person(world, "host").create(till(), engine=engine)
 
 
+@pytest.mark.medium
 @both_engines
 def test_variables_and_rows_carry_over_and_members_see_the_past(world, shop):
     member, first = shop.invite("ann"), shop.manifest.digest
@@ -35,6 +36,7 @@ def test_variables_and_rows_carry_over_and_members_see_the_past(world, shop):
 
 @attack("Dropped state comes back under its old name", "it is deleted", "it starts anew")
 @without("upgrade-drops")
+@pytest.mark.medium
 @both_engines
 def test_what_is_dropped_is_gone_and_starts_anew_if_it_comes_back(world, shop):
     shop.run("add", amount=5)
@@ -126,6 +128,7 @@ def test_a_computation_that_ends_takes_its_upgrade_along(world, shop, site):
 @attack("An old submission or run meets new code", "its definition; the run ends", "409")
 @without("current-application")
 @without("upgrade-ends-run")
+@pytest.mark.medium
 def test_a_session_for_the_old_application_never_runs_and_is_told_why(world, shop):
     proposal, run = Proposal(shop, till(2)).approved(), uuid4()
     shop.run("in_stages", run=run, first=9)
@@ -143,6 +146,7 @@ def test_a_session_for_the_old_application_never_runs_and_is_told_why(world, sho
     assert shop.run("add", amount=1)["total"] == 2
 
 
+@pytest.mark.medium
 def test_the_generators_inputs_carry_over_by_type_and_its_outputs_name_their_release(world, shop):
     def listed(what):
         return ok(shop.operator.ask(world.generator, "GET", f"{shop.path}/generator-{what}"))

@@ -1,5 +1,7 @@
 """Room in a computation's queue, and positions in it."""
 
+import pytest
+
 from computations.rules.attempts.leases import Lease
 from computations.site import broker
 from tests.mutations.marks import attack, without
@@ -9,6 +11,7 @@ from tests.support.database_work import measured
 from tests.support.people import ok
 
 
+@pytest.mark.medium
 def test_a_position_counts_all_who_wait_ahead_in_the_same_computation(world, fresh):
     fresh.owner.create(programs.ledger()).submit("report")
     ann = fresh.invite("ann")
@@ -40,6 +43,7 @@ def test_a_list_takes_no_query_for_each_position(world, fresh):
 
 @attack("Queueing without end, through many members", "a limit for each computation", "429")
 @without("lone-halves-excluded")
+@pytest.mark.medium
 def test_a_full_queue_turns_away_only_new_sessions_of_that_computation(world, fresh, limit):
     limit(max_queued_sessions=2)
     first, _ = fresh.submit("add", amount=1), fresh.submit("add", amount=2)

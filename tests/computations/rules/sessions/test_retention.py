@@ -42,6 +42,7 @@ def test_by_default_everything_is_kept(world, ledger):
 
 @attack("A pruned submission is sent again", "its id is kept", "410")
 @without("not-pruned")
+@pytest.mark.medium
 def test_a_pruned_submission_never_counts_again(world, fresh, limit):
     limit(keep_sessions_seconds=DAY)
     counted, cancelled = fresh.submit("add", amount=5), fresh.submit("add_bonus")
@@ -72,6 +73,7 @@ def test_a_cloud_that_was_away_for_long_still_learns_of_its_commit(world, ledger
     assert submission.output() == {"total": 101}
 
 
+@pytest.mark.medium
 def test_an_open_run_and_an_undelivered_output_keep_their_sessions(world, fresh, limit):
     limit(keep_sessions_seconds=1)
     fresh.give(bonus=3)
@@ -89,6 +91,7 @@ def test_an_open_run_and_an_undelivered_output_keep_their_sessions(world, fresh,
     assert [stored(site, Session) for site in world.sites] == [2, 2]
 
 
+@pytest.mark.medium
 def test_a_bundle_goes_once_nothing_has_used_it_for_long(world, limit):
     limit(keep_bundles_seconds=DAY)
     site, host = world.cloud, Person(world, "host")

@@ -53,6 +53,7 @@ def why_it_ends(bank, site, status, program, **inputs):
     return submission.at(site)["reason"]
 
 
+@pytest.mark.medium
 @both_engines
 def test_each_key_has_a_row_of_its_own_once_it_is_saved(world, bank):
     guest = bank.invite("guest")
@@ -233,6 +234,7 @@ def test_a_rotation_that_meets_a_damaged_row_keeps_the_old_key(world, filled):
 
 @attack("Rows outlive their computation", "deletion erases them")
 @without("delete-rows")
+@pytest.mark.medium
 def test_deleting_a_computation_deletes_its_rows_and_no_others(world, bank):
     other = bank.owner.create(programs.bank())
     for each in bank, other:

@@ -48,6 +48,7 @@ def test_the_carried_state_may_span_blocks():
     simulate(lcs.carried(16), 4)
 
 
+@pytest.mark.medium
 def test_the_published_aes_circuit_takes_the_same_inputs(public_circuits):
     simulate(aes.aes_128(public_circuits / "fashion/aes_128.txt"), 2)
 
@@ -61,6 +62,7 @@ def test_our_aes_gives_the_standards_answer_with_36_ands_in_each_s_box():
     assert app.cost("run").and_gates == 200 * 36
 
 
+@pytest.mark.medium
 def test_carried_state_that_was_changed_or_is_stale_gives_nothing():
     workload = lcs.carried(3)
     _, (step,) = islice(workload.rounds(Random(1)), 2)

@@ -247,6 +247,7 @@ def test_an_at_sign_names_a_json_file_too_and_is_itself_in_a_text():
     assert found == {"a": [1, 2, 3], "b": "@in.csv"}
 
 
+@pytest.mark.medium
 def test_no_mix_of_separator_and_marks_is_misread():
     chance, taken = random.Random(1), 0
     for _ in range(300):
@@ -268,6 +269,7 @@ def test_no_mix_of_separator_and_marks_is_misread():
     assert taken > 200
 
 
+@pytest.mark.medium
 def test_a_member_and_the_operator_give_files_and_get_fractions(cli, sites, profiles_file):
     app = Application("files")
 

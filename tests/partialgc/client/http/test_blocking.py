@@ -11,6 +11,7 @@ DRIPS = {
 }
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("drip", DRIPS)
 def test_a_time_out_covers_the_whole_answer(relayed, drip):
     relayed.cloud.answer(None, DRIPS[drip])

@@ -56,6 +56,7 @@ def queue(relay, clock, places):
     relay.meddle = meddle
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(("site", "status"), [("generator", 503), ("cloud", 429)])
 def test_a_busy_site_gets_the_same_half_after_the_time_that_it_names(relayed, clock, site, status):
     relay = getattr(relayed, site)
@@ -74,6 +75,7 @@ def test_a_busy_site_gets_the_same_half_after_the_time_that_it_names(relayed, cl
     "it counts once",
 )
 @without("generator-half-once", put="True")
+@pytest.mark.medium
 def test_a_busy_cloud_does_not_bring_the_generators_half_out_again(relayed):
     ticket = relayed.tally.submit("staged", a=1, b=2, c=3)
     busy(relayed.cloud, 429, times=2, retry_after="unreadable")
@@ -118,6 +120,7 @@ def test_retry_after_is_read_in_both_forms_and_bounded():
     assert [asked(it) for it in ("", "-1", "soon", "nan", "²", "1 Jan 99999 0:0")] == [0] * 6
 
 
+@pytest.mark.medium
 def test_a_caller_waits_for_as_long_as_it_moves_up(relayed, clock):
     queue(relayed.cloud, clock, iter(range(9, 0, -1)))
     assert relayed.tally.run("report") == {"total": 0}
@@ -133,6 +136,7 @@ def test_a_queue_that_stands_or_a_time_out_ends_the_wait(relayed, clock, places,
         ticket.result(timeout)
 
 
+@pytest.mark.medium
 def test_tickets_know_their_places_behind_an_open_run(computation, guest):
     steps, view = computation.begin("staged"), guest.open(computation.id, allow_weak=True)
     steps.next(a=1)
@@ -213,6 +217,7 @@ def test_a_pruned_session_may_have_counted_and_never_goes_out_again(relayed, pat
     assert len(relayed.generator.halves()) == len(relayed.cloud.halves()) == 1
 
 
+@pytest.mark.medium
 @either_site_lies
 def test_sessions_are_listed_though_one_site_has_pruned_some(relayed, liar):
     for _ in range(2):

@@ -77,6 +77,7 @@ def half_join(relayed, join, name, **options):
     return invitation
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("engine", ["cut-and-choose", "authenticated"])
 def test_a_guest_joins_runs_and_comes_back(host, engine, path):
     made = host.create(tally, engine=engine, label="Año \x1b[2J\n<b>")
@@ -147,6 +148,7 @@ def test_bad_arguments_are_named_before_anything_is_sent(relayed, computation, j
     assert relayed.generator.seen == []
 
 
+@pytest.mark.medium
 def test_a_blank_name_is_refused_and_invisible_characters_pass_for_nobody(computation, join):
     text = computation.invitation(uses=3)
     with pytest.raises(InvalidValue, match="needs a visible character"):
@@ -156,6 +158,7 @@ def test_a_blank_name_is_refused_and_invisible_characters_pass_for_nobody(comput
     assert list(computation.members())[2:] == ["ho\u200dst (3)", "Ada", "\u202eadA (5)"]
 
 
+@pytest.mark.medium
 def test_names_stay_text_and_are_told_apart(computation, join):
     odd = " ../\x1b[2J\u202e'; -- <b>\n" + "😀" * 179
     text = computation.invitation(uses=5)
@@ -235,6 +238,7 @@ def test_a_join_that_is_cut_anywhere_is_repeated_and_burns_no_place(relayed, joi
     assert list(relayed.tally.members().values()) == [*range(1, 10)]
 
 
+@pytest.mark.medium
 def test_another_process_goes_on_from_the_credentials_file(relayed, join, tmp_path):
     file = tmp_path / "ada"
     text = half_join(relayed, join, "Ada", credentials_file=file)

@@ -15,6 +15,7 @@ WRONG = [
 ]
 
 
+@pytest.mark.medium
 def test_stages_and_the_generators_values_work_under_the_same_hash(sites, host, guest):
     made = host.create(tally, engine="authenticated")
     made.invite(guest.user)
@@ -38,6 +39,7 @@ def test_a_choice_that_cannot_be_is_refused_by_name(host, options, cause):
         tally.cost("add", **options)
 
 
+@pytest.mark.medium
 def test_the_cost_is_what_the_link_carries(host):
     made = host.create(tally, engine="authenticated")
     cost = tally.cost("add", engine="authenticated")

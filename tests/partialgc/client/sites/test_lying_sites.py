@@ -59,6 +59,7 @@ def test_expect_pins_the_application(relayed):
         reopen(relayed, expect=apps.millionaires(2))
 
 
+@pytest.mark.medium
 @either_site_lies
 def test_open_checks_the_split_proof(relayed, computation, liar):
     computation.run("add", amount=1)
@@ -69,6 +70,7 @@ def test_open_checks_the_split_proof(relayed, computation, liar):
         reopen(relayed)
 
 
+@pytest.mark.medium
 def test_a_site_that_claims_version_0_only_puts_the_split_proof_off(relayed, computation):
     computation.run("add", amount=1)
     relayed.cloud.rewrite(is_record, lambda record: record | {"version": 0, "split_proof": ""})
@@ -93,6 +95,7 @@ def test_the_generator_may_be_a_whole_group_ahead_and_no_more(relayed):
         _ = grouped.version
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("change", [flipped, lambda text: text[4:], lambda text: None])
 def test_a_changed_output_is_never_returned(relayed, change):
     relayed.cloud.rewrite(
@@ -164,6 +167,7 @@ def test_a_limit_fetches_only_the_newest_sessions(relayed, monkeypatch):
 
 
 @attack("A site hides an open run", "either site's record shows it", "`RunOpen`, `Untrusted`")
+@pytest.mark.medium
 @either_site_lies
 def test_one_site_cannot_pass_an_open_run_off_as_finished(relayed, monkeypatch, liar):
     monkeypatch.setattr("partialgc.client.computation.CANCEL_SECONDS", 0)
@@ -181,6 +185,7 @@ def test_one_site_cannot_pass_an_open_run_off_as_finished(relayed, monkeypatch, 
     "an error, with nothing sent",
 )
 @without("own-run")
+@pytest.mark.medium
 def test_one_site_cannot_pass_anothers_run_off_as_ours(relayed, guest):
     guest.open(relayed.tally.id, allow_weak=True).begin("staged").next(a=1)
 
@@ -199,6 +204,7 @@ def test_one_site_cannot_pass_anothers_run_off_as_ours(relayed, guest):
     "each run is ended at each site",
     "the real run ends",
 )
+@pytest.mark.medium
 @either_site_lies
 def test_a_run_that_one_site_makes_up_does_not_shield_the_real_one(relayed, computation, liar):
     relayed.tally.begin("staged").next(a=1)
@@ -211,6 +217,7 @@ def test_a_run_that_one_site_makes_up_does_not_shield_the_real_one(relayed, comp
     assert computation.cancel_run() is False
 
 
+@pytest.mark.medium
 @either_site_lies
 def test_one_site_is_enough_for_the_graver_status(relayed, liar):
     getattr(relayed, liar).rewrite(is_record, lambda record: record | {"status": "aborted"})

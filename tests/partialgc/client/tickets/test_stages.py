@@ -21,6 +21,8 @@ from partialgc.errors import (
 from tests.mutations.marks import attack, without
 from tests.partialgc.client.support import CIRCUITS
 
+pytestmark = pytest.mark.medium
+
 INPUTS = {"a": 1, "b": 10, "c": 100}
 RESULT = {"doubled": 2, "total": 112}
 

@@ -14,6 +14,7 @@ from tests.partialgc.client.support import CIRCUITS, failed_ticket, tally
 from tests.partialgc.client.tickets.replay import as_first_release
 
 
+@pytest.mark.medium
 def test_a_saved_ticket_is_private_versioned_and_holds_no_way_in(sites, computation, path):
     path.write_text("an older file")
     path.chmod(0o644)
@@ -55,6 +56,7 @@ def test_a_ticket_is_its_evaluators_and_needs_a_usable_path(guest, computation, 
         guest.load_ticket(path)
 
 
+@pytest.mark.medium
 def test_a_file_that_another_ticket_has_replaced_is_left_alone(computation, path):
     ticket = computation.submit("staged", a=1, b=10, c=100)
     ticket.save(path)
@@ -64,6 +66,7 @@ def test_a_file_that_another_ticket_has_replaced_is_left_alone(computation, path
     assert path.read_text() == text
 
 
+@pytest.mark.medium
 def test_copies_of_a_ticket_that_all_resubmit_count_once(sites, host, computation, path):
     copies = [
         failed_ticket(sites, computation, path),
@@ -78,6 +81,7 @@ def test_copies_of_a_ticket_that_all_resubmit_count_once(sites, host, computatio
     assert computation.run("report") == {"total": 6}
 
 
+@pytest.mark.medium
 def test_cancelling_one_copy_stops_the_others_resubmitting(sites, host, computation, path):
     assert failed_ticket(sites, computation, path).cancel() is True
     with pytest.raises(SessionEnded, match="cancelled"):

@@ -8,6 +8,8 @@ from partialgc import SessionEnded, SessionError, Timeout, Unreachable
 from partialgc.client.tickets.plan import MAX_TRIES
 from tests.partialgc.client.support import CIRCUITS, HangUp, labels_missing, tally
 
+pytestmark = pytest.mark.medium
+
 
 def statuses(computation):
     return [session.status for session in computation.sessions()]

@@ -41,6 +41,7 @@ def folded(function, *arguments):
     return compiled(lambda: function(*arguments))()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("size", [1, 55, 56, pytest.param(130, marks=pytest.mark.slow)])
 def test_sha256_of_a_secret_is_hashlib_s(size):
     run = compiled(sha256, Bytes(size))
@@ -61,6 +62,7 @@ def test_sha256_pads_every_length_as_hashlib_does(sizes):
         assert folded(sha256, data) == hashlib.sha256(data).digest()
 
 
+@pytest.mark.medium
 def test_sha256_takes_secret_and_plain_bytes_joined_and_its_own_result():
     run = compiled(lambda x: sha256(sha256(concat(b"salt", x, b"!"))[:20]), Bytes(3))
     assert run(b"abc") == hashlib.sha256(hashlib.sha256(b"saltabc!").digest()[:20]).digest()
@@ -71,6 +73,7 @@ def test_other_plain_bytes_are_taken(kind):
     assert folded(sha256, kind(b"abc")) == hashlib.sha256(b"abc").digest()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("key_size", "size"), [(20, 8), pytest.param(65, 60, marks=pytest.mark.slow)]
 )
@@ -86,6 +89,7 @@ def test_an_hmac_takes_keys_of_any_length(key_size, size):
     assert folded(hmac_sha256, key, data) == hmac.digest(key, data, "sha256")
 
 
+@pytest.mark.medium
 def test_aes_of_secrets_is_cryptography_s():
     run = compiled(aes128, Bytes(16), Bytes(16))
     # The first round's S-boxes see key ^ block, so these give them every byte.
@@ -100,6 +104,7 @@ def test_aes_takes_a_plain_key_or_a_plain_block():
     assert run(secret) == [encrypted(*it) for it in [(plain, secret), (secret, plain), [plain] * 2]]
 
 
+@pytest.mark.medium
 def test_a_block_of_sha256_stays_within_its_budget():
     one, two, three = (ands(sha256, Bytes(size)) for size in (55, 64 + 55, 128 + 55))
     assert 20_000 < one <= two - one <= three - two <= 23_000

@@ -198,6 +198,7 @@ def test_an_export_has_the_caller_and_the_state_when_the_program_reads_them(tmp_
     assert simulation.run("run", in0=9, in1=1, in2=0x0009) == {"out0": 0, "out1": 0x0900}
 
 
+@pytest.mark.medium
 def test_the_public_circuits_give_their_known_answers(public_circuits):
     load = cache(lambda file: Application.from_bristol(public_circuits / file).simulate())
     vectors = json.loads((public_circuits / "vectors.json").read_text())
@@ -208,6 +209,7 @@ def test_the_public_circuits_give_their_known_answers(public_circuits):
         assert load(vector["file"]).run("run", **inputs) == outputs, vector
 
 
+@pytest.mark.medium
 def test_aes_runs_on_a_key_that_an_earlier_program_saved(public_circuits):
     path = public_circuits / "fashion/aes_128.txt"
     app, aes = Application.from_bristol(path, ["state:key", "evaluator"]), BristolCircuit(path)

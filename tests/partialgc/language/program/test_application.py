@@ -103,6 +103,7 @@ def test_the_compiled_form_is_kept_until_the_application_changes(app):
     assert app.hash != before
 
 
+@pytest.mark.medium
 def test_the_hash_is_the_same_in_another_process_with_other_hash_seeds():
     module = "tests.partialgc.language.program.test_stages"
     code = f"from {module} import pipeline; print(pipeline(True).hash)"

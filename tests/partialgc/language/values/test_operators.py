@@ -56,6 +56,7 @@ def test_binary_operators_match_python_on_every_pair_of_small_values(left, right
         assert run(a, b) == expected(a, b, wider), (a, b)
 
 
+@pytest.mark.medium
 @quick
 @given(st.sampled_from([UInt, Int]), st.integers(1, 70), st.integers(1, 70), st.data())
 def test_binary_operators_match_python_at_any_widths(kind, m, n, data):

@@ -75,6 +75,7 @@ def test_a_write_to_a_nested_part_reaches_the_whole_and_pays_only_for_that_part(
     assert ands(flag, Array(PERSON, 16), UInt(4)) <= 2 * 16
 
 
+@pytest.mark.medium
 def test_the_compilers_work_on_nested_writes_grows_as_the_items_do():
     def fill(grid):
         for i, j in itertools.product(range(len(grid)), repeat=2):

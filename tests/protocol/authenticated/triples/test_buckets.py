@@ -144,6 +144,7 @@ def test_every_choice_of_shifts_is_as_likely_as_any_other():
 
 @attack("Guessing an `x` in each layer", "buckets", "wins at the stated odds")
 @without("uniform-shifts", "size.n", "1")
+@pytest.mark.medium
 def test_a_cloud_that_guesses_at_triples_learns_a_wire_as_often_as_the_formula_says(
     tally, monkeypatch
 ):
