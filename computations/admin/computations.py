@@ -201,10 +201,12 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
     @admin.display(description="members")
     def member_table(self, row: Any) -> str:
         current = row.members.filter(removed_at=None).order_by("number")
-        shown = without_secrets(current, ("user",))[:_MEMBERS_SHOWN]
+        shown = current.values_list("pk", "number", "user__username", "guest_name")[:_MEMBERS_SHOWN]
         return display.fragment(
             "members",
-            members=[(each.number, display.member_link(each)) for each in shown],
+            members=[
+                (pk, number, display.person(user, guest)) for pk, number, user, guest in shown
+            ],
             everyone=display.list_link("member", "All members, past and present", computation=row),
             more=max(row.member_count - _MEMBERS_SHOWN, 0),
         )

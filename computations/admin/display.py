@@ -24,8 +24,6 @@ _UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 _INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u2028-\u202e\u2060-\u2069\ufeff]")
 """These break a line, reverse it or have no width. Joiners and marks stay: scripts need them."""
 
-size = filesizeformat
-
 
 def column(path: str, title: str, write: Callable[[Any], str], order: str = "") -> Any:
     """A sortable column, or a line of a row's page, that shows one field through `write`."""
@@ -72,6 +70,10 @@ def moment(value: datetime) -> str:
     return format_html(
         '<span class="unbroken">{}</span> {}', value.date().isoformat(), f"{value:%H:%M:%S}"
     )
+
+
+def size(count: int) -> str:
+    return filesizeformat(count)
 
 
 def duration(seconds: float) -> str:
@@ -128,10 +130,14 @@ def member_title(row: Member) -> str:
 
 
 def member(row: Member) -> str:
+    return person(row.user.username, row.guest_name)
+
+
+def person(user_name: str, guest_name: str) -> str:
     """Tags a guest as such, since it picks its own name and could pick an account's."""
-    if row.guest_name:
-        return format_html('{} <span class="tag">guest</span>', text(truncated(row.guest_name)))
-    return text(truncated(row.user.username))
+    if guest_name:
+        return format_html('{} <span class="tag">guest</span>', text(truncated(guest_name)))
+    return text(truncated(user_name))
 
 
 def member_link(row: Member) -> str:
