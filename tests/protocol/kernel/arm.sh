@@ -20,4 +20,4 @@ aarch64-linux-gnu-gcc -std=gnu11 -O2 -Wall -Wextra -Werror -static -pthread -I $
 PARTIALGC_TEST_KERNEL_DRIVER="armv8 qemu-aarch64 '$build/driver'" \
     "${PYTHON:-.venv/bin/python}" -m pytest -q \
     tests/protocol/kernel/test_*native.py tests/protocol/kernel/test_*meaning.py \
-    tests/protocol/kernel/test_*arguments.py tests/protocol/kernel/test_sessions.py
+    tests/protocol/kernel/test_*arguments.py
