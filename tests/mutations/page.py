@@ -19,7 +19,8 @@ is promised. `make attacks` writes this page from the tests, so change those and
   takes each of those checks out of a copy of the code, and demands that its test then fails.
 - A test in a file named for the *last items* tampers only with the last piece, batch or session,
   since an honest run cannot show that a check reaches it.
-- Cheating parties exist only in `tests/`. The product has no switch for them.
+- Cheating parties exist only in `tests/`. The product has no switch for them. On the authenticated
+  engine most attacks are tried in both roles, and in both a first and a later batch.
 """
 HEAD = "| attack | check | end | tests | markers |\n| --- | --- | --- | --- | --- |"
 
