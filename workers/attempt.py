@@ -115,7 +115,8 @@ class Attempt:
                 if reason := alarms.obstacle(group[0].computation):  # check: alarm-at-hold
                     raise Failed(reason)
                 state.hold(group, tentatives, labels)
-                lost_attempts.record_end(self._lease, is_lost=False)  # check: record-end
+                if group[0].computation.open_attempt:
+                    lost_attempts.record_end(self._lease, is_lost=False)  # check: record-end
                 if not site().is_cloud:
                     # The pending attempt is its own lock, and the cloud's next call must find
                     # the lease free.

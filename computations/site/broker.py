@@ -89,4 +89,5 @@ class Broker:
 
 def _call_worker() -> None:
     app: Celery = import_string("partialgc_site.celery.app")
-    app.send_task(TAKE_TURN, retry=False, ignore_result=True)
+    # A queue in Redis is a plain list, so nothing needs declaring first.
+    app.send_task(TAKE_TURN, retry=False, ignore_result=True, declare=[])
