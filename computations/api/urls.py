@@ -3,6 +3,8 @@ from django.urls import include, path, re_path
 from computations.api import computations, docs, generator, invitations, sessions, site, upgrades
 
 below_a_computation = [
+    # Django tries the routes in order, so the busiest comes first.
+    path("sessions/<uuid:session>", sessions.SessionDetail.as_view()),
     path("members", computations.MemberList.as_view()),
     re_path(r"^members/(?P<name>[^/\x00]{1,150})\Z", computations.MemberDetail.as_view()),
     path("invitations", invitations.InvitationList.as_view()),
@@ -15,7 +17,6 @@ below_a_computation = [
     path("upgrades/<uuid:upgrade>/order", upgrades.UpgradeOrder.as_view()),
     path("runs/<uuid:run>", computations.RunDetail.as_view()),
     path("sessions", sessions.SessionList.as_view()),
-    path("sessions/<uuid:session>", sessions.SessionDetail.as_view()),
     path("sessions/<uuid:session>/output", sessions.SessionOutput.as_view()),
     path("generator-inputs", generator.InputList.as_view()),
     path("generator-inputs/<uuid:inputs>", generator.InputDetail.as_view()),

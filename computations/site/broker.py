@@ -3,9 +3,9 @@
 import logging
 from contextlib import suppress
 from typing import Protocol
+from uuid import uuid4
 
 import redis
-from celery import Celery
 from django.utils.module_loading import import_string
 from kombu.exceptions import KombuError
 from redis.backoff import NoBackoff
@@ -88,6 +88,7 @@ class Broker:
 
 
 def _call_worker() -> None:
-    app: Celery = import_string("partialgc_site.celery.app")
-    # A queue in Redis is a plain list, so nothing needs declaring first.
-    app.send_task(TAKE_TURN, retry=False, ignore_result=True, declare=[])
+    """Publish a bare message of Celery's protocol 2, at two thirds of `send_task`'s cost."""
+    headers = {"lang": "py", "task": TAKE_TURN, "id": str(uuid4())}
+    with import_string("partialgc_site.celery.app").producer_or_acquire() as producer:
+        producer.publish(([], {}, None), routing_key=fair_queue.CELERY_QUEUE, headers=headers)

@@ -9,7 +9,6 @@ from computations.models import Session
 from computations.peer.messages import Start
 from computations.site import broker
 from computations.site.broker import Broker
-from partialgc_site.celery import app
 from tests.mutations.marks import attack, without
 from tests.support import programs
 from tests.support.cheats import as_cloud
@@ -20,10 +19,10 @@ from workers import sweep, tasks
 
 @pytest.fixture
 def real(monkeypatch):
-    """A broker with no worker. In Celery's queue, a task's name stands for its message."""
+    """A broker with no worker. In Celery's queue, a word stands for each message."""
     with Services() as services:
         real = Broker(services.broker())
-        monkeypatch.setattr(app, "send_task", lambda name, **_: real.redis.lpush("celery", name))
+        monkeypatch.setattr(broker, "_call_worker", lambda: real.redis.lpush("celery", "call"))
         yield real
 
 
