@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from uuid import UUID
 
 from computations import queries
-from computations.models import Session
+from computations.models import SavedLabels, Session
 from computations.rules import alarms
 from computations.rules.attempts import admission, lost_attempts, quarantine, state
 from computations.rules.attempts.leases import Lease
@@ -35,6 +35,7 @@ class Attempt:
         self._phase, self._since = "", 0.0
         self._timings: dict[str, float] = {}
         self._is_exposed = False
+        self._written_ahead: list[SavedLabels] = []
 
     def run(self, role: Callable[[], None]) -> None:
         """Run the role, store how it ended, and only then close the link.
@@ -61,6 +62,7 @@ class Attempt:
             self._end(Status.FAILED, f"the {site().role} hit an error ({type(error).__name__})")
         finally:
             self._link.close()
+            blobs.delete(row.blob for row in self._written_ahead)  # check: clean-up-ahead
 
     def write(self, data: memoryview, /) -> None:
         self._lease.check()  # check: lease-before-write
@@ -102,8 +104,14 @@ class Attempt:
     def end_exposure(self) -> None:
         self._is_exposed = False
 
+    def write_ahead(self, *tentatives: Tentative) -> None:
+        self._written_ahead = state.write_held_labels(self._remaining(self.group), tentatives)
+
     def hold(self, *tentatives: Tentative) -> None:
-        labels = state.write_held_labels(self._remaining(self.group), tentatives)
+        if not self._written_ahead:
+            self.write_ahead(*tentatives)
+        # After an unknown error the rows may be stored all the same, so `run` must keep the blobs.
+        labels, self._written_ahead = self._written_ahead, []  # check: keep-held-blobs
         try:
             with self._current() as group:  # check: hold-if-current
                 for session in group:
@@ -115,8 +123,7 @@ class Attempt:
                 if reason := alarms.obstacle(group[0].computation):  # check: alarm-at-hold
                     raise Failed(reason)
                 state.hold(group, tentatives, labels)
-                if group[0].computation.open_attempt:
-                    lost_attempts.record_end(self._lease, is_lost=False)  # check: record-end
+                lost_attempts.record_hold(group[0].computation, self._lease)  # check: record-end
                 if not site().is_cloud:
                     # The pending attempt is its own lock, and the cloud's next call must find
                     # the lease free.

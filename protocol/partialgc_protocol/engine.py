@@ -144,6 +144,9 @@ class Ledger(Protocol):
     def end_exposure(self) -> None:
         """The peer has passed the check that it could have escaped by breaking off."""
 
+    def write_ahead(self, *tentatives: Tentative) -> None:
+        """Write the labels now, so that `hold` of the same parts is quick. This binds nobody."""
+
     def hold(self, *tentatives: Tentative) -> None:
         """Durably store the attempt as pending or prepared, given each remaining session's part."""
 

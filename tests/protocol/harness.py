@@ -90,6 +90,9 @@ class Pipe:
     expose = partialmethod(enter, "expose")
     end_exposure = partialmethod(enter, "end_exposure")
 
+    def write_ahead(self, *tentatives):
+        self.log.append("write_ahead")
+
     def hold(self, *tentatives):
         self.log.append("hold")
         self.tentative, self.tentatives = tentatives[-1], tentatives

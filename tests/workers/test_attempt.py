@@ -1,13 +1,17 @@
 """An attempt looks again before each step, since anything may have happened since the last."""
 
 import pytest
+from django.db import DatabaseError, transaction
 
+from computations.rules.attempts import state
 from computations.rules.lifecycle import computations
+from computations.site import settings
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
 from tests.mutations.marks import attack, without
 from tests.support import cheats
 from tests.support.cheats import play
 from tests.support.races import befall, just_before, pending, raising, second_stage, stall
+from tests.support.services import eventually
 from workers.attempt import Attempt
 from workers.link import link
 
@@ -121,6 +125,38 @@ def test_an_error_after_the_attempt_is_held_does_not_discard_it(world, fresh, si
     submission, _ = pending(fresh, amount=1)
     world.settle()
     assert submission.output() == {"total": 1}
+
+
+@attack("The generator never ends its stream", "the cloud deletes what it wrote", "failed")
+@without("clean-up-ahead")
+def test_labels_that_were_written_ahead_and_never_held_are_deleted(world, fresh, monkeypatch):
+    written = []
+
+    def break_off():
+        eventually(world.cloud.blobs)
+        written.extend(world.cloud.blobs())
+        raise link.LinkDown("the link between the sites broke")
+
+    submission = fresh.submit("add", amount=1)
+    just_before(monkeypatch, world.generator, Attempt, "hold", break_off)
+    world.drain()
+    assert written
+    assert (submission.statuses, world.cloud.blobs()) == (("failed", "failed"), [])
+
+
+@attack("The database stores a held attempt, and then reports an error", "its blobs stay")
+@without("keep-held-blobs", ", []", ", self._written_ahead")
+def test_an_unknown_error_after_the_rows_are_stored_leaves_their_blobs(world, fresh, monkeypatch):
+    def hold(*arguments, honest=state.hold):
+        honest(*arguments)
+        if settings.site().is_cloud:
+            transaction.on_commit(raising(DatabaseError()))
+
+    monkeypatch.setattr(state, "hold", hold)
+    submission = fresh.submit("add", amount=1)
+    world.settle()
+    assert submission.output() == {"total": 1}
+    assert fresh.run("add", amount=1) == {"total": 2}
 
 
 @attack("An error that nobody foresaw", "only its type is stored", "failed")

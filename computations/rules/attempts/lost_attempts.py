@@ -30,6 +30,12 @@ def record_start(computation: Computation, lease: Lease) -> None:
         queries.computations.open_attempt(computation.pk, lease.holder)
 
 
+def record_hold(computation: Computation, lease: Lease) -> None:
+    """An attempt that is held was not lost. Needs the lock."""
+    if computation.open_attempt:
+        record_end(lease, is_lost=False)
+
+
 def record_end(lease: Lease, *, is_lost: bool) -> None:
     """Close the open attempt, if it is this holder's, and count it if it is lost."""
     if is_lost:

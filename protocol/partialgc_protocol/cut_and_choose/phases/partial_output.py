@@ -22,6 +22,7 @@ def cloud(
 ) -> None:
     server.ledger.enter("partial_output")
     prepared = _tentative(server, garbling, keys.ratcheted(), proof, closing)
+    server.ledger.write_ahead(prepared)  # while the generator stores its own
     server.channel.receive(Kind.END)  # check: stream-ends
     server.ledger.hold(prepared)
 
