@@ -216,6 +216,8 @@ class Walk:
         return "started"
 
     def send_to_cloud(self) -> Call[str]:
+        if self.core.is_cancelled:
+            return "unwanted"
         yield from self.core.sender.to_cloud(self.session, self.deadline)
         return "sent"
 

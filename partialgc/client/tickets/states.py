@@ -12,6 +12,7 @@ the next try only after this one is dead, so at most one try at a stage can coun
 
 _CLOUD_SHOWS = {"open": "wait", "succeeded": "verify", "ended": "confirm"}
 _SITE_FAILS = {"unreachable": "wait", "error": "ERROR"}
+_HALTS = {"unreachable": "halt", "error": "halt"}
 
 MOVES = {
     # Statuses. In "idle" and "live" halves may be sent. In "live" and "cancelling" one may count.
@@ -21,7 +22,7 @@ MOVES = {
     "over": {},
     # Submitting. Without the cloud's half, the generator's cannot count.
     "send_to_generator": {"started": "send_to_cloud", "unreachable": "tidy", "error": "tidy"},
-    "send_to_cloud": {"sent": "SUBMITTED", "unreachable": "halt", "error": "halt"},
+    "send_to_cloud": {"sent": "SUBMITTED", "unwanted": "SUBMITTED", **_HALTS},
     "tidy": {"done": "NOT SUBMITTED"},
     # Waiting for a stage. After "ERROR", "DISPUTED" or "TIMED OUT", it may or may not count.
     "poll": {"absent": "send", "unwanted": "withdraw", **_CLOUD_SHOWS, **_SITE_FAILS},

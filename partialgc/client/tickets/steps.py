@@ -24,7 +24,7 @@ class Steps:
         self._agreement, self._program, self._driver = agreement, program, agreement.driver
         self._run = uuid4()
         self._latest: Core | None = None
-        self._cancelled = False
+        self._is_cancelling = self._cancelled = False
         self._lock = Lock()
 
     @property
@@ -52,14 +52,22 @@ class Steps:
     @public
     def cancel(self) -> Call[None]:
         """End the run, which then leaves the state as it was. Does nothing once it is done."""
-        if (latest := self._latest) and not self.done:
-            is_unsettled = self.stage == len(self._program.stages) - 1 and latest.may_count
-            # check: cancel-settles-step
-            if is_unsettled and not (yield from latest.cancel(Deadline(CANCEL_SECONDS))):
-                message = "it is too late: the last stage has counted"
-                raise SessionError(message, latest.ticket, True)
-            yield from self._agreement.cancel_run(self._run)
-        self._cancelled = True
+        self._is_cancelling = True
+        try:
+            if (latest := self._latest) and not self.done:
+                yield from self._end_run(latest)
+            self._cancelled = True
+        finally:
+            self._is_cancelling = self._cancelled
+
+    def _end_run(self, latest: Core) -> Call[None]:
+        # This comes first, since another thread may be about to send the cloud's half.
+        latest.move("cancel")  # check: cancel-stops-step
+        is_unsettled = self.stage == len(self._program.stages) - 1 and latest.may_count
+        # check: cancel-settles-step
+        if is_unsettled and not (yield from latest.cancel(Deadline(CANCEL_SECONDS))):
+            raise SessionError("it is too late: the last stage has counted", latest.ticket, True)
+        yield from self._agreement.cancel_run(self._run)
 
     def _next_or_finish(
         self, inputs: Values, timeout: float | None, progress: Progress
@@ -90,4 +98,6 @@ class Steps:
                 message = "the stage has counted, with the inputs of the call before"
                 raise SessionError(message, latest.ticket, True)
         self._latest = new
+        if self._is_cancelling:  # check: no-step-after-cancel
+            new.move("cancel")
         return (yield from new.run(timeout, progress))

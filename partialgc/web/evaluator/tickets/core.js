@@ -232,6 +232,7 @@ class Walk {
   }
 
   *send_to_cloud() {
+    if (this.core.isCancelled) return "unwanted";
     yield* this.core.sender.toCloud(this.session, this.deadline);
     return "sent";
   }

@@ -13,7 +13,7 @@ export const MOVES = {
   over: {},
   // Submitting. Without the cloud's half, the generator's cannot count.
   send_to_generator: { started: "send_to_cloud", unreachable: "tidy", error: "tidy" },
-  send_to_cloud: { sent: "SUBMITTED", unreachable: "halt", error: "halt" },
+  send_to_cloud: { sent: "SUBMITTED", unwanted: "SUBMITTED", unreachable: "halt", error: "halt" },
   tidy: { done: "NOT SUBMITTED" },
   // Waiting for a stage. After "ERROR", "DISPUTED" or "TIMED OUT", it may or may not count.
   poll: { absent: "send", unwanted: "withdraw", ...CLOUD_SHOWS, ...SITE_FAILS },

@@ -20,6 +20,7 @@ export class Steps {
   /** The encoded inputs of `#latest`, as JSON. */
   #inputs = "";
   #isBusy = false;
+  #isCancelling = false;
   #cancelled = false;
 
   /** @param {Agreement} agreement @param {Program} program */
@@ -54,15 +55,22 @@ export class Steps {
   }
 
   async cancel() {
-    const latest = this.#latest;
-    if (latest && !this.done) {
-      const isUnsettled = this.stage === this.#program.stages.length - 1 && latest.mayCount;
-      if (isUnsettled && !(await latest.ticket.cancel())) {
-        throw new SessionError("it is too late: the last stage has counted", latest.ticket, true);
-      }
-      await this.#agreement.endRun(this.#run);
+    this.#isCancelling = true;
+    try {
+      if (this.#latest && !this.done) await this.#endRun(this.#latest);
+      this.#cancelled = true;
+    } finally {
+      this.#isCancelling = this.#cancelled;
     }
-    this.#cancelled = true;
+  }
+
+  /** @param {Core} latest */
+  async #endRun(latest) {
+    latest.move("cancel"); // This comes first, since `next` may be about to send the cloud's half.
+    const isUnsettled = this.stage === this.#program.stages.length - 1 && latest.mayCount;
+    if (isUnsettled && !(await latest.ticket.cancel()))
+      throw new SessionError("it is too late: the last stage has counted", latest.ticket, true);
+    await this.#agreement.endRun(this.#run);
   }
 
   /** @param {unknown} values @param {WaitOptions} options */
@@ -75,6 +83,7 @@ export class Steps {
     const outputs = latest?.mayCount && (await settle(latest, inputs === this.#inputs, options));
     if (outputs) return outputs;
     [this.#latest, this.#inputs] = [Ticket.newCore(this.#agreement, plan), inputs];
+    if (this.#isCancelling) this.#latest.move("cancel");
     return drive(this.#latest.run(options));
   }
 }

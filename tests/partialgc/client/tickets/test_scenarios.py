@@ -39,6 +39,14 @@ def replay(path, monkeypatch):
 @without("step-not-repeated", case="A step that is repeated after an unknown end counts once")
 @attack("The cloud denies a committed last step", "`cancel` settles it first", "`SessionError`")
 @without("cancel-settles-step", case="A step that counted unseen is neither cancelled nor replaced")
+@attack("A slow site outlasts a `cancel` of a step", "the cloud gets no half", "`SessionEnded`")
+@without(
+    "cancel-stops-step", case="A step that is cancelled as its first half goes out sends no second"
+)
+@without(
+    "no-step-after-cancel",
+    case="A step that is cancelled while it settles the call before does not count",
+)
 @pytest.mark.parametrize("title", SCENARIOS)
 def test_a_scenario_has_its_requests_and_verdicts(replay, title):
     replay(title)
