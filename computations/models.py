@@ -12,7 +12,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from computations.rules.reasons import Reason
-from computations.rules.statuses import OPEN, Life, Status, Step
+from computations.rules.statuses import OPEN, Life, Status, UpgradeStatus
 from computations.site.sealing import Damaged
 from computations.site.settings import site
 from partialgc_protocol.circuits.manifest import Manifest, Stage
@@ -157,7 +157,7 @@ class Computation(models.Model):
         """Find the hash of the application, past or present, that belongs to a definition."""
         if definition == self.definition:
             return self.application_id
-        past = self.upgrades.filter(status=Step.DONE, source_definition=definition)
+        past = self.upgrades.filter(status=UpgradeStatus.DONE, source_definition=definition)
         return past.values_list("source", flat=True).first()
 
     def define(self) -> None:
@@ -200,7 +200,7 @@ class Upgrade(models.Model):
     source_definition = models.CharField(max_length=64)
     application = models.ForeignKey(Application, models.PROTECT, related_name="+")
     drop = models.JSONField(default=list)
-    status = models.CharField(max_length=16, choices=Step, default=Step.PROPOSED)
+    status = models.CharField(max_length=16, choices=UpgradeStatus, default=UpgradeStatus.PROPOSED)
     reason = models.TextField(blank=True)
     approved_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     version = models.BigIntegerField(null=True)
@@ -347,13 +347,12 @@ class Session(Sealed):
     """The evaluator submitted nothing, and only used up the id so that no copied ticket can."""
     spent = models.BooleanField(default=False)
     attempt = models.UUIDField(null=True)
-    turn = models.PositiveIntegerField(default=0, db_default=0)
-    """The session's index in its group, from 0."""
+    group_index = models.PositiveIntegerField(default=0, db_default=0, db_column="turn")
     link_host = models.CharField(max_length=255, blank=True)
     link_port = models.PositiveIntegerField(null=True)
     retry_at = models.DateTimeField(null=True)
     """If set, the cloud has postponed the session until then, and `reason` says why."""
-    owed = models.BooleanField(default=False)
+    awaits_report = models.BooleanField(default=False, db_column="owed")
     """The cloud must still report the end or the output, or the generator awaits that output."""
 
     version = models.BigIntegerField(null=True)
@@ -385,7 +384,9 @@ class Session(Sealed):
             models.Index(fields=["computation", "version"], name="session_version"),
             models.Index(fields=["computation", "run"], name="session_run"),
             models.Index(fields=["status"], name="session_status"),
-            models.Index(fields=["computation"], condition=Q(owed=True), name="session_owed"),
+            models.Index(
+                fields=["computation"], condition=Q(awaits_report=True), name="session_owed"
+            ),
             models.Index(
                 fields=["ended_at"], condition=Q(ended_at__isnull=False), name="session_ended"
             ),

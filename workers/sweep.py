@@ -92,7 +92,8 @@ def _with_unqueued_work() -> QuerySet[Computation]:
     if site().is_cloud:
         unsettled = Session.objects.filter(status__in=settling.UNSETTLED)
         upgrades = Upgrade.objects.filter(status__in=UPGRADE_DUE)
-        for rows in (queue.due_sessions(), unsettled, Session.objects.filter(owed=True), upgrades):
+        unreported = Session.objects.filter(awaits_report=True)
+        for rows in (queue.due_sessions(), unsettled, unreported, upgrades):
             ids.update(rows.values_list("computation", flat=True).distinct())
     # check: enqueue-unleased
     return Computation.objects.filter(leases.free(), pk__in=ids).only("owner")

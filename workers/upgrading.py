@@ -8,7 +8,7 @@ from computations.rules.attempts.leases import Lease
 from computations.rules.lifecycle import upgrades
 from computations.rules.locks import locked
 from computations.rules.refusals import Refusal
-from computations.rules.statuses import UNDER_WAY, Step
+from computations.rules.statuses import UNDER_WAY, UpgradeStatus
 from partialgc_protocol.errors import InvalidValue
 
 
@@ -22,14 +22,14 @@ def settle(lease: Lease) -> None:
 def _prepare(lease: Lease, due: Upgrade) -> DoUpgrade | None:
     with locked(lease.computation) as computation:
         upgrade = upgrades.find(computation, due.uuid)
-        if upgrade.status == Step.ORDERED and computation.lease_holder == lease.holder:
+        if upgrade.status == UpgradeStatus.ORDERED and computation.lease_holder == lease.holder:
             try:
                 upgrades.check(upgrade)
             except (Refusal, InvalidValue) as error:
-                upgrades.move(upgrade, Step.FAILED, str(error))
+                upgrades.move(upgrade, UpgradeStatus.FAILED, str(error))
             else:
-                upgrades.move(upgrade, Step.PREPARED)
-    if upgrade.status != Step.PREPARED:
+                upgrades.move(upgrade, UpgradeStatus.PREPARED)
+    if upgrade.status != UpgradeStatus.PREPARED:
         return None
     return DoUpgrade(computation.pk, upgrade.uuid, *upgrade.terms, computation.version)
 
@@ -40,9 +40,9 @@ def _finish(due: Upgrade, verdict: Verdict) -> None:
         raise client.PeerUnavailable(f"the generator neither does the upgrade nor refuses it{why}")
     with locked(due.computation_id) as computation:
         upgrade = upgrades.find(computation, due.uuid)
-        if upgrade.status != Step.PREPARED:
+        if upgrade.status != UpgradeStatus.PREPARED:
             return
-        if verdict.status == Step.DONE:
+        if verdict.status == UpgradeStatus.DONE:
             upgrades.commit(upgrade)
         else:
-            upgrades.move(upgrade, Step.FAILED, f"the generator refused: {verdict.reason}")
+            upgrades.move(upgrade, UpgradeStatus.FAILED, f"the generator refused: {verdict.reason}")

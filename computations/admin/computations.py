@@ -16,7 +16,7 @@ from computations.admin.sessions import submitted
 from computations.models import Computation, SavedLabels
 from computations.rules.lifecycle import computations
 from computations.rules.sessions import runs
-from computations.rules.statuses import ALIVE, UNDER_WAY, Life, Status, Step
+from computations.rules.statuses import ALIVE, UNDER_WAY, Life, Status, UpgradeStatus
 from computations.site.settings import site
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED
 
@@ -147,7 +147,7 @@ class ComputationAdmin(ActionAdmin, ReadOnlyAdmin):
 
     @admin.display(description="past hashes")
     def past_hashes(self, row: Computation) -> str:
-        done = row.upgrades.filter(status=Step.DONE).order_by("-pk")
+        done = row.upgrades.filter(status=UpgradeStatus.DONE).order_by("-pk")
         line = '<div><code class="hash">{}</code> until {}</div>'
         lines = [
             (each.source_id, display.link(each, f"the upgrade at version {each.version:,}"))

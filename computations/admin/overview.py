@@ -21,7 +21,7 @@ from computations.models import Computation, Restore, Session, Upgrade
 from computations.monitoring import health, stores
 from computations.rules import alarms
 from computations.rules.lifecycle import computations, restores
-from computations.rules.statuses import OPEN, Life, Status, Step
+from computations.rules.statuses import OPEN, Life, Status, UpgradeStatus
 from computations.site.settings import site
 
 MAX_ITEMS = 5
@@ -125,7 +125,7 @@ def _diverged() -> Card | None:
 
 
 def _approvals() -> Card:
-    waiting = Upgrade.objects.filter(status=Step.PROPOSED).order_by("pk")
+    waiting = Upgrade.objects.filter(status=UpgradeStatus.PROPOSED).order_by("pk")
     if not (count := waiting.count()):
         return Card("Upgrades", "None waits for approval.")
     return Card(
@@ -136,7 +136,7 @@ def _approvals() -> Card:
             _row_item(each, f"proposed by {each.computation.owner} {_ago(each.created_at)}")
             for each in _first_rows(waiting, *COMPUTATION_JOINS, "computation__owner")
         ],
-        more=display.list_link("upgrade", "List the proposed", status=Step.PROPOSED),
+        more=display.list_link("upgrade", "List the proposed", status=UpgradeStatus.PROPOSED),
         model="upgrade",
     )
 

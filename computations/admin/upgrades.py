@@ -16,15 +16,17 @@ from computations.admin.base import COMPUTATION_JOINS, COMPUTATION_SEARCH, Compu
 from computations.admin.display import column
 from computations.models import Upgrade, manifest_of
 from computations.rules.lifecycle import upgrades
-from computations.rules.statuses import UNDER_WAY, Step
+from computations.rules.statuses import UNDER_WAY, UpgradeStatus
 from computations.site.settings import site
 from partialgc_protocol.errors import Error
 
 _NEXT_STEP = {
-    Step.PROPOSED: "It waits for this site's operator.",
-    Step.APPROVED: "The owner can order it, once the other site's operator has approved it too.",
-    Step.ORDERED: "The owner has ordered it.",
-    Step.PREPARED: "The cloud waits for the generator's answer.",
+    UpgradeStatus.PROPOSED: "It waits for this site's operator.",
+    UpgradeStatus.APPROVED: (
+        "The owner can order it, once the other site's operator has approved it too."
+    ),
+    UpgradeStatus.ORDERED: "The owner has ordered it.",
+    UpgradeStatus.PREPARED: "The cloud waits for the generator's answer.",
 }
 
 
@@ -35,7 +37,7 @@ def _decline(upgrade: Upgrade, operator: object) -> None:
 
 APPROVE = Action(
     name="approve",
-    applies=Q(status=Step.PROPOSED),
+    applies=Q(status=UpgradeStatus.PROPOSED),
     needs=(
         "Only a proposal that still waits can be approved. If its owner has made another, "
         "read that one first."
@@ -52,7 +54,7 @@ APPROVE = Action(
 )
 DECLINE = Action(
     name="decline",
-    applies=Q(status__in=(Step.PROPOSED, Step.APPROVED, Step.ORDERED)),
+    applies=Q(status__in=(UpgradeStatus.PROPOSED, UpgradeStatus.APPROVED, UpgradeStatus.ORDERED)),
     needs="An upgrade that has ended, or that the cloud is committing, cannot be declined.",
     effects=(
         "The computation keeps its application, whatever the other site's operator says.",
@@ -67,14 +69,14 @@ class UpgradeAdmin(ActionAdmin, ComputationPartAdmin):
     change_form_template = "admin/partialgc/upgrade.html"
     joins = (*COMPUTATION_JOINS, "computation__owner", "source", "application", "approved_by")
     ordering = ("-pk",)
-    list_display = ("name", "owner", "step", "short_old", "short_new", "proposed")
+    list_display = ("name", "owner", "badge", "short_old", "short_new", "proposed")
     list_filter = ("status",)
     lookups = ("status", "computation")
     search_fields = (*COMPUTATION_SEARCH, "^application__hash")
     search_help_text = "A computation's name, or the start of its id or of the new hash."
 
     owner = column("computation__owner__username", "owner", display.text)
-    step = column("status", "status", display.badge)
+    badge = column("status", "status", display.badge)
     short_old = column("source_id", "old hash", display.short_id)
     short_new = column("application_id", "new hash", display.short_id)
     old = column("source", "old application", display.application_link)
@@ -105,5 +107,5 @@ class UpgradeAdmin(ActionAdmin, ComputationPartAdmin):
 
     @admin.display(description="status")
     def state(self, row: Upgrade) -> str:
-        text = display.text(row.reason or _NEXT_STEP.get(Step(row.status), ""))
+        text = display.text(row.reason or _NEXT_STEP.get(UpgradeStatus(row.status), ""))
         return display.spaced(display.badge(row.status), text)

@@ -18,10 +18,10 @@ from computations.rules.lifecycle import computations
 from computations.rules.members import members
 from computations.rules.refusals import Forbidden, NotFound, Refusal
 from computations.rules.sessions import sessions
-from computations.rules.statuses import Life, Step
+from computations.rules.statuses import Life, UpgradeStatus
 from partialgc_protocol.evaluator.header import computation_id
 
-_DONE = Upgrade.objects.filter(status=Step.DONE).order_by("pk")
+_DONE = Upgrade.objects.filter(status=UpgradeStatus.DONE).order_by("pk")
 
 
 def _visible_to(user: User) -> QuerySet[Computation]:

@@ -17,7 +17,7 @@ from partialgc_protocol.circuits.manifest import MAX_MEMBERS
 from partialgc_protocol.evaluator import parameters
 from partialgc_protocol.evaluator.parameters import CUT_AND_CHOOSE, ENGINES, circuits_for
 
-LIVES = [life for life in Life.values if life != Life.DELETED]
+_SHOWN_STATUSES = [status for status in Life.values if status != Life.DELETED]
 
 
 class ProblemSerializer(Serializer):
@@ -81,7 +81,7 @@ class PageSerializer(Serializer):
 
 
 class ComputationFilterSerializer(Serializer):
-    status = s.ChoiceField(LIVES, required=False)
+    status = s.ChoiceField(_SHOWN_STATUSES, required=False)
     application = Digest(required=False)
     owner = Text(required=False, source="owner__username")
 
@@ -110,7 +110,7 @@ class ComputationSerializer(Serializer):
     )
     owner = s.CharField(source="owner_name")
     definition = Digest(help_text="Covers `application`, `engine`, `circuits` and `owner`.")
-    status = s.ChoiceField(LIVES)
+    status = s.ChoiceField(_SHOWN_STATUSES)
     reason = s.CharField(
         allow_blank=True, help_text="Why it stopped, unless an operator stopped it."
     )

@@ -12,7 +12,7 @@ from computations.api.schema import operation
 from computations.rules import applications
 from computations.rules.lifecycle import upgrades
 from computations.rules.refusals import Forbidden
-from computations.rules.statuses import Step
+from computations.rules.statuses import UpgradeStatus
 from computations.site.settings import site
 
 _MAX_DROP = 10_000
@@ -33,7 +33,7 @@ class UpgradeSerializer(Serializer):
     application = Digest(source="application_id")
     drop = s.ListField(child=s.CharField())
     status = s.ChoiceField(
-        Step.values, help_text="At this site. `done`, `withdrawn` and `failed` are final."
+        UpgradeStatus.values, help_text="At this site. `done`, `withdrawn` and `failed` are final."
     )
     reason = s.CharField(allow_blank=True, help_text="Why it was withdrawn, or failed.")
     version = s.IntegerField(allow_null=True, help_text="The state's, when it was done.")

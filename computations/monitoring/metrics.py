@@ -22,7 +22,7 @@ from computations.rules import alarms
 from computations.rules.lifecycle import computations, restores
 from computations.rules.members import tokens
 from computations.rules.refusals import Forbidden
-from computations.rules.statuses import ALIVE, Life, Status, Step
+from computations.rules.statuses import ALIVE, Life, Status, UpgradeStatus
 from computations.site.settings import site
 from partialgc_protocol import kernel
 
@@ -74,7 +74,8 @@ class _Site(Collector):
 
 
 def _awaiting_an_operator() -> Iterator[Metric]:
-    proposed = models.Upgrade.objects.filter(status=Step.PROPOSED, computation__status__in=ALIVE)
+    upgrades = models.Upgrade.objects.filter(computation__status__in=ALIVE)
+    proposed = upgrades.filter(status=UpgradeStatus.PROPOSED)
     diverged = computations.diverged()
     for name, meaning, rows in (
         ("alarms", "Times that this site caught its peer, not yet cleared.", alarms.uncleared()),

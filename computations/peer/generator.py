@@ -92,7 +92,7 @@ def output(message: messages.Output) -> Empty:
             for id_, padded in outputs.items():
                 session = found.get(id_)
                 # check: output-awaited
-                if session and session.owed and session.computation.status != Life.ABORTED:
+                if session and session.awaits_report and session.computation.status != Life.ABORTED:
                     generator_io.store_output(session, padded)
         except BadOutput as error:
             log.error("%s", error, extra={"computation": message.computation})
@@ -102,9 +102,9 @@ def output(message: messages.Output) -> Empty:
 
 def _call_worker(group: groups.Group, message: messages.Start) -> None:
     for index, session in enumerate(group):
-        session.attempt, session.turn = message.attempt, index
+        session.attempt, session.group_index = message.attempt, index
         session.link_host, session.link_port = message.host, message.port
-        queries.sessions.save(session, "attempt", "turn", "link_host", "link_port")
+        queries.sessions.save(session, "attempt", "group_index", "link_host", "link_port")
     task = broker.GARBLE, group[0].pk, message.attempt
     transaction.on_commit(lambda: site().broker.enqueue(*task, of=group[0].computation))
 

@@ -10,7 +10,7 @@ from uuid import UUID
 from msgspec import Meta, Struct, field
 
 from computations.rules import reasons
-from computations.rules.statuses import Status, Step
+from computations.rules.statuses import Status, UpgradeStatus
 from partialgc_protocol.circuits.manifest import Digest
 from partialgc_protocol.engine import MAX_GROUP
 from partialgc_protocol.text import is_printable
@@ -128,7 +128,7 @@ class DoUpgrade(About, frozen=True):
 class Verdict(Struct, frozen=True):
     """The generator's answer to an upgrade. Once it is `done` or `failed`, it never changes."""
 
-    status: Step
+    status: UpgradeStatus
     reason: Reason = ""
 
 

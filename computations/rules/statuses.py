@@ -53,7 +53,7 @@ COMPUTATION_MOVES: dict[str, frozenset[Life]] = {  # check: life-move-table
 ALIVE = (Life.ACTIVE, Life.PAUSED)
 
 
-class Step(TextChoices):
+class UpgradeStatus(TextChoices):
     """The status of an upgrade at this site."""
 
     PROPOSED = "proposed"
@@ -65,12 +65,14 @@ class Step(TextChoices):
     FAILED = "failed"
 
 
-UPGRADE_MOVES: dict[str, frozenset[Step]] = {
-    Step.PROPOSED: frozenset({Step.APPROVED, Step.WITHDRAWN, Step.FAILED}),
-    Step.APPROVED: frozenset({Step.ORDERED, Step.WITHDRAWN, Step.FAILED}),
-    Step.ORDERED: frozenset({Step.PREPARED, Step.DONE, Step.WITHDRAWN, Step.FAILED}),
-    Step.PREPARED: frozenset({Step.DONE, Step.FAILED}),
+_ENDS_EARLY = frozenset({UpgradeStatus.WITHDRAWN, UpgradeStatus.FAILED})
+
+UPGRADE_MOVES: dict[str, frozenset[UpgradeStatus]] = {
+    UpgradeStatus.PROPOSED: _ENDS_EARLY | {UpgradeStatus.APPROVED},
+    UpgradeStatus.APPROVED: _ENDS_EARLY | {UpgradeStatus.ORDERED},
+    UpgradeStatus.ORDERED: _ENDS_EARLY | {UpgradeStatus.PREPARED, UpgradeStatus.DONE},
+    UpgradeStatus.PREPARED: frozenset({UpgradeStatus.DONE, UpgradeStatus.FAILED}),
 }
 
-UNDER_WAY = (Step.PROPOSED, Step.APPROVED, Step.ORDERED, Step.PREPARED)
-UPGRADE_DUE = (Step.ORDERED, Step.PREPARED)
+UPGRADE_DUE = (UpgradeStatus.ORDERED, UpgradeStatus.PREPARED)
+UNDER_WAY = (UpgradeStatus.PROPOSED, UpgradeStatus.APPROVED, *UPGRADE_DUE)

@@ -53,3 +53,9 @@ def test_an_earlier_count_of_lost_attempts_loses_what_was_never_lost(tmp_path, s
         assert site_command(site, "migrate")[0] == 0
         counts = "SELECT engine_name, lost_attempts FROM computations_computation"
         assert dict(database.execute(counts)) == {"cut-and-choose": 0, "authenticated": left}
+
+
+@pytest.mark.slow
+def test_the_migrations_lead_to_todays_models(tmp_path):
+    site = shutil.copytree(CLOUD, tmp_path / "cloud")
+    assert site_command(site, "makemigrations", "--check", "--dry-run")[0] == 0

@@ -274,7 +274,9 @@ class World:
                 unfinished = OPEN if site is self.cloud else OPEN[1:]
                 if (
                     Session.objects.filter(status__in=unfinished).exists()
-                    or Session.objects.filter(owed=True, computation__status="active").exists()
+                    or Session.objects.filter(
+                        awaits_report=True, computation__status="active"
+                    ).exists()
                     or Computation.objects.filter(abort_untold=True).exists()
                 ):
                     return True

@@ -92,7 +92,7 @@ def test_a_cloud_gets_no_larger_group_by_starting_one_attempt_twice(
     ready = {it.header.session: SessionState(Status.WAITING) for it in runs[1:]}
 
     def with_one_more(pk, attempt):
-        Session.objects.filter(attempt=None).update(attempt=attempt, turn=2)
+        Session.objects.filter(attempt=None).update(attempt=attempt, group_index=2)
         garble(pk, attempt)
 
     monkeypatch.setattr(generator, "garble", with_one_more)

@@ -47,9 +47,9 @@ def test_a_session_that_starts_as_it_would_expire_goes_on(world, fresh, monkeypa
 @without("expire-whole-group", put="True")
 def test_a_pending_session_expires_only_with_its_whole_group(world, fresh):
     site, attempt, group = world.generator, uuid4(), []
-    for turn in range(2):
+    for index in range(2):
         group.append(fresh.submit("report"))
-        change(group[-1], site, status=Status.PENDING, attempt=attempt, turn=turn)
+        change(group[-1], site, status=Status.PENDING, attempt=attempt, group_index=index)
     change(group[0], site, created_at=site.conf.after(-25 * 3600))
     sweep_after(world, site, 1)
     assert [each.row(site).status for each in group] == ["pending", "pending"]

@@ -166,7 +166,7 @@ def test_a_generator_that_gives_no_verdict_is_asked_again(world, shop, monkeypat
 
 
 @attack("The cloud makes up upgrades without end", "20 in a row are stored at most", "no verdict")
-@without("bounded-upgrades", put="Verdict(Step.FAILED, _TOO_MANY)")
+@without("bounded-upgrades", put="Verdict(UpgradeStatus.FAILED, _TOO_MANY)")
 def test_a_cloud_cannot_pile_up_upgrades_and_every_refusal_stays_final(world, shop, monkeypatch):
     monkeypatch.setattr(upgrading, "MAX_UNKNOWN", 3)
     made_up = [Proposal(shop, till(2)) for _ in range(5)]

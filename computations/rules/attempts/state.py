@@ -130,7 +130,7 @@ def hold(group: Group, tentatives: Sequence[Tentative], labels: list[SavedLabels
         queries.state.insert_labels(row)
     group[-1].seal("next_keys", tentatives[-1].keys)
     for index, (session, tentative) in enumerate(zip(group, tentatives, strict=True)):
-        session.turn, session.version = index, session.computation.version + 1 + index
+        session.group_index, session.version = index, session.computation.version + 1 + index
         session.split_proof, session.time = tentative.proof, tentative.time
         session.seal("closing", tentative.closing)
         sessions.move(session, Status.PREPARED if site().is_cloud else Status.PENDING)
@@ -140,7 +140,8 @@ def hold(group: Group, tentatives: Sequence[Tentative], labels: list[SavedLabels
 def check_held(session: Session) -> None:
     """Raise unless this site could commit the group that ends with this session."""
     session.unseal("next_keys")  # check: next-keys-open
-    if session.version != session.computation.version + 1 + session.turn:  # check: base-version
+    # check: base-version
+    if session.version != session.computation.version + 1 + session.group_index:
         raise Failed(f"the attempt's base version is no longer current at the {site().role}")
 
 

@@ -14,7 +14,7 @@ from computations.rules.locks import locked
 from computations.rules.members import guests
 from computations.rules.refusals import Conflict, Ended, TooLarge
 from computations.rules.sessions import runs, sessions
-from computations.rules.statuses import ALIVE, OPEN, UNDER_WAY, Life, Status, Step
+from computations.rules.statuses import ALIVE, OPEN, UNDER_WAY, Life, Status, UpgradeStatus
 from computations.site import blobs
 from computations.site.sealing import OVERHEAD
 from computations.site.settings import site
@@ -150,9 +150,9 @@ def _move(computation: Computation, status: Life) -> None:
     computation.save()
     if status not in ALIVE:
         # A prepared cloud has to wait for the generator's answer.
-        dead = computation.upgrades.filter(status__in=UNDER_WAY).exclude(status=Step.PREPARED)
+        dead = computation.upgrades.filter(status__in=set(UNDER_WAY) - {UpgradeStatus.PREPARED})
         cause = f"the computation is {status}"
-        dead.update(status=Step.FAILED, reason=cause, ended_at=site().now())
+        dead.update(status=UpgradeStatus.FAILED, reason=cause, ended_at=site().now())
 
 
 def check_size(manifest: Manifest, engine: Engine) -> None:

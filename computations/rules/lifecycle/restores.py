@@ -15,7 +15,7 @@ from computations.rules.lifecycle import computations, upgrades
 from computations.rules.locks import locked
 from computations.rules.refusals import Ended
 from computations.rules.sessions import sessions
-from computations.rules.statuses import ALIVE, OPEN, Status, Step
+from computations.rules.statuses import ALIVE, OPEN, Status, UpgradeStatus
 from computations.site.settings import site
 
 MAX_PEER_RESTORES = 100
@@ -27,8 +27,8 @@ def declare() -> tuple[int, int]:
     Restore.objects.create(id=uuid4(), is_ours=True, at=now, untold=True)
     unfinished = Session.objects.filter(status__in=OPEN).count()
     # This comes first, since closing a computation leaves alone what is prepared.
-    for rows, status in (Session.objects, Status.PREPARED), (Upgrade.objects, Step.PREPARED):
-        for id_ in set(rows.filter(status=status).values_list("computation", flat=True)):
+    for model, status in (Session, Status.PREPARED), (Upgrade, UpgradeStatus.PREPARED):
+        for id_ in set(model.objects.filter(status=status).values_list("computation", flat=True)):
             _give_up_prepared(id_, reason)  # check: restore-prepared
     return _close(Computation.objects.all(), reason), unfinished  # check: restore-closes-all
 
@@ -48,7 +48,7 @@ def record_peers(id_: UUID, at: datetime) -> None:
 
 def latest_upgrades() -> dict[UUID, UUID]:
     """Map each living computation to its latest upgrade, unless it is known to have diverged."""
-    done = Upgrade.objects.filter(status=Step.DONE, computation__status__in=ALIVE)
+    done = Upgrade.objects.filter(status=UpgradeStatus.DONE, computation__status__in=ALIVE)
     done = done.exclude(computation__in=computations.diverged())
     return dict(done.order_by("pk").values_list("computation", "uuid"))
 
@@ -60,8 +60,8 @@ def notice_forgotten(done: dict[UUID, UUID]) -> dict[UUID, UUID]:
     done at neither site before it is prepared at the cloud, so one in flight is never among them.
     """
     living = Computation.objects.filter(pk__in=done, status__in=ALIVE).values_list("pk", flat=True)
-    known = Upgrade.objects.filter(computation__in=done, status__in=(Step.PREPARED, Step.DONE))
-    remembered = set(known.values_list("computation", "uuid"))
+    known = Upgrade.objects.filter(status__in=(UpgradeStatus.PREPARED, UpgradeStatus.DONE))
+    remembered = set(known.filter(computation__in=done).values_list("computation", "uuid"))
     # check: forgotten-upgrade
     forgotten = {id_: done[id_] for id_ in living if (id_, done[id_]) not in remembered}
     for id_ in forgotten:
@@ -94,5 +94,5 @@ def _give_up_prepared(id_: UUID, reason: str) -> None:
     with locked(id_) as computation:
         for session in computation.sessions.filter(status=Status.PREPARED):
             sessions.end(session, Status.CANCELLED, reason)
-        for upgrade in computation.upgrades.filter(status=Step.PREPARED):
-            upgrades.move(upgrade, Step.FAILED, reason)
+        for upgrade in computation.upgrades.filter(status=UpgradeStatus.PREPARED):
+            upgrades.move(upgrade, UpgradeStatus.FAILED, reason)

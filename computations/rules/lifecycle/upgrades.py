@@ -19,7 +19,14 @@ from computations.rules.locks import locked
 from computations.rules.members import invitations
 from computations.rules.refusals import Conflict, NotFound, Refusal, Upgraded
 from computations.rules.sessions import generator_io, runs, sessions
-from computations.rules.statuses import OPEN, UNDER_WAY, UPGRADE_MOVES, Status, Step
+from computations.rules.statuses import (
+    OPEN,
+    UNDER_WAY,
+    UPGRADE_DUE,
+    UPGRADE_MOVES,
+    Status,
+    UpgradeStatus,
+)
 from computations.site import blobs
 from computations.site.settings import site
 from partialgc_protocol.circuits import changes
@@ -45,34 +52,35 @@ def propose(
         upgrade.application, upgrade.drop = application, drop
         check(upgrade)
         for other in computation.upgrades.filter(status__in=UNDER_WAY):
-            move(other, Step.WITHDRAWN, "its owner proposed another")  # check: one-proposal
+            # check: one-proposal
+            move(other, UpgradeStatus.WITHDRAWN, "its owner proposed another")
         upgrade.save()
     return upgrade, True
 
 
 def approve(id_: UUID, uuid: UUID, operator: User) -> Upgrade:
     with _locked(id_, uuid) as upgrade:
-        if upgrade.status not in (Step.APPROVED, Step.ORDERED, Step.PREPARED, Step.DONE):
+        if upgrade.status not in (UpgradeStatus.APPROVED, *UPGRADE_DUE, UpgradeStatus.DONE):
             sessions.require_alive(upgrade.computation)
             upgrade.approved_by = operator
-            move(upgrade, Step.APPROVED)
+            move(upgrade, UpgradeStatus.APPROVED)
     return upgrade
 
 
 def withdraw(id_: UUID, uuid: UUID, reason: str) -> Upgrade:
     with _locked(id_, uuid) as upgrade:
-        if upgrade.status not in (Step.WITHDRAWN, Step.FAILED):
-            move(upgrade, Step.WITHDRAWN, reason)
+        if upgrade.status not in (UpgradeStatus.WITHDRAWN, UpgradeStatus.FAILED):
+            move(upgrade, UpgradeStatus.WITHDRAWN, reason)
     return upgrade
 
 
 def order(id_: UUID, uuid: UUID) -> Upgrade:
     """Record the owner's order. The cloud acts at once, so the generator must get it first."""
     with _locked(id_, uuid) as upgrade:
-        if upgrade.status == Step.PROPOSED:
+        if upgrade.status == UpgradeStatus.PROPOSED:
             raise Conflict(f"the {site().role}'s operator has not approved this upgrade")
-        if upgrade.status not in (Step.ORDERED, Step.PREPARED, Step.DONE):
-            move(upgrade, Step.ORDERED)
+        if upgrade.status not in (*UPGRADE_DUE, UpgradeStatus.DONE):
+            move(upgrade, UpgradeStatus.ORDERED)
             check(upgrade)
             if site().is_cloud:
                 sessions.call_worker(upgrade.computation)
@@ -104,7 +112,7 @@ def check(upgrade: Upgrade) -> None:
         )
 
 
-def move(upgrade: Upgrade, status: Step, reason: str = "") -> None:
+def move(upgrade: Upgrade, status: UpgradeStatus, reason: str = "") -> None:
     if status not in UPGRADE_MOVES.get(upgrade.status, ()):
         cause = f" ({upgrade.reason})" if upgrade.reason else ""
         raise Conflict(
@@ -130,7 +138,7 @@ def commit(upgrade: Upgrade) -> None:
     computation.define()
     computation.save()
     upgrade.version = computation.version
-    move(upgrade, Step.DONE)
+    move(upgrade, UpgradeStatus.DONE)
     log.info("upgraded to %s", upgrade.application_id, extra={"computation": computation.pk})
 
 

@@ -23,7 +23,7 @@ def of(session: Session) -> list[Session]:
 
 
 def in_order(group: Iterable[Session]) -> list[Session]:
-    return sorted(group, key=lambda session: session.turn)
+    return sorted(group, key=lambda session: session.group_index)
 
 
 def find(computation: Computation | None, uuids: Iterable[UUID]) -> dict[UUID, Session]:
@@ -54,7 +54,7 @@ def locked_group(group: Group) -> Iterator[list[Session]]:
 def check_whole(held: Group) -> None:
     """Each session's saves build on those before it, and only the last holds the next keys."""
     # check: whole-group
-    if [it.turn for it in held] != list(range(len(held))) or not len(held[-1].next_keys):
+    if [it.group_index for it in held] != list(range(len(held))) or not len(held[-1].next_keys):
         raise Failed("part of the session's group has ended, so none of it can commit")
 
 
