@@ -68,14 +68,12 @@ def relay(wire: Wire) -> Iterator[dict[str, str]]:
     with ExitStack() as running:
         running.callback(shutil.rmtree, folder, ignore_errors=True)
         with ExitStack() as handed_over:
-            lifeline, far_end = socket.socketpair()
-            running.enter_context(lifeline)
             listeners = [handed_over.enter_context(_listen(it)).fileno() for it in paths.values()]
             rate = wire.bits_per_second or math.inf
             arguments = [os.getpid(), folder, float(wire.round_trip), float(rate), *listeners]
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "partialgc.local.relay", *map(str, arguments)],
-                stdin=handed_over.enter_context(far_end).fileno(),
+                stdin=subprocess.PIPE,  # The relay exits when its input ends.
                 stdout=subprocess.DEVNULL,
                 cwd=folder,
                 env=machine.inherited_environment(),
@@ -93,4 +91,4 @@ def _listen(path: str) -> socket.socket:
 def _stop(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     with suppress(subprocess.TimeoutExpired):
-        process.wait(_EXIT_SECONDS)
+        process.communicate(timeout=_EXIT_SECONDS)
