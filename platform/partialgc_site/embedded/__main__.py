@@ -7,11 +7,11 @@ import signal
 import socket
 import sys
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from partialgc_protocol.errors import Error
+from partialgc_site.embedded.children import on_stop_signals
 from partialgc_site.embedded.site import EmbeddedSite
 from partialgc_site.manage import one_line
 
@@ -26,7 +26,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     site = EmbeddedSite(channel)
     try:
-        _on_signals(_raise_signalled)
+        on_stop_signals(_raise_signalled)
         _answer_requests(site, channel)
     except ConnectionError:
         pass  # The parent has gone.
@@ -35,7 +35,7 @@ def main() -> None:
         with suppress(Exception):  # Its database may have been told to stop as well.
             site.settle()
     finally:
-        _on_signals(lambda *_: None)
+        on_stop_signals(lambda *_: None)
         site.stop()
     os._exit(0)  # Python takes longer to unload Django than the whole site takes to stop.
 
@@ -44,13 +44,8 @@ class _Signalled(BaseException):
     """A signal has come. Its text is the signal's name."""
 
 
-def _on_signals(handler: Callable[[int, object], None]) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, handler)
-
-
 def _raise_signalled(number: int, _frame: object) -> None:
-    _on_signals(lambda *_: None)  # A signal to a whole group often comes twice.
+    on_stop_signals(lambda *_: None)  # A signal to a whole group often comes twice.
     raise _Signalled(signal.Signals(number).name)
 
 

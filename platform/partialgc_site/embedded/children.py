@@ -68,6 +68,11 @@ class Children:
             time.sleep(0.005)
 
 
+def on_stop_signals(handler: Callable[[int, object], None] | signal.Handlers) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, handler)
+
+
 def _fork(child: Child) -> None:
     parent = os.getpid()
     child.started = time.monotonic()
@@ -83,8 +88,7 @@ def _run_in_child(child: Child, parent: int) -> NoReturn:
     status = 1
     try:
         os.setpgid(0, 0)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, signal.SIG_DFL)
+        on_stop_signals(signal.SIG_DFL)
         _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         if os.getppid() == parent:
             child.run()
