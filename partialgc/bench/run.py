@@ -60,7 +60,7 @@ def run(
         progress(len(results.sections) - 1, len(names), f"{results.sections[-1]}: {text}")
 
     progress(0, len(names), "starting the sites")
-    # With one slot, every session meets the worker that the one before it warmed.
+    # With one slot, all sessions run in the same worker process, whose caches are then warm.
     with (
         _data_folder(out, results) as data,
         local_sites(data, slots=1, **asdict(wire)) as sites,
@@ -110,7 +110,7 @@ def _empty_results(plan: Plan, names: list[str], aes_file: Path | None, command:
 
 @contextmanager
 def _data_folder(out: Path, results: Results) -> Iterator[Path]:
-    """The sites' folder. It is in `out`, since a temporary one may be in memory, with free syncs.
+    """The sites' folder. It is in `out`, since /tmp may be in memory, where fsync costs nothing.
 
     A run with a failure leaves it behind, for the logs.
     """

@@ -49,7 +49,8 @@ def _import_path() -> list[Path]:
     installed = [Path(folder).resolve() for folder in (*user_site, *site.getsitepackages())]
     ours = [root]
     if (root / "platform" / "partialgc_site").is_dir():
-        # A checkout may hold the user's scripts, so any library but PartialGC comes first.
+        # A user's script in the checkout could hide a library, so libraries come first. A folder
+        # with another copy of PartialGC does not, since it would hide this one.
         libraries = [folder for folder in installed if not (folder / "partialgc").is_dir()]
         ours = [*libraries, root / "platform", root / "protocol", root]
     return list(dict.fromkeys([standard, standard / "lib-dynload", *ours, *installed, *users]))

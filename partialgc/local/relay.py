@@ -107,7 +107,7 @@ class Connection:
                 if (queued := source.put(data)) > _QUEUE_SECONDS:
                     self._over.wait(queued - _QUEUE_SECONDS / 2)
                 elif _BULK_BYTES <= len(data) < source.direction.piece:
-                    # Fuller pieces take less CPU time, of which a real wire takes none.
+                    # Let more arrive. Larger reads take less CPU time away from the sites.
                     time.sleep(_PIECE_SECONDS)
                 source.await_room()
             if not source.broken.is_set():

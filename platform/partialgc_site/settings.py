@@ -16,7 +16,7 @@ env = environ.Env()
 DATA = Path(env.str("PARTIALGC_DATA", "") or "data").resolve()
 KEYS = Path(env.str("PARTIALGC_KEYS", "") or DATA / "keys").resolve()
 
-# A site with no keys yet can still run `check` and `init`, under a secret that dies with it.
+# A site with no keys yet can still run `check` and `init`, with a throwaway SECRET_KEY.
 _own = keys.read_pairing(KEYS / keys.OWN_PAIRING) if (KEYS / keys.OWN_PAIRING).exists() else None
 SECRET_KEY = (
     keys.read(KEYS / keys.SECRET_KEY).decode().strip() if _own else secrets.token_urlsafe(50)

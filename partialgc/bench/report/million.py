@@ -12,7 +12,7 @@ _PERIODS = {"in a day": 86_400, "in an hour": 3_600}
 
 
 def needs(results: Results) -> Table:
-    """The table rests on the crowd, and says more if the link and groups were measured too."""
+    """The table is empty without the section "crowd". The sections "link" and "groups" add rows."""
     crowd = next((it for it in results.loads if it.section == "crowd"), None)
     if crowd is None or crowd.failures:
         return Table([], [])

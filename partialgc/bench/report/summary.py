@@ -80,7 +80,7 @@ def targets(results: Results) -> Table:
     rows = []
     for it in results.targets:
         what = it.what if it.link in ("", str(Wire())) else f"{it.what} ({it.link})"
-        # The table of bytes has each program's traffic on the link.
+        # The page's table of bytes already shows the link's traffic, so it is not repeated.
         measured = "above" if it.what.endswith(": link") else figure(it.measured)
         verdicts = {True: measured, False: f"{measured}, **missed**", None: "not measured"}
         limit = f"{'≤' if it.bound == 'at most' else '≥'}{figure(it.limit)} {it.unit}"
@@ -128,7 +128,7 @@ def _on_both_engines(results: Results, cases: list[Case]) -> list[tuple[Case, Ca
 
 
 def _by_size(unit: str, cases: list[Case]) -> Table:
-    """A row for each size and a column for each variant. The table of times has some cases."""
+    """A row for each size and a column for each variant. A case shown by `times` says "above"."""
     rows: dict[int, dict[str, str]] = {}
     for case in cases:
         variant, size = variant_and_size(case)

@@ -6,7 +6,7 @@ from partialgc.bench.harness.bench import Bench
 from partialgc.bench.sections import against, authenticated, crowds, cut_and_choose, link, paper
 
 # Workers cache the circuits that they have run, so `memory` goes first and the largest go last.
-# A section that needs a case beside a baseline precedes those that can reuse the case.
+# A section that alternates a case with a baseline goes before those that only reuse its figure.
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     "memory": cut_and_choose.memory,
     "against": against.against,

@@ -84,7 +84,7 @@ def sessions(bench: Bench) -> None:
 
 
 def ageing(early: list[float], late: list[float], last: int) -> Target:
-    """Equal times would miss a bare comparison every other run, so the limit is a quartile."""
+    """The limit allows for noise. A limit of 1 would fail half of all runs with no slowdown."""
     detail = (
         f"medians of {len(late)}: {targets.ms(median(late))} against {targets.ms(median(early))}; "
         "the limit is the early ones' upper quartile"

@@ -81,7 +81,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
         self._raise_if_unconfirmed()
 
     def _execute(self, execute: Callable[..., Any], *statement: Any) -> Any:
-        """Outside a transaction, each statement commits."""
+        """Checks every statement, since one outside a transaction commits without `_commit`."""
         result = execute(*statement)
         self._raise_if_unconfirmed()
         return result

@@ -1,4 +1,4 @@
-"""A request needs a permit to work. Each has a database connection, so both are bounded."""
+"""Permits limit the requests at work. Each permit comes with one database connection."""
 
 import threading
 from collections import deque
@@ -35,7 +35,10 @@ class FairSemaphore:
 
 
 class Permits:
-    """The requests of one *lane* get only a few of the permits, so a crowd queues behind itself."""
+    """A *lane* is a group of requests, such as one computation's writes.
+
+    Each lane gets only a few of the permits, so that a busy one cannot hold up the others.
+    """
 
     def __init__(self, count: int, per_lane: int) -> None:
         self._all, self._per_lane = FairSemaphore(count), per_lane

@@ -103,7 +103,7 @@ def _allow_open_files(count: int) -> None:
 
 class _Worker(ThreadWorker):  # type: ignore[misc]
     def run(self) -> None:
-        """Exits before gunicorn's arbiter kills this process and logs a lack of memory."""
+        """Stops early, or gunicorn's arbiter would kill it and wrongly log a lack of memory."""
         self.cfg.set("graceful_timeout", _STOP_SECONDS)  # This affects this process alone.
         super().run()
         os._exit(0)  # Python would wait for every long poll's thread.
