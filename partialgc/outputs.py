@@ -1,10 +1,9 @@
 """Decodes a caller's outputs, alike for the client and the simulator."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from partialgc.errors import Declined, Error
+from partialgc.errors import Declined
 from partialgc_protocol.circuits.manifest import DECLINED, Program, decode_fields, width
 from partialgc_protocol.crypto import bits
 from partialgc_protocol.crypto.bits import Bits
@@ -30,11 +29,3 @@ def zero_inputs(program: Program, first: int) -> Iterator[dict[str, Any]]:
     if not any(stage.public_inputs for stage in stages):
         for fields in (stage.evaluator_inputs for stage in stages):
             yield decode_fields(fields, bits.zeros(width(fields)))
-
-
-def see_through(program: Program, first: int, next_: Callable[[dict[str, Any]], object]) -> None:
-    """Runs `zero_inputs`, and hides any error: the caller's news is that the run was declined."""
-    with suppress(Error):
-        for zeros in zero_inputs(program, first):
-            with suppress(Declined):
-                next_(zeros)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from datetime import datetime
 from numbers import Real
@@ -11,7 +12,7 @@ from partialgc import errors
 from partialgc import inputs as encoding
 from partialgc.errors import InvalidValue, Refused
 from partialgc.inputs import StageInputs
-from partialgc.outputs import decode_outputs, see_through
+from partialgc.outputs import decode_outputs, zero_inputs
 from partialgc.simulator.members import OWNER, Members
 from partialgc.simulator.probes import Probes
 from partialgc.simulator.sites import OpenRun, Sites, Upgrade
@@ -206,7 +207,11 @@ class SimulatedSteps:
         try:
             return self._next(inputs)
         except errors.Declined:
-            see_through(self._program, self.stage, self._next)
+            # As the real client does, finish the run on zeros and report only the decline.
+            with suppress(errors.Error):
+                for zeros in zero_inputs(self._program, self.stage):
+                    with suppress(errors.Declined):
+                        self._next(zeros)
             raise
 
     def cancel(self) -> None:
