@@ -36,7 +36,7 @@ class Unreachable(Error):
 
 
 class Refused(Error):
-    """A site turned a request down. `status` is the HTTP status and `code` the problem's."""
+    """A site turned a request down. `status` is the HTTP status, and `code` names the reason."""
 
     def __init__(self, message: str, status: int = 0, code: str = "") -> None:
         super().__init__(message)
@@ -65,7 +65,7 @@ class Untrusted(Error):
 class Declined(Error):
     """A `run.require` was not met, or a checked application overflowed, so nothing changed.
 
-    To the sites it succeeded, and only its caller knows better.
+    The sites see a session that succeeded. Only the caller learns that it was declined.
     """
 
     def __init__(self, message: str) -> None:

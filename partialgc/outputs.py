@@ -21,9 +21,9 @@ def decode_outputs(program: Program, first: int, outputs: Sequence[Bits]) -> dic
 
 
 def zero_inputs(program: Program, first: int) -> Iterator[dict[str, Any]]:
-    """Gives zeros for a declined run's remaining stages, or the servers would see it stop.
+    """Zero inputs for the rest of a declined run, so that the sites do not see it stop early.
 
-    They would see zeros as public inputs too, so a run that takes any is left to its caller.
+    There are none if a remaining stage takes a public input, since the sites would see its zeros.
     """
     stages = program.stages[first:]
     if not any(stage.public_inputs for stage in stages):

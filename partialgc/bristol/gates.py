@@ -42,7 +42,7 @@ _SPELLINGS = {
     "OR LOR": _OR,
     "NAND NND": _negated(_AND),
     "NOR": _negated(_OR),
-    # With more than two wires, this could mean even parity or that all are equal.
+    # XNOR takes only two wires. With more, it could mean even parity or that all are equal.
     "XNOR XNR": _negated(Gate(2, Builder.xor)),
     # The other functions of two wires, as the library bfcl names them.
     "NIM": _ONLY_FIRST,

@@ -75,7 +75,7 @@ def _lines(circuit: Circuit, skipped: int, inputs: Values, outputs: Values) -> I
     """Every wire is set once, and the outputs come last, as the format demands."""
     last_writer = {out & ~AND: k for k, (_, _, out) in enumerate(circuit.rows())}
     slots = circuit.outputs.tolist()
-    # A gate sets one output's wire itself; other outputs are copies or constants.
+    # The last gate that writes a slot sets one output directly. EQ or EQW lines set the rest.
     direct = {last_writer[slot]: k for k, slot in enumerate(slots) if slot in last_writer}
     fresh = circuit.inputs - skipped
     first_output = fresh + len(circuit.gates) - len(direct)

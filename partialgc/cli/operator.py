@@ -110,7 +110,7 @@ def outputs(id: str, timeout: float) -> None:
 
 
 def _open_with_inputs(id: str, assignments: Sequence[str]) -> tuple[GeneratorSide, dict[str, Any]]:
-    """With --dry-run this prints the values, and ends the command."""
+    """Open the computation and read the inputs. With --dry-run, print them and end the command."""
     generator = profiles.operator().open(id, expect=applications.expected_hash())
     types = generator._manifest.generator_inputs
     given = values.read(assignments, types)

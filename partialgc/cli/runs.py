@@ -113,7 +113,7 @@ def _open_for_input(id: str) -> Computation:
 def _inputs(
     computation: Computation, program: str, assignments: Sequence[str], stage: int = 0
 ) -> dict[str, Any]:
-    """With --dry-run this prints the inputs from `stage` on, and ends the command."""
+    """Read the inputs. With --dry-run, print those from `stage` on and end the command."""
     stages = computation._agreement.manifest.program(program).stages
     types = input_types(stages)
     inputs = values.read(assignments, types)

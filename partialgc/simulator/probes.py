@@ -16,7 +16,7 @@ class Source(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """One stage's `run.debug` values. Each has a name, and a type if secret or else its text."""
+    """One stage's `run.debug` values. A secret one has a type, and a plain one has its text."""
 
     values: Sequence[tuple[str, Type | None, str | None]]
     sources: Sequence[Source]

@@ -85,7 +85,8 @@ def padded(row: Row, width: int) -> Row:
 
 def _cut(file: InputFile, text: str, separator: str) -> Grid:
     csv.field_size_limit(MAX_BYTES)
-    # An open quote swallows the end mark. The strict reader would also refuse `"a" ,b`.
+    # A quote that never closes swallows the line `_END`, and is found by that. The reader's
+    # strict mode would find it too, but would also refuse `"a" ,b`.
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     line = 1

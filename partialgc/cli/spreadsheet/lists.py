@@ -48,7 +48,7 @@ def select(grids: Sequence[Grid], type_: Any, name: str, choice: list[Any]) -> S
 def _own_header(grids: Sequence[Grid], item: Type, name: str) -> headers.Header | None:
     """The header that has the list's name, or its singular."""
     header = headers.find(grids, {name: [name, re.sub(r"s$", "", re.sub(r"ies$", "y", name))]})
-    # A name alone in its row may be a title, and then the shape of the numbers says more.
+    # A name alone in its row may be a title, so numbers are then found by their layout instead.
     if not header or (len(filled(header.row)) == 1 and not isinstance(item, Text)):
         return None
     # A column headed `Payment` may only number the payments.
@@ -98,7 +98,7 @@ def _data_block(
 
 
 def _without_margins(above: list[Row], rows: list[Row]) -> list[int]:
-    """Drop empty columns at the edges, or with no heading. Any other may be missing values."""
+    """The columns of `rows`, without empty margins. An empty one that may lack values stays."""
     used = [k for k in range(len(rows[0])) if any(row[k].text for row in rows)]
     headed = [cell.column - 1 for row in above[-1:] for cell in filled(row)]
     if headed == [0] and used[0]:

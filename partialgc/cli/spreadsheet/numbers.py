@@ -51,7 +51,7 @@ def ends_in_total(texts: Iterable[str]) -> bool:
     *others, last = map(readings, texts)
     for mark, text in last.items():
         total, parts = float(text), [float(it[mark]) for it in others if mark in it]
-        # Rounding may explain half a percent at most, or else small numbers would often fit.
+        # The tolerance is at most half a percent, or small numbers would often pass for totals.
         rounding = 0.5 * 0.1 ** len(text.partition(".")[2])
         gap = min(rounding * (len(parts) + 1), abs(total) / 200)
         if any(parts) and (

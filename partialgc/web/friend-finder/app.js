@@ -9,7 +9,7 @@ import { closeMap, element, explain, messageOf, say, showEntry } from "./view.js
 
 const RETRY_MS = 5000;
 
-/** What the page is doing. Each new step aborts the one before, which then says no more. */
+/** What the page is doing. Each new step aborts the one before, which then shows nothing. */
 let running = new AbortController();
 /** How the running step shows its error. */
 let onError = showClosed;

@@ -161,7 +161,7 @@ export function showReceipt(ticket, { cell, label, ms }, width, sites) {
   element("#time").textContent = ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
   element("#traffic").textContent = size(ticket.bytesSent + ticket.bytesReceived);
   element("#link").textContent = size(linkBytes);
-  // The cloud's share is the tail of its half. The generator's half holds only a seed for its own.
+  // The cloud's half ends in its share. The generator's has only a seed, so XOR gives its share.
   const cloudShare = cloudHalf.subarray(generatorHalf.length).reduceRight((n, b) => n * 256 + b, 0);
   const binary = (/** @type {number} */ n) => n.toString(2).padStart(width, "0");
   showHalf("generator", binary(cell ^ cloudShare), generatorHalf, sites.generator);
