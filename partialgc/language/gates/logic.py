@@ -3,7 +3,7 @@
 ANDs are what a session pays for, so adding, comparing and choosing take one per bit.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 
@@ -238,8 +238,8 @@ def count_ones(gates: Builder, wires: Wires) -> Wires:
     return count
 
 
-def sorting_network(count: int, exchange: Callable[[int, int], None]) -> None:
-    """Batcher's merge exchange, for any `count`. `exchange(i, j)` puts the lesser item at `i`."""
+def sorting_network(count: int) -> Iterator[tuple[int, int]]:
+    """Batcher's merge exchange, for any `count`. Put the lesser item of each `(i, j)` at `i`."""
     top = 1 << (count - 1).bit_length() >> 1
     stride = top
     while stride:
@@ -247,7 +247,7 @@ def sorting_network(count: int, exchange: Callable[[int, int], None]) -> None:
         while distance:
             for i in range(count - distance):
                 if i & stride == phase:
-                    exchange(i, i + distance)
+                    yield i, i + distance
             span, phase, distance = span >> 1, stride, span - stride
         stride >>= 1
 

@@ -30,10 +30,7 @@ def shuffled(gates: Builder, draw: Draw, items: list[Wires], swap: logic.Swap) -
     """Sorts the items by random tags, which are long enough that a collision is negligible."""
     size = _SPARE_BITS + 2 * (len(items) - 1).bit_length()
     tagged = [draw(size) + item for item in items]
-
-    def exchange(i: int, j: int) -> None:
+    for i, j in logic.sorting_network(len(tagged)):
         out_of_order = logic.less(gates, tagged[j][:size], tagged[i][:size])
         tagged[i], tagged[j] = swap(gates, out_of_order, tagged[i], tagged[j])
-
-    logic.sorting_network(len(tagged), exchange)
     return [each[size:] for each in tagged]

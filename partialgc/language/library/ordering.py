@@ -102,14 +102,12 @@ def _sorted(
         indices = _numbers(len(rows), (len(rows) - 1).bit_length())[:: -1 if reverse else 1]
         ranks = [index + rank for index, rank in zip(indices, ranks, strict=True)]
 
-    def exchange(i: int, j: int) -> None:
+    for i, j in logic.sorting_network(len(rows)):
         low, high = (j, i) if reverse else (i, j)
         out_of_order = logic.less(gates, ranks[high], ranks[low])
         # Wires that a key shares with its item are swapped by the same gates, which merge.
         rows[i], rows[j] = faults.swap(gates, out_of_order, rows[i], rows[j])
         ranks[i], ranks[j] = logic.swap(gates, out_of_order, ranks[i], ranks[j])
-
-    logic.sorting_network(len(rows), exchange)
     return [faults.with_fault(row, key_fault) for row in rows]
 
 
