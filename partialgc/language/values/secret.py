@@ -154,6 +154,7 @@ class Secret(Value):
     __lshift__, __rlshift__ = _both_ways(operators.shift, "<<")
     __rshift__, __rrshift__ = _both_ways(operators.shift, ">>")
     __floordiv__, __rfloordiv__ = _both_ways(lambda a, b: operators.divide(a, b)[0])
+    __mod__, __rmod__ = _both_ways(lambda a, b: operators.divide(a, b, rest_only=True)[1])
     __matmul__, __rmatmul__ = _both_ways(linear.product)
 
     __neg__ = _unary(operators.arithmetic, "-", 0)
@@ -176,12 +177,6 @@ class Secret(Value):
 
     def __rdivmod__(self, other: Any) -> tuple["Secret", "Secret"]:
         return _divide(other, self)
-
-    def __mod__(self, other: Any) -> "Secret":
-        return _divide(self, other, rest_only=True)[1]
-
-    def __rmod__(self, other: Any) -> "Secret":
-        return _divide(other, self)[1]
 
     def __pow__(self, exponent: Any, modulus: Any = None) -> "Secret":
         if modulus is not None:
@@ -323,6 +318,6 @@ def picked(result: T, items: Iterable[Any]) -> T:
     return result
 
 
-def _divide(left: Any, right: Any, rest_only: bool = False) -> tuple[Secret, Secret]:
-    quotient, rest = operators.divide(left, right, rest_only)
+def _divide(left: Any, right: Any) -> tuple[Secret, Secret]:
+    quotient, rest = operators.divide(left, right)
     return Secret(*quotient), Secret(*rest)
