@@ -259,3 +259,8 @@ def join(*parts: Wires) -> Wires:
 def split(wires: Wires, count: int) -> list[Wires]:
     size = len(wires) // count
     return [wires[start : start + size] for start in range(0, len(wires), size)]
+
+
+def swap_bytes(wires: Wires) -> Wires:
+    """A number's wires from those of its big-endian bytes, or the other way."""
+    return [wire for at in reversed(range(0, len(wires), 8)) for wire in wires[at : at + 8]]

@@ -4,7 +4,7 @@ from functools import cache, partial, reduce
 from math import isqrt
 
 from partialgc.language.gates import logic
-from partialgc.language.gates.logic import Wires
+from partialgc.language.gates.logic import Wires, split, swap_bytes
 from partialgc.language.gates.ranges import integer_root
 from partialgc_protocol.circuits.builder import ONE, ZERO, Builder
 
@@ -14,15 +14,15 @@ _ROUNDS = 64
 
 
 def digest(gates: Builder, message: Wires) -> Wires:
-    length = _swap_bytes(logic.constant(len(message), 64))
+    length = swap_bytes(logic.constant(len(message), 64))
     padded = message + logic.constant(0x80, 8)
     padded += [ZERO] * (-(len(padded) + len(length)) % _BLOCK) + length
 
     state = list(_roots(2, 8))
-    for block in range(0, len(padded), _BLOCK):
-        words = [_swap_bytes(padded[at : at + _WORD]) for at in range(block, block + _BLOCK, _WORD)]
+    for block in split(padded, len(padded) // _BLOCK):
+        words = [swap_bytes(word) for word in split(block, _BLOCK // _WORD)]
         state = _compress(gates, state, words)
-    return [wire for word in state for wire in _swap_bytes(word)]
+    return [wire for word in state for wire in swap_bytes(word)]
 
 
 def hmac(gates: Builder, key: Wires, message: Wires) -> Wires:
@@ -32,11 +32,6 @@ def hmac(gates: Builder, key: Wires, message: Wires) -> Wires:
         masked = list(map(gates.xor, padded, logic.constant(byte, 8) * (_BLOCK // 8)))
         message = digest(gates, masked + message)
     return message
-
-
-def _swap_bytes(wires: Wires) -> Wires:
-    """A number's wires from those of its big-endian bytes, or the other way."""
-    return [wire for at in reversed(range(0, len(wires), 8)) for wire in wires[at : at + 8]]
 
 
 def _compress(gates: Builder, state: list[Wires], words: list[Wires]) -> list[Wires]:

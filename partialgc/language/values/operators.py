@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from partialgc.language.gates import logic, ranges
-from partialgc.language.gates.logic import Wires, split
+from partialgc.language.gates.logic import Wires
 from partialgc.language.gates.ranges import NUMERIC, is_integer, is_signed
 from partialgc.language.overflow import detection, faults, operations, wraps
 from partialgc.language.overflow.faults import Operand
@@ -198,7 +198,7 @@ def less(left: Any, right: Any) -> Result:
 def rank(type_: Type, wires: Wires) -> Wires:
     """An unsigned number that orders as the value does."""
     if isinstance(type_, Bytes | Text):
-        return [wire for byte in reversed(split(wires, type_.n)) for wire in byte]
+        return logic.swap_bytes(wires)
     if not isinstance(type_, NUMERIC):
         raise mistake(f"{type_} has no order; compare one of its parts, or sort with key=")
     return [*wires[:-1], current().not_(wires[-1])] if is_signed(type_) else wires
