@@ -62,7 +62,7 @@ def note_given_to_numpy() -> None:
 
 
 def warn_of_one_bit() -> None:
-    """`np.equal(plain, secret)` arrives just as `plain == secret` does, which must stay one bit."""
+    """NumPy turns `plain == secret` into `np.equal(plain, secret)`, so both give one bit."""
     warn(
         "this compares the two arrays as wholes and gives one Bit; write np.equal(secret, plain)"
         " for a bit for each item, or np.array_equal(a, b) if one is meant"

@@ -69,7 +69,7 @@ def _root(a: Wires) -> Wires:
 def exp(x: Exact, type_: Fixed) -> Wires:
     """Computes 2**(x / log 2). The exponent's fraction gives the digits, its whole part a shift."""
     gates, precision = current(), _with_guard_bits(type_.bits - 2)
-    # Further from zero than the type has bits, the result is 0 or the greatest value.
+    # Once |x| exceeds the type's number of bits, the result is 0 or the greatest value.
     range_bits = type_.bits.bit_length() + 1
     x = x.clamped(1 + range_bits + x.fraction, signed=True)
     power = (x * Exact.constant(1 / _LOG_2, precision + range_bits)).floor(precision)

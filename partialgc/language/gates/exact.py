@@ -149,7 +149,7 @@ class Exact:
         return logic.less(current(), wires, logic.constant(bound + (signed << width - 1), width))
 
     def quotient_overflows(self, divisor: "Exact", type_: Fixed) -> int:
-        """Whether `divided_by` saturates. A tie just above the range does, and one below not."""
+        """Whether `divided_by` saturates. Half a step above the range does; half below does not."""
         (least, greatest), half = ranges.ends_of(type_), Fraction(1, 2 << type_.fraction)
         if divisor.low > 0 and all(
             ranges.holds(type_, Fraction(it) / divisor.span[0]) for it in self.span

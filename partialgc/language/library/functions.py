@@ -52,7 +52,8 @@ def sum(values: Iterable[Any], type: Any = None, *, start: Any = None) -> Any:
 
     It hides Python's own after `from partialgc import *`, so it takes whatever that takes.
     """
-    # `UInt` without its size was meant as a type too, and is refused as one.
+    # A second argument that is not a type is Python's `start`. A bare class, such as `UInt`
+    # without its size, stays in `type` and is refused there.
     if start is None and not isinstance(type, Type | builtins.type | None):
         type, start = None, type
     items = items_of("sum", values, empty=True)
@@ -78,7 +79,7 @@ def _total(items: list[Any], type_: Type | None) -> Secret:
     common, rows = operators.operands("sum()", *terms)
     wires = reduce(partial(logic.add, current()), rows)
     wraps.note_sum(common, rows, wires, named=type_ is not None)
-    # The total is right if it fits, even where the cast of an item is not.
+    # Integers are checked as they were before the casts, whose wraps cancel out if the total fits.
     integers = (is_integer(it.type) if isinstance(it, Secret) else is_whole(it) for it in items)
     return _tracked_total(items if all(integers) else terms, common, wires)
 

@@ -81,7 +81,7 @@ def _unknown_option(name: str, option: str | None) -> CompileError:
 
 
 def _stands_for_a_list(name: str, left: Any, right: Any = None) -> bool:
-    """Whether the NumPy array acts as a list, which equals an array as a whole, or is `Bytes`."""
+    """A NumPy array acts as a list where it meets `Bytes`, or an `Array` in `==` or `!=`."""
     if not (isinstance(left, np.ndarray) and left.ndim and isinstance(right, Secret)):
         return False
     compares = name in ("equal", "not_equal")

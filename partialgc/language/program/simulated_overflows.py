@@ -40,7 +40,7 @@ class _Stage(NamedTuple):
 
 
 def monitor_factory(traced: Traced) -> Callable[[], OverflowMonitor] | None:
-    """Gives what makes a monitor for each run, or None if no simulation can have to warn."""
+    """Returns a function that makes one run's monitor, or None if no run could need a warning."""
     graph = traced.faults
     reached = sorted(graph.reached(traced.stages[-1].fault))
     if graph.checked or not any(graph.nodes[fault].operation for fault in reached):

@@ -223,7 +223,7 @@ def exact(value: Value) -> Exact:
 def factor(value: Any, precision: int) -> Exact:
     """A secret as it is, or a constant to two more than `precision` bits after the point.
 
-    Rounded to the type, 0.001 would be off by nearly a hundredth, and so would the product.
+    Rounding to the secret's type is too coarse: with 16 such bits, 0.001 would be off by 0.7%.
     """
     if isinstance(value, Value):
         return exact(value)

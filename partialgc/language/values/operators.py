@@ -219,7 +219,7 @@ def _comparable(*values: Any, ordered: bool = False) -> tuple[Type, list[Wires]]
     for row in wires:
         wraps.note_compared(type_, row)
     if isinstance(type_, Int) and type_.n == 1:
-        # Int(1) holds -1 where a Bit holds 1.
+        # A set bit is -1 in an Int(1) but 1 in a Bit, so compare in a type that holds both.
         return Int(2), [convert(value, Int(2), Fit.WIDEN) for value in values]
     return type_, wires
 

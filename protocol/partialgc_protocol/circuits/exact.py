@@ -42,8 +42,8 @@ def exact_bits(number: Any) -> int | None:
 def scaled(number: Any, fraction: int, width: int) -> int:
     """`number * 2**fraction` to the nearest, and a tie to the even one.
 
-    A result that needs more than `width` bits may be any other that does, since a Decimal such as
-    1e999999999 would take hours to write out.
+    If the result needs more than `width` bits, another number that does may be returned instead,
+    since a Decimal such as 1e999999999 would take hours to write out.
     """
     if isinstance(number, Decimal):
         if number and 3 * number.adjusted() > width:

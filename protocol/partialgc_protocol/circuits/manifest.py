@@ -22,7 +22,7 @@ MAX_MEMBERS = (1 << 24) - 1
 MAX_REFERENCES = 1000
 """One program may refer to at most this many rows."""
 MAX_KEY_BYTES = 1024
-"""A site spells out each of a run's keys in full, however few of its bits the header holds."""
+"""Keys are limited because a site pads each to its full width, however small the request is."""
 TIME = UInt(40)
 """A program reads the time as Unix seconds."""
 DECLINED = "run.declined"

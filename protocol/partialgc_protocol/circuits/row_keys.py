@@ -13,7 +13,7 @@ def keys_of(
 ) -> dict[str, bytes]:
     """Each reference's packed key, as far as these stages' public inputs tell.
 
-    Raises unless the run may go on with them.
+    Raises `InvalidValue` if a key is not canonical, or if two keys name one row that is saved.
     """
     keys = {}
     for reference in program.rows:
