@@ -8,7 +8,7 @@ from django.contrib.admin.utils import get_fields_from_path
 from django.contrib.admin.views.main import PAGE_VAR, SEARCH_VAR, ChangeList
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import models
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.text import capfirst
 
@@ -133,17 +133,21 @@ class ComputationPartAdmin(ReadOnlyAdmin):
 
 
 class ChoiceFilter(admin.SimpleListFilter):
-    """A list's filter with fixed options."""
+    """A list's filter. Each of `options` maps a value in the URL to a label and a condition."""
 
-    options: tuple[tuple[str, str], ...]
-    default_label = "All"
+    options: dict[str | None, tuple[str, Q]]
+    default = "All", Q()
 
-    def lookups(self, request: HttpRequest, model_admin: object) -> tuple[tuple[str, str], ...]:
-        return self.options
+    def lookups(self, request: HttpRequest, model_admin: object) -> list[tuple[Any, str]]:
+        return [(value, label) for value, (label, _) in self.options.items()]
 
     def choices(self, changelist: Any) -> Iterator[Any]:
         default, *others = super().choices(changelist)
-        return iter([{**default, "display": self.default_label}, *others])
+        return iter([{**default, "display": self.default[0]}, *others])
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        _, condition = self.options.get(self.value(), self.default)
+        return queryset.filter(condition)
 
 
 def without_secrets(rows: QuerySet[Any], joins: tuple[str, ...] = ()) -> QuerySet[Any]:

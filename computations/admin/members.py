@@ -1,8 +1,7 @@
 """Members, guests among them, and the invitations by which guests join."""
 
 from django.contrib import admin
-from django.db.models import F, Q, QuerySet
-from django.http import HttpRequest
+from django.db.models import F, Q
 
 from computations.admin import base, display
 from computations.admin.actions import Action, ActionAdmin
@@ -42,23 +41,15 @@ REVOKE = Action(
 
 class MembershipFilter(base.ChoiceFilter):
     title = parameter_name = "membership"
-    options = (("current", "Current"), ("removed", "Removed"))
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
-        if self.value() is None:
-            return queryset
-        return queryset.filter(removed_at__isnull=self.value() == "current")
+    options = {
+        "current": ("Current", Q(removed_at=None)),
+        "removed": ("Removed", Q(removed_at__isnull=False)),
+    }
 
 
 class KindFilter(base.ChoiceFilter):
     title = parameter_name = "kind"
-    options = (("accounts", "Accounts"), ("guests", "Guests"))
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Member]) -> QuerySet[Member]:
-        if self.value() is None:
-            return queryset
-        accounts = Q(guest_name="")
-        return queryset.filter(accounts if self.value() == "accounts" else ~accounts)
+    options = {"accounts": ("Accounts", Q(guest_name="")), "guests": ("Guests", ~Q(guest_name=""))}
 
 
 class MemberAdmin(ActionAdmin, base.ComputationPartAdmin):

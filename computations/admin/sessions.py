@@ -51,11 +51,8 @@ def submitted(rows: QuerySet[Session]) -> QuerySet[Session]:
 
 class KindFilter(base.ChoiceFilter):
     title = parameter_name = "kind"
-    options = (("blocked", "Blocked tries"),)
-    default_label = "Submitted"
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Session]) -> QuerySet[Session]:
-        return queryset.filter(is_blocked=True) if self.value() else submitted(queryset)
+    options = {"blocked": ("Blocked tries", Q(is_blocked=True))}
+    default = "Submitted", Q(is_blocked=False)
 
 
 @dataclass(frozen=True)

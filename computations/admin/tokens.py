@@ -68,21 +68,13 @@ class HolderFilter(ChoiceFilter):
     """Hides guests' tokens by default, since they outnumber accounts'. A search finds both."""
 
     title = parameter_name = "holder"
-    options = (("guests", "Guests"),)
+    _OF_GUESTS = Q(user__username__startswith=guests.PREFIX)
+    options = {"guests": ("Guests", _OF_GUESTS)}
 
     @property
-    def default_label(self) -> str:  # type: ignore[override]
-        return "All" if _is_search(self.request) else "Accounts"
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Token]) -> QuerySet[Token]:
-        of_guests = Q(user__username__startswith=guests.PREFIX)
-        if self.value():
-            return queryset.filter(of_guests)
-        return queryset if _is_search(request) else queryset.exclude(of_guests)
-
-
-def _is_search(request: HttpRequest) -> bool:
-    return bool(request.GET.get(SEARCH_VAR) or request.GET.get("user__exact"))
+    def default(self) -> tuple[str, Q]:  # type: ignore[override]
+        is_search = self.request.GET.get(SEARCH_VAR) or self.request.GET.get("user__exact")
+        return ("All", Q()) if is_search else ("Accounts", ~self._OF_GUESTS)
 
 
 def _prefix_for(request: HttpRequest) -> str:
