@@ -352,7 +352,7 @@ class Session(Sealed):
     link_port = models.PositiveIntegerField(null=True)
     retry_at = models.DateTimeField(null=True)
     """If set, the cloud has postponed the session until then, and `reason` says why."""
-    awaits_report = models.BooleanField(default=False, db_column="owed")
+    unreported = models.BooleanField(default=False, db_column="owed")
     """The cloud must still report the end or the output, or the generator awaits that output."""
 
     version = models.BigIntegerField(null=True)
@@ -384,9 +384,7 @@ class Session(Sealed):
             models.Index(fields=["computation", "version"], name="session_version"),
             models.Index(fields=["computation", "run"], name="session_run"),
             models.Index(fields=["status"], name="session_status"),
-            models.Index(
-                fields=["computation"], condition=Q(awaits_report=True), name="session_owed"
-            ),
+            models.Index(fields=["computation"], condition=Q(unreported=True), name="session_owed"),
             models.Index(
                 fields=["ended_at"], condition=Q(ended_at__isnull=False), name="session_ended"
             ),

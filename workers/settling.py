@@ -115,7 +115,7 @@ def _deliver_outputs(group: Group) -> None:
             # It is tried again until either site's row is mended, and holds nothing else up.
             log.warning("%s", error, extra={"computation": ids[0], "session": ids[1]})
         return
-    queries.sessions.update(group, awaits_report=False, generator_output=b"")
+    queries.sessions.update(group, unreported=False, generator_output=b"")
 
 
 def _discard(group: Group) -> None:
@@ -130,7 +130,7 @@ def _discard(group: Group) -> None:
     told = {session: states[session.uuid] for session in group if session.uuid in states}
     for status in {session.status for session in told}:
         alike = [it for it in told if it.status == status]
-        queries.sessions.update_if(status, alike, awaits_report=False)
+        queries.sessions.update_if(status, alike, unreported=False)
     failed = {session: it for session, it in told.items() if session.status == Status.FAILED}
     # check: failure-to-rejection
     queue.apply_answers({session: it for session, it in failed.items() if it.status in UNCOMMITTED})

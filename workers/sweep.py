@@ -92,7 +92,7 @@ def _with_unqueued_work() -> QuerySet[Computation]:
     if site().is_cloud:
         unsettled = Session.objects.filter(status__in=settling.UNSETTLED)
         upgrades = Upgrade.objects.filter(status__in=UPGRADE_DUE)
-        unreported = Session.objects.filter(awaits_report=True)
+        unreported = Session.objects.filter(unreported=True)
         for rows in (queue.due_sessions(), unsettled, unreported, upgrades):
             ids.update(rows.values_list("computation", flat=True).distinct())
     # check: enqueue-unleased

@@ -92,7 +92,7 @@ class OutputList(OperatorView):
         seconds = self.valid_query(serializers.WaitSerializer)["wait"]
         # Sessions that commit during the wait are not waited for, or it might never end.
         committed = self.computation.sessions.filter(version__lte=self.computation.version)
-        missing = committed.filter(awaits_report=True)
+        missing = committed.filter(unreported=True)
         if self.computation.status == Life.ABORTED:
             missing = missing.none()  # An aborted computation takes no more outputs.
         topic = generator_io.outputs_topic(self.computation)

@@ -2,6 +2,12 @@ from django.apps.registry import Apps
 from django.db import migrations, models
 from django.db.backends.base.schema import BaseDatabaseSchemaEditor
 
+_GROUP_INDEX = models.PositiveIntegerField(default=0, db_default=0, db_column="turn")
+_UNREPORTED = models.BooleanField(default=False, db_column="owed")
+_OF_UNREPORTED = models.Index(
+    fields=["computation"], condition=models.Q(unreported=True), name="session_owed"
+)
+
 
 def correct_counts(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
     """Earlier releases counted on both engines, and counted a held attempt until it committed."""
@@ -32,4 +38,15 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.RunPython(correct_counts, migrations.RunPython.noop),
+        # Two fields are renamed in Python alone. Their columns and their index stay as they are.
+        migrations.SeparateDatabaseAndState(
+            state_operations=[
+                migrations.RemoveIndex("session", "session_owed"),
+                migrations.RenameField("session", "turn", "group_index"),
+                migrations.AlterField("session", "group_index", _GROUP_INDEX),
+                migrations.RenameField("session", "owed", "unreported"),
+                migrations.AlterField("session", "unreported", _UNREPORTED),
+                migrations.AddIndex("session", _OF_UNREPORTED),
+            ]
+        ),
     ]

@@ -92,7 +92,7 @@ def output(message: messages.Output) -> Empty:
             for id_, padded in outputs.items():
                 session = found.get(id_)
                 # check: output-awaited
-                if session and session.awaits_report and session.computation.status != Life.ABORTED:
+                if session and session.unreported and session.computation.status != Life.ABORTED:
                     generator_io.store_output(session, padded)
         except BadOutput as error:
             log.error("%s", error, extra={"computation": message.computation})

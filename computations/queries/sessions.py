@@ -40,7 +40,7 @@ def with_status(computation: UUID, status: Status | tuple[Status, ...]) -> list[
 
 
 def unreported(computation: UUID) -> list[Session]:
-    return sql.rows(Session, computation=computation, awaits_report=True)
+    return sql.rows(Session, computation=computation, unreported=True)
 
 
 def is_pruned(computation: UUID, uuid: UUID) -> bool:
@@ -99,11 +99,10 @@ def update_if(status: str, sessions: Iterable[Session], **changes: object) -> No
 def erase_last_closings(computation: Computation) -> None:
     """Erase the closings of the last group to commit, but for those that must open an output."""
     id_, last = computation.pk, computation.version
-    erased: dict[str, object] = {"closing": b""}
     for index in sql.column(Session, "group_index", computation=id_, version=last):
         versions = tuple(range(last - index, last + 1))  # check: erase-whole-group
         # check: keep-awaited-keys
-        sql.update(Session, erased, computation=id_, version=versions, awaits_report=False)
+        sql.update(Session, {"closing": b""}, computation=id_, version=versions, unreported=False)
 
 
 def _waiting(computation: UUID) -> dict[str, object]:

@@ -66,7 +66,6 @@ class UpgradeStatus(TextChoices):
 
 
 _ENDS_EARLY = frozenset({UpgradeStatus.WITHDRAWN, UpgradeStatus.FAILED})
-
 UPGRADE_MOVES: dict[str, frozenset[UpgradeStatus]] = {
     UpgradeStatus.PROPOSED: _ENDS_EARLY | {UpgradeStatus.APPROVED},
     UpgradeStatus.APPROVED: _ENDS_EARLY | {UpgradeStatus.ORDERED},

@@ -275,7 +275,7 @@ class World:
                 if (
                     Session.objects.filter(status__in=unfinished).exists()
                     or Session.objects.filter(
-                        awaits_report=True, computation__status="active"
+                        unreported=True, computation__status="active"
                     ).exists()
                     or Computation.objects.filter(abort_untold=True).exists()
                 ):

@@ -45,7 +45,7 @@ def all_that_the_sites_see(bank, monkeypatch, **options):
 
 def stored_after(submission, site):
     session = submission.row(site)
-    plain = "status", "reason", "phase", "spent", "awaits_report", "bytes_sent", "bytes_received"
+    plain = "status", "reason", "phase", "spent", "unreported", "bytes_sent", "bytes_received"
     with site.bound():
         made = (model.objects.filter(version=session.version) for model in (SavedRow, SavedLabels))
         sizes = [list(rows.values_list("size", flat=True)) for rows in made]

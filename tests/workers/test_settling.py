@@ -161,7 +161,7 @@ def test_a_session_cancelled_during_its_recovery_stays_cancelled(world, fresh, m
 def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh):
     submission = fresh.submit("report")
     change(submission, world.generator, status=Status.REJECTED, reason="a wrong audit")
-    change(submission, world.cloud, status=Status.FAILED, awaits_report=True)
+    change(submission, world.cloud, status=Status.FAILED, unreported=True)
     world.settle()
     assert submission.statuses == ("rejected", "rejected")
     assert submission.at(world.cloud)["reason"] == "a wrong audit"
@@ -171,7 +171,7 @@ def test_a_failure_becomes_the_rejection_that_the_generator_reports(world, fresh
 @without("status-unchanged", ", status=status", "")
 def test_an_end_that_changes_while_it_is_told_is_told_again(world, fresh, monkeypatch):
     site, submission = world.cloud, fresh.submit("report")
-    change(submission, site, status=Status.FAILED, awaits_report=True)
+    change(submission, site, status=Status.FAILED, unreported=True)
     just_before(
         monkeypatch, site, client, "call", lambda: change(submission, site, status=Status.REJECTED)
     )

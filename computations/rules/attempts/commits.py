@@ -61,7 +61,7 @@ def _commit_pending(group: Group) -> None:
     # A cloud that has run this attempt has committed the last one, and never asks for it again.
     queries.sessions.erase_last_closings(computation)  # check: erase-old-closings
     for session in group:
-        session.awaits_report = bool(session.stage.generator_outputs)
+        session.unreported = bool(session.stage.generator_outputs)
     state.advance(group)
     generator_io.use_up_inputs(group)  # check: inputs-used-up
 
@@ -90,7 +90,7 @@ def _commit_prepared(group: Group, outputs: list[Outputs]) -> None:
         if any(session.status != Status.PREPARED for session in group):  # check: still-prepared
             return
         for session, padded in zip(group, outputs, strict=True):
-            session.closing, session.awaits_report = b"", bool(padded.generator)
+            session.closing, session.unreported = b"", bool(padded.generator)
             session.seal("output", padded.evaluator)
             if padded.generator:
                 session.seal("generator_output", padded.generator)

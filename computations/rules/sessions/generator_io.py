@@ -94,8 +94,8 @@ def store_output(session: Session, padded: bytes) -> None:
     row.seal("value", bits.pack(value))
     row.save()
     # The cloud delivers only after its own commit, so it needs the decoding bits no more.
-    session.awaits_report, session.closing = False, b""
-    queries.sessions.save(session, "awaits_report", "closing")
+    session.unreported, session.closing = False, b""
+    queries.sessions.save(session, "unreported", "closing")
     transaction.on_commit(lambda: site().broker.notify(outputs_topic(computation)))
 
 

@@ -50,9 +50,7 @@ def prune_bundles() -> int:
 def _prunable(seconds: int) -> QuerySet[Session]:
     """Spare the last commit, which a cloud may ask about however late, and an open run's stages."""
     return (
-        Session.objects.filter(
-            ended_at__lt=site().after(-seconds), awaits_report=False, closing=b""
-        )
+        Session.objects.filter(ended_at__lt=site().after(-seconds), unreported=False, closing=b"")
         .filter(Q(version=None) | Q(version__lt=F("computation__version")))
         .filter(Q(computation__run_id=None) | ~Q(run=F("computation__run_id")))
     )

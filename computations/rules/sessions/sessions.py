@@ -53,7 +53,7 @@ def end(session: Session, status: Status, reason: str, *, tell_peer: bool = True
     session.held_inputs.update(held_by=None)  # check: free-held-inputs
     session.closing, session.split_proof, session.version = b"", b"", None  # check: erase-closing
     session.time = None
-    session.awaits_report = tell_peer and site().is_cloud  # check: tell-of-end
+    session.unreported = tell_peer and site().is_cloud  # check: tell-of-end
     move(session, status, reason)
 
 

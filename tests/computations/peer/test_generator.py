@@ -259,7 +259,7 @@ def test_the_generator_takes_no_output_after_an_abort(world, fresh, monkeypatch)
 
 
 @attack("A commit before an earlier output arrives", "that output's keys are kept", "it opens")
-@without("keep-awaited-keys", ", awaits_report=False", "")
+@without("keep-awaited-keys", ", unreported=False", "")
 def test_the_keys_of_an_undelivered_output_outlast_a_later_commit(world, fresh, monkeypatch):
     fresh.give(bonus=1)
     with monkeypatch.context() as patch:
