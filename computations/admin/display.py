@@ -24,6 +24,8 @@ _UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 _INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\u2028-\u202e\u2060-\u2069\ufeff]")
 """These break a line, reverse it or have no width. Joiners and marks stay: scripts need them."""
 
+size = filesizeformat
+
 
 def column(path: str, title: str, write: Callable[[Any], str], order: str = "") -> Any:
     """A sortable column, or a line of a row's page, that shows one field through `write`."""
@@ -70,10 +72,6 @@ def moment(value: datetime) -> str:
     return format_html(
         '<span class="unbroken">{}</span> {}', value.date().isoformat(), f"{value:%H:%M:%S}"
     )
-
-
-def size(count: int) -> str:
-    return filesizeformat(count)
 
 
 def duration(seconds: float) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import suppress
-from typing import Protocol
+from typing import Any, Protocol
 from uuid import uuid4
 
 import redis
@@ -26,10 +26,8 @@ _FAILURES = (KombuError, redis.RedisError, OSError)
 class Queued(Protocol):
     """The parts of a computation that decide its position in the fair queue."""
 
-    @property
-    def pk(self) -> object: ...
-    @property
-    def owner_id(self) -> object: ...
+    pk: Any
+    owner_id: Any
 
 
 class Broker:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from uuid import UUID, uuid4
 
 from partialgc.client.calls import Call, despite_errors
@@ -41,6 +42,7 @@ class Upgrades:
         self._agreement = agreement
         self._sites = agreement.sites
         self._path = f"{agreement.path}/upgrades"
+        self._newest_at = partial(newest_at, path=self._path)
 
     def propose(self, bundle: Bundle, drop: Iterable[str]) -> Call[Proposal]:
         agreement, names = self._agreement, checked_drop(drop)
@@ -134,9 +136,6 @@ class Upgrades:
         if any((it.id, it.terms) != (id, terms) for it in records):  # check: proposal-as-asked
             raise Untrusted("a site holds another proposal than the one that it was given")
         return records
-
-    def _newest_at(self, site: Site) -> Call[UpgradeRecord | None]:
-        return newest_at(site, self._path)
 
 
 def newest_at(site: Site, path: str) -> Call[UpgradeRecord | None]:

@@ -19,20 +19,15 @@ from computations.rules.locks import locked
 from computations.rules.members import invitations
 from computations.rules.refusals import Conflict, NotFound, Refusal, Upgraded
 from computations.rules.sessions import generator_io, runs, sessions
-from computations.rules.statuses import (
-    OPEN,
-    UNDER_WAY,
-    UPGRADE_DUE,
-    UPGRADE_MOVES,
-    Status,
-    UpgradeStatus,
-)
+from computations.rules.statuses import OPEN, UNDER_WAY, UPGRADE_MOVES, Status, UpgradeStatus
 from computations.site import blobs
 from computations.site.settings import site
 from partialgc_protocol.circuits import changes
 from partialgc_protocol.circuits.manifest import Manifest
 
 log = logging.getLogger("computations.rules.upgrades")  # Operators filter on this name.
+
+_ONCE_ORDERED = (UpgradeStatus.ORDERED, UpgradeStatus.PREPARED, UpgradeStatus.DONE)
 
 
 def propose(
@@ -60,7 +55,7 @@ def propose(
 
 def approve(id_: UUID, uuid: UUID, operator: User) -> Upgrade:
     with _locked(id_, uuid) as upgrade:
-        if upgrade.status not in (UpgradeStatus.APPROVED, *UPGRADE_DUE, UpgradeStatus.DONE):
+        if upgrade.status not in (UpgradeStatus.APPROVED, *_ONCE_ORDERED):
             sessions.require_alive(upgrade.computation)
             upgrade.approved_by = operator
             move(upgrade, UpgradeStatus.APPROVED)
@@ -79,7 +74,7 @@ def order(id_: UUID, uuid: UUID) -> Upgrade:
     with _locked(id_, uuid) as upgrade:
         if upgrade.status == UpgradeStatus.PROPOSED:
             raise Conflict(f"the {site().role}'s operator has not approved this upgrade")
-        if upgrade.status not in (*UPGRADE_DUE, UpgradeStatus.DONE):
+        if upgrade.status not in _ONCE_ORDERED:
             move(upgrade, UpgradeStatus.ORDERED)
             check(upgrade)
             if site().is_cloud:
