@@ -79,8 +79,10 @@ def compare_upgrades() -> None:
 
 
 def delete_orphans() -> None:
-    """A blob gets its row a moment after it is written, so only old ones are orphans."""
-    cutoff = site().after(-site().limits.orphan_seconds)
+    """Only old blobs are orphans, since a new one's row may wait for the generator's `END`."""
+    limits = site().limits
+    # check: orphan-outlasts-link
+    cutoff = site().after(-max(limits.orphan_seconds, 2 * limits.link_seconds))
     for folder, rows in ((blobs.LABELS, SavedLabels.objects), (blobs.BUNDLES, Application.objects)):
         # check: orphan-unnamed
         unnamed = blobs.names_in(folder).difference(rows.values_list("blob", flat=True))

@@ -7,11 +7,12 @@ from computations.rules.attempts import state
 from computations.rules.lifecycle import computations
 from computations.site import settings
 from partialgc_protocol.evaluator.parameters import AUTHENTICATED, CUT_AND_CHOOSE
-from tests.mutations.marks import attack, without
+from tests.mutations.marks import attack, shortened, without
 from tests.support import cheats
 from tests.support.cheats import play
 from tests.support.races import befall, just_before, pending, raising, second_stage, stall
 from tests.support.services import eventually
+from workers import sweep
 from workers.attempt import Attempt
 from workers.link import link
 
@@ -129,6 +130,7 @@ def test_an_error_after_the_attempt_is_held_does_not_discard_it(world, fresh, si
 
 @attack("The generator never ends its stream", "the cloud deletes what it wrote", "failed")
 @without("clean-up-ahead")
+@shortened("clean-up-ahead", "self._written_ahead")
 def test_labels_that_were_written_ahead_and_never_held_are_deleted(world, fresh, monkeypatch):
     written = []
 
@@ -142,6 +144,21 @@ def test_labels_that_were_written_ahead_and_never_held_are_deleted(world, fresh,
     world.drain()
     assert written
     assert (submission.statuses, world.cloud.blobs()) == (("failed", "failed"), [])
+
+
+@attack("The generator delays `END` until the cloud's sweep", "orphans outlast the link", "kept")
+@without("orphan-outlasts-link", "2 * limits.link_seconds", "0")
+def test_labels_that_were_written_ahead_outlast_a_sweep_with_a_low_limit(
+    world, fresh, limit, monkeypatch
+):
+    def sweep_late():
+        with monkeypatch.context() as patch:
+            stall(patch, world.cloud, world.cloud.conf.limits.link_seconds)
+            sweep.delete_orphans()
+
+    limit(world.cloud, orphan_seconds=1)
+    just_before(monkeypatch, world.cloud, Attempt, "hold", sweep_late)
+    assert [fresh.run("add", amount=1) for _ in range(2)] == [{"total": 1}, {"total": 2}]
 
 
 @attack("The database stores a held attempt, and then reports an error", "its blobs stay")
